@@ -1,7 +1,6 @@
 //! Subspace methods: each estimates the noise powers in its own way, and all end in root-MUSIC on
 //! the noise subspace of R u = λ Q u. They need evenly spaced sensors, and no start.
 
-mod eigen;
 mod roots;
 mod separation;
 

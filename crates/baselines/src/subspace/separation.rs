@@ -2,11 +2,10 @@
 
 use ecme_core::internal::rough_noise;
 use ecme_core::internal::vector::{
-    Complex, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
+    Complex, Eigen, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
 use ecme_core::{Array, Estimate, Failure, Matrix, Outcome, Problem};
 
-use super::eigen::Eigen;
 use super::roots::Roots;
 
 /// A noise power below this share of its sensor's power is a zero, plus rounding.

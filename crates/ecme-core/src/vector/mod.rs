@@ -10,6 +10,7 @@
 mod complex;
 mod descent;
 mod dispatch;
+mod eigen;
 mod elementary;
 mod iteration;
 mod matrix;
@@ -21,6 +22,7 @@ pub use complex::{Complex, dot, dot_conj};
 pub use descent::{Descent, Objective};
 pub(crate) use dispatch::with_widest_vectors;
 pub use dispatch::{InstructionSet, Kernel, Observer, solve};
+pub use eigen::Eigen;
 pub use fearless_simd::Simd;
 pub use fearless_simd_macros::simd;
 pub use iteration::{Iteration, iterate};

@@ -1,9 +1,9 @@
 //! Hermitian eigenvectors in every lane, by Jacobi's method. Its rotations come in a fixed order,
 //! so lanes never part ways, and a lane that is done turns by exactly nothing.
 
-use ecme_core::Matrix;
-use ecme_core::internal::eigen;
-use ecme_core::internal::vector::{Complex, LaneMatrix, Mask, Real, Simd, simd};
+use super::{Complex, LaneMatrix, Mask, Real, Simd, simd};
+use crate::Matrix;
+use crate::linalg::eigen;
 
 /// Above this size a vector's matrices outgrow the cache, and one at a time is faster.
 const MAX_JACOBI_SIZE: usize = 48;
