@@ -28,6 +28,19 @@ pub trait Estimator: Send + Sync {
     }
 }
 
+/// The outcome for each of `inputs`, given the `outcomes` of those that have not failed already.
+pub fn in_place<T>(
+    inputs: &[Result<T, Failure>],
+    outcomes: impl IntoIterator<Item = Outcome>,
+) -> Vec<Outcome> {
+    let mut outcomes = outcomes.into_iter();
+    let outcome = |input: &Result<T, Failure>| match input {
+        Ok(_) => outcomes.next().unwrap_or(Err(Failure::Breakdown)),
+        Err(failure) => Err(failure.clone()),
+    };
+    inputs.iter().map(outcome).collect()
+}
+
 /// Why an estimator stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -71,9 +71,11 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::estimator::in_place;
     pub use crate::initial::{initial_parameters, rough_noise};
     pub use crate::linalg::{cholesky, eigen, scaled_rows};
     pub use crate::problem::without_shortcut;
+    pub use crate::sml::noise_floors;
     pub mod vector {
         pub use crate::vector::*;
     }

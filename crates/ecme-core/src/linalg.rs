@@ -29,6 +29,19 @@ pub fn cholesky(matrix: &Matrix, floor: f64) -> Option<Matrix> {
     Some(factor)
 }
 
+/// A lower triangular M with M Mᴴ = `covariance`, which may be singular. An eigenvalue that
+/// rounding has made negative counts as zero.
+pub fn square_root(covariance: &Matrix) -> Option<Matrix> {
+    cholesky(covariance, 1e-13).or_else(|| {
+        let amplitudes: Vec<f64> = covariance.diagonal().iter().map(|p| p.re.sqrt()).collect();
+        let correlation =
+            covariance.map_with_location(|i, j, entry| entry / (amplitudes[i] * amplitudes[j]));
+        let (levels, modes) = eigen(correlation)?;
+        let root = modes.map_with_location(|_, k, entry| entry * levels[k].max(0.0).sqrt());
+        Some(scaled_rows(root.adjoint().qr().r().adjoint(), &amplitudes))
+    })
+}
+
 /// The eigenvalues, in no order, and the eigenvectors of a Hermitian matrix.
 pub fn eigen<T: ComplexField<RealField = f64>>(
     matrix: DMatrix<T>,

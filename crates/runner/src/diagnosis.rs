@@ -1,7 +1,7 @@
 //! How far to trust an estimate from a recording.
 
-use ecme_core::internal::{cholesky, eigen};
-use ecme_core::{Estimate, Parameters, Problem, Scene, Sml, Termination};
+use ecme_core::internal::{cholesky, eigen, noise_floors};
+use ecme_core::{Estimate, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
@@ -69,14 +69,13 @@ impl Diagnosis {
                 estimate.iterations
             ));
         }
-        let powers = estimate.noise_powers.iter().flatten().enumerate();
-        let on_floor = powers.filter(|&(w, &power)| {
-            power <= NEAR_FLOOR * Sml::NOISE_FLOOR * problem.covariance()[(w, w)].re
-        });
-        let on_floor = list(on_floor.map(|(w, _)| w + 1));
+        let floors = noise_floors(problem.covariance()).unwrap_or_default();
+        let powers = estimate.noise_powers.iter().flatten().zip(floors).zip(1..);
+        let on_floor = powers.filter(|&((&power, floor), _)| power <= NEAR_FLOOR * floor);
+        let on_floor = list(on_floor.map(|(_, sensor): (_, usize)| sensor));
         if !on_floor.is_empty() {
             warnings.push(format!(
-                "the noise power of sensor {on_floor} is on its floor, a millionth of the sensor's power: the snapshots may be too few, or the number of sources wrong"
+                "the noise power of sensor {on_floor} is on its floor, which is next to zero: the snapshots may be too few, or the number of sources wrong"
             ));
         }
         warnings.extend(aliasing(problem.array()));

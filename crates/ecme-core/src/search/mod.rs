@@ -5,9 +5,9 @@ mod grid;
 use grid::{Criterion, Grid};
 
 use crate::initial::rough_noise;
-use crate::sml::Fit;
+use crate::linalg::{eigen, scaled_rows};
 use crate::vector::{Kernel, Observer, Simd};
-use crate::{Estimate, Failure, Outcome, Problem};
+use crate::{Array, Estimate, Failure, Matrix, Outcome, Problem};
 
 /// Up to this many tuples of grid points, every one is tried.
 const MAX_TUPLES: f64 = 100_000.0;
@@ -40,8 +40,7 @@ impl Kernel for Search {
             // tuples that it puts above the winner's true merit need a second look.
             if can_try_all(&grid, problem.sources()) {
                 let merit = |cosines: &[f64]| {
-                    Fit::new(problem.array(), &covariance, cosines.to_vec(), noise_powers.clone())
-                        .map_or(0.0, |fit| fit.merit)
+                    true_merit(problem.array(), &covariance, &noise_powers, cosines).unwrap_or(0.0)
                 };
                 let mut bar = merit(&best);
                 if bar < unconstrained * (1.0 - 1e-12) {
@@ -78,6 +77,22 @@ impl Kernel for UniformGrid {
         };
         problems.iter().map(search).collect()
     }
+}
+
+/// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
+/// eigenvalues λ > 1 of the whitened R within the span of the whitened A.
+fn true_merit(
+    array: &Array,
+    covariance: &Matrix,
+    noise_powers: &[f64],
+    cosines: &[f64],
+) -> Option<f64> {
+    let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+    let directions: Vec<f64> = cosines.iter().map(|cosine| cosine.acos()).collect();
+    let basis = scaled_rows(array.steering(&directions), &scales).qr().q();
+    let filter = scaled_rows(basis, &scales);
+    let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
+    Some(levels.iter().filter(|&&level| level > 1.0).map(|l| l - 1.0 - l.ln()).sum())
 }
 
 fn estimate(cosines: Vec<f64>) -> Estimate {

@@ -1,107 +1,187 @@
 //! One step of Fisher scoring on cos β and δ, with O eliminated from the information by hand.
 //!
-//! After whitening, space splits into the modes that carry signal (λ > 1), the other modes, and
+//! After whitening, space splits into the modes that carry signal (g ≠ 1), the other modes, and
 //! what lies outside the span of Ã. A change of O can absorb any change of G between a signal mode
 //! and a mode, so only the remaining blocks of G inform on the other parameters.
 
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, DVector};
+use super::{Concentrated, Cost};
+use crate::vector::{
+    Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
+};
 
-use super::Fit;
-use crate::{Array, Complex64, Matrix};
-
-/// Keeps the information invertible where the scene is not identifiable.
-const RIDGE: f64 = 1e-10;
-
-/// Where scoring would go from a fit.
-pub struct Step {
-    /// The change of cos β. Unlike β, it keeps its hold on the cost at endfire.
-    pub cosines: Vec<f64>,
-    /// The change of δ, as a share of δ.
-    pub noise_shares: Vec<f64>,
-    /// The first-order fall of the cost over the whole step.
-    pub gain: f64,
+/// The parameters are cos β, which unlike β keeps its hold on the cost at endfire, and then log δ.
+pub struct Scoring<S: Simd> {
+    /// Minus the gradient of the cost.
+    pull: Vec<Real<S>>,
+    /// The Fisher information of one snapshot. In uniform noise it covers the directions alone.
+    information: SymmetricSystem<S>,
+    /// The part of ∂Ã/∂cos β outside the span of Ã, V × W.
+    slopes: LaneMatrix<S>,
+    /// Row v is the combination of modes that makes column v of H = G̃⁻¹Ã O.
+    mixing: LaneMatrix<S>,
+    /// E, W × V.
+    modes_by_sensor: LaneMatrix<S>,
+    /// For each mode: 1/g, and 1 if it carries signal or else 0.
+    precisions: Vec<Real<S>>,
+    carries_signal: Vec<Real<S>>,
 }
 
-/// The scoring step, with each parameter held that presses against its limit.
-pub fn step(array: &Array, fit: &Fit, noise_floors: &[f64]) -> Option<Step> {
-    let (mut information, pull) = information_and_pull(array, fit);
-    let sources = fit.cosines.len();
-    let is_held = |i: usize| match i.checked_sub(sources) {
-        None => fit.cosines[i].abs() == 1.0 && pull[i] * fit.cosines[i] > 0.0,
-        Some(w) => fit.noise_powers[w] <= 1.0001 * noise_floors[w] && pull[i] <= 0.0,
-    };
-    let scales = DVector::from_fn(pull.len(), |i, _| match information[(i, i)] {
-        own if own > 0.0 && !is_held(i) => own.sqrt().recip(),
-        _ => 0.0,
-    });
-    for j in 0..pull.len() {
-        for i in j + 1..pull.len() {
-            information[(i, j)] *= scales[i] * scales[j];
+impl<S: Simd> Scoring<S> {
+    pub fn new(simd: S, sensors: usize, sources: usize, kind: Cost) -> Self {
+        let coupled = if kind == Cost::Uniform { sources } else { sources + sensors };
+        Self {
+            pull: Real::repeat(simd, 0.0, sources + sensors),
+            information: SymmetricSystem::zeros(simd, coupled),
+            slopes: LaneMatrix::zeros(simd, sources, sensors),
+            mixing: LaneMatrix::zeros(simd, sources, sources),
+            modes_by_sensor: LaneMatrix::zeros(simd, sensors, sources),
+            precisions: Real::repeat(simd, 1.0, sources),
+            carries_signal: Real::repeat(simd, 0.0, sources),
         }
     }
-    information.fill_diagonal(1.0 + RIDGE);
-    let step = information.cholesky()?.solve(&pull.component_mul(&scales)).component_mul(&scales);
-    let (cosines, noise_shares) = step.as_slice().split_at(sources);
-    Some(Step {
-        cosines: cosines.to_vec(),
-        noise_shares: noise_shares.to_vec(),
-        gain: pull.dot(&step),
-    })
-}
 
-/// The lower triangle of the Fisher information of one snapshot, and minus the gradient of the
-/// cost, over cos β and then log δ.
-fn information_and_pull(array: &Array, fit: &Fit) -> (DMatrix<f64>, DVector<f64>) {
-    let (sensors, sources) = fit.steering.shape();
-    let (modes, images, loadings) = (fit.modes(), fit.mode_images(), fit.loadings());
-    let excess = fit.levels.map(|level| (level - 1.0).max(0.0));
-    let share = excess.map(|excess| excess / (1.0 + excess));
+    /// Fills `step` with the change of cos β, and of δ as a share of δ. `model` has just been
+    /// evaluated at `point`, and a parameter that presses against its limit is held there.
+    /// Returns the first-order fall of the cost over the whole step.
+    #[simd]
+    pub fn step(
+        &mut self,
+        simd: S,
+        model: &Concentrated<S>,
+        point: &[Real<S>],
+        noise_floors: &[Real<S>],
+        step: &mut [Real<S>],
+    ) -> Real<S> {
+        let sources = model.levels.len();
+        self.prepare(simd, model);
+        self.score_directions(simd, model);
+        self.pull_on_noise(simd, model);
+        if model.kind == Cost::Nonuniform {
+            self.inform_on_noise(simd);
+        }
 
-    // The part of ∂Ã/∂cos β outside the span of Ã.
-    let slopes = (fit.steering)
-        .map_with_location(|w, _, a| a * Complex64::new(0.0, -TAU * array.positions()[w]));
-    let slopes = &slopes - &modes * modes.ad_mul(&slopes);
-    // H = G̃⁻¹Ã O, in terms of the modes and then of the sensors.
-    let mixing = Matrix::from_fn(sources, sources, |k, v| loadings[(v, k)].conj() * share[k]);
-    let (filter, filtered) = (&modes * &mixing, &images * &mixing);
-
-    let mut information = DMatrix::zeros(sources + sensors, sources + sensors);
-    let mut pull = DVector::zeros(sources + sensors);
-    for v in 0..sources {
-        pull[v] = 2.0 * filtered.column(v).dotc(&slopes.column(v)).re;
-        for u in 0..=v {
-            let signal: Complex64 =
-                (0..sources).map(|k| loadings[(v, k)] * mixing[(k, u)] * excess[k]).sum();
-            information[(v, u)] = 2.0 * (signal * slopes.column(u).dotc(&slopes.column(v))).re;
+        for i in 0..self.information.size() {
+            let held = match i.checked_sub(sources) {
+                None => point[i].abs().equals(1.0) & (self.pull[i] * point[i]).gt(0.0),
+                Some(w) => point[i].le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
+            };
+            held.assign(&mut self.information.row_mut(i)[i], 0.0);
         }
-        for w in 0..sensors {
-            information[(sources + w, v)] = 2.0 * (filter[(w, v)] * slopes[(w, v)].conj()).re;
-        }
-    }
-    for i in 0..sensors {
-        pull[sources + i] = fit.powers[i] - 1.0;
-        for k in 0..sources {
-            let mode = modes[(i, k)];
-            pull[sources + i] +=
-                (mode.conj() * (mode * excess[k] - images[(i, k)] * 2.0 * share[k])).re;
-        }
-        for j in 0..=i {
-            // Entries of two projectors, and of G̃⁻¹ within the signal modes.
-            let mut outside = Complex64::from(f64::from(i == j));
-            let (mut silent, mut inside) = (outside, Complex64::ZERO);
-            for k in 0..sources {
-                let part = modes[(i, k)] * modes[(j, k)].conj();
-                outside -= part;
-                if excess[k] > 0.0 {
-                    silent -= part;
-                    inside += part / fit.levels[k];
-                }
+        step.copy_from_slice(&self.pull);
+        self.information.solve(simd, step);
+        if model.kind == Cost::Uniform {
+            // The one noise power has the information W − V, and none in common with a direction.
+            let mut pull = Real::splat(simd, 0.0);
+            for &own in &self.pull[sources..] {
+                pull += own;
             }
-            information[(sources + i, sources + j)] =
-                silent.norm_sqr() + 2.0 * (outside * inside.conj()).re;
+            step[sources..].fill(pull / (noise_floors.len() - sources) as f64);
+        }
+
+        let mut gain = Real::splat(simd, 0.0);
+        for (pull, &change) in self.pull.iter().zip(&*step) {
+            gain = pull.mul_add(change, gain);
+        }
+        gain
+    }
+
+    #[simd]
+    fn prepare(&mut self, simd: S, model: &Concentrated<S>) {
+        let sources = model.levels.len();
+        for (k, variance) in model.variances.iter().enumerate() {
+            self.precisions[k] = variance.recip();
+            self.carries_signal[k] = variance.equals(1.0).select(0.0, 1.0);
+            let share = (*variance - 1.0) * self.precisions[k];
+            for v in 0..sources {
+                self.mixing[(v, k)] = model.loadings[(k, v)].conj().scale(share);
+            }
+            for (w, &entry) in model.modes.row(k).iter().enumerate() {
+                self.modes_by_sensor[(w, k)] = entry;
+            }
+        }
+        for v in 0..sources {
+            let slope = self.slopes.row_mut(v);
+            for ((target, a), x) in
+                slope.iter_mut().zip(model.steering.row(v)).zip(model.array.positions())
+            {
+                *target = Complex { re: a.im * (TAU * x), im: a.re * (-TAU * x) };
+            }
+            for k in 0..sources {
+                let overlap = dot_conj(simd, model.modes.row(k), slope);
+                add_multiple(slope, -overlap, model.modes.row(k));
+            }
         }
     }
-    (information, pull)
+
+    /// The pull on the directions, and their information.
+    #[simd]
+    fn score_directions(&mut self, simd: S, model: &Concentrated<S>) {
+        let sources = model.levels.len();
+        for v in 0..sources {
+            let slope = self.slopes.row(v);
+            let mut pull = Real::splat(simd, 0.0);
+            for (k, weight) in self.mixing.row(v).iter().enumerate() {
+                pull += weight.inner(dot_conj(simd, model.leaks.row(k), slope));
+            }
+            self.pull[v] = pull * 2.0;
+
+            for u in 0..=v {
+                // An entry of O Ãᴴ H.
+                let mut signal = Complex::zero(simd);
+                for (k, &variance) in model.variances.iter().enumerate() {
+                    let loading = model.loadings[(k, v)].scale(variance - 1.0);
+                    signal = loading.mul_add(self.mixing[(u, k)], signal);
+                }
+                let geometry = dot_conj(simd, slope, self.slopes.row(u));
+                self.information.row_mut(v)[u] = geometry.inner(signal) * 2.0;
+            }
+        }
+    }
+
+    /// The diagonal of G̃⁻¹R̃G̃⁻¹ − G̃⁻¹.
+    #[simd]
+    fn pull_on_noise(&mut self, simd: S, model: &Concentrated<S>) {
+        let sources = model.levels.len();
+        for (w, pull) in self.pull[sources..].iter_mut().enumerate() {
+            *pull = model.leftovers[w] - Real::splat(simd, 1.0);
+            for (k, mode) in self.modes_by_sensor.row(w).iter().enumerate() {
+                let precision = self.precisions[k];
+                let misfit = (model.levels[k] - model.variances[k]) * precision * precision;
+                *pull += mode.norm_sqr() * (misfit + 1.0);
+                *pull += mode.inner(model.leaks[(k, w)]) * precision * 2.0;
+            }
+        }
+    }
+
+    /// The rows of the information that belong to the noise powers.
+    #[simd]
+    fn inform_on_noise(&mut self, simd: S) {
+        let sources = self.precisions.len();
+        for i in 0..self.modes_by_sensor.rows() {
+            let own = self.modes_by_sensor.row(i);
+            let (on_directions, on_noise) =
+                self.information.row_mut(sources + i).split_at_mut(sources);
+            for (v, entry) in on_directions.iter_mut().enumerate() {
+                let filter = dot(simd, own, self.mixing.row(v));
+                *entry = self.slopes[(v, i)].inner(filter) * 2.0;
+            }
+            for (j, entry) in on_noise.iter_mut().enumerate() {
+                // Entries of two projectors, and of G̃⁻¹ within the signal modes.
+                let mut outside = Complex::splat(simd, f64::from(i == j).into());
+                let (mut silent, mut inside) = (outside, Complex::zero(simd));
+                let modes = own.iter().zip(self.modes_by_sensor.row(j));
+                let weights = self.carries_signal.iter().zip(&self.precisions);
+                for ((&left, right), (&carries_signal, &precision)) in modes.zip(weights) {
+                    let part = left * right.conj();
+                    let signal = part.scale(carries_signal);
+                    outside = outside - part;
+                    silent = silent - signal;
+                    inside = inside + signal.scale(precision);
+                }
+                *entry = outside.inner(inside).mul_add(2.0, silent.norm_sqr());
+            }
+        }
+    }
 }

@@ -135,6 +135,24 @@ pub fn dot_conj<S: Simd>(simd: S, left: &[Complex<S>], right: &[Complex<S>]) -> 
     Complex { re: rr + ii, im: ri - ir }
 }
 
+/// Σ |entry|².
+#[inline(always)]
+pub fn squared_norm<S: Simd>(simd: S, vector: &[Complex<S>]) -> Real<S> {
+    let [mut re, mut im] = [Real::splat(simd, 0.0); 2];
+    for entry in vector {
+        (re, im) = (entry.re.mul_add(entry.re, re), entry.im.mul_add(entry.im, im));
+    }
+    re + im
+}
+
+/// `target += factor * source`, over the shorter of the two.
+#[inline(always)]
+pub fn add_multiple<S: Simd>(target: &mut [Complex<S>], factor: Complex<S>, source: &[Complex<S>]) {
+    for (sum, &term) in target.iter_mut().zip(source) {
+        *sum = factor.mul_add(term, *sum);
+    }
+}
+
 /// The four real sums of a complex dot product, kept apart so that none waits for another.
 #[inline(always)]
 fn part_products<S: Simd>(simd: S, left: &[Complex<S>], right: &[Complex<S>]) -> [Real<S>; 4] {

@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::{Complex, Mask, Real, Simd, dot_conj, simd};
+use super::{Complex, Mask, Real, Simd, add_multiple, dot_conj, simd};
 use crate::Matrix;
 
 /// One matrix for each trial, stored by rows.
@@ -41,6 +41,20 @@ impl<S: Simd> LaneMatrix<S> {
     #[inline(always)]
     pub fn entries_mut(&mut self) -> &mut [Complex<S>] {
         &mut self.entries
+    }
+
+    /// Adds `factor` times row `earlier` to row `i`.
+    #[inline(always)]
+    pub fn add_earlier_row(&mut self, i: usize, factor: Complex<S>, earlier: usize) {
+        let (before, row) = self.entries.split_at_mut(i * self.columns);
+        add_multiple(&mut row[..self.columns], factor, &before[earlier * self.columns..]);
+    }
+
+    #[inline(always)]
+    pub fn scale_row(&mut self, i: usize, factor: Real<S>) {
+        for entry in self.row_mut(i) {
+            *entry = entry.scale(factor);
+        }
     }
 
     /// Sets an entry and its conjugate across the diagonal.

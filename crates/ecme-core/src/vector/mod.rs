@@ -17,8 +17,9 @@ mod matrix;
 mod posterior;
 mod projection;
 mod real;
+mod system;
 
-pub use complex::{Complex, dot, dot_conj};
+pub use complex::{Complex, add_multiple, dot, dot_conj, squared_norm};
 pub use descent::{Descent, Objective};
 pub(crate) use dispatch::with_widest_vectors;
 pub use dispatch::{InstructionSet, Kernel, Observer, solve};
@@ -31,3 +32,4 @@ pub use posterior::Posterior;
 pub use projection::Projection;
 pub(crate) use projection::steer;
 pub use real::{Mask, Real, get_lane, set_lane};
+pub(crate) use system::SymmetricSystem;

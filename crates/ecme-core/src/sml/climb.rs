@@ -1,0 +1,223 @@
+//! From a guess to the nearest optimum, with a guess in each lane.
+//!
+//! Every pass evaluates one point in each lane. Where it is better than the lane's last, scoring
+//! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess.
+
+use super::{Concentrated, Cost, Data, Scoring};
+use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd};
+use crate::{Array, Estimate, Failure, Matrix, Parameters, Termination};
+
+/// If no larger share of a step gains anything, rounding has the last word.
+const LEAST_SIZE: f64 = 1.0 / (1u64 << 29) as f64;
+/// One step divides a noise power by at most this.
+const MAX_SHRINK: f64 = 50.0;
+
+/// Where a climb begins.
+#[derive(Clone)]
+pub struct Guess<'a> {
+    pub data: &'a Data,
+    /// cos β.
+    pub cosines: Vec<f64>,
+    /// δ.
+    pub noise_powers: Vec<f64>,
+}
+
+/// When a climb ends.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// With none, the guess is only evaluated.
+    pub max_steps: usize,
+    /// The fit is optimal once a full step promises to lower the cost by less than this.
+    pub negligible_gain: f64,
+}
+
+/// Where a climb ended.
+#[derive(Clone)]
+pub struct Fit {
+    pub cosines: Vec<f64>,
+    pub noise_powers: Vec<f64>,
+    pub source_covariance: Matrix,
+    pub cost: f64,
+    pub steps: usize,
+    pub termination: Termination,
+}
+
+impl From<Fit> for Estimate {
+    fn from(fit: Fit) -> Self {
+        let Fit { cosines, noise_powers, source_covariance, steps, termination, .. } = fit;
+        let directions = cosines.into_iter().map(f64::acos).collect();
+        let parameters = Parameters { directions, source_covariance, noise_powers };
+        Self { iterations: steps, termination, ..parameters.into() }
+    }
+}
+
+/// Climbs from each of `guesses`, which all have the same number of sources.
+pub fn climb<S: Simd>(
+    simd: S,
+    array: &Array,
+    cost: Cost,
+    guesses: &[Guess],
+    effort: Effort,
+    observer: Observer,
+) -> Vec<Result<Fit, Failure>> {
+    let Some(first) = guesses.first() else { return Vec::new() };
+    Lanes::new(simd, array, first.cosines.len(), cost).run(simd, guesses, effort, observer)
+}
+
+/// A point is cos β and then δ.
+struct Lanes<'a, S: Simd> {
+    model: Concentrated<'a, S>,
+    scoring: Scoring<S>,
+    noise_floors: Vec<Real<S>>,
+    /// The best point so far, its O and its cost.
+    point: Vec<Real<S>>,
+    source_covariance: LaneMatrix<S>,
+    cost: Real<S>,
+    /// The step from there, how many there have been, and the share of it that is being tried.
+    step: Vec<Real<S>>,
+    steps: Real<S>,
+    size: Real<S>,
+    /// The point that is being tried, and room for its O and its step.
+    next: Vec<Real<S>>,
+    next_source_covariance: LaneMatrix<S>,
+    next_step: Vec<Real<S>>,
+}
+
+impl<'a, S: Simd> Lanes<'a, S> {
+    fn new(simd: S, array: &'a Array, sources: usize, cost: Cost) -> Self {
+        let (sensors, zero) = (array.sensors(), Real::splat(simd, 0.0));
+        let point = Real::repeat(simd, 1.0, sources + sensors);
+        Self {
+            model: Concentrated::new(simd, array, sources, cost),
+            scoring: Scoring::new(simd, sensors, sources, cost),
+            noise_floors: Real::repeat(simd, 1.0, sensors),
+            source_covariance: LaneMatrix::zeros(simd, sources, sources),
+            next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
+            cost: zero,
+            steps: zero,
+            size: zero,
+            step: point.clone(),
+            next: point.clone(),
+            next_step: point.clone(),
+            point,
+        }
+    }
+
+    fn sources(&self) -> usize {
+        self.model.levels.len()
+    }
+
+    #[simd]
+    fn run(
+        &mut self,
+        simd: S,
+        guesses: &[Guess],
+        effort: Effort,
+        mut observer: Observer,
+    ) -> Vec<Result<Fit, Failure>> {
+        let mut fits = vec![Err(Failure::Coincident); guesses.len()];
+        let mut waiting = guesses.iter().enumerate();
+        let mut guess_in_lane = vec![0; Real::<S>::LANES];
+        let mut busy = Mask::splat(simd, false);
+        loop {
+            for (lane, (index, guess)) in (!busy).lanes().zip(&mut waiting) {
+                self.load(lane, guess);
+                guess_in_lane[lane] = index;
+                busy.set(lane, true);
+            }
+            if !busy.any() {
+                return fits;
+            }
+
+            let better = self.try_next(simd, busy);
+            if let Some(observer) = &mut observer {
+                for lane in (better & self.steps.gt(0.0)).lanes() {
+                    observer(&self.fit(lane, Termination::IterationCap).into());
+                }
+            }
+            let coincident = busy & !better & self.steps.equals(0.0);
+            let capped = better & self.steps.ge(effort.max_steps as f64);
+            let optimal = self.turn(simd, better & !capped, effort.negligible_gain);
+            let stuck = busy & !better & !coincident & self.size.lt(LEAST_SIZE);
+
+            for lane in capped.lanes() {
+                fits[guess_in_lane[lane]] = Ok(self.fit(lane, Termination::IterationCap));
+            }
+            for lane in (optimal | stuck).lanes() {
+                let fit = self.fit(lane, Termination::Converged);
+                observer.iter_mut().for_each(|observer| observer(&fit.clone().into()));
+                fits[guess_in_lane[lane]] = Ok(fit);
+            }
+            busy = busy & !(coincident | capped | optimal | stuck);
+            self.aim(simd);
+        }
+    }
+
+    fn load(&mut self, lane: usize, guess: &Guess) {
+        let Guess { data, cosines, noise_powers } = guess;
+        self.model.root.set(lane, &data.root);
+        set_lane(&mut self.noise_floors, lane, &data.floors);
+        set_lane(&mut self.next, lane, cosines);
+        for (w, (power, &floor)) in noise_powers.iter().zip(&data.floors).enumerate() {
+            self.next[cosines.len() + w].set(lane, power.max(floor));
+        }
+        self.cost.set(lane, f64::INFINITY);
+        self.steps.set(lane, 0.0);
+    }
+
+    /// Evaluates the next point, and moves the `busy` lanes in which it is better. Returns those.
+    #[simd]
+    fn try_next(&mut self, simd: S, busy: Mask<S>) -> Mask<S> {
+        let (cosines, noise_powers) = self.next.split_at(self.sources());
+        let cost = self.model.cost(simd, cosines, noise_powers);
+        let better = busy & cost.lt(self.cost);
+        better.assign(&mut self.cost, cost);
+        for (own, &next) in self.point.iter_mut().zip(&self.next) {
+            better.assign(own, next);
+        }
+        self.model.source_covariance(simd, &mut self.next_source_covariance);
+        self.source_covariance.assign_if(better, &self.next_source_covariance);
+        self.size = better.select(1.0, self.size * 0.5);
+        better
+    }
+
+    /// Finds a new step in the `moved` lanes, and returns those in which it promises too little.
+    #[simd]
+    fn turn(&mut self, simd: S, moved: Mask<S>, negligible_gain: f64) -> Mask<S> {
+        if !moved.any() {
+            return moved;
+        }
+        let Self { model, scoring, point, noise_floors, next_step, .. } = self;
+        let gain = scoring.step(simd, model, point, noise_floors, next_step);
+        for (own, &next) in self.step.iter_mut().zip(&self.next_step) {
+            moved.assign(own, next);
+        }
+        self.steps += moved.select(1.0, 0.0);
+        moved & gain.lt(negligible_gain)
+    }
+
+    /// Sets the next point a share of the step away, within the limits.
+    #[simd]
+    fn aim(&mut self, simd: S) {
+        let sources = self.sources();
+        for (i, next) in self.next.iter_mut().enumerate() {
+            let (own, change) = (self.point[i], self.size * self.step[i]);
+            *next = match i.checked_sub(sources) {
+                None => (own + change).max(-1.0).min(Real::splat(simd, 1.0)),
+                Some(w) => (own * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
+            };
+        }
+    }
+
+    fn fit(&self, lane: usize, termination: Termination) -> Fit {
+        let (cosines, noise_powers) = self.point.split_at(self.sources());
+        Fit {
+            cosines: get_lane(cosines, lane),
+            noise_powers: get_lane(noise_powers, lane),
+            source_covariance: self.source_covariance.get(lane),
+            cost: self.cost.get(lane),
+            steps: self.steps.get(lane) as usize,
+            termination,
+        }
+    }
+}

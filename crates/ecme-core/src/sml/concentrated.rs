@@ -1,0 +1,195 @@
+//! The likelihood with O concentrated out, in every lane. Tildes mark whitening by Q.
+//!
+//! Within the span of Ã, R̃ has V eigenvectors E, the modes, with eigenvalues λ, their levels. The
+//! best O gives G̃ the same modes, with variances g = max(λ, 1) under O ⪰ 0, and g = λ otherwise:
+//!
+//! ```text
+//! cost = Σ log δ + Σ (log g + λ/g) + the power of R̃ outside the span
+//! ```
+//!
+//! The last term is tr R̃ − Σ λ, which would cancel ten digits at 100 dB. So it is summed from what
+//! the modes leave of a square root of R̃.
+
+use super::Cost;
+use crate::Array;
+use crate::vector::{
+    Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm, steer,
+};
+
+/// A steering vector counts as dependent on the others below this share of its norm.
+const DEPENDENT: f64 = 1e-7;
+
+/// The V × W matrices have a row for each source or mode. All describe the last [`cost`](Self::cost).
+pub struct Concentrated<'a, S: Simd> {
+    pub array: &'a Array,
+    pub kind: Cost,
+    /// The lower triangular M with M Mᴴ = R.
+    pub root: LaneMatrix<S>,
+    /// Ã, V × W.
+    pub steering: LaneMatrix<S>,
+    /// E, V × W.
+    pub modes: LaneMatrix<S>,
+    /// Row k is the combination of steering vectors that makes mode k.
+    pub loadings: LaneMatrix<S>,
+    /// λ.
+    pub levels: Vec<Real<S>>,
+    /// g.
+    pub variances: Vec<Real<S>>,
+    /// The part of R̃ E outside the span, V × W.
+    pub leaks: LaneMatrix<S>,
+    /// The diagonal of the part of R̃ outside the span.
+    pub leftovers: Vec<Real<S>>,
+    /// 1/√δ.
+    scales: Vec<Real<S>>,
+    /// An orthonormal basis U of the span, V × W, and the combinations that make it.
+    basis: LaneMatrix<S>,
+    basis_loadings: LaneMatrix<S>,
+    /// Uᴴ M̃ and Eᴴ M̃, V × W.
+    basis_signals: LaneMatrix<S>,
+    signals: LaneMatrix<S>,
+    eigen: Eigen<S>,
+    residual: Vec<Complex<S>>,
+}
+
+impl<'a, S: Simd> Concentrated<'a, S> {
+    pub fn new(simd: S, array: &'a Array, sources: usize, kind: Cost) -> Self {
+        let sensors = array.sensors();
+        let wide = LaneMatrix::zeros(simd, sources, sensors);
+        let square = LaneMatrix::zeros(simd, sources, sources);
+        Self {
+            array,
+            kind,
+            root: LaneMatrix::zeros(simd, sensors, sensors),
+            steering: wide.clone(),
+            modes: wide.clone(),
+            loadings: square.clone(),
+            levels: Real::repeat(simd, 1.0, sources),
+            variances: Real::repeat(simd, 1.0, sources),
+            leaks: wide.clone(),
+            leftovers: Real::repeat(simd, 0.0, sensors),
+            scales: Real::repeat(simd, 1.0, sensors),
+            basis: wide.clone(),
+            basis_loadings: square,
+            basis_signals: wide.clone(),
+            signals: wide,
+            eigen: Eigen { occupied: Real::<S>::LANES, ..Eigen::new(simd, sources) },
+            residual: vec![Complex::zero(simd); sensors],
+        }
+    }
+
+    /// The cost at the best O, or NaN where two directions coincide.
+    #[simd]
+    pub fn cost(&mut self, simd: S, cosines: &[Real<S>], noise_powers: &[Real<S>]) -> Real<S> {
+        let mut cost = Real::splat(simd, 0.0);
+        for (scale, power) in self.scales.iter_mut().zip(noise_powers) {
+            *scale = power.sqrt().recip();
+            cost += power.ln();
+        }
+        for (v, &cosine) in cosines.iter().enumerate() {
+            let row = self.steering.row_mut(v);
+            steer(self.array, cosine, row);
+            for (entry, &scale) in row.iter_mut().zip(&self.scales) {
+                *entry = entry.scale(scale);
+            }
+        }
+        let independence = self.orthonormalise(simd);
+        self.find_modes(simd);
+        self.find_leftovers(simd);
+
+        for (&level, &variance) in self.levels.iter().zip(&self.variances) {
+            cost += variance.ln() + level / variance;
+        }
+        for &leftover in &self.leftovers {
+            cost += leftover;
+        }
+        independence.gt(DEPENDENT).select(cost, f64::NAN)
+    }
+
+    /// Eq. (4) under its constraint: O = Σ (g − 1) c cᴴ over the modes' loadings c.
+    #[simd]
+    pub fn source_covariance(&self, simd: S, target: &mut LaneMatrix<S>) {
+        for u in 0..self.levels.len() {
+            for v in 0..=u {
+                let mut sum = Complex::zero(simd);
+                for (k, &variance) in self.variances.iter().enumerate() {
+                    let weighted = self.loadings[(k, u)].scale(variance - 1.0);
+                    sum = weighted.mul_add(self.loadings[(k, v)].conj(), sum);
+                }
+                target.set_hermitian(u, v, sum);
+            }
+        }
+    }
+
+    /// Gram–Schmidt, with a second pass to restore orthogonality. Returns the least share of its
+    /// norm that a steering vector keeps.
+    #[simd]
+    fn orthonormalise(&mut self, simd: S) -> Real<S> {
+        let mut least = Real::splat(simd, f64::INFINITY);
+        self.basis.entries_mut().copy_from_slice(self.steering.entries());
+        self.basis_loadings.entries_mut().fill(Complex::zero(simd));
+        for v in 0..self.levels.len() {
+            self.basis_loadings[(v, v)].re = Real::splat(simd, 1.0);
+            for u in (0..v).chain(0..v) {
+                let overlap = dot_conj(simd, self.basis.row(u), self.basis.row(v));
+                self.basis.add_earlier_row(v, -overlap, u);
+                self.basis_loadings.add_earlier_row(v, -overlap, u);
+            }
+            let norm = squared_norm(simd, self.basis.row(v)).sqrt();
+            self.basis.scale_row(v, norm.recip());
+            self.basis_loadings.scale_row(v, norm.recip());
+            least = least.min(norm);
+        }
+        least / squared_norm(simd, self.steering.row(0)).sqrt()
+    }
+
+    #[simd]
+    fn find_modes(&mut self, simd: S) {
+        let sources = self.levels.len();
+        self.basis_signals.entries_mut().fill(Complex::zero(simd));
+        for k in 0..sources {
+            for (w, &scale) in self.scales.iter().enumerate() {
+                let weight = self.basis[(k, w)].conj().scale(scale);
+                add_multiple(self.basis_signals.row_mut(k), weight, &self.root.row(w)[..=w]);
+            }
+            for j in 0..=k {
+                let entry = dot_conj(simd, self.basis_signals.row(j), self.basis_signals.row(k));
+                self.eigen.matrix.set_hermitian(k, j, entry);
+            }
+        }
+        self.eigen.decompose(simd);
+
+        for turned in [&mut self.modes, &mut self.loadings, &mut self.signals] {
+            turned.entries_mut().fill(Complex::zero(simd));
+        }
+        for k in 0..sources {
+            for (j, &weight) in self.eigen.adjoint.row(k).iter().enumerate() {
+                add_multiple(self.modes.row_mut(k), weight.conj(), self.basis.row(j));
+                add_multiple(self.loadings.row_mut(k), weight.conj(), self.basis_loadings.row(j));
+                add_multiple(self.signals.row_mut(k), weight, self.basis_signals.row(j));
+            }
+            // The eigensolver's own value of a weak level has the rounding of the strongest.
+            self.levels[k] = squared_norm(simd, self.signals.row(k));
+            self.variances[k] = match self.kind {
+                Cost::Nonuniform => self.levels[k].max(1.0),
+                Cost::Uniform => self.levels[k],
+            };
+        }
+    }
+
+    /// Goes through M̃ − E Eᴴ M̃, a sensor at a time.
+    #[simd]
+    fn find_leftovers(&mut self, simd: S) {
+        for (w, &scale) in self.scales.iter().enumerate() {
+            for (target, entry) in self.residual.iter_mut().zip(self.root.row(w)) {
+                *target = entry.scale(scale);
+            }
+            for k in 0..self.levels.len() {
+                add_multiple(&mut self.residual, -self.modes[(k, w)], self.signals.row(k));
+            }
+            for k in 0..self.levels.len() {
+                self.leaks[(k, w)] = dot_conj(simd, self.signals.row(k), &self.residual);
+            }
+            self.leftovers[w] = squared_norm(simd, &self.residual);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! A real, positive semi-definite system of equations in every lane.
+
+use super::{Real, Simd, simd};
+
+/// Keeps the matrix invertible where it is singular, as a share of its diagonal.
+const RIDGE: f64 = 1e-10;
+
+/// The lower triangle of the matrix, by rows.
+pub struct SymmetricSystem<S: Simd> {
+    entries: Vec<Real<S>>,
+    /// The reciprocals of the diagonal of its Cholesky factor.
+    per_pivot: Vec<Real<S>>,
+}
+
+impl<S: Simd> SymmetricSystem<S> {
+    pub fn zeros(simd: S, size: usize) -> Self {
+        Self {
+            entries: Real::repeat(simd, 0.0, size * (size + 1) / 2),
+            per_pivot: Real::repeat(simd, 0.0, size),
+        }
+    }
+
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.per_pivot.len()
+    }
+
+    /// Row `i`, up to the diagonal.
+    #[inline(always)]
+    pub fn row_mut(&mut self, i: usize) -> &mut [Real<S>] {
+        &mut self.entries[i * (i + 1) / 2..][..i + 1]
+    }
+
+    /// Turns the right-hand side at the start of `values` into the solution, and uses the matrix
+    /// up. An unknown is held at zero if its diagonal entry is zero, or rounding eats its pivot.
+    #[simd]
+    pub fn solve(&mut self, simd: S, values: &mut [Real<S>]) {
+        for i in 0..self.size() {
+            let (mut earlier, row) = self.entries.split_at_mut(i * (i + 1) / 2);
+            for j in 0..i {
+                let above;
+                (above, earlier) = earlier.split_at_mut(j + 1);
+                row[j] = (row[j] - real_dot(simd, &above[..j], &row[..j])) * self.per_pivot[j];
+            }
+            let (ridge, row) = (row[i] * RIDGE, &row[..=i]);
+            let pivot = row[i] + ridge - real_dot(simd, &row[..i], &row[..i]);
+            let is_free = ridge.gt(0.0) & pivot.gt(ridge * 0.5);
+            self.per_pivot[i] = is_free.select(pivot.sqrt().recip(), 0.0);
+            values[i] = (values[i] - real_dot(simd, &row[..i], &values[..i])) * self.per_pivot[i];
+        }
+        for i in (0..self.size()).rev() {
+            values[i] = values[i] * self.per_pivot[i];
+            let solved = -values[i];
+            for (value, entry) in values[..i].iter_mut().zip(&*self.row_mut(i)) {
+                *value = entry.mul_add(solved, *value);
+            }
+        }
+    }
+}
+
+/// Σ left · right over two equal lengths, in two sums so that neither waits for the other.
+#[inline(always)]
+fn real_dot<S: Simd>(simd: S, left: &[Real<S>], right: &[Real<S>]) -> Real<S> {
+    let ((left, left_over), (right, right_over)) = (left.as_chunks::<2>(), right.as_chunks::<2>());
+    let [mut even, mut odd] = [Real::splat(simd, 0.0); 2];
+    for (x, y) in left.iter().zip(right) {
+        (even, odd) = (x[0].mul_add(y[0], even), x[1].mul_add(y[1], odd));
+    }
+    for (x, &y) in left_over.iter().zip(right_over) {
+        even = x.mul_add(y, even);
+    }
+    even + odd
+}
