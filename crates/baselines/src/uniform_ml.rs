@@ -1,5 +1,6 @@
 //! Stochastic maximum likelihood for uniform noise.
 
+use ecme_core::internal::uniform_search;
 use ecme_core::internal::vector::{
     Descent, Iteration, Kernel, Mask, Objective, Observer, Real, Simd, iterate, simd,
 };
@@ -8,7 +9,8 @@ use ecme_core::{Failure, InitialCovariances, Matrix, Outcome, Parameters, Proble
 use crate::concentrated::{Concentrated, Noise};
 
 /// The local minimum of eq. (6), which takes the noise as uniform, by Algorithm 1. It needs a
-/// start. Each pass of that algorithm counts as an iteration.
+/// start, and its [`default_starts`](ecme_core::Estimator::default_starts) search that same cost.
+/// Each pass of Algorithm 1 counts as an iteration.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct UniformMl {
@@ -27,6 +29,10 @@ impl Default for UniformMl {
 ecme_core::estimator_from_kernel!(UniformMl);
 
 impl Kernel for UniformMl {
+    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        uniform_search(self, problems)
+    }
+
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let model = &problems[0];
         let lanes = Lanes { objective: Concentrated::new(simd, model, Noise::KnownUpToScale) };

@@ -1,6 +1,6 @@
 //! The trait that every method implements, and what it returns.
 
-use crate::{Array, Failure, Matrix, Parameters, Problem};
+use crate::{Array, Failure, Matrix, Parameters, Problem, Search};
 
 /// An estimate, or why there is none.
 pub type Outcome = Result<Estimate, Failure>;
@@ -19,6 +19,12 @@ pub trait Estimator: Send + Sync {
     /// Solves each of `problems`, with exactly the outcome that it has alone.
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         problems.iter().map(|problem| self.estimate(problem)).collect()
+    }
+
+    /// Where to begin on each of `problems` when the user names no start, for
+    /// [`Problem::starting_from`]: in the basin of the global optimum of this method's cost.
+    fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        Search.estimate_all(problems)
     }
 
     /// Solves one problem, and shows `observer` the estimate after each iteration, if it has any.

@@ -19,8 +19,8 @@
 //! let scene = Scene::new(Array::even(6, 0.5)?, truth)?;
 //! let sample = scene.draw(1000, &mut rand_chacha::ChaCha8Rng::seed_from_u64(1))?;
 //!
-//! // A grid search finds the neighbourhood, and ECME the directions.
-//! let problem = Problem::new(scene.array(), &sample, 2)?;
+//! // A global search finds the neighbourhood, and ECME the directions.
+//! let problem = Problem::new(scene.array(), &sample, 2)?.with_snapshots(1000)?;
 //! let start = Search.estimate(&problem)?.directions;
 //! let estimate = Ecme::default().estimate(&problem.starting_at(&start)?)?;
 //!
@@ -59,7 +59,7 @@ pub use num_complex::Complex64;
 pub use problem::Problem;
 pub use sample::SampleCovariance;
 pub use scene::{Parameters, Scene};
-pub use search::{Search, UniformGrid};
+pub use search::{GridSearch, Search, UniformGrid};
 pub use settings::{InitialCovariances, Settings};
 pub use sml::Sml;
 pub use vector::InstructionSet;
@@ -73,8 +73,10 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 pub mod internal {
     pub use crate::estimator::in_place;
     pub use crate::initial::{initial_parameters, rough_noise};
+    pub use crate::likelihood::misfit;
     pub use crate::linalg::{cholesky, eigen, scaled_rows};
     pub use crate::problem::without_shortcut;
+    pub use crate::search::uniform_search;
     pub use crate::sml::noise_floors;
     pub mod vector {
         pub use crate::vector::*;

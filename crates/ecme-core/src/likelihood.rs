@@ -35,3 +35,13 @@ impl Problem<'_> {
         Ok((whitener.ad_mul(&whitener), log_determinant))
     }
 }
+
+/// The likelihood-ratio statistic of a fit with this `cost` against R itself, whose Cholesky factor
+/// is `root`. If the model holds it is χ², with a degree of freedom for each parameter that R has
+/// more. Without Bartlett's correction, a few snapshots would look like a misfit.
+pub fn misfit(root: &Matrix, cost: f64, snapshots: f64) -> f64 {
+    let sensors = root.nrows() as f64;
+    let log_determinant: f64 = root.diagonal().iter().map(|pivot| 2.0 * pivot.norm().ln()).sum();
+    let effective = snapshots - (2.0 * sensors * sensors - 1.0) / (6.0 * sensors);
+    2.0 * effective * (cost - (log_determinant + sensors))
+}

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use crate::linalg::expect_size;
 use crate::scene::check_source_count;
-use crate::{Array, Error, Failure, InstructionSet, Matrix, SampleCovariance};
+use crate::{Array, Error, Estimate, Failure, InstructionSet, Matrix, Outcome, SampleCovariance};
 
 /// One sample from an array, the number of sources to find in it, and perhaps where to start.
 #[derive(Clone, Copy, Debug)]
@@ -12,7 +12,9 @@ pub struct Problem<'a> {
     array: &'a Array,
     sample: &'a SampleCovariance,
     sources: usize,
+    snapshots: Option<u64>,
     start: Option<&'a [f64]>,
+    pub(crate) first_noise_powers: Option<&'a [f64]>,
     pub(crate) instruction_set: InstructionSet,
     pub(crate) shortcut: bool,
 }
@@ -27,7 +29,25 @@ impl<'a> Problem<'a> {
         check_source_count(sources, array)?;
         expect_size("sensors in the sample", array.sensors(), sample.matrix().nrows())?;
         let instruction_set = InstructionSet::best();
-        Ok(Self { array, sample, sources, start: None, instruction_set, shortcut: true })
+        Ok(Self {
+            array,
+            sample,
+            sources,
+            snapshots: None,
+            start: None,
+            first_noise_powers: None,
+            instruction_set,
+            shortcut: true,
+        })
+    }
+
+    /// Says how many `snapshots` the sample is from. That lets a search end as soon as its fit is
+    /// beyond doubt, so that an easy problem takes a fraction of the time.
+    pub fn with_snapshots(self, snapshots: u64) -> Result<Self, Error> {
+        match snapshots {
+            0 => Err(Error::NoSnapshots),
+            _ => Ok(Self { snapshots: Some(snapshots), ..self }),
+        }
     }
 
     /// Gives the iterative methods their first `directions`, each in \[0, π\].
@@ -35,8 +55,27 @@ impl<'a> Problem<'a> {
         expect_size("starting directions", self.sources, directions.len())?;
         match directions.iter().position(|direction| !(0.0..=PI).contains(direction)) {
             Some(v) => Err(Error::Direction(v)),
-            None => Ok(Self { start: Some(directions), ..self }),
+            None => Ok(Self { start: Some(directions), first_noise_powers: None, ..self }),
         }
+    }
+
+    /// Starts from the directions of `start`. If it has noise powers, [`Sml`](crate::Sml) starts
+    /// from those too.
+    pub fn starting_from(self, start: &'a Estimate) -> Result<Self, Error> {
+        let first_noise_powers = start.noise_powers.as_deref();
+        if let Some(powers) = first_noise_powers {
+            expect_size("noise powers", self.array.sensors(), powers.len())?;
+            if let Some(w) = powers.iter().position(|power| !(*power > 0.0 && power.is_finite())) {
+                return Err(Error::NoisePower(w));
+            }
+        }
+        Ok(Self { first_noise_powers, ..self.starting_at(&start.directions)? })
+    }
+
+    /// Starts from what another method found, or fails as that did.
+    #[doc(hidden)]
+    pub fn after(self, start: &'a Outcome) -> Result<Self, Failure> {
+        self.starting_from(start.as_ref().map_err(Clone::clone)?).map_err(|_| Failure::Breakdown)
     }
 
     /// Solves with `instruction_set` in place of the best one.
@@ -59,6 +98,11 @@ impl<'a> Problem<'a> {
         self.sources
     }
 
+    /// L, if it is known.
+    pub fn snapshots(&self) -> Option<u64> {
+        self.snapshots
+    }
+
     /// The starting directions, for a method that cannot do without them.
     pub fn start(&self) -> Result<&'a [f64], Failure> {
         self.start.ok_or(Failure::NoStart)
@@ -66,8 +110,8 @@ impl<'a> Problem<'a> {
 
     /// Whether two problems can share a vector.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        (self.sources, self.instruction_set, self.shortcut)
-            == (other.sources, other.instruction_set, other.shortcut)
+        (self.sources, self.snapshots, self.instruction_set, self.shortcut)
+            == (other.sources, other.snapshots, other.instruction_set, other.shortcut)
             && (std::ptr::eq(self.array, other.array) || self.array == other.array)
     }
 }

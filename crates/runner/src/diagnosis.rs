@@ -1,6 +1,6 @@
 //! How far to trust an estimate from a recording.
 
-use ecme_core::internal::{cholesky, eigen, noise_floors};
+use ecme_core::internal::{cholesky, eigen, misfit, noise_floors};
 use ecme_core::{Estimate, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -112,12 +112,7 @@ impl FitTest {
         let law = ChiSquared::new(degrees_of_freedom as f64).ok()?;
         let factor =
             cholesky(problem.covariance(), 1e-13).filter(|_| snapshots >= sensors as u64)?;
-        let (w, l) = (sensors as f64, snapshots as f64);
-        let least_cost = factor.diagonal().iter().map(|pivot| 2.0 * pivot.re.ln()).sum::<f64>() + w;
-
-        // Bartlett's correction, without which a few snapshots would look like a misfit.
-        let effective = l - (2.0 * w * w - 1.0) / (6.0 * w);
-        let statistic = (2.0 * effective * (cost - least_cost)).max(0.0);
+        let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
         Some(Self { statistic, degrees_of_freedom, p_value: law.sf(statistic) })
     }
 }

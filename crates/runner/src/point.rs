@@ -121,6 +121,7 @@ impl Point {
         instruction_set: InstructionSet,
     ) -> Problem<'a> {
         let problem = Problem::new(self.scene.array(), sample, self.sources());
+        let problem = problem.and_then(|problem| problem.with_snapshots(self.snapshots));
         problem.expect("the sample is from this scene").using(instruction_set)
     }
 

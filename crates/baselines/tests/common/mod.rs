@@ -4,8 +4,8 @@
 
 use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
 use ecme_core::{
-    Array, Complex64, Ecme, Estimator, Matrix, Outcome, Parameters, Problem, SampleCovariance,
-    Scene, Search, Sml, UniformGrid,
+    Array, Complex64, Ecme, Estimator, GridSearch, Matrix, Outcome, Parameters, Problem,
+    SampleCovariance, Scene, Search, Sml, UniformGrid,
 };
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -21,6 +21,7 @@ pub fn methods() -> Vec<(&'static str, Box<dyn Estimator>)> {
         ("uniform-ml", Box::new(UniformMl::default())),
         ("sml", Box::new(Sml::default())),
         ("search", Box::new(Search)),
+        ("grid", Box::new(GridSearch)),
         ("uniform-grid", Box::new(UniformGrid)),
         ("nisb", Box::new(Nisb::default())),
         ("isb", Box::new(Isb::default())),
@@ -67,8 +68,8 @@ pub fn problem<'a>(scene: &'a Scene, sample: &'a SampleCovariance) -> Problem<'a
 
 /// Runs `method` from the default start.
 pub fn from_search(method: &dyn Estimator, problem: Problem) -> Outcome {
-    let start = Search.estimate(&problem)?.directions;
-    method.estimate(&problem.starting_at(&start).unwrap())
+    let start = method.default_starts(&[problem]).remove(0)?;
+    method.estimate(&problem.starting_from(&start).unwrap())
 }
 
 /// The largest difference between two lists of directions, in degrees.

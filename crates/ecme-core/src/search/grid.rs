@@ -17,6 +17,9 @@ pub enum Criterion {
     KnownNoise,
     /// Eq. (6). The given noise powers must all be the mean power of the sensors.
     UniformNoise,
+    /// Eq. (5), but with no credit for a pivot below the noise. That is close to the likelihood
+    /// under O ⪰ 0, and stays finite where R is singular.
+    AboveNoise,
 }
 
 /// A vector's worth of points, after the elimination of some chosen ones.
@@ -41,8 +44,12 @@ struct Prefix {
     log_determinant: f64,
 }
 
-pub struct Grid<S: Simd> {
+/// The points of the grid come first, and then any that are held off it.
+pub struct Grid<'a, S: Simd> {
+    array: &'a Array,
     points: usize,
+    /// The cosines of the held points.
+    held: Vec<f64>,
     criterion: Criterion,
     /// Σ 1/δ, the squared norm of every whitened steering vector.
     gain: f64,
@@ -61,14 +68,14 @@ pub struct Grid<S: Simd> {
     tuple: Vec<f64>,
 }
 
-impl<S: Simd> Grid<S> {
+impl<'a, S: Simd> Grid<'a, S> {
     const LANES: usize = Real::<S>::LANES;
 
     #[simd]
-    pub fn new(simd: S, array: &Array, sources: usize) -> Self {
+    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
         let (low, high) = array.ends();
         let points = ((12.0 * (high - low)) as usize + 6).max(sources);
-        let vectors = points.div_ceil(Self::LANES);
+        let vectors = points.div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
         let (zero, none) = (Real::splat(simd, 0.0), Complex::zero(simd));
         let cell = Cell {
             norm: zero,
@@ -80,26 +87,43 @@ impl<S: Simd> Grid<S> {
         };
         let table = LaneMatrix::zeros(simd, vectors, array.sensors());
         let mut grid = Self {
+            array,
             points,
+            held: Vec::new(),
             criterion: Criterion::KnownNoise,
             gain: 0.0,
             steering: table.clone(),
             weighted: table.clone(),
             image: table,
             broadcast: vec![none; array.sensors()],
-            rows: vec![Vec::new(); points],
+            rows: vec![Vec::new(); vectors * Self::LANES],
             levels: vec![vec![cell; vectors]; sources],
             prefixes: vec![Prefix::default(); sources],
             tuple: Vec::with_capacity(sources),
         };
-        for vector in 0..vectors {
-            let mut cosines = zero;
-            for lane in 0..Self::LANES {
-                cosines.set(lane, grid.cosine(vector * Self::LANES + lane));
-            }
-            steer(array, cosines, grid.steering.row_mut(vector));
+        for vector in 0..grid.vectors() {
+            grid.steer(simd, vector);
         }
         grid
+    }
+
+    #[inline(always)]
+    fn steer(&mut self, simd: S, vector: usize) {
+        let mut cosines = Real::splat(simd, 0.0);
+        for lane in 0..Self::LANES {
+            cosines.set(lane, self.cosine(vector * Self::LANES + lane));
+        }
+        steer(self.array, cosines, self.steering.row_mut(vector));
+    }
+
+    /// How many vectors the points fill, the held ones included.
+    fn vectors(&self) -> usize {
+        self.held_point(self.held.len()).div_ceil(Self::LANES)
+    }
+
+    /// The point for the held direction `index`.
+    pub fn held_point(&self, index: usize) -> usize {
+        self.points.next_multiple_of(Self::LANES) + index
     }
 
     pub fn points(&self) -> usize {
@@ -107,7 +131,8 @@ impl<S: Simd> Grid<S> {
     }
 
     pub fn cosine(&self, point: usize) -> f64 {
-        1.0 - (2 * point + 1) as f64 / self.points as f64
+        let held = point.checked_sub(self.held_point(0)).and_then(|index| self.held.get(index));
+        held.copied().unwrap_or(1.0 - (2 * point + 1) as f64 / self.points as f64)
     }
 
     /// How many points are chosen.
@@ -120,7 +145,8 @@ impl<S: Simd> Grid<S> {
         self.tuple.truncate(count);
     }
 
-    /// Begins a search of `covariance`, with no point chosen.
+    /// Begins a search of `covariance`, with no point chosen. The cosines `held` can be chosen
+    /// too, but are never scanned.
     #[simd]
     pub fn load(
         &mut self,
@@ -128,14 +154,20 @@ impl<S: Simd> Grid<S> {
         covariance: &Matrix,
         noise_powers: &[f64],
         criterion: Criterion,
+        held: &[f64],
     ) {
+        held.clone_into(&mut self.held);
+        let vectors = self.vectors();
+        for vector in self.held_point(0) / Self::LANES..vectors {
+            self.steer(simd, vector);
+        }
         self.criterion = criterion;
         self.gain = noise_powers.iter().map(|power| power.recip()).sum();
-        self.rows.fill(Vec::new());
+        self.rows.iter_mut().for_each(Vec::clear);
         self.tuple.clear();
         for (w, power) in noise_powers.iter().enumerate() {
             let weight = Real::splat(simd, power.recip());
-            for vector in 0..self.steering.rows() {
+            for vector in 0..vectors {
                 self.weighted[(vector, w)] = self.steering[(vector, w)].scale(weight);
             }
         }
@@ -143,11 +175,11 @@ impl<S: Simd> Grid<S> {
             for (lanes, &entry) in self.broadcast.iter_mut().zip(&column) {
                 *lanes = Complex::splat(simd, entry.conj());
             }
-            for vector in 0..self.steering.rows() {
+            for vector in 0..vectors {
                 self.image[(vector, w)] = dot(simd, &self.broadcast, self.weighted.row(vector));
             }
         }
-        for (vector, cell) in self.levels[0].iter_mut().enumerate() {
+        for (vector, cell) in self.levels[0][..vectors].iter_mut().enumerate() {
             cell.norm = Real::splat(simd, self.gain);
             cell.power = dot_conj(simd, self.weighted.row(vector), self.image.row(vector)).re;
             cell.pivot = cell.power;
@@ -160,7 +192,12 @@ impl<S: Simd> Grid<S> {
     pub fn choose(&mut self, simd: S, point: usize, first: usize) -> bool {
         let (depth, home, lane) = (self.chosen(), point / Self::LANES, point % Self::LANES);
         let own = &self.levels[depth][home];
-        let (norm, pivot, power) = (own.norm.get(lane), own.pivot.get(lane), own.power.get(lane));
+        let (norm, power) = (own.norm.get(lane), own.power.get(lane));
+        let own_pivot = own.pivot.get(lane);
+        let pivot = match self.criterion {
+            Criterion::AboveNoise => own_pivot.max(norm),
+            _ => own_pivot,
+        };
         if !(norm > DEPENDENT * self.gain && pivot > 0.0) {
             return false;
         }
@@ -168,7 +205,7 @@ impl<S: Simd> Grid<S> {
 
         let [per_norm, per_pivot, half_level] =
             [norm.sqrt().recip(), pivot.sqrt().recip(), 0.5 * power / norm];
-        for vector in first / Self::LANES..self.steering.rows() {
+        for vector in first / Self::LANES..self.vectors() {
             let [mut in_norm, mut in_pivot] = self.rows[point][vector];
             let mut in_power = in_pivot;
             for level in &self.levels[1..=depth] {
@@ -195,7 +232,7 @@ impl<S: Simd> Grid<S> {
             };
         }
         self.prefixes[depth + 1] = Prefix {
-            trace: self.prefixes[depth].trace + power / norm,
+            trace: self.prefixes[depth].trace + (power + (pivot - own_pivot)) / norm,
             log_determinant: self.prefixes[depth].log_determinant + (pivot / norm).ln(),
         };
         self.tuple.push(self.cosine(point));
@@ -204,7 +241,7 @@ impl<S: Simd> Grid<S> {
 
     #[inline(always)]
     fn compute_row(&mut self, simd: S, point: usize) {
-        let row = &mut self.rows[point];
+        let (vectors, row) = (self.vectors(), &mut self.rows[point]);
         if !row.is_empty() {
             return;
         }
@@ -213,7 +250,7 @@ impl<S: Simd> Grid<S> {
             *lanes = Complex::splat(simd, entry.get(point % Self::LANES));
         }
         row.reserve_exact(self.steering.rows());
-        for vector in 0..self.steering.rows() {
+        for vector in 0..vectors {
             let gram = dot_conj(simd, &self.broadcast, self.steering.row(vector));
             row.push([gram, dot_conj(simd, &self.broadcast, self.image.row(vector))]);
         }
@@ -229,20 +266,9 @@ impl<S: Simd> Grid<S> {
         bar: &mut f64,
         visit: &mut impl FnMut(usize, &[f64], f64, &mut f64),
     ) {
-        let (depth, sensors) = (self.chosen(), self.broadcast.len() as f64);
-        let (prefix, size) = (self.prefixes[depth], (depth + 1) as f64);
-        for vector in first / Self::LANES..self.steering.rows() {
-            let cell = &self.levels[depth][vector];
-            let trace = cell.power / cell.norm + prefix.trace;
-            let log_determinant = (cell.pivot / cell.norm).ln() + prefix.log_determinant;
-            let merits = match self.criterion {
-                Criterion::KnownNoise => trace - size - log_determinant,
-                Criterion::UniformNoise => {
-                    (-trace + sensors).max(f64::EPSILON).ln() * (size - sensors) - log_determinant
-                }
-            };
-            let independent = cell.norm.gt(DEPENDENT * self.gain) & cell.pivot.gt(0.0);
-            for lane in (independent & merits.gt(*bar)).lanes() {
+        for vector in first / Self::LANES..self.points.div_ceil(Self::LANES) {
+            let merits = self.merits(vector);
+            for lane in merits.gt(*bar).lanes() {
                 let point = vector * Self::LANES + lane;
                 if (first..self.points).contains(&point) && merits.get(lane) > *bar {
                     self.tuple.push(self.cosine(point));
@@ -251,5 +277,44 @@ impl<S: Simd> Grid<S> {
                 }
             }
         }
+    }
+
+    /// The points that would be a better next one than their neighbours, with their merits.
+    #[simd]
+    pub fn peaks(&self, _simd: S) -> Vec<(usize, f64)> {
+        // The ends have only one neighbour.
+        let mut profile = Vec::with_capacity(self.held_point(2));
+        profile.push(f64::NEG_INFINITY);
+        for vector in 0..self.points.div_ceil(Self::LANES) {
+            let merits = self.merits(vector);
+            profile.extend((0..Self::LANES).map(|lane| merits.get(lane)));
+        }
+        profile.truncate(self.points + 1);
+        profile.push(f64::NEG_INFINITY);
+        (profile.array_windows().enumerate())
+            .filter(|(_, [before, own, after])| own > before && own >= after)
+            .map(|(point, &[_, own, _])| (point, own))
+            .collect()
+    }
+
+    /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
+    #[inline(always)]
+    fn merits(&self, vector: usize) -> Real<S> {
+        let (depth, sensors) = (self.chosen(), self.broadcast.len() as f64);
+        let (prefix, size) = (self.prefixes[depth], (depth + 1) as f64);
+        let Cell { norm, mut pivot, mut power, .. } = self.levels[depth][vector];
+        if let Criterion::AboveNoise = self.criterion {
+            power += (norm - pivot).max(0.0);
+            pivot = pivot.max(norm);
+        }
+        let trace = power / norm + prefix.trace;
+        let log_determinant = (pivot / norm).ln() + prefix.log_determinant;
+        let merits = match self.criterion {
+            Criterion::KnownNoise | Criterion::AboveNoise => trace - size - log_determinant,
+            Criterion::UniformNoise => {
+                (-trace + sensors).max(f64::EPSILON).ln() * (size - sensors) - log_determinant
+            }
+        };
+        (norm.gt(DEPENDENT * self.gain) & pivot.gt(0.0)).select(merits, f64::NEG_INFINITY)
     }
 }

@@ -1,66 +1,54 @@
-//! Starts for the iterative methods: the best V points of a grid.
+//! Starts for the iterative methods: the best tuple of a grid, and the global search behind it.
 
+mod certainty;
+mod global;
 mod grid;
+mod moves;
+mod tuples;
 
-use grid::{Criterion, Grid};
+use global::{Explorer, Trial};
+use grid::Grid;
 
-use crate::initial::rough_noise;
-use crate::linalg::{eigen, scaled_rows};
-use crate::vector::{Kernel, Observer, Simd};
-use crate::{Array, Estimate, Failure, Matrix, Outcome, Problem};
+use crate::estimator::in_place;
+use crate::sml::Cost;
+use crate::vector::{Kernel, Observer, Simd, solve};
+use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
-/// Up to this many tuples of grid points, every one is tried.
-const MAX_TUPLES: f64 = 100_000.0;
-/// The cap on passes over the sources where there are more. Two or three are usual.
-const MAX_SWEEPS: usize = 20;
+/// The default start: directions in the basin of the global optimum of problem (3).
+///
+/// It fits the model from the tuple of [`GridSearch`], and looks for a likelier optimum by moving
+/// one or two sources at a time. It returns that tuple if [`Sml`](crate::Sml) gets from there to the
+/// best optimum found, and otherwise the directions of that optimum. Its cost is polynomial in W
+/// and V. Given [`Problem::with_snapshots`], it stops as soon as a fit is beyond doubt.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Search;
 
 /// The likeliest tuple of a grid that is even in cos β, with about six points to a beamwidth, under
-/// the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise.
+/// the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise, but not where the
+/// sources differ by more than about 15 dB.
 ///
 /// It tries every tuple if there are at most 100,000. Otherwise it adds the sources one at a time
 /// and then moves each in turn, by eq. (5), so that its cost stays polynomial in V.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Search;
+pub struct GridSearch;
 
-/// The letter's start: like [`Search`], but by eq. (6), which takes the noise as uniform.
+/// The letter's start: like [`GridSearch`], but by eq. (6), which takes the noise as uniform.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UniformGrid;
 
-crate::estimator_from_kernel!(Search, UniformGrid);
+crate::estimator_from_kernel!(Search, GridSearch, UniformGrid);
 
 impl Kernel for Search {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let mut grid = Grid::new(simd, problems[0].array(), problems[0].sources());
-        let search = |problem: &Problem| {
-            let (noise_powers, covariance) = rough_noise(problem.covariance())?;
-            grid.load(simd, &covariance, &noise_powers, Criterion::KnownNoise);
-            let (mut best, unconstrained) = best_tuple(simd, &mut grid, problem.sources())?;
+        let starts = SearchWithNoise.solve(simd, problems, None);
+        starts.into_iter().map(|start| Ok(Estimate::new(start?.directions))).collect()
+    }
+}
 
-            // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the
-            // tuples that it puts above the winner's true merit need a second look.
-            if can_try_all(&grid, problem.sources()) {
-                let merit = |cosines: &[f64]| {
-                    true_merit(problem.array(), &covariance, &noise_powers, cosines).unwrap_or(0.0)
-                };
-                let mut bar = merit(&best);
-                if bar < unconstrained * (1.0 - 1e-12) {
-                    try_all(
-                        simd,
-                        &mut grid,
-                        problem.sources(),
-                        0,
-                        &mut bar,
-                        &mut |tuple, _, bar| {
-                            let merit = merit(tuple);
-                            if merit > *bar {
-                                (best, *bar) = (tuple.to_vec(), merit);
-                            }
-                        },
-                    );
-                }
-            }
-            Ok(estimate(best))
-        };
+impl Kernel for GridSearch {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let mut grid = Grid::new(simd, problems[0].array(), problems[0].sources());
+        let search = |problem| tuples::likeliest(simd, &mut grid, problem).map(ascending);
         problems.iter().map(search).collect()
     }
 }
@@ -68,103 +56,74 @@ impl Kernel for Search {
 impl Kernel for UniformGrid {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut grid = Grid::new(simd, problems[0].array(), problems[0].sources());
-        let search = |problem: &Problem| {
-            let (_, covariance) = rough_noise(problem.covariance())?;
-            let mean_power = covariance.trace().re / covariance.nrows() as f64;
-            let noise_powers = vec![mean_power; covariance.nrows()];
-            grid.load(simd, &covariance, &noise_powers, Criterion::UniformNoise);
-            Ok(estimate(best_tuple(simd, &mut grid, problem.sources())?.0))
-        };
+        let search =
+            |problem| tuples::likeliest_in_uniform_noise(simd, &mut grid, problem).map(ascending);
         problems.iter().map(search).collect()
     }
 }
 
-/// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
-/// eigenvalues λ > 1 of the whitened R within the span of the whitened A.
-fn true_merit(
-    array: &Array,
-    covariance: &Matrix,
-    noise_powers: &[f64],
-    cosines: &[f64],
-) -> Option<f64> {
-    let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-    let directions: Vec<f64> = cosines.iter().map(|cosine| cosine.acos()).collect();
-    let basis = scaled_rows(array.steering(&directions), &scales).qr().q();
-    let filter = scaled_rows(basis, &scales);
-    let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
-    Some(levels.iter().filter(|&&level| level > 1.0).map(|l| l - 1.0 - l.ln()).sum())
+/// [`Search`], with the optimum's noise powers too wherever it returns an optimum's directions.
+/// From the rough ones, [`Sml`](crate::Sml) could put another sensor's on its floor.
+pub(crate) struct SearchWithNoise;
+
+impl Kernel for SearchWithNoise {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let tuples = GridSearch.solve(simd, problems, None);
+        let prepared: Vec<Result<Trial, Failure>> = (problems.iter().zip(&tuples))
+            .map(|(problem, tuple)| {
+                Trial::new(problem, &tuple.clone()?.directions, Cost::Nonuniform)
+            })
+            .collect();
+        let trials: Vec<&Trial> = prepared.iter().flatten().collect();
+        let fits = Explorer::new(simd, &problems[0], Cost::Nonuniform).improvements(&trials);
+        let starts = fits.into_iter().zip(&trials).map(|(fit, trial)| match fit {
+            Some(fit) => {
+                Estimate { noise_powers: Some(fit.noise_powers), ..ascending(fit.cosines) }
+            }
+            None => Estimate::new(trial.start.clone()),
+        });
+        in_place(&prepared, starts.map(Ok))
+    }
 }
 
-fn estimate(cosines: Vec<f64>) -> Estimate {
+struct UniformOptimum;
+
+impl Kernel for UniformOptimum {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let prepared: Vec<Result<Trial, Failure>> = (problems.iter())
+            .map(|problem| Trial::new(problem, problem.start()?, Cost::Uniform))
+            .collect();
+        let trials: Vec<&Trial> = prepared.iter().flatten().collect();
+        let fits = Explorer::new(simd, &problems[0], Cost::Uniform).best_fits(&trials);
+        let outcome = |fit: Option<_>| fit.map(Estimate::from).ok_or(Failure::Coincident);
+        in_place(&prepared, fits.into_iter().map(outcome))
+    }
+}
+
+/// What [`Search`] is to problem (3), for a local `method` that minimises eq. (6).
+pub fn uniform_search(method: &dyn Estimator, problems: &[Problem]) -> Vec<Outcome> {
+    let tuples = GridSearch.estimate_all(problems);
+    let started: Vec<_> =
+        problems.iter().zip(&tuples).map(|(problem, tuple)| problem.after(tuple)).collect();
+    let ready: Vec<Problem> = started.iter().flatten().copied().collect();
+    let (ends, optima) = (method.estimate_all(&ready), solve(&UniformOptimum, &ready, None));
+
+    let start = |(problem, (end, optimum)): (&Problem, (Outcome, Outcome))| {
+        let cost = |fit: &Outcome| {
+            let parameters = fit.as_ref().ok().and_then(Estimate::parameters);
+            parameters.and_then(|own| problem.cost(&own).ok()).unwrap_or(f64::INFINITY)
+        };
+        if cost(&optimum) < cost(&end) - global::margin(problem) {
+            Ok(ascending(optimum?.directions.into_iter().map(f64::cos).collect()))
+        } else {
+            Ok(Estimate::new(problem.start()?.to_vec()))
+        }
+    };
+    in_place(&started, ready.iter().zip(ends.into_iter().zip(optima)).map(start))
+}
+
+fn ascending(cosines: Vec<f64>) -> Estimate {
     let mut directions: Vec<f64> = cosines.into_iter().map(f64::acos).collect();
     directions.sort_by(f64::total_cmp);
     Estimate::new(directions)
-}
-
-fn can_try_all<S: Simd>(grid: &Grid<S>, sources: usize) -> bool {
-    let tuples: f64 = (0..sources).map(|v| (grid.points() - v) as f64 / (v + 1) as f64).product();
-    tuples <= MAX_TUPLES
-}
-
-/// The cosines of the best tuple by the grid's criterion, and their merit.
-fn best_tuple<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
-    sources: usize,
-) -> Result<(Vec<f64>, f64), Failure> {
-    let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
-    if can_try_all(grid, sources) {
-        try_all(simd, grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
-            tuple.clone_into(&mut best);
-            *bar = merit;
-        });
-    } else if let Some((tuple, merit)) = sweep(simd, grid, sources) {
-        (best, bar) = (tuple.into_iter().map(|point| grid.cosine(point)).collect(), merit);
-    }
-    if best.is_empty() { Err(Failure::Coincident) } else { Ok((best, bar)) }
-}
-
-/// Extends the grid's chosen points by `missing` more, from `first` on, in every way. Shows `visit`
-/// the cosines and merit of each tuple above `bar`, and lets it raise the bar.
-fn try_all<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
-    missing: usize,
-    first: usize,
-    bar: &mut f64,
-    visit: &mut dyn FnMut(&[f64], f64, &mut f64),
-) {
-    if missing == 1 {
-        return grid.scan(simd, first, bar, &mut |_, tuple, merit, bar| visit(tuple, merit, bar));
-    }
-    for point in first..=grid.points() - missing {
-        if grid.choose(simd, point, point + 1) {
-            try_all(simd, grid, missing - 1, point + 1, bar, visit);
-            grid.keep(grid.chosen() - 1);
-        }
-    }
-}
-
-/// Adds the best point until there are `sources`, then replaces the oldest by the best again, until
-/// a whole round changes nothing.
-fn sweep<S: Simd>(simd: S, grid: &mut Grid<S>, sources: usize) -> Option<(Vec<usize>, f64)> {
-    let mut tuple = Vec::with_capacity(sources);
-    let (mut merit, mut unchanged) = (0.0, 0);
-    for _ in 0..(MAX_SWEEPS + 1) * sources {
-        let dropped = (tuple.len() == sources).then(|| tuple.remove(0));
-        grid.keep(0);
-        let mut best = None;
-        if tuple.iter().all(|&point| grid.choose(simd, point, 0)) {
-            grid.scan(simd, 0, &mut { f64::NEG_INFINITY }, &mut |point, _, found, bar| {
-                (best, merit, *bar) = (Some(point), found, found);
-            });
-        }
-        let point = best.or(dropped)?;
-        tuple.push(point);
-        unchanged = if dropped == Some(point) { unchanged + 1 } else { 0 };
-        if unchanged == sources {
-            break;
-        }
-    }
-    Some((tuple, merit))
 }

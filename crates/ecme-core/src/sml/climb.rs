@@ -7,8 +7,9 @@ use super::{Concentrated, Cost, Data, Scoring};
 use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Termination};
 
-/// If no larger share of a step gains anything, rounding has the last word.
+/// A step is halved at most 29 times, and only while it promises this share of a negligible gain.
 const LEAST_SIZE: f64 = 1.0 / (1u64 << 29) as f64;
+const LEAST_PROMISE: f64 = 0.1;
 /// One step divides a noise power by at most this.
 const MAX_SHRINK: f64 = 50.0;
 
@@ -22,6 +23,12 @@ pub struct Guess<'a> {
     pub noise_powers: Vec<f64>,
 }
 
+impl<'a> Guess<'a> {
+    pub fn new(data: &'a Data, cosines: &[f64], noise_powers: &[f64]) -> Self {
+        Self { data, cosines: cosines.to_vec(), noise_powers: noise_powers.to_vec() }
+    }
+}
+
 /// When a climb ends.
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -29,6 +36,8 @@ pub struct Effort {
     pub max_steps: usize,
     /// The fit is optimal once a full step promises to lower the cost by less than this.
     pub negligible_gain: f64,
+    /// The least share of its norm that a steering vector keeps outside the span of the others.
+    pub independence: f64,
 }
 
 /// Where a climb ended.
@@ -73,8 +82,10 @@ struct Lanes<'a, S: Simd> {
     point: Vec<Real<S>>,
     source_covariance: LaneMatrix<S>,
     cost: Real<S>,
-    /// The step from there, how many there have been, and the share of it that is being tried.
+    /// The step from there and its promise, how many steps there have been, and the share of this
+    /// one that is being tried.
     step: Vec<Real<S>>,
+    gain: Real<S>,
     steps: Real<S>,
     size: Real<S>,
     /// The point that is being tried, and room for its O and its step.
@@ -94,6 +105,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
             cost: zero,
+            gain: zero,
             steps: zero,
             size: zero,
             step: point.clone(),
@@ -129,7 +141,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 return fits;
             }
 
-            let better = self.try_next(simd, busy);
+            let better = self.try_next(simd, busy, effort.independence);
             if let Some(observer) = &mut observer {
                 for lane in (better & self.steps.gt(0.0)).lanes() {
                     observer(&self.fit(lane, Termination::IterationCap).into());
@@ -138,7 +150,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let coincident = busy & !better & self.steps.equals(0.0);
             let capped = better & self.steps.ge(effort.max_steps as f64);
             let optimal = self.turn(simd, better & !capped, effort.negligible_gain);
-            let stuck = busy & !better & !coincident & self.size.lt(LEAST_SIZE);
+            let promise = self.size * self.gain;
+            let hopeless =
+                self.size.lt(LEAST_SIZE) | promise.lt(LEAST_PROMISE * effort.negligible_gain);
+            let stuck = busy & !better & !coincident & hopeless;
 
             for lane in capped.lanes() {
                 fits[guess_in_lane[lane]] = Ok(self.fit(lane, Termination::IterationCap));
@@ -149,7 +164,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 fits[guess_in_lane[lane]] = Ok(fit);
             }
             busy = busy & !(coincident | capped | optimal | stuck);
-            self.aim(simd);
+            self.aim();
         }
     }
 
@@ -167,10 +182,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// Evaluates the next point, and moves the `busy` lanes in which it is better. Returns those.
     #[simd]
-    fn try_next(&mut self, simd: S, busy: Mask<S>) -> Mask<S> {
+    fn try_next(&mut self, simd: S, busy: Mask<S>, independence: f64) -> Mask<S> {
         let (cosines, noise_powers) = self.next.split_at(self.sources());
         let cost = self.model.cost(simd, cosines, noise_powers);
-        let better = busy & cost.lt(self.cost);
+        let better = busy & cost.lt(self.cost) & self.model.independence.gt(independence);
         better.assign(&mut self.cost, cost);
         for (own, &next) in self.point.iter_mut().zip(&self.next) {
             better.assign(own, next);
@@ -192,18 +207,19 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for (own, &next) in self.step.iter_mut().zip(&self.next_step) {
             moved.assign(own, next);
         }
+        moved.assign(&mut self.gain, gain);
         self.steps += moved.select(1.0, 0.0);
         moved & gain.lt(negligible_gain)
     }
 
     /// Sets the next point a share of the step away, within the limits.
-    #[simd]
-    fn aim(&mut self, simd: S) {
+    #[inline(always)]
+    fn aim(&mut self) {
         let sources = self.sources();
         for (i, next) in self.next.iter_mut().enumerate() {
             let (own, change) = (self.point[i], self.size * self.step[i]);
             *next = match i.checked_sub(sources) {
-                None => (own + change).max(-1.0).min(Real::splat(simd, 1.0)),
+                None => (own + change).max(-1.0).min(1.0),
                 Some(w) => (own * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
             };
         }

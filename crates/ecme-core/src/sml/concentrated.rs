@@ -16,9 +16,6 @@ use crate::vector::{
     Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm, steer,
 };
 
-/// A steering vector counts as dependent on the others below this share of its norm.
-const DEPENDENT: f64 = 1e-7;
-
 /// The V × W matrices have a row for each source or mode. All describe the last [`cost`](Self::cost).
 pub struct Concentrated<'a, S: Simd> {
     pub array: &'a Array,
@@ -27,6 +24,8 @@ pub struct Concentrated<'a, S: Simd> {
     pub root: LaneMatrix<S>,
     /// Ã, V × W.
     pub steering: LaneMatrix<S>,
+    /// The least share of its norm that a steering vector keeps outside the span of those before it.
+    pub independence: Real<S>,
     /// E, V × W.
     pub modes: LaneMatrix<S>,
     /// Row k is the combination of steering vectors that makes mode k.
@@ -61,6 +60,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
             kind,
             root: LaneMatrix::zeros(simd, sensors, sensors),
             steering: wide.clone(),
+            independence: Real::splat(simd, 0.0),
             modes: wide.clone(),
             loadings: square.clone(),
             levels: Real::repeat(simd, 1.0, sources),
@@ -77,7 +77,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
     }
 
-    /// The cost at the best O, or NaN where two directions coincide.
+    /// The cost at the best O.
     #[simd]
     pub fn cost(&mut self, simd: S, cosines: &[Real<S>], noise_powers: &[Real<S>]) -> Real<S> {
         let mut cost = Real::splat(simd, 0.0);
@@ -92,7 +92,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
                 *entry = entry.scale(scale);
             }
         }
-        let independence = self.orthonormalise(simd);
+        self.orthonormalise(simd);
         self.find_modes(simd);
         self.find_leftovers(simd);
 
@@ -102,7 +102,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         for &leftover in &self.leftovers {
             cost += leftover;
         }
-        independence.gt(DEPENDENT).select(cost, f64::NAN)
+        cost
     }
 
     /// Eq. (4) under its constraint: O = Σ (g − 1) c cᴴ over the modes' loadings c.
@@ -120,11 +120,10 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
     }
 
-    /// Gram–Schmidt, with a second pass to restore orthogonality. Returns the least share of its
-    /// norm that a steering vector keeps.
+    /// Gram–Schmidt, with a second pass to restore orthogonality.
     #[simd]
-    fn orthonormalise(&mut self, simd: S) -> Real<S> {
-        let mut least = Real::splat(simd, f64::INFINITY);
+    fn orthonormalise(&mut self, simd: S) {
+        self.independence = Real::splat(simd, 1.0);
         self.basis.entries_mut().copy_from_slice(self.steering.entries());
         self.basis_loadings.entries_mut().fill(Complex::zero(simd));
         for v in 0..self.levels.len() {
@@ -137,9 +136,9 @@ impl<'a, S: Simd> Concentrated<'a, S> {
             let norm = squared_norm(simd, self.basis.row(v)).sqrt();
             self.basis.scale_row(v, norm.recip());
             self.basis_loadings.scale_row(v, norm.recip());
-            least = least.min(norm);
+            let whole = squared_norm(simd, self.steering.row(v)).sqrt();
+            self.independence = self.independence.min(norm / whole);
         }
-        least / squared_norm(simd, self.steering.row(0)).sqrt()
     }
 
     #[simd]

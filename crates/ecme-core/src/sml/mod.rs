@@ -5,21 +5,24 @@ mod concentrated;
 mod data;
 mod scoring;
 
-pub(crate) use climb::{Effort, Guess, climb};
+pub(crate) use climb::{Effort, Fit, Guess, climb};
 use concentrated::Concentrated;
 pub use data::noise_floors;
 pub(crate) use data::{Cost, Data};
 use scoring::Scoring;
 
 use crate::estimator::in_place;
-use crate::vector::{Kernel, Observer, Simd};
+use crate::search::SearchWithNoise;
+use crate::vector::{Kernel, Observer, Simd, solve};
 use crate::{Estimate, Failure, Outcome, Problem};
 
 /// Stochastic maximum likelihood: the local solution of problem (3) nearest the start, with
 /// O ⪰ 0 and δ > 0, whether or not O is singular there.
 ///
 /// The best O ⪰ 0 has a closed form for any β and δ, and Fisher scoring finds those two. It starts
-/// δ from the data, so the scale of R does not matter.
+/// δ from the data, so the scale of R does not matter. From its own
+/// [`default_starts`](crate::Estimator::default_starts) it ends at the best optimum that
+/// [`Search`](crate::Search) finds.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sml {
@@ -40,25 +43,27 @@ impl Sml {
     pub const NOISE_FLOOR: f64 = 1e-6;
 
     pub(crate) fn effort(&self) -> Effort {
-        Effort { max_steps: self.max_iterations.max(1), negligible_gain: 1e-13 }
+        Effort { max_steps: self.max_iterations.max(1), negligible_gain: 1e-13, independence: 1e-7 }
     }
 }
 
 crate::estimator_from_kernel!(Sml);
 
 impl Kernel for Sml {
+    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        solve(&SearchWithNoise, problems, None)
+    }
+
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
-        let prepared: Vec<Result<_, Failure>> = (problems.iter())
-            .map(|problem| {
-                Ok((problem.start()?, Data::new(problem.covariance(), Cost::Nonuniform)?))
-            })
-            .collect();
+        let prepare = |problem: &Problem| -> Result<_, Failure> {
+            let cosines: Vec<f64> = problem.start()?.iter().map(|b| b.cos()).collect();
+            let data = Data::new(problem.covariance(), Cost::Nonuniform)?;
+            let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
+            Ok((data, cosines, noise_powers))
+        };
+        let prepared: Vec<_> = problems.iter().map(prepare).collect();
         let guesses: Vec<Guess> = (prepared.iter().flatten())
-            .map(|(start, data)| Guess {
-                data,
-                cosines: start.iter().map(|direction| direction.cos()).collect(),
-                noise_powers: data.rough_noise.clone(),
-            })
+            .map(|(data, cosines, noise_powers)| Guess::new(data, cosines, noise_powers))
             .collect();
         let array = problems[0].array();
         let fits = climb(simd, array, Cost::Nonuniform, &guesses, self.effort(), observer);

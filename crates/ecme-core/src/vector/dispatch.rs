@@ -2,7 +2,7 @@
 
 use fearless_simd::{Fallback, Level, Simd};
 
-use crate::{Array, Estimate, Failure, Outcome, Problem};
+use crate::{Array, Estimate, Estimator, Failure, Outcome, Problem, Search};
 
 /// Vector instructions that this CPU has.
 ///
@@ -70,7 +70,12 @@ pub trait Kernel {
     /// Solves one or more problems that share their array and number of sources.
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome>;
 
-    /// See [`Estimator::supports`](crate::Estimator::supports).
+    /// See [`Estimator::default_starts`].
+    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        Search.estimate_all(problems)
+    }
+
+    /// See [`Estimator::supports`].
     fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
         Ok(())
     }
@@ -100,7 +105,7 @@ pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer)
         .collect()
 }
 
-/// Implements [`Estimator`](crate::Estimator) for types that implement [`Kernel`].
+/// Implements [`Estimator`] for types that implement [`Kernel`].
 #[doc(hidden)]
 #[macro_export]
 macro_rules! estimator_from_kernel {
@@ -116,6 +121,10 @@ macro_rules! estimator_from_kernel {
 
             fn estimate_all(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
                 $crate::internal::vector::solve(self, problems, None)
+            }
+
+            fn default_starts(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
+                $crate::internal::vector::Kernel::starts(self, problems)
             }
 
             fn trace(

@@ -52,6 +52,7 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
             .context("--spacing, in wavelengths")?,
     };
     let problem = Problem::new(&array, &recording.sample, sources)
+        .and_then(|own| recording.snapshots.map_or(Ok(own), |count| own.with_snapshots(count)))
         .map_err(|error| anyhow!("{file}: {error}; lower --sources, or check --sensors"))?
         .using(instruction_set);
     let outcome =

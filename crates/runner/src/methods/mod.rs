@@ -4,6 +4,7 @@ mod options;
 mod registry;
 
 use anyhow::{Result, anyhow, bail};
+use ecme_core::internal::in_place;
 use ecme_core::{Array, Estimate, Estimator, Outcome, Problem};
 pub use options::Options;
 pub use registry::{METHODS, Method};
@@ -96,6 +97,7 @@ impl Choice {
                 fixed(truth_deg.iter().zip(offset).map(|(b, d)| b + d).collect())?
             }
             Some(Start::Named(name)) if name == TRUE_START => fixed(truth_deg.to_vec())?,
+            Some(Start::Named(name)) if name == DEFAULT_START => Origin::Search,
             Some(Start::Named(name)) => Origin::Method(
                 Self::new(find(name)?).prepare(array, sources, angles, truth_deg)?.estimator,
             ),
@@ -113,6 +115,8 @@ pub struct Solver {
 enum Origin {
     None,
     Fixed(Vec<f64>),
+    /// The global search of the estimator's own cost.
+    Search,
     Method(Box<dyn Estimator>),
 }
 
@@ -122,7 +126,11 @@ impl Solver {
         match &self.origin {
             Origin::None => None,
             Origin::Fixed(start) => Some(vec![Ok(Estimate::new(start.clone())); problems.len()]),
-            Origin::Method(method) => Some(method.estimate_all(problems)),
+            Origin::Search => Some(self.estimator.default_starts(problems)),
+            Origin::Method(method) => {
+                let directions_alone = |found: Outcome| Ok(Estimate::new(found?.directions));
+                Some(method.estimate_all(problems).into_iter().map(directions_alone).collect())
+            }
         }
     }
 
@@ -147,17 +155,10 @@ impl Solver {
         let Some(starts) = self.starts(problems) else {
             return solve(problems).into_iter().zip(problems).map(checked).collect();
         };
-        let started: Vec<_> = (problems.iter().zip(&starts))
-            .map(|(problem, start)| {
-                let start = start.as_ref().map_err(Clone::clone)?;
-                problem.starting_at(&start.directions).map_err(|_| ecme_core::Failure::Breakdown)
-            })
-            .collect();
-        let mut outcomes =
-            solve(&started.iter().flatten().copied().collect::<Vec<_>>()).into_iter();
-        let in_place =
-            started.into_iter().map(|start| start.and_then(|_| outcomes.next().expect("one each")));
-        in_place.zip(problems).map(checked).collect()
+        let started: Vec<_> =
+            problems.iter().zip(&starts).map(|(problem, start)| problem.after(start)).collect();
+        let outcomes = solve(&started.iter().flatten().copied().collect::<Vec<_>>());
+        in_place(&started, outcomes).into_iter().zip(problems).map(checked).collect()
     }
 }
 

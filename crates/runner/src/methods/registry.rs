@@ -3,7 +3,9 @@
 use std::sync::LazyLock;
 
 use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
-use ecme_core::{Ecme, Estimator, InitialCovariances, Search, Settings, Sml, UniformGrid};
+use ecme_core::{
+    Ecme, Estimator, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
+};
 
 use super::options::{Knob, Options};
 
@@ -113,8 +115,9 @@ pub static METHODS: LazyLock<Vec<Method>> = LazyLock::new(|| {
             256,
             "smooth forward and backward over subarrays of this size",
         )]),
-        Method::new("search", "The best tuple of a grid, under a rough noise estimate", |_| {
-            Box::new(Search)
+        Method::new("search", "A start in the basin of the global optimum", |_| Box::new(Search)),
+        Method::new("grid", "The best tuple of a grid, under a rough noise estimate", |_| {
+            Box::new(GridSearch)
         }),
         Method::new(
             "uniform-grid",

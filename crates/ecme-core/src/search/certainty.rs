@@ -1,0 +1,37 @@
+//! When a fit is so plainly the optimum that the search can end.
+//!
+//! A good fit alone does not show that: sources in the wrong places can share out a coherent
+//! signal, and noise powers can soak up a weak one. So each source must also be needed.
+
+use crate::likelihood::misfit;
+use crate::sml::{Cost, Data, Fit};
+use crate::{Problem, Termination};
+
+/// Dropping any one source must lose this much log-likelihood.
+pub const DECISIVE_LOSS: f64 = 200.0;
+/// The misfit may be this many standard deviations above what the right model leaves.
+const MISFIT_DEVIATIONS: f64 = 3.5;
+/// Sources closer than this, in beamwidths, may be one source and its slope.
+const LEAST_GAP: f64 = 0.3;
+/// With fewer snapshots for each sensor, the misfit says too little.
+const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
+
+/// Whether `fit` leaves no more than chance would, with its sources apart and no δ on its floor.
+pub fn looks_right(problem: &Problem, cost: Cost, data: &Data, fit: &Fit) -> bool {
+    let (sensors, sources) = (problem.array().sensors() as f64, problem.sources() as f64);
+    let snapshots = problem.snapshots().map_or(0.0, |count| count as f64);
+    let noise_parameters = if cost == Cost::Uniform { 1.0 } else { sensors };
+    let freedom = sensors * sensors - sources - sources * sources - noise_parameters;
+    let allowance = freedom + MISFIT_DEVIATIONS * (2.0 * freedom).sqrt();
+
+    let (low, high) = problem.array().ends();
+    let least_gap = LEAST_GAP / (high - low + 0.5);
+    let is_apart =
+        |v: usize| fit.cosines[..v].iter().all(|u| (u - fit.cosines[v]).abs() > least_gap);
+
+    snapshots > SNAPSHOTS_PER_SENSOR * sensors
+        && fit.termination == Termination::Converged
+        && misfit(&data.root, fit.cost, snapshots) < allowance
+        && (0..fit.cosines.len()).all(is_apart)
+        && fit.noise_powers.iter().zip(&data.floors).all(|(&power, floor)| power > 2.0 * floor)
+}

@@ -1,0 +1,273 @@
+//! The search for the global optimum.
+//!
+//! The best tuple of a grid is often in the wrong basin. A strong source between two points leaves
+//! more unexplained than a weak one explains, so it takes both; a coherent pair traps a search that
+//! moves one source at a time; and a wrong fit hides the lost source in its noise powers.
+//!
+//! So two paths set out, from the tuple and from sources added one by one. Each tries the fits that
+//! its [`Moves`] lead to, and goes on from the best until none is better. All the trials of a batch
+//! advance together, which keeps the lanes of [`climb`] full.
+
+use super::certainty::{DECISIVE_LOSS, looks_right};
+use super::grid::Grid;
+use super::moves::Moves;
+use crate::sml::{Cost, Data, Effort, Fit, Guess, climb};
+use crate::vector::Simd;
+use crate::{Failure, Matrix, Problem, Sml, Termination};
+
+/// Optima that differ by less than this in log-likelihood are as good as each other.
+const TIE: f64 = 0.01;
+/// Where L is not known, fits are told apart as finely as this many snapshots could.
+const ASSUMED_SNAPSHOTS: u64 = 10_000;
+/// More snapshots than this would ask for differences of cost that rounding decides.
+const MAX_SNAPSHOTS: u64 = 100_000_000;
+/// The cap on the steps of a fit, of one that still lacks sources, and of the last word from the
+/// start. Fits that need more are crawling along a valley.
+const STEPS: usize = 40;
+const GROWING_STEPS: usize = 10;
+const PATIENT_STEPS: usize = 200;
+/// The cap on the rounds of moves, for each source. Two or three in all are usual.
+const ROUNDS_PER_SOURCE: usize = 6;
+/// How many guesses with two sources moved are fitted, under each set of noise powers.
+const PAIR_GUESSES: usize = 4;
+/// Steering vectors stay this independent, so that [`Sml`] accepts them in any order.
+const INDEPENDENCE: f64 = 1e-5;
+
+/// The difference of cost that makes one of log-likelihood.
+fn unit(problem: &Problem) -> f64 {
+    (problem.snapshots().unwrap_or(ASSUMED_SNAPSHOTS).min(MAX_SNAPSHOTS) as f64).recip()
+}
+
+/// By how much a fit must lower the cost to count as better.
+pub fn margin(problem: &Problem) -> f64 {
+    TIE * unit(problem)
+}
+
+/// A sample, and the directions that its search begins with.
+pub struct Trial<'a> {
+    covariance: &'a Matrix,
+    data: Data,
+    pub start: Vec<f64>,
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(problem: &Problem<'a>, start: &[f64], cost: Cost) -> Result<Self, Failure> {
+        let covariance = problem.covariance();
+        Ok(Self { covariance, data: Data::new(covariance, cost)?, start: start.to_vec() })
+    }
+
+    /// As [`Sml`] begins from the start.
+    fn first_guess(&self) -> Guess<'_> {
+        let cosines: Vec<f64> = self.start.iter().map(|direction| direction.cos()).collect();
+        Guess::new(&self.data, &cosines, &self.data.rough_noise)
+    }
+}
+
+/// What the search knows of one trial.
+#[derive(Clone, Default)]
+struct Findings {
+    best: Option<Fit>,
+    /// Whether that is another fit than the one from the start.
+    has_moved: bool,
+    is_certain: bool,
+    /// The costs of the optima that a path has reached. No second path goes on from one.
+    visited: Vec<f64>,
+}
+
+/// A fit of one trial, and the moves that are next to be tried from it.
+struct Path {
+    trial: usize,
+    fit: Fit,
+    next: Move,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Move {
+    OneSource,
+    TwoSources,
+}
+
+pub struct Explorer<'a, S: Simd> {
+    simd: S,
+    /// A problem like all those that are searched.
+    model: Problem<'a>,
+    cost: Cost,
+    grid: Grid<'a, S>,
+}
+
+impl<'a, S: Simd> Explorer<'a, S> {
+    pub fn new(simd: S, model: &Problem<'a>, cost: Cost) -> Self {
+        Self { simd, model: *model, cost, grid: Grid::new(simd, model.array(), model.sources()) }
+    }
+
+    /// The best fit found for each trial.
+    pub fn best_fits(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
+        self.explore(trials).into_iter().map(|findings| findings.best).collect()
+    }
+
+    /// The same, but only where it is better than the end of [`Sml`] from the start.
+    pub fn improvements(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
+        let found: Vec<Option<Fit>> = (self.explore(trials).into_iter())
+            .map(|findings| findings.best.filter(|_| findings.has_moved))
+            .collect();
+        // The search's own fit from the start was cut short, and may only have been slow.
+        let guesses = (trials.iter().zip(&found))
+            .map(|(trial, fit)| fit.iter().map(|_| trial.first_guess()).collect());
+        let margin = margin(&self.model);
+        let patient = Effort {
+            max_steps: PATIENT_STEPS,
+            negligible_gain: margin / 100.0,
+            ..Sml::default().effort()
+        };
+        let ends = self.best_of_each(guesses.collect(), patient);
+        (found.into_iter().zip(ends))
+            .map(|(fit, end)| fit.filter(|fit| end.is_none_or(|end| fit.cost < end.cost - margin)))
+            .collect()
+    }
+
+    fn explore(&mut self, trials: &[&Trial]) -> Vec<Findings> {
+        let mut findings = vec![Findings::default(); trials.len()];
+        let mut paths = Vec::new();
+        let guesses = trials.iter().map(|trial| vec![trial.first_guess()]).collect();
+        let first = self.best_of_each(guesses, self.effort(STEPS)).into_iter().enumerate();
+        let first = first.filter_map(|(trial, fit)| Some((trial, fit?)));
+        self.arrive(trials, first.collect(), &mut findings, &mut paths);
+        findings.iter_mut().for_each(|own| own.has_moved = false);
+
+        let open = (0..trials.len()).filter(|&trial| !findings[trial].is_certain);
+        let grown = self.grow(trials, open.collect());
+        self.arrive(trials, grown, &mut findings, &mut paths);
+
+        for _ in 0..ROUNDS_PER_SOURCE * self.model.sources() {
+            let guesses = paths.iter().map(|path| self.guesses(trials[path.trial], path)).collect();
+            let fits = self.best_of_each(guesses, self.effort(STEPS));
+            let mut arrivals = Vec::new();
+            for (mut path, fit) in std::mem::take(&mut paths).into_iter().zip(fits) {
+                match fit.filter(|fit| fit.cost < path.fit.cost - margin(&self.model)) {
+                    Some(fit) if fit.cost < path.fit.cost - unit(&self.model) => {
+                        arrivals.push((path.trial, fit));
+                        continue;
+                    }
+                    // So small a gain is kept, but the same moves would lead to the same places.
+                    Some(fit) => {
+                        findings[path.trial].offer(&fit);
+                        path.fit = fit;
+                    }
+                    None => {}
+                }
+                if path.next == Move::OneSource {
+                    paths.push(Path { next: Move::TwoSources, ..path });
+                }
+            }
+            self.arrive(trials, arrivals, &mut findings, &mut paths);
+        }
+        findings
+    }
+
+    /// Starts a path from each new fit, and ends all the paths of a trial whose best is certain.
+    fn arrive(
+        &self,
+        trials: &[&Trial],
+        arrivals: Vec<(usize, Fit)>,
+        findings: &mut [Findings],
+        paths: &mut Vec<Path>,
+    ) {
+        let mut promising = Vec::new();
+        for (trial, fit) in arrivals {
+            let own = &mut findings[trial];
+            if own.visited.iter().any(|cost| (cost - fit.cost).abs() < margin(&self.model)) {
+                continue;
+            }
+            own.visited.push(fit.cost);
+            if own.offer(&fit) && looks_right(&self.model, self.cost, &trials[trial].data, &fit) {
+                promising.push(paths.len());
+            }
+            paths.push(Path { trial, fit, next: Move::OneSource });
+        }
+
+        let promising: Vec<&Path> = promising.into_iter().map(|index| &paths[index]).collect();
+        let with_one_dropped = |path: &&Path| {
+            let (data, fit) = (&trials[path.trial].data, &path.fit);
+            let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
+            let guess = |v| Guess::new(data, &without(v), &fit.noise_powers);
+            (0..fit.cosines.len()).map(guess).collect()
+        };
+        let guesses = promising.iter().map(with_one_dropped).collect();
+        for (path, fewer) in promising.iter().zip(self.best_of_each(guesses, self.effort(0))) {
+            let decisive = path.fit.cost + DECISIVE_LOSS * unit(&self.model);
+            findings[path.trial].is_certain |= fewer.is_some_and(|fewer| fewer.cost > decisive);
+        }
+        paths.retain(|path| !findings[path.trial].is_certain);
+    }
+
+    /// Fits the `open` trials by adding one source at a time, each once the others are off the grid.
+    fn grow(&mut self, trials: &[&Trial], open: Vec<usize>) -> Vec<(usize, Fit)> {
+        let mut fits: Vec<(usize, Option<Fit>)> = open.into_iter().map(|own| (own, None)).collect();
+        for missing in (0..self.model.sources()).rev() {
+            let guesses = (fits.iter()).map(|(trial, fit)| {
+                let Trial { covariance, data, .. } = trials[*trial];
+                let (cosines, noise_powers) = match fit {
+                    Some(fit) => (&fit.cosines[..], &fit.noise_powers),
+                    None => (&[][..], &data.rough_noise),
+                };
+                let mut moves =
+                    Moves::new(self.simd, &mut self.grid, covariance, cosines, noise_powers);
+                Vec::from_iter(moves.add_one().map(|tuple| Guess::new(data, &tuple, noise_powers)))
+            });
+            let guesses = guesses.collect();
+            let effort = self.effort(if missing == 0 { STEPS } else { GROWING_STEPS });
+            fits = (fits.iter().zip(self.best_of_each(guesses, effort)))
+                .filter_map(|(&(trial, _), fit)| Some((trial, Some(fit?))))
+                .collect();
+        }
+        fits.into_iter().filter_map(|(trial, fit)| Some((trial, fit?))).collect()
+    }
+
+    /// Where to look next. A wrong fit has wrong noise powers, so the rough ones are tried too.
+    fn guesses<'t>(&mut self, trial: &'t Trial, path: &Path) -> Vec<Guess<'t>> {
+        let (Trial { covariance, data, .. }, Fit { cosines, .. }) = (trial, &path.fit);
+        let mut guesses = Vec::new();
+        for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
+            let mut moves =
+                Moves::new(self.simd, &mut self.grid, covariance, cosines, noise_powers);
+            let tuples = match path.next {
+                Move::OneSource => Vec::from_iter(moves.move_one()),
+                Move::TwoSources => moves.move_two(PAIR_GUESSES),
+            };
+            guesses.extend(tuples.iter().map(|tuple| Guess::new(data, tuple, noise_powers)));
+        }
+        if path.next == Move::TwoSources {
+            guesses.push(Guess::new(data, cosines, &data.rough_noise));
+        }
+        if path.fit.termination != Termination::Converged {
+            guesses.push(Guess::new(data, cosines, &path.fit.noise_powers));
+        }
+        guesses
+    }
+
+    fn effort(&self, max_steps: usize) -> Effort {
+        Effort { max_steps, negligible_gain: margin(&self.model), independence: INDEPENDENCE }
+    }
+
+    /// Climbs from all the guesses at once, and returns the best fit of each group.
+    fn best_of_each(&self, groups: Vec<Vec<Guess>>, effort: Effort) -> Vec<Option<Fit>> {
+        let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
+        let guesses: Vec<Guess> = groups.into_iter().flatten().collect();
+        let mut fits =
+            climb(self.simd, self.model.array(), self.cost, &guesses, effort, None).into_iter();
+        let best =
+            |size| fits.by_ref().take(size).flatten().min_by(|a, b| a.cost.total_cmp(&b.cost));
+        sizes.into_iter().map(best).collect()
+    }
+}
+
+impl Findings {
+    /// Keeps `fit` if it is the best so far, and says whether it was.
+    fn offer(&mut self, fit: &Fit) -> bool {
+        let is_best = self.best.as_ref().is_none_or(|best| fit.cost < best.cost);
+        if is_best {
+            (self.best, self.has_moved) = (Some(fit.clone()), true);
+        }
+        is_best
+    }
+}

@@ -1,0 +1,111 @@
+//! Guesses that lie in other basins than a fit does.
+
+use super::grid::{Criterion, Grid};
+use crate::Matrix;
+use crate::vector::Simd;
+
+/// A moved source is tried at this many peaks, since the best is usually where it was.
+const PEAKS: usize = 3;
+/// A coherent pair may not show one at a time, so the first of two is tried at this many.
+const FIRST_PEAKS: usize = 6;
+
+/// A tuple of cosines, and its merit on the grid.
+type Candidate = (Vec<f64>, f64);
+
+/// The directions of a fit, held on a grid under some noise powers.
+pub struct Moves<'a, 'g, S: Simd> {
+    simd: S,
+    grid: &'a mut Grid<'g, S>,
+    cosines: &'a [f64],
+}
+
+impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
+    pub fn new(
+        simd: S,
+        grid: &'a mut Grid<'g, S>,
+        covariance: &Matrix,
+        cosines: &'a [f64],
+        noise_powers: &[f64],
+    ) -> Self {
+        grid.load(simd, covariance, noise_powers, Criterion::AboveNoise, cosines);
+        Self { simd, grid, cosines }
+    }
+
+    /// The best tuple with one more source.
+    pub fn add_one(&mut self) -> Option<Vec<f64>> {
+        self.with_one_in_place_of(&[]).into_iter().next().map(|(tuple, _)| tuple)
+    }
+
+    /// The best tuple with one source moved.
+    pub fn move_one(&mut self) -> Option<Vec<f64>> {
+        let candidates =
+            (0..self.cosines.len()).flat_map(|v| self.with_one_in_place_of(&[v])).collect();
+        self.best_elsewhere(candidates, 1).pop()
+    }
+
+    /// The `count` best tuples with two sources moved.
+    pub fn move_two(&mut self, count: usize) -> Vec<Vec<f64>> {
+        let pairs = (0..self.cosines.len()).flat_map(|v| (0..v).map(move |u| [u, v]));
+        let candidates = pairs.flat_map(|pair| self.with_two_in_place_of(&pair)).collect();
+        self.best_elsewhere(candidates, count)
+    }
+
+    /// Chooses all the sources but those `gone`, and returns their cosines, unless two coincide.
+    fn hold_all_but(&mut self, gone: &[usize]) -> Option<Vec<f64>> {
+        self.grid.keep(0);
+        (0..self.cosines.len())
+            .filter(|v| !gone.contains(v))
+            .map(|v| {
+                self.grid.choose(self.simd, self.grid.held_point(v), 0).then_some(self.cosines[v])
+            })
+            .collect()
+    }
+
+    fn best_peaks(&self, count: usize) -> Vec<(usize, f64)> {
+        let mut peaks = self.grid.peaks(self.simd);
+        peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
+        peaks.truncate(count);
+        peaks
+    }
+
+    fn with_one_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
+        let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
+        (self.best_peaks(PEAKS).into_iter())
+            .map(|(point, merit)| ([&held[..], &[self.grid.cosine(point)]].concat(), merit))
+            .collect()
+    }
+
+    fn with_two_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
+        let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
+        let mut candidates = Vec::new();
+        for (first, _) in self.best_peaks(FIRST_PEAKS) {
+            self.grid.keep(held.len());
+            if self.grid.choose(self.simd, first, 0) {
+                for (second, merit) in self.best_peaks(1) {
+                    let pair = [first, second].map(|point| self.grid.cosine(point));
+                    candidates.push(([&held[..], &pair].concat(), merit));
+                }
+            }
+        }
+        candidates
+    }
+
+    /// The `count` best of `candidates` that are apart from the fit, and from each other.
+    fn best_elsewhere(&self, mut candidates: Vec<Candidate>, count: usize) -> Vec<Vec<f64>> {
+        let cell = 2.0 / self.grid.points() as f64;
+        let sorted = |mut cosines: Vec<f64>| {
+            cosines.sort_by(f64::total_cmp);
+            cosines
+        };
+        candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut taken = vec![sorted(self.cosines.to_vec())];
+        for tuple in candidates.into_iter().map(|(tuple, _)| sorted(tuple)) {
+            let is_apart =
+                |other: &Vec<f64>| other.iter().zip(&tuple).any(|(a, b)| (a - b).abs() > cell);
+            if taken.len() <= count && taken.iter().all(is_apart) {
+                taken.push(tuple);
+            }
+        }
+        taken.split_off(1)
+    }
+}
