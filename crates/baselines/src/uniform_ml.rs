@@ -1,10 +1,12 @@
 //! Stochastic maximum likelihood for uniform noise.
 
-use ecme_core::internal::uniform_search;
+use ecme_core::internal::for_uniform_noise;
 use ecme_core::internal::vector::{
     Descent, Iteration, Kernel, Mask, Objective, Observer, Real, Simd, iterate, simd,
 };
-use ecme_core::{Failure, InitialCovariances, Matrix, Outcome, Parameters, Problem, Settings};
+use ecme_core::{
+    Estimator, Failure, InitialCovariances, Matrix, Outcome, Parameters, Problem, Settings,
+};
 
 use crate::concentrated::{Concentrated, Noise};
 
@@ -30,7 +32,7 @@ ecme_core::estimator_from_kernel!(UniformMl);
 
 impl Kernel for UniformMl {
     fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        uniform_search(self, problems)
+        for_uniform_noise(&|started| self.estimate_all(started), problems)
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {

@@ -4,23 +4,28 @@ mod common;
 
 use baselines::stochastic_crlb;
 use common::*;
+use ecme_core::internal::solve_from;
 use ecme_core::*;
 use rayon::prelude::*;
 
+/// The default `sml` on `trials` samples.
+fn estimates(scene: &Scene, snapshots: u64, trials: usize) -> Vec<Outcome> {
+    let samples = draws(scene, snapshots, trials);
+    let problems: Vec<Problem> =
+        samples.iter().map(|own| problem(scene, own).with_snapshots(snapshots).unwrap()).collect();
+    problems.par_chunks(250).flat_map(|batch| all_from_search(&Sml::default(), batch)).collect()
+}
+
 /// The pooled RMSE over the bound. No trial may fail or reach the cap.
 fn rmse_over_bound(scene: &Scene, snapshots: u64) -> f64 {
-    let samples = draws(scene, snapshots, 8000);
-    let squared_error = |sample| {
-        let estimate = from_search(&Sml::default(), problem(scene, sample)).unwrap();
+    let squared_error = |outcome: Outcome| {
+        let estimate = outcome.unwrap();
         assert_eq!(estimate.termination, Termination::Converged);
-        estimate
-            .directions
-            .iter()
-            .zip(&scene.parameters().directions)
-            .map(|(a, b)| (a - b).powi(2))
-            .sum::<f64>()
+        let pairs = estimate.directions.iter().zip(&scene.parameters().directions);
+        pairs.map(|(a, b)| (a - b).powi(2)).sum::<f64>()
     };
-    let mean = samples.par_iter().map(squared_error).sum::<f64>() / samples.len() as f64;
+    let mean =
+        estimates(scene, snapshots, 8000).into_iter().map(squared_error).sum::<f64>() / 8000.0;
     (mean / stochastic_crlb(scene, snapshots).unwrap().trace()).sqrt()
 }
 
@@ -50,17 +55,18 @@ fn it_is_within_10_percent_of_the_bound_in_strongly_uneven_noise() {
 fn its_cost_is_never_above_ecmes_from_the_same_start() {
     let letters_start = [45f64.to_radians(), 95f64.to_radians()];
     for scene in letter_scenes() {
-        for sample in
-            [100, 1000, 1_000_000].into_iter().flat_map(|snapshots| draws(&scene, snapshots, 500))
-        {
-            let problem = problem(&scene, &sample);
-            for start in [&letters_start[..], &Search.estimate(&problem).unwrap().directions] {
-                let cost = |method: &dyn Estimator| {
-                    let estimate = method.estimate(&problem.starting_at(start).unwrap()).unwrap();
-                    problem.cost(&estimate.parameters().unwrap()).unwrap()
-                };
-                assert!(cost(&Sml::default()) <= cost(&Ecme::default()));
-            }
+        let samples =
+            [100, 1000, 1_000_000].map(|snapshots| draws(&scene, snapshots, 500)).concat();
+        let problems: Vec<Problem> = samples.iter().map(|own| problem(&scene, own)).collect();
+        let as_in_the_letter = vec![Ok(Estimate::new(letters_start.into())); problems.len()];
+        for starts in [as_in_the_letter, Search.estimate_all(&problems)] {
+            let costs = |method: &dyn Estimator| -> Vec<f64> {
+                let ends = solve_from(&problems, &starts, |started| method.estimate_all(started));
+                let parameters = ends.into_iter().map(|end| end.unwrap().parameters().unwrap());
+                problems.iter().zip(parameters).map(|(own, end)| own.cost(&end).unwrap()).collect()
+            };
+            let (sml, ecme) = (costs(&Sml::default()), costs(&Ecme::default()));
+            assert!(sml.iter().zip(ecme).all(|(&sml, ecme)| sml <= ecme));
         }
     }
 }
@@ -73,11 +79,9 @@ fn it_resolves_six_sources_on_32_sensors() {
         noise_powers: vec![1.0; 32],
     };
     let scene = Scene::new(Array::even(32, 0.5).unwrap(), truth.clone()).unwrap();
-    let resolves = |sample: &&SampleCovariance| {
-        from_search(&Sml::default(), problem(&scene, sample))
-            .is_ok_and(|estimate| distance_deg(&estimate.directions, &truth.directions) < 7.5)
-    };
-    let resolved = draws(&scene, 200, 1000).par_iter().filter(resolves).count();
+    let resolves =
+        |estimate: &Estimate| distance_deg(&estimate.directions, &truth.directions) < 7.5;
+    let resolved = estimates(&scene, 200, 1000).into_iter().flatten().filter(resolves).count();
     println!("resolved: {resolved} of 1000");
     assert!(resolved >= 990);
 }

@@ -34,11 +34,26 @@ pub trait Estimator: Send + Sync {
     }
 }
 
-/// The outcome for each of `inputs`, given the `outcomes` of those that have not failed already.
-pub fn in_place<T>(
-    inputs: &[Result<T, Failure>],
-    outcomes: impl IntoIterator<Item = Outcome>,
+/// Has `solve` work on each of `problems` from its start. Where the start failed, so does the trial.
+pub fn solve_from(
+    problems: &[Problem],
+    starts: &[Outcome],
+    solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
 ) -> Vec<Outcome> {
+    let started: Vec<Result<Problem, Failure>> = (problems.iter().zip(starts))
+        .map(|(problem, start)| {
+            let start = start.as_ref().map_err(Clone::clone)?;
+            problem.starting_from(start).map_err(|_| Failure::Breakdown)
+        })
+        .collect();
+    in_place(&started, solve(&started.iter().flatten().copied().collect::<Vec<_>>()))
+}
+
+/// The outcome for each of `inputs`, given the `outcomes` of those that have not failed already.
+pub fn in_place<T, U>(
+    inputs: &[Result<T, Failure>],
+    outcomes: impl IntoIterator<Item = Result<U, Failure>>,
+) -> Vec<Result<U, Failure>> {
     let mut outcomes = outcomes.into_iter();
     let outcome = |input: &Result<T, Failure>| match input {
         Ok(_) => outcomes.next().unwrap_or(Err(Failure::Breakdown)),

@@ -71,12 +71,12 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::estimator::in_place;
+    pub use crate::estimator::solve_from;
     pub use crate::initial::{initial_parameters, rough_noise};
     pub use crate::likelihood::misfit;
     pub use crate::linalg::{cholesky, eigen, scaled_rows};
     pub use crate::problem::without_shortcut;
-    pub use crate::search::uniform_search;
+    pub use crate::search::starts::for_uniform_noise;
     pub use crate::sml::noise_floors;
     pub mod vector {
         pub use crate::vector::*;

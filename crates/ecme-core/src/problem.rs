@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use crate::linalg::expect_size;
 use crate::scene::check_source_count;
-use crate::{Array, Error, Estimate, Failure, InstructionSet, Matrix, Outcome, SampleCovariance};
+use crate::{Array, Error, Estimate, Failure, InstructionSet, Matrix, SampleCovariance};
 
 /// One sample from an array, the number of sources to find in it, and perhaps where to start.
 #[derive(Clone, Copy, Debug)]
@@ -70,12 +70,6 @@ impl<'a> Problem<'a> {
             }
         }
         Ok(Self { first_noise_powers, ..self.starting_at(&start.directions)? })
-    }
-
-    /// Starts from what another method found, or fails as that did.
-    #[doc(hidden)]
-    pub fn after(self, start: &'a Outcome) -> Result<Self, Failure> {
-        self.starting_from(start.as_ref().map_err(Clone::clone)?).map_err(|_| Failure::Breakdown)
     }
 
     /// Solves with `instruction_set` in place of the best one.

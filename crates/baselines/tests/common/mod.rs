@@ -68,8 +68,12 @@ pub fn problem<'a>(scene: &'a Scene, sample: &'a SampleCovariance) -> Problem<'a
 
 /// Runs `method` from the default start.
 pub fn from_search(method: &dyn Estimator, problem: Problem) -> Outcome {
-    let start = method.default_starts(&[problem]).remove(0)?;
-    method.estimate(&problem.starting_from(&start).unwrap())
+    all_from_search(method, &[problem]).remove(0)
+}
+
+pub fn all_from_search(method: &dyn Estimator, problems: &[Problem]) -> Vec<Outcome> {
+    let starts = method.default_starts(problems);
+    ecme_core::internal::solve_from(problems, &starts, |started| method.estimate_all(started))
 }
 
 /// The largest difference between two lists of directions, in degrees.

@@ -4,7 +4,7 @@
 //! signal, and noise powers can soak up a weak one. So each source must also be needed.
 
 use crate::likelihood::misfit;
-use crate::sml::{Cost, Data, Fit};
+use crate::sml::{Data, Fit, Noise};
 use crate::{Problem, Termination};
 
 /// Dropping any one source must lose this much log-likelihood.
@@ -17,10 +17,10 @@ const LEAST_GAP: f64 = 0.3;
 const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
 
 /// Whether `fit` leaves no more than chance would, with its sources apart and no δ on its floor.
-pub fn looks_right(problem: &Problem, cost: Cost, data: &Data, fit: &Fit) -> bool {
+pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> bool {
     let (sensors, sources) = (problem.array().sensors() as f64, problem.sources() as f64);
     let snapshots = problem.snapshots().map_or(0.0, |count| count as f64);
-    let noise_parameters = if cost == Cost::Uniform { 1.0 } else { sensors };
+    let noise_parameters = if noise == Noise::Uniform { 1.0 } else { sensors };
     let freedom = sensors * sensors - sources - sources * sources - noise_parameters;
     let allowance = freedom + MISFIT_DEVIATIONS * (2.0 * freedom).sqrt();
 

@@ -11,7 +11,7 @@
 use super::certainty::{DECISIVE_LOSS, looks_right};
 use super::grid::Grid;
 use super::moves::Moves;
-use crate::sml::{Cost, Data, Effort, Fit, Guess, climb};
+use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
 use crate::vector::Simd;
 use crate::{Failure, Matrix, Problem, Sml, Termination};
 
@@ -34,12 +34,12 @@ const PAIR_GUESSES: usize = 4;
 const INDEPENDENCE: f64 = 1e-5;
 
 /// The difference of cost that makes one of log-likelihood.
-fn unit(problem: &Problem) -> f64 {
+pub fn unit(problem: &Problem) -> f64 {
     (problem.snapshots().unwrap_or(ASSUMED_SNAPSHOTS).min(MAX_SNAPSHOTS) as f64).recip()
 }
 
 /// By how much a fit must lower the cost to count as better.
-pub fn margin(problem: &Problem) -> f64 {
+fn margin(problem: &Problem) -> f64 {
     TIE * unit(problem)
 }
 
@@ -51,9 +51,9 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(problem: &Problem<'a>, start: &[f64], cost: Cost) -> Result<Self, Failure> {
+    pub fn new(problem: &Problem<'a>, start: Vec<f64>, noise: Noise) -> Result<Self, Failure> {
         let covariance = problem.covariance();
-        Ok(Self { covariance, data: Data::new(covariance, cost)?, start: start.to_vec() })
+        Ok(Self { covariance, data: Data::new(covariance, noise)?, start })
     }
 
     /// As [`Sml`] begins from the start.
@@ -61,6 +61,12 @@ impl<'a> Trial<'a> {
         let cosines: Vec<f64> = self.start.iter().map(|direction| direction.cos()).collect();
         Guess::new(&self.data, &cosines, &self.data.rough_noise)
     }
+}
+
+pub struct Optimum {
+    pub fit: Fit,
+    /// Whether [`Sml`] ends at a worse one from the trial's start.
+    pub is_out_of_reach: bool,
 }
 
 /// What the search knows of one trial.
@@ -91,28 +97,22 @@ pub struct Explorer<'a, S: Simd> {
     simd: S,
     /// A problem like all those that are searched.
     model: Problem<'a>,
-    cost: Cost,
+    noise: Noise,
     grid: Grid<'a, S>,
 }
 
 impl<'a, S: Simd> Explorer<'a, S> {
-    pub fn new(simd: S, model: &Problem<'a>, cost: Cost) -> Self {
-        Self { simd, model: *model, cost, grid: Grid::new(simd, model.array(), model.sources()) }
+    pub fn new(simd: S, model: &Problem<'a>, noise: Noise) -> Self {
+        Self { simd, model: *model, noise, grid: Grid::new(simd, model.array(), model.sources()) }
     }
 
-    /// The best fit found for each trial.
-    pub fn best_fits(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
-        self.explore(trials).into_iter().map(|findings| findings.best).collect()
-    }
+    /// The best fit found for each trial, if there is any.
+    pub fn optima(&mut self, trials: &[&Trial]) -> Vec<Option<Optimum>> {
+        let findings = self.explore(trials);
 
-    /// The same, but only where it is better than the end of [`Sml`] from the start.
-    pub fn improvements(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
-        let found: Vec<Option<Fit>> = (self.explore(trials).into_iter())
-            .map(|findings| findings.best.filter(|_| findings.has_moved))
-            .collect();
         // The search's own fit from the start was cut short, and may only have been slow.
-        let guesses = (trials.iter().zip(&found))
-            .map(|(trial, fit)| fit.iter().map(|_| trial.first_guess()).collect());
+        let guesses = (trials.iter().zip(&findings))
+            .map(|(trial, own)| Vec::from_iter(own.has_moved.then(|| trial.first_guess())));
         let margin = margin(&self.model);
         let patient = Effort {
             max_steps: PATIENT_STEPS,
@@ -120,9 +120,14 @@ impl<'a, S: Simd> Explorer<'a, S> {
             ..Sml::default().effort()
         };
         let ends = self.best_of_each(guesses.collect(), patient);
-        (found.into_iter().zip(ends))
-            .map(|(fit, end)| fit.filter(|fit| end.is_none_or(|end| fit.cost < end.cost - margin)))
-            .collect()
+
+        let optimum = |(findings, end): (Findings, Option<Fit>)| {
+            let fit = findings.best?;
+            let is_out_of_reach =
+                findings.has_moved && end.is_none_or(|end| fit.cost < end.cost - margin);
+            Some(Optimum { fit, is_out_of_reach })
+        };
+        findings.into_iter().zip(ends).map(optimum).collect()
     }
 
     fn explore(&mut self, trials: &[&Trial]) -> Vec<Findings> {
@@ -179,7 +184,7 @@ impl<'a, S: Simd> Explorer<'a, S> {
                 continue;
             }
             own.visited.push(fit.cost);
-            if own.offer(&fit) && looks_right(&self.model, self.cost, &trials[trial].data, &fit) {
+            if own.offer(&fit) && looks_right(&self.model, self.noise, &trials[trial].data, &fit) {
                 promising.push(paths.len());
             }
             paths.push(Path { trial, fit, next: Move::OneSource });
@@ -254,7 +259,7 @@ impl<'a, S: Simd> Explorer<'a, S> {
         let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
         let guesses: Vec<Guess> = groups.into_iter().flatten().collect();
         let mut fits =
-            climb(self.simd, self.model.array(), self.cost, &guesses, effort, None).into_iter();
+            climb(self.simd, self.model.array(), self.noise, &guesses, effort, None).into_iter();
         let best =
             |size| fits.by_ref().take(size).flatten().min_by(|a, b| a.cost.total_cmp(&b.cost));
         sizes.into_iter().map(best).collect()

@@ -10,6 +10,12 @@ use crate::{Array, Matrix};
 /// A point cannot join a tuple that leaves less than this share of its steering vector.
 const DEPENDENT: f64 = 1e-6;
 
+/// The size of the grid, which is even in cos β: about six points to a beamwidth.
+pub fn points(array: &Array, sources: usize) -> usize {
+    let (low, high) = array.ends();
+    ((12.0 * (high - low)) as usize + 6).max(sources)
+}
+
 /// What makes one tuple better than another.
 #[derive(Clone, Copy)]
 pub enum Criterion {
@@ -73,8 +79,7 @@ impl<'a, S: Simd> Grid<'a, S> {
 
     #[simd]
     pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
-        let (low, high) = array.ends();
-        let points = ((12.0 * (high - low)) as usize + 6).max(sources);
+        let points = points(array, sources);
         let vectors = points.div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
         let (zero, none) = (Real::splat(simd, 0.0), Complex::zero(simd));
         let cell = Cell {
@@ -277,6 +282,15 @@ impl<'a, S: Simd> Grid<'a, S> {
                 }
             }
         }
+    }
+
+    /// The best next point for the tuple, and the merit with it.
+    pub fn best_next(&mut self, simd: S) -> Option<(usize, f64)> {
+        let (mut best, mut bar) = (None, f64::NEG_INFINITY);
+        self.scan(simd, 0, &mut bar, &mut |point, _, merit, bar| {
+            (best, *bar) = (Some((point, merit)), merit);
+        });
+        best
     }
 
     /// The points that would be a better next one than their neighbours, with their merits.

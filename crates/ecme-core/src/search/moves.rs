@@ -1,5 +1,7 @@
 //! Guesses that lie in other basins than a fit does.
 
+use std::collections::BTreeSet;
+
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
 use crate::vector::Simd;
@@ -7,7 +9,9 @@ use crate::vector::Simd;
 /// A moved source is tried at this many peaks, since the best is usually where it was.
 const PEAKS: usize = 3;
 /// A coherent pair may not show one at a time, so the first of two is tried at this many.
-const FIRST_PEAKS: usize = 6;
+const FIRST_PEAKS: usize = 8;
+/// Each of the pair also pulls the other's peak aside, by up to this many points.
+const PULL: usize = 2;
 
 /// A tuple of cosines, and its merit on the grid.
 type Candidate = (Vec<f64>, f64);
@@ -78,13 +82,17 @@ impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
     fn with_two_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
         let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
         let mut candidates = Vec::new();
-        for (first, _) in self.best_peaks(FIRST_PEAKS) {
+        let last = self.grid.points() - 1;
+        let around = |(peak, _): (usize, f64)| peak.saturating_sub(PULL)..=last.min(peak + PULL);
+        let firsts: BTreeSet<usize> =
+            self.best_peaks(FIRST_PEAKS).into_iter().flat_map(around).collect();
+        for first in firsts {
             self.grid.keep(held.len());
-            if self.grid.choose(self.simd, first, 0) {
-                for (second, merit) in self.best_peaks(1) {
-                    let pair = [first, second].map(|point| self.grid.cosine(point));
-                    candidates.push(([&held[..], &pair].concat(), merit));
-                }
+            if self.grid.choose(self.simd, first, 0)
+                && let Some((second, merit)) = self.grid.best_next(self.simd)
+            {
+                let pair = [first, second].map(|point| self.grid.cosine(point));
+                candidates.push(([&held[..], &pair].concat(), merit));
             }
         }
         candidates

@@ -121,14 +121,14 @@ fn sweep<S: Simd>(simd: S, grid: &mut Grid<S>, sources: usize) -> Option<(Vec<us
     for _ in 0..(MAX_SWEEPS + 1) * sources {
         let dropped = (tuple.len() == sources).then(|| tuple.remove(0));
         grid.keep(0);
-        let mut best = None;
-        if tuple.iter().all(|&point| grid.choose(simd, point, 0)) {
-            let mut bar = f64::NEG_INFINITY;
-            grid.scan(simd, 0, &mut bar, &mut |point, _, found, bar| {
-                (best, merit, *bar) = (Some(point), found, found);
-            });
-        }
-        let point = best.or(dropped)?;
+        let independent = tuple.iter().all(|&point| grid.choose(simd, point, 0));
+        let point = match independent.then(|| grid.best_next(simd)).flatten() {
+            Some((point, found)) => {
+                merit = found;
+                point
+            }
+            None => dropped?,
+        };
         tuple.push(point);
         unchanged = if dropped == Some(point) { unchanged + 1 } else { 0 };
         if unchanged == sources {

@@ -3,7 +3,7 @@
 //! Every pass evaluates one point in each lane. Where it is better than the lane's last, scoring
 //! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess.
 
-use super::{Concentrated, Cost, Data, Scoring};
+use super::{Concentrated, Data, Noise, Scoring};
 use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Termination};
 
@@ -64,13 +64,13 @@ impl From<Fit> for Estimate {
 pub fn climb<S: Simd>(
     simd: S,
     array: &Array,
-    cost: Cost,
+    noise: Noise,
     guesses: &[Guess],
     effort: Effort,
     observer: Observer,
 ) -> Vec<Result<Fit, Failure>> {
     let Some(first) = guesses.first() else { return Vec::new() };
-    Lanes::new(simd, array, first.cosines.len(), cost).run(simd, guesses, effort, observer)
+    Lanes::new(simd, array, first.cosines.len(), noise).run(simd, guesses, effort, observer)
 }
 
 /// A point is cos β and then δ.
@@ -95,12 +95,12 @@ struct Lanes<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Lanes<'a, S> {
-    fn new(simd: S, array: &'a Array, sources: usize, cost: Cost) -> Self {
+    fn new(simd: S, array: &'a Array, sources: usize, noise: Noise) -> Self {
         let (sensors, zero) = (array.sensors(), Real::splat(simd, 0.0));
         let point = Real::repeat(simd, 1.0, sources + sensors);
         Self {
-            model: Concentrated::new(simd, array, sources, cost),
-            scoring: Scoring::new(simd, sensors, sources, cost),
+            model: Concentrated::new(simd, array, sources),
+            scoring: Scoring::new(simd, sensors, sources, noise),
             noise_floors: Real::repeat(simd, 1.0, sensors),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),

@@ -1,7 +1,7 @@
 //! The likelihood with O concentrated out, in every lane. Tildes mark whitening by Q.
 //!
 //! Within the span of Ã, R̃ has V eigenvectors E, the modes, with eigenvalues λ, their levels. The
-//! best O gives G̃ the same modes, with variances g = max(λ, 1) under O ⪰ 0, and g = λ otherwise:
+//! best O ⪰ 0 gives G̃ the same modes, with variances g = max(λ, 1):
 //!
 //! ```text
 //! cost = Σ log δ + Σ (log g + λ/g) + the power of R̃ outside the span
@@ -10,7 +10,6 @@
 //! The last term is tr R̃ − Σ λ, which would cancel ten digits at 100 dB. So it is summed from what
 //! the modes leave of a square root of R̃.
 
-use super::Cost;
 use crate::Array;
 use crate::vector::{
     Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm, steer,
@@ -19,7 +18,6 @@ use crate::vector::{
 /// The V × W matrices have a row for each source or mode. All describe the last [`cost`](Self::cost).
 pub struct Concentrated<'a, S: Simd> {
     pub array: &'a Array,
-    pub kind: Cost,
     /// The lower triangular M with M Mᴴ = R.
     pub root: LaneMatrix<S>,
     /// Ã, V × W.
@@ -51,13 +49,12 @@ pub struct Concentrated<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Concentrated<'a, S> {
-    pub fn new(simd: S, array: &'a Array, sources: usize, kind: Cost) -> Self {
+    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
         let sensors = array.sensors();
         let wide = LaneMatrix::zeros(simd, sources, sensors);
         let square = LaneMatrix::zeros(simd, sources, sources);
         Self {
             array,
-            kind,
             root: LaneMatrix::zeros(simd, sensors, sensors),
             steering: wide.clone(),
             independence: Real::splat(simd, 0.0),
@@ -168,10 +165,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
             }
             // The eigensolver's own value of a weak level has the rounding of the strongest.
             self.levels[k] = squared_norm(simd, self.signals.row(k));
-            self.variances[k] = match self.kind {
-                Cost::Nonuniform => self.levels[k].max(1.0),
-                Cost::Uniform => self.levels[k],
-            };
+            self.variances[k] = self.levels[k].max(1.0);
         }
     }
 

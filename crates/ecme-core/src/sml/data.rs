@@ -8,12 +8,12 @@ use crate::{Failure, Matrix};
 /// Where the other sensors explain nearly all of one's power, its floor is this share of the rest.
 const FLOOR_OF_UNEXPLAINED: f64 = 1e-4;
 
-/// Which cost a fit minimises.
+/// What a fit assumes of the noise powers.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Cost {
-    /// Problem (3): a noise power for each sensor, and O ⪰ 0.
+pub enum Noise {
+    /// Each sensor has its own: problem (3).
     Nonuniform,
-    /// Eq. (6): one noise power, and any Hermitian O.
+    /// They are all equal: eq. (6), but with O ⪰ 0.
     Uniform,
 }
 
@@ -27,21 +27,16 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn new(covariance: &Matrix, cost: Cost) -> Result<Self, Failure> {
-        let (mut rough_noise, loaded) = rough_noise(covariance)?;
+    pub fn new(covariance: &Matrix, noise: Noise) -> Result<Self, Failure> {
+        let (mut rough_noise, _) = rough_noise(covariance)?;
         let mut floors = floors(covariance, &rough_noise);
-        let root = match cost {
-            Cost::Nonuniform => square_root(covariance),
-            Cost::Uniform => {
-                let mean = rough_noise.iter().sum::<f64>() / rough_noise.len() as f64;
-                let least = floors.iter().copied().fold(f64::INFINITY, f64::min);
-                rough_noise.fill(mean);
-                floors.fill(least);
-                // Eq. (6) has no minimum if R is singular.
-                square_root(&loaded)
-            }
-        };
-        Ok(Self { root: root.ok_or(Failure::Breakdown)?, rough_noise, floors })
+        if noise == Noise::Uniform {
+            let mean = rough_noise.iter().sum::<f64>() / rough_noise.len() as f64;
+            let least = floors.iter().copied().fold(f64::INFINITY, f64::min);
+            rough_noise.fill(mean);
+            floors.fill(least);
+        }
+        Ok(Self { root: square_root(covariance).ok_or(Failure::Breakdown)?, rough_noise, floors })
     }
 }
 

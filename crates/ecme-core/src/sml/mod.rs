@@ -8,11 +8,11 @@ mod scoring;
 pub(crate) use climb::{Effort, Fit, Guess, climb};
 use concentrated::Concentrated;
 pub use data::noise_floors;
-pub(crate) use data::{Cost, Data};
+pub(crate) use data::{Data, Noise};
 use scoring::Scoring;
 
 use crate::estimator::in_place;
-use crate::search::SearchWithNoise;
+use crate::search::starts::ForSml;
 use crate::vector::{Kernel, Observer, Simd, solve};
 use crate::{Estimate, Failure, Outcome, Problem};
 
@@ -51,13 +51,13 @@ crate::estimator_from_kernel!(Sml);
 
 impl Kernel for Sml {
     fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        solve(&SearchWithNoise, problems, None)
+        solve(&ForSml, problems, None)
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
             let cosines: Vec<f64> = problem.start()?.iter().map(|b| b.cos()).collect();
-            let data = Data::new(problem.covariance(), Cost::Nonuniform)?;
+            let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, cosines, noise_powers))
         };
@@ -66,7 +66,7 @@ impl Kernel for Sml {
             .map(|(data, cosines, noise_powers)| Guess::new(data, cosines, noise_powers))
             .collect();
         let array = problems[0].array();
-        let fits = climb(simd, array, Cost::Nonuniform, &guesses, self.effort(), observer);
+        let fits = climb(simd, array, Noise::Nonuniform, &guesses, self.effort(), observer);
         in_place(&prepared, fits.into_iter().map(|fit| fit.map(Estimate::from)))
     }
 }

@@ -1,18 +1,19 @@
 //! One step of Fisher scoring on cos β and δ, with O eliminated from the information by hand.
 //!
-//! After whitening, space splits into the modes that carry signal (g ≠ 1), the other modes, and
+//! After whitening, space splits into the modes that carry signal (λ > 1), the other modes, and
 //! what lies outside the span of Ã. A change of O can absorb any change of G between a signal mode
 //! and a mode, so only the remaining blocks of G inform on the other parameters.
 
 use std::f64::consts::TAU;
 
-use super::{Concentrated, Cost};
+use super::{Concentrated, Noise};
 use crate::vector::{
     Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
 
 /// The parameters are cos β, which unlike β keeps its hold on the cost at endfire, and then log δ.
 pub struct Scoring<S: Simd> {
+    noise: Noise,
     /// Minus the gradient of the cost.
     pull: Vec<Real<S>>,
     /// The Fisher information of one snapshot. In uniform noise it covers the directions alone.
@@ -29,9 +30,10 @@ pub struct Scoring<S: Simd> {
 }
 
 impl<S: Simd> Scoring<S> {
-    pub fn new(simd: S, sensors: usize, sources: usize, kind: Cost) -> Self {
-        let coupled = if kind == Cost::Uniform { sources } else { sources + sensors };
+    pub fn new(simd: S, sensors: usize, sources: usize, noise: Noise) -> Self {
+        let coupled = if noise == Noise::Uniform { sources } else { sources + sensors };
         Self {
+            noise,
             pull: Real::repeat(simd, 0.0, sources + sensors),
             information: SymmetricSystem::zeros(simd, coupled),
             slopes: LaneMatrix::zeros(simd, sources, sensors),
@@ -58,7 +60,7 @@ impl<S: Simd> Scoring<S> {
         self.prepare(simd, model);
         self.score_directions(simd, model);
         self.pull_on_noise(simd, model);
-        if model.kind == Cost::Nonuniform {
+        if self.noise == Noise::Nonuniform {
             self.inform_on_noise(simd);
         }
 
@@ -71,13 +73,18 @@ impl<S: Simd> Scoring<S> {
         }
         step.copy_from_slice(&self.pull);
         self.information.solve(simd, step);
-        if model.kind == Cost::Uniform {
-            // The one noise power has the information W − V, and none in common with a direction.
+        if self.noise == Noise::Uniform {
+            // The one noise power has nothing in common with a direction, and its information is
+            // the number of dimensions that hold no signal.
             let mut pull = Real::splat(simd, 0.0);
+            let mut information = Real::splat(simd, noise_floors.len() as f64);
             for &own in &self.pull[sources..] {
                 pull += own;
             }
-            step[sources..].fill(pull / (noise_floors.len() - sources) as f64);
+            for &carries_signal in &self.carries_signal {
+                information -= carries_signal;
+            }
+            step[sources..].fill(pull / information);
         }
 
         let mut gain = Real::splat(simd, 0.0);
@@ -92,7 +99,7 @@ impl<S: Simd> Scoring<S> {
         let sources = model.levels.len();
         for (k, variance) in model.variances.iter().enumerate() {
             self.precisions[k] = variance.recip();
-            self.carries_signal[k] = variance.equals(1.0).select(0.0, 1.0);
+            self.carries_signal[k] = variance.gt(1.0).select(1.0, 0.0);
             let share = (*variance - 1.0) * self.precisions[k];
             for v in 0..sources {
                 self.mixing[(v, k)] = model.loadings[(k, v)].conj().scale(share);

@@ -2,7 +2,8 @@
 
 use fearless_simd::{Fallback, Level, Simd};
 
-use crate::{Array, Estimate, Estimator, Failure, Outcome, Problem, Search};
+use crate::search::starts::for_method;
+use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Vector instructions that this CPU has.
 ///
@@ -66,16 +67,16 @@ pub fn with_widest_vectors<T>(work: impl FnOnce() -> T) -> T {
 pub type Observer<'a> = Option<&'a mut dyn FnMut(&Estimate)>;
 
 /// An estimator written once for every instruction set.
-pub trait Kernel {
+pub trait Kernel: Sized {
     /// Solves one or more problems that share their array and number of sources.
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome>;
 
-    /// See [`Estimator::default_starts`].
+    /// See [`Estimator::default_starts`](crate::Estimator::default_starts).
     fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        Search.estimate_all(problems)
+        for_method(&|started| solve(self, started, None), problems)
     }
 
-    /// See [`Estimator::supports`].
+    /// See [`Estimator::supports`](crate::Estimator::supports).
     fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
         Ok(())
     }
@@ -105,7 +106,7 @@ pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer)
         .collect()
 }
 
-/// Implements [`Estimator`] for types that implement [`Kernel`].
+/// Implements [`Estimator`](crate::Estimator) for types that implement [`Kernel`].
 #[doc(hidden)]
 #[macro_export]
 macro_rules! estimator_from_kernel {

@@ -4,7 +4,7 @@ mod options;
 mod registry;
 
 use anyhow::{Result, anyhow, bail};
-use ecme_core::internal::in_place;
+use ecme_core::internal::solve_from;
 use ecme_core::{Array, Estimate, Estimator, Outcome, Problem};
 pub use options::Options;
 pub use registry::{METHODS, Method};
@@ -146,19 +146,16 @@ impl Solver {
         self.solve_with(&[problem], trace).remove(0)
     }
 
-    /// Gives `solve` the problems that have a start. Where the start failed, so does the trial.
     fn solve_with(
         &self,
         problems: &[Problem],
         solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
     ) -> Vec<Outcome> {
-        let Some(starts) = self.starts(problems) else {
-            return solve(problems).into_iter().zip(problems).map(checked).collect();
+        let outcomes = match self.starts(problems) {
+            Some(starts) => solve_from(problems, &starts, solve),
+            None => solve(problems),
         };
-        let started: Vec<_> =
-            problems.iter().zip(&starts).map(|(problem, start)| problem.after(start)).collect();
-        let outcomes = solve(&started.iter().flatten().copied().collect::<Vec<_>>());
-        in_place(&started, outcomes).into_iter().zip(problems).map(checked).collect()
+        outcomes.into_iter().zip(problems).map(checked).collect()
     }
 }
 

@@ -1,0 +1,172 @@
+//! From the optimum that the search finds to each method's default start.
+//!
+//! That start is the tuple of the grid wherever the tuple leads to the optimum, so that the search
+//! changes no answer that was right without it.
+
+use super::global::{Explorer, Optimum, Trial, unit};
+use super::{GridSearch, ascending, grid};
+use crate::estimator::{in_place, solve_from};
+use crate::sml::Noise;
+use crate::vector::{Kernel, Observer, Simd, solve};
+use crate::{Estimate, Estimator, Failure, Outcome, Problem};
+
+/// Solves problems from their starts.
+type Method<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;
+
+pub(super) struct Found {
+    /// The tuple, or else the optimum with its noise powers.
+    pub start: Estimate,
+    /// The optimum, if the start is a tuple from which `sml` goes a long way to get there.
+    distant_optimum: Option<Estimate>,
+}
+
+pub(super) fn find<S: Simd>(simd: S, problems: &[Problem]) -> Vec<Result<Found, Failure>> {
+    let prepared: Vec<_> = (problems.iter().zip(GridSearch.solve(simd, problems, None)))
+        .map(|(problem, tuple)| Trial::new(problem, tuple?.directions, Noise::Nonuniform))
+        .collect();
+    let trials: Vec<&Trial> = prepared.iter().flatten().collect();
+    let optima = Explorer::new(simd, &problems[0], Noise::Nonuniform).optima(&trials);
+
+    let found = |(trial, optimum): (&&Trial, Option<Optimum>)| {
+        let tuple = Estimate::new(trial.start.clone());
+        let Some(Optimum { fit, is_out_of_reach }) = optimum else {
+            return Found { start: tuple, distant_optimum: None };
+        };
+        let optimum = ascending(fit.cosines);
+        if is_out_of_reach {
+            let start = Estimate { noise_powers: Some(fit.noise_powers), ..optimum };
+            return Found { start, distant_optimum: None };
+        }
+        let is_distant = !are_near(&problems[0], &tuple, &optimum);
+        Found { start: tuple, distant_optimum: is_distant.then_some(optimum) }
+    };
+    in_place(&prepared, trials.iter().zip(optima).map(found).map(Ok))
+}
+
+/// The start of [`Sml`](crate::Sml). From the rough noise powers, it could put another sensor's on
+/// its floor than the optimum does.
+pub struct ForSml;
+
+impl Kernel for ForSml {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        find(simd, problems).into_iter().map(|found| Ok(found?.start)).collect()
+    }
+}
+
+/// The start of a method that takes small steps, and so may not get as far as `sml` does. Where the
+/// tuple is far from the optimum, the method is tried from both.
+#[inline(never)]
+pub fn for_method(method: Method, problems: &[Problem]) -> Vec<Outcome> {
+    solve(&ForMethod(method), problems, None)
+}
+
+struct ForMethod<'a>(Method<'a>);
+
+impl Kernel for ForMethod<'_> {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let (mut starts, mut rivals) = (Vec::new(), Vec::new());
+        for (index, found) in find(simd, problems).into_iter().enumerate() {
+            starts.push(found.map(|found| {
+                rivals.extend(found.distant_optimum.map(|optimum| (index, optimum)));
+                Estimate::new(found.start.directions)
+            }));
+        }
+        let own = rivals.iter().map(|&(index, _)| (index, starts[index].clone()));
+        let ends = ends_from(self.0, problems, own);
+        let others = rivals.iter().map(|(index, rival)| (*index, Ok(rival.clone())));
+        let rival_ends = ends_from(self.0, problems, others);
+        for ((index, rival), (end, rival_end)) in
+            rivals.into_iter().zip(ends.iter().zip(&rival_ends))
+        {
+            let is_elsewhere = (end.iter().zip(rival_end))
+                .all(|(end, rival_end)| !are_near(&problems[index], end, rival_end));
+            if is_elsewhere && is_worse(&problems[index], end, rival_end) {
+                starts[index] = Ok(rival);
+            }
+        }
+        starts
+    }
+}
+
+/// The start of a `method` that minimises eq. (6), from a search under uniform noise.
+///
+/// The search keeps O ⪰ 0, and eq. (6) then judges where the method ends from its optimum. On V + 1
+/// sensors it cannot: taking a source for the noise, and the noise for a source of negative power,
+/// costs the same there.
+pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
+    let mut starts = GridSearch.estimate_all(problems);
+    let ends = solve_from(problems, &starts, method);
+    let furthest: Vec<Outcome> =
+        ends.iter().zip(&starts).map(|(end, tuple)| end.clone().or(tuple.clone())).collect();
+    let optima = solve_from(problems, &furthest, |started| solve(&UniformOptimum, started, None));
+
+    let mut rivals = Vec::new();
+    for (index, (end, optimum)) in ends.iter().zip(&optima).enumerate() {
+        let (problem, Ok(rival)) = (&problems[index], optimum) else { continue };
+        let is_near = end.as_ref().is_ok_and(|end| are_near(problem, end, rival));
+        if !is_near || is_worse(problem, end, optimum) {
+            rivals.push((index, Ok(ascending(cosines(rival))), is_near));
+        }
+    }
+    let others = rivals.iter().map(|(index, rival, _)| (*index, rival.clone()));
+    let rival_ends = ends_from(method, problems, others);
+    for ((index, rival, is_near), rival_end) in rivals.into_iter().zip(rival_ends) {
+        let problem = &problems[index];
+        let may_tie = problem.array().sensors() == problem.sources() + 1;
+        if is_worse(problem, &ends[index], &rival_end) || (may_tie && !is_near && rival_end.is_ok())
+        {
+            starts[index] = rival;
+        }
+    }
+    starts
+}
+
+/// Where `method` ends on some of `problems`, each given by its index and with a start.
+fn ends_from(
+    method: Method,
+    problems: &[Problem],
+    starts: impl Iterator<Item = (usize, Outcome)>,
+) -> Vec<Outcome> {
+    let (problems, starts): (Vec<_>, Vec<_>) =
+        starts.map(|(index, start)| (problems[index], start)).unzip();
+    solve_from(&problems, &starts, method)
+}
+
+/// Whether `end` is clearly less likely than `rival`, or lost a source where that did not.
+fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
+    let cost = |fit: &Estimate| {
+        fit.parameters().and_then(|own| problem.cost(&own).ok()).unwrap_or(f64::INFINITY)
+    };
+    match (end, rival) {
+        (Ok(end), Ok(rival)) => cost(rival) < cost(end) - unit(problem),
+        (Err(failure), Ok(_)) => *failure == Failure::Coincident,
+        (_, Err(_)) => false,
+    }
+}
+
+struct UniformOptimum;
+
+impl Kernel for UniformOptimum {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let prepared: Vec<_> = (problems.iter())
+            .map(|problem| Trial::new(problem, problem.start()?.to_vec(), Noise::Uniform))
+            .collect();
+        let trials: Vec<&Trial> = prepared.iter().flatten().collect();
+        let optima = Explorer::new(simd, &problems[0], Noise::Uniform).optima(&trials);
+        let outcome = |optimum: Option<Optimum>| Ok(optimum.ok_or(Failure::Coincident)?.fit.into());
+        in_place(&prepared, optima.into_iter().map(outcome))
+    }
+}
+
+/// In ascending order.
+fn cosines(estimate: &Estimate) -> Vec<f64> {
+    let mut cosines: Vec<f64> = estimate.directions.iter().map(|b| b.cos()).collect();
+    cosines.sort_by(f64::total_cmp);
+    cosines
+}
+
+/// Whether each direction of one is within a step of the grid of the other's.
+fn are_near(problem: &Problem, one: &Estimate, other: &Estimate) -> bool {
+    let step = 2.0 / grid::points(problem.array(), problem.sources()) as f64;
+    cosines(one).into_iter().zip(cosines(other)).all(|(a, b)| (a - b).abs() < step)
+}
