@@ -58,3 +58,9 @@ impl Angles {
         }
     }
 }
+
+/// Whether a standard deviation is wider than the range of angles. Such a bound says only that no
+/// estimator is unbiased there: even a guess has a smaller error.
+pub fn is_wider_than_range(deviation_deg: f64) -> bool {
+    deviation_deg > 180.0
+}

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use crate::spec::{Experiment, Metric, Plot, Spec};
+use crate::store::Manifest;
 use crate::summary::{Row, Summary};
 use crate::text::{Table, markdown, shell_word, short};
 
@@ -55,9 +56,10 @@ pub fn table(spec: &Spec, summary: &Summary) -> Table {
     table
 }
 
-/// report.md for the results of `spec`, which may differ from the experiment's file in its trials
-/// and seed.
-pub fn markdown_report(experiment: &Experiment, spec: &Spec, summary: &Summary) -> String {
+/// report.md for the results of `manifest`, which may differ from the experiment's file in their
+/// trials and seed.
+pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &Summary) -> String {
+    let spec = &manifest.spec;
     let mut text = format!("# {}\n\n", markdown(&spec.title));
     let _ = writeln!(
         text,
@@ -66,7 +68,7 @@ pub fn markdown_report(experiment: &Experiment, spec: &Spec, summary: &Summary) 
         spec.seed,
         spec.angles.origin()
     );
-    for warning in &experiment.warnings {
+    for warning in experiment.warnings.iter().chain(&manifest.warnings) {
         let _ = writeln!(text, "> Warning: {}.\n", markdown(warning));
     }
     for figure in &spec.figures {

@@ -64,7 +64,11 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
         )
     })?;
 
-    let diagnosis = Diagnosis::new(method, &problem, estimate, &recording);
+    let mut diagnosis = Diagnosis::new(method.model, &problem, estimate, &recording);
+    let is_the_witness = choice == Choice::new(methods::find("sml")?);
+    if let Some(model) = method.model.filter(|_| !is_the_witness) {
+        diagnosis.compare_with_optimum(&problem, model, arguments.angles);
+    }
     let estimate = &diagnosis.estimate;
     if let Some((format, (), path)) = plot {
         let title = format!(

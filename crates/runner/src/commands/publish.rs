@@ -5,8 +5,9 @@ use std::path::Path;
 use anyhow::Result;
 use rayon::prelude::*;
 
+use crate::engine::audit;
 use crate::figure::{Figure, Format};
-use crate::spec::{Experiment, Spec};
+use crate::spec::Experiment;
 use crate::store::shards::Joined;
 use crate::store::{self, Folder, Manifest, Staging, Stored};
 use crate::summary::Summary;
@@ -27,8 +28,13 @@ pub fn publish(folder: &Folder, experiment: &Experiment, run: &Joined) -> Result
             run.copy_rows(file)
         })?;
     }
-    present(&mut staging, experiment, spec, &summary)?;
-    staging.commit(&Manifest::new(spec, &run.program_version, has_trials))?;
+    let mut manifest = Manifest::new(spec, &run.program_version, has_trials);
+    manifest.warnings = audit::warnings(spec, &run.tallies);
+    present(&mut staging, experiment, &manifest, &summary)?;
+    staging.commit(&manifest)?;
+    for warning in &manifest.warnings {
+        console::warn(format_args!("{}: {warning}", experiment.path.display()));
+    }
     Ok(format!(
         "{}\n\n{}\n\nResults are in {}\n",
         spec.title,
@@ -54,7 +60,7 @@ pub fn redraw(experiment: &Experiment, out: &Path) -> Result<()> {
         );
     }
     let mut staging = folder.stage()?;
-    present(&mut staging, experiment, stored, &summary)?;
+    present(&mut staging, experiment, &manifest, &summary)?;
     staging.commit(&manifest)?;
     console::print(format_args!("Figures are in {}", folder.path.display()))
 }
@@ -63,9 +69,10 @@ pub fn redraw(experiment: &Experiment, out: &Path) -> Result<()> {
 fn present(
     staging: &mut Staging,
     experiment: &Experiment,
-    spec: &Spec,
+    manifest: &Manifest,
     summary: &Summary,
 ) -> Result<()> {
+    let spec = &manifest.spec;
     for figure in &spec.figures {
         let svg =
             Figure::of_results(figure, spec, summary, &staging.locate(store::TRIALS))?.to_svg()?;
@@ -74,5 +81,5 @@ fn present(
             staging.write(&format.file_name(&figure.name), content?)?;
         }
     }
-    staging.write(store::REPORT, report::markdown_report(experiment, spec, summary))
+    staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))
 }

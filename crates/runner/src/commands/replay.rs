@@ -4,6 +4,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::{Estimate, InstructionSet, Outcome, Problem, Termination};
 
 use crate::cli::Replay;
+use crate::diagnosis::cost_of;
 use crate::engine::Pairing;
 use crate::methods::Choice;
 use crate::point::Point;
@@ -101,11 +102,7 @@ fn story(point: &Point, problem: Problem, choice: &Choice) -> Result<String> {
     let mut table =
         Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
     let mut add_row = |estimate: &Estimate| {
-        let cost = estimate
-            .parameters()
-            .and_then(|parameters| problem.cost(&parameters).ok())
-            .filter(|cost| cost.is_finite());
-        let cost = cost.map_or(String::new(), |cost| format!("{cost:.9}"));
+        let cost = cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}"));
         table.push(
             [estimate.iterations.to_string()]
                 .into_iter()

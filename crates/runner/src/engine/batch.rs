@@ -6,6 +6,7 @@ use std::time::Instant;
 use anyhow::Result;
 use ecme_core::{InstructionSet, Outcome};
 
+use super::audit::Auditor;
 use super::tally::{PointTally, Tally};
 use crate::point::Point;
 use crate::spec::Spec;
@@ -37,6 +38,7 @@ pub fn run(
         let outcomes = solver.solve_all(&problems);
         let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
 
+        let auditor = solver.model.map(|model| Auditor::new(point, model));
         for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
             let mut directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {
@@ -49,6 +51,11 @@ pub fn run(
                         .zip(&point.truth_deg)
                         .for_each(|(angle, truth)| *angle -= truth);
                     own.add(trial, estimate, &directions_deg, &pairing.margins_deg);
+                    if let Some(auditor) = &auditor
+                        && auditor.fell_short(&problems[offset], estimate, &directions_deg)
+                    {
+                        own.add_shortfall(trial, &directions_deg);
+                    }
                 }
                 Err(_) => own.add_failure(trial),
             }

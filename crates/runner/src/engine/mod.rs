@@ -3,6 +3,7 @@
 //! Tallies are exact and a trial's data depends only on its place and index, so the size of a batch
 //! is free to follow the speed of the trials.
 
+pub mod audit;
 mod batch;
 mod exact;
 mod share;

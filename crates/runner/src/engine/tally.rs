@@ -48,6 +48,11 @@ pub struct Tally {
     pub errors: Vec<Errors>,
     pub first_failure: Option<u64>,
     pub seconds: f64,
+    /// The trials that certainly missed the method's optimum, and their errors over all sources.
+    #[serde(default)]
+    pub fell_short: u64,
+    #[serde(default)]
+    pub shortfalls: Errors,
 }
 
 /// The errors of one source in degrees, or the root mean square of each trial's errors.
@@ -114,16 +119,21 @@ impl Tally {
                 *count += 1;
             }
         }
-        let pooled = (errors_deg.iter().map(|error| error * error).sum::<f64>()
-            / errors_deg.len() as f64)
-            .sqrt();
+        let pooled = root_mean_square(errors_deg);
         self.errors.resize_with(errors_deg.len() + 1, Errors::default);
         for (errors, &error) in self.errors.iter_mut().zip(errors_deg.iter().chain([&pooled])) {
             errors.add(trial, error);
         }
     }
 
+    pub fn add_shortfall(&mut self, trial: u64, errors_deg: &[f64]) {
+        self.fell_short += 1;
+        self.shortfalls.add(trial, root_mean_square(errors_deg));
+    }
+
     fn merge(&mut self, other: &Self) {
+        self.fell_short += other.fell_short;
+        self.shortfalls.merge(&other.shortfalls);
         self.failures += other.failures;
         self.unconverged += other.unconverged;
         self.resolved += other.resolved;
@@ -136,6 +146,10 @@ impl Tally {
         self.first_failure = self.first_failure.into_iter().chain(other.first_failure).min();
         self.seconds += other.seconds;
     }
+}
+
+fn root_mean_square(errors: &[f64]) -> f64 {
+    (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt()
 }
 
 /// Whether `matrix` is positive definite once `share` of its trace is added to its diagonal.

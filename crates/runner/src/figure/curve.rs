@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::{
     Figure, Layer, MAX_PANELS, Panel, Scale, Style, axis_words, columns_for, describe, thinned,
 };
+use crate::angles::is_wider_than_range;
 use crate::spec::{Axis, Bound, Metric, Place, Sources, Spec};
 use crate::summary::{Row, Statistics, Summary};
 
@@ -72,6 +73,11 @@ impl Curve {
             && summary.rows.iter().any(|row| row.statistics.failures > 0)
         {
             notes.push("Some trials failed: see the report.".into());
+        }
+        if matches!(self.metric, Metric::Rmse | Metric::Efficiency)
+            && summary.rows.iter().flat_map(|row| row.statistics.crlb_deg).any(is_wider_than_range)
+        {
+            notes.push("A bound of over 180° is left out.".into());
         }
         Figure {
             title,
@@ -233,10 +239,11 @@ fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<
 }
 
 fn bound_value(bound: Bound, statistics: &Statistics) -> Option<f64> {
-    match bound {
+    let value = match bound {
         Bound::Stochastic => statistics.stochastic_crlb_deg,
         Bound::Deterministic => statistics.deterministic_crlb_deg,
-    }
+    };
+    value.filter(|&value| !is_wider_than_range(value))
 }
 
 fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
@@ -245,6 +252,7 @@ fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
     let (trials, successes) = (own.trials as f64, own.successes() as f64);
     Some(match metric {
         Metric::Rmse => own.rmse_deg.map(|rmse| (rmse, spread.map(|by| (rmse / by, rmse * by))))?,
+        Metric::Efficiency if is_wider_than_range(own.crlb_deg?) => return None,
         Metric::Efficiency => {
             own.efficiency.map(|e| (e, spread.map(|by| (e / (by * by), e * by * by))))?
         }

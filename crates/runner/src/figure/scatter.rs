@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
-use crate::point::Point;
+use crate::point::{Point, is_too_wide};
 use crate::spec::{SCATTER_TRIALS, Spec};
 use crate::store::trials::read_shown;
 use crate::summary::Summary;
@@ -53,7 +53,11 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: &Path) -> R
         let estimates = estimators.iter().map(estimates_of).collect();
         let point = Point::new(spec, place)?;
         let clouds = Clouds {
-            bound: spec.bounds.first().and_then(|&bound| point.bound(bound)),
+            bound: spec
+                .bounds
+                .first()
+                .and_then(|&bound| point.bound(bound))
+                .filter(|bound| !is_too_wide(bound)),
             point,
             estimates,
         };

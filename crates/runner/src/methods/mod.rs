@@ -1,11 +1,13 @@
 //! From a method's name, options and start to something that runs.
 
+mod model;
 mod options;
 mod registry;
 
 use anyhow::{Result, anyhow, bail};
 use ecme_core::internal::solve_from;
 use ecme_core::{Array, Estimate, Estimator, Outcome, Problem};
+pub use model::Model;
 pub use options::Options;
 pub use registry::{METHODS, Method};
 use serde::{Deserialize, Serialize};
@@ -70,7 +72,8 @@ impl Choice {
         angles: Angles,
         truth_deg: &[f64],
     ) -> Result<Solver> {
-        let estimator = (find(&self.method)?.build)(&self.options);
+        let method = find(&self.method)?;
+        let estimator = (method.build)(&self.options);
         if let Err(reason) = estimator.supports(array, sources) {
             bail!(
                 "`{}` cannot run here: {reason}; change the array, the option or the method",
@@ -102,7 +105,7 @@ impl Choice {
                 Self::new(find(name)?).prepare(array, sources, angles, truth_deg)?.estimator,
             ),
         };
-        Ok(Solver { estimator, origin })
+        Ok(Solver { estimator, origin, model: method.model })
     }
 }
 
@@ -110,6 +113,7 @@ impl Choice {
 pub struct Solver {
     estimator: Box<dyn Estimator>,
     origin: Origin,
+    pub model: Option<Model>,
 }
 
 enum Origin {

@@ -7,6 +7,7 @@ use ecme_core::{
     Ecme, Estimator, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
 };
 
+use super::Model;
 use super::options::{Knob, Options};
 
 /// A method as the user sees it.
@@ -15,8 +16,8 @@ pub struct Method {
     pub summary: &'static str,
     /// Whether it refines a start. A method that does not can serve as one.
     pub takes_start: bool,
-    /// How many real parameters its O and δ have for W sensors and V sources, if it fits both.
-    pub covariance_parameters: Option<fn(usize, usize) -> usize>,
+    /// The model whose likelihood it maximises, if it does.
+    pub model: Option<Model>,
     pub options: Vec<Knob>,
     pub build: fn(&Options) -> Box<dyn Estimator>,
 }
@@ -28,14 +29,7 @@ impl Method {
         summary: &'static str,
         build: fn(&Options) -> Box<dyn Estimator>,
     ) -> Self {
-        Self {
-            name,
-            summary,
-            takes_start: false,
-            covariance_parameters: None,
-            options: Vec::new(),
-            build,
-        }
+        Self { name, summary, takes_start: false, model: None, options: Vec::new(), build }
     }
 
     fn with(self, options: impl IntoIterator<Item = Knob>) -> Self {
@@ -43,8 +37,8 @@ impl Method {
     }
 
     /// Marks a method that fits the whole model from a start.
-    fn fitting(self, covariance_parameters: fn(usize, usize) -> usize) -> Self {
-        Self { takes_start: true, covariance_parameters: Some(covariance_parameters), ..self }
+    fn fitting(self, model: Model) -> Self {
+        Self { takes_start: true, model: Some(model), ..self }
     }
 }
 
@@ -53,24 +47,24 @@ pub static METHODS: LazyLock<Vec<Method>> = LazyLock::new(|| {
         Method::new("ecme", "The letter's ECME algorithm", |options| {
             Box::new(Ecme::new(settings(options)))
         })
-        .fitting(|w, v| v * v + w)
+        .fitting(Model::Full)
         .with(settings_knobs()),
         Method::new("sml", "The exact stochastic ML estimate, by Fisher scoring", |options| {
             let mut sml = Sml::default();
             options.apply(MAX_ITERATIONS, &mut sml.max_iterations);
             Box::new(sml)
         })
-        .fitting(|w, v| v * v + w)
+        .fitting(Model::Full)
         .with([max_iterations(Sml::default().max_iterations)]),
         Method::new("sage", "SAGE, for uncorrelated sources", |options| {
             Box::new(Sage::new(settings(options)))
         })
-        .fitting(|w, v| v + w)
+        .fitting(Model::Uncorrelated)
         .with(settings_knobs()),
         Method::new("am", "Alternating maximization, eqs. (7) to (10)", |options| {
             Box::new(Am::new(settings(options)))
         })
-        .fitting(|w, v| v * v + w)
+        .fitting(Model::Full)
         .with(settings_knobs()),
         Method::new("uniform-ml", "Stochastic ML for uniform noise, eq. (6)", |options| {
             let mut method = UniformMl::default();
@@ -78,7 +72,7 @@ pub static METHODS: LazyLock<Vec<Method>> = LazyLock::new(|| {
             options.apply(MAX_ITERATIONS, &mut method.max_iterations);
             Box::new(method)
         })
-        .fitting(|_, v| v * v + 1)
+        .fitting(Model::UniformNoise)
         .with([
             gradient_tolerance(UniformMl::default().gradient_tolerance),
             max_iterations(UniformMl::default().max_iterations),

@@ -8,14 +8,21 @@ use rayon::prelude::*;
 
 use super::node::Node;
 use super::{Axis, Bound, Place, Spec};
-use crate::point::{Fault, Point};
+use crate::point::{Fault, Point, is_too_wide};
+
+/// What is wrong with a point's bound, the gravest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Doubt {
+    NotIdentifiable,
+    TooWide,
+}
 
 /// What is doubtful about a spec whose points are all valid.
 pub fn validate(spec: &Spec, root: Node) -> Result<Vec<String>> {
     let unswept = Place(vec![(Axis::Snapshots, 1.0)]);
     let base = Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
 
-    let unbounded: Vec<Result<bool>> = (0..spec.points())
+    let doubts: Vec<Result<Option<Doubt>>> = (0..spec.points())
         .into_par_iter()
         .map(|index| {
             let place = spec.place(index);
@@ -29,10 +36,14 @@ pub fn validate(spec: &Spec, root: Node) -> Result<Vec<String>> {
                     node.unwrap_or(table).error(format!("{error}{}", place.suffix()))
                 })?;
             }
-            Ok(spec.bounds.iter().any(|&bound: &Bound| point.bound(bound).is_none()))
+            let doubt = |&bound: &Bound| match point.bound(bound) {
+                None => Some(Doubt::NotIdentifiable),
+                Some(covariance) => is_too_wide(&covariance).then_some(Doubt::TooWide),
+            };
+            Ok(spec.bounds.iter().filter_map(doubt).min())
         })
         .collect();
-    let unbounded = unbounded.into_iter().collect::<Result<Vec<bool>>>()?;
+    let doubts = doubts.into_iter().collect::<Result<Vec<_>>>()?;
 
     let mut warnings = Vec::from_iter(aliasing(base.scene.array()));
     let directions = &spec.sources.directions;
@@ -43,16 +54,20 @@ pub fn validate(spec: &Spec, root: Node) -> Result<Vec<String>> {
             "the directions {directions:?} look like radians, but the unit is degrees"
         ));
     }
-    if let Some(first) = unbounded.iter().position(|&unbounded| unbounded) {
-        let others = match unbounded.iter().filter(|&&unbounded| unbounded).count() - 1 {
-            0 => String::new(),
-            more => format!(" and {more} more of its points"),
-        };
-        let place = spec.place(first).suffix();
-        warnings.push(format!(
-            "the scene is not identifiable{place}{others}, so the bound is left empty"
-        ));
-    }
+    let places_with = |doubt| {
+        let mut indices = (0..doubts.len()).filter(|&index| doubts[index] == Some(doubt));
+        let first = spec.place(indices.next()?).suffix();
+        Some(match indices.count() {
+            0 => first,
+            more => format!("{first} and {more} more of its points"),
+        })
+    };
+    warnings.extend(places_with(Doubt::NotIdentifiable).map(|places| {
+        format!("the scene is not identifiable{places}, so the bound is left empty")
+    }));
+    warnings.extend(places_with(Doubt::TooWide).map(|places| {
+        format!("the bound is wider than the range of angles{places}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out")
+    }));
     Ok(warnings)
 }
 

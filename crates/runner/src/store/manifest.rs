@@ -20,6 +20,9 @@ pub struct Manifest {
     pub spec: Spec,
     /// What the run wrote beside this file.
     pub files: Vec<String>,
+    /// What the trials showed to be doubtful about the results.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 impl Manifest {
@@ -34,6 +37,7 @@ impl Manifest {
             program_version: program_version.into(),
             spec: spec.clone(),
             files: tables.map(String::from).chain(figures).collect(),
+            warnings: Vec::new(),
         }
     }
 
@@ -41,7 +45,11 @@ impl Manifest {
     pub fn restyled(&self, spec: &Spec) -> Self {
         let spec =
             Spec { title: spec.title.clone(), figures: spec.figures.clone(), ..self.spec.clone() };
-        Self::new(&spec, &self.program_version, self.files.iter().any(|name| name == TRIALS))
+        let has_trials = self.files.iter().any(|name| name == TRIALS);
+        Self {
+            warnings: self.warnings.clone(),
+            ..Self::new(&spec, &self.program_version, has_trials)
+        }
     }
 
     pub fn read(folder: &Path) -> Result<Self> {

@@ -1,6 +1,7 @@
 //! Drives the real program, as a user would.
 
 mod checking;
+mod hard_scenes;
 mod hostile;
 mod letter;
 mod long_runs;

@@ -1,11 +1,15 @@
 //! How far to trust an estimate from a recording.
 
+mod shortfall;
+mod sources;
+
 use ecme_core::internal::{cholesky, eigen, misfit, noise_floors};
 use ecme_core::{Estimate, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use crate::methods::Method;
+use crate::angles::{Angles, is_wider_than_range};
+use crate::methods::Model;
 use crate::recording::Recording;
 use crate::spec::aliasing;
 use crate::text::{list, short};
@@ -36,19 +40,16 @@ pub struct FitTest {
 }
 
 impl Diagnosis {
+    /// `model` is that of the method, if it has one.
     pub fn new(
-        method: &Method,
+        model: Option<Model>,
         problem: &Problem,
         estimate: Estimate,
         recording: &Recording,
     ) -> Self {
         let estimate = ascending(estimate);
-        let parameters = estimate.parameters();
-        let cost = parameters
-            .as_ref()
-            .and_then(|parameters| problem.cost(parameters).ok())
-            .filter(|cost| cost.is_finite());
-        let fit = (|| FitTest::new(method, problem, cost?, recording.snapshots?))();
+        let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
+        let fit = model.zip(cost).and_then(|(model, cost)| FitTest::new(model, problem, cost));
         let std_errors_deg = match (parameters, recording.snapshots) {
             (None, _) => Err("this method does not fit the whole model, as `sml` does"),
             (_, None) => Err("give --snapshots for them, and for a test of the fit"),
@@ -57,8 +58,30 @@ impl Diagnosis {
         };
         let mut diagnosis =
             Self { estimate, cost, std_errors_deg, fit, warnings: recording.warnings.clone() };
+        diagnosis.doubt_sources(problem, recording);
         diagnosis.add_warnings(problem, recording.snapshots);
         diagnosis
+    }
+
+    /// Warns if the method ended well short of the optimum of its `model`.
+    pub fn compare_with_optimum(&mut self, problem: &Problem, model: Model, angles: Angles) {
+        self.warnings.extend(shortfall::warning(problem, model, &self.estimate, angles));
+    }
+
+    fn doubt_sources(&mut self, problem: &Problem, recording: &Recording) {
+        let (directions, errors_deg) =
+            (&self.estimate.directions, self.std_errors_deg.as_deref().ok());
+        let merged = sources::merged(problem.array(), directions, errors_deg);
+        self.warnings.extend(merged.iter().copied().map(sources::merged_warning));
+
+        let mut unneeded =
+            sources::unneeded(problem, &recording.sample, directions).unwrap_or_default();
+        unneeded.retain(|v| !merged.iter().any(|&first| (first..=first + 1).contains(v)));
+        self.warnings.extend(sources::unneeded_warning(&unneeded));
+
+        if merged.is_empty() && errors_deg.into_iter().flatten().copied().any(is_wider_than_range) {
+            self.warnings.push("a standard error is wider than the range of angles, so that direction means nothing".into());
+        }
     }
 
     fn add_warnings(&mut self, problem: &Problem, snapshots: Option<u64>) {
@@ -105,16 +128,21 @@ impl Diagnosis {
 
 impl FitTest {
     /// The test, unless R is singular or the model has as many parameters as R.
-    fn new(method: &Method, problem: &Problem, cost: f64, snapshots: u64) -> Option<Self> {
-        let (sensors, sources) = (problem.array().sensors(), problem.sources());
-        let degrees_of_freedom = (sensors * sensors)
-            .checked_sub(sources + method.covariance_parameters?(sensors, sources))?;
+    fn new(model: Model, problem: &Problem, cost: f64) -> Option<Self> {
+        let (sensors, snapshots) = (problem.array().sensors(), problem.snapshots()?);
+        let degrees_of_freedom =
+            (sensors * sensors).checked_sub(model.parameters(sensors, problem.sources()))?;
         let law = ChiSquared::new(degrees_of_freedom as f64).ok()?;
         let factor =
             cholesky(problem.covariance(), 1e-13).filter(|_| snapshots >= sensors as u64)?;
         let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
         Some(Self { statistic, degrees_of_freedom, p_value: law.sf(statistic) })
     }
+}
+
+/// The cost at `estimate`, if that has the whole model's parameters.
+pub fn cost_of(problem: &Problem, estimate: &Estimate) -> Option<f64> {
+    problem.cost(&estimate.parameters()?).ok().filter(|cost| cost.is_finite())
 }
 
 fn ascending(mut estimate: Estimate) -> Estimate {

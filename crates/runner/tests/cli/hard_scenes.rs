@@ -1,0 +1,125 @@
+//! On scenes unlike the letter's, the answer is right or comes with a warning.
+
+use crate::sandbox::*;
+
+const LIMITED: &str = "limited by its start or its stop rule";
+
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("hard"), ".");
+    sandbox
+}
+
+/// A column of the pooled rows of the spec's estimator `index`, out of `count`.
+fn curve(sandbox: &Sandbox, name: &str, (index, count): (usize, usize), column: &str) -> Vec<f64> {
+    let rows = sandbox.rows(&format!("results/{name}/summary.csv"));
+    let pooled = rows.iter().filter(|row| row["source"] == "all");
+    pooled.skip(index).step_by(count).map(|row| number(row, column)).collect()
+}
+
+#[test]
+fn the_default_start_gives_the_curve_of_a_start_at_the_truth() {
+    let sandbox = sandbox();
+    for (name, count) in
+        [("strong-weak", 3), ("two-weak", 3), ("nested-coherent", 2), ("three-on-four", 3)]
+    {
+        let output = sandbox.run(&format!("run {name}.toml")).expect(0, &[]);
+        assert!(!output.stderr.contains(LIMITED), "{output:?}");
+        let [default, from_truth] = [0, 1].map(|k| curve(&sandbox, name, (k, count), "rmse_deg"));
+        assert_close(&default, &from_truth, 1e-4);
+    }
+}
+
+#[test]
+fn sml_stays_on_the_bound_up_to_100_db() {
+    let sandbox = sandbox();
+    sandbox.run("run high-snr.toml").expect(0, &[]);
+    let efficiencies = curve(&sandbox, "high-snr", (0, 3), "efficiency");
+    let over_bound: Vec<f64> = efficiencies.iter().map(|own| own.sqrt().recip()).collect();
+    assert_close(&over_bound, &[1.0; 14], 0.15);
+}
+
+#[test]
+fn run_says_when_the_start_limits_a_curve_and_the_report_keeps_it() {
+    let sandbox = sandbox();
+    let spec = sandbox.read("strong-weak.toml").replacen("\"sml\"", "\"sml\"\nstart = \"grid\"", 1);
+    let output = sandbox.run_spec(spec).expect(0, &[&format!("`sml` is {LIMITED}")]);
+    assert_eq!(output.stderr.lines().count(), 1);
+    assert!(curve(&sandbox, "s", (0, 3), "rmse_deg")[0] > 30.0);
+
+    let report = sandbox.read("results/s/report.md");
+    assert!(report.contains(LIMITED));
+    sandbox.run("plot s.toml").expect(0, &[]);
+    assert_eq!(sandbox.read("results/s/report.md"), report);
+    for index in 0..3 {
+        sandbox.run(&format!("run s.toml --out split --shard {index}/3")).expect(0, &[]);
+    }
+    sandbox.run("merge s.toml --out split").expect(0, &[LIMITED]);
+    assert_eq!(sandbox.read("split/s/report.md"), report);
+}
+
+#[test]
+fn ecme_stops_short_at_40_db_and_both_run_and_estimate_say_so() {
+    let sandbox = sandbox();
+    sandbox.run("run ecme-snr.toml --trials 60").expect(0, &[LIMITED, "2 of 5 points"]);
+    assert!(curve(&sandbox, "ecme-snr", (0, 3), "efficiency")[4] < 1e-3);
+
+    for (snr_db, is_short) in [(0, false), (40, true)] {
+        let replay = format!("replay ecme-snr.toml --trial 0 --at snr_db={snr_db} --save r.npy");
+        sandbox.run(&replay).expect(0, &[]);
+        for flags in ["", "--snapshots 100"] {
+            let output = sandbox.run(&format!("estimate r.npy --sources 2 --method ecme {flags}"));
+            assert_eq!(output.stderr.contains("short of its own optimum"), is_short, "{output:?}");
+        }
+    }
+}
+
+#[test]
+fn a_method_that_only_has_the_wrong_model_is_not_blamed_on_its_start() {
+    let others = "[[estimators]]\nmethod = 'sage'\n[[estimators]]\nmethod = 'uniform-ml'";
+    let spec = edited(&[("= 40", "= 300"), ("= 100", "= 1000"), ("", others)]);
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.run_spec(spec).expect(0, &[]).stderr, "");
+    assert!(curve(&sandbox, "s", (1, 3), "efficiency")[0] < 0.3);
+}
+
+#[test]
+fn a_bound_wider_than_the_range_of_angles_is_kept_but_not_drawn() {
+    let sandbox = sandbox();
+    let spec = sandbox.read("huge-bound.toml").replace("figures = []", "");
+    let curves =
+        "[sweep]\nseparation = [0.01, 20]\n[[figures]]\n[[figures]]\nmetric = 'efficiency'";
+    for (more, figures) in [("", &["scatter"][..]), (curves, &["rmse", "efficiency"])] {
+        sandbox.run_spec(format!("{spec}{more}")).expect(0, &["wider than the range of angles"]);
+        assert!(curve(&sandbox, "s", (0, 1), "crlb_deg")[0] > 1e12);
+        for name in figures {
+            // Only a scale that reaches beyond 10⁴ has powers of ten on it.
+            let svg = sandbox.read(&format!("results/s/{name}.svg"));
+            assert!(!svg.contains("10¹") && !svg.contains("10²"), "{name}");
+        }
+    }
+}
+
+#[test]
+fn estimate_finds_a_weak_source_and_warns_of_a_start_that_loses_it() {
+    let sandbox = sandbox();
+    let found = sandbox.estimate("strong-weak.npy --sources 2");
+    assert_close(&numbers(&found["directions_deg"]), &[50.0, 100.0], 0.5);
+    assert_eq!(found["warnings"], serde_json::json!([]));
+    sandbox
+        .run("estimate strong-weak.npy --sources 2 --start grid")
+        .expect(0, &["short of its own optimum", "50.26"]);
+}
+
+#[test]
+fn estimate_warns_of_sources_that_are_not_there() {
+    let sandbox = sandbox();
+    sandbox.run("estimate one-source.npy --sources 2").expect(0, &["sources 1 and 2 have merged"]);
+    assert_eq!(sandbox.run("estimate one-source.npy --sources 1").expect(0, &[]).stderr, "");
+    for method in ["sml", "ecme", "root-music"] {
+        sandbox
+            .run(&format!("estimate noise-only.npy --sources 1 --method {method}"))
+            .expect(0, &["source 1 does not stand above the noise"]);
+    }
+    sandbox.run("estimate strong-weak.npy --sources 3").expect(0, &["warning: source"]);
+}
