@@ -1,22 +1,18 @@
 """Times `runner` beside the Python baselines. Run it through scripts/bench.
 
-The product is timed from outside, by the clock, so a trial includes its draw, its tally and its
-share of starting the program and writing the results. On both sides a figure is the best of several
-rounds, which take turns, since a busy machine only ever adds time.
+On both sides a figure is the best of several rounds, which take turns, since a busy machine only
+ever adds time.
 """
 
 import argparse
-import csv
-import json
 import os
 import platform
 import re
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -26,43 +22,8 @@ import numpy as np
 
 import doa
 import time_baselines
-
-SECONDS = 1.0  # that each timing should last
-NOISE = (1.0, 2.0, 3.0, 4.0, 2.0, 10.0)
-Timer = Callable[[], float]  # microseconds
-
-
-@dataclass(frozen=True)
-class Scene:
-    """Fig. 1's scene and start by default: coherent sources of power 2."""
-
-    positions: tuple[float, ...] = tuple(w / 2 for w in range(6))
-    directions: tuple[float, ...] = (50, 100)
-    start_offset: float = -5
-    snapshots: int = 100
-
-    @property
-    def noise(self) -> list[float]:
-        return [NOISE[w % len(NOISE)] for w in range(len(self.positions))]
-
-    @property
-    def start(self) -> list[float]:
-        return [direction + self.start_offset for direction in self.directions]
-
-    def spec(self, method: str) -> str:
-        text = (
-            f"snapshots = {self.snapshots}\nfigures = []\n"
-            f"array.positions = {json.dumps(self.positions)}\nnoise.powers = {self.noise}\n"
-            f"sources = {{ directions = {json.dumps(self.directions)}, powers = 2, correlation = 1 }}\n"
-            f'[[estimators]]\nmethod = "{method}"\n'
-        )
-        from_the_start = f'start = {self.start}\ninitial_covariances = "identity"\n'
-        return text + from_the_start if method in ("ecme", "sage", "am") else text
-
-
-def even(sensors: int, directions: tuple[float, ...] = (50, 100)) -> Scene:
-    """A larger array, with a start as near the truth in beamwidths as the letter's."""
-    return Scene(tuple(w / 2 for w in range(sensors)), directions, -30 / sensors)
+from compare import compare
+from timing import SECONDS, Product, Scene, Timer, even, header, row, show
 
 
 def numpy_timer(scene: Scene, method: str) -> Timer:
@@ -89,62 +50,9 @@ def numpy_timer(scene: Scene, method: str) -> Timer:
     return timer
 
 
-@dataclass(frozen=True)
-class Product:
-    runner: Path
-    scratch: Path
-
-    def microseconds(self, *arguments: str) -> float:
-        began = time.perf_counter()
-        subprocess.run([self.runner, *arguments, "--out", self.scratch], check=True, capture_output=True)
-        return (time.perf_counter() - began) * 1e6
-
-    def timer(self, scene: Scene, method: str, *flags: str, threads: int = 1, per_iteration: bool = False) -> Timer:
-        spec = self.scratch / "bench.toml"
-
-        def run(trials: int) -> float:
-            spec.write_text(scene.spec(method))
-            return self.microseconds("run", str(spec), "--trials", str(trials), "--threads", str(threads), *flags)
-
-        def timer() -> float:
-            each = run(trials) / trials
-            with (self.scratch / "bench" / "summary.csv").open() as summary:
-                return each / float(next(csv.DictReader(summary))["mean_iterations"]) if per_iteration else each
-
-        trials = 256
-        while (taken := run(trials) / 1e6) < SECONDS / 4:
-            trials *= 4
-        trials = int(trials * max(threads * SECONDS / taken, 1))
-        return timer
-
-    def instruction_sets(self) -> list[str]:
-        def works(name: str) -> bool:
-            return (
-                subprocess.run([self.runner, "methods", "--simd", name], check=False, capture_output=True).returncode
-                == 0
-            )
-
-        return list(filter(works, ["avx512", "avx2", "neon", "scalar"]))
-
-
 def best_times(count: int, timers: dict[str, Timer]) -> dict[str, float]:
     rounds = [{name: timer() for name, timer in timers.items()} for _ in range(count)]
     return {name: min(times[name] for times in rounds) for name in timers}
-
-
-def show(microseconds: float) -> str:
-    value, unit = (microseconds, "µs") if microseconds < 1000 else (microseconds / 1000, "ms")
-    return f"{float(f'{value:.3g}'):g} {unit}"
-
-
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    row("---", *["--:"] * (len(cells) - 1))
 
 
 def targets(product: Product) -> bool:
@@ -218,10 +126,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("runner", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
-    arguments = parser.parse_args()
+    parser.add_argument("--against", metavar="COMMIT", help="time the working tree beside a build of this commit")
+    parser.add_argument("words", nargs="*", help="with --against: only the trials whose names hold one of these")
+    arguments = parser.parse_intermixed_args()
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         product = Product(arguments.runner.resolve(), Path(scratch))
+        if arguments.against:
+            compare(product, arguments.against, arguments.words)
+            return 0
         met = targets(product)
         if arguments.all:
             breadth(product)

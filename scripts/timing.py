@@ -1,0 +1,105 @@
+"""Scenes, a clock on `runner`, and tables: what both modes of the benchmark share.
+
+The product is timed from outside, so a trial includes its draw, its tally and its share of starting
+the program and writing the results.
+"""
+
+import csv
+import json
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+SECONDS = 1.0  # that each timing should last
+NOISE = (1.0, 2.0, 3.0, 4.0, 2.0, 10.0)
+Timer = Callable[[], float]  # microseconds
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Fig. 1's scene and start by default: coherent sources of power 2."""
+
+    positions: tuple[float, ...] = tuple(w / 2 for w in range(6))
+    directions: tuple[float, ...] = (50, 100)
+    start_offset: float = -5
+    snapshots: int = 100
+    correlation: float = 1
+
+    @property
+    def noise(self) -> list[float]:
+        return [NOISE[w % len(NOISE)] for w in range(len(self.positions))]
+
+    @property
+    def start(self) -> list[float]:
+        return [direction + self.start_offset for direction in self.directions]
+
+    def spec(self, method: str) -> str:
+        text = (
+            f"snapshots = {self.snapshots}\nfigures = []\n"
+            f"array.positions = {json.dumps(self.positions)}\nnoise.powers = {self.noise}\n"
+            f"sources.directions = {json.dumps(self.directions)}\n"
+            f"sources.powers = 2\nsources.correlation = {self.correlation}\n"
+            f'[[estimators]]\nmethod = "{method}"\n'
+        )
+        from_the_start = f'start = {self.start}\ninitial_covariances = "identity"\n'
+        return text + from_the_start if method in ("ecme", "sage", "am") else text
+
+
+def even(sensors: int, directions: tuple[float, ...] = (50, 100)) -> Scene:
+    """A larger array, with a start as near the truth in beamwidths as the letter's."""
+    return Scene(tuple(w / 2 for w in range(sensors)), directions, -30 / sensors)
+
+
+@dataclass(frozen=True)
+class Product:
+    runner: Path
+    scratch: Path
+
+    def microseconds(self, *arguments: str) -> float:
+        began = time.perf_counter()
+        subprocess.run([self.runner, *arguments, "--out", self.scratch], check=True, capture_output=True)
+        return (time.perf_counter() - began) * 1e6
+
+    def timer(self, scene: Scene, method: str, *flags: str, threads: int = 1, per_iteration: bool = False) -> Timer:
+        spec = self.scratch / "bench.toml"
+
+        def run(trials: int) -> float:
+            spec.write_text(scene.spec(method))
+            return self.microseconds("run", str(spec), "--trials", str(trials), "--threads", str(threads), *flags)
+
+        def timer() -> float:
+            each = run(trials) / trials
+            with (self.scratch / "bench" / "summary.csv").open() as summary:
+                return each / float(next(csv.DictReader(summary))["mean_iterations"]) if per_iteration else each
+
+        trials = 16
+        while (taken := run(trials) / 1e6) < SECONDS / 4:
+            trials *= 4
+        trials = int(trials * max(threads * SECONDS / taken, 1))
+        return timer
+
+    def instruction_sets(self) -> list[str]:
+        def works(name: str) -> bool:
+            return (
+                subprocess.run([self.runner, "methods", "--simd", name], check=False, capture_output=True).returncode
+                == 0
+            )
+
+        return list(filter(works, ["avx512", "avx2", "neon", "scalar"]))
+
+
+def show(microseconds: float) -> str:
+    value, unit = (microseconds, "µs") if microseconds < 1000 else (microseconds / 1000, "ms")
+    return f"{float(f'{value:.3g}'):g} {unit}"
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    row("---", *["--:"] * (len(cells) - 1))
