@@ -3,13 +3,14 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use ecme_core::InstructionSet;
 
-use crate::angles::Angles;
-use crate::engine::Share;
-use crate::limits;
-use crate::text::list;
+use ecme_harness::angles::Angles;
+use ecme_harness::engine::Share;
+use ecme_harness::limits;
+use ecme_text::list;
 
 /// Direction finding in nonuniform noise: Monte Carlo sweeps, regression checks, and estimates
 /// from recordings.
@@ -170,7 +171,7 @@ pub struct Estimate {
     #[arg(long, value_name = "W", value_parser = whole(2..=limits::SENSORS))]
     pub sensors: Option<u64>,
     /// Where angles are measured from, in and out
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    #[arg(long, ignore_case = true, default_value = "axis", value_parser = angles())]
     pub angles: Angles,
     /// Conjugate the data, if the other sign convention mirrors the directions
     #[arg(long)]
@@ -196,6 +197,16 @@ fn whole(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> + C
             .map(|number| number as u64)
             .ok_or(format!("write a whole number from {} to {}", range.start(), range.end()))
     }
+}
+
+fn angles() -> impl TypedValueParser<Value = Angles> {
+    let choices = [
+        PossibleValue::new("axis").help("β from the array axis, 0° to 180°"),
+        PossibleValue::new("broadside").help("β − 90°, −90° to 90°"),
+    ];
+    let is_axis = |name: String| name.eq_ignore_ascii_case("axis");
+    PossibleValuesParser::new(choices)
+        .map(move |name| if is_axis(name) { Angles::Axis } else { Angles::Broadside })
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {

@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use ecme_core::InstructionSet;
 
-use crate::check::junit::{self, Suite, Verdict};
-use crate::check::{Rule, compare};
+use crate::Status;
 use crate::cli::Overrides;
-use crate::engine::{Job, PointTally, Share};
-use crate::spec::{Experiment, Spec};
-use crate::store::{Stored, write_atomically};
-use crate::summary::Summary;
-use crate::{Status, console};
+use ecme_harness::check::junit::{self, Suite, Verdict};
+use ecme_harness::check::{Rule, compare};
+use ecme_harness::engine::{Job, PointTally, Share};
+use ecme_harness::spec::{Experiment, Spec};
+use ecme_harness::store::{Stored, write_atomically};
+use ecme_harness::summary::Summary;
+use ecme_text::console;
 
 pub fn check(
     specs: &[PathBuf],

@@ -5,14 +5,15 @@ use ecme_core::{Array, InstructionSet, Problem, Termination};
 use serde::Serialize;
 
 use crate::cli::Estimate as Arguments;
-use crate::diagnosis::{Diagnosis, FitTest};
-use crate::figure::{Format, spectrum};
-use crate::methods::{self, Choice, Method, Start};
-use crate::recording::{self, Recording, Request};
-use crate::spec::Parts;
-use crate::store::write_atomically;
-use crate::text::{Table, choose, excerpt, list, short};
-use crate::{console, limits};
+use ecme_harness::diagnosis::{Diagnosis, FitTest};
+use ecme_harness::figure::{Format, spectrum};
+use ecme_harness::limits;
+use ecme_harness::methods::{self, Choice, Method, Start};
+use ecme_harness::spec::Parts;
+use ecme_harness::store::write_atomically;
+use ecme_recordings::{self as recording, Recording, Request};
+use ecme_text::console;
+use ecme_text::{Table, choose, excerpt, list, short};
 
 /// What `--json` prints.
 #[derive(Serialize)]
@@ -64,7 +65,8 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
         )
     })?;
 
-    let mut diagnosis = Diagnosis::new(method.model, &problem, estimate, &recording);
+    let mut diagnosis = Diagnosis::new(method.model, &problem, estimate, &recording.sample);
+    diagnosis.warnings.splice(..0, recording.warnings.clone());
     let is_the_witness = choice == Choice::new(methods::find("sml")?);
     if let Some(model) = method.model.filter(|_| !is_the_witness) {
         diagnosis.compare_with_optimum(&problem, model, arguments.angles);

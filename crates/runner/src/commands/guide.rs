@@ -8,9 +8,9 @@ use anyhow::{Context, Result, bail};
 use clap::CommandFactory;
 
 use crate::cli::Cli;
-use crate::console;
-use crate::methods::{DEFAULT_START, METHODS, Options, TRUE_START, start_names};
-use crate::text::{Table, list, shell_word};
+use ecme_harness::methods::{DEFAULT_START, METHODS, Options, TRUE_START, start_names};
+use ecme_text::console;
+use ecme_text::{Table, list, shell_word};
 
 pub fn init(path: &Path) -> Result<()> {
     super::check_writable(path)?;

@@ -12,9 +12,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use ecme_core::InstructionSet;
 
+use crate::Status;
 use crate::cli::{Cli, Command, Overrides, Threads};
-use crate::spec::Experiment;
-use crate::{Status, console};
+use ecme_harness::spec::Experiment;
+use ecme_text::console;
 
 pub fn execute(cli: Cli) -> Result<Status> {
     let simd = cli.simd.unwrap_or_else(InstructionSet::best);

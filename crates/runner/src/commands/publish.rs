@@ -5,13 +5,14 @@ use std::path::Path;
 use anyhow::Result;
 use rayon::prelude::*;
 
-use crate::engine::audit;
-use crate::figure::{Figure, Format};
-use crate::spec::Experiment;
-use crate::store::shards::Joined;
-use crate::store::{self, Folder, Manifest, Staging, Stored};
-use crate::summary::Summary;
-use crate::{console, report};
+use ecme_harness::engine::audit;
+use ecme_harness::figure::{self, Format};
+use ecme_harness::report;
+use ecme_harness::spec::Experiment;
+use ecme_harness::store::shards::Joined;
+use ecme_harness::store::{self, Folder, Manifest, Staging, Stored};
+use ecme_harness::summary::Summary;
+use ecme_text::console;
 
 /// Replaces the folder's results by those of `run`, and returns what to print.
 pub fn publish(folder: &Folder, experiment: &Experiment, run: &Joined) -> Result<String> {
@@ -75,7 +76,7 @@ fn present(
     let spec = &manifest.spec;
     for figure in &spec.figures {
         let svg =
-            Figure::of_results(figure, spec, summary, &staging.locate(store::TRIALS))?.to_svg()?;
+            figure::of_results(figure, spec, summary, &staging.locate(store::TRIALS))?.to_svg()?;
         let files: Vec<_> = Format::ALL.par_iter().map(|format| format.encode(&svg)).collect();
         for (format, content) in Format::ALL.into_iter().zip(files) {
             staging.write(&format.file_name(&figure.name), content?)?;

@@ -4,14 +4,15 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::{Estimate, InstructionSet, Outcome, Problem, Termination};
 
 use crate::cli::Replay;
-use crate::diagnosis::cost_of;
-use crate::engine::Pairing;
-use crate::methods::Choice;
-use crate::point::Point;
-use crate::spec::{Experiment, Place, Spec};
-use crate::store::write_atomically;
-use crate::text::{Table, choose, list};
-use crate::{console, recording};
+use ecme_harness::diagnosis::cost_of;
+use ecme_harness::engine::Pairing;
+use ecme_harness::methods::Choice;
+use ecme_harness::point::Point;
+use ecme_harness::spec::{Experiment, Place, Spec};
+use ecme_harness::store::write_atomically;
+use ecme_recordings as recording;
+use ecme_text::console;
+use ecme_text::{Table, choose, list};
 
 pub fn replay(arguments: &Replay, instruction_set: InstructionSet) -> Result<()> {
     let mut spec = find(arguments)?.spec;
@@ -77,7 +78,7 @@ fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
     }
     let mut place = Place::default();
     for sweep in &spec.sweep {
-        let (name, choices) = (sweep.axis.name(), crate::text::excerpt(&list(&sweep.values)));
+        let (name, choices) = (sweep.axis.name(), ecme_text::excerpt(&list(&sweep.values)));
         let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
             (Some((_, text)), values) => (text.parse().ok())
                 .and_then(|asked: f64| values.iter().copied().find(|&value| value == asked))

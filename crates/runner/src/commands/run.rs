@@ -6,12 +6,12 @@ use anyhow::{Result, bail};
 use ecme_core::InstructionSet;
 
 use super::publish::publish;
-use crate::console;
-use crate::engine::{Job, Share};
-use crate::spec::Experiment;
-use crate::store::shards::{self, Joined};
-use crate::store::{Folder, Manifest, Progress};
-use crate::text::list;
+use ecme_harness::engine::{Job, Share};
+use ecme_harness::spec::Experiment;
+use ecme_harness::store::shards::{self, Joined};
+use ecme_harness::store::{Folder, Manifest, Progress};
+use ecme_text::console;
+use ecme_text::list;
 
 pub fn run(
     experiments: &[Experiment],

@@ -1,0 +1,165 @@
+//! An axis of a panel: its range, and round ticks within it.
+
+use ecme_text::rounded;
+
+/// The range extends past the data by this share of it on each side.
+const MARGIN: f64 = 0.05;
+
+#[derive(Clone)]
+pub struct Scale {
+    pub label: String,
+    log: bool,
+    /// Whether ticks must be whole numbers.
+    whole: bool,
+    /// The ends, as logarithms on a log scale.
+    low: f64,
+    high: f64,
+}
+
+impl Scale {
+    /// A scale that holds all of `values`. A log scale ignores those that are not positive.
+    pub fn new(label: impl Into<String>, log: bool, values: impl IntoIterator<Item = f64>) -> Self {
+        let placed = values
+            .into_iter()
+            .map(|value| if log { value.log10() } else { value })
+            .filter(|x| x.is_finite());
+        let (low, high) = placed
+            .fold(None, |ends: Option<(f64, f64)>, x| {
+                ends.map_or(Some((x, x)), |(low, high)| Some((low.min(x), high.max(x))))
+            })
+            .unwrap_or((0.0, 1.0));
+        let is_one_value = high - low <= 1e-11 * high.abs().max(1e-100);
+        let margin = match is_one_value {
+            false => MARGIN * (high - low),
+            true if log || high == 0.0 => 0.5,
+            true => 0.1 * high.abs(),
+        };
+        Self { label: label.into(), log, whole: false, low: low - margin, high: high + margin }
+    }
+
+    pub fn whole(self, whole: bool) -> Self {
+        Self { whole, ..self }
+    }
+
+    /// The same scale without the margin below zero, for things that stand on the axis.
+    pub fn grounded(self) -> Self {
+        Self { low: 0.0, ..self }
+    }
+
+    /// The least and the greatest value shown.
+    pub fn ends(&self) -> (f64, f64) {
+        if self.log { (10f64.powf(self.low), 10f64.powf(self.high)) } else { (self.low, self.high) }
+    }
+
+    /// Where `value` lies, from 0 to 1, if it has a place on this scale.
+    pub fn fraction(&self, value: f64) -> Option<f64> {
+        let placed = if self.log { value.log10() } else { value };
+        Some((placed - self.low) / (self.high - self.low)).filter(|fraction| fraction.is_finite())
+    }
+
+    /// The densest set of round ticks, with their labels, that `fits`.
+    pub fn ticks(&self, fits: impl Fn(&[(f64, String)]) -> bool) -> Vec<(f64, String)> {
+        let log = self.log_ticks().into_iter().filter(|ticks| ticks.len() >= 2);
+        let mut candidates: Vec<_> = log.collect();
+        if candidates.first().is_none_or(|densest| densest.len() < 3) {
+            candidates = self.linear_ticks();
+        }
+        let chosen =
+            candidates.iter().position(|ticks| fits(ticks)).unwrap_or(candidates.len() - 1);
+        candidates.swap_remove(chosen)
+    }
+
+    /// Unlabelled marks at 2 to 9 times each power of ten, where they would not crowd.
+    pub fn minor_ticks(&self) -> Vec<f64> {
+        let is_roomy = self.log && (1.0..6.5).contains(&(self.high - self.low));
+        if is_roomy {
+            self.multiples(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0], 1)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// `mantissas` times each power of ten whose exponent is a multiple of `stride`.
+    fn multiples(&self, mantissas: &[f64], stride: i32) -> Vec<f64> {
+        let (low, high) = self.ends();
+        (self.low.floor() as i32..=self.high.ceil() as i32)
+            .filter(|exponent| exponent % stride == 0)
+            .flat_map(|exponent| {
+                mantissas.iter().map(move |mantissa| rounded(mantissa * 10f64.powi(exponent), 6))
+            })
+            .filter(|value| (low..=high).contains(value))
+            .collect()
+    }
+
+    fn log_ticks(&self) -> Vec<Vec<(f64, String)>> {
+        if !self.log {
+            return Vec::new();
+        }
+        let is_plain = self.low > -3.5 && self.high < 4.5;
+        let label =
+            |value: f64| (value, if is_plain { value.to_string() } else { scientific(value) });
+        let decades = [1, 2, 5, 10, 20, 50].map(|stride| self.multiples(&[1.0], stride));
+        std::iter::once(self.multiples(&[1.0, 2.0, 5.0], 1))
+            .chain(decades)
+            .map(|values| values.into_iter().map(label).collect())
+            .collect()
+    }
+
+    fn linear_ticks(&self) -> Vec<Vec<(f64, String)>> {
+        let (low, high) = self.ends();
+        let finest =
+            ((high - low) / 12.0).log10().floor().max(if self.whole { 0.0 } else { -300.0 }) as i32;
+        let with_step = |(mantissa, exponent): (f64, i32)| -> Vec<(f64, String)> {
+            let step = mantissa * 10f64.powi(exponent);
+            let label = |value: f64| match high.abs().max(low.abs()) {
+                1e-4..1e6 => format!("{value:.*}", (-exponent).max(0) as usize).replace('-', "−"),
+                _ => scientific(value),
+            };
+            ((low / step).ceil() as i64..=(high / step).floor() as i64)
+                .map(|k| rounded(k as f64 * step, 14))
+                .map(|value| (value, label(value)))
+                .collect()
+        };
+        let steps = (finest..finest + 3)
+            .flat_map(|exponent| [1.0, 2.0, 5.0].map(|mantissa| (mantissa, exponent)));
+        let candidates = steps.map(with_step).enumerate();
+        candidates
+            .take_while(|(rank, ticks)| *rank == 0 || ticks.len() >= 2)
+            .map(|(_, ticks)| ticks)
+            .collect()
+    }
+}
+
+/// 10⁶, or 2×10⁻⁵.
+fn scientific(value: f64) -> String {
+    let text = format!("{value:e}");
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
+    let raise = |c: char| {
+        c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
+    };
+    let power: String = exponent.chars().map(raise).collect();
+    match mantissa {
+        "0" => "0".into(),
+        "1" => format!("10{power}"),
+        _ => format!("{}×10{power}", mantissa.replace('-', "−")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn labels(log: bool, values: [f64; 2]) -> String {
+        let ticks = Scale::new("", log, values).ticks(|ticks| ticks.len() <= 7);
+        ecme_text::list(ticks.into_iter().map(|(_, label)| label))
+    }
+
+    #[test]
+    fn ticks_are_round_and_include_the_ends_of_the_data() {
+        assert_eq!(labels(true, [10.0, 1000.0]), "10, 20, 50, 100, 200, 500, 1000");
+        assert_eq!(labels(true, [100.0, 1e8]), "10², 10³, 10⁴, 10⁵, 10⁶, 10⁷, 10⁸");
+        assert_eq!(labels(true, [0.31, 0.39]), "0.32, 0.34, 0.36, 0.38");
+        assert_eq!(labels(false, [-10.0, 20.0]), "−10, −5, 0, 5, 10, 15, 20");
+        assert_eq!(labels(false, [0.0, 1.0]), "0.0, 0.2, 0.4, 0.6, 0.8, 1.0");
+    }
+}

@@ -1,0 +1,168 @@
+//! How far to trust an estimate from a recording.
+
+mod shortfall;
+mod sources;
+
+use ecme_core::internal::{cholesky, eigen, misfit, noise_floors};
+use ecme_core::{Estimate, Parameters, Problem, SampleCovariance, Scene, Termination};
+use serde::Serialize;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use crate::angles::{Angles, is_wider_than_range};
+use crate::methods::Model;
+use crate::spec::aliasing;
+use ecme_text::{list, short};
+
+/// A model that fits is called a misfit this often.
+const MISFIT_LEVEL: f64 = 1e-3;
+/// A noise power is on its floor within this factor, which the likelihood cannot resolve.
+const NEAR_FLOOR: f64 = 2.0;
+/// A direction is at endfire when its cosine is within this of ±1.
+const ENDFIRE: f64 = 1e-9;
+
+pub struct Diagnosis {
+    /// With its sources in ascending order of direction.
+    pub estimate: Estimate,
+    pub cost: Option<f64>,
+    /// From the stochastic bound at the estimate, or why there are none.
+    pub std_errors_deg: Result<Vec<f64>, &'static str>,
+    pub fit: Option<FitTest>,
+    pub warnings: Vec<String>,
+}
+
+/// The likelihood-ratio test of the fitted G against R itself.
+#[derive(Serialize)]
+pub struct FitTest {
+    pub statistic: f64,
+    pub degrees_of_freedom: usize,
+    pub p_value: f64,
+}
+
+impl Diagnosis {
+    /// `model` is that of the method, if it has one.
+    pub fn new(
+        model: Option<Model>,
+        problem: &Problem,
+        estimate: Estimate,
+        sample: &SampleCovariance,
+    ) -> Self {
+        let estimate = ascending(estimate);
+        let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
+        let fit = model.zip(cost).and_then(|(model, cost)| FitTest::new(model, problem, cost));
+        let std_errors_deg = match (parameters, problem.snapshots()) {
+            (None, _) => Err("this method does not fit the whole model, as `sml` does"),
+            (_, None) => Err("give --snapshots for them, and for a test of the fit"),
+            (Some(parameters), Some(snapshots)) => std_errors_deg(problem, parameters, snapshots)
+                .ok_or("the scene is not identifiable at this estimate"),
+        };
+        let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
+        diagnosis.doubt_sources(problem, sample);
+        diagnosis.add_warnings(problem, problem.snapshots());
+        diagnosis
+    }
+
+    /// Warns if the method ended well short of the optimum of its `model`.
+    pub fn compare_with_optimum(&mut self, problem: &Problem, model: Model, angles: Angles) {
+        self.warnings.extend(shortfall::warning(problem, model, &self.estimate, angles));
+    }
+
+    fn doubt_sources(&mut self, problem: &Problem, sample: &SampleCovariance) {
+        let (directions, errors_deg) =
+            (&self.estimate.directions, self.std_errors_deg.as_deref().ok());
+        let merged = sources::merged(problem.array(), directions, errors_deg);
+        self.warnings.extend(merged.iter().copied().map(sources::merged_warning));
+
+        let mut unneeded = sources::unneeded(problem, sample, directions).unwrap_or_default();
+        unneeded.retain(|v| !merged.iter().any(|&first| (first..=first + 1).contains(v)));
+        self.warnings.extend(sources::unneeded_warning(&unneeded));
+
+        if merged.is_empty() && errors_deg.into_iter().flatten().copied().any(is_wider_than_range) {
+            self.warnings.push("a standard error is wider than the range of angles, so that direction means nothing".into());
+        }
+    }
+
+    fn add_warnings(&mut self, problem: &Problem, snapshots: Option<u64>) {
+        let (estimate, warnings) = (&self.estimate, &mut self.warnings);
+        if estimate.termination != Termination::Converged {
+            warnings.push(format!(
+                "the method did not converge in {} iterations; raise --option max_iterations",
+                estimate.iterations
+            ));
+        }
+        let floors = noise_floors(problem.covariance()).unwrap_or_default();
+        let powers = estimate.noise_powers.iter().flatten().zip(floors).zip(1..);
+        let on_floor = powers.filter(|&((&power, floor), _)| power <= NEAR_FLOOR * floor);
+        let on_floor = list(on_floor.map(|(_, sensor): (_, usize)| sensor));
+        if !on_floor.is_empty() {
+            warnings.push(format!(
+                "the noise power of sensor {on_floor} is on its floor, which is next to zero: the snapshots may be too few, or the number of sources wrong"
+            ));
+        }
+        warnings.extend(aliasing(problem.array()));
+        if estimate.directions.iter().any(|direction| direction.cos().abs() > 1.0 - ENDFIRE) {
+            warnings.push("a direction is at the very end of the array axis: check the spacing and the number of sources".into());
+        }
+        match snapshots {
+            Some(count) if count < problem.array().sensors() as u64 => {
+                warnings.push("there are fewer snapshots than sensors, so the fit cannot be tested and the standard errors mean little".into());
+            }
+            Some(_) if self.cost.is_some() && self.std_errors_deg.is_err() => {
+                warnings.push(
+                    "the scene is not identifiable at this estimate: try fewer --sources".into(),
+                );
+            }
+            _ => {}
+        }
+        if let Some(fit) = self.fit.as_ref().filter(|fit| fit.p_value < MISFIT_LEVEL) {
+            warnings.push(format!(
+                "the model does not fit the data (χ² = {} where about {} is expected). The standard errors assume that it does, so they are too small. Check --sources and the array; echoes, near sources and uncalibrated sensors also do this",
+                short(fit.statistic, 4),
+                fit.degrees_of_freedom
+            ));
+        }
+    }
+}
+
+impl FitTest {
+    /// The test, unless R is singular or the model has as many parameters as R.
+    fn new(model: Model, problem: &Problem, cost: f64) -> Option<Self> {
+        let (sensors, snapshots) = (problem.array().sensors(), problem.snapshots()?);
+        let degrees_of_freedom =
+            (sensors * sensors).checked_sub(model.parameters(sensors, problem.sources()))?;
+        let law = ChiSquared::new(degrees_of_freedom as f64).ok()?;
+        let factor =
+            cholesky(problem.covariance(), 1e-13).filter(|_| snapshots >= sensors as u64)?;
+        let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
+        Some(Self { statistic, degrees_of_freedom, p_value: law.sf(statistic) })
+    }
+}
+
+/// The cost at `estimate`, if that has the whole model's parameters.
+pub fn cost_of(problem: &Problem, estimate: &Estimate) -> Option<f64> {
+    problem.cost(&estimate.parameters()?).ok().filter(|cost| cost.is_finite())
+}
+
+fn ascending(mut estimate: Estimate) -> Estimate {
+    let mut order: Vec<usize> = (0..estimate.directions.len()).collect();
+    order.sort_by(|&u, &v| estimate.directions[u].total_cmp(&estimate.directions[v]));
+    estimate.directions.sort_by(f64::total_cmp);
+    estimate.source_covariance =
+        estimate.source_covariance.map(|own| own.select_rows(&order).select_columns(&order));
+    estimate
+}
+
+fn std_errors_deg(
+    problem: &Problem,
+    mut parameters: Parameters,
+    snapshots: u64,
+) -> Option<Vec<f64>> {
+    // Some methods let O be indefinite. The bound is taken at the nearest one that is not.
+    let (levels, modes) = eigen(parameters.source_covariance)?;
+    let factor = modes.map_with_location(|_, k, entry| entry * levels[k].max(0.0).sqrt());
+    parameters.source_covariance = &factor * factor.adjoint();
+    let bound = baselines::stochastic_crlb(
+        &Scene::new(problem.array().clone(), parameters).ok()?,
+        snapshots,
+    )?;
+    Some(bound.diagonal().iter().map(|variance| variance.sqrt().to_degrees()).collect())
+}

@@ -1,0 +1,39 @@
+//! Whether a method ended well short of its own optimum.
+
+use ecme_core::{Estimate, Estimator, Problem, Sml};
+
+use super::{ascending, cost_of, std_errors_deg};
+use crate::angles::Angles;
+use crate::methods::Model;
+use ecme_text::{list, short};
+
+/// A shortfall matters from this much log-likelihood, if a direction is also a standard error off.
+const NOTABLE_LOSS: f64 = 2.0;
+/// Where L is not known, it must be a shortfall that this many snapshots would show.
+const ASSUMED_SNAPSHOTS: u64 = 100;
+
+/// The witness is the default `sml`, brought into the method's own model.
+pub fn warning(
+    problem: &Problem,
+    model: Model,
+    estimate: &Estimate,
+    angles: Angles,
+) -> Option<String> {
+    let start = Sml::default().default_starts(&[*problem]).remove(0).ok()?;
+    let best = ascending(Sml::default().estimate(&problem.starting_from(&start).ok()?).ok()?);
+    let witness = model.nearest(best.parameters()?);
+
+    let snapshots = problem.snapshots().unwrap_or(ASSUMED_SNAPSHOTS);
+    let gap = cost_of(problem, estimate)? - problem.cost(&witness).ok()?;
+    let errors_deg = std_errors_deg(problem, witness, snapshots)?;
+    let is_off =
+        |v: usize| (estimate.directions[v] - best.directions[v]).abs().to_degrees() > errors_deg[v];
+    (gap * snapshots as f64 > NOTABLE_LOSS && (0..problem.sources()).any(is_off)).then(|| {
+        let directions = best.directions.iter().map(|&own| format!("{:.4}°", angles.to_degrees(own)));
+        format!(
+            "the method stopped short of its own optimum: the cost is lower by {} at {}. Its start or its stop rule is the cause; `--method sml` with no --start gets there",
+            short(gap, 3),
+            list(directions)
+        )
+    })
+}

@@ -1,0 +1,96 @@
+//! Whether each source of an estimate is a source at all.
+
+use std::f64::consts::TAU;
+
+use ecme_core::{Array, Estimate, Estimator, Outcome, Problem, SampleCovariance, Sml};
+use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF};
+
+use super::cost_of;
+use ecme_text::list;
+
+/// Two directions this close, in beamwidths, are one unless their standard errors part them.
+const MERGED: f64 = 0.01;
+/// Noise alone passes for a source this often.
+const FALSE_ALARM: f64 = 0.01;
+/// A fit with a source too many can crawl for thousands of steps, and gain nothing by it.
+const MAX_STEPS: usize = 200;
+
+/// The first of each two neighbours that have merged, among ascending `directions`.
+pub fn merged(array: &Array, directions: &[f64], std_errors_deg: Option<&[f64]>) -> Vec<usize> {
+    let ends = array.positions().iter().copied();
+    let aperture = ends.clone().fold(f64::MIN, f64::max) - ends.fold(f64::MAX, f64::min);
+    let has_merged = |&v: &usize| {
+        let (own, next) = (directions[v], directions[v + 1]);
+        let are_parted = |errors: &[f64]| (next - own).to_degrees() > errors[v] + errors[v + 1];
+        (own.cos() - next.cos()) * (aperture + 0.5) < MERGED
+            && !std_errors_deg.is_some_and(are_parted)
+    };
+    (0..directions.len() - 1).filter(has_merged).collect()
+}
+
+pub fn merged_warning(first: usize) -> String {
+    format!(
+        "sources {} and {} have merged into one direction, so their powers mean nothing: there are fewer sources than asked for, or two that the array cannot separate. Try fewer --sources",
+        first + 1,
+        first + 2
+    )
+}
+
+/// The sources without which the data is explained as well, but for what noise would add by chance.
+/// Any method's directions are judged by the fit that `sml` makes of them.
+pub fn unneeded(
+    problem: &Problem,
+    sample: &SampleCovariance,
+    directions: &[f64],
+) -> Option<Vec<usize>> {
+    let (array, sources, snapshots) = (problem.array(), problem.sources(), problem.snapshots()?);
+    let mut sml = Sml::default();
+    sml.max_iterations = MAX_STEPS;
+    let whole = sml.estimate(&problem.starting_at(directions).ok()?).ok()?;
+
+    let costs_without = match Problem::new(array, sample, sources - 1) {
+        Ok(fewer) => {
+            let without = |v| {
+                let mut start = whole.clone();
+                start.directions.remove(v);
+                start
+            };
+            let starts: Vec<Estimate> = (0..sources).map(without).collect();
+            let started: Result<Vec<_>, _> =
+                starts.iter().map(|start| fewer.starting_from(start)).collect();
+            let cost = |fit: &Outcome| cost_of(&fewer, fit.as_ref().ok()?);
+            sml.estimate_all(&started.ok()?).iter().map(cost).collect()
+        }
+        // Noise alone, with each sensor's own power.
+        Err(_) => vec![Some(sample.matrix().diagonal().iter().map(|p| p.re.ln() + 1.0).sum())],
+    };
+    let cost = cost_of(problem, &whole)?;
+    let weight = 2.0 * snapshots.checked_sub(sources as u64).filter(|&spare| spare > 0)? as f64;
+    let is_chance = |without: f64| chance(array, sources, weight * (without - cost)) > FALSE_ALARM;
+    Some((0..sources).filter(|&v| costs_without[v].is_some_and(is_chance)).collect())
+}
+
+pub fn unneeded_warning(sources: &[usize]) -> Option<String> {
+    let subject = match sources {
+        [] => return None,
+        [only] => format!("source {} does", only + 1),
+        _ => format!("sources {} do", list(sources.iter().map(|source| source + 1))),
+    };
+    Some(format!(
+        "{subject} not stand above the noise: the data is explained about as well with a source fewer. Such a direction and its standard error mean nothing"
+    ))
+}
+
+/// How often noise alone lets the last of `sources` sources gain `statistic`. At a fixed direction
+/// that is χ² in its power and its correlations. The second term allows for the search over its
+/// direction (Davies, Biometrika, 1987).
+fn chance(array: &Array, sources: usize, statistic: f64) -> f64 {
+    let freedom = (2 * sources - 1) as f64;
+    let law = ChiSquared::new(freedom).expect("there is a source");
+    let positions = array.positions();
+    let mean = positions.iter().sum::<f64>() / positions.len() as f64;
+    let variance =
+        positions.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / positions.len() as f64;
+    let statistic = statistic.max(freedom);
+    law.sf(statistic) + 4.0 * (variance * TAU * statistic).sqrt() * law.pdf(statistic)
+}

@@ -1,0 +1,77 @@
+//! Tells a method's own errors from those of its start or its stop rule.
+//!
+//! A maximum of the likelihood is at least as likely as the truth. So a fit that is less likely
+//! than the truth is not the estimate that its method stands for.
+
+use ecme_core::{Estimate, Parameters, Problem};
+
+use super::PointTally;
+use crate::methods::{Choice, Model};
+use crate::point::Point;
+use crate::spec::{Bound, Spec};
+use ecme_text::excerpt;
+
+/// Only an error of this many times the deterministic bound is worth the two costs that it takes.
+const SUSPECT: f64 = 3.0;
+/// The fit must be less likely than the truth by this much log-likelihood.
+const LOSS: f64 = 1.0;
+/// Such trials limit a curve once they hold this share of its squared error.
+const LIMITING_SHARE: f64 = 0.2;
+
+/// Judges one method's estimates at one point.
+pub struct Auditor {
+    /// The truth, as nearly as the method's model can hold it.
+    truth: Parameters,
+    snapshots: f64,
+    /// The sum of a trial's squared errors, in degrees², above which it is looked at.
+    suspect: f64,
+}
+
+impl Auditor {
+    pub fn new(point: &Point, model: Model) -> Self {
+        let bound = point.bound(Bound::Deterministic).unwrap_or_default();
+        let variance: f64 = bound.iter().enumerate().map(|(v, row)| row[v]).sum();
+        Self {
+            truth: model.nearest(point.scene.parameters().clone()),
+            snapshots: point.snapshots as f64,
+            suspect: SUSPECT * SUSPECT * variance,
+        }
+    }
+
+    /// Whether `estimate` is far off, and certainly not the optimum.
+    pub fn fell_short(&self, problem: &Problem, estimate: &Estimate, errors_deg: &[f64]) -> bool {
+        let loss = || {
+            let cost = problem.cost(&estimate.parameters()?).ok()?;
+            Some(self.snapshots * (cost - problem.cost(&self.truth).ok()?))
+        };
+        errors_deg.iter().map(|error| error * error).sum::<f64>() > self.suspect
+            && loss().is_some_and(|loss| loss > LOSS)
+    }
+}
+
+/// A warning for each estimator whose curve such trials limit.
+pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
+    let warning = |(index, choice): (usize, &Choice)| {
+        let limited = tallies.iter().enumerate().filter_map(|(point, tally)| {
+            let own = tally.estimators.get(index)?;
+            let share = own.shortfalls.squares.value() / own.errors.last()?.squares.value();
+            (share > LIMITING_SHARE).then_some((point, own, share))
+        });
+        let limited: Vec<_> = limited.collect();
+        let &(point, own, share) = limited.iter().max_by(|a, b| a.2.total_cmp(&b.2))?;
+        let points = match spec.points() {
+            1 => String::new(),
+            all => format!(" at {} of {all} points", limited.len()),
+        };
+        Some(format!(
+            "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {} is the worst. To see which it is, add the method again with `start = \"truth\"`",
+            excerpt(&choice.label),
+            own.fell_short,
+            tallies[point].trials,
+            spec.place(point).suffix(),
+            100.0 * share,
+            own.shortfalls.worst?.1,
+        ))
+    };
+    spec.estimators.iter().enumerate().filter_map(warning).collect()
+}

@@ -1,0 +1,67 @@
+//! What is in each figure. `ecme-figures` draws it.
+
+mod curve;
+mod scatter;
+pub mod spectrum;
+
+use std::path::Path;
+
+use anyhow::Result;
+pub use ecme_figures::Format;
+use ecme_figures::{Figure, Layer, Line, Panel, Scale, Style};
+
+use crate::spec::{Axis, FigureSpec, Plot, Spec};
+use crate::summary::Summary;
+
+/// A figure holds at most this many panels, and says so if there would be more.
+const MAX_PANELS: usize = 24;
+
+/// A figure of the results of `spec`. A scatter reads its trials from the file `trials`.
+pub fn of_results(
+    figure: &FigureSpec,
+    spec: &Spec,
+    summary: &Summary,
+    trials: &Path,
+) -> Result<Figure> {
+    let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
+    match figure.plot {
+        Plot::Curve { metric, x, series, source } => {
+            Ok(curve::Curve { metric, x, series, source }.figure(title, spec, summary))
+        }
+        Plot::Scatter => scatter::figure(title, spec, summary, trials),
+    }
+}
+
+/// An axis's label, and the symbol and unit that go around one of its values.
+fn axis_words(axis: Axis) -> (&'static str, &'static str, &'static str) {
+    match axis {
+        Axis::Sensors => ("Sensors W", "W", ""),
+        Axis::Direction => ("Direction of source 1 (°)", "direction 1", "°"),
+        Axis::Separation => ("Separation (°)", "separation", "°"),
+        Axis::Correlation => ("Correlation |ρ|", "|ρ|", ""),
+        Axis::NoiseRatio => ("Noise power ratio", "noise ratio", ""),
+        Axis::SnrDb => ("SNR (dB)", "SNR", " dB"),
+        Axis::Snapshots => ("Snapshots L", "L", ""),
+    }
+}
+
+/// "SNR = 10 dB".
+fn describe(&(axis, value): &(Axis, f64)) -> String {
+    let (_, symbol, unit) = axis_words(axis);
+    format!("{symbol} = {}{unit}", value.to_string().replace('-', "−"))
+}
+
+/// At most `most` of `items`, evenly spread from the first to the last. Notes what is left out.
+fn thinned<T: Clone>(items: Vec<T>, most: usize, what: &str, notes: &mut Vec<String>) -> Vec<T> {
+    let most = most.max(1);
+    if items.len() <= most {
+        return items;
+    }
+    notes.push(format!("Shown: {most} of {} {what}.", items.len()));
+    (0..most).map(|k| items[k * (items.len() - 1) / (most - 1).max(1)].clone()).collect()
+}
+
+/// Columns for `panels` panels that fill their rows where they can.
+fn columns_for(panels: usize) -> usize {
+    if panels == 4 { 2 } else { panels.clamp(1, 3) }
+}

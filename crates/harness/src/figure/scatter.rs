@@ -1,0 +1,202 @@
+//! Single trials: one source's estimates against the next's, or a histogram where there is one.
+
+use std::f64::consts::TAU;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
+use crate::point::{Point, is_too_wide};
+use crate::spec::{SCATTER_TRIALS, Spec};
+use crate::store::trials::read_shown;
+use crate::summary::Summary;
+
+/// 95% of a two-dimensional normal law lies within this many standard deviations: √(−2 ln 0.05).
+const ELLIPSE_RADIUS: f64 = 2.447747;
+const BINS: usize = 30;
+
+/// The estimates of each estimator at one point.
+struct Clouds<'a> {
+    point: Point,
+    /// The first bound's covariance.
+    bound: Option<Vec<Vec<f64>>>,
+    /// For each estimator, its panel's title and the directions of each trial.
+    estimates: Vec<(String, Vec<&'a [f64]>)>,
+}
+
+pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: &Path) -> Result<Figure> {
+    let (sources, count) = (spec.sources.directions.len(), spec.trials.min(SCATTER_TRIALS));
+    let mut notes =
+        vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
+    let estimators = thinned(summary.estimators(), MAX_PANELS, "estimators", &mut notes);
+    let rows = MAX_PANELS / estimators.len();
+    let pairs = thinned((1..sources.max(2)).collect(), rows, "pairs of sources", &mut notes);
+    let mut places: Vec<_> = summary.pooled().map(|row| row.place.clone()).collect();
+    places.dedup();
+    let places = thinned(places, rows / pairs.len(), "points", &mut notes);
+    let shown = read_shown(trials, &places, sources).with_context(|| {
+        format!("{}: a scatter needs these trials; run the spec again", trials.display())
+    })?;
+
+    let (mut panels, mut has_bound) = (Vec::new(), false);
+    for (index, place) in places.into_iter().enumerate() {
+        let estimates_of = |&label: &&str| {
+            let own = shown.iter().filter(|trial| trial.place == index && trial.estimator == label);
+            let directions: Vec<&[f64]> = own.map(|trial| &trial.directions_deg[..]).collect();
+            let failed = count.saturating_sub(directions.len() as u64);
+            let heading = std::iter::once(label.to_owned()).chain(place.0.iter().map(describe));
+            (
+                ecme_text::list(heading.chain((failed > 0).then(|| format!("{failed} failed")))),
+                directions,
+            )
+        };
+        let estimates = estimators.iter().map(estimates_of).collect();
+        let point = Point::new(spec, place)?;
+        let clouds = Clouds {
+            bound: spec
+                .bounds
+                .first()
+                .and_then(|&bound| point.bound(bound))
+                .filter(|bound| !is_too_wide(bound)),
+            point,
+            estimates,
+        };
+        has_bound |= clouds.bound.is_some();
+        let ranking = clouds.point.ranking();
+        match sources {
+            1 => panels.extend(clouds.histograms()),
+            _ => panels.extend(
+                pairs.iter().flat_map(|&rank| clouds.pair(ranking[rank - 1], ranking[rank])),
+            ),
+        }
+    }
+
+    let (estimate, bound) = if sources == 1 {
+        (None, "Normal law at the CRLB")
+    } else {
+        (Some("Estimate"), "95% ellipse of the CRLB")
+    };
+    let legend = [
+        (estimate, Style::cloud()),
+        (Some("Truth"), Style::TRUTH),
+        (has_bound.then_some(bound), Style::bound(0)),
+    ];
+    let legend =
+        legend.into_iter().filter_map(|(label, style)| Some((label?.into(), style))).collect();
+    let columns = columns_for(if estimators.len() > 1 { estimators.len() } else { panels.len() });
+    Ok(Figure {
+        title,
+        aspect: if columns == 1 { 0.8 } else { 1.0 },
+        panels,
+        columns,
+        legend,
+        notes,
+    })
+}
+
+fn label(source: usize) -> String {
+    format!("Direction {} (°)", source + 1)
+}
+
+impl Clouds<'_> {
+    fn of_source(&self, source: usize) -> impl Iterator<Item = f64> {
+        let estimates = self
+            .estimates
+            .iter()
+            .flat_map(|(_, trials)| trials)
+            .map(move |directions| directions[source]);
+        estimates.chain([self.point.truth_deg[source]])
+    }
+
+    /// A panel for each estimator, on common axes. The source written first is on x.
+    fn pair(&self, one: usize, other: usize) -> Vec<Panel> {
+        let (u, v) = (one.min(other), one.max(other));
+        let truth = (self.point.truth_deg[u], self.point.truth_deg[v]);
+        let outline = |bound: &Vec<Vec<f64>>| {
+            let (along, shear) = (bound[u][u].sqrt(), bound[u][v] / bound[u][u].sqrt());
+            let across = (bound[v][v] - shear * shear).max(0.0).sqrt();
+            let circle = (0..=72).map(|k| (TAU * f64::from(k) / 72.0).sin_cos());
+            circle
+                .map(|(s, c)| {
+                    (
+                        truth.0 + ELLIPSE_RADIUS * along * c,
+                        truth.1 + ELLIPSE_RADIUS * (shear * c + across * s),
+                    )
+                })
+                .collect()
+        };
+        let ellipse: Vec<(f64, f64)> = self.bound.as_ref().map_or(Vec::new(), outline);
+        let x = Scale::new(
+            label(u),
+            false,
+            self.of_source(u).chain(ellipse.iter().map(|point| point.0)),
+        );
+        let y = Scale::new(
+            label(v),
+            false,
+            self.of_source(v).chain(ellipse.iter().map(|point| point.1)),
+        );
+        let panel = |(title, trials): &(String, Vec<&[f64]>)| {
+            let layers = vec![
+                Layer::Trace(
+                    trials.iter().map(|directions| (directions[u], directions[v])).collect(),
+                    Style::cloud(),
+                ),
+                Layer::Trace(ellipse.clone(), Style::bound(0)),
+                Layer::Trace(vec![truth], Style::TRUTH),
+            ];
+            Panel { title: title.clone(), x: x.clone(), y: y.clone(), layers }
+        };
+        self.estimates.iter().map(panel).collect()
+    }
+
+    /// A histogram for each estimator, on common axes.
+    fn histograms(&self) -> Vec<Panel> {
+        let (truth, deviation) =
+            (self.point.truth_deg[0], self.bound.as_ref().map(|bound| bound[0][0].sqrt()));
+        let reach = deviation
+            .into_iter()
+            .flat_map(|deviation| [truth - 3.0 * deviation, truth + 3.0 * deviation]);
+        let x = Scale::new("Direction (°)", false, self.of_source(0).chain(reach));
+        let (low, high) = x.ends();
+        let step = (high - low) / BINS as f64;
+
+        let columns_of = |trials: &[&[f64]]| -> Vec<(f64, f64, f64)> {
+            let mut counts = [0.0; BINS];
+            trials.iter().for_each(|directions| {
+                counts[(((directions[0] - low) / step) as usize).min(BINS - 1)] += 1.0
+            });
+            let column = |(bin, count)| {
+                (
+                    low + bin as f64 * step,
+                    low + (bin + 1) as f64 * step,
+                    count / trials.len() as f64 / step,
+                )
+            };
+            counts.into_iter().enumerate().filter(|&(_, count)| count > 0.0).map(column).collect()
+        };
+        let bell = |deviation: f64| {
+            let density =
+                |z: f64| (truth + z * deviation, (-z * z / 2.0).exp() / (deviation * TAU.sqrt()));
+            (-30..=30).map(|k| density(f64::from(k) / 10.0)).collect()
+        };
+        let bell: Vec<(f64, f64)> = deviation.map_or(Vec::new(), bell);
+        let histograms: Vec<_> =
+            self.estimates.iter().map(|(_, trials)| columns_of(trials)).collect();
+        let heights = histograms
+            .iter()
+            .flatten()
+            .map(|column| column.2)
+            .chain(bell.iter().map(|point| point.1));
+        let y = Scale::new("Density (1/°)", false, heights.chain([0.0]));
+        let panel = |((title, _), columns): (&(String, _), _)| {
+            let layers = vec![
+                Layer::Columns(columns, Style::cloud()),
+                Layer::Trace(bell.clone(), Style::bound(0)),
+                Layer::Trace(vec![(truth, 0.0)], Style::TRUTH),
+            ];
+            Panel { title: title.clone(), x: x.clone(), y: y.clone(), layers }
+        };
+        self.estimates.iter().zip(histograms).map(panel).collect()
+    }
+}

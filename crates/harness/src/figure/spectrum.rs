@@ -1,0 +1,87 @@
+//! A recording's spatial spectrum and noise powers.
+
+use std::f64::consts::PI;
+
+use anyhow::{Context, Result};
+use ecme_core::internal::{cholesky, rough_noise, scaled_rows};
+use ecme_core::{Estimate, Matrix, Problem};
+
+use super::Line;
+use super::{Figure, Layer, Panel, Scale, Style};
+use crate::angles::Angles;
+
+const POINTS: u32 = 1440;
+
+pub fn figure(
+    title: String,
+    problem: &Problem,
+    estimate: &Estimate,
+    angles: Angles,
+) -> Result<Figure> {
+    let mut notes = vec![
+        "Both spectra are whitened by the noise powers, so noise alone gives 0 dB.".to_owned(),
+    ];
+    let (rough, covariance) = rough_noise(problem.covariance())?;
+    let noise_powers = estimate.noise_powers.as_ref().unwrap_or_else(|| {
+        notes.push("The method gives no noise powers: these are 1/diag(R⁻¹).".into());
+        &rough
+    });
+    let weights: Vec<f64> = noise_powers.iter().map(|power| power.recip()).collect();
+    let (gain, factor) =
+        (weights.iter().sum::<f64>(), cholesky(&covariance, 0.0).context("R is singular")?);
+    let spectrum = |power: &dyn Fn(Matrix) -> f64| -> Vec<(f64, f64)> {
+        let level =
+            |direction: f64| 10.0 * power(problem.array().steering(&[direction])).max(1e-6).log10();
+        (0..=POINTS)
+            .map(|k| PI * f64::from(k) / f64::from(POINTS))
+            .map(|b| (angles.to_degrees(b), level(b)))
+            .collect()
+    };
+    // The beam shows coherent sources too. Capon's is sharper, and keeps its shape when one sensor
+    // is far quieter than the rest.
+    let beam = spectrum(&|steering| {
+        let weighted = scaled_rows(steering, &weights);
+        weighted.dotc(&(problem.covariance() * &weighted)).re / gain
+    });
+    let capon = spectrum(&|steering| {
+        gain / factor.solve_lower_triangular_unchecked(&steering).norm_squared()
+    });
+    let y =
+        Scale::new("Power over noise (dB)", false, beam.iter().chain(&capon).map(|point| point.1));
+
+    let line = |style: Style| Style { marker: None, ..style };
+    let (curve, sharp) =
+        (Style { line: Some(Line::Solid), ..line(Style::series(0)) }, line(Style::series(1)));
+    let (mark, (bottom, top)) = (Style::bound(1), y.ends());
+    let mut layers = vec![Layer::Trace(beam, curve), Layer::Trace(capon, sharp)];
+    for angle in estimate.directions.iter().map(|&direction| angles.to_degrees(direction)) {
+        layers.push(Layer::Trace(vec![(angle, bottom), (angle, top)], mark));
+    }
+    let x = Scale::new(
+        format!("Direction from {} (°)", angles.origin()),
+        false,
+        <[f64; 2]>::from(angles.limits_deg()),
+    );
+
+    let sensors = (1..).map(f64::from).zip(noise_powers);
+    let columns = sensors.map(|(sensor, &power)| (sensor - 0.35, sensor + 0.35, power)).collect();
+    let noise = Panel {
+        title: "Noise".into(),
+        x: Scale::new("Sensor", false, [0.65, noise_powers.len() as f64 + 0.35]).whole(true),
+        y: Scale::new(
+            "Noise power (data units²)",
+            false,
+            noise_powers.iter().copied().chain([0.0]),
+        )
+        .grounded(),
+        layers: vec![Layer::Columns(columns, curve)],
+    };
+    Ok(Figure {
+        title,
+        panels: vec![Panel { title: "Spatial spectrum".into(), x, y, layers }, noise],
+        columns: 2,
+        aspect: 0.8,
+        legend: vec![("Beam".into(), curve), ("Capon".into(), sharp), ("Estimate".into(), mark)],
+        notes,
+    })
+}

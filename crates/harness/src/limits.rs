@@ -1,0 +1,14 @@
+//! The largest inputs that are accepted. Each is checked before anything is allocated for it.
+
+pub const SENSORS: u64 = 256;
+pub const SOURCES: u64 = 32;
+pub const POINTS: u64 = 100_000;
+pub const TRIALS: u64 = 1_000_000_000;
+pub const SNAPSHOTS: u64 = 1_000_000_000_000;
+pub const ESTIMATORS: usize = 64;
+pub const FIGURES: usize = 32;
+pub const SHARDS: u64 = 100_000;
+pub const THREADS: u64 = 1024;
+pub const SPEC_MIB: u64 = 1;
+/// Of a stored summary or manifest.
+pub const TEXT_MIB: u64 = 1024;

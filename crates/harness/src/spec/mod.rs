@@ -1,0 +1,185 @@
+//! An experiment as a spec describes it, with every default filled in.
+//!
+//! These types are also the `spec` of manifest.json and of shards, which later versions must read:
+//! a new field needs `#[serde(default)]`.
+
+mod axis;
+mod estimators;
+mod figures;
+mod node;
+mod read;
+mod scene;
+mod sweep;
+mod validate;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+pub use axis::{Axis, Place};
+pub use figures::{FigureSpec, Metric, Plot, Sources};
+use serde::{Deserialize, Serialize};
+pub use validate::aliasing;
+
+use crate::angles::Angles;
+use crate::limits;
+use crate::methods::Choice;
+use ecme_text as text;
+
+/// A scatter shows at most this many trials of a point.
+pub const SCATTER_TRIALS: u64 = 2000;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Spec {
+    pub title: String,
+    pub trials: u64,
+    pub seed: u64,
+    /// `None` if swept.
+    pub snapshots: Option<u64>,
+    pub angles: Angles,
+    pub bounds: Vec<Bound>,
+    pub keep_trials: bool,
+    pub array: Layout,
+    pub sources: SourcesSpec,
+    pub noise: Noise,
+    /// In the order written. The last axis changes fastest.
+    pub sweep: Vec<Sweep>,
+    pub estimators: Vec<Choice>,
+    pub figures: Vec<FigureSpec>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Bound {
+    Stochastic,
+    Deterministic,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Layout {
+    Positions { positions: Vec<f64> },
+    Even { sensors: u64, spacing: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SourcesSpec {
+    /// Degrees, in the spec's convention.
+    pub directions: Vec<f64>,
+    pub covariance: Parts,
+}
+
+/// A complex matrix as the rows of its real and imaginary parts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parts {
+    pub re: Vec<Vec<f64>>,
+    pub im: Vec<Vec<f64>>,
+}
+
+impl From<&ecme_core::Matrix> for Parts {
+    fn from(matrix: &ecme_core::Matrix) -> Self {
+        let part = |of: fn(&ecme_core::Complex64) -> f64| {
+            matrix.row_iter().map(|row| row.iter().map(|entry| of(entry) + 0.0).collect()).collect()
+        };
+        Self { re: part(|entry| entry.re), im: part(|entry| entry.im) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Noise {
+    /// Repeated or cut to the number of sensors.
+    pub powers: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sweep {
+    pub axis: Axis,
+    pub values: Vec<f64>,
+}
+
+impl Spec {
+    pub fn axes(&self) -> Vec<Axis> {
+        self.sweep.iter().map(|sweep| sweep.axis).collect()
+    }
+
+    pub fn points(&self) -> usize {
+        self.sweep.iter().map(|sweep| sweep.values.len()).product()
+    }
+
+    /// The axis values of point `index`.
+    pub fn place(&self, mut index: usize) -> Place {
+        let mut values: Vec<_> = (self.sweep.iter().rev())
+            .map(|sweep| {
+                let value = sweep.values[index % sweep.values.len()];
+                index /= sweep.values.len();
+                (sweep.axis, value)
+            })
+            .collect();
+        values.reverse();
+        Place(values)
+    }
+
+    /// The size of the array at `place`.
+    pub fn sensors_at(&self, place: &Place) -> u64 {
+        match self.array {
+            Layout::Positions { ref positions } => positions.len() as u64,
+            Layout::Even { sensors, .. } => {
+                place.get(Axis::Sensors).map_or(sensors, |swept| swept as u64)
+            }
+        }
+    }
+
+    /// How many of each point's trials go into trials.csv.
+    pub fn kept_trials(&self) -> u64 {
+        if self.keep_trials {
+            self.trials
+        } else if self.figures.iter().any(|figure| figure.plot == Plot::Scatter) {
+            self.trials.min(SCATTER_TRIALS)
+        } else {
+            0
+        }
+    }
+
+    /// The spec without what only changes the look of its results.
+    pub fn work(&self) -> (Self, u64) {
+        (Self { title: String::new(), figures: Vec::new(), ..self.clone() }, self.kept_trials())
+    }
+}
+
+/// A spec that has been read and checked.
+pub struct Experiment {
+    /// Where it was read from.
+    pub path: PathBuf,
+    /// The file's name without its extension, which names the result folder.
+    pub name: String,
+    pub spec: Spec,
+    pub warnings: Vec<String>,
+}
+
+/// The letter's figures, under the paths that they have in the repository.
+const BUILT_IN: [(&str, &str); 2] = [
+    ("experiments/fig1.toml", include_str!("../../specs/fig1.toml")),
+    ("experiments/fig2.toml", include_str!("../../specs/fig2.toml")),
+];
+
+impl Experiment {
+    pub fn load(path: &Path) -> Result<Self> {
+        let text =
+            text::read(path, limits::SPEC_MIB).with_context(|| path.display().to_string())?;
+        Self::parse(path, &text)
+    }
+
+    pub fn built_in() -> Result<Vec<Self>> {
+        BUILT_IN.iter().map(|(path, text)| Self::parse(path.as_ref(), text)).collect()
+    }
+
+    pub fn parse(path: &Path, text: &str) -> Result<Self> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        anyhow::ensure!(
+            !stem.trim_matches('.').is_empty(),
+            "{}: give the spec a name, for its result folder",
+            path.display()
+        );
+        let (spec, warnings) = read::spec(&node::Source { path, text }, &stem)?;
+        Ok(Self { path: path.into(), name: stem.into(), spec, warnings })
+    }
+}

@@ -1,0 +1,192 @@
+//! TOML values that know their line, so that every error can show it.
+
+use std::fmt::Display;
+use std::ops::{Range, RangeInclusive};
+use std::path::Path;
+
+use anyhow::{Error, Result, anyhow};
+use ecme_core::Complex64;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use ecme_text::{choose, excerpt, hint, parse_complex};
+
+/// The longest title or label.
+const MAX_TEXT: usize = 500;
+
+/// A spec's text, and where it came from.
+pub struct Source<'a> {
+    pub path: &'a Path,
+    pub text: &'a str,
+}
+
+impl<'a> Source<'a> {
+    pub fn parse(&self) -> Result<Spanned<DeValue<'a>>> {
+        let table = DeTable::parse(self.text).map_err(|error| {
+            let span = error.span().unwrap_or(0..0);
+            let remedy = "write `key = value`, with text in straight quotes and lists in brackets";
+            self.error(&span, format!("this is not TOML: {}; {remedy}", error.message().trim()))
+        })?;
+        Ok(Spanned::new(0..0, DeValue::Table(table.into_inner())))
+    }
+
+    fn error(&self, span: &Range<usize>, message: impl Display) -> Error {
+        let before = &self.text[..self.text.floor_char_boundary(span.start)];
+        let number = before.matches('\n').count() + 1;
+        let line = excerpt(self.text.lines().nth(number - 1).unwrap_or_default());
+        anyhow!("{}:{number}: {message}\n{number:>5} | {line}", self.path.display())
+    }
+}
+
+/// A value under its key.
+#[derive(Clone, Copy)]
+pub struct Node<'a> {
+    source: &'a Source<'a>,
+    pub key: &'a str,
+    value: &'a Spanned<DeValue<'a>>,
+}
+
+impl<'a> Node<'a> {
+    pub fn root(source: &'a Source<'a>, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { source, key: "", value }
+    }
+
+    /// An error that shows this value's file and line.
+    pub fn error(self, message: impl Display) -> Error {
+        match self.key {
+            "" => anyhow!("{}: {message}", self.source.path.display()),
+            key => self.source.error(&self.value.span(), format!("`{}`: {message}", excerpt(key))),
+        }
+    }
+
+    /// An error that quotes this value, and says what to write instead.
+    pub fn expected(self, what: impl Display) -> Error {
+        let written = self.source.text.get(self.value.span()).unwrap_or_default();
+        self.error(format!("expected {what}, found {}", excerpt(written)))
+    }
+
+    /// The entries of a table in the order written, which may have only the `allowed` keys.
+    pub fn table(self, allowed: &[&str]) -> Result<Vec<Node<'a>>> {
+        if !self.is_table() {
+            return Err(self.expected(format!("a table with {}", allowed.join(", "))));
+        }
+        let entries = self.entries();
+        let Some(unknown) = entries.iter().find(|entry| !allowed.contains(&entry.key)) else {
+            return Ok(entries);
+        };
+        let within =
+            if self.key.is_empty() { "at the top".into() } else { format!("under `{}`", self.key) };
+        if !self.key.is_empty() && super::read::TOP_VALUES.contains(&unknown.key) {
+            return Err(unknown.error(format!(
+                "this key cannot stand {within}; move it above the first [table]"
+            )));
+        }
+        Err(unknown.error(format!("there is no such key {within}; {}", hint(unknown.key, allowed))))
+    }
+
+    pub fn entries(self) -> Vec<Node<'a>> {
+        let mut entries: Vec<_> = self.value.get_ref().as_table().into_iter().flatten().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        entries.into_iter().map(|(key, value)| Node { key: key.get_ref(), value, ..self }).collect()
+    }
+
+    pub fn get(self, key: &str) -> Option<Node<'a>> {
+        self.entries().into_iter().find(|entry| entry.key == key)
+    }
+
+    /// The entry `key`, or an error with an `example` of it.
+    pub fn require(self, key: &str, example: &str) -> Result<Node<'a>> {
+        self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing; add, say, {example}")))
+    }
+
+    /// `read` of the entry `key`, if there is one.
+    pub fn optional<T>(self, key: &str, read: impl FnOnce(Self) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    pub fn is_table(self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
+    pub fn is_list(self) -> bool {
+        self.value.get_ref().is_array()
+    }
+
+    pub fn as_str(self) -> Option<&'a str> {
+        self.value.get_ref().as_str()
+    }
+
+    /// The items of a list. Anything else is a list of one.
+    pub fn items(self) -> Vec<Node<'a>> {
+        match self.value.get_ref().as_array() {
+            Some(items) => items.iter().map(|value| Node { value, ..self }).collect(),
+            None => vec![self],
+        }
+    }
+
+    fn as_integer(self) -> Option<i128> {
+        let integer = self.value.get_ref().as_integer()?;
+        i128::from_str_radix(integer.as_str(), integer.radix()).ok()
+    }
+
+    pub fn number(self) -> Result<f64> {
+        let float = self.value.get_ref().as_float().and_then(|float| float.as_str().parse().ok());
+        (float.or(self.as_integer().map(|integer| integer as f64)))
+            .filter(|number: &f64| number.is_finite())
+            .map(|number| number + 0.0)
+            .ok_or_else(|| self.expected("a finite number"))
+    }
+
+    pub fn numbers(self) -> Result<Vec<f64>> {
+        self.items().into_iter().map(Self::number).collect()
+    }
+
+    pub fn positive(self) -> Result<f64> {
+        self.number()
+            .ok()
+            .filter(|&number| number > 0.0)
+            .ok_or_else(|| self.expected("a finite number above 0"))
+    }
+
+    pub fn whole(self, range: RangeInclusive<u64>) -> Result<u64> {
+        let from_float = || self.number().ok().filter(|x| x.fract() == 0.0).map(|x| x as i128);
+        (self.as_integer().or_else(from_float))
+            .and_then(|integer| u64::try_from(integer).ok())
+            .filter(|whole| range.contains(whole))
+            .ok_or_else(|| {
+                self.expected(format!("a whole number from {} to {}", range.start(), range.end()))
+            })
+    }
+
+    pub fn complex(self) -> Result<Complex64> {
+        (self.as_str().map_or_else(|| self.number().ok().map(Complex64::from), parse_complex))
+            .filter(|number| number.is_finite())
+            .ok_or_else(|| self.expected("a finite number, or a complex one such as \"1+2j\""))
+    }
+
+    pub fn flag(self) -> Result<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
+    /// A title or a label, as one line.
+    pub fn text(self) -> Result<String> {
+        let text = self.as_str().ok_or_else(|| self.expected("text in quotes"))?;
+        let line = text.split_ascii_whitespace().collect::<Vec<_>>().join(" ");
+        let printable =
+            !line.contains(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'));
+        if printable && (1..=MAX_TEXT).contains(&line.trim().chars().count()) {
+            Ok(line.trim().into())
+        } else {
+            Err(self.expected(format!("1 to {MAX_TEXT} printable characters")))
+        }
+    }
+
+    /// The one of `choices` that this value names.
+    pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
+        let given = self.text()?;
+        let name = choose(&given, choices.iter().map(|(name, _)| *name)).map_err(|hint| {
+            self.error(format!("`{}` will not do here; {hint}", excerpt(&given)))
+        })?;
+        Ok(choices.iter().find(|(own, _)| *own == name).expect("the name is from the list").1)
+    }
+}

@@ -1,0 +1,76 @@
+//! Reads a whole spec, section by section.
+
+use anyhow::Result;
+
+use super::node::{Node, Source};
+use super::{Axis, Bound, Spec, estimators, figures, scene, sweep, validate};
+use crate::angles::Angles;
+use crate::limits;
+
+/// The keys that stand above the first table.
+pub const TOP_VALUES: [&str; 7] =
+    ["title", "trials", "seed", "snapshots", "angles", "bounds", "keep_trials"];
+const TABLES: [&str; 6] = ["array", "sources", "noise", "sweep", "estimators", "figures"];
+
+/// The spec, and what is doubtful about it. Its title is `name` unless it gives one.
+pub fn spec(source: &Source, name: &str) -> Result<(Spec, Vec<String>)> {
+    let document = source.parse()?;
+    let root = Node::root(source, &document);
+    root.table(&[&TOP_VALUES[..], &TABLES[..]].concat())?;
+
+    let sweep = root.optional("sweep", sweep::read)?.unwrap_or_default();
+    let swept = |axis| sweep.iter().find(|sweep| sweep.axis == axis).map(|sweep| &sweep.values[..]);
+    let snapshots = root.optional("snapshots", |node| match node.items()[..] {
+        [one] => one.whole(1..=limits::SNAPSHOTS),
+        _ => Err(node.error("a list belongs under [sweep]; write one number here")),
+    })?;
+    if swept(Axis::Snapshots).is_none() {
+        root.require("snapshots", "`snapshots = 100` above the first [table]")?;
+    }
+    let conventions = [Angles::Axis, Angles::Broadside].map(|angles| (angles.name(), angles));
+    let angles = root.optional("angles", |node| node.choice(&conventions))?.unwrap_or_default();
+
+    let array =
+        scene::array(root.require("array", "[array] with `sensors = 6`")?, swept(Axis::Sensors))?;
+    let sources = scene::sources(
+        root.require("sources", "[sources] with `directions = [50, 100]`")?,
+        angles,
+    )?;
+    let noise = scene::noise(
+        root.require("noise", "[noise] with `powers = 1`")?,
+        &array,
+        swept(Axis::Sensors).is_some(),
+    )?;
+    let estimators = root.require("estimators", "[[estimators]] with `method = \"ecme\"`")?;
+    let spec = Spec {
+        title: root.optional("title", Node::text)?.unwrap_or_else(|| ecme_text::excerpt(name)),
+        trials: root.optional("trials", |node| node.whole(1..=limits::TRIALS))?.unwrap_or(2000),
+        seed: root.optional("seed", |node| node.whole(0..=u64::MAX))?.unwrap_or(1),
+        snapshots: snapshots.filter(|_| swept(Axis::Snapshots).is_none()),
+        angles,
+        bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
+        keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
+        estimators: estimators::read(estimators, sources.directions.len())?,
+        figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
+        array,
+        sources,
+        noise,
+        sweep,
+    };
+    let warnings = validate::validate(&spec, root)?;
+    Ok((spec, warnings))
+}
+
+fn bounds(node: Node) -> Result<Vec<Bound>> {
+    let mut bounds = Vec::new();
+    for item in node.items() {
+        let bound = item.choice(&[
+            ("stochastic", Bound::Stochastic),
+            ("deterministic", Bound::Deterministic),
+        ])?;
+        if !bounds.contains(&bound) {
+            bounds.push(bound);
+        }
+    }
+    Ok(bounds)
+}

@@ -1,0 +1,132 @@
+//! manifest.json, and stored results as a whole.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::{FORMAT_VERSION, MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS, check_format};
+use crate::figure::Format;
+use crate::limits;
+use crate::point::Point;
+use crate::spec::{Experiment, Spec};
+use crate::summary::Summary;
+use ecme_text as text;
+
+#[derive(Serialize, Deserialize)]
+pub struct Manifest {
+    format_version: u32,
+    /// Of the program that ran the trials.
+    program_version: String,
+    pub spec: Spec,
+    /// What the run wrote beside this file.
+    pub files: Vec<String>,
+    /// What the trials showed to be doubtful about the results.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl Manifest {
+    pub fn new(spec: &Spec, program_version: &str, has_trials: bool) -> Self {
+        let tables = [SUMMARY, REPORT, TIMINGS].into_iter().chain(has_trials.then_some(TRIALS));
+        let figures = spec
+            .figures
+            .iter()
+            .flat_map(|figure| Format::ALL.map(|format| format.file_name(&figure.name)));
+        Self {
+            format_version: FORMAT_VERSION,
+            program_version: program_version.into(),
+            spec: spec.clone(),
+            files: tables.map(String::from).chain(figures).collect(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The same results under the title and figures of `spec`.
+    pub fn restyled(&self, spec: &Spec) -> Self {
+        let spec =
+            Spec { title: spec.title.clone(), figures: spec.figures.clone(), ..self.spec.clone() };
+        let has_trials = self.files.iter().any(|name| name == TRIALS);
+        Self {
+            warnings: self.warnings.clone(),
+            ..Self::new(&spec, &self.program_version, has_trials)
+        }
+    }
+
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST);
+        let read = || {
+            let text = text::read(&path, limits::TEXT_MIB)?;
+            check_format(&text)?;
+            anyhow::Ok(serde_json::from_str(&text)?)
+        };
+        read().with_context(|| format!("{}: cannot read the stored results", path.display()))
+    }
+
+    pub fn to_json(&self) -> Result<String> {
+        Ok(serde_json::to_string_pretty(self)? + "\n")
+    }
+}
+
+/// The results in a folder.
+pub struct Stored {
+    pub manifest: Manifest,
+    pub summary: Summary,
+}
+
+impl Stored {
+    /// Reads the results of `experiment`, and refuses those of any other scene.
+    pub fn open(folder: &Path, experiment: &Experiment) -> Result<Self> {
+        let spec_path = text::shell_word(&experiment.path);
+        ensure!(
+            folder.join(SUMMARY).exists(),
+            "{}: there are no stored results; `runner run {spec_path}` makes them",
+            folder.display()
+        );
+        let manifest = Manifest::read(folder)?;
+        if let Some(difference) = scene_difference(&manifest.spec, &experiment.spec) {
+            bail!(
+                "{}: these results are from a different scene than {spec_path} describes: the {difference} differ. Run the spec to replace them",
+                folder.display()
+            );
+        }
+        let path = folder.join(SUMMARY);
+        let summary = super::summary::read(&path, &manifest.spec.axes())
+            .with_context(|| path.display().to_string())?;
+        Ok(Self { manifest, summary })
+    }
+}
+
+/// The first thing that tells two specs' scenes apart at a point of `current`, however each is
+/// spelt. Trials, seeds, estimators and the values along an axis are no part of a scene.
+fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
+    let (stored_axes, axes) = (stored.axes(), current.axes());
+    if stored_axes.len() != axes.len() || axes.iter().any(|axis| !stored_axes.contains(axis)) {
+        return Some("swept axes");
+    }
+    let close = |a: &[f64], b: &[f64]| {
+        a.len() == b.len()
+            && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(b.abs()))
+    };
+    (0..current.points()).find_map(|index| {
+        let points = [stored, current].map(|spec| Point::new(spec, current.place(index)));
+        let [Ok(old), Ok(new)] = points else { return Some("arrays or sources") };
+        let (was, is) = (old.scene.parameters(), new.scene.parameters());
+        let same_covariance = || {
+            (&was.source_covariance - &is.source_covariance).norm()
+                <= 1e-9 * is.source_covariance.norm()
+        };
+        let sameness = [
+            ("angle conventions", old.angles == new.angles),
+            (
+                "sensor positions",
+                close(old.scene.array().positions(), new.scene.array().positions()),
+            ),
+            ("directions", close(&was.directions, &is.directions)),
+            ("noise powers", close(&was.noise_powers, &is.noise_powers)),
+            ("source covariances", old.sources() == new.sources() && same_covariance()),
+            ("snapshots", old.snapshots == new.snapshots),
+        ];
+        sameness.into_iter().find(|(_, same)| !same).map(|(what, _)| what)
+    })
+}

@@ -1,0 +1,69 @@
+//! The files of a result folder, and how they are replaced.
+
+mod folder;
+mod manifest;
+mod progress;
+mod record;
+pub mod shards;
+pub mod summary;
+pub mod trials;
+
+use std::fmt::Write;
+
+pub use folder::{Folder, Staging, write_atomically};
+pub use manifest::{Manifest, Stored};
+pub use progress::Progress;
+pub use record::Record;
+
+use crate::engine::PointTally;
+use crate::spec::{Axis, Place, Spec};
+use ecme_text::to_cell;
+
+/// The version of manifest.json, the CSV files and shards, all together.
+const FORMAT_VERSION: u32 = 1;
+
+pub const MANIFEST: &str = "manifest.json";
+pub const REPORT: &str = "report.md";
+pub const SUMMARY: &str = "summary.csv";
+pub const TIMINGS: &str = "timings.csv";
+pub const TRIALS: &str = "trials.csv";
+
+/// timings.csv: the time that a trial took one thread, for each point and estimator.
+pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {
+    let mut text = axis_names(&spec.axes())
+        + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
+    for (index, tally) in tallies.iter().enumerate() {
+        let (place, trials) = (axis_values(&spec.place(index)), tally.trials);
+        let each = |seconds: f64| seconds * 1e6 / trials as f64;
+        for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
+            let (label, estimate, draw) =
+                (to_cell(&choice.label), each(own.seconds), each(tally.draw_seconds));
+            let _ = writeln!(text, "{place}{label},{trials},{estimate:.3},{draw:.3}");
+        }
+    }
+    text
+}
+
+/// The start of a header, with a comma after each axis.
+fn axis_names(axes: &[Axis]) -> String {
+    axes.iter().map(|axis| format!("{},", axis.name())).collect()
+}
+
+/// The start of a row, with a comma after each value.
+fn axis_values(place: &Place) -> String {
+    place.cells().map(|cell| cell + ",").collect()
+}
+
+/// Refuses a file from a later version, before its content is looked at.
+fn check_format(text: &str) -> anyhow::Result<()> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        format_version: u32,
+    }
+    let Versioned { format_version } = serde_json::from_str(text)?;
+    anyhow::ensure!(
+        (1..=FORMAT_VERSION).contains(&format_version),
+        "it has format version {format_version}, and this program reads up to {FORMAT_VERSION}; upgrade `runner`"
+    );
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! Saves a run as it goes, so that the same command carries on after a kill.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
+
+use super::{Folder, Record};
+use crate::engine::{Job, PointTally};
+use ecme_text::console;
+
+const SAVE_EVERY: Duration = Duration::from_secs(1);
+/// Saving takes at most one part in this many of the time, however large the record.
+const SAVE_SHARE: u32 = 10;
+
+/// The saved part of one job.
+pub struct Progress {
+    pub path: PathBuf,
+    pub record: Record,
+    rows: File,
+    rows_checksum: crc32fast::Hasher,
+    next_save: Instant,
+}
+
+impl Progress {
+    /// Runs what is left of `job`. The finished record is on disk too, until it is discarded.
+    pub fn complete(folder: &Folder, name: &str, job: Job) -> Result<Self> {
+        let mut progress = Self::open(folder, name, job)?;
+        let begun = progress.record.tallies.clone();
+        let tallies =
+            job.run(name, begun, |tallies: &[PointTally], rows: &str| progress.add(tallies, rows))?;
+        progress.save(&tallies)?;
+        Ok(progress)
+    }
+
+    /// Each spec, build and instruction set has a file of its own. So none can be mixed into
+    /// another, and a run with a slip in its flags does not destroy a long one's progress.
+    fn open(folder: &Folder, name: &str, job: Job) -> Result<Self> {
+        let mut record = Record::new(job);
+        let identity = |record: &Record| {
+            serde_json::to_vec(&(
+                record.spec.work(),
+                &record.build,
+                &record.instruction_set,
+                record.share,
+            ))
+        };
+        let own = identity(&record)?;
+        let prefix = format!("progress-{}-of-{}-", job.share.index, job.share.count);
+        let tag: String =
+            Sha256::digest(&own)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
+        let path = folder.work().join(format!("{prefix}{tag}.json"));
+
+        match Record::read(&path) {
+            Ok(saved) if identity(&saved)? == own => {
+                let done: u64 = saved.tallies.iter().map(|tally| tally.trials).sum();
+                console::note(format_args!("{name}: resuming after {done} trials"));
+                record = Record { spec: record.spec, ..saved };
+            }
+            _ if path.exists() => console::warn(format_args!(
+                "{}: this progress is damaged, so the run starts again",
+                path.display()
+            )),
+            _ => warn_of_others(&folder.work(), &prefix),
+        }
+        let rows = File::options().append(true).create(true).open(Record::rows_path(&path));
+        let rows = rows
+            .and_then(|rows| rows.set_len(record.row_bytes()).map(|()| rows))
+            .with_context(|| cannot_save(&path))?;
+        let rows_checksum = crc32fast::Hasher::new_with_initial(record.rows_checksum);
+        Ok(Self { path, record, rows, rows_checksum, next_save: Instant::now() + SAVE_EVERY })
+    }
+
+    fn add(&mut self, tallies: &[PointTally], rows: &str) -> Result<()> {
+        self.rows.write_all(rows.as_bytes()).with_context(|| cannot_save(&self.path))?;
+        self.rows_checksum.update(rows.as_bytes());
+        if Instant::now() >= self.next_save { self.save(tallies) } else { Ok(()) }
+    }
+
+    /// The rows reach the disk before the record that counts them.
+    fn save(&mut self, tallies: &[PointTally]) -> Result<()> {
+        let began = Instant::now();
+        self.rows.sync_data().with_context(|| cannot_save(&self.path))?;
+        self.record.tallies = tallies.to_vec();
+        self.record.rows_checksum = self.rows_checksum.clone().finalize();
+        self.record.write(&self.path)?;
+        self.next_save = began + SAVE_EVERY.max(began.elapsed() * SAVE_SHARE);
+        Ok(())
+    }
+
+    pub fn discard(self) {
+        drop(self.rows);
+        let _ = fs::remove_file(&self.path);
+        let _ = fs::remove_file(Record::rows_path(&self.path));
+    }
+}
+
+fn cannot_save(path: &Path) -> String {
+    format!("{}: cannot save progress; make room, and the same command carries on", path.display())
+}
+
+fn warn_of_others(work: &Path, prefix: &str) {
+    for entry in fs::read_dir(work).into_iter().flatten().flatten() {
+        if entry
+            .file_name()
+            .to_str()
+            .is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
+        {
+            console::warn(format_args!(
+                "{}: this progress is from a different spec, build or instruction set, so it is not used; delete it if you will not go back to that run",
+                entry.path().display()
+            ));
+        }
+    }
+}

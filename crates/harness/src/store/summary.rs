@@ -1,0 +1,116 @@
+//! summary.csv.
+
+use std::collections::HashSet;
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use csv::{ReaderBuilder, StringRecord, Trim};
+
+use super::{axis_names, axis_values};
+use crate::limits;
+use crate::spec::{Axis, Place};
+use crate::summary::{Row, Statistics, Summary};
+use ecme_text::{self as text, from_cell, parse_real, to_cell};
+
+/// The columns that every version has written after the axes.
+const REQUIRED: [&str; 12] = [
+    "estimator",
+    "source",
+    "trials",
+    "failures",
+    "unconverged",
+    "rmse_deg",
+    "rmse_se_deg",
+    "bias_deg",
+    "crlb_deg",
+    "efficiency",
+    "resolved",
+    "mean_iterations",
+];
+
+pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
+    let mut statistics = csv::Writer::from_writer(Vec::new());
+    summary.rows.iter().try_for_each(|row| statistics.serialize(&row.statistics))?;
+    let statistics = String::from_utf8(statistics.into_inner()?)?;
+
+    let header = axis_names(&summary.axes) + "estimator,source";
+    let key = |row: &Row| {
+        format!("{}{},{}", axis_values(&row.place), to_cell(&row.estimator), row.source_name())
+    };
+    for (key, rest) in
+        std::iter::once(header).chain(summary.rows.iter().map(key)).zip(statistics.lines())
+    {
+        writeln!(file, "{key},{rest}")?;
+    }
+    Ok(())
+}
+
+/// Reads a summary over `axes`, also after a spreadsheet or git has saved it again.
+pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
+    let text = text::read(path, limits::TEXT_MIB)?;
+    let header_line =
+        text.lines().position(|line| line.to_lowercase().contains("rmse_deg")).unwrap_or(0);
+    let table = &text[text.split_inclusive('\n').take(header_line).map(str::len).sum()..];
+    let first_line = table.lines().next().unwrap_or_default();
+    let delimiter = [b';', b'\t', b'|']
+        .into_iter()
+        .find(|&byte| first_line.contains(char::from(byte)))
+        .unwrap_or(b',');
+
+    let mut reader = ReaderBuilder::new()
+        .delimiter(delimiter)
+        .trim(Trim::All)
+        .flexible(true)
+        .from_reader(table.as_bytes());
+    let header: StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
+    let remedy = "restore the file, or run the spec again";
+    for name in axes.iter().map(|axis| axis.name()).chain(REQUIRED) {
+        ensure!(header.iter().any(|own| own == name), "the column `{name}` is missing; {remedy}");
+    }
+    let (mut rows, mut seen) = (Vec::new(), HashSet::new());
+    for record in reader.records() {
+        let record = record.map_err(|error| anyhow!("{error}; {remedy}"))?;
+        if record.iter().any(|cell| !cell.is_empty()) {
+            let line = header_line as u64 + record.position().map_or(0, csv::Position::line);
+            let row = row(&header, &record, axes)
+                .map_err(|error| anyhow!("line {line}: {error}; {remedy}"))?;
+            ensure!(
+                seen.insert((row.place.key(), row.estimator.clone(), row.source)),
+                "line {line} repeats an earlier row; {remedy}"
+            );
+            rows.push(row);
+        }
+    }
+    ensure!(!rows.is_empty(), "it has no rows; {remedy}");
+    Ok(Summary { axes: axes.to_vec(), rows })
+}
+
+fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Row> {
+    ensure!(record.len() == header.len(), "it has {} cells, not {}", record.len(), header.len());
+    let cell = |name: &str| {
+        header.iter().zip(record).find(|(own, _)| *own == name).map_or("", |(_, cell)| cell)
+    };
+    let number = |name: &str| {
+        parse_real(cell(name))
+            .filter(|x| x.is_finite())
+            .with_context(|| format!("`{name}` is `{}`, not a number", text::excerpt(cell(name))))
+    };
+    let source = match cell("source") {
+        all if all.eq_ignore_ascii_case("all") => None,
+        _ => Some((number("source")? as usize).checked_sub(1).context("sources count from 1")?),
+    };
+    let canonical = |(name, cell): (&str, &str)| match (name, cell) {
+        ("estimator" | "source" | "", _) | (_, "") => Ok(String::new()),
+        _ => number(name).map(|number| number.to_string()),
+    };
+    let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
+    Ok(Row {
+        place: Place(
+            axes.iter().map(|&axis| Ok((axis, number(axis.name())?))).collect::<Result<_>>()?,
+        ),
+        estimator: from_cell(cell("estimator")).into(),
+        source,
+        statistics: numbers.deserialize::<Statistics>(Some(header))?,
+    })
+}

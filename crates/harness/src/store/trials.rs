@@ -1,0 +1,101 @@
+//! trials.csv.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use ecme_core::{Outcome, Termination};
+
+use super::{axis_names, axis_values};
+use crate::point::Point;
+use crate::spec::{Place, SCATTER_TRIALS, Spec};
+use ecme_text::{from_cell, to_cell};
+
+fn direction_column(source: usize) -> String {
+    format!("direction_{}_deg", source + 1)
+}
+
+pub fn header(spec: &Spec) -> String {
+    let directions: Vec<String> =
+        (0..spec.sources.directions.len()).map(direction_column).collect();
+    format!(
+        "{}trial,estimator,status,iterations,{}\n",
+        axis_names(&spec.axes()),
+        directions.join(",")
+    )
+}
+
+pub fn write_row(
+    text: &mut String,
+    point: &Point,
+    trial: u64,
+    label: &str,
+    outcome: &Outcome,
+    directions_deg: &[f64],
+) {
+    let _ = write!(text, "{}{trial},{},", axis_values(&point.place), to_cell(label));
+    let _ = match outcome {
+        Ok(estimate) if estimate.termination == Termination::Converged => {
+            write!(text, "converged,{}", estimate.iterations)
+        }
+        Ok(estimate) => write!(text, "unconverged,{}", estimate.iterations),
+        Err(_) => write!(text, "failed,{}", ",".repeat(point.sources())),
+    };
+    for angle in directions_deg {
+        let _ = write!(text, ",{angle}");
+    }
+    text.push('\n');
+}
+
+/// One estimate that a scatter shows.
+pub struct Shown {
+    /// The index of its place among those asked for.
+    pub place: usize,
+    pub estimator: String,
+    pub directions_deg: Vec<f64>,
+}
+
+/// The estimates among the first trials at each of `places`. The file is read as a stream.
+pub fn read_shown(path: &Path, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
+    let mut reader = csv::Reader::from_path(path)?;
+    let header = reader.headers()?.clone();
+    let column = |name: &str| {
+        header
+            .iter()
+            .position(|own| own == name)
+            .with_context(|| format!("the column `{name}` is missing"))
+    };
+    let (trial, estimator, status) = (column("trial")?, column("estimator")?, column("status")?);
+    let directions =
+        (0..sources).map(|source| column(&direction_column(source))).collect::<Result<Vec<_>>>()?;
+    let axes = places
+        .iter()
+        .take(1)
+        .flat_map(|place| &place.0)
+        .map(|(axis, _)| column(axis.name()))
+        .collect::<Result<Vec<_>>>()?;
+
+    let (mut shown, mut record) = (Vec::new(), csv::StringRecord::new());
+    while reader.read_record(&mut record)? {
+        let number = |&column: &usize| {
+            let line = record.position().map_or(0, csv::Position::line);
+            (record[column].parse().ok().filter(|number: &f64| number.is_finite()))
+                .with_context(|| format!("line {line}: `{}` is not a number", &header[column]))
+        };
+        if number(&trial)? >= SCATTER_TRIALS as f64 || &record[status] == "failed" {
+            continue;
+        }
+        let values = axes.iter().map(number).collect::<Result<Vec<_>>>()?;
+        if let Some(place) =
+            places.iter().position(|place| place.0.iter().map(|(_, value)| value).eq(&values))
+        {
+            let directions_deg = directions.iter().map(number).collect::<Result<_>>()?;
+            shown.push(Shown {
+                place,
+                estimator: from_cell(&record[estimator]).into(),
+                directions_deg,
+            });
+        }
+    }
+    Ok(shown)
+}

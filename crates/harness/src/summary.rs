@@ -1,0 +1,177 @@
+//! From tallies to the statistics of summary.csv.
+
+use anyhow::Result;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{Errors, PointTally, Tally};
+use crate::point::Point;
+use crate::spec::{Axis, Bound, Place, Spec};
+use ecme_text::rounded;
+
+/// Statistics keep this many significant digits, in memory as on disk, so that a figure drawn from
+/// stored results is the one drawn at the end of the run.
+const DIGITS: usize = 12;
+
+pub struct Summary {
+    pub axes: Vec<Axis>,
+    pub rows: Vec<Row>,
+}
+
+/// One estimator's errors at one point.
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub place: Place,
+    pub estimator: String,
+    /// Its index in the spec's order, or `None` for all sources pooled.
+    pub source: Option<usize>,
+    pub statistics: Statistics,
+}
+
+impl Row {
+    /// The `source` column.
+    pub fn source_name(&self) -> String {
+        self.source.map_or("all".into(), |source| (source + 1).to_string())
+    }
+}
+
+/// The columns of summary.csv from `trials` on. A new one goes last, and must be an `Option`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Statistics {
+    pub trials: u64,
+    pub failures: u64,
+    pub unconverged: u64,
+    pub rmse_deg: Option<f64>,
+    pub rmse_se_deg: Option<f64>,
+    pub bias_deg: Option<f64>,
+    pub crlb_deg: Option<f64>,
+    pub efficiency: Option<f64>,
+    pub resolved: f64,
+    pub mean_iterations: Option<f64>,
+    pub singular: Option<f64>,
+    pub indefinite: Option<f64>,
+    pub stochastic_crlb_deg: Option<f64>,
+    pub deterministic_crlb_deg: Option<f64>,
+    pub worst_error_deg: Option<f64>,
+    pub worst_trial: Option<u64>,
+    pub first_failed_trial: Option<u64>,
+}
+
+impl Statistics {
+    /// The trials that gave an estimate.
+    pub fn successes(&self) -> u64 {
+        self.trials.saturating_sub(self.failures)
+    }
+
+    /// The variance of one trial's error about the bias.
+    pub fn error_variance(&self) -> Option<f64> {
+        Some((self.rmse_deg?.powi(2) - self.bias_deg?.powi(2)).max(0.0))
+    }
+}
+
+impl Summary {
+    pub fn new(spec: &Spec, tallies: &[PointTally]) -> Result<Self> {
+        let rows_of_point = |(index, tally): (usize, &PointTally)| {
+            let point = Point::new(spec, spec.place(index))?;
+            let bounds: Vec<_> =
+                spec.bounds.iter().map(|&kind| (kind, point.bound(kind))).collect();
+            let mut rows = Vec::new();
+            for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
+                for source in (0..point.sources()).map(Some).chain([None]) {
+                    let deviations: Vec<_> = (bounds.iter())
+                        .map(|(kind, bound)| {
+                            (*kind, bound.as_ref().map(|bound| deviation(bound, source)))
+                        })
+                        .collect();
+                    let statistics = statistics(tally.trials, own, source, &deviations);
+                    rows.push(Row {
+                        place: point.place.clone(),
+                        estimator: choice.label.clone(),
+                        source,
+                        statistics,
+                    });
+                }
+            }
+            Ok(rows)
+        };
+        let rows: Result<Vec<_>> = tallies.par_iter().enumerate().map(rows_of_point).collect();
+        Ok(Self { axes: spec.axes(), rows: rows?.concat() })
+    }
+
+    /// The labels, in the spec's order.
+    pub fn estimators(&self) -> Vec<&str> {
+        let mut labels = Vec::new();
+        for row in &self.rows {
+            if !labels.contains(&row.estimator.as_str()) {
+                labels.push(&row.estimator);
+            }
+        }
+        labels
+    }
+
+    /// The rows that pool all sources.
+    pub fn pooled(&self) -> impl Iterator<Item = &Row> {
+        self.rows.iter().filter(|row| row.source.is_none())
+    }
+}
+
+/// A bound's standard deviation for one source, or the root of its mean variance over all.
+fn deviation(covariance: &[Vec<f64>], source: Option<usize>) -> f64 {
+    let mean =
+        || (0..covariance.len()).map(|v| covariance[v][v]).sum::<f64>() / covariance.len() as f64;
+    source.map_or_else(mean, |v| covariance[v][v]).sqrt()
+}
+
+fn statistics(
+    trials: u64,
+    tally: &Tally,
+    source: Option<usize>,
+    bounds: &[(Bound, Option<f64>)],
+) -> Statistics {
+    let count = trials.saturating_sub(tally.failures) as f64;
+    let errors = source.map_or(tally.errors.last(), |source| tally.errors.get(source));
+    let mean_square = errors.map(|errors| errors.squares.value() / count);
+    let rmse = mean_square.map(f64::sqrt);
+
+    // The delta method: the root's standard error is the mean square's over twice the root.
+    let rmse_se = errors.zip(mean_square).filter(|_| count > 1.0).map(|(errors, mean_square)| {
+        let variance = (errors.fourth_powers.value() / count - mean_square * mean_square).max(0.0)
+            / (count - 1.0);
+        if variance > 0.0 { (variance / mean_square).sqrt() / 2.0 } else { 0.0 }
+    });
+    let bias_of = |errors: &Errors| errors.sum.value() / count;
+    let bias = match source {
+        Some(_) => errors.map(bias_of),
+        None => (tally.errors.split_last()).map(|(_, each)| {
+            (each.iter().map(|errors| bias_of(errors).powi(2)).sum::<f64>() / each.len() as f64)
+                .sqrt()
+        }),
+    };
+
+    let crlb = bounds.first().and_then(|&(_, deviation)| deviation);
+    let bound =
+        |kind| bounds.iter().find(|&&(own, _)| own == kind).and_then(|&(_, deviation)| deviation);
+    let worst = errors.and_then(|errors| errors.worst);
+    let keep = |value: Option<f64>| {
+        value.filter(|value| value.is_finite()).map(|value| rounded(value, DIGITS))
+    };
+    Statistics {
+        trials,
+        failures: tally.failures,
+        unconverged: tally.unconverged,
+        rmse_deg: keep(rmse),
+        rmse_se_deg: keep(rmse_se),
+        bias_deg: keep(bias),
+        crlb_deg: keep(crlb),
+        efficiency: keep(crlb.zip(rmse).map(|(crlb, rmse)| (crlb / rmse).powi(2))),
+        resolved: rounded(tally.resolved as f64 / trials as f64, DIGITS),
+        mean_iterations: keep(Some(tally.iterations as f64 / count)),
+        singular: keep(Some(tally.singular as f64 / tally.with_covariance as f64)),
+        indefinite: keep(Some(tally.indefinite as f64 / tally.with_covariance as f64)),
+        stochastic_crlb_deg: keep(bound(Bound::Stochastic)),
+        deterministic_crlb_deg: keep(bound(Bound::Deterministic)),
+        worst_error_deg: keep(worst.map(|(error, _)| error)),
+        worst_trial: worst.map(|(_, trial)| trial),
+        first_failed_trial: tally.first_failure,
+    }
+}

@@ -1,0 +1,78 @@
+//! MATLAB's Level 4 MAT-file: for each variable five integers, a name, and the real and imaginary
+//! parts by columns.
+
+use std::io::{Read, Seek, SeekFrom};
+
+use anyhow::{Context, Result, ensure};
+
+use super::encoding::{Encoding, Kind};
+use super::variables::{MAX_VARIABLES, Variable, read_chosen};
+use super::{Request, Sheet};
+
+const MAX_NAME: u64 = 4096;
+
+pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<Sheet> {
+    let (mut variables, mut location) = (Vec::new(), 0);
+    while location < length {
+        ensure!(variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+        let (variable, _, end) = read_header(&mut file, location).with_context(|| {
+            format!("the file is truncated, damaged or no MAT-file at byte {location}; save it again with -v7")
+        })?;
+        ensure!(
+            end <= length,
+            "the file is truncated: variable `{}` claims to end at byte {end} of {length}",
+            ecme_text::excerpt(&variable.name)
+        );
+        variables.push(variable);
+        location = end;
+    }
+    read_chosen(&variables, request, |variable| {
+        let (_, encoding, _) = read_header(&mut file, variable.location)?;
+        let mut sheet = Sheet::with_shape(&variable.shape, variable.is_complex, false)?;
+        sheet.read_real_part(encoding, &mut file)?;
+        sheet.read_imaginary_part(encoding, &mut file)?;
+        Ok(sheet)
+    })
+}
+
+/// The variable at `location`, how its numbers are stored, and where it ends.
+fn read_header(file: &mut (impl Read + Seek), location: u64) -> Result<(Variable, Encoding, u64)> {
+    let mut bytes = [[0; 4]; 5];
+    file.seek(SeekFrom::Start(location))?;
+    file.read_exact(bytes.as_flattened_mut())?;
+    // The type's decimal digits are the byte order, 0, the precision, and full, text or sparse.
+    let big_endian = u32::from_le_bytes(bytes[0]) >= 1000;
+    let [code, rows, columns, imaginary, name_length] = bytes.map(|word| {
+        u64::from(if big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
+    });
+    let precisions = [
+        (Kind::Float, 8),
+        (Kind::Float, 4),
+        (Kind::Signed, 4),
+        (Kind::Signed, 2),
+        (Kind::Unsigned, 2),
+        (Kind::Unsigned, 1),
+    ];
+    let is_known = code / 100 == if big_endian { 10 } else { 0 }
+        && imaginary <= 1
+        && (1..=MAX_NAME).contains(&name_length);
+    let &(kind, size) = precisions
+        .get((code / 10 % 10) as usize)
+        .filter(|_| is_known)
+        .context("its header makes no sense")?;
+
+    let mut name = vec![0; name_length as usize];
+    file.read_exact(&mut name)?;
+    let variable = Variable {
+        name: String::from_utf8_lossy(&name).trim_end_matches('\0').into(),
+        shape: if code % 10 == 0 { vec![rows, columns] } else { Vec::new() },
+        is_complex: imaginary == 1,
+        location,
+    };
+    let data = (rows * columns).saturating_mul(size as u64 * (1 + imaginary));
+    Ok((
+        variable,
+        Encoding { kind, size, big_endian },
+        data.saturating_add(location + 20 + name_length),
+    ))
+}

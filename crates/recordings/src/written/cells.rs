@@ -1,0 +1,84 @@
+//! Splits text into rows of cells.
+
+use ecme_text::parse_complex;
+
+/// How many lines are looked at to find the delimiter.
+const SAMPLE_LINES: usize = 200;
+
+/// The cells of one line, without the empty ones at its end.
+pub struct Row {
+    /// Counting from 1.
+    pub line: usize,
+    pub cells: Vec<String>,
+    /// How many cells it has with those empty ones.
+    pub width: usize,
+    /// Whether it begins with `#` or `%`, as a header from NumPy does.
+    pub is_comment: bool,
+}
+
+/// The rows of `text` that are not blank.
+pub fn rows(text: &str) -> impl Iterator<Item = Row> {
+    let delimiter = delimiter(text);
+    let rows = text.lines().zip(1..).map(move |(content, line)| {
+        let comment = as_comment(content);
+        let mut cells = split(comment.unwrap_or(content), delimiter);
+        let width = cells.len();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        Row { line, cells, width, is_comment: comment.is_some() }
+    });
+    rows.filter(|row| !row.cells.is_empty())
+}
+
+/// The text of a comment. A spreadsheet's `#N/A` or `#VALUE!` is not one.
+fn as_comment(line: &str) -> Option<&str> {
+    let is_error_value = |rest: &str| {
+        ["N/A", "VALUE!", "NUM!", "REF!", "DIV/0!", "NAME?"]
+            .iter()
+            .any(|error| rest.starts_with(error))
+    };
+    line.trim_start().strip_prefix(['#', '%']).filter(|rest| !is_error_value(rest))
+}
+
+/// The delimiter that splits the most lines into nothing but numbers, or else gives the most complex ones.
+fn delimiter(text: &str) -> char {
+    let score = |&delimiter: &char| {
+        let lines = text.lines().rev().filter(|line| as_comment(line).is_none()).take(SAMPLE_LINES);
+        // A row's label, or its time, may be anything.
+        let rows: Vec<_> =
+            lines.map(|line| split(line, delimiter)).filter(|cells| cells.len() > 1).collect();
+        let is_number = |cell: &String| cell.is_empty() || parse_complex(cell).is_some();
+        match rows.iter().filter(|cells| cells[1..].iter().all(is_number)).count() {
+            0 => (
+                0,
+                rows.iter()
+                    .filter(|cells| cells.len() > 2)
+                    .flatten()
+                    .filter(|cell| super::is_complex(cell))
+                    .count(),
+            ),
+            clean => (clean, 0),
+        }
+    };
+    // Of equals, the last is taken.
+    [' ', '|', '\t', ',', ';'].into_iter().max_by_key(score).unwrap_or(',')
+}
+
+fn split(line: &str, delimiter: char) -> Vec<String> {
+    let clean = |cell: &str| cell.trim().trim_matches('"').to_owned();
+    match delimiter {
+        ' ' => line.replace(" + ", "+").replace(" - ", "-").split_whitespace().map(clean).collect(),
+        _ if !line.contains('"') => line.split(delimiter).map(clean).collect(),
+        _ => {
+            let mut reader = csv::ReaderBuilder::new()
+                .has_headers(false)
+                .delimiter(delimiter as u8)
+                .from_reader(line.as_bytes());
+            reader
+                .records()
+                .flatten()
+                .take(1)
+                .flat_map(|record| record.iter().map(clean).collect::<Vec<_>>())
+                .collect()
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Text as people save and type it, and as the program writes it.
+//!
+//! This crate serves its siblings. It is not a public interface, and changes without notice.
+
+#![allow(missing_docs)]
+
+pub mod console;
+mod decode;
+mod escape;
+mod number;
+mod table;
+
+pub use decode::read;
+pub use escape::{from_cell, markdown, to_cell};
+pub use number::{parse_complex, parse_real, rounded, short};
+pub use table::Table;
+
+/// The one of `names` that `given` spells, whatever its case and whether it has `-` or `_`.
+/// Otherwise a hint: the nearest name, and all of them.
+pub fn choose<'a>(
+    given: &str,
+    names: impl IntoIterator<Item = &'a str>,
+) -> Result<&'a str, String> {
+    let fold = |name: &str| name.trim().to_lowercase().replace(['_', ' '], "-");
+    let names: Vec<&str> = names.into_iter().collect();
+    let found = names.iter().find(|name| fold(name) == fold(given));
+    found.copied().ok_or_else(|| hint(given, &names))
+}
+
+/// Suggests the nearest of `names` to `given`, and lists them all.
+pub fn hint(given: &str, names: &[&str]) -> String {
+    let given: String = given.to_lowercase().chars().take(40).collect();
+    let likeness = |name: &&&str| {
+        strsim::jaro_winkler(&given, name) + strsim::normalized_damerau_levenshtein(&given, name)
+    };
+    match names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(&nearest) > 1.15 => {
+            format!("did you mean `{nearest}`? The choices are {}", names.join(", "))
+        }
+        Some(_) => format!("the choices are {}", names.join(", ")),
+        None => "there are none".into(),
+    }
+}
+
+/// The start of `text`, fit to quote on one line of a message.
+pub fn excerpt(text: &str) -> String {
+    let mut characters = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    let start: String = characters.by_ref().take(100).collect();
+    if characters.next().is_some() { start + " …" } else { start }
+}
+
+/// `items`, with commas between them.
+pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// A path as one word of a shell command.
+pub fn shell_word(path: &std::path::Path) -> String {
+    let path = path.to_string_lossy();
+    shlex::try_quote(&path).map_or_else(|_| path.to_string(), Into::into)
+}
