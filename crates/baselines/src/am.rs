@@ -4,32 +4,22 @@ use ecme_core::internal::vector::{
     Complex, Descent, Inverse, Iteration, Kernel, LaneMatrix, Mask, Objective, Observer, Real,
     Simd, dot, get_lane, iterate, set_lane, simd,
 };
-use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem, Settings};
+use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem};
 
 use crate::concentrated::{Concentrated, Noise};
 
 /// The noise step is halved at most this often, and then left out.
 const MAX_HALVINGS: i32 = 30;
 
-/// Alternating maximization, eqs. (7) to (10): one scoring step on δ, Algorithm 1 on eq. (5), then
-/// O from eq. (4). It needs a start.
-///
-/// It fails when a noise power is not positive, and its O may be indefinite. The letter takes it
-/// from Chen, Lorenzelli, Hudson and Yao, IEEE Trans. Signal Processing, 2008; the noise step here
-/// is inferred from the name that the letter gives it.
-#[derive(Clone, Debug, Default)]
-pub struct Am {
-    settings: Settings,
+ecme_core::iterative_method! {
+    /// Alternating maximization, eqs. (7) to (10): one scoring step on δ, Algorithm 1 on eq. (5), then
+    /// O from eq. (4). It needs a start.
+    ///
+    /// It fails when a noise power is not positive, and its O may be indefinite. The letter takes it
+    /// from Chen, Lorenzelli, Hudson and Yao, IEEE Trans. Signal Processing, 2008; the noise step here
+    /// is inferred from the name that the letter gives it.
+    Am
 }
-
-impl Am {
-    /// Alternating maximization with other than the default settings.
-    pub fn new(settings: Settings) -> Self {
-        Self { settings }
-    }
-}
-
-ecme_core::estimator_from_kernel!(Am);
 
 impl Kernel for Am {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {

@@ -4,29 +4,19 @@ use ecme_core::internal::vector::{
     Complex, Descent, Iteration, Kernel, LaneMatrix, Mask, Objective, Observer, Posterior,
     Projection, Real, Simd, get_lane, iterate, simd,
 };
-use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem, Settings};
+use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem};
 
 /// Stands in for a power of zero, as a share of the noise in a beam, so that O can be inverted.
 const SILENT: f64 = 1e-30;
 
-/// Space-alternating generalized EM, which takes the sources as uncorrelated. It needs a start.
-///
-/// For each source in turn: an expectation step that gives it all the noise, Algorithm 1 on its
-/// direction, and a closed form for its power. Then an EM step on the noise. This is the second
-/// SAGE algorithm of Gong and Lyu, arXiv 2211.02458, derived from its description there.
-#[derive(Clone, Debug, Default)]
-pub struct Sage {
-    settings: Settings,
+ecme_core::iterative_method! {
+    /// Space-alternating generalized EM, which takes the sources as uncorrelated. It needs a start.
+    ///
+    /// For each source in turn: an expectation step that gives it all the noise, Algorithm 1 on its
+    /// direction, and a closed form for its power. Then an EM step on the noise. This is the second
+    /// SAGE algorithm of Gong and Lyu, arXiv 2211.02458, derived from its description there.
+    Sage
 }
-
-impl Sage {
-    /// SAGE with other than the default settings.
-    pub fn new(settings: Settings) -> Self {
-        Self { settings }
-    }
-}
-
-ecme_core::estimator_from_kernel!(Sage);
 
 impl Kernel for Sage {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {

@@ -1,16 +1,78 @@
-//! Monte Carlo sweeps of direction-finding methods.
+//! Monte Carlo sweeps of direction-finding methods: what `runner` does, as a library.
+//!
+//! ```
+//! use ecme_harness::{Experiment, Harness, Registry};
+//!
+//! let spec = r#"
+//!     trials = 100
+//!     snapshots = 100
+//!     array.sensors = 6
+//!     sources = { directions = [50, 100], powers = 1 }
+//!     noise.powers = [1, 2, 3, 4, 2, 10]
+//!     sweep.snr_db = [0, 10]
+//!     estimators = [{ method = "sml" }]
+//! "#;
+//! let experiment = Experiment::parse("example.toml", spec, &Registry::default())?;
+//! let results = Harness::default().run(&experiment)?;
+//!
+//! let last = results.rows().last().ok_or("no rows")?;
+//! assert_eq!(last.at("snr_db"), Some(10.0));
+//! assert!(last.statistics.rmse_deg < Some(0.2));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A [`Registry`] takes estimators of your own. Nothing here prints: give the [`Harness`] a
+//! [`Reporter`] to hear of warnings and progress, or to cancel. Trials run on rayon's current pool.
 
-#![allow(missing_docs)]
+// Data flows one way, and each module uses only those before it:
+// methods → spec → point → reading → experiment → engine → summary → store → figure, report and
+// check. `tasks` joins the stages up.
+#[allow(missing_docs)]
+mod angles;
+#[allow(missing_docs)]
+mod check;
+#[allow(missing_docs)]
+mod diagnosis;
+#[allow(missing_docs)]
+mod engine;
+mod error;
+mod experiment;
+#[allow(missing_docs)]
+mod figure;
+#[allow(missing_docs)]
+mod limits;
+mod methods;
+mod point;
+mod reading;
+mod report;
+mod reporter;
+#[allow(missing_docs)]
+mod spec;
+mod store;
+mod summary;
+mod tasks;
 
-pub mod angles;
-pub mod check;
-pub mod diagnosis;
-pub mod engine;
-pub mod figure;
-pub mod limits;
-pub mod methods;
-pub mod point;
-pub mod report;
-pub mod spec;
-pub mod store;
-pub mod summary;
+pub use error::Error;
+pub use experiment::Experiment;
+pub use methods::{Method, MethodOption, Options, Registry};
+pub use reporter::Reporter;
+pub use summary::{Row, Statistics};
+pub use tasks::{Check, Harness, Results};
+
+/// What this crate shares with `runner`. It is not part of the public interface, and changes
+/// without notice.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::angles::Angles;
+    pub use crate::check::junit;
+    pub use crate::diagnosis::{Diagnosis, FitTest};
+    pub use crate::engine::Share;
+    pub use crate::figure::{Format, spectrum};
+    pub use crate::methods::{Choice, listing};
+    pub use crate::spec::Parts;
+    pub use crate::store::write_atomically;
+    pub use crate::tasks::Replay;
+    pub mod limits {
+        pub use crate::limits::*;
+    }
+}

@@ -10,9 +10,9 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 use sha2::{Digest, Sha256};
 
-use crate::angles::{Angles, is_wider_than_range};
+use crate::angles::Angles;
 use crate::limits;
-use crate::methods::{Choice, Solver};
+use crate::methods::{Choice, Registry, Solver};
 use crate::spec::{Axis, Bound, Layout, Place, Spec};
 
 pub struct Point {
@@ -104,8 +104,8 @@ impl Point {
         self.truth_deg.len()
     }
 
-    pub fn prepare(&self, choice: &Choice) -> Result<Solver> {
-        choice.prepare(self.scene.array(), self.sources(), self.angles, &self.truth_deg)
+    pub fn prepare(&self, choice: &Choice, registry: &Registry) -> Result<Solver> {
+        choice.prepare(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
 
     /// The data of one trial, from a ChaCha8 stream of its own.
@@ -141,11 +141,6 @@ impl Point {
         order.sort_by(|&u, &v| self.truth_deg[u].total_cmp(&self.truth_deg[v]));
         order
     }
-}
-
-/// Whether a bound's covariance makes it wider than the range of angles for any source.
-pub fn is_too_wide(covariance: &[Vec<f64>]) -> bool {
-    covariance.iter().enumerate().any(|(v, row)| is_wider_than_range(row[v].sqrt()))
 }
 
 fn directions(spec: &Spec, place: &Place) -> Result<Vec<f64>, Fault> {

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use crate::spec::{Experiment, Metric, Plot, Spec};
+use crate::Experiment;
+use crate::spec::{Metric, Plot, Spec};
 use crate::store::Manifest;
 use crate::summary::{Row, Summary};
 use ecme_text::{Table, markdown, shell_word, short};
@@ -68,7 +69,7 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
         spec.seed,
         spec.angles.origin()
     );
-    for warning in experiment.warnings.iter().chain(&manifest.warnings) {
+    for warning in experiment.warnings().iter().chain(&manifest.warnings) {
         let _ = writeln!(text, "> Warning: {}.\n", markdown(warning));
     }
     for figure in &spec.figures {

@@ -1,12 +1,11 @@
 //! From tallies to the statistics of summary.csv.
 
-use anyhow::Result;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Errors, PointTally, Tally};
-use crate::point::Point;
-use crate::spec::{Axis, Bound, Place, Spec};
+use crate::experiment::{Experiment, Variances};
+use crate::spec::{Axis, Bound, Place};
 use ecme_text::rounded;
 
 /// Statistics keep this many significant digits, in memory as on disk, so that a figure drawn from
@@ -18,25 +17,35 @@ pub struct Summary {
     pub rows: Vec<Row>,
 }
 
-/// One estimator's errors at one point.
+/// One estimator's errors at one point: a row of summary.csv.
 #[derive(Clone, Debug)]
 pub struct Row {
-    pub place: Place,
+    pub(crate) place: Place,
+    /// Its label.
     pub estimator: String,
-    /// Its index in the spec's order, or `None` for all sources pooled.
+    /// The source's index in the spec's order, from 0, or `None` for all sources pooled.
     pub source: Option<usize>,
+    /// The other columns.
     pub statistics: Statistics,
 }
 
 impl Row {
+    /// The point's value on the axis `name`, if that is swept.
+    pub fn at(&self, name: &str) -> Option<f64> {
+        self.place.0.iter().find(|(axis, _)| axis.name() == name).map(|&(_, value)| value)
+    }
+
     /// The `source` column.
-    pub fn source_name(&self) -> String {
+    pub(crate) fn source_name(&self) -> String {
         self.source.map_or("all".into(), |source| (source + 1).to_string())
     }
 }
 
-/// The columns of summary.csv from `trials` on. A new one goes last, and must be an `Option`.
+/// The columns of summary.csv from `trials` on, as docs/results.md describes them.
+// A new one goes last, and must be an `Option`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
 pub struct Statistics {
     pub trials: u64,
     pub failures: u64,
@@ -59,43 +68,40 @@ pub struct Statistics {
 
 impl Statistics {
     /// The trials that gave an estimate.
-    pub fn successes(&self) -> u64 {
+    pub(crate) fn successes(&self) -> u64 {
         self.trials.saturating_sub(self.failures)
     }
 
     /// The variance of one trial's error about the bias.
-    pub fn error_variance(&self) -> Option<f64> {
+    pub(crate) fn error_variance(&self) -> Option<f64> {
         Some((self.rmse_deg?.powi(2) - self.bias_deg?.powi(2)).max(0.0))
     }
 }
 
 impl Summary {
-    pub fn new(spec: &Spec, tallies: &[PointTally]) -> Result<Self> {
-        let rows_of_point = |(index, tally): (usize, &PointTally)| {
-            let point = Point::new(spec, spec.place(index))?;
-            let bounds: Vec<_> =
-                spec.bounds.iter().map(|&kind| (kind, point.bound(kind))).collect();
+    pub fn new(experiment: &Experiment, tallies: &[PointTally]) -> Self {
+        let spec = &experiment.spec;
+        let rows_of_point = |(index, (tally, bounds)): (usize, (&PointTally, &Vec<Variances>))| {
             let mut rows = Vec::new();
             for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
-                for source in (0..point.sources()).map(Some).chain([None]) {
-                    let deviations: Vec<_> = (bounds.iter())
-                        .map(|(kind, bound)| {
-                            (*kind, bound.as_ref().map(|bound| deviation(bound, source)))
+                for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
+                    let deviations: Vec<_> = (spec.bounds.iter().zip(bounds))
+                        .map(|(&kind, bound)| {
+                            (kind, bound.as_ref().map(|bound| deviation(bound, source)))
                         })
                         .collect();
-                    let statistics = statistics(tally.trials, own, source, &deviations);
                     rows.push(Row {
-                        place: point.place.clone(),
+                        place: spec.place(index),
                         estimator: choice.label.clone(),
                         source,
-                        statistics,
+                        statistics: statistics(tally.trials, own, source, &deviations),
                     });
                 }
             }
-            Ok(rows)
+            rows
         };
-        let rows: Result<Vec<_>> = tallies.par_iter().enumerate().map(rows_of_point).collect();
-        Ok(Self { axes: spec.axes(), rows: rows?.concat() })
+        let points = tallies.par_iter().zip(experiment.bounds()).enumerate();
+        Self { axes: spec.axes(), rows: points.flat_map_iter(rows_of_point).collect() }
     }
 
     /// The labels, in the spec's order.
@@ -116,10 +122,9 @@ impl Summary {
 }
 
 /// A bound's standard deviation for one source, or the root of its mean variance over all.
-fn deviation(covariance: &[Vec<f64>], source: Option<usize>) -> f64 {
-    let mean =
-        || (0..covariance.len()).map(|v| covariance[v][v]).sum::<f64>() / covariance.len() as f64;
-    source.map_or_else(mean, |v| covariance[v][v]).sqrt()
+fn deviation(variances: &[f64], source: Option<usize>) -> f64 {
+    let mean = || variances.iter().sum::<f64>() / variances.len() as f64;
+    source.map_or_else(mean, |v| variances[v]).sqrt()
 }
 
 fn statistics(

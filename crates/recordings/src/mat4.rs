@@ -7,11 +7,11 @@ use anyhow::{Context, Result, ensure};
 
 use super::encoding::{Encoding, Kind};
 use super::variables::{MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, Sheet};
+use super::{Request, StoredMatrix};
 
 const MAX_NAME: u64 = 4096;
 
-pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<Sheet> {
+pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<StoredMatrix> {
     let (mut variables, mut location) = (Vec::new(), 0);
     while location < length {
         ensure!(variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
@@ -28,10 +28,10 @@ pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Resul
     }
     read_chosen(&variables, request, |variable| {
         let (_, encoding, _) = read_header(&mut file, variable.location)?;
-        let mut sheet = Sheet::with_shape(&variable.shape, variable.is_complex, false)?;
-        sheet.read_real_part(encoding, &mut file)?;
-        sheet.read_imaginary_part(encoding, &mut file)?;
-        Ok(sheet)
+        let mut stored = StoredMatrix::with_shape(&variable.shape, variable.is_complex, false)?;
+        stored.read_real_part(encoding, &mut file)?;
+        stored.read_imaginary_part(encoding, &mut file)?;
+        Ok(stored)
     })
 }
 

@@ -10,7 +10,7 @@ use flate2::read::ZlibDecoder;
 
 use super::encoding::{Encoding, Kind};
 use super::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, Sheet};
+use super::{Request, StoredMatrix};
 
 const HEADER: usize = 128;
 const MATRIX: u32 = 14;
@@ -29,7 +29,7 @@ pub fn is_header(head: &[u8]) -> bool {
         || matches!(head.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
 }
 
-pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<Sheet> {
+pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<StoredMatrix> {
     let mut header = [0; HEADER];
     file.read_exact(&mut header).context("the file is truncated within its header")?;
     let big_endian = match &header[124..] {
@@ -54,7 +54,7 @@ pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Resul
     read_chosen(&variables, request, |variable| {
         let (mut element, _) = Element::open(&mut file, variable.location, length, big_endian)?;
         element.variable(variable.location)?;
-        element.samples(Sheet::with_shape(&variable.shape, variable.is_complex, false)?)
+        element.samples(StoredMatrix::with_shape(&variable.shape, variable.is_complex, false)?)
     })
 }
 
@@ -145,8 +145,8 @@ impl<'a> Element<'a> {
     }
 
     /// Reads the real and imaginary parts. Each may be stored in a narrower type than its class.
-    fn samples(mut self, mut sheet: Sheet) -> Result<Sheet> {
-        for read_part in [Sheet::read_real_part, Sheet::read_imaginary_part] {
+    fn samples(mut self, mut stored: StoredMatrix) -> Result<StoredMatrix> {
+        for read_part in [StoredMatrix::read_real_part, StoredMatrix::read_imaginary_part] {
             let (code, bytes, padding) = self.tag().context("the file is truncated or damaged")?;
             let (kind, size) = match code {
                 1 | 3 | 5 => (Kind::Signed, 1 << (code / 2)),
@@ -157,19 +157,19 @@ impl<'a> Element<'a> {
                 13 => (Kind::Unsigned, 8),
                 _ => bail!("its numbers have the unknown type {code}, so the file is damaged"),
             };
-            sheet.check_claim(size, self.capacity.min(bytes.into()))?;
+            stored.check_claim(size, self.capacity.min(bytes.into()))?;
             ensure!(
-                u64::from(bytes) == sheet.samples() * size as u64,
+                u64::from(bytes) == stored.samples() * size as u64,
                 "its data does not match its shape, so the file is damaged"
             );
             read_part(
-                &mut sheet,
+                &mut stored,
                 Encoding { kind, size, big_endian: self.big_endian },
                 &mut self.source,
             )?;
             self.skip(padding)?;
         }
         // Reaching the end makes a compressed stream check its checksum.
-        self.skip(8).map(|()| sheet)
+        self.skip(8).map(|()| stored)
     }
 }

@@ -8,7 +8,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 
 use super::encoding::{Encoding, Kind};
 use super::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, Sheet};
+use super::{Request, StoredMatrix};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses a longer header.
@@ -70,15 +70,15 @@ fn encoding(header: &NpyHeader) -> Result<Option<Encoding>> {
 }
 
 /// Reads a .npy stream of at most `length` bytes.
-pub fn read(mut source: impl Read, length: u64) -> Result<Sheet> {
+pub fn read(mut source: impl Read, length: u64) -> Result<StoredMatrix> {
     let (header, header_length) = read_header(&mut source)?;
     let encoding = encoding(&header)?;
-    let mut sheet =
-        Sheet::with_shape(header.shape(), encoding.is_some(), header.order() == Order::C)?;
+    let mut stored =
+        StoredMatrix::with_shape(header.shape(), encoding.is_some(), header.order() == Order::C)?;
     let encoding = encoding.expect("a real array has been refused");
-    sheet.check_claim(2 * encoding.size, length.saturating_sub(header_length))?;
-    encoding.read(&mut source, 2 * sheet.samples(), 2, |parts| {
-        sheet.values.extend(parts.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])));
+    stored.check_claim(2 * encoding.size, length.saturating_sub(header_length))?;
+    encoding.read(&mut source, 2 * stored.samples(), 2, |parts| {
+        stored.values.extend(parts.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])));
         Ok(())
     })?;
     // Reaching the end also makes an archive check its CRC.
@@ -86,13 +86,13 @@ pub fn read(mut source: impl Read, length: u64) -> Result<Sheet> {
     ensure!(
         rest == 0,
         "there is more in it than the {} × {} samples of its header; save one array to a file",
-        sheet.rows,
-        sheet.columns
+        stored.rows,
+        stored.columns
     );
-    Ok(sheet)
+    Ok(stored)
 }
 
-pub fn read_archive(source: impl Read + Seek, request: &Request) -> Result<Sheet> {
+pub fn read_archive(source: impl Read + Seek, request: &Request) -> Result<StoredMatrix> {
     let mut archive =
         zip::ZipArchive::new(source).context("the archive is truncated or damaged")?;
     ensure!(archive.len() <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");

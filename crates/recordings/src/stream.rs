@@ -61,8 +61,8 @@ pub fn read_cf32(path: &Path, request: &Request) -> Result<Recording> {
 /// Reads the recording that either of its two files names.
 pub fn read_sigmf(path: &Path, request: &Request) -> Result<Recording> {
     let metadata_path = path.with_extension("sigmf-meta");
-    let metadata =
-        text::read(&metadata_path, METADATA_MIB).and_then(|text| Ok(serde_json::from_str(&text)?));
+    let metadata = text::read(&metadata_path, METADATA_MIB)
+        .and_then(|(text, _)| Ok(serde_json::from_str(&text)?));
     let Metadata { global, captures } = metadata.with_context(|| {
         format!("cannot read the SigMF metadata in {}", metadata_path.display())
     })?;

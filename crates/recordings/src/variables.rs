@@ -2,8 +2,8 @@
 
 use anyhow::{Context, Result, bail};
 
-use super::sheet::describe;
-use super::{REAL_VALUED, Request, Sheet};
+use super::stored_matrix::describe;
+use super::{REAL_VALUED, Request, StoredMatrix};
 use ecme_text::{excerpt, hint, list};
 
 /// The cap on the variables of one file.
@@ -36,8 +36,8 @@ impl Variable {
 pub fn read_chosen(
     variables: &[Variable],
     request: &Request,
-    read: impl FnOnce(&Variable) -> Result<Sheet>,
-) -> Result<Sheet> {
+    read: impl FnOnce(&Variable) -> Result<StoredMatrix>,
+) -> Result<StoredMatrix> {
     let chosen = choose(variables, request)?;
     let name = excerpt(&chosen.name);
     if chosen.shape.is_empty() {
@@ -45,8 +45,8 @@ pub fn read_chosen(
             "variable `{name}` is not a numeric matrix; save the samples as a plain variable, not in a struct, a cell or a sparse matrix"
         );
     }
-    let sheet = read(chosen).with_context(|| format!("variable `{name}`"))?;
-    Ok(Sheet { variable: Some(name), ..sheet })
+    let stored = read(chosen).with_context(|| format!("variable `{name}`"))?;
+    Ok(StoredMatrix { variable: Some(name), ..stored })
 }
 
 fn choose<'a>(variables: &'a [Variable], request: &Request) -> Result<&'a Variable> {

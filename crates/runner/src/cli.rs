@@ -7,15 +7,17 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use ecme_core::InstructionSet;
 
-use ecme_harness::angles::Angles;
-use ecme_harness::engine::Share;
-use ecme_harness::limits;
+use ecme_harness::internal::{Angles, Share, limits};
 use ecme_text::list;
 
 /// Direction finding in nonuniform noise: Monte Carlo sweeps, regression checks, and estimates
 /// from recordings.
 #[derive(Parser)]
-#[command(version, after_help = "Exit status: 0 done, 1 `check` found a difference, 2 bad input.")]
+#[command(
+    name = "runner",
+    version,
+    after_help = "Exit status: 0 done, 1 `check` found a difference, 2 bad input."
+)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,

@@ -7,11 +7,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::console;
-
 /// Reads a text file of at most `limit_mib` MiB, in UTF-8, UTF-16 or Windows-1252, with `\n` for
-/// every kind of line ending.
-pub fn read(path: &Path, limit_mib: u64) -> Result<String> {
+/// every kind of line ending. Also returns a warning if the encoding had to be guessed.
+pub fn read(path: &Path, limit_mib: u64) -> Result<(String, Option<String>)> {
     let limit = limit_mib << 20;
     let mut bytes = Vec::new();
     let file = File::open(path).context("cannot open the file")?;
@@ -20,19 +18,18 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<String> {
     file.take(limit + 1).read_to_end(&mut bytes).context("cannot read the file")?;
     ensure!(bytes.len() as u64 <= limit, too_large);
 
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf_16(UTF_16LE, &bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf_16(UTF_16BE, &bytes),
-        _ => Some(bytes).filter(|bytes| !bytes.contains(&0)).map(|bytes| eight_bit(path, &bytes)),
+    let decoded = match bytes[..] {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf_16(UTF_16LE, &bytes).map(|text| (text, None)),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf_16(UTF_16BE, &bytes).map(|text| (text, None)),
+        _ => Some(bytes).filter(|bytes| !bytes.contains(&0)).map(|bytes| eight_bit(&bytes)),
     };
-    let text = text
-        .filter(|text| !text.contains('\0'))
+    let (mut text, warning) = decoded
+        .filter(|(text, _)| !text.contains('\0'))
         .context("the file is not text, or is damaged; save it as UTF-8")?;
-    Ok(if text.contains('\r') {
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text
-    })
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    }
+    Ok((text, warning))
 }
 
 fn utf_16(encoding: &'static Encoding, bytes: &[u8]) -> Option<String> {
@@ -41,7 +38,7 @@ fn utf_16(encoding: &'static Encoding, bytes: &[u8]) -> Option<String> {
 }
 
 /// UTF-8, with Windows-1252 for whatever is not.
-fn eight_bit(path: &Path, bytes: &[u8]) -> String {
+fn eight_bit(bytes: &[u8]) -> (String, Option<String>) {
     let (mut text, mut doubtful) = (String::with_capacity(bytes.len()), false);
     for chunk in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).utf8_chunks() {
         // Western text has its accents one at a time. A run of them is some other code page.
@@ -49,11 +46,6 @@ fn eight_bit(path: &Path, bytes: &[u8]) -> String {
         text += chunk.valid();
         text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
     }
-    if doubtful {
-        console::warn(format_args!(
-            "{}: this is not UTF-8, so it is read as Windows-1252; if its text comes out wrong, save it as UTF-8",
-            path.display()
-        ));
-    }
-    text
+    let warning = "this is not UTF-8, so it is read as Windows-1252; if its text comes out wrong, save it as UTF-8";
+    (text, doubtful.then(|| warning.into()))
 }

@@ -4,7 +4,6 @@
 
 #![allow(missing_docs)]
 
-pub mod console;
 mod decode;
 mod escape;
 mod number;

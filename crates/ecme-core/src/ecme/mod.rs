@@ -1,4 +1,7 @@
 //! The letter's algorithm.
+//!
+//! Read `plain.rs` first: it is one iteration as the letter writes it, in thirty lines. This file is
+//! its tuned twin, with a trial in each lane of a vector, and the tests hold the two together.
 
 #[cfg(test)]
 mod plain;
@@ -8,26 +11,16 @@ mod tests;
 use crate::vector::{
     Descent, Iteration, Kernel, Mask, Observer, Posterior, Real, Simd, get_lane, iterate, simd,
 };
-use crate::{Failure, Matrix, Outcome, Parameters, Problem, Settings};
+use crate::{Failure, Matrix, Outcome, Parameters, Problem};
 
-/// Expectation–conditional maximization either: an EM step on O and δ (eqs. 13, 14, 17 and 18),
-/// then Algorithm 1 on β, until β stops moving. It needs a start.
-///
-/// The sources may be correlated. O stays positive semi-definite and δ positive (Remark 1). The
-/// default stop rule ends a little short of the optimum; [`Sml`](crate::Sml) reaches it.
-#[derive(Clone, Debug, Default)]
-pub struct Ecme {
-    settings: Settings,
+crate::iterative_method! {
+    /// Expectation–conditional maximization either: an EM step on O and δ (eqs. 13, 14, 17 and 18),
+    /// then Algorithm 1 on β, until β stops moving. It needs a start.
+    ///
+    /// The sources may be correlated. O stays positive semi-definite and δ positive (Remark 1). The
+    /// default stop rule ends a little short of the optimum; [`Sml`](crate::Sml) reaches it.
+    Ecme
 }
-
-impl Ecme {
-    /// ECME with other than the default settings.
-    pub fn new(settings: Settings) -> Self {
-        Self { settings }
-    }
-}
-
-crate::estimator_from_kernel!(Ecme);
 
 impl Kernel for Ecme {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {

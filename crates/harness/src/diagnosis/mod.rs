@@ -4,13 +4,12 @@ mod shortfall;
 mod sources;
 
 use ecme_core::internal::{cholesky, eigen, misfit, noise_floors};
-use ecme_core::{Estimate, Parameters, Problem, SampleCovariance, Scene, Termination};
+use ecme_core::{Array, Estimate, Parameters, Problem, SampleCovariance, Scene, Termination};
 use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::angles::{Angles, is_wider_than_range};
-use crate::methods::Model;
-use crate::spec::aliasing;
+use crate::methods::{Model, Solver};
 use ecme_text::{list, short};
 
 /// A model that fits is called a misfit this often.
@@ -39,13 +38,15 @@ pub struct FitTest {
 }
 
 impl Diagnosis {
-    /// `model` is that of the method, if it has one.
+    /// Examines what `solver` made of `problem`, whose sample is `sample`.
     pub fn new(
-        model: Option<Model>,
+        solver: &Solver,
         problem: &Problem,
-        estimate: Estimate,
         sample: &SampleCovariance,
+        estimate: Estimate,
+        angles: Angles,
     ) -> Self {
+        let model = solver.model;
         let estimate = ascending(estimate);
         let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
         let fit = model.zip(cost).and_then(|(model, cost)| FitTest::new(model, problem, cost));
@@ -58,12 +59,15 @@ impl Diagnosis {
         let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
         diagnosis.doubt_sources(problem, sample);
         diagnosis.add_warnings(problem, problem.snapshots());
+        if let Some(model) = model.filter(|_| !solver.is_default_sml) {
+            diagnosis.warnings.extend(shortfall::warning(
+                problem,
+                model,
+                &diagnosis.estimate,
+                angles,
+            ));
+        }
         diagnosis
-    }
-
-    /// Warns if the method ended well short of the optimum of its `model`.
-    pub fn compare_with_optimum(&mut self, problem: &Problem, model: Model, angles: Angles) {
-        self.warnings.extend(shortfall::warning(problem, model, &self.estimate, angles));
     }
 
     fn doubt_sources(&mut self, problem: &Problem, sample: &SampleCovariance) {
@@ -135,6 +139,17 @@ impl FitTest {
         let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
         Some(Self { statistic, degrees_of_freedom, p_value: law.sf(statistic) })
     }
+}
+
+/// A warning, if no two sensors are within half a wavelength of each other.
+pub fn aliasing(array: &Array) -> Option<String> {
+    let mut positions = array.positions().to_vec();
+    positions.sort_by(f64::total_cmp);
+    let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+    (gap > 0.5 + 1e-9).then(|| {
+        let gap = ecme_text::rounded(gap, 6);
+        format!("the closest sensors are {gap} wavelengths apart, which is over half a wavelength: aliasing can make different directions look alike")
+    })
 }
 
 /// The cost at `estimate`, if that has the whole model's parameters.

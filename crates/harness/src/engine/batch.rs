@@ -4,21 +4,31 @@ use std::ops::Range;
 use std::time::Instant;
 
 use anyhow::Result;
-use ecme_core::{InstructionSet, Outcome};
+use ecme_core::Outcome;
 
+use super::Job;
 use super::audit::Auditor;
 use super::tally::{PointTally, Tally};
 use crate::point::Point;
-use crate::spec::Spec;
-use crate::store::trials;
 
-/// The tally of `trials`, and the rows that they add to trials.csv.
+/// What one estimator made of one trial.
+pub struct TrialRow<'a> {
+    pub point: &'a Point,
+    pub trial: u64,
+    pub label: &'a str,
+    pub outcome: &'a Outcome,
+    /// In the spec's order and convention.
+    pub directions_deg: &'a [f64],
+}
+
+/// The tally of `trials`, and the rows of those that are kept.
 pub fn run(
-    spec: &Spec,
+    job: Job,
     point: &Point,
     trials: Range<u64>,
-    instruction_set: InstructionSet,
+    write_row: fn(&mut String, &TrialRow),
 ) -> Result<(PointTally, String)> {
+    let Job { spec, registry, instruction_set, .. } = job;
     let began = Instant::now();
     let samples: Vec<_> = trials.clone().map(|trial| point.draw(trial)).collect();
     let problems: Vec<_> =
@@ -33,7 +43,7 @@ pub fn run(
     let kept = spec.kept_trials().saturating_sub(trials.start).min(tally.trials);
     rows.resize(kept as usize, String::new());
     for choice in &spec.estimators {
-        let solver = point.prepare(choice)?;
+        let solver = point.prepare(choice, registry)?;
         let began = Instant::now();
         let outcomes = solver.solve_all(&problems);
         let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
@@ -42,7 +52,8 @@ pub fn run(
         for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
             let mut directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {
-                trials::write_row(row, point, trial, &choice.label, outcome, &directions_deg);
+                let (label, directions_deg) = (&choice.label, &directions_deg);
+                write_row(row, &TrialRow { point, trial, label, outcome, directions_deg });
             }
             match outcome {
                 Ok(estimate) => {

@@ -5,25 +5,27 @@
 
 pub mod audit;
 mod batch;
-mod exact;
+mod exact_sum;
 mod share;
 mod tally;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-use anyhow::Result;
-pub use batch::Pairing;
+use anyhow::{Result, ensure};
+pub use batch::{Pairing, TrialRow};
 use ecme_core::InstructionSet;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 pub use share::Share;
 pub use tally::{Errors, PointTally, Tally};
 
+use crate::methods::Registry;
 use crate::point::Point;
 use crate::spec::Spec;
+use crate::{Error, Reporter};
 
 /// A batch should take about this long: enough to keep the lanes full, and little to lose in a kill.
 const BATCH_SECONDS: f64 = 0.7;
@@ -37,27 +39,43 @@ const MAX_BATCH_ENTRIES: u64 = 1 << 22;
 /// The trials to run.
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
+    pub name: &'a str,
     pub spec: &'a Spec,
+    pub registry: &'a Registry,
     pub share: Share,
     pub instruction_set: InstructionSet,
+    pub reporter: &'a dyn Reporter,
 }
 
-/// Is told the tallies so far, and the rows of trials.csv that have just been added to them.
-pub trait Listener: FnMut(&[PointTally], &str) -> Result<()> + Send {}
+/// Keeps what a job has done.
+pub trait Listener: Send {
+    /// Adds a kept trial's row to `rows`. This runs on the thread of its batch.
+    fn write_row(rows: &mut String, trial: &TrialRow);
 
-impl<F: FnMut(&[PointTally], &str) -> Result<()> + Send> Listener for F {}
+    /// Is told the tallies so far, and the rows that have just been added to them.
+    fn accept(&mut self, tallies: &[PointTally], rows: &str) -> Result<()>;
+}
+
+/// Keeps nothing.
+impl Listener for () {
+    fn write_row(_: &mut String, _: &TrialRow) {}
+
+    fn accept(&mut self, _: &[PointTally], _: &str) -> Result<()> {
+        Ok(())
+    }
+}
 
 impl Job<'_> {
     /// Runs the trials that `tallies` lacks, and returns one tally for each point.
-    pub fn run(
+    pub fn run<L: Listener>(
         self,
-        name: &str,
         tallies: Vec<PointTally>,
-        listener: impl Listener,
+        listener: &mut L,
     ) -> Result<Vec<PointTally>> {
         let trials = self.share.trials(self.spec.trials);
-        let done: u64 = tallies.iter().map(|tally| tally.trials).sum();
-        let bar = progress_bar(name, done, (trials.end - trials.start) * self.spec.points() as u64);
+        let total = (trials.end - trials.start) * self.spec.points() as u64;
+        let done = AtomicU64::new(tallies.iter().map(|tally| tally.trials).sum());
+        self.reporter.progress(self.name, done.load(Ordering::Relaxed), total);
 
         let pace = Mutex::new(f64::INFINITY);
         let plan = Plan {
@@ -70,13 +88,16 @@ impl Job<'_> {
         let collector =
             Mutex::new(Collector { tallies, waiting: BTreeMap::new(), due: 0, listener });
         plan.enumerate().par_bridge().try_for_each(|(number, (index, trials))| {
+            ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
             let (began, point) = (Instant::now(), Point::new(self.spec, self.spec.place(index))?);
-            let (tally, rows) = batch::run(self.spec, &point, trials, self.instruction_set)?;
+            let (tally, rows) = batch::run(self, &point, trials, L::write_row)?;
             let work =
                 tally.trials.max(MIN_BATCH) as f64 * weight(point.scene.array().sensors() as u64);
             *pace.lock().expect("no holder panics") = began.elapsed().as_secs_f64() / work;
-            bar.inc(tally.trials);
-            collector.lock().expect("no holder panics").accept(number, index, tally, rows)
+            let mut collector = collector.lock().expect("no holder panics");
+            let before = done.fetch_add(tally.trials, Ordering::Relaxed);
+            self.reporter.progress(self.name, before + tally.trials, total);
+            collector.accept(number, index, tally, rows)
         })?;
 
         let mut tallies = collector.into_inner().expect("no holder panics").tallies;
@@ -133,14 +154,14 @@ impl Iterator for Plan<'_> {
 }
 
 /// Holds batches that end early until those before them are in.
-struct Collector<L> {
+struct Collector<'a, L> {
     tallies: Vec<PointTally>,
     waiting: BTreeMap<usize, (usize, PointTally, String)>,
     due: usize,
-    listener: L,
+    listener: &'a mut L,
 }
 
-impl<L: Listener> Collector<L> {
+impl<L: Listener> Collector<'_, L> {
     fn accept(
         &mut self,
         number: usize,
@@ -152,21 +173,9 @@ impl<L: Listener> Collector<L> {
         while let Some((point, tally, rows)) = self.waiting.remove(&self.due) {
             self.tallies.resize_with(point + 1, PointTally::default);
             self.tallies[point].merge(&tally);
-            (self.listener)(&self.tallies, &rows)?;
+            self.listener.accept(&self.tallies, &rows)?;
             self.due += 1;
         }
         Ok(())
     }
-}
-
-/// A bar on stderr, if that is a terminal.
-fn progress_bar(name: &str, done: u64, total: u64) -> ProgressBar {
-    let template = "{prefix} {wide_bar} {human_pos}/{human_len} trials, ETA {eta}";
-    let bar = ProgressBar::new(total)
-        .with_style(ProgressStyle::with_template(template).expect("the template is valid"))
-        .with_prefix(name.to_owned())
-        .with_position(done)
-        .with_finish(ProgressFinish::AndClear);
-    bar.reset_eta();
-    bar
 }

@@ -6,7 +6,7 @@ use ecme_core::internal::cholesky;
 use ecme_core::{Estimate, Matrix, Termination};
 use serde::{Deserialize, Serialize};
 
-use super::exact::ExactSum;
+use super::exact_sum::ExactSum;
 
 /// An eigenvalue of O within this share of its trace is a zero, plus rounding.
 const ZERO_EIGENVALUE: f64 = 1e-12;

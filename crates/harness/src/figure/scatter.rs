@@ -6,7 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
-use crate::point::{Point, is_too_wide};
+use crate::angles::is_wider_than_range;
+use crate::point::Point;
 use crate::spec::{SCATTER_TRIALS, Spec};
 use crate::store::trials::read_shown;
 use crate::summary::Summary;
@@ -92,6 +93,10 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: &Path) -> R
         legend,
         notes,
     })
+}
+
+fn is_too_wide(covariance: &[Vec<f64>]) -> bool {
+    covariance.iter().enumerate().any(|(v, row)| is_wider_than_range(row[v].sqrt()))
 }
 
 fn label(source: usize) -> String {

@@ -1,34 +1,25 @@
 //! From a method's name, options and start to something that runs.
 
+mod built_in;
 mod model;
 mod options;
 mod registry;
+mod solver;
 
-use anyhow::{Result, anyhow, bail};
-use ecme_core::internal::solve_from;
-use ecme_core::{Array, Estimate, Estimator, Outcome, Problem};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use ecme_core::Array;
+use ecme_text::choose;
 pub use model::Model;
-pub use options::Options;
-pub use registry::{METHODS, Method};
+pub use options::{MethodOption, Options};
+pub use registry::{COMMON_KEYS, Method, Registry, listing};
 use serde::{Deserialize, Serialize};
+use solver::Origin;
+pub use solver::Solver;
 
 use crate::angles::Angles;
-use ecme_text::{choose, excerpt};
 
 pub const DEFAULT_START: &str = "search";
 pub const TRUE_START: &str = "truth";
-
-/// The method called `name`.
-pub fn find(name: &str) -> Result<&'static Method> {
-    let name = choose(name, METHODS.iter().map(|method| method.name))
-        .map_err(|hint| anyhow!("there is no method `{}`; {hint}", excerpt(name)))?;
-    Ok(METHODS.iter().find(|method| method.name == name).expect("the name is from the list"))
-}
-
-/// The names of the methods that can serve as a start.
-pub fn start_names() -> impl Iterator<Item = &'static str> {
-    METHODS.iter().filter(|method| !method.takes_start).map(|method| method.name)
-}
 
 /// Where an iterative method begins. Angles are degrees, in the user's convention.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,11 +36,13 @@ pub enum Start {
 /// A method, its start and its options, under a label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Choice {
+    /// Its name in the registry.
     pub method: String,
-    pub label: String,
+    pub(crate) label: String,
+    /// `None` if it takes none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start: Option<Start>,
-    pub options: Options,
+    pub(crate) options: Options,
 }
 
 impl Choice {
@@ -63,16 +56,53 @@ impl Choice {
         }
     }
 
+    /// The method `name`, with a start and options as they are typed on a command line.
+    pub fn typed(
+        registry: &Registry,
+        name: &str,
+        start: Option<&str>,
+        options: &[(String, String)],
+    ) -> Result<Self> {
+        let method = registry.find(name).context("--method")?;
+        let mut choice = Self::new(method);
+        let as_option = options.iter().find(|(key, _)| key == "start").map(|(_, value)| &value[..]);
+        if let Some(text) = start.or(as_option) {
+            ensure!(method.takes_start, "--start: `{}` takes no start; leave it out", method.name);
+            choice.start =
+                Some(match text.split(',').map(|angle| angle.trim().parse()).collect() {
+                    Ok(directions) => Start::Fixed(directions),
+                    Err(_) => {
+                        let name = choose(text, registry.start_names()).map_err(|hint| {
+                            anyhow!("--start: write directions such as 45,95, or a method; {hint}")
+                        })?;
+                        Start::Named(name.into())
+                    }
+                });
+        }
+        for (key, value) in options.iter().filter(|(key, _)| key != "start") {
+            let key =
+                choose(key, method.options.iter().map(|option| option.key)).map_err(|hint| {
+                    anyhow!("--option: `{}` has no option `{key}`; {hint}", method.name)
+                })?;
+            for option in method.options.iter().filter(|option| option.key == key) {
+                let outcome = choice.options.set(option, value);
+                outcome.map_err(|remedy| anyhow!("--option {key}={value}: {remedy}"))?;
+            }
+        }
+        Ok(choice)
+    }
+
     /// Makes it ready for `sources` sources on `array`, or says why it cannot find them. The true
     /// directions are empty where they are not known.
     pub fn prepare(
         &self,
+        registry: &Registry,
         array: &Array,
         sources: usize,
         angles: Angles,
         truth_deg: &[f64],
     ) -> Result<Solver> {
-        let method = find(&self.method)?;
+        let method = registry.find(&self.method)?;
         let estimator = (method.build)(&self.options);
         if let Err(reason) = estimator.supports(array, sources) {
             bail!(
@@ -102,70 +132,12 @@ impl Choice {
             Some(Start::Named(name)) if name == TRUE_START => fixed(truth_deg.to_vec())?,
             Some(Start::Named(name)) if name == DEFAULT_START => Origin::Search,
             Some(Start::Named(name)) => Origin::Method(
-                Self::new(find(name)?).prepare(array, sources, angles, truth_deg)?.estimator,
+                Self::new(registry.find(name)?)
+                    .prepare(registry, array, sources, angles, truth_deg)?
+                    .estimator,
             ),
         };
-        Ok(Solver { estimator, origin, model: method.model })
+        let is_default_sml = method.name == "sml" && *self == Self::new(method);
+        Ok(Solver { estimator, origin, model: method.model, is_default_sml })
     }
-}
-
-/// An estimator with its start resolved.
-pub struct Solver {
-    estimator: Box<dyn Estimator>,
-    origin: Origin,
-    pub model: Option<Model>,
-}
-
-enum Origin {
-    None,
-    Fixed(Vec<f64>),
-    /// The global search of the estimator's own cost.
-    Search,
-    Method(Box<dyn Estimator>),
-}
-
-impl Solver {
-    /// The start for each of `problems`, if the estimator takes one.
-    pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
-        match &self.origin {
-            Origin::None => None,
-            Origin::Fixed(start) => Some(vec![Ok(Estimate::new(start.clone())); problems.len()]),
-            Origin::Search => Some(self.estimator.default_starts(problems)),
-            Origin::Method(method) => {
-                let directions_alone = |found: Outcome| Ok(Estimate::new(found?.directions));
-                Some(method.estimate_all(problems).into_iter().map(directions_alone).collect())
-            }
-        }
-    }
-
-    pub fn solve_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        self.solve_with(problems, |started| self.estimator.estimate_all(started))
-    }
-
-    /// Solves one problem, and shows `observer` each iteration.
-    pub fn trace(&self, problem: Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
-        let trace = |started: &[Problem]| {
-            started.iter().map(|p| self.estimator.trace(p, observer)).collect()
-        };
-        self.solve_with(&[problem], trace).remove(0)
-    }
-
-    fn solve_with(
-        &self,
-        problems: &[Problem],
-        solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
-    ) -> Vec<Outcome> {
-        let outcomes = match self.starts(problems) {
-            Some(starts) => solve_from(problems, &starts, solve),
-            None => solve(problems),
-        };
-        outcomes.into_iter().zip(problems).map(checked).collect()
-    }
-}
-
-/// Holds any estimator to V finite directions, so that none can put a NaN into a result.
-fn checked((outcome, problem): (Outcome, &Problem)) -> Outcome {
-    let Estimate { directions, .. } = outcome.as_ref().map_err(Clone::clone)?;
-    let sound = directions.len() == problem.sources() && directions.iter().all(|b| b.is_finite());
-    if sound { outcome } else { Err(ecme_core::Failure::Breakdown) }
 }

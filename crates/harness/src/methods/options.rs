@@ -9,10 +9,10 @@ use serde_json::Value;
 use ecme_text::{choose, rounded};
 
 /// One option of a method.
-pub struct Knob {
-    pub key: &'static str,
-    pub default: Option<Value>,
-    pub help: String,
+pub struct MethodOption {
+    pub(crate) key: &'static str,
+    pub(crate) default: Option<Value>,
+    pub(crate) help: String,
     kind: Kind,
 }
 
@@ -22,7 +22,8 @@ enum Kind {
     Word(&'static [&'static str]),
 }
 
-impl Knob {
+impl MethodOption {
+    /// A number above 0.
     pub fn positive(key: &'static str, default: f64, help: &str) -> Self {
         Self {
             key,
@@ -32,6 +33,7 @@ impl Knob {
         }
     }
 
+    /// A whole number from 1 to `most`.
     pub fn count(key: &'static str, default: Option<usize>, most: u64, help: &str) -> Self {
         Self {
             key,
@@ -44,11 +46,11 @@ impl Knob {
     /// One of `words`, the first by default.
     pub fn word(key: &'static str, words: &'static [&'static str], help: &str) -> Self {
         let help = format!("{help}: {}", words.join(" or "));
-        Self { key, default: Some(words[0].into()), help, kind: Kind::Word(words) }
+        Self { key, default: words.first().map(|&word| word.into()), help, kind: Kind::Word(words) }
     }
 
     /// The value that `text` stands for, or what to write instead.
-    pub fn parse(&self, text: &str) -> Result<Value, String> {
+    pub(crate) fn parse(&self, text: &str) -> Result<Value, String> {
         let number = text.trim().parse::<f64>().ok().filter(|x| x.is_finite() && *x > 0.0);
         match self.kind {
             Kind::Positive => number.map(Value::from).ok_or("write a number above 0".into()),
@@ -66,33 +68,44 @@ impl Knob {
 pub struct Options(BTreeMap<String, Value>);
 
 impl Options {
-    pub fn defaults(knobs: &[Knob]) -> Self {
+    pub(crate) fn defaults(declared: &[MethodOption]) -> Self {
         Self(
-            knobs
+            declared
                 .iter()
-                .filter_map(|knob| Some((knob.key.into(), knob.default.clone()?)))
+                .filter_map(|option| Some((option.key.into(), option.default.clone()?)))
                 .collect(),
         )
     }
 
-    pub fn set(&mut self, knob: &Knob, text: &str) -> Result<(), String> {
-        self.0.insert(knob.key.into(), knob.parse(text)?);
+    pub(crate) fn set(&mut self, option: &MethodOption, text: &str) -> Result<(), String> {
+        self.0.insert(option.key.into(), option.parse(text)?);
         Ok(())
     }
 
-    pub fn get<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
-        T::deserialize(self.0.get(key)?).ok()
+    /// The value of an option that was declared [`positive`](MethodOption::positive).
+    pub fn number(&self, key: &str) -> Option<f64> {
+        self.0.get(key)?.as_f64()
+    }
+
+    /// The value of a [`count`](MethodOption::count), if it has one.
+    pub fn count(&self, key: &str) -> Option<usize> {
+        self.0.get(key)?.as_u64()?.try_into().ok()
+    }
+
+    /// The value of a [`word`](MethodOption::word).
+    pub fn word(&self, key: &str) -> Option<&str> {
+        self.0.get(key)?.as_str()
     }
 
     /// Overwrites `target` if the option has a value.
-    pub fn apply<T: DeserializeOwned>(&self, key: &str, target: &mut T) {
-        if let Some(value) = self.get(key) {
+    pub(crate) fn apply<T: DeserializeOwned>(&self, key: &str, target: &mut T) {
+        if let Some(Ok(value)) = self.0.get(key).map(T::deserialize) {
             *target = value;
         }
     }
 
     /// A value as a user would type it.
-    pub fn show(value: &Value) -> String {
+    pub(crate) fn show(value: &Value) -> String {
         value
             .as_f64()
             .map_or_else(|| value.as_str().unwrap_or_default().into(), |number| number.to_string())

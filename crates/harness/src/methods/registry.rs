@@ -1,171 +1,128 @@
-//! Every method that a spec or `estimate` can name. A new estimator needs one entry here.
+//! The methods that a spec or `estimate` can name.
 
-use std::sync::LazyLock;
+use std::sync::Arc;
 
-use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
-use ecme_core::{
-    Ecme, Estimator, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
-};
+use anyhow::{Result, anyhow};
+use ecme_core::Estimator;
+use ecme_text::{Table, choose, excerpt, list};
 
-use super::Model;
-use super::options::{Knob, Options};
+use super::{DEFAULT_START, MethodOption, Model, Options, TRUE_START, built_in};
+use crate::Error;
 
-/// A method as the user sees it.
+/// The keys of `[[estimators]]` that every method has.
+pub const COMMON_KEYS: [&str; 3] = ["method", "label", "start"];
+
+type Build = dyn Fn(&Options) -> Box<dyn Estimator> + Send + Sync;
+
+/// An estimator as a user sees it: a name, options, and perhaps a start.
 pub struct Method {
-    pub name: &'static str,
-    pub summary: &'static str,
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
     /// Whether it refines a start. A method that does not can serve as one.
-    pub takes_start: bool,
+    pub(crate) takes_start: bool,
     /// The model whose likelihood it maximises, if it does.
-    pub model: Option<Model>,
-    pub options: Vec<Knob>,
-    pub build: fn(&Options) -> Box<dyn Estimator>,
+    pub(crate) model: Option<Model>,
+    pub(crate) options: Vec<MethodOption>,
+    pub(crate) build: Box<Build>,
 }
 
 impl Method {
-    /// A method with no start and no options.
-    fn new(
+    /// A method with no start and no options. `summary` is its line in `runner methods`.
+    pub fn new(
         name: &'static str,
         summary: &'static str,
-        build: fn(&Options) -> Box<dyn Estimator>,
+        build: impl Fn(&Options) -> Box<dyn Estimator> + Send + Sync + 'static,
     ) -> Self {
+        let build = Box::new(build);
         Self { name, summary, takes_start: false, model: None, options: Vec::new(), build }
     }
 
-    fn with(self, options: impl IntoIterator<Item = Knob>) -> Self {
+    /// Declares the options that a spec may give it, and that `build` then finds.
+    pub fn with_options(self, options: impl IntoIterator<Item = MethodOption>) -> Self {
         Self { options: options.into_iter().collect(), ..self }
     }
 
-    /// Marks a method that fits the whole model from a start.
-    fn fitting(self, model: Model) -> Self {
-        Self { takes_start: true, model: Some(model), ..self }
+    /// Gives it a `start`, which it finds in [`Problem::start`](ecme_core::Problem::start).
+    pub fn with_start(self) -> Self {
+        Self { takes_start: true, ..self }
+    }
+
+    /// Marks a method that fits the whole of `model` from a start.
+    pub(crate) fn fitting(self, model: Model) -> Self {
+        Self { model: Some(model), ..self.with_start() }
     }
 }
 
-pub static METHODS: LazyLock<Vec<Method>> = LazyLock::new(|| {
-    vec![
-        Method::new("ecme", "The letter's ECME algorithm", |options| {
-            Box::new(Ecme::new(settings(options)))
-        })
-        .fitting(Model::Full)
-        .with(settings_knobs()),
-        Method::new("sml", "The exact stochastic ML estimate, by Fisher scoring", |options| {
-            let mut sml = Sml::default();
-            options.apply(MAX_ITERATIONS, &mut sml.max_iterations);
-            Box::new(sml)
-        })
-        .fitting(Model::Full)
-        .with([max_iterations(Sml::default().max_iterations)]),
-        Method::new("sage", "SAGE, for uncorrelated sources", |options| {
-            Box::new(Sage::new(settings(options)))
-        })
-        .fitting(Model::Uncorrelated)
-        .with(settings_knobs()),
-        Method::new("am", "Alternating maximization, eqs. (7) to (10)", |options| {
-            Box::new(Am::new(settings(options)))
-        })
-        .fitting(Model::Full)
-        .with(settings_knobs()),
-        Method::new("uniform-ml", "Stochastic ML for uniform noise, eq. (6)", |options| {
-            let mut method = UniformMl::default();
-            options.apply(GRADIENT_TOLERANCE, &mut method.gradient_tolerance);
-            options.apply(MAX_ITERATIONS, &mut method.max_iterations);
-            Box::new(method)
-        })
-        .fitting(Model::UniformNoise)
-        .with([
-            gradient_tolerance(UniformMl::default().gradient_tolerance),
-            max_iterations(UniformMl::default().max_iterations),
-        ]),
-        Method::new(
-            "nisb",
-            "One-shot noise estimate and root-MUSIC: the letter's Approach 1",
-            |_| Box::new(Nisb::default()),
-        ),
-        Method::new(
-            "isb",
-            "Iterated noise estimate and root-MUSIC: the letter's Approach 2",
-            |options| {
-                let mut isb = Isb::default();
-                options.apply(SWEEPS, &mut isb.sweeps);
-                Box::new(isb)
-            },
-        )
-        .with([sweeps(Isb::default().sweeps)]),
-        Method::new("imlse", "Factor-analysis noise estimate and root-MUSIC", |options| {
-            let mut imlse = Imlse::default();
-            options.apply(SWEEPS, &mut imlse.sweeps);
-            Box::new(imlse)
-        })
-        .with([sweeps(Imlse::default().sweeps)]),
-        Method::new("root-music", "Root-MUSIC, for uniform noise", |options| {
-            let mut method = RootMusic::default();
-            method.subarray = options.get(SUBARRAY);
-            Box::new(method)
-        })
-        .with([Knob::count(
-            SUBARRAY,
-            None,
-            256,
-            "smooth forward and backward over subarrays of this size",
-        )]),
-        Method::new("search", "A start in the basin of the global optimum", |_| Box::new(Search)),
-        Method::new("grid", "The best tuple of a grid, under a rough noise estimate", |_| {
-            Box::new(GridSearch)
-        }),
-        Method::new(
-            "uniform-grid",
-            "The best tuple of that grid by eq. (6): the letter's start",
-            |_| Box::new(UniformGrid),
-        ),
-    ]
-});
+/// A list of methods. The default has the built-in ones.
+#[derive(Clone)]
+pub struct Registry(Vec<Arc<Method>>);
 
-const INITIAL_COVARIANCES: &str = "initial_covariances";
-const TOLERANCE: &str = "tolerance_deg";
-const GRADIENT_TOLERANCE: &str = "gradient_tolerance";
-const MAX_ITERATIONS: &str = "max_iterations";
-const SWEEPS: &str = "sweeps";
-const SUBARRAY: &str = "subarray";
-
-fn settings_knobs() -> [Knob; 4] {
-    let defaults = Settings::default();
-    [
-        Knob::word(INITIAL_COVARIANCES, &["data", "identity"], "the first O and δ"),
-        Knob::positive(
-            TOLERANCE,
-            defaults.tolerance.to_degrees(),
-            "stop when an iteration moves β by at most this",
-        ),
-        gradient_tolerance(defaults.gradient_tolerance),
-        max_iterations(defaults.max_iterations),
-    ]
-}
-
-fn settings(options: &Options) -> Settings {
-    let mut settings = Settings::default();
-    if options.get::<String>(INITIAL_COVARIANCES).is_some_and(|word| word == "identity") {
-        settings.initial_covariances = InitialCovariances::Identity;
+impl Default for Registry {
+    fn default() -> Self {
+        Self(built_in::methods().into_iter().map(Arc::new).collect())
     }
-    settings.tolerance = options.get(TOLERANCE).map_or(settings.tolerance, f64::to_radians);
-    options.apply(GRADIENT_TOLERANCE, &mut settings.gradient_tolerance);
-    options.apply(MAX_ITERATIONS, &mut settings.max_iterations);
-    settings
 }
 
-fn gradient_tolerance(default: f64) -> Knob {
-    Knob::positive(GRADIENT_TOLERANCE, default, "Algorithm 1 stops at a gradient of this norm")
+impl Registry {
+    /// Adds `method`, unless its name is taken or one of its options could never be set.
+    pub fn add(&mut self, method: Method) -> Result<(), Error> {
+        let refusal =
+            |why: String| Error::Estimator(format!("cannot add `{}`: {why}", method.name));
+        let is_plain = |c: char| c.is_alphanumeric() || "-_".contains(c);
+        if method.name.is_empty() || !method.name.chars().all(is_plain) {
+            return Err(refusal("give it a name of letters, digits, `-` and `_`".into()));
+        }
+        if let Ok(taken) = choose(method.name, self.names().chain([TRUE_START])) {
+            return Err(refusal(format!("the name `{taken}` is taken")));
+        }
+        let mut keys = COMMON_KEYS.to_vec();
+        for option in &method.options {
+            if keys.contains(&option.key) {
+                return Err(refusal(format!("the key `{}` is taken", option.key)));
+            }
+            keys.push(option.key);
+        }
+        self.0.push(Arc::new(method));
+        Ok(())
+    }
+
+    pub(crate) fn methods(&self) -> impl Iterator<Item = &Method> {
+        self.0.iter().map(Arc::as_ref)
+    }
+
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.methods().map(|method| method.name)
+    }
+
+    /// The names of the methods that can serve as a start.
+    pub(crate) fn start_names(&self) -> impl Iterator<Item = &'static str> {
+        self.methods().filter(|method| !method.takes_start).map(|method| method.name)
+    }
+
+    /// The method called `name`.
+    pub(crate) fn find(&self, name: &str) -> Result<&Method> {
+        let name = choose(name, self.names())
+            .map_err(|hint| anyhow!("there is no method `{}`; {hint}", excerpt(name)))?;
+        Ok(self.methods().find(|method| method.name == name).expect("the name is from the list"))
+    }
 }
 
-fn max_iterations(default: usize) -> Knob {
-    Knob::count(
-        MAX_ITERATIONS,
-        Some(default),
-        10_000_000,
-        "a trial that reaches this is unconverged",
+/// The methods, their options and their defaults, for a person to read.
+pub fn listing(registry: &Registry) -> String {
+    let mut table = Table::new(["method and options", "default", "what it is"]);
+    for method in registry.methods() {
+        table.push([method.name, "", method.summary]);
+        if method.takes_start {
+            table.push(["  start", DEFAULT_START, "see below"]);
+        }
+        for option in &method.options {
+            let default = option.default.as_ref().map_or("none".into(), Options::show);
+            table.push([format!("  {}", option.key), default, option.help.clone()]);
+        }
+    }
+    format!(
+        "{}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].",
+        table.plain(),
+        list(registry.start_names())
     )
-}
-
-fn sweeps(default: usize) -> Knob {
-    Knob::count(SWEEPS, Some(default), 100_000, "rounds of subspace and noise estimate")
 }

@@ -1,14 +1,8 @@
-//! Reads `[[figures]]`.
+//! The figures that a spec asks for.
 
-use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::node::Node;
-use super::{Axis, Sweep};
-use crate::limits;
-
-/// Each source gets a panel by default up to this many.
-const MAX_SOURCE_PANELS: usize = 3;
+use super::Axis;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FigureSpec {
@@ -48,7 +42,7 @@ pub enum Metric {
     Indefinite,
 }
 
-const METRICS: [(&str, Metric); 9] = [
+pub const METRICS: [(&str, Metric); 9] = [
     ("rmse", Metric::Rmse),
     ("bias", Metric::Bias),
     ("efficiency", Metric::Efficiency),
@@ -66,89 +60,4 @@ const METRICS: [(&str, Metric); 9] = [
 pub enum Sources {
     Each,
     All,
-}
-
-pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<FigureSpec>> {
-    let Some(list) = list else {
-        let curve = |first: &Sweep| {
-            let source = default_sources(Metric::Rmse, sources, sweep.len() - 1);
-            Plot::Curve { metric: Metric::Rmse, x: first.axis, series: None, source }
-        };
-        let plot = sweep.first().map_or(Plot::Scatter, curve);
-        return Ok(vec![FigureSpec { name: default_name(plot).into(), title: None, plot }]);
-    };
-    if list.items().len() > limits::FIGURES {
-        return Err(list.error(format!("write at most {} [[figures]]", limits::FIGURES)));
-    }
-    let mut figures: Vec<FigureSpec> = Vec::new();
-    for table in list.items() {
-        let plot = plot(table, sweep, sources)?;
-        let is_taken =
-            |name: &str| figures.iter().any(|figure| figure.name.eq_ignore_ascii_case(name));
-        let name = table.optional("name", |node| {
-            let is_plain = |name: &String| {
-                name.len() <= 100
-                    && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
-            };
-            Some(node.text()?)
-                .filter(|name| is_plain(name) && !is_taken(name))
-                .ok_or_else(|| node.expected("a name of its own, of letters, digits, `-` and `_`"))
-        })?;
-        let numbered = (2..).map(|number| format!("{}-{number}", default_name(plot)));
-        let free = std::iter::once(default_name(plot).to_owned())
-            .chain(numbered)
-            .find(|name| !is_taken(name));
-        let name = name.or(free).unwrap_or_default();
-        figures.push(FigureSpec { name, title: table.optional("title", Node::text)?, plot });
-    }
-    Ok(figures)
-}
-
-fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
-    let entries = table.table(&["kind", "name", "title", "metric", "x", "series", "source"])?;
-    let curve_key = entries.iter().find(|entry| !["kind", "name", "title"].contains(&entry.key));
-    let is_curve =
-        table.optional("kind", |node| node.choice(&[("curve", true), ("scatter", false)]))?;
-    if !is_curve.unwrap_or(!sweep.is_empty() || curve_key.is_some()) {
-        return curve_key.map_or(Ok(Plot::Scatter), |node| {
-            Err(node.error("a scatter has no such key; remove it"))
-        });
-    }
-    let Some(first) = sweep.first() else {
-        return Err(
-            table.error("a curve needs an axis; add a [sweep], or write `kind = \"scatter\"`")
-        );
-    };
-    let mut axes: Vec<_> = sweep.iter().map(|sweep| (sweep.axis.name(), sweep.axis)).collect();
-    let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(first.axis);
-    axes.retain(|&(_, axis)| axis != x);
-    let series = table.optional("series", |node| node.choice(&axes))?;
-    let metric = table.optional("metric", |node| node.choice(&METRICS))?.unwrap_or(Metric::Rmse);
-    let source = table.optional("source", |node| {
-        node.choice(&[("each", Sources::Each), ("all", Sources::All)])
-    })?;
-    let panel_axes = axes.len() - usize::from(series.is_some());
-    Ok(Plot::Curve {
-        metric,
-        x,
-        series,
-        source: source.unwrap_or(default_sources(metric, sources, panel_axes)),
-    })
-}
-
-fn default_sources(metric: Metric, sources: usize, panel_axes: usize) -> Sources {
-    match metric {
-        // Pooling would hide its sign.
-        Metric::Bias => Sources::Each,
-        Metric::Rmse | Metric::Efficiency if sources <= MAX_SOURCE_PANELS && panel_axes == 0 => {
-            Sources::Each
-        }
-        _ => Sources::All,
-    }
-}
-
-fn default_name(plot: Plot) -> &'static str {
-    let named =
-        |&&(_, own): &&(&str, Metric)| matches!(plot, Plot::Curve { metric, .. } if metric == own);
-    METRICS.iter().find(named).map_or("scatter", |(name, _)| name)
 }

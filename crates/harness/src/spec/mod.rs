@@ -4,26 +4,14 @@
 //! a new field needs `#[serde(default)]`.
 
 mod axis;
-mod estimators;
 mod figures;
-mod node;
-mod read;
-mod scene;
-mod sweep;
-mod validate;
 
-use std::path::{Path, PathBuf};
-
-use anyhow::{Context, Result};
 pub use axis::{Axis, Place};
-pub use figures::{FigureSpec, Metric, Plot, Sources};
+pub use figures::{FigureSpec, METRICS, Metric, Plot, Sources};
 use serde::{Deserialize, Serialize};
-pub use validate::aliasing;
 
 use crate::angles::Angles;
-use crate::limits;
 use crate::methods::Choice;
-use ecme_text as text;
 
 /// A scatter shows at most this many trials of a point.
 pub const SCATTER_TRIALS: u64 = 2000;
@@ -142,44 +130,5 @@ impl Spec {
     /// The spec without what only changes the look of its results.
     pub fn work(&self) -> (Self, u64) {
         (Self { title: String::new(), figures: Vec::new(), ..self.clone() }, self.kept_trials())
-    }
-}
-
-/// A spec that has been read and checked.
-pub struct Experiment {
-    /// Where it was read from.
-    pub path: PathBuf,
-    /// The file's name without its extension, which names the result folder.
-    pub name: String,
-    pub spec: Spec,
-    pub warnings: Vec<String>,
-}
-
-/// The letter's figures, under the paths that they have in the repository.
-const BUILT_IN: [(&str, &str); 2] = [
-    ("experiments/fig1.toml", include_str!("../../specs/fig1.toml")),
-    ("experiments/fig2.toml", include_str!("../../specs/fig2.toml")),
-];
-
-impl Experiment {
-    pub fn load(path: &Path) -> Result<Self> {
-        let text =
-            text::read(path, limits::SPEC_MIB).with_context(|| path.display().to_string())?;
-        Self::parse(path, &text)
-    }
-
-    pub fn built_in() -> Result<Vec<Self>> {
-        BUILT_IN.iter().map(|(path, text)| Self::parse(path.as_ref(), text)).collect()
-    }
-
-    pub fn parse(path: &Path, text: &str) -> Result<Self> {
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        anyhow::ensure!(
-            !stem.trim_matches('.').is_empty(),
-            "{}: give the spec a name, for its result folder",
-            path.display()
-        );
-        let (spec, warnings) = read::spec(&node::Source { path, text }, &stem)?;
-        Ok(Self { path: path.into(), name: stem.into(), spec, warnings })
     }
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::{MANIFEST, Manifest};
+use crate::Reporter;
 use crate::engine::Share;
 
 /// Holds locks, progress and files in the making. It hides itself from git.
@@ -20,7 +21,7 @@ pub struct Folder {
 
 impl Folder {
     /// Creates and locks the folder. Different shards may hold it together; nothing else may.
-    pub fn lock(path: PathBuf, shard: Option<Share>) -> Result<Self> {
+    pub fn lock(path: PathBuf, shard: Option<Share>, reporter: &dyn Reporter) -> Result<Self> {
         let work = path.join(WORK);
         let cannot =
             || format!("{}: cannot write results here; choose another --out", path.display());
@@ -45,7 +46,7 @@ impl Folder {
                 }
                 // Some cluster file systems have no locks, and must still be of use.
                 Err(TryLockError::Error(error)) => {
-                    ecme_text::console::warn(format_args!(
+                    reporter.warning(&format!(
                         "{}: cannot lock the folder ({error}); start no other run on it",
                         path.display()
                     ));

@@ -5,11 +5,11 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT_VERSION, MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS, check_format};
-use crate::figure::Format;
+use super::{FORMAT_VERSION, MANIFEST, SUMMARY, check_format};
+use crate::Experiment;
 use crate::limits;
 use crate::point::Point;
-use crate::spec::{Experiment, Spec};
+use crate::spec::Spec;
 use crate::summary::Summary;
 use ecme_text as text;
 
@@ -17,7 +17,7 @@ use ecme_text as text;
 pub struct Manifest {
     format_version: u32,
     /// Of the program that ran the trials.
-    program_version: String,
+    pub program_version: String,
     pub spec: Spec,
     /// What the run wrote beside this file.
     pub files: Vec<String>,
@@ -27,36 +27,19 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    pub fn new(spec: &Spec, program_version: &str, has_trials: bool) -> Self {
-        let tables = [SUMMARY, REPORT, TIMINGS].into_iter().chain(has_trials.then_some(TRIALS));
-        let figures = spec
-            .figures
-            .iter()
-            .flat_map(|figure| Format::ALL.map(|format| format.file_name(&figure.name)));
-        Self {
-            format_version: FORMAT_VERSION,
-            program_version: program_version.into(),
-            spec: spec.clone(),
-            files: tables.map(String::from).chain(figures).collect(),
-            warnings: Vec::new(),
-        }
-    }
-
-    /// The same results under the title and figures of `spec`.
-    pub fn restyled(&self, spec: &Spec) -> Self {
-        let spec =
-            Spec { title: spec.title.clone(), figures: spec.figures.clone(), ..self.spec.clone() };
-        let has_trials = self.files.iter().any(|name| name == TRIALS);
-        Self {
-            warnings: self.warnings.clone(),
-            ..Self::new(&spec, &self.program_version, has_trials)
-        }
+    pub fn new(
+        spec: Spec,
+        program_version: String,
+        files: Vec<String>,
+        warnings: Vec<String>,
+    ) -> Self {
+        Self { format_version: FORMAT_VERSION, program_version, spec, files, warnings }
     }
 
     pub fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(MANIFEST);
         let read = || {
-            let text = text::read(&path, limits::TEXT_MIB)?;
+            let (text, _) = text::read(&path, limits::TEXT_MIB)?;
             check_format(&text)?;
             anyhow::Ok(serde_json::from_str(&text)?)
         };

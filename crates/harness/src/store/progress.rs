@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
 
-use super::{Folder, Record};
-use crate::engine::{Job, PointTally};
-use ecme_text::console;
+use super::{Folder, Record, trials};
+use crate::Reporter;
+use crate::engine::{Job, Listener, PointTally, TrialRow};
 
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 /// Saving takes at most one part in this many of the time, however large the record.
@@ -27,18 +27,17 @@ pub struct Progress {
 
 impl Progress {
     /// Runs what is left of `job`. The finished record is on disk too, until it is discarded.
-    pub fn complete(folder: &Folder, name: &str, job: Job) -> Result<Self> {
-        let mut progress = Self::open(folder, name, job)?;
+    pub fn complete(folder: &Folder, job: Job) -> Result<Self> {
+        let mut progress = Self::open(folder, job)?;
         let begun = progress.record.tallies.clone();
-        let tallies =
-            job.run(name, begun, |tallies: &[PointTally], rows: &str| progress.add(tallies, rows))?;
+        let tallies = job.run(begun, &mut progress)?;
         progress.save(&tallies)?;
         Ok(progress)
     }
 
     /// Each spec, build and instruction set has a file of its own. So none can be mixed into
     /// another, and a run with a slip in its flags does not destroy a long one's progress.
-    fn open(folder: &Folder, name: &str, job: Job) -> Result<Self> {
+    fn open(folder: &Folder, job: Job) -> Result<Self> {
         let mut record = Record::new(job);
         let identity = |record: &Record| {
             serde_json::to_vec(&(
@@ -57,14 +56,14 @@ impl Progress {
         match Record::read(&path) {
             Ok(saved) if identity(&saved)? == own => {
                 let done: u64 = saved.tallies.iter().map(|tally| tally.trials).sum();
-                console::note(format_args!("{name}: resuming after {done} trials"));
+                job.reporter.note(&format!("{}: resuming after {done} trials", job.name));
                 record = Record { spec: record.spec, ..saved };
             }
-            _ if path.exists() => console::warn(format_args!(
+            _ if path.exists() => job.reporter.warning(&format!(
                 "{}: this progress is damaged, so the run starts again",
                 path.display()
             )),
-            _ => warn_of_others(&folder.work(), &prefix),
+            _ => warn_of_others(&folder.work(), &prefix, job.reporter),
         }
         let rows = File::options().append(true).create(true).open(Record::rows_path(&path));
         let rows = rows
@@ -72,12 +71,6 @@ impl Progress {
             .with_context(|| cannot_save(&path))?;
         let rows_checksum = crc32fast::Hasher::new_with_initial(record.rows_checksum);
         Ok(Self { path, record, rows, rows_checksum, next_save: Instant::now() + SAVE_EVERY })
-    }
-
-    fn add(&mut self, tallies: &[PointTally], rows: &str) -> Result<()> {
-        self.rows.write_all(rows.as_bytes()).with_context(|| cannot_save(&self.path))?;
-        self.rows_checksum.update(rows.as_bytes());
-        if Instant::now() >= self.next_save { self.save(tallies) } else { Ok(()) }
     }
 
     /// The rows reach the disk before the record that counts them.
@@ -98,18 +91,30 @@ impl Progress {
     }
 }
 
+impl Listener for Progress {
+    fn write_row(rows: &mut String, trial: &TrialRow) {
+        trials::write_row(rows, trial);
+    }
+
+    fn accept(&mut self, tallies: &[PointTally], rows: &str) -> Result<()> {
+        self.rows.write_all(rows.as_bytes()).with_context(|| cannot_save(&self.path))?;
+        self.rows_checksum.update(rows.as_bytes());
+        if Instant::now() >= self.next_save { self.save(tallies) } else { Ok(()) }
+    }
+}
+
 fn cannot_save(path: &Path) -> String {
     format!("{}: cannot save progress; make room, and the same command carries on", path.display())
 }
 
-fn warn_of_others(work: &Path, prefix: &str) {
+fn warn_of_others(work: &Path, prefix: &str, reporter: &dyn Reporter) {
     for entry in fs::read_dir(work).into_iter().flatten().flatten() {
         if entry
             .file_name()
             .to_str()
             .is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
         {
-            console::warn(format_args!(
+            reporter.warning(&format!(
                 "{}: this progress is from a different spec, build or instruction set, so it is not used; delete it if you will not go back to that run",
                 entry.path().display()
             ));

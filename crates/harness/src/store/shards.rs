@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::{Folder, Progress, Record};
+use crate::Reporter;
 use crate::engine::{PointTally, Share};
 use crate::spec::Spec;
-use ecme_text::console;
 use ecme_text::list;
 
 const SHARDS: &str = "shards";
@@ -93,7 +93,7 @@ impl Joined {
     }
 
     /// Joins the shards in `folder`, or names every one that is missing, repeated or foreign.
-    pub fn from_shards(folder: &Path, spec: &Spec) -> Result<Self> {
+    pub fn from_shards(folder: &Path, spec: &Spec, reporter: &dyn Reporter) -> Result<Self> {
         let (mut joined, mut faults) = (Self::default(), Vec::new());
         let mut found: BTreeMap<u64, BTreeMap<u64, PathBuf>> = BTreeMap::new();
         let [mut versions, mut builds, mut instruction_sets] = [const { BTreeSet::new() }; 3];
@@ -142,13 +142,13 @@ impl Joined {
             );
         }
         if builds.len() > 1 {
-            console::warn(
+            reporter.warning(
                 "the shards come from different builds of the program; make sure that their source was the same",
             );
         }
         if instruction_sets.len() > 1 {
             let mix = list(&instruction_sets);
-            console::warn(format_args!(
+            reporter.warning(&format!(
                 "the shards mix instruction sets ({mix}), so the last digits may differ from a plain run's"
             ));
         }

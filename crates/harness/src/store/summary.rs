@@ -48,7 +48,7 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
 
 /// Reads a summary over `axes`, also after a spreadsheet or git has saved it again.
 pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
-    let text = text::read(path, limits::TEXT_MIB)?;
+    let (text, _) = text::read(path, limits::TEXT_MIB)?;
     let header_line =
         text.lines().position(|line| line.to_lowercase().contains("rmse_deg")).unwrap_or(0);
     let table = &text[text.split_inclusive('\n').take(header_line).map(str::len).sum()..];

@@ -4,10 +4,10 @@ use std::fmt::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use ecme_core::{Outcome, Termination};
+use ecme_core::Termination;
 
 use super::{axis_names, axis_values};
-use crate::point::Point;
+use crate::engine::TrialRow;
 use crate::spec::{Place, SCATTER_TRIALS, Spec};
 use ecme_text::{from_cell, to_cell};
 
@@ -25,14 +25,8 @@ pub fn header(spec: &Spec) -> String {
     )
 }
 
-pub fn write_row(
-    text: &mut String,
-    point: &Point,
-    trial: u64,
-    label: &str,
-    outcome: &Outcome,
-    directions_deg: &[f64],
-) {
+pub fn write_row(text: &mut String, row: &TrialRow) {
+    let &TrialRow { point, trial, label, outcome, directions_deg } = row;
     let _ = write!(text, "{}{trial},{},", axis_values(&point.place), to_cell(label));
     let _ = match outcome {
         Ok(estimate) if estimate.termination == Termination::Converged => {

@@ -1,19 +1,19 @@
 //! `estimate`.
 
+use std::path::Path;
+
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use ecme_core::{Array, InstructionSet, Problem, Termination};
+use ecme_core::{Array, Estimate, InstructionSet, Problem, Termination};
+use ecme_harness::Registry;
+use ecme_harness::internal::{
+    Choice, Diagnosis, FitTest, Format, Parts, limits, spectrum, write_atomically,
+};
+use ecme_recordings::{Recording, Request};
+use ecme_text::{Table, excerpt, list, short};
 use serde::Serialize;
 
 use crate::cli::Estimate as Arguments;
-use ecme_harness::diagnosis::{Diagnosis, FitTest};
-use ecme_harness::figure::{Format, spectrum};
-use ecme_harness::limits;
-use ecme_harness::methods::{self, Choice, Method, Start};
-use ecme_harness::spec::Parts;
-use ecme_harness::store::write_atomically;
-use ecme_recordings::{self as recording, Recording, Request};
-use ecme_text::console;
-use ecme_text::{Table, choose, excerpt, list, short};
+use crate::console;
 
 /// What `--json` prints.
 #[derive(Serialize)]
@@ -34,18 +34,20 @@ struct Answer<'a> {
     warnings: &'a [String],
 }
 
-pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Result<()> {
-    let method = methods::find(&arguments.method).context("--method")?;
-    let choice = choice(method, arguments)?;
-    let plot = arguments
-        .plot
-        .as_deref()
-        .map(|path| anyhow::Ok((Format::of(path)?, super::check_writable(path)?, path)))
-        .transpose()?;
+pub fn estimate(
+    arguments: &Arguments,
+    registry: &Registry,
+    instruction_set: InstructionSet,
+) -> Result<()> {
+    let choice =
+        Choice::typed(registry, &arguments.method, arguments.start.as_deref(), &arguments.options)?;
+    if let Some(path) = &arguments.plot {
+        Format::of(path)?;
+        super::check_writable(path)?;
+    }
 
     let file = arguments.file.display();
-    let recording =
-        recording::read(&arguments.file, &request(arguments)?).with_context(|| file.to_string())?;
+    let recording = ecme_recordings::read(&arguments.file, &request(arguments)?)?;
     let (sensors, sources) = (recording.sample.matrix().nrows(), arguments.sources as usize);
     let array = match &arguments.positions {
         Some(positions) => Array::new(positions.clone()).context("--positions, in wavelengths")?,
@@ -56,37 +58,23 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
         .and_then(|own| recording.snapshots.map_or(Ok(own), |count| own.with_snapshots(count)))
         .map_err(|error| anyhow!("{file}: {error}; lower --sources, or check --sensors"))?
         .using(instruction_set);
-    let outcome =
-        choice.prepare(&array, sources, arguments.angles, &[])?.solve_all(&[problem]).remove(0);
-    let estimate = outcome.map_err(|why| {
+    let solver = choice.prepare(registry, &array, sources, arguments.angles, &[])?;
+    let estimate = solver.solve_all(&[problem]).remove(0).map_err(|why| {
         anyhow!(
             "{file}: `{}` gave no estimate: {why}; try another --method, or fewer --sources",
-            method.name
+            choice.method
         )
     })?;
 
-    let mut diagnosis = Diagnosis::new(method.model, &problem, estimate, &recording.sample);
-    diagnosis.warnings.splice(..0, recording.warnings.clone());
-    let is_the_witness = choice == Choice::new(methods::find("sml")?);
-    if let Some(model) = method.model.filter(|_| !is_the_witness) {
-        diagnosis.compare_with_optimum(&problem, model, arguments.angles);
-    }
-    let estimate = &diagnosis.estimate;
-    if let Some((format, (), path)) = plot {
-        let title = format!(
-            "{}: {}",
-            excerpt(&arguments.file.file_name().unwrap_or_default().to_string_lossy()),
-            method.name
-        );
-        write_atomically(
-            path,
-            &format.encode(
-                &spectrum::figure(title, &problem, estimate, arguments.angles)?.to_svg()?,
-            )?,
-        )?;
+    let diagnosis =
+        Diagnosis::new(&solver, &problem, &recording.sample, estimate, arguments.angles);
+    let (estimate, warnings) =
+        (&diagnosis.estimate, [&recording.warnings[..], &diagnosis.warnings].concat());
+    if let Some(path) = &arguments.plot {
+        plot(path, arguments, &choice.method, &problem, estimate)?;
     }
     let answer = Answer {
-        method: method.name,
+        method: &choice.method,
         sensors,
         snapshots: recording.snapshots,
         directions_deg: estimate
@@ -98,12 +86,12 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
         source_covariance: estimate.source_covariance.as_ref().map(Parts::from),
         noise_powers: estimate.noise_powers.as_deref(),
         cost: diagnosis.cost,
-        iterations: method.takes_start.then_some(estimate.iterations),
+        iterations: choice.start.is_some().then_some(estimate.iterations),
         converged: estimate.termination == Termination::Converged,
         angles: arguments.angles.name(),
         variable: recording.variable.as_deref(),
         fit: diagnosis.fit.as_ref(),
-        warnings: &diagnosis.warnings,
+        warnings: &warnings,
     };
     let reading = reading(arguments, &recording, &array);
     if arguments.json {
@@ -112,36 +100,21 @@ pub fn estimate(arguments: &Arguments, instruction_set: InstructionSet) -> Resul
     } else {
         console::print(format_args!("{reading}\n{}", answer.describe(&diagnosis)))?;
     }
-    diagnosis.warnings.iter().for_each(console::warn);
+    warnings.iter().for_each(console::warn);
     Ok(())
 }
 
-fn choice(method: &Method, arguments: &Arguments) -> Result<Choice> {
-    let mut choice = Choice::new(method);
-    let as_option =
-        arguments.options.iter().find(|(key, _)| key == "start").map(|(_, value)| value);
-    if let Some(text) = arguments.start.as_ref().or(as_option) {
-        ensure!(method.takes_start, "--start: `{}` takes no start; leave it out", method.name);
-        choice.start = Some(match text.split(',').map(|angle| angle.trim().parse()).collect() {
-            Ok(directions) => Start::Fixed(directions),
-            Err(_) => {
-                choose(text, methods::start_names()).map(|name| Start::Named(name.into())).map_err(
-                    |hint| anyhow!("--start: write directions such as 45,95, or a method; {hint}"),
-                )?
-            }
-        });
-    }
-    for (key, value) in arguments.options.iter().filter(|(key, _)| key != "start") {
-        let key = choose(key, method.options.iter().map(|knob| knob.key))
-            .map_err(|hint| anyhow!("--option: `{}` has no option `{key}`; {hint}", method.name))?;
-        for knob in method.options.iter().filter(|knob| knob.key == key) {
-            choice
-                .options
-                .set(knob, value)
-                .map_err(|remedy| anyhow!("--option {key}={value}: {remedy}"))?;
-        }
-    }
-    Ok(choice)
+fn plot(
+    path: &Path,
+    arguments: &Arguments,
+    method: &str,
+    problem: &Problem,
+    estimate: &Estimate,
+) -> Result<()> {
+    let name = excerpt(&arguments.file.file_name().unwrap_or_default().to_string_lossy());
+    let figure =
+        spectrum::figure(format!("{name}: {method}"), problem, estimate, arguments.angles)?;
+    write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
 }
 
 fn request(arguments: &Arguments) -> Result<Request<'_>> {
@@ -160,14 +133,14 @@ fn request(arguments: &Arguments) -> Result<Request<'_>> {
         arguments.spacing.is_none_or(|spacing| spacing > 0.0),
         "--spacing: write a number of wavelengths above 0"
     );
-    Ok(Request {
-        variable: arguments.variable.as_deref(),
-        sensors: listed.or(arguments.sensors).map(|sensors| sensors as usize),
-        covariance: arguments.covariance,
-        snapshots: arguments.snapshots,
-        conjugate: arguments.conjugate,
-        remove_mean: arguments.remove_mean,
-    })
+    let mut request = Request::default();
+    request.variable = arguments.variable.as_deref();
+    request.sensors = listed.or(arguments.sensors).map(|sensors| sensors as usize);
+    request.covariance = arguments.covariance;
+    request.snapshots = arguments.snapshots;
+    request.conjugate = arguments.conjugate;
+    request.remove_mean = arguments.remove_mean;
+    Ok(request)
 }
 
 /// What was read, and how it was understood.

@@ -1,4 +1,4 @@
-//! `init`, `methods` and `completions`: the commands that help a user begin.
+//! `init` and `completions`: the commands that help a user begin.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
@@ -7,10 +7,10 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use clap::CommandFactory;
 
+use ecme_text::shell_word;
+
 use crate::cli::Cli;
-use ecme_harness::methods::{DEFAULT_START, METHODS, Options, TRUE_START, start_names};
-use ecme_text::console;
-use ecme_text::{Table, list, shell_word};
+use crate::console;
 
 pub fn init(path: &Path) -> Result<()> {
     super::check_writable(path)?;
@@ -26,25 +26,6 @@ pub fn init(path: &Path) -> Result<()> {
         "Wrote {}. Edit it, then: runner run {}",
         path.display(),
         shell_word(path)
-    ))
-}
-
-pub fn methods() -> Result<()> {
-    let mut table = Table::new(["method and options", "default", "what it is"]);
-    for method in METHODS.iter() {
-        table.push([method.name, "", method.summary]);
-        if method.takes_start {
-            table.push(["  start", DEFAULT_START, "see below"]);
-        }
-        for knob in &method.options {
-            let default = knob.default.as_ref().map_or("none".into(), Options::show);
-            table.push([format!("  {}", knob.key), default, knob.help.clone()]);
-        }
-    }
-    console::print(format_args!(
-        "{}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].",
-        table.plain(),
-        list(start_names())
     ))
 }
 

@@ -3,7 +3,6 @@
 mod check;
 mod estimate;
 mod guide;
-mod publish;
 mod replay;
 mod run;
 
@@ -11,59 +10,66 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use ecme_core::InstructionSet;
+use ecme_harness::internal::listing;
+use ecme_harness::{Experiment, Harness, Registry};
 
 use crate::Status;
 use crate::cli::{Cli, Command, Overrides, Threads};
-use ecme_harness::spec::Experiment;
-use ecme_text::console;
+use crate::console::{self, Terminal};
 
-pub fn execute(cli: Cli) -> Result<Status> {
-    let simd = cli.simd.unwrap_or_else(InstructionSet::best);
+pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
+    let (simd, terminal) = (cli.simd.unwrap_or_else(InstructionSet::best), Terminal::default());
+    let harness = Harness::default().using(simd).reporting_to(&terminal);
     match cli.command {
         Command::Reproduce { out, threads } => {
-            start_threads(threads)?;
-            run::run(&Experiment::built_in()?, &out.parent, None, simd)?;
+            on_threads(threads, || run::run(harness, &Experiment::built_in()?, &out.parent, None))?;
         }
-        Command::Run { specs, out, threads, overrides, shard } => {
-            start_threads(threads)?;
+        Command::Run { specs, out, threads, overrides, shard } => on_threads(threads, || {
             check_names(&specs)?;
             let experiments: Result<Vec<_>> =
-                specs.iter().map(|path| load(path, overrides)).collect();
-            run::run(&experiments?, &out.parent, shard, simd)?;
+                specs.iter().map(|path| load(path, registry, overrides)).collect();
+            run::run(harness, &experiments?, &out.parent, shard)
+        })?,
+        Command::Merge { spec, out, overrides, missing } => {
+            run::merge(harness, &load(&spec, registry, overrides)?, &out.parent, missing)?;
         }
-        Command::Merge { spec, out, overrides, missing } => match missing {
-            Some(count) => run::list_missing(&load(&spec, overrides)?, &out.parent, count)?,
-            None => run::merge(&load(&spec, overrides)?, &out.parent)?,
-        },
         Command::Check { specs, against, threads, overrides, junit } => {
-            start_threads(threads)?;
             check_names(&specs)?;
-            return check::check(&specs, &against, overrides, junit.as_deref(), simd);
+            junit.as_deref().map(check_writable).transpose()?;
+            return on_threads(threads, || {
+                let load = |path: &PathBuf| load(path, registry, overrides);
+                check::check(harness, &specs, load, &against, junit.as_deref())
+            });
         }
-        Command::Plot { spec, out } => publish::redraw(&Experiment::load(&spec)?, &out.parent)?,
-        Command::Replay(arguments) => replay::replay(&arguments, simd)?,
-        Command::Estimate(arguments) => estimate::estimate(&arguments, simd)?,
+        Command::Plot { spec, out } => {
+            let experiment = Experiment::load(spec, registry)?;
+            harness.plot(&experiment, &out.parent)?;
+            let folder = out.parent.join(experiment.name());
+            console::print(format_args!("Figures are in {}", folder.display()))?;
+        }
+        Command::Replay(arguments) => replay::replay(harness, registry, &arguments)?,
+        Command::Estimate(arguments) => estimate::estimate(&arguments, registry, simd)?,
         Command::Init { file } => guide::init(&file)?,
-        Command::Methods => guide::methods()?,
+        Command::Methods => console::print(listing(registry))?,
         Command::Completions { shell } => guide::completions(shell)?,
     }
     Ok(Status::Done)
 }
 
-fn start_threads(threads: Threads) -> Result<()> {
-    Ok(rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.count.unwrap_or(0) as usize)
-        .build_global()?)
+fn on_threads<T: Send>(threads: Threads, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let count = threads.count.unwrap_or(0) as usize;
+    rayon::ThreadPoolBuilder::new().num_threads(count).build()?.install(work)
 }
 
-/// Reads a spec, says what is doubtful about it, and applies the flags that replace its keys.
-fn load(path: &Path, overrides: Overrides) -> Result<Experiment> {
-    let mut experiment = Experiment::load(path)?;
-    for warning in &experiment.warnings {
-        console::warn(format_args!("{}: {warning}", path.display()));
+/// Reads a spec, and applies the flags that replace its keys.
+fn load(path: &Path, registry: &Registry, overrides: Overrides) -> Result<Experiment> {
+    let mut experiment = Experiment::load(path, registry)?;
+    if let Some(trials) = overrides.trials {
+        experiment = experiment.with_trials(trials)?;
     }
-    experiment.spec.trials = overrides.trials.unwrap_or(experiment.spec.trials);
-    experiment.spec.seed = overrides.seed.unwrap_or(experiment.spec.seed);
+    if let Some(seed) = overrides.seed {
+        experiment = experiment.with_seed(seed);
+    }
     Ok(experiment)
 }
 

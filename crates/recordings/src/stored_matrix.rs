@@ -13,7 +13,7 @@ use crate::limits;
 /// A square matrix is taken for a covariance if it is Hermitian to within this share of its norm.
 const HERMITIAN: f64 = 1e-4;
 
-pub struct Sheet {
+pub struct StoredMatrix {
     pub rows: usize,
     pub columns: usize,
     pub by_rows: bool,
@@ -23,8 +23,8 @@ pub struct Sheet {
     pub remark: String,
 }
 
-impl Sheet {
-    /// A sheet with no values yet, if `shape` is that of a vector or a matrix within the limits.
+impl StoredMatrix {
+    /// A matrix with no values yet, if `shape` is that of a vector or a matrix within the limits.
     pub fn with_shape(shape: &[u64], is_complex: bool, by_rows: bool) -> Result<Self> {
         let (rows, columns) = match shape.iter().filter(|&&side| side != 1).collect::<Vec<_>>()[..]
         {

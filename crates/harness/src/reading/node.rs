@@ -76,7 +76,7 @@ impl<'a> Node<'a> {
         };
         let within =
             if self.key.is_empty() { "at the top".into() } else { format!("under `{}`", self.key) };
-        if !self.key.is_empty() && super::read::TOP_VALUES.contains(&unknown.key) {
+        if !self.key.is_empty() && super::TOP_VALUES.contains(&unknown.key) {
             return Err(unknown.error(format!(
                 "this key cannot stand {within}; move it above the first [table]"
             )));

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::node::Node;
-use super::{Axis, Sweep};
 use crate::limits;
+use crate::spec::{Axis, Sweep};
 use ecme_text::rounded;
 
 pub fn read(table: Node) -> Result<Vec<Sweep>> {

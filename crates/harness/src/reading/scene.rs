@@ -4,9 +4,9 @@ use anyhow::Result;
 use ecme_core::{Complex64, Matrix};
 
 use super::node::Node;
-use super::{Layout, Noise, SourcesSpec};
 use crate::angles::Angles;
 use crate::limits;
+use crate::spec::{Layout, Noise, SourcesSpec};
 
 /// `swept` holds the values of the `sensors` axis, if there is one.
 pub fn array(table: Node, swept: Option<&[f64]>) -> Result<Layout> {

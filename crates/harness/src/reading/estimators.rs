@@ -4,15 +4,15 @@ use anyhow::Result;
 
 use super::node::Node;
 use crate::limits;
-use crate::methods::{self, Choice, METHODS, Start, TRUE_START};
+use crate::methods::{COMMON_KEYS, Choice, Registry, Start, TRUE_START};
 
-pub fn read(list: Node, sources: usize) -> Result<Vec<Choice>> {
+pub fn read(list: Node, sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
     if !(1..=limits::ESTIMATORS).contains(&list.items().len()) {
         return Err(list.error(format!("write 1 to {} [[estimators]]", limits::ESTIMATORS)));
     }
     let mut choices: Vec<Choice> = Vec::new();
     for table in list.items() {
-        let choice = estimator(table, sources)?;
+        let choice = estimator(table, sources, registry)?;
         if choices.iter().any(|earlier| earlier.label == choice.label) {
             let node = table.get("label").or(table.get("method")).unwrap_or(table);
             return Err(node.error(format!(
@@ -25,27 +25,29 @@ pub fn read(list: Node, sources: usize) -> Result<Vec<Choice>> {
     Ok(choices)
 }
 
-fn estimator(table: Node, sources: usize) -> Result<Choice> {
-    let mut any_methods_keys = vec!["method", "label", "start"];
-    for knob in METHODS.iter().flat_map(|method| &method.options) {
-        if !any_methods_keys.contains(&knob.key) {
-            any_methods_keys.push(knob.key);
+fn estimator(table: Node, sources: usize, registry: &Registry) -> Result<Choice> {
+    let mut any_methods_keys = COMMON_KEYS.to_vec();
+    for option in registry.methods().flat_map(|method| &method.options) {
+        if !any_methods_keys.contains(&option.key) {
+            any_methods_keys.push(option.key);
         }
     }
     let entries = table.table(&any_methods_keys)?;
     let name = table.require("method", "`method = \"ecme\"`; `runner methods` lists them")?;
-    let method = methods::find(&name.text()?).map_err(|error| name.error(error))?;
+    let method = registry.find(&name.text()?).map_err(|error| name.error(error))?;
 
     let mut choice = Choice::new(method);
     for node in entries {
-        match (node.key, method.options.iter().find(|knob| knob.key == node.key)) {
+        match (node.key, method.options.iter().find(|option| option.key == node.key)) {
             ("method", _) => {}
             ("label", _) => choice.label = node.text()?,
-            ("start", _) if method.takes_start => choice.start = Some(start(node, sources)?),
-            (_, Some(knob)) => {
+            ("start", _) if method.takes_start => {
+                choice.start = Some(start(node, sources, registry)?)
+            }
+            (_, Some(option)) => {
                 let written =
                     node.text().or_else(|_| node.number().map(|number| number.to_string()))?;
-                choice.options.set(knob, &written).map_err(|remedy| node.error(remedy))?;
+                choice.options.set(option, &written).map_err(|remedy| node.error(remedy))?;
             }
             (_, None) => {
                 let remedy = "remove it, or see `runner methods`";
@@ -56,10 +58,10 @@ fn estimator(table: Node, sources: usize) -> Result<Choice> {
     Ok(choice)
 }
 
-fn start(node: Node, sources: usize) -> Result<Start> {
+fn start(node: Node, sources: usize, registry: &Registry) -> Result<Start> {
     if node.as_str().is_some() {
         let names: Vec<_> =
-            methods::start_names().chain([TRUE_START]).map(|name| (name, name)).collect();
+            registry.start_names().chain([TRUE_START]).map(|name| (name, name)).collect();
         return Ok(Start::Named(node.choice(&names)?.into()));
     }
     let each_source = |values: Vec<f64>| {

@@ -3,16 +3,14 @@
 mod cells;
 mod pairs;
 
-use std::collections::HashSet;
-use std::path::Path;
-
 use anyhow::{Context, Result, bail, ensure};
 use cells::Row;
 use ecme_core::Complex64;
+use std::collections::HashSet;
 
-use super::{REAL_VALUED, Sheet};
+use super::{REAL_VALUED, StoredMatrix};
 use crate::limits;
-use ecme_text::{self as text, excerpt, list, parse_complex, parse_real};
+use ecme_text::{excerpt, list, parse_complex, parse_real};
 
 /// Names of a column that labels the rows.
 const LABELS: [&str; 11] =
@@ -29,10 +27,8 @@ struct Layout {
     width: usize,
 }
 
-pub fn read(path: &Path) -> Result<Sheet> {
-    let text = text::read(path, limits::TEXT_MIB)
-        .context("the formats are .npy, .npz, .mat, CSV or text, .cf32 and SigMF, and this was tried as text")?;
-    let mut rows = cells::rows(&text);
+pub fn read(text: &str) -> Result<StoredMatrix> {
+    let mut rows = cells::rows(text);
 
     // Titles and headers come first. The data begins with the first complex number, or under a
     // header that names parts.
@@ -83,8 +79,8 @@ pub fn read(path: &Path) -> Result<Sheet> {
             limits::SAMPLES
         );
     }
-    let sheet = Sheet::with_shape(&[count, layout.samples.len() as u64], true, true)?;
-    Ok(Sheet { values, remark: layout.remark(), ..sheet })
+    let stored = StoredMatrix::with_shape(&[count, layout.samples.len() as u64], true, true)?;
+    Ok(StoredMatrix { values, remark: layout.remark(), ..stored })
 }
 
 /// Whether `cell` is a number with an imaginary unit. A header's `I` or `I1` is not.

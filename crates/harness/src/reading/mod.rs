@@ -1,19 +1,30 @@
 //! Reads a whole spec, section by section.
 
+mod estimators;
+mod figures;
+mod node;
+mod scene;
+mod sweep;
+mod validate;
+
+use std::path::Path;
+
 use anyhow::Result;
 
-use super::node::{Node, Source};
-use super::{Axis, Bound, Spec, estimators, figures, scene, sweep, validate};
+use self::node::{Node, Source};
 use crate::angles::Angles;
 use crate::limits;
+use crate::methods::Registry;
+use crate::spec::{Axis, Bound, Spec};
 
 /// The keys that stand above the first table.
 pub const TOP_VALUES: [&str; 7] =
     ["title", "trials", "seed", "snapshots", "angles", "bounds", "keep_trials"];
 const TABLES: [&str; 6] = ["array", "sources", "noise", "sweep", "estimators", "figures"];
 
-/// The spec, and what is doubtful about it. Its title is `name` unless it gives one.
-pub fn spec(source: &Source, name: &str) -> Result<(Spec, Vec<String>)> {
+/// The spec in `text`, which was read from `path`. Its title is `name` unless it gives one.
+pub fn spec(path: &Path, text: &str, name: &str, registry: &Registry) -> Result<Spec> {
+    let source = &Source { path, text };
     let document = source.parse()?;
     let root = Node::root(source, &document);
     root.table(&[&TOP_VALUES[..], &TABLES[..]].concat())?;
@@ -50,15 +61,15 @@ pub fn spec(source: &Source, name: &str) -> Result<(Spec, Vec<String>)> {
         angles,
         bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
-        estimators: estimators::read(estimators, sources.directions.len())?,
+        estimators: estimators::read(estimators, sources.directions.len(), registry)?,
         figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
         array,
         sources,
         noise,
         sweep,
     };
-    let warnings = validate::validate(&spec, root)?;
-    Ok((spec, warnings))
+    validate::validate(&spec, root, registry)?;
+    Ok(spec)
 }
 
 fn bounds(node: Node) -> Result<Vec<Bound>> {

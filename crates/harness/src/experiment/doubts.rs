@@ -1,0 +1,41 @@
+//! What is doubtful about a spec whose points are all valid.
+
+use std::f64::consts::PI;
+
+use super::Variances;
+use crate::angles::is_wider_than_range;
+use crate::diagnosis::aliasing;
+use crate::point::Point;
+use crate::spec::{Axis, Place, Spec};
+
+/// `bounds` has those of each point.
+pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
+    let unswept = Point::new(spec, Place(vec![(Axis::Snapshots, 1.0)]));
+    let mut warnings = Vec::from_iter(unswept.ok().and_then(|point| aliasing(point.scene.array())));
+
+    let directions = &spec.sources.directions;
+    if directions.iter().all(|angle| angle.abs() <= PI)
+        && directions.iter().any(|angle| angle.fract() != 0.0)
+    {
+        warnings.push(format!(
+            "the directions {directions:?} look like radians, but the unit is degrees"
+        ));
+    }
+
+    let places_with = |is_doubtful: fn(&Variances) -> bool| {
+        let mut indices = (0..bounds.len()).filter(|&index| bounds[index].iter().any(is_doubtful));
+        let first = spec.place(indices.next()?).suffix();
+        Some(match indices.count() {
+            0 => first,
+            more => format!("{first} and {more} more of its points"),
+        })
+    };
+    if let Some(places) = places_with(Option::is_none) {
+        warnings.push(format!("the scene is not identifiable{places}, so the bound is left empty"));
+    }
+    let is_too_wide = |own: &Variances| own.iter().flatten().any(|v| is_wider_than_range(v.sqrt()));
+    if let Some(places) = places_with(is_too_wide) {
+        warnings.push(format!("the bound is wider than the range of angles{places}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out"));
+    }
+    warnings
+}

@@ -1,0 +1,122 @@
+//! A spec that has been read and checked.
+
+mod doubts;
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use anyhow::{Context, ensure};
+use rayon::prelude::*;
+
+use crate::error::{Error, typed};
+use crate::methods::Registry;
+use crate::point::Point;
+use crate::spec::Spec;
+use crate::{limits, reading};
+
+/// The letter's figures, under the paths that they have in the repository.
+const BUILT_IN: [(&str, &str); 2] = [
+    ("experiments/fig1.toml", include_str!("../../specs/fig1.toml")),
+    ("experiments/fig2.toml", include_str!("../../specs/fig2.toml")),
+];
+
+/// A bound on each source in degrees², unless the scene is not identifiable.
+pub type Variances = Option<Vec<f64>>;
+
+/// A spec whose every point is valid, with the methods that it names.
+pub struct Experiment {
+    pub(crate) path: PathBuf,
+    pub(crate) name: String,
+    pub(crate) spec: Spec,
+    pub(crate) registry: Registry,
+    /// What was doubtful about the file's encoding.
+    pub(crate) encoding_warning: Option<String>,
+    bounds: OnceLock<Vec<Vec<Variances>>>,
+}
+
+impl Experiment {
+    /// Reads a spec from a TOML file.
+    pub fn load(path: impl AsRef<Path>, registry: &Registry) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let (text, encoding_warning) = typed(Error::Spec, || {
+            ecme_text::read(path, limits::SPEC_MIB).with_context(|| path.display().to_string())
+        })?;
+        Ok(Self { encoding_warning, ..Self::parse(path, &text, registry)? })
+    }
+
+    /// Reads `text` as if it were the file `path`, which gives the experiment its name.
+    pub fn parse(path: impl AsRef<Path>, text: &str, registry: &Registry) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let spec = typed(Error::Spec, || {
+            ensure!(
+                !name.trim_matches('.').is_empty(),
+                "{}: give the spec a name, for its result folder",
+                path.display()
+            );
+            reading::spec(path, text, &name, registry)
+        })?;
+        Ok(Self {
+            path: path.into(),
+            name: name.into(),
+            spec,
+            registry: registry.clone(),
+            encoding_warning: None,
+            bounds: OnceLock::new(),
+        })
+    }
+
+    /// The two figures of the letter.
+    #[doc(hidden)]
+    pub fn built_in() -> Result<Vec<Self>, Error> {
+        BUILT_IN.iter().map(|(path, text)| Self::parse(path, text, &Registry::default())).collect()
+    }
+
+    /// Runs `trials` trials at each point, in place of the spec's.
+    pub fn with_trials(mut self, trials: u64) -> Result<Self, Error> {
+        if !(1..=limits::TRIALS).contains(&trials) {
+            return Err(Error::Spec(format!("run 1 to {} trials, not {trials}", limits::TRIALS)));
+        }
+        self.spec.trials = trials;
+        Ok(self)
+    }
+
+    /// Draws its data from `seed`, in place of the spec's.
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.spec.seed = seed;
+        self
+    }
+
+    /// The file's name without its extension, which names the result folder.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Where it was read from.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// What is doubtful about its scenes.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        doubts::warnings(&self.spec, self.bounds())
+    }
+
+    /// For each point, each of the spec's bounds. They are computed when first asked for.
+    pub(crate) fn bounds(&self) -> &[Vec<Variances>] {
+        let of_point = |index| {
+            let point = Point::new(&self.spec, self.spec.place(index)).ok();
+            let variances = |&bound| {
+                let covariance = point.as_ref()?.bound(bound)?;
+                Some(covariance.iter().enumerate().map(|(v, row)| row[v]).collect())
+            };
+            self.spec.bounds.iter().map(variances).collect()
+        };
+        // Not `get_or_init`: a thread that waits in rayon could come back here for other work.
+        if self.bounds.get().is_none() {
+            let _ =
+                self.bounds.set((0..self.spec.points()).into_par_iter().map(of_point).collect());
+        }
+        self.bounds.get().expect("they have just been set")
+    }
+}

@@ -1,0 +1,138 @@
+//! The methods that every registry begins with. A new one needs one entry here.
+
+use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
+use ecme_core::{Ecme, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid};
+
+use super::{Method, MethodOption, Model, Options};
+
+pub fn methods() -> Vec<Method> {
+    vec![
+        Method::new("ecme", "The letter's ECME algorithm", |options| {
+            Box::new(Ecme::new(settings(options)))
+        })
+        .fitting(Model::Full)
+        .with_options(settings_options()),
+        Method::new("sml", "The exact stochastic ML estimate, by Fisher scoring", |options| {
+            let mut sml = Sml::default();
+            options.apply(MAX_ITERATIONS, &mut sml.max_iterations);
+            Box::new(sml)
+        })
+        .fitting(Model::Full)
+        .with_options([max_iterations(Sml::default().max_iterations)]),
+        Method::new("sage", "SAGE, for uncorrelated sources", |options| {
+            Box::new(Sage::new(settings(options)))
+        })
+        .fitting(Model::Uncorrelated)
+        .with_options(settings_options()),
+        Method::new("am", "Alternating maximization, eqs. (7) to (10)", |options| {
+            Box::new(Am::new(settings(options)))
+        })
+        .fitting(Model::Full)
+        .with_options(settings_options()),
+        Method::new("uniform-ml", "Stochastic ML for uniform noise, eq. (6)", |options| {
+            let mut method = UniformMl::default();
+            options.apply(GRADIENT_TOLERANCE, &mut method.gradient_tolerance);
+            options.apply(MAX_ITERATIONS, &mut method.max_iterations);
+            Box::new(method)
+        })
+        .fitting(Model::UniformNoise)
+        .with_options([
+            gradient_tolerance(UniformMl::default().gradient_tolerance),
+            max_iterations(UniformMl::default().max_iterations),
+        ]),
+        Method::new(
+            "nisb",
+            "One-shot noise estimate and root-MUSIC: the letter's Approach 1",
+            |_| Box::new(Nisb::default()),
+        ),
+        Method::new(
+            "isb",
+            "Iterated noise estimate and root-MUSIC: the letter's Approach 2",
+            |options| {
+                let mut isb = Isb::default();
+                options.apply(SWEEPS, &mut isb.sweeps);
+                Box::new(isb)
+            },
+        )
+        .with_options([sweeps(Isb::default().sweeps)]),
+        Method::new("imlse", "Factor-analysis noise estimate and root-MUSIC", |options| {
+            let mut imlse = Imlse::default();
+            options.apply(SWEEPS, &mut imlse.sweeps);
+            Box::new(imlse)
+        })
+        .with_options([sweeps(Imlse::default().sweeps)]),
+        Method::new("root-music", "Root-MUSIC, for uniform noise", |options| {
+            let mut method = RootMusic::default();
+            method.subarray = options.count(SUBARRAY);
+            Box::new(method)
+        })
+        .with_options([MethodOption::count(
+            SUBARRAY,
+            None,
+            256,
+            "smooth forward and backward over subarrays of this size",
+        )]),
+        Method::new("search", "A start in the basin of the global optimum", |_| Box::new(Search)),
+        Method::new("grid", "The best tuple of a grid, under a rough noise estimate", |_| {
+            Box::new(GridSearch)
+        }),
+        Method::new(
+            "uniform-grid",
+            "The best tuple of that grid by eq. (6): the letter's start",
+            |_| Box::new(UniformGrid),
+        ),
+    ]
+}
+
+const INITIAL_COVARIANCES: &str = "initial_covariances";
+const TOLERANCE: &str = "tolerance_deg";
+const GRADIENT_TOLERANCE: &str = "gradient_tolerance";
+const MAX_ITERATIONS: &str = "max_iterations";
+const SWEEPS: &str = "sweeps";
+const SUBARRAY: &str = "subarray";
+
+fn settings_options() -> [MethodOption; 4] {
+    let defaults = Settings::default();
+    [
+        MethodOption::word(INITIAL_COVARIANCES, &["data", "identity"], "the first O and δ"),
+        MethodOption::positive(
+            TOLERANCE,
+            defaults.tolerance.to_degrees(),
+            "stop when an iteration moves β by at most this",
+        ),
+        gradient_tolerance(defaults.gradient_tolerance),
+        max_iterations(defaults.max_iterations),
+    ]
+}
+
+fn settings(options: &Options) -> Settings {
+    let mut settings = Settings::default();
+    if options.word(INITIAL_COVARIANCES) == Some("identity") {
+        settings.initial_covariances = InitialCovariances::Identity;
+    }
+    settings.tolerance = options.number(TOLERANCE).map_or(settings.tolerance, f64::to_radians);
+    options.apply(GRADIENT_TOLERANCE, &mut settings.gradient_tolerance);
+    options.apply(MAX_ITERATIONS, &mut settings.max_iterations);
+    settings
+}
+
+fn gradient_tolerance(default: f64) -> MethodOption {
+    MethodOption::positive(
+        GRADIENT_TOLERANCE,
+        default,
+        "Algorithm 1 stops at a gradient of this norm",
+    )
+}
+
+fn max_iterations(default: usize) -> MethodOption {
+    MethodOption::count(
+        MAX_ITERATIONS,
+        Some(default),
+        10_000_000,
+        "a trial that reaches this is unconverged",
+    )
+}
+
+fn sweeps(default: usize) -> MethodOption {
+    MethodOption::count(SWEEPS, Some(default), 100_000, "rounds of subspace and noise estimate")
+}

@@ -1,0 +1,68 @@
+//! An estimator with its start resolved.
+
+use ecme_core::internal::solve_from;
+use ecme_core::{Estimate, Estimator, Outcome, Problem};
+
+use super::Model;
+
+pub struct Solver {
+    pub(super) estimator: Box<dyn Estimator>,
+    pub(super) origin: Origin,
+    pub(crate) model: Option<Model>,
+    /// Whether it is the method that others are held against.
+    pub(crate) is_default_sml: bool,
+}
+
+pub(super) enum Origin {
+    None,
+    Fixed(Vec<f64>),
+    /// The global search of the estimator's own cost.
+    Search,
+    Method(Box<dyn Estimator>),
+}
+
+impl Solver {
+    /// The start for each of `problems`, if the estimator takes one.
+    pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
+        match &self.origin {
+            Origin::None => None,
+            Origin::Fixed(start) => Some(vec![Ok(Estimate::new(start.clone())); problems.len()]),
+            Origin::Search => Some(self.estimator.default_starts(problems)),
+            Origin::Method(method) => {
+                let directions_alone = |found: Outcome| Ok(Estimate::new(found?.directions));
+                Some(method.estimate_all(problems).into_iter().map(directions_alone).collect())
+            }
+        }
+    }
+
+    pub fn solve_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        self.solve_with(problems, |started| self.estimator.estimate_all(started))
+    }
+
+    /// Solves one problem, and shows `observer` each iteration.
+    pub fn trace(&self, problem: Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
+        let trace = |started: &[Problem]| {
+            started.iter().map(|p| self.estimator.trace(p, observer)).collect()
+        };
+        self.solve_with(&[problem], trace).remove(0)
+    }
+
+    fn solve_with(
+        &self,
+        problems: &[Problem],
+        solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
+    ) -> Vec<Outcome> {
+        let outcomes = match self.starts(problems) {
+            Some(starts) => solve_from(problems, &starts, solve),
+            None => solve(problems),
+        };
+        outcomes.into_iter().zip(problems).map(checked).collect()
+    }
+}
+
+/// Holds any estimator to V finite directions, so that none can put a NaN into a result.
+fn checked((outcome, problem): (Outcome, &Problem)) -> Outcome {
+    let Estimate { directions, .. } = outcome.as_ref().map_err(Clone::clone)?;
+    let sound = directions.len() == problem.sources() && directions.iter().all(|b| b.is_finite());
+    if sound { outcome } else { Err(ecme_core::Failure::Breakdown) }
+}

@@ -1,0 +1,74 @@
+//! Builds every point of a spec before any trial runs, and blames what fails on its line.
+
+use anyhow::Result;
+use ecme_core::Error;
+use rayon::prelude::*;
+
+use super::node::Node;
+use crate::methods::Registry;
+use crate::point::{Fault, Point};
+use crate::spec::{Axis, Place, Spec};
+
+pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
+    let unswept = Place(vec![(Axis::Snapshots, 1.0)]);
+    Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
+
+    let check_point = |index| {
+        let place = spec.place(index);
+        let point =
+            Point::new(spec, place.clone()).map_err(|fault| blame_axis(&fault, &place, root))?;
+        for (index, choice) in spec.estimators.iter().enumerate() {
+            point.prepare(choice, registry).map_err(|error| {
+                let table = root.get("estimators").map_or(root, |list| list.items()[index]);
+                let node =
+                    ["start", "subarray", "method"].into_iter().find_map(|key| table.get(key));
+                node.unwrap_or(table).error(format!("{error}{}", place.suffix()))
+            })?;
+        }
+        Ok(())
+    };
+    let first_fault =
+        (0..spec.points()).into_par_iter().map(check_point).find_first(Result::is_err);
+    first_fault.unwrap_or(Ok(()))
+}
+
+/// An error on the line that describes the faulty part of the unswept scene.
+fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
+    let (table, keys, remedy): (_, &[_], _) = match fault {
+        Fault::Model(Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..)) => {
+            ("array", &["positions", "spacing"], "give each sensor its own place, in wavelengths")
+        }
+        Fault::Model(Error::SourceCount { .. }) => {
+            ("sources", &["directions"], "add sensors, or remove a source")
+        }
+        Fault::Model(Error::EqualDirections(..)) => {
+            ("sources", &["directions"], "give each source its own")
+        }
+        Fault::Model(Error::NoisePower(_) | Error::DynamicRange) => {
+            ("noise", &["powers"], "bring the powers closer together")
+        }
+        _ => (
+            "sources",
+            &["covariance", "correlation", "powers"],
+            "powers go on the diagonal, and correlations may be at most 1 and must be consistent",
+        ),
+    };
+    let table = root.get(table).unwrap_or(root);
+    keys.iter().find_map(|key| table.get(key)).unwrap_or(table).error(format!("{fault}; {remedy}"))
+}
+
+/// An error on the line of the axis that made a valid scene faulty.
+fn blame_axis(fault: &Fault, place: &Place, root: Node) -> anyhow::Error {
+    let suspects: &[Axis] = match fault {
+        Fault::Axis(axis, _) => &[*axis],
+        Fault::Direction(_) | Fault::Model(Error::EqualDirections(..)) => {
+            &[Axis::Separation, Axis::Direction]
+        }
+        Fault::Model(Error::Indefinite) => &[Axis::Correlation],
+        Fault::Model(Error::SourceCount { .. }) => &[Axis::Sensors],
+        Fault::Model(_) => &[Axis::SnrDb, Axis::NoiseRatio],
+    };
+    let sweep = root.get("sweep").unwrap_or(root);
+    let node = suspects.iter().find_map(|axis| sweep.get(axis.name())).unwrap_or(sweep);
+    node.error(format!("at {place}, {fault}; change the sweep or the scene"))
+}

@@ -1,0 +1,57 @@
+//! What can be done with an experiment. Each task joins some of the stages up.
+
+mod check;
+mod publish;
+mod replay;
+mod run;
+
+pub use check::Check;
+use ecme_core::InstructionSet;
+pub use publish::Results;
+pub use replay::Replay;
+
+use crate::engine::{Job, Share};
+use crate::reporter::Silent;
+use crate::{Experiment, Reporter};
+
+/// Runs experiments. The default is silent, and uses the best instruction set of the CPU.
+#[derive(Clone, Copy)]
+pub struct Harness<'a> {
+    instruction_set: InstructionSet,
+    reporter: &'a dyn Reporter,
+}
+
+impl Default for Harness<'_> {
+    fn default() -> Self {
+        Self { instruction_set: InstructionSet::best(), reporter: &Silent }
+    }
+}
+
+impl<'a> Harness<'a> {
+    /// Tells `reporter` of warnings and progress.
+    pub fn reporting_to(self, reporter: &'a dyn Reporter) -> Self {
+        Self { reporter, ..self }
+    }
+
+    /// Solves with `instruction_set` in place of the best one.
+    pub fn using(self, instruction_set: InstructionSet) -> Self {
+        Self { instruction_set, ..self }
+    }
+
+    fn warn<'w>(self, experiment: &Experiment, warnings: impl IntoIterator<Item = &'w String>) {
+        for warning in warnings {
+            self.reporter.warning(&format!("{}: {warning}", experiment.path.display()));
+        }
+    }
+
+    /// Says what is doubtful about `experiment`, before any of its trials.
+    fn announce(self, experiment: &Experiment) {
+        self.warn(experiment, experiment.encoding_warning.iter().chain(&experiment.warnings()));
+    }
+
+    fn job(self, experiment: &'a Experiment) -> Job<'a> {
+        let Experiment { name, spec, registry, .. } = experiment;
+        let Self { instruction_set, reporter } = self;
+        Job { name, spec, registry, share: Share::WHOLE, instruction_set, reporter }
+    }
+}

@@ -1,0 +1,132 @@
+//! One trial, step by step.
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use ecme_core::{Estimate, Outcome, Problem, SampleCovariance, Termination};
+use ecme_text::{Table, choose, list};
+
+use crate::diagnosis::cost_of;
+use crate::engine::Pairing;
+use crate::methods::{Choice, Solver};
+use crate::point::Point;
+use crate::spec::{Place, Spec};
+use crate::{Experiment, Harness};
+
+/// A trial that is ready to be run again.
+pub struct Replay<'a> {
+    harness: Harness<'a>,
+    experiment: &'a Experiment,
+    point: Point,
+    trial: u64,
+    /// Its R.
+    pub sample: SampleCovariance,
+}
+
+impl<'a> Replay<'a> {
+    /// `at` has a name and a value for each swept axis.
+    pub fn new(
+        harness: Harness<'a>,
+        experiment: &'a Experiment,
+        at: &[(String, String)],
+        trial: u64,
+    ) -> Result<Self> {
+        let spec = &experiment.spec;
+        let place = place(spec, at).with_context(|| experiment.path.display().to_string())?;
+        if trial >= spec.trials {
+            harness.reporter.warning(&format!(
+                "the spec's trials are 0 to {}, so only a longer run has this one",
+                spec.trials - 1
+            ));
+        }
+        let point = Point::new(spec, place)?;
+        Ok(Self { harness, experiment, trial, sample: point.draw(trial), point })
+    }
+
+    fn problem(&self) -> Problem<'_> {
+        self.point.problem(&self.sample, self.harness.instruction_set)
+    }
+
+    /// Which trial it is, and its truth.
+    pub fn heading(&self) -> Result<String> {
+        let (spec, point) = (&self.experiment.spec, &self.point);
+        Ok(format!(
+            "Trial {}{}, seed {}, {} snapshots\nTruth: {} from {}, at a cost of {:.9}",
+            self.trial,
+            point.place.suffix(),
+            spec.seed,
+            point.snapshots,
+            list(point.truth_deg.iter().map(|angle| format!("{angle}°"))),
+            spec.angles.origin(),
+            self.problem().cost(point.scene.parameters())?,
+        ))
+    }
+
+    /// Runs each estimator in turn, and tells what it did.
+    pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
+        self.experiment.spec.estimators.iter().map(|choice| {
+            let solver = self.point.prepare(choice, &self.experiment.registry)?;
+            story(&self.point, self.problem(), choice, &solver)
+        })
+    }
+}
+
+/// The point of the sweep that the `--at` flags name.
+fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
+    let mut given = Vec::new();
+    for (name, value) in flags {
+        let axis = choose(name, spec.sweep.iter().map(|sweep| sweep.axis.name()))
+            .map_err(|hint| anyhow!("--at: `{name}` is not a swept axis; {hint}"))?;
+        ensure!(given.iter().all(|(earlier, _)| *earlier != axis), "--at: `{axis}` is given twice");
+        given.push((axis, value));
+    }
+    let mut place = Place::default();
+    for sweep in &spec.sweep {
+        let (name, choices) = (sweep.axis.name(), ecme_text::excerpt(&list(&sweep.values)));
+        let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
+            (Some((_, text)), values) => (text.parse().ok())
+                .and_then(|asked: f64| values.iter().copied().find(|&value| value == asked))
+                .with_context(|| {
+                    format!("--at: `{text}` is not a value of `{name}`; it has {choices}")
+                })?,
+            (None, &[only]) => only,
+            (None, _) => bail!("`{name}` is swept, so add --at {name}=VALUE with one of {choices}"),
+        };
+        place.0.push((sweep.axis, value));
+    }
+    Ok(place)
+}
+
+/// One estimator's start, iterations and end.
+fn story(point: &Point, problem: Problem, choice: &Choice, solver: &Solver) -> Result<String> {
+    let pairing = Pairing::new(point);
+    let angles = |outcome: &Outcome| {
+        pairing.directions_deg(outcome).into_iter().map(|angle| format!("{angle:.8}"))
+    };
+    let columns = (1..=point.sources()).map(|source| format!("direction {source} (°)"));
+    let mut table =
+        Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
+    let mut add_row = |estimate: &Estimate| {
+        let cost = cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}"));
+        table.push(
+            [estimate.iterations.to_string()]
+                .into_iter()
+                .chain(angles(&Ok(estimate.clone())))
+                .chain([cost]),
+        );
+    };
+
+    let start = solver.starts(&[problem]).and_then(|mut starts| starts.pop());
+    start.iter().flatten().for_each(&mut add_row);
+    let outcome = solver.trace(problem, &mut add_row);
+    let directions = list(angles(&outcome).map(|angle| angle + "°"));
+    let ending = match (&outcome, &start) {
+        (Err(why), Some(Err(_))) => format!("failed at its start: {why}"),
+        (Err(why), _) => format!("failed: {why}"),
+        (Ok(_), None) => format!("found {directions}"),
+        (Ok(end), _) if end.termination == Termination::Converged => {
+            format!("converged after {} iterations to {directions}", end.iterations)
+        }
+        (Ok(end), _) => format!("unconverged after {} iterations, at {directions}", end.iterations),
+    };
+    let steps = if matches!(start, Some(Ok(_))) { table.plain() + "\n" } else { String::new() };
+    Ok(format!("{} ({})\n{steps}{ending}", choice.label, choice.method))
+}

@@ -1,0 +1,70 @@
+//! Results go to stdout, and everything else to stderr. A closed pipe is no reason to stop.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write, stderr, stdout};
+use std::sync::Mutex;
+
+use anyhow::{Context, Result};
+use ecme_harness::Reporter;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// Prints a result.
+pub fn print(result: impl Display) -> Result<()> {
+    match writeln!(stdout(), "{result}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+/// Says what is going on.
+pub fn note(message: impl Display) {
+    let _ = writeln!(stderr(), "{message}");
+}
+
+pub fn warn(message: impl Display) {
+    note(format_args!("warning: {message}"));
+}
+
+/// Shows what the harness reports, with a progress bar if stderr is a terminal.
+#[derive(Default)]
+pub struct Terminal {
+    bar: Mutex<Option<ProgressBar>>,
+}
+
+impl Terminal {
+    fn above_bar(&self, print: impl FnOnce()) {
+        match &*self.bar.lock().expect("no holder panics") {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+}
+
+impl Reporter for Terminal {
+    fn warning(&self, message: &str) {
+        self.above_bar(|| warn(message));
+    }
+
+    fn note(&self, message: &str) {
+        self.above_bar(|| note(message));
+    }
+
+    fn progress(&self, name: &str, done: u64, total: u64) {
+        let mut bar = self.bar.lock().expect("no holder panics");
+        bar.get_or_insert_with(|| progress_bar(name, done, total)).set_position(done);
+        if done == total {
+            *bar = None;
+        }
+    }
+}
+
+fn progress_bar(name: &str, done: u64, total: u64) -> ProgressBar {
+    let template = "{prefix} {wide_bar} {human_pos}/{human_len} trials, ETA {eta}";
+    let bar = ProgressBar::new(total)
+        .with_style(ProgressStyle::with_template(template).expect("the template is valid"))
+        .with_prefix(name.to_owned())
+        .with_position(done)
+        .with_finish(ProgressFinish::AndClear);
+    bar.reset_eta();
+    bar
+}

@@ -1,0 +1,49 @@
+//! The command line of the harness, for a program of your own that adds estimators to it.
+//!
+//! ```no_run
+//! use runner::{Method, Registry};
+//!
+//! fn main() -> Result<std::process::ExitCode, Box<dyn std::error::Error>> {
+//!     let mut registry = Registry::default();
+//!     registry.add(Method::new("mine", "My method", |_| Box::new(ecme_core::GridSearch)))?;
+//!     Ok(runner::main(registry, std::env::args_os()).into())
+//! }
+//! ```
+
+mod cli;
+mod commands;
+mod console;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+pub use ecme_harness::{Method, MethodOption, Options, Registry};
+
+/// How a command ended. The worst of several decides the exit status.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Done = 0,
+    Different = 1,
+    BadInput = 2,
+}
+
+/// Does what `arguments` say, with the methods of `registry`. The first is the program's name.
+///
+/// Returns the exit status: 0 when done, 1 if `check` found a difference, and 2 for bad input.
+pub fn main(registry: Registry, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    execute(&registry, arguments.into_iter().map(Into::into).collect()) as u8
+}
+
+fn execute(registry: &Registry, arguments: Vec<OsString>) -> Status {
+    match cli::Cli::try_parse_from(arguments) {
+        Ok(cli) => commands::execute(cli, registry).unwrap_or_else(|error| {
+            console::note(format_args!("error: {error:#}"));
+            Status::BadInput
+        }),
+        // The help and the version come this way too.
+        Err(message) => {
+            let _ = message.print();
+            if message.use_stderr() { Status::BadInput } else { Status::Done }
+        }
+    }
+}
