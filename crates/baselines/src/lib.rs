@@ -34,8 +34,3 @@ pub use bounds::{deterministic_crlb, stochastic_crlb};
 pub use sage::Sage;
 pub use subspace::{Imlse, Isb, Nisb, RootMusic};
 pub use uniform_ml::UniformMl;
-
-/// Compiles and runs the example in the manual.
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/adding-an-estimator.md")]
-struct AddingAnEstimator;

@@ -1,10 +1,8 @@
 //! The shortcuts in Algorithm 1 take the steps of the letter's loop, ties at rounding level aside.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use ecme_core::internal::without_shortcut;
-use ecme_core::{Estimator, Outcome, SampleCovariance, Search};
+use ecme_core::{Estimator, GridSearch, Outcome, SampleCovariance};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
@@ -33,7 +31,7 @@ fn differences(method: &dyn Estimator, seed: u64) -> Vec<(String, bool)> {
         (0..TRIALS_PER_SCENE).map(|_| scene.draw(snapshots, rng).unwrap()).collect();
     let starts: Vec<_> = samples
         .iter()
-        .map(|sample| Search.estimate(&problem(&scene, sample)).unwrap().directions)
+        .map(|sample| GridSearch.estimate(&problem(&scene, sample)).unwrap().directions)
         .collect();
 
     let on: Vec<_> = samples

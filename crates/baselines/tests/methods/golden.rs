@@ -1,14 +1,12 @@
 //! Every method and bound against the NumPy reference's answers in reference/cases.json.
 
-mod common;
-
+use crate::common::{distance_deg, from_search, problem};
 use baselines::*;
-use common::{distance_deg, from_search, problem};
 use ecme_core::*;
 use serde_json::Value;
 
 fn golden() -> Value {
-    serde_json::from_str(include_str!("../../../reference/cases.json")).unwrap()
+    serde_json::from_str(include_str!("../../../../reference/cases.json")).unwrap()
 }
 
 fn reals(value: &Value) -> Vec<f64> {

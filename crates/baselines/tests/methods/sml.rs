@@ -1,9 +1,7 @@
 //! `Sml` attains the bound with no start given, and beats ECME's likelihood.
 
-mod common;
-
+use crate::common::*;
 use baselines::stochastic_crlb;
-use common::*;
 use ecme_core::internal::solve_from;
 use ecme_core::*;
 use rayon::prelude::*;

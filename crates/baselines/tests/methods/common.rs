@@ -1,7 +1,5 @@
 //! Scenes and methods for the tests of both library crates.
 
-#![allow(dead_code, reason = "each test file uses its own part")]
-
 use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
 use ecme_core::{
     Array, Complex64, Ecme, Estimator, GridSearch, Matrix, Outcome, Parameters, Problem,

@@ -1,8 +1,6 @@
 //! What must not change an answer: the scale of the data, or the company in a vector.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use ecme_core::{InstructionSet, Problem, SampleCovariance};
 
 #[test]

@@ -1,9 +1,7 @@
 //! The closed form of the stochastic bound against its definition.
 
-mod common;
-
+use crate::common::{LETTER_NOISE, letter_scene, random_scene};
 use baselines::{deterministic_crlb, stochastic_crlb};
-use common::{LETTER_NOISE, letter_scene, random_scene};
 use ecme_core::{Array, Complex64, Matrix, Parameters, Scene};
 use nalgebra::DMatrix;
 use rand::SeedableRng;

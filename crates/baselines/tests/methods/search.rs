@@ -1,11 +1,9 @@
 //! The default start finds the global optimum, and changes nothing where the grid was right.
 
-mod common;
-
 use std::f64::consts::TAU;
 
+use crate::common::*;
 use baselines::{Am, Sage, UniformMl};
-use common::*;
 use ecme_core::*;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};

@@ -1,0 +1,9 @@
+//! Every method of both libraries, through their public interface.
+
+mod bounds;
+mod common;
+mod golden;
+mod invariance;
+mod search;
+mod shortcut;
+mod sml;
