@@ -84,4 +84,7 @@ pub enum Failure {
     /// The arithmetic overflowed, or an inner iteration did not settle.
     #[error("the arithmetic broke down")]
     Breakdown,
+    /// Any other cause, in the method's own words.
+    #[error("{0}")]
+    Other(String),
 }

@@ -46,6 +46,7 @@ mod scene;
 mod search;
 mod settings;
 mod sml;
+mod snapshots;
 #[allow(missing_docs)]
 mod vector;
 mod wishart;
@@ -78,6 +79,7 @@ pub mod internal {
     pub use crate::problem::without_shortcut;
     pub use crate::search::starts::for_uniform_noise;
     pub use crate::sml::noise_floors;
+    pub use crate::snapshots::snapshots_with;
     pub mod vector {
         pub use crate::vector::*;
     }

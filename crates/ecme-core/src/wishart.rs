@@ -107,6 +107,6 @@ fn chi<R: Rng + ?Sized>(degrees: u64, rng: &mut R) -> Complex64 {
     law.sample(rng).sqrt().into()
 }
 
-fn circular_normal<R: Rng + ?Sized>(rng: &mut R) -> Complex64 {
+pub fn circular_normal<R: Rng + ?Sized>(rng: &mut R) -> Complex64 {
     Complex64::new(StandardNormal.sample(rng), StandardNormal.sample(rng)) * FRAC_1_SQRT_2
 }

@@ -1,6 +1,6 @@
 //! Wishart draws against the snapshots that they stand for.
 
-use ecme_core::{Array, Complex64, Matrix, Parameters, SampleCovariance, Scene};
+use ecme_core::*;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -56,5 +56,50 @@ fn draws_have_the_moments_of_real_snapshots() {
                 "L = {snapshots}: {a} against {b}"
             );
         }
+    }
+}
+
+/// White snapshots have independent CN(0, 1) entries. Their fourth moments and their phases show a
+/// frame that is not uniform, which their covariance would not.
+#[test]
+fn snapshots_made_for_a_draw_have_its_covariance_and_the_gaussian_law() {
+    const DRAWS: u32 = 20_000;
+    let truth = Parameters {
+        directions: vec![0.9, 1.7],
+        source_covariance: Matrix::from_element(2, 2, 2.0.into()),
+        noise_powers: vec![1.0, 2.0, 3.0, 10.0],
+    };
+    let scene = Scene::new(Array::even(4, 0.5).unwrap(), truth.clone()).unwrap();
+    let root = internal::cholesky(&truth.covariance(scene.array()).unwrap(), 0.0).unwrap();
+    let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
+    for count in [1, 3, 4, 6] {
+        let size = 4 * count;
+        let [mut products, mut unconjugated, mut powers] =
+            [(); 3].map(|()| Matrix::zeros(size, size));
+        let mut mean = Matrix::zeros(size, 1);
+        for _ in 0..DRAWS {
+            let sample = scene.draw(count as u64, rng).unwrap();
+            let snapshots = internal::snapshots_with(sample.matrix(), count, rng).unwrap();
+            let again = SampleCovariance::from_snapshots(&snapshots).unwrap();
+            assert!((again.matrix() - sample.matrix()).norm() < 1e-12 * sample.matrix().norm());
+
+            let white = root.solve_lower_triangular(&snapshots).unwrap();
+            let white = Matrix::from_column_slice(size, 1, white.as_slice());
+            let power = white.map(|entry| Complex64::from(entry.norm_sqr() - 1.0));
+            products += &white * white.adjoint();
+            unconjugated += &white * white.transpose();
+            powers += &power * power.transpose();
+            mean += white;
+        }
+        // Five standard errors, for a term of this variance.
+        let assert_mean = |sum: Matrix, diagonal: f64, variance: f64| {
+            let expected = Matrix::identity(size, sum.ncols()).scale(diagonal);
+            let error = (sum.unscale(DRAWS.into()) - expected).map(Complex64::norm).max();
+            assert!(error < 5.0 * (variance / f64::from(DRAWS)).sqrt(), "L = {count}: {error}");
+        };
+        assert_mean(mean, 0.0, 1.0);
+        assert_mean(products, 1.0, 1.0);
+        assert_mean(unconjugated, 0.0, 2.0);
+        assert_mean(powers, 1.0, 8.0);
     }
 }

@@ -1,0 +1,42 @@
+//! Snapshots for a covariance that was drawn without any.
+
+use rand::Rng;
+
+use crate::linalg::{eigen, square_root};
+use crate::wishart::circular_normal;
+use crate::{Complex64, Matrix};
+
+/// W × L snapshots X with X Xᴴ / L = `covariance`, whose rank is at most L = `count`.
+///
+/// Given R = M Mᴴ, Gaussian snapshots are √L · M · U for a U with orthonormal rows that is
+/// uniformly drawn. So if R is from the Wishart law, X has exactly the law of its snapshots.
+pub fn snapshots_with<R: Rng + ?Sized>(
+    covariance: &Matrix,
+    count: usize,
+    rng: &mut R,
+) -> Option<Matrix> {
+    let root = if count < covariance.nrows() {
+        narrow_root(covariance, count)?
+    } else {
+        square_root(covariance)?
+    };
+    // Gram–Schmidt is the QR factorisation with a positive diagonal, which keeps the law uniform.
+    let mut frame = Matrix::from_fn(count, root.ncols(), |_, _| circular_normal(rng));
+    for k in 0..root.ncols() {
+        for j in (0..k).chain(0..k) {
+            let (earlier, mut column) = frame.columns_range_pair_mut(j, k);
+            column.axpy(-earlier.dotc(&column), &earlier, Complex64::ONE);
+        }
+        frame.column_mut(k).normalize_mut();
+    }
+    Some((frame * root.scale((count as f64).sqrt()).transpose()).transpose())
+}
+
+/// An M of `rank` columns with M Mᴴ = `covariance`.
+fn narrow_root(covariance: &Matrix, rank: usize) -> Option<Matrix> {
+    let (levels, modes) = eigen(covariance.clone())?;
+    let mut order: Vec<usize> = (0..levels.len()).collect();
+    order.sort_by(|&a, &b| levels[b].total_cmp(&levels[a]));
+    let column = |w, k: usize| modes[(w, order[k])] * levels[order[k]].max(0.0).sqrt();
+    Some(Matrix::from_fn(covariance.nrows(), rank, column))
+}
