@@ -25,8 +25,8 @@
 //! [`Reporter`] to hear of warnings and progress, or to cancel. Trials run on rayon's current pool.
 
 // Data flows one way, and each module uses only those before it:
-// methods → spec → point → reading → experiment → engine → summary → store → figure, report and
-// check. `tasks` joins the stages up.
+// methods → spec → point → reading → experiment → own → engine → summary → store → figure,
+// report and check. `tasks` joins the stages up.
 #[allow(missing_docs)]
 mod angles;
 #[allow(missing_docs)]
@@ -42,6 +42,7 @@ mod figure;
 #[allow(missing_docs)]
 mod limits;
 mod methods;
+mod own;
 mod point;
 mod reading;
 mod report;

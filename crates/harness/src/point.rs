@@ -3,6 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
+use ecme_core::internal::snapshots_with;
 use ecme_core::{
     Array, Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
 };
@@ -12,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::angles::Angles;
 use crate::limits;
-use crate::methods::{Choice, Registry, Solver};
+use crate::methods::{Choice, Origin, Registry, Solver};
 use crate::spec::{Axis, Bound, Layout, Place, Spec};
 
 pub struct Point {
@@ -108,11 +109,34 @@ impl Point {
         choice.prepare(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
 
+    /// The start of an estimator that is in a file.
+    pub fn origin(&self, choice: &Choice, registry: &Registry) -> Result<Origin> {
+        choice.origin(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
+    }
+
     /// The data of one trial, from a ChaCha8 stream of its own.
     pub fn draw(&self, trial: u64) -> SampleCovariance {
         let mut rng = ChaCha8Rng::from_seed(self.key);
         rng.set_stream(trial);
         self.scene.draw(self.snapshots, &mut rng).expect("a point has at least one snapshot")
+    }
+
+    /// Snapshots whose covariance is the trial's, from a stream of their own.
+    pub fn samples(&self, trial: u64, covariance: &Matrix) -> Matrix {
+        let rng = &mut ChaCha8Rng::from_seed(self.key_of(trial, "samples"));
+        snapshots_with(covariance, self.snapshots as usize, rng).expect("a drawn R has a root")
+    }
+
+    /// For an estimator that draws random numbers. Every generator takes a seed of 32 bits.
+    pub fn seed_of(&self, trial: u64) -> u32 {
+        let [a, b, c, d, ..] = self.key_of(trial, "seed");
+        u32::from_le_bytes([a, b, c, d])
+    }
+
+    /// Stored results depend on these bytes too.
+    fn key_of(&self, trial: u64, purpose: &str) -> [u8; 32] {
+        let hash = Sha256::new().chain_update(self.key).chain_update(trial.to_le_bytes());
+        hash.chain_update(purpose).finalize().into()
     }
 
     pub fn problem<'a>(

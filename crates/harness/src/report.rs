@@ -80,17 +80,8 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
              A failed trial is left out of the figures beside it. An unconverged one is kept in.\n\n## Trials to replay\n";
 
     let replay = |row: &Row, trial: u64| {
-        let place: String = row
-            .place
-            .0
-            .iter()
-            .map(|(axis, value)| format!(" --at {}={value}", axis.name()))
-            .collect();
-        format!(
-            "\n    runner replay {} --trial {trial}{place} --seed {}",
-            shell_word(&experiment.path),
-            spec.seed
-        )
+        let flags = row.place.replay_flags(trial, spec.seed);
+        format!("\n    runner replay {} {flags}", shell_word(&experiment.path))
     };
     for label in summary.estimators() {
         let rows = || summary.pooled().filter(|row| row.estimator == label);

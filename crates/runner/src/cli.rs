@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use ecme_core::InstructionSet;
 
 use ecme_harness::internal::{Angles, Share, limits};
@@ -90,11 +90,21 @@ pub enum Command {
     Init {
         #[arg(default_value = "experiment.toml")]
         file: PathBuf,
+        /// Also write an estimator of your own beside it, as mine.py or mine.m
+        #[arg(long, value_enum, ignore_case = true, value_name = "LANGUAGE")]
+        own: Option<Language>,
     },
     /// List the methods, their options and their defaults
     Methods,
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Language {
+    Python,
+    #[value(alias = "octave")]
+    Matlab,
 }
 
 #[derive(Args)]

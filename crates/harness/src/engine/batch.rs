@@ -42,13 +42,21 @@ pub fn run(
     let (pairing, mut rows) = (Pairing::new(point), Vec::new());
     let kept = spec.kept_trials().saturating_sub(trials.start).min(tally.trials);
     rows.resize(kept as usize, String::new());
-    for choice in &spec.estimators {
-        let solver = point.prepare(choice, registry)?;
+    for (index, choice) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
-        let outcomes = solver.solve_all(&problems);
+        let (outcomes, model) = match job.own.get(index) {
+            Some(file) => {
+                let starts = point.origin(choice, registry)?.starts(&problems);
+                (file.solve(point, trials.clone(), &problems, starts.as_deref())?, None)
+            }
+            None => {
+                let solver = point.prepare(choice, registry)?;
+                (solver.solve_all(&problems), solver.model)
+            }
+        };
         let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
 
-        let auditor = solver.model.map(|model| Auditor::new(point, model));
+        let auditor = model.map(|model| Auditor::new(point, model));
         for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
             let mut directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {

@@ -23,6 +23,7 @@ pub use share::Share;
 pub use tally::{Errors, PointTally, Tally};
 
 use crate::methods::Registry;
+use crate::own::OwnEstimators;
 use crate::point::Point;
 use crate::spec::Spec;
 use crate::{Error, Reporter};
@@ -42,6 +43,7 @@ pub struct Job<'a> {
     pub name: &'a str,
     pub spec: &'a Spec,
     pub registry: &'a Registry,
+    pub own: &'a OwnEstimators<'a>,
     pub share: Share,
     pub instruction_set: InstructionSet,
     pub reporter: &'a dyn Reporter,

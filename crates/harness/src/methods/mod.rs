@@ -3,6 +3,7 @@
 mod built_in;
 mod model;
 mod options;
+mod own_file;
 mod registry;
 mod solver;
 
@@ -11,10 +12,10 @@ use ecme_core::Array;
 use ecme_text::choose;
 pub use model::Model;
 pub use options::{MethodOption, Options};
+pub use own_file::{Language, NON_FINITE, OwnFile};
 pub use registry::{COMMON_KEYS, Method, Registry, listing};
 use serde::{Deserialize, Serialize};
-use solver::Origin;
-pub use solver::Solver;
+pub use solver::{Origin, Solver};
 
 use crate::angles::Angles;
 
@@ -36,13 +37,15 @@ pub enum Start {
 /// A method, its start and its options, under a label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Choice {
-    /// Its name in the registry.
+    /// Its name in the registry, or the path of its file.
     pub method: String,
     pub(crate) label: String,
     /// `None` if it takes none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start: Option<Start>,
     pub(crate) options: Options,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) file: Option<OwnFile>,
 }
 
 impl Choice {
@@ -53,6 +56,7 @@ impl Choice {
             label: method.name.into(),
             start: method.takes_start.then(|| Start::Named(DEFAULT_START.into())),
             options: Options::defaults(&method.options),
+            file: None,
         }
     }
 
@@ -110,6 +114,20 @@ impl Choice {
                 self.method
             );
         }
+        let origin = self.origin(registry, array, sources, angles, truth_deg)?;
+        let is_default_sml = method.name == "sml" && *self == Self::new(method);
+        Ok(Solver { estimator, origin, model: method.model, is_default_sml })
+    }
+
+    /// Resolves its start.
+    pub(crate) fn origin(
+        &self,
+        registry: &Registry,
+        array: &Array,
+        sources: usize,
+        angles: Angles,
+        truth_deg: &[f64],
+    ) -> Result<Origin> {
         let fixed = |start_deg: Vec<f64>| {
             if start_deg.len() != sources {
                 bail!(
@@ -123,7 +141,7 @@ impl Choice {
                 .map_err(|why| anyhow!("the start {why}"))?;
             Ok(Origin::Fixed(start_deg.iter().map(|&angle| angles.to_radians(angle)).collect()))
         };
-        let origin = match &self.start {
+        Ok(match &self.start {
             None => Origin::None,
             Some(Start::Fixed(start_deg)) => fixed(start_deg.clone())?,
             Some(Start::Offset { offset }) => {
@@ -136,8 +154,6 @@ impl Choice {
                     .prepare(registry, array, sources, angles, truth_deg)?
                     .estimator,
             ),
-        };
-        let is_default_sml = method.name == "sml" && *self == Self::new(method);
-        Ok(Solver { estimator, origin, model: method.model, is_default_sml })
+        })
     }
 }

@@ -68,6 +68,11 @@ impl MethodOption {
 pub struct Options(BTreeMap<String, Value>);
 
 impl Options {
+    /// Any values, for an estimator in a file.
+    pub(crate) fn undeclared(values: BTreeMap<String, Value>) -> Self {
+        Self(values)
+    }
+
     pub(crate) fn defaults(declared: &[MethodOption]) -> Self {
         Self(
             declared

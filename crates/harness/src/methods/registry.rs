@@ -75,7 +75,7 @@ impl Registry {
         if let Ok(taken) = choose(method.name, self.names().chain([TRUE_START])) {
             return Err(refusal(format!("the name `{taken}` is taken")));
         }
-        let mut keys = COMMON_KEYS.to_vec();
+        let mut keys = [&COMMON_KEYS[..], &["file"]].concat();
         for option in &method.options {
             if keys.contains(&option.key) {
                 return Err(refusal(format!("the key `{}` is taken", option.key)));

@@ -1,7 +1,7 @@
 //! An estimator with its start resolved.
 
 use ecme_core::internal::solve_from;
-use ecme_core::{Estimate, Estimator, Outcome, Problem};
+use ecme_core::{Estimate, Estimator, Outcome, Problem, Search};
 
 use super::Model;
 
@@ -13,25 +13,36 @@ pub struct Solver {
     pub(crate) is_default_sml: bool,
 }
 
-pub(super) enum Origin {
+/// Where an estimator's start comes from.
+pub enum Origin {
     None,
     Fixed(Vec<f64>),
-    /// The global search of the estimator's own cost.
+    /// The global search.
     Search,
     Method(Box<dyn Estimator>),
 }
 
-impl Solver {
-    /// The start for each of `problems`, if the estimator takes one.
+impl Origin {
+    /// The start for each of `problems`, if there is one.
     pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
-        match &self.origin {
-            Origin::None => None,
-            Origin::Fixed(start) => Some(vec![Ok(Estimate::new(start.clone())); problems.len()]),
-            Origin::Search => Some(self.estimator.default_starts(problems)),
-            Origin::Method(method) => {
+        match self {
+            Self::None => None,
+            Self::Fixed(start) => Some(vec![Ok(Estimate::new(start.clone())); problems.len()]),
+            Self::Search => Some(Search.estimate_all(problems)),
+            Self::Method(method) => {
                 let directions_alone = |found: Outcome| Ok(Estimate::new(found?.directions));
                 Some(method.estimate_all(problems).into_iter().map(directions_alone).collect())
             }
+        }
+    }
+}
+
+impl Solver {
+    /// The start for each of `problems`. The estimator may have a search of its own cost.
+    pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
+        match self.origin {
+            Origin::Search => Some(self.estimator.default_starts(problems)),
+            _ => self.origin.starts(problems),
         }
     }
 

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::node::Node;
+use super::own_file;
 use crate::limits;
 use crate::methods::{COMMON_KEYS, Choice, Registry, Start, TRUE_START};
 
@@ -12,9 +13,16 @@ pub fn read(list: Node, sources: usize, registry: &Registry) -> Result<Vec<Choic
     }
     let mut choices: Vec<Choice> = Vec::new();
     for table in list.items() {
-        let choice = estimator(table, sources, registry)?;
+        let mut choice = match table.get("file") {
+            Some(file) => own_file::read(table, file)?,
+            None => registered(table, registry)?,
+        };
+        choice.label = table.optional("label", Node::text)?.unwrap_or(choice.label);
+        choice.start =
+            table.optional("start", |node| start(node, sources, registry))?.or(choice.start);
         if choices.iter().any(|earlier| earlier.label == choice.label) {
-            let node = table.get("label").or(table.get("method")).unwrap_or(table);
+            let node =
+                table.get("label").or(table.get("method")).or(table.get("file")).unwrap_or(table);
             return Err(node.error(format!(
                 "two estimators are called `{}`; give each its own `label`",
                 choice.label
@@ -25,25 +33,26 @@ pub fn read(list: Node, sources: usize, registry: &Registry) -> Result<Vec<Choic
     Ok(choices)
 }
 
-fn estimator(table: Node, sources: usize, registry: &Registry) -> Result<Choice> {
-    let mut any_methods_keys = COMMON_KEYS.to_vec();
+/// An estimator that has a `method`, under its default label and start.
+fn registered(table: Node, registry: &Registry) -> Result<Choice> {
+    let mut any_methods_keys = [&COMMON_KEYS[..], &own_file::KEYS].concat();
     for option in registry.methods().flat_map(|method| &method.options) {
         if !any_methods_keys.contains(&option.key) {
             any_methods_keys.push(option.key);
         }
     }
     let entries = table.table(&any_methods_keys)?;
-    let name = table.require("method", "`method = \"ecme\"`; `runner methods` lists them")?;
+    let name = table.require(
+        "method",
+        "`method = \"ecme\"`; `runner methods` lists them. Or `file = \"mine.py\"`",
+    )?;
     let method = registry.find(&name.text()?).map_err(|error| name.error(error))?;
 
     let mut choice = Choice::new(method);
     for node in entries {
         match (node.key, method.options.iter().find(|option| option.key == node.key)) {
-            ("method", _) => {}
-            ("label", _) => choice.label = node.text()?,
-            ("start", _) if method.takes_start => {
-                choice.start = Some(start(node, sources, registry)?)
-            }
+            ("method" | "label", _) => {}
+            ("start", _) if method.takes_start => {}
             (_, Some(option)) => {
                 let written =
                     node.text().or_else(|_| node.number().map(|number| number.to_string()))?;

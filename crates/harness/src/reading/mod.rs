@@ -3,6 +3,7 @@
 mod estimators;
 mod figures;
 mod node;
+mod own_file;
 mod scene;
 mod sweep;
 mod validate;

@@ -6,8 +6,11 @@ use std::path::Path;
 
 use anyhow::{Error, Result, anyhow};
 use ecme_core::Complex64;
+use serde_json::{Number, Value, json};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+
+use crate::methods::NON_FINITE;
 
 use ecme_text::{choose, excerpt, hint, parse_complex};
 
@@ -102,6 +105,30 @@ impl<'a> Node<'a> {
     /// `read` of the entry `key`, if there is one.
     pub fn optional<T>(self, key: &str, read: impl FnOnce(Self) -> Result<T>) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
+    }
+
+    /// The file that it is in.
+    pub fn path(self) -> &'a Path {
+        self.source.path
+    }
+
+    /// Whatever it holds. A date is text.
+    pub fn value(self) -> Value {
+        let whole = self.as_integer().and_then(Number::from_i128);
+        match self.value.get_ref() {
+            DeValue::String(text) => text.as_ref().into(),
+            DeValue::Boolean(flag) => (*flag).into(),
+            DeValue::Datetime(date) => date.to_string().into(),
+            DeValue::Integer(_) => whole.map_or_else(|| self.number().ok().into(), Value::Number),
+            DeValue::Float(float) => match float.as_str().parse().unwrap_or(f64::NAN) {
+                number if number.is_finite() => number.into(),
+                number => json!({ NON_FINITE: number.to_string() }),
+            },
+            DeValue::Array(_) => self.items().into_iter().map(Self::value).collect(),
+            DeValue::Table(_) => {
+                self.entries().into_iter().map(|own| (own.key, own.value())).collect()
+            }
+        }
     }
 
     pub fn is_table(self) -> bool {

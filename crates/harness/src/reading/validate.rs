@@ -1,11 +1,12 @@
 //! Builds every point of a spec before any trial runs, and blames what fails on its line.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use ecme_core::Error;
 use rayon::prelude::*;
 
 use super::node::Node;
-use crate::methods::Registry;
+use crate::limits;
+use crate::methods::{Choice, Registry};
 use crate::point::{Fault, Point};
 use crate::spec::{Axis, Place, Spec};
 
@@ -18,10 +19,11 @@ pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
         let point =
             Point::new(spec, place.clone()).map_err(|fault| blame_axis(&fault, &place, root))?;
         for (index, choice) in spec.estimators.iter().enumerate() {
-            point.prepare(choice, registry).map_err(|error| {
+            check_choice(&point, choice, registry).map_err(|error| {
                 let table = root.get("estimators").map_or(root, |list| list.items()[index]);
-                let node =
-                    ["start", "subarray", "method"].into_iter().find_map(|key| table.get(key));
+                let node = ["samples", "start", "subarray", "method"]
+                    .into_iter()
+                    .find_map(|key| table.get(key));
                 node.unwrap_or(table).error(format!("{error}{}", place.suffix()))
             })?;
         }
@@ -30,6 +32,17 @@ pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
     let first_fault =
         (0..spec.points()).into_par_iter().map(check_point).find_first(Result::is_err);
     first_fault.unwrap_or(Ok(()))
+}
+
+fn check_choice(point: &Point, choice: &Choice, registry: &Registry) -> Result<()> {
+    let Some(file) = &choice.file else { return point.prepare(choice, registry).map(drop) };
+    let samples = point.scene.array().sensors() as u64 * point.snapshots;
+    ensure!(
+        !file.samples || samples <= limits::SAMPLES,
+        "work from R, or use fewer snapshots: X may hold {} samples, and would hold {samples}",
+        limits::SAMPLES
+    );
+    point.origin(choice, registry).map(drop)
 }
 
 /// An error on the line that describes the faulty part of the unswept scene.

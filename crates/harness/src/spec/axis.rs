@@ -83,6 +83,12 @@ impl Place {
         key
     }
 
+    /// The flags with which `runner replay` finds one of this point's trials.
+    pub fn replay_flags(&self, trial: u64, seed: u64) -> String {
+        let at = self.0.iter().map(|(axis, value)| format!(" --at {}={value}", axis.name()));
+        format!("--trial {trial}{} --seed {seed}", at.collect::<String>())
+    }
+
     /// " at snapshots = 10", or nothing where nothing is swept.
     pub fn suffix(&self) -> String {
         if self.0.is_empty() { String::new() } else { format!(" at {self}") }

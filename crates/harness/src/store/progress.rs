@@ -115,7 +115,7 @@ fn warn_of_others(work: &Path, prefix: &str, reporter: &dyn Reporter) {
             .is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
         {
             reporter.warning(&format!(
-                "{}: this progress is from a different spec, build or instruction set, so it is not used; delete it if you will not go back to that run",
+                "{}: this progress is from a different spec, build, instruction set or version of your file, so it is not used; delete it if you will not go back to that run",
                 entry.path().display()
             ));
         }

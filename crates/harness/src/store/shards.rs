@@ -104,10 +104,11 @@ impl Joined {
                 }
                 Ok(record) if record.spec.work() != spec.work() => {
                     let (trials, seed) = (record.spec.trials, record.spec.seed);
-                    faults.push(format!(
-                        "{} is foreign: it is from a different spec ({trials} trials, seed {seed})",
-                        path.display()
-                    ));
+                    let origin = match edited_file(&record.spec, spec) {
+                        Some(name) => format!("another version of {name}"),
+                        None => format!("a different spec ({trials} trials, seed {seed})"),
+                    };
+                    faults.push(format!("{} is foreign: it is from {origin}", path.display()));
                 }
                 Ok(record) => {
                     let Share { index, count } = record.share;
@@ -154,6 +155,15 @@ impl Joined {
         }
         Ok(joined)
     }
+}
+
+/// The first of the user's files that both specs name, with other contents.
+fn edited_file<'a>(old: &Spec, new: &'a Spec) -> Option<&'a str> {
+    let mut pairs = old.estimators.iter().zip(&new.estimators);
+    pairs.find_map(|(old, new)| {
+        let (old, new) = (old.file.as_ref()?, new.file.as_ref()?);
+        (old.path == new.path && old.sha256 != new.sha256).then_some(&new.path[..])
+    })
 }
 
 /// Given the shards found for each count: what is missing from the fullest split, and those of others.

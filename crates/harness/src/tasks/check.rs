@@ -7,6 +7,7 @@ use crate::check::junit::{Suite, Verdict};
 use crate::check::{Difference, Rule, compare};
 use crate::engine::Job;
 use crate::error::{Error, typed};
+use crate::own::OwnEstimators;
 use crate::spec::Spec;
 use crate::store::Stored;
 use crate::summary::Summary;
@@ -70,21 +71,23 @@ impl<'a> Harness<'a> {
         self.announce(experiment);
         let stored =
             typed(Error::Results, || Stored::open(&parent.join(&experiment.name), experiment))?;
-        Ok(PreparedCheck { harness: self, experiment, stored })
+        let own = OwnEstimators::start(experiment, self.reporter)?;
+        Ok(PreparedCheck { harness: self, experiment, own, stored })
     }
 }
 
 pub struct PreparedCheck<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
+    own: OwnEstimators<'a>,
     stored: Stored,
 }
 
 impl PreparedCheck<'_> {
     pub fn run(self) -> Result<Check, Error> {
-        let Self { harness, experiment, stored } = self;
+        let Self { harness, experiment, own, stored } = self;
         let spec = &Spec { keep_trials: false, figures: Vec::new(), ..experiment.spec.clone() };
-        let job = Job { spec, ..harness.job(experiment) };
+        let job = Job { spec, ..harness.job(experiment, &own) };
         let fresh =
             Summary::new(experiment, &typed(Error::Results, || job.run(Vec::new(), &mut ()))?);
 

@@ -11,6 +11,7 @@ pub use publish::Results;
 pub use replay::Replay;
 
 use crate::engine::{Job, Share};
+use crate::own::OwnEstimators;
 use crate::reporter::Silent;
 use crate::{Experiment, Reporter};
 
@@ -49,9 +50,9 @@ impl<'a> Harness<'a> {
         self.warn(experiment, experiment.encoding_warning.iter().chain(&experiment.warnings()));
     }
 
-    fn job(self, experiment: &'a Experiment) -> Job<'a> {
+    fn job(self, experiment: &'a Experiment, own: &'a OwnEstimators) -> Job<'a> {
         let Experiment { name, spec, registry, .. } = experiment;
         let Self { instruction_set, reporter } = self;
-        Job { name, spec, registry, share: Share::WHOLE, instruction_set, reporter }
+        Job { name, spec, registry, own, share: Share::WHOLE, instruction_set, reporter }
     }
 }

@@ -41,7 +41,8 @@ impl Harness<'_> {
     /// Sums the trials up, and warns of what they show to be doubtful.
     pub(super) fn results(self, experiment: &Experiment, tallies: &[PointTally]) -> Results {
         let (spec, summary) = (experiment.spec.clone(), Summary::new(experiment, tallies));
-        let warnings = audit::warnings(&spec, tallies);
+        let warnings =
+            [audit::failure_warnings(&spec, tallies), audit::warnings(&spec, tallies)].concat();
         self.warn(experiment, &warnings);
         Results { spec, summary, warnings }
     }

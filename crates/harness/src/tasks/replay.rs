@@ -6,7 +6,8 @@ use ecme_text::{Table, choose, list};
 
 use crate::diagnosis::cost_of;
 use crate::engine::Pairing;
-use crate::methods::{Choice, Solver};
+use crate::methods::Choice;
+use crate::own::OwnEstimators;
 use crate::point::Point;
 use crate::spec::{Place, Spec};
 use crate::{Experiment, Harness};
@@ -15,6 +16,7 @@ use crate::{Experiment, Harness};
 pub struct Replay<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
+    own: OwnEstimators<'a>,
     point: Point,
     trial: u64,
     /// Its R.
@@ -38,7 +40,8 @@ impl<'a> Replay<'a> {
             ));
         }
         let point = Point::new(spec, place)?;
-        Ok(Self { harness, experiment, trial, sample: point.draw(trial), point })
+        let own = OwnEstimators::start(experiment, harness.reporter)?;
+        Ok(Self { harness, experiment, own, trial, sample: point.draw(trial), point })
     }
 
     fn problem(&self) -> Problem<'_> {
@@ -62,9 +65,27 @@ impl<'a> Replay<'a> {
 
     /// Runs each estimator in turn, and tells what it did.
     pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
-        self.experiment.spec.estimators.iter().map(|choice| {
-            let solver = self.point.prepare(choice, &self.experiment.registry)?;
-            story(&self.point, self.problem(), choice, &solver)
+        let choices = self.experiment.spec.estimators.iter().enumerate();
+        choices.map(|(index, choice)| {
+            let (point, problem, registry) =
+                (&self.point, self.problem(), &self.experiment.registry);
+            let mut iterates = Vec::new();
+            let (starts, outcome) = match self.own.get(index) {
+                Some(file) => {
+                    let starts = point.origin(choice, registry)?.starts(&[problem]);
+                    let trials = self.trial..self.trial + 1;
+                    let outcome =
+                        file.solve(point, trials, &[problem], starts.as_deref())?.remove(0);
+                    (starts, outcome)
+                }
+                None => {
+                    let solver = point.prepare(choice, registry)?;
+                    let outcome = solver.trace(problem, &mut |own| iterates.push(own.clone()));
+                    (solver.starts(&[problem]), outcome)
+                }
+            };
+            let start = starts.and_then(|mut starts| starts.pop());
+            Ok(story(point, problem, choice, start, &iterates, outcome))
         })
     }
 }
@@ -96,7 +117,14 @@ fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
 }
 
 /// One estimator's start, iterations and end.
-fn story(point: &Point, problem: Problem, choice: &Choice, solver: &Solver) -> Result<String> {
+fn story(
+    point: &Point,
+    problem: Problem,
+    choice: &Choice,
+    start: Option<Outcome>,
+    iterates: &[Estimate],
+    outcome: Outcome,
+) -> String {
     let pairing = Pairing::new(point);
     let angles = |outcome: &Outcome| {
         pairing.directions_deg(outcome).into_iter().map(|angle| format!("{angle:.8}"))
@@ -104,7 +132,7 @@ fn story(point: &Point, problem: Problem, choice: &Choice, solver: &Solver) -> R
     let columns = (1..=point.sources()).map(|source| format!("direction {source} (°)"));
     let mut table =
         Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
-    let mut add_row = |estimate: &Estimate| {
+    let add_row = |estimate: &Estimate| {
         let cost = cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}"));
         table.push(
             [estimate.iterations.to_string()]
@@ -114,19 +142,17 @@ fn story(point: &Point, problem: Problem, choice: &Choice, solver: &Solver) -> R
         );
     };
 
-    let start = solver.starts(&[problem]).and_then(|mut starts| starts.pop());
-    start.iter().flatten().for_each(&mut add_row);
-    let outcome = solver.trace(problem, &mut add_row);
+    start.iter().flatten().chain(iterates).for_each(add_row);
     let directions = list(angles(&outcome).map(|angle| angle + "°"));
     let ending = match (&outcome, &start) {
         (Err(why), Some(Err(_))) => format!("failed at its start: {why}"),
         (Err(why), _) => format!("failed: {why}"),
-        (Ok(_), None) => format!("found {directions}"),
+        (Ok(end), start) if start.is_none() || end.iterations == 0 => format!("found {directions}"),
         (Ok(end), _) if end.termination == Termination::Converged => {
             format!("converged after {} iterations to {directions}", end.iterations)
         }
         (Ok(end), _) => format!("unconverged after {} iterations, at {directions}", end.iterations),
     };
     let steps = if matches!(start, Some(Ok(_))) { table.plain() + "\n" } else { String::new() };
-    Ok(format!("{} ({})\n{steps}{ending}", choice.label, choice.method))
+    format!("{} ({})\n{steps}{ending}", choice.label, choice.method)
 }

@@ -9,6 +9,7 @@ use ecme_text::list;
 use super::publish::{self, Results};
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
+use crate::own::OwnEstimators;
 use crate::store::shards::{self, Joined};
 use crate::store::{Folder, Progress};
 use crate::{Experiment, Harness};
@@ -17,7 +18,9 @@ impl<'a> Harness<'a> {
     /// Runs every trial, and writes nothing.
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
         self.announce(experiment);
-        let tallies = typed(Error::Results, || self.job(experiment).run(Vec::new(), &mut ()))?;
+        let own = OwnEstimators::start(experiment, self.reporter)?;
+        let tallies =
+            typed(Error::Results, || self.job(experiment, &own).run(Vec::new(), &mut ()))?;
         Ok(self.results(experiment, &tallies))
     }
 
@@ -39,8 +42,9 @@ impl<'a> Harness<'a> {
         shard: Option<Share>,
     ) -> Result<Prepared<'a>, Error> {
         self.announce(experiment);
+        let own = OwnEstimators::start(experiment, self.reporter)?;
         let folder = typed(Error::Results, || self.hold(experiment, parent, shard))?;
-        Ok(Prepared { harness: self, experiment, folder })
+        Ok(Prepared { harness: self, experiment, own, folder })
     }
 
     /// Joins the shards in `parent/NAME` into its results.
@@ -99,6 +103,7 @@ impl<'a> Harness<'a> {
 pub struct Prepared<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
+    own: OwnEstimators<'a>,
     folder: Folder,
 }
 
@@ -126,6 +131,6 @@ impl Prepared<'_> {
     }
 
     fn job(&self) -> Job<'_> {
-        self.harness.job(self.experiment)
+        self.harness.job(self.experiment, &self.own)
     }
 }

@@ -1,30 +1,46 @@
 //! `init` and `completions`: the commands that help a user begin.
 
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 use clap::CommandFactory;
 
 use ecme_text::shell_word;
 
-use crate::cli::Cli;
+use crate::cli::{Cli, Language};
 use crate::console;
 
-pub fn init(path: &Path) -> Result<()> {
-    super::check_writable(path)?;
-    match File::create_new(path) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            bail!("{}: it exists already; name another file", path.display())
-        }
-        file => (file
-            .and_then(|mut file| file.write_all(include_bytes!("../../specs/starter.toml"))))
-        .with_context(|| format!("{}: cannot write", path.display()))?,
+pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
+    let mut files = vec![(path.to_owned(), include_str!("../../specs/starter.toml").to_owned())];
+    if let Some(language) = own {
+        let (name, code) = match language {
+            Language::Python => ("mine.py", include_str!("../../specs/mine.py")),
+            Language::Matlab => ("mine.m", include_str!("../../specs/mine.m")),
+        };
+        files[0].1 += &format!(
+            "\n[[estimators]]\nfile = \"{name}\"\nlabel = \"Mine\"\noptions = {{ step_deg = 0.5 }}\n"
+        );
+        files.push((path.with_file_name(name), code.into()));
     }
+    for (path, _) in &files {
+        super::check_writable(path)?;
+        ensure!(
+            !path.exists(),
+            "{}: it exists already; move it, or name a spec elsewhere",
+            path.display()
+        );
+    }
+    for (path, content) in &files {
+        (File::create_new(path).and_then(|mut file| file.write_all(content.as_bytes())))
+            .with_context(|| format!("{}: cannot write", path.display()))?;
+    }
+    let names: Vec<String> = files.iter().map(|(path, _)| path.display().to_string()).collect();
     console::print(format_args!(
-        "Wrote {}. Edit it, then: runner run {}",
-        path.display(),
+        "Wrote {}. Edit {}, then: runner run {}",
+        names.join(" and "),
+        if own.is_some() { "them" } else { "it" },
         shell_word(path)
     ))
 }

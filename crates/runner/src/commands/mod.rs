@@ -49,7 +49,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
         }
         Command::Replay(arguments) => replay::replay(harness, registry, &arguments)?,
         Command::Estimate(arguments) => estimate::estimate(&arguments, registry, simd)?,
-        Command::Init { file } => guide::init(&file)?,
+        Command::Init { file, own } => guide::init(&file, own)?,
         Command::Methods => console::print(listing(registry))?,
         Command::Completions { shell } => guide::completions(shell)?,
     }

@@ -15,7 +15,7 @@ fn study() -> String {
 }
 
 #[track_caller]
-fn assert_same_results(sandbox: &Sandbox, other: &str) {
+pub fn assert_same_results(sandbox: &Sandbox, other: &str) {
     let (plain, other) = (sandbox.files("results/s"), sandbox.files(&format!("{other}/s")));
     for name in ["summary.csv", "trials.csv", "report.md", "manifest.json"] {
         assert!(plain[name] == other[name], "{name}");
@@ -106,7 +106,7 @@ fn merge_warns_of_a_mix_of_instruction_sets() {
 }
 
 /// A run in the background, which is killed when this is dropped.
-struct Running(Child);
+pub struct Running(Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -115,7 +115,7 @@ impl Drop for Running {
     }
 }
 
-fn progress(sandbox: &Sandbox) -> Vec<(PathBuf, Vec<u8>)> {
+pub fn progress(sandbox: &Sandbox) -> Vec<(PathBuf, Vec<u8>)> {
     let paths = fs::read_dir(sandbox.path("killed/s/.work"))
         .into_iter()
         .flatten()
@@ -127,7 +127,7 @@ fn progress(sandbox: &Sandbox) -> Vec<(PathBuf, Vec<u8>)> {
 }
 
 /// Starts `line`, and returns once it has saved progress, or `None` if it ends first.
-fn start_until_saved(sandbox: &Sandbox, line: &str) -> Option<Running> {
+pub fn start_until_saved(sandbox: &Sandbox, line: &str) -> Option<Running> {
     let before = progress(sandbox);
     let mut running =
         Running(sandbox.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());

@@ -5,6 +5,7 @@ mod hard_scenes;
 mod hostile;
 mod letter;
 mod long_runs;
+mod own_files;
 mod recordings;
 mod refusals;
 mod sandbox;

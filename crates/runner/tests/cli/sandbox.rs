@@ -86,6 +86,15 @@ pub struct Output {
 }
 
 impl Output {
+    pub fn of(command: &mut Command) -> Self {
+        let (output, text) = (command.output().unwrap(), |bytes| String::from_utf8(bytes).unwrap());
+        Self {
+            status: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
     /// Asserts the exit status, and that each of `words` was printed.
     #[track_caller]
     pub fn expect(self, status: i32, words: &[&str]) -> Self {
@@ -158,13 +167,7 @@ impl Sandbox {
     }
 
     pub fn run(&self, line: &str) -> Output {
-        let output = self.command(line).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Output {
-            status: output.status.code(),
-            stdout: text(output.stdout),
-            stderr: text(output.stderr),
-        }
+        Output::of(&mut self.command(line))
     }
 
     pub fn run_spec(&self, spec: impl AsRef<[u8]>) -> Output {

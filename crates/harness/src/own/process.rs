@@ -1,0 +1,140 @@
+//! A child process that cannot outlive this one, and that never blocks the thread talking to it.
+
+use std::io::{self, Read, Write};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// The reader pauses this long between reads, so that quick replies come in bunches, and do not
+/// each cost a switch of threads.
+const READING_PAUSE: Duration = Duration::from_micros(500);
+/// Output with no line break in this many bytes is passed on in pieces.
+const MAX_LINE: usize = 1 << 20;
+/// A process that has been asked to end gets this long to do so.
+const GRACE: Duration = Duration::from_secs(2);
+
+pub struct Process {
+    child: Child,
+    guard: Option<Child>,
+    /// To its standard input, which closes when this is dropped.
+    input: Option<Sender<Vec<u8>>>,
+    /// Its standard output and standard error, as one stream.
+    output: Receiver<Vec<u8>>,
+    buffer: Vec<u8>,
+    consumed: usize,
+}
+
+pub enum Event {
+    Line(String),
+    /// It has ended, and all its output has been seen.
+    Ended(ExitStatus),
+    Nothing,
+}
+
+impl Process {
+    /// Starts `command`. On Unix it joins the process group of `guard`, which must wait for the end
+    /// of its input and then kill that group. The system closes that input even after `kill -9`, so
+    /// the child and its own children end with this process, whatever they are doing. In a group of
+    /// their own they also miss the terminal's Ctrl-C, which would look like a failed trial.
+    pub fn start(mut command: Command, guard: Command) -> io::Result<Self> {
+        let guard = start_guard(guard, &mut command)?;
+        let (mut pipe, writer) = io::pipe()?;
+        let spawned =
+            command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer).spawn();
+        let mut child = match spawned {
+            Ok(child) => child,
+            Err(error) => {
+                guard.into_iter().for_each(|mut guard| end(&mut guard));
+                return Err(error);
+            }
+        };
+
+        let (input, requests) = mpsc::channel::<Vec<u8>>();
+        let mut stdin = child.stdin.take().expect("it was piped");
+        thread::spawn(move || requests.iter().try_for_each(|bytes| stdin.write_all(&bytes)));
+        let (chunks, output) = mpsc::sync_channel(16);
+        thread::spawn(move || {
+            let mut chunk = vec![0; 1 << 16];
+            while let Ok(length @ 1..) = pipe.read(&mut chunk)
+                && chunks.send(chunk[..length].to_vec()).is_ok()
+            {
+                thread::sleep(READING_PAUSE);
+            }
+        });
+        Ok(Self { child, guard, input: Some(input), output, buffer: Vec::new(), consumed: 0 })
+    }
+
+    /// If the process has ended, [`next`](Self::next) says so.
+    pub fn send(&self, bytes: Vec<u8>) {
+        let _ = self.input.as_ref().map(|input| input.send(bytes));
+    }
+
+    /// Waits about as long as `patience` for something to happen.
+    pub fn next(&mut self, patience: Duration) -> io::Result<Event> {
+        let rest = &self.buffer[self.consumed..];
+        let line_end = rest.iter().position(|&byte| byte == b'\n').map(|at| at + 1);
+        if let Some(length) = line_end.or((rest.len() > MAX_LINE).then_some(MAX_LINE)) {
+            return Ok(self.take_line(length));
+        }
+        // A child of its own may keep the stream open, so the end of that proves nothing.
+        let status = self.child.try_wait()?;
+        match (self.output.recv_timeout(patience), status) {
+            (Ok(chunk), _) => {
+                self.buffer.drain(..std::mem::take(&mut self.consumed));
+                self.buffer.extend(chunk);
+            }
+            (Err(_), Some(_)) if !rest.is_empty() => return Ok(self.take_line(rest.len())),
+            (Err(_), Some(status)) => return Ok(Event::Ended(status)),
+            (Err(RecvTimeoutError::Disconnected), None) => thread::sleep(READING_PAUSE),
+            (Err(RecvTimeoutError::Timeout), None) => {}
+        }
+        Ok(Event::Nothing)
+    }
+
+    fn take_line(&mut self, length: usize) -> Event {
+        let line = String::from_utf8_lossy(&self.buffer[self.consumed..][..length]);
+        self.consumed += length;
+        Event::Line(line.trim_end_matches(['\r', '\n']).into())
+    }
+
+    /// Ends it at once. Dropping it would first let it close its files.
+    pub fn kill(&mut self) {
+        let _ = self.child.kill();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.input = None;
+        end(&mut self.child);
+        self.guard.iter_mut().for_each(end);
+    }
+}
+
+/// Closes the input of `child`, and waits for it to end by itself or else by force.
+fn end(child: &mut Child) {
+    child.stdin = None;
+    let began = Instant::now();
+    while matches!(child.try_wait(), Ok(None)) && began.elapsed() < GRACE {
+        thread::sleep(Duration::from_millis(1));
+    }
+    let _ = child.kill();
+    let _ = child.wait();
+}
+
+#[cfg(unix)]
+fn start_guard(mut guard: Command, guarded: &mut Command) -> io::Result<Option<Child>> {
+    use std::os::unix::process::CommandExt;
+
+    guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+    let guard = guard.process_group(0).spawn()?;
+    guarded.process_group(guard.id().cast_signed());
+    Ok(Some(guard))
+}
+
+/// Elsewhere a child ends when it next finds its own input closed.
+#[cfg(not(unix))]
+fn start_guard(_: Command, _: &mut Command) -> io::Result<Option<Child>> {
+    Ok(None)
+}

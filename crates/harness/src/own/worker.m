@@ -1,0 +1,79 @@
+% Serves a user's estimator to the harness. worker.rs describes the exchange.
+% It keeps to what MATLAB has too, but for the lines under is_octave.
+is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
+flush = @() [];
+if is_octave
+  flush = @() fflush(stdout);
+  crash_dumps_octave_core(false);
+  page_screen_output(false);
+end
+setup = eval(input('', 's'));
+reply = @(kind, text) fprintf(1, '%s %s %s\n', setup.token, kind, strrep(text, char(10), char(30)));
+receive = @() sscanf(input('', 's'), '%f');
+as_complex = @(parts) complex(parts(1:2:end), parts(2:2:end));
+frame_text = @(frame) sprintf('\n  in %s at line %d of %s', frame.name, frame.line, frame.file);
+own_frames = @(stack) stack(~cellfun(@isempty, {stack.file}));
+describe = @(err) [err.message, strjoin(arrayfun(frame_text, own_frames(err.stack(:).'), 'UniformOutput', false), '')];
+
+try
+  % The current folder comes before the path, so the file cannot be shadowed there.
+  [folder, name] = fileparts(setup.path);
+  cd(folder);
+  addpath(folder);
+  if is_octave && ~strcmp(name, setup.name)
+    source(setup.path);
+  end
+  estimator = str2func(setup.name);
+  takes = nargin(setup.name);
+  if takes == 0 || takes > 2 || nargout(setup.name) == 0
+    error('it must begin: function directions = %s(problem, options)', setup.name);
+  elseif takes == 1 && ~isempty(fieldnames(setup.options))
+    error('the spec gives it options, so it must begin: function directions = %s(problem, options)', setup.name);
+  end
+  options = {};
+  if takes ~= 1
+    options = {setup.options};
+  end
+catch err
+  reply('error', ['it does not load: ', err.message]);
+  exit(1);
+end
+reply('ok', '');
+flush();
+
+while true
+  try
+    header = num2cell(receive());
+  catch
+    exit(0);
+  end
+  [trials, sensors, sources, snapshots, started, sampled, axis_deg] = header{:};
+  positions = receive();
+  seeds = receive();
+  starts = reshape(receive(), started * sources, trials);
+  covariances = reshape(as_complex(receive()), sensors, sensors, trials);
+  samples = reshape(as_complex(receive()), sampled * snapshots, sensors, trials);
+
+  problem = struct('positions', positions, 'sources', sources, 'snapshots', snapshots);
+  problem.steering = @(directions) exp(-2i * pi * positions * cos((directions(:).' - axis_deg) * pi / 180));
+  for trial = 1:trials
+    problem.R = covariances(:, :, trial).';
+    problem.seed = seeds(trial);
+    if started
+      problem.start = starts(:, trial).';
+    end
+    if sampled
+      problem.X = samples(:, :, trial).';
+    end
+    try
+      directions = estimator(problem, options{:});
+      if ~isnumeric(directions) || any(imag(directions(:)))
+        error('directions must be real numbers, and it returned complex ones or a %s', class(directions));
+      end
+      reply('ok', sprintf('%.17g ', real(directions)));
+    catch err
+      reply('error', describe(err));
+    end
+    flush();
+  end
+end

@@ -1,0 +1,72 @@
+//! Reads an estimator that has a `file` in place of a `method`.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::node::Node;
+use crate::methods::{Choice, Language, Options, OwnFile};
+
+pub const KEYS: [&str; 5] = ["file", "function", "options", "samples", "timeout_s"];
+const TIMEOUT_S: f64 = 60.0;
+
+/// The estimator of `table`, under its default label and with no start. `node` is its `file`.
+pub fn read(table: Node, node: Node) -> Result<Choice> {
+    if let Some(method) = table.get("method") {
+        return Err(method.error("give either `method` or `file`"));
+    }
+    let is_known = |own: &Node| KEYS.contains(&own.key) || ["label", "start"].contains(&own.key);
+    if let Some(stray) = table.entries().into_iter().find(|own| !is_known(own)) {
+        let hint = ecme_text::hint(stray.key, &[&KEYS[..], &["label", "start"]].concat());
+        return Err(stray.error(format!(
+            "a `file` has no such key; {hint}. Its own options go in `options = {{ ... }}`"
+        )));
+    }
+
+    node.text()?;
+    let written = node.as_str().unwrap_or_default();
+    let part =
+        |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().into_owned();
+    let (stem, extension) =
+        (part(Path::new(written).file_stem()), part(Path::new(written).extension()));
+    let (language, usual_function) = match extension.to_lowercase().as_str() {
+        "py" => (Language::Python, "estimate"),
+        "m" => (Language::Matlab, stem.as_str()),
+        _ => return Err(node.expected("a file that ends in .py or .m")),
+    };
+    let function = table.optional("function", Node::text)?.unwrap_or(usual_function.into());
+    if !function.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        let remedy = "a function's name has only letters, digits and `_`; rename it";
+        return Err(table.get("function").unwrap_or(node).error(remedy));
+    }
+
+    let mut file = OwnFile {
+        path: written.into(),
+        language,
+        function,
+        samples: table.optional("samples", Node::flag)?.unwrap_or(false),
+        timeout_s: table.optional("timeout_s", Node::positive)?.unwrap_or(TIMEOUT_S),
+        sha256: String::new(),
+    };
+    let path = file.locate(node.path());
+    let unreadable = |cause: &dyn std::fmt::Display| {
+        node.error(format!(
+            "cannot read {}: {cause}; the path is relative to the spec",
+            path.display()
+        ))
+    };
+    if path.exists() && !path.is_file() {
+        return Err(unreadable(&"it is not an ordinary file"));
+    }
+    file.sha256 = OwnFile::digest(&path).map_err(|error| unreadable(&error))?;
+    let options = table.optional("options", options)?.unwrap_or_default();
+    Ok(Choice { method: written.into(), label: stem, start: None, options, file: Some(file) })
+}
+
+fn options(table: Node) -> Result<Options> {
+    if !table.is_table() {
+        return Err(table.expected("a table such as { rank = 3 }"));
+    }
+    let values = table.entries().into_iter().map(|own| (own.key.to_owned(), own.value()));
+    Ok(Options::undeclared(values.collect()))
+}
