@@ -25,6 +25,8 @@ import time_baselines
 from compare import compare
 from timing import SECONDS, Product, Scene, Timer, even, header, row, show
 
+Target = tuple[str, str, str, float]  # its name, the two timers, and their ratio
+
 
 def numpy_timer(scene: Scene, method: str) -> Timer:
     """The reference's time for a trial of `method`."""
@@ -73,17 +75,21 @@ def targets(product: Product) -> bool:
             "reproduce": partial(product.microseconds, "reproduce"),
         },
     )
-    at_least = [
+    at_least: list[Target] = [
         ("NumPy's ECME over `ecme`", "numpy", "ecme", 1500),
         ("NumPy's ECME over `sml` with its search", "numpy", "sml", 300),
         ("doa-py's root-MUSIC over `root-music`", "doa-py", "root-music", 25),
         ("`ecme` on 1 thread over 2", "ecme", "two threads", 1.8),
     ]
-    at_most = [
+    at_most: list[Target] = [
         ("`root-music` at L = 10⁶ over L = 100", "long", "root-music", 1.2),
         ("an ECME iteration at 64 sensors over 16", "64", "16", 20),
         ("`runner reproduce` over one NumPy ECME trial", "reproduce", "numpy", 30),
     ]
+    return judge(t, at_least, at_most)
+
+
+def judge(t: dict[str, float], at_least: list[Target], at_most: list[Target]) -> bool:
     header("ratio of times", "first", "second", "ratio", "target", "met")
     verdicts = []
     for sign, rows in (("≥", at_least), ("≤", at_most)):
@@ -93,6 +99,21 @@ def targets(product: Product) -> bool:
             shown = f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.3g}"
             row(name, show(t[first]), show(t[second]), shown, f"{sign} {target}", "yes" if verdicts[-1] else "NO")
     return all(verdicts)
+
+
+def own_estimators(product: Product) -> bool:
+    """Prints what the harness costs an estimator in Python, and returns whether its targets are met."""
+    os.environ["RUNNER_PYTHON"] = sys.executable
+    idle, root_music = product.scratch / "idle.py", str(Path("examples/root_music.py").resolve())
+    idle.write_text("def estimate(problem):\n    return [50.1, 99.9]\n")
+    # Each worker takes a moment to import NumPy, which a longer run makes small.
+    timer = partial(product.timer, Scene(), seconds=5)
+    t = best_times(3, {"idle": timer(str(idle)), "one": timer(root_music), "two": timer(root_music, threads=2)})
+    return judge(
+        t | {"allowed": 25},
+        [("NumPy's root-MUSIC on 1 thread over 2", "one", "two", 1.7)],
+        [("a Python trial that does nothing over 25 µs", "idle", "allowed", 1)],
+    )
 
 
 def breadth(product: Product) -> None:
@@ -126,6 +147,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("runner", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
+    parser.add_argument("--own", action="store_true", help="time only an estimator in a Python file")
     parser.add_argument("--against", metavar="COMMIT", help="time the working tree beside a build of this commit")
     parser.add_argument("words", nargs="*", help="with --against: only the trials whose names hold one of these")
     arguments = parser.parse_intermixed_args()
@@ -135,7 +157,7 @@ def main() -> int:
         if arguments.against:
             compare(product, arguments.against, arguments.words)
             return 0
-        met = targets(product)
+        met = all([arguments.own or targets(product), own_estimators(product)])
         if arguments.all:
             breadth(product)
     return 0 if met else 1

@@ -36,12 +36,13 @@ class Scene:
         return [direction + self.start_offset for direction in self.directions]
 
     def spec(self, method: str) -> str:
+        """`method` may be the path of a Python file."""
         text = (
             f"snapshots = {self.snapshots}\nfigures = []\n"
             f"array.positions = {json.dumps(self.positions)}\nnoise.powers = {self.noise}\n"
             f"sources.directions = {json.dumps(self.directions)}\n"
             f"sources.powers = 2\nsources.correlation = {self.correlation}\n"
-            f'[[estimators]]\nmethod = "{method}"\n'
+            f"[[estimators]]\n{'file' if method.endswith('.py') else 'method'} = {json.dumps(method)}\n"
         )
         from_the_start = f'start = {self.start}\ninitial_covariances = "identity"\n'
         return text + from_the_start if method in ("ecme", "sage", "am") else text
@@ -62,7 +63,15 @@ class Product:
         subprocess.run([self.runner, *arguments, "--out", self.scratch], check=True, capture_output=True)
         return (time.perf_counter() - began) * 1e6
 
-    def timer(self, scene: Scene, method: str, *flags: str, threads: int = 1, per_iteration: bool = False) -> Timer:
+    def timer(
+        self,
+        scene: Scene,
+        method: str,
+        *flags: str,
+        threads: int = 1,
+        per_iteration: bool = False,
+        seconds: float = SECONDS,
+    ) -> Timer:
         spec = self.scratch / "bench.toml"
 
         def run(trials: int) -> float:
@@ -75,9 +84,9 @@ class Product:
                 return each / float(next(csv.DictReader(summary))["mean_iterations"]) if per_iteration else each
 
         trials = 16
-        while (taken := run(trials) / 1e6) < SECONDS / 4:
+        while (taken := run(trials) / 1e6) < seconds / 4:
             trials *= 4
-        trials = int(trials * max(threads * SECONDS / taken, 1))
+        trials = int(trials * max(threads * seconds / taken, 1))
         return timer
 
     def instruction_sets(self) -> list[str]:
