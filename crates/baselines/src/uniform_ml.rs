@@ -32,7 +32,9 @@ ecme_core::estimator_from_kernel!(UniformMl);
 
 impl Kernel for UniformMl {
     fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        for_uniform_noise(&|started| self.estimate_all(started), problems)
+        // A descent that has not ended by then is crawling, and will not change basins.
+        let probe = Self { max_iterations: self.max_iterations.min(500), ..self.clone() };
+        for_uniform_noise(&|started| probe.estimate_all(started), problems)
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {

@@ -24,14 +24,18 @@ pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> b
     let freedom = sensors * sensors - sources - sources * sources - noise_parameters;
     let allowance = freedom + MISFIT_DEVIATIONS * (2.0 * freedom).sqrt();
 
+    snapshots > SNAPSHOTS_PER_SENSOR * sensors
+        && fit.termination == Termination::Converged
+        && misfit(&data.root, fit.cost, snapshots) < allowance
+        && are_apart(problem, fit)
+        && fit.noise_powers.iter().zip(&data.floors).all(|(&power, floor)| power > 2.0 * floor)
+}
+
+/// Whether no two sources of `fit` could be one.
+pub fn are_apart(problem: &Problem, fit: &Fit) -> bool {
     let (low, high) = problem.array().ends();
     let least_gap = LEAST_GAP / (high - low + 0.5);
     let is_apart =
         |v: usize| fit.cosines[..v].iter().all(|u| (u - fit.cosines[v]).abs() > least_gap);
-
-    snapshots > SNAPSHOTS_PER_SENSOR * sensors
-        && fit.termination == Termination::Converged
-        && misfit(&data.root, fit.cost, snapshots) < allowance
-        && (0..fit.cosines.len()).all(is_apart)
-        && fit.noise_powers.iter().zip(&data.floors).all(|(&power, floor)| power > 2.0 * floor)
+    (0..fit.cosines.len()).all(is_apart)
 }

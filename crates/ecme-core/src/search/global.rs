@@ -190,19 +190,26 @@ impl<'a, S: Simd> Explorer<'a, S> {
             paths.push(Path { trial, fit, next: Move::OneSource });
         }
 
-        let promising: Vec<&Path> = promising.into_iter().map(|index| &paths[index]).collect();
-        let with_one_dropped = |path: &&Path| {
-            let (data, fit) = (&trials[path.trial].data, &path.fit);
-            let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
-            let guess = |v| Guess::new(data, &without(v), &fit.noise_powers);
-            (0..fit.cosines.len()).map(guess).collect()
-        };
-        let guesses = promising.iter().map(with_one_dropped).collect();
-        for (path, fewer) in promising.iter().zip(self.best_of_each(guesses, self.effort(0))) {
-            let decisive = path.fit.cost + DECISIVE_LOSS * unit(&self.model);
-            findings[path.trial].is_certain |= fewer.is_some_and(|fewer| fewer.cost > decisive);
+        let promising = promising.into_iter().map(|index| &paths[index]);
+        let fits: Vec<_> = promising.clone().map(|path| (trials[path.trial], &path.fit)).collect();
+        for (path, loss) in promising.zip(self.least_losses(&fits)) {
+            findings[path.trial].is_certain |= loss > DECISIVE_LOSS;
         }
         paths.retain(|path| !findings[path.trial].is_certain);
+    }
+
+    /// For each fit, the log-likelihood that dropping its least needed source would lose.
+    pub fn least_losses<'t>(&self, fits: &[(&'t Trial, &Fit)]) -> Vec<f64> {
+        let with_one_dropped = |&(trial, fit): &(&'t Trial, &Fit)| {
+            let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
+            let guess = |v| Guess::new(&trial.data, &without(v), &fit.noise_powers);
+            (0..fit.cosines.len()).map(guess).collect()
+        };
+        let fewer = self.best_of_each(fits.iter().map(with_one_dropped).collect(), self.effort(0));
+        let loss = |((_, fit), fewer): (&(_, &Fit), Option<Fit>)| {
+            fewer.map_or(0.0, |fewer| (fewer.cost - fit.cost) / unit(&self.model))
+        };
+        fits.iter().zip(fewer).map(loss).collect()
     }
 
     /// Fits the `open` trials by adding one source at a time, each once the others are off the grid.

@@ -25,7 +25,7 @@ pub enum Criterion {
     UniformNoise,
     /// Eq. (5), but with no credit for a pivot below the noise. That is close to the likelihood
     /// under O ⪰ 0, and stays finite where R is singular.
-    AboveNoise,
+    Constrained,
 }
 
 /// A vector's worth of points, after the elimination of some chosen ones.
@@ -200,7 +200,7 @@ impl<'a, S: Simd> Grid<'a, S> {
         let (norm, power) = (own.norm.get(lane), own.power.get(lane));
         let own_pivot = own.pivot.get(lane);
         let pivot = match self.criterion {
-            Criterion::AboveNoise => own_pivot.max(norm),
+            Criterion::Constrained => own_pivot.max(norm),
             _ => own_pivot,
         };
         if !(norm > DEPENDENT * self.gain && pivot > 0.0) {
@@ -317,14 +317,14 @@ impl<'a, S: Simd> Grid<'a, S> {
         let (depth, sensors) = (self.chosen(), self.broadcast.len() as f64);
         let (prefix, size) = (self.prefixes[depth], (depth + 1) as f64);
         let Cell { norm, mut pivot, mut power, .. } = self.levels[depth][vector];
-        if let Criterion::AboveNoise = self.criterion {
+        if let Criterion::Constrained = self.criterion {
             power += (norm - pivot).max(0.0);
             pivot = pivot.max(norm);
         }
         let trace = power / norm + prefix.trace;
         let log_determinant = (pivot / norm).ln() + prefix.log_determinant;
         let merits = match self.criterion {
-            Criterion::KnownNoise | Criterion::AboveNoise => trace - size - log_determinant,
+            Criterion::KnownNoise | Criterion::Constrained => trace - size - log_determinant,
             Criterion::UniformNoise => {
                 (-trace + sensors).max(f64::EPSILON).ln() * (size - sensors) - log_determinant
             }

@@ -31,7 +31,7 @@ impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
         cosines: &'a [f64],
         noise_powers: &[f64],
     ) -> Self {
-        grid.load(simd, covariance, noise_powers, Criterion::AboveNoise, cosines);
+        grid.load(simd, covariance, noise_powers, Criterion::Constrained, cosines);
         Self { simd, grid, cosines }
     }
 

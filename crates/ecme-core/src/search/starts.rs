@@ -3,6 +3,7 @@
 //! That start is the tuple of the grid wherever the tuple leads to the optimum, so that the search
 //! changes no answer that was right without it.
 
+use super::certainty::are_apart;
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::{GridSearch, ascending, grid};
 use crate::estimator::{in_place, solve_from};
@@ -10,13 +11,17 @@ use crate::sml::Noise;
 use crate::vector::{Kernel, Observer, Simd, solve};
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
+/// A source that adds less log-likelihood than this may be noise. No start is right for that, and
+/// Algorithm 1 can crawl for seconds from any.
+const REAL_SOURCE: f64 = 15.0;
+
 /// Solves problems from their starts.
 type Method<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;
 
 pub(super) struct Found {
     /// The tuple, or else the optimum with its noise powers.
     pub start: Estimate,
-    /// The optimum, if the start is a tuple from which `sml` goes a long way to get there.
+    /// The optimum, if its sources are all real, and `sml` goes a long way from the tuple to it.
     distant_optimum: Option<Estimate>,
 }
 
@@ -25,22 +30,29 @@ pub(super) fn find<S: Simd>(simd: S, problems: &[Problem]) -> Vec<Result<Found, 
         .map(|(problem, tuple)| Trial::new(problem, tuple?.directions, Noise::Nonuniform))
         .collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
-    let optima = Explorer::new(simd, &problems[0], Noise::Nonuniform).optima(&trials);
+    let mut explorer = Explorer::new(simd, &problems[0], Noise::Nonuniform);
+    let optima = explorer.optima(&trials);
 
-    let found = |(trial, optimum): (&&Trial, Option<Optimum>)| {
-        let tuple = Estimate::new(trial.start.clone());
-        let Some(Optimum { fit, is_out_of_reach }) = optimum else {
-            return Found { start: tuple, distant_optimum: None };
-        };
-        let optimum = ascending(fit.cosines);
-        if is_out_of_reach {
-            let start = Estimate { noise_powers: Some(fit.noise_powers), ..optimum };
-            return Found { start, distant_optimum: None };
+    let (mut found, mut distant) = (Vec::new(), Vec::new());
+    for (index, (&trial, optimum)) in trials.iter().zip(&optima).enumerate() {
+        let mut start = Estimate::new(trial.start.clone());
+        if let Some(Optimum { fit, is_out_of_reach }) = optimum {
+            let optimum = ascending(fit.cosines.clone());
+            if *is_out_of_reach {
+                start = Estimate { noise_powers: Some(fit.noise_powers.clone()), ..optimum };
+            } else if !are_near(&problems[0], &start, &optimum) && are_apart(&problems[0], fit) {
+                distant.push((index, (trial, fit)));
+            }
         }
-        let is_distant = !are_near(&problems[0], &tuple, &optimum);
-        Found { start: tuple, distant_optimum: is_distant.then_some(optimum) }
-    };
-    in_place(&prepared, trials.iter().zip(optima).map(found).map(Ok))
+        found.push(Found { start, distant_optimum: None });
+    }
+    let (indices, fits): (Vec<_>, Vec<_>) = distant.into_iter().unzip();
+    for ((index, (_, fit)), loss) in
+        indices.into_iter().zip(&fits).zip(explorer.least_losses(&fits))
+    {
+        found[index].distant_optimum = (loss > REAL_SOURCE).then(|| ascending(fit.cosines.clone()));
+    }
+    in_place(&prepared, found.into_iter().map(Ok))
 }
 
 /// The start of [`Sml`](crate::Sml). From the rough noise powers, it could put another sensor's on
