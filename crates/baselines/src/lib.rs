@@ -23,8 +23,6 @@
 mod am;
 mod bounds;
 mod concentrated;
-#[cfg(test)]
-mod plain;
 mod sage;
 mod subspace;
 mod uniform_ml;

@@ -72,6 +72,7 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::ecme::plain;
     pub use crate::estimator::solve_from;
     pub use crate::initial::{initial_parameters, rough_noise};
     pub use crate::likelihood::misfit;

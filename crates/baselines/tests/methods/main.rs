@@ -4,6 +4,7 @@ mod bounds;
 mod common;
 mod golden;
 mod invariance;
+mod plain;
 mod search;
 mod shortcut;
 mod sml;

@@ -3,10 +3,7 @@
 //! Read `plain.rs` first: it is one iteration as the letter writes it, in thirty lines. This file is
 //! its tuned twin, with a trial in each lane of a vector, and the tests hold the two together.
 
-#[cfg(test)]
-mod plain;
-#[cfg(test)]
-mod tests;
+pub mod plain;
 
 use crate::vector::{
     Descent, Iteration, Kernel, Mask, Observer, Posterior, Real, Simd, get_lane, iterate, simd,

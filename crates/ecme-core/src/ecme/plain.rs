@@ -1,9 +1,10 @@
 //! An iteration of ECME in the letter's own W × W terms. The tests hold the tuned kernel to it.
 
-use crate::{Parameters, Problem, Settings, descend};
+use crate::{Error, Parameters, Problem, Settings, descend};
 
-pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Parameters {
-    let z = problem.residual(old).unwrap();
+/// The parameters after `old`.
+pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<Parameters, Error> {
+    let z = problem.residual(old)?;
     let ao = problem.array().steering(&old.directions) * &old.source_covariance;
 
     // Eqs. (13) and (17).
@@ -20,10 +21,10 @@ pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Paramet
         source_covariance: source_covariance.clone(),
         noise_powers: noise_powers.clone(),
     };
-    at(&descend(
-        |directions| problem.cost(&at(directions)).unwrap(),
-        |directions| problem.cost_gradient(&at(directions)).unwrap(),
+    Ok(at(&descend(
+        |directions| problem.cost(&at(directions)).unwrap_or(f64::NAN),
+        |directions| problem.cost_gradient(&at(directions)).unwrap_or_default(),
         &old.directions,
         settings.gradient_tolerance,
-    ))
+    )))
 }

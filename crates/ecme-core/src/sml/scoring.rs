@@ -64,10 +64,10 @@ impl<S: Simd> Scoring<S> {
             self.inform_on_noise(simd);
         }
 
-        for i in 0..self.information.size() {
+        for (i, &own) in point[..self.information.size()].iter().enumerate() {
             let held = match i.checked_sub(sources) {
-                None => point[i].abs().equals(1.0) & (self.pull[i] * point[i]).gt(0.0),
-                Some(w) => point[i].le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
+                None => own.abs().equals(1.0) & (self.pull[i] * own).gt(0.0),
+                Some(w) => own.le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
             };
             held.assign(&mut self.information.row_mut(i)[i], 0.0);
         }

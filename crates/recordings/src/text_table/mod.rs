@@ -57,7 +57,7 @@ pub fn read(text: &str) -> Result<StoredMatrix> {
     };
     let layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
         Some(layout) => layout,
-        None => Layout::of_complex_cells(&first, &preamble, &text)?,
+        None => Layout::of_complex_cells(&first, &preamble, text)?,
     };
 
     // A spreadsheet writes 3+0i as 3, so a row of plain numbers is data, unless it counts columns.

@@ -144,7 +144,7 @@ pub fn start_until_saved(sandbox: &Sandbox, line: &str) -> Option<Running> {
 fn a_run_killed_twice_carries_on_to_the_same_bytes() {
     let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
     // A run that is over before its second kill proves nothing, so try a longer one.
-    for trials in [10_000, 40_000, 160_000, 640_000] {
+    for trials in [2500, 10_000, 40_000, 160_000, 640_000] {
         let sandbox = Sandbox::new();
         sandbox.write("s.toml", study().replace("333", &trials.to_string()));
         let mut kill = || {

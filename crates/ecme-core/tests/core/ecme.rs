@@ -3,10 +3,8 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::plain;
-use crate::initial::initial_parameters;
-use crate::linalg::eigen;
-use crate::*;
+use ecme_core::internal::{eigen, initial_parameters, plain};
+use ecme_core::*;
 
 fn random_matrix(rng: &mut ChaCha8Rng, rows: usize, columns: usize) -> Matrix {
     let mut part = || rng.random_range(-1.0..1.0);
@@ -56,6 +54,7 @@ fn same_directions(left: &Parameters, right: &Parameters) -> bool {
 /// Whether `solve` no longer gives `answer` when R changes in its last bits.
 fn rounding_decides(
     problem: &Problem,
+    set: InstructionSet,
     answer: &Parameters,
     solve: impl Fn(&Problem) -> Parameters,
 ) -> bool {
@@ -63,7 +62,7 @@ fn rounding_decides(
         let nudged = problem.covariance().scale(1.0 + f64::from(ulps) * f64::EPSILON);
         let sample = SampleCovariance::new(&nudged).unwrap();
         let twin = Problem::new(problem.array(), &sample, problem.sources()).unwrap();
-        let twin = twin.using(problem.instruction_set).starting_at(problem.start().unwrap());
+        let twin = twin.using(set).starting_at(problem.start().unwrap());
         !same_directions(&solve(&twin.unwrap()), answer)
     })
 }
@@ -77,16 +76,17 @@ fn every_instruction_set_follows_the_plain_version_step_by_step() {
             // Each step is compared by itself, since a long zigzag magnifies rounding errors.
             let problem = problem.using(set);
             for (k, pair) in tuned_iterates(&problem).windows(2).enumerate() {
-                let plain =
-                    |problem: &Problem| plain::step(problem, &pair[0], &Settings::default());
+                let plain = |problem: &Problem| {
+                    plain::step(problem, &pair[0], &Settings::default()).unwrap()
+                };
                 let tuned = |problem: &Problem| {
                     tuned_iterates(problem).into_iter().take(k + 2).next_back().unwrap()
                 };
                 let (found, expected) = (&pair[1], plain(&problem));
                 if !same_directions(found, &expected) {
                     assert!(
-                        rounding_decides(&problem, &expected, plain)
-                            || rounding_decides(&problem, found, tuned),
+                        rounding_decides(&problem, set, &expected, plain)
+                            || rounding_decides(&problem, set, found, tuned),
                         "{set:?}: {found:?} against {expected:?}"
                     );
                     has_tie = true;
@@ -131,7 +131,7 @@ fn remark_2_the_source_covariance_keeps_its_null_space() {
         let mut iterate = initial_parameters(&problem, InitialCovariances::Identity).unwrap();
         iterate.source_covariance -= &null * null.adjoint();
         for _ in 0..10 {
-            iterate = plain::step(&problem, &iterate, &Settings::default());
+            iterate = plain::step(&problem, &iterate, &Settings::default()).unwrap();
             assert!((&iterate.source_covariance * &null).norm() < 1e-11);
             let levels = eigen(iterate.source_covariance.clone()).unwrap().0;
             assert_eq!(levels.iter().filter(|&&level| level > 1e-9).count(), sources - 1);
@@ -164,7 +164,8 @@ fn the_gradient_matches_finite_differences() {
 #[test]
 fn reaching_the_cap_is_reported() {
     for_random_problems(3, |problem, _, _| {
-        let settings = Settings { max_iterations: 1, ..Settings::default() };
+        let mut settings = Settings::default();
+        settings.max_iterations = 1;
         let estimate = Ecme::new(settings).estimate(&problem).unwrap();
         assert_eq!((estimate.iterations, estimate.termination), (1, Termination::IterationCap));
     });

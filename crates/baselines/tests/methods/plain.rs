@@ -11,7 +11,7 @@ use ecme_core::{
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 
-use crate::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
+use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
 
 fn inverse(matrix: &Matrix) -> Matrix {
     matrix.clone().try_inverse().unwrap()

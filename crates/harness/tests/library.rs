@@ -1,0 +1,101 @@
+//! What a program that uses the library can rely on.
+
+use std::sync::Mutex;
+
+use ecme_core::{Estimate, Estimator, Failure, GridSearch, Outcome, Problem};
+use ecme_harness::{Error, Experiment, Harness, Method, MethodOption, Registry, Reporter};
+
+const SPEC: &str = "trials = 300\nsnapshots = 50\nfigures = []\narray.sensors = 4\nnoise.powers = 1\n\
+                    sources = { directions = 70, powers = 1 }\n";
+
+fn experiment(more: &str, registry: &Registry) -> Result<Experiment, Error> {
+    Experiment::parse("s.toml", &format!("{SPEC}{more}"), registry)
+}
+
+/// Its start, moved by some degrees.
+struct Shifted(f64);
+
+impl Estimator for Shifted {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        if problem.snapshots() != Some(50) {
+            return Err(Failure::Other("a sweep knows L".into()));
+        }
+        Ok(Estimate::new(vec![problem.start()?[0] + self.0.to_radians()]))
+    }
+}
+
+#[test]
+fn a_registered_method_gets_its_options_and_its_start() {
+    let mut registry = Registry::default();
+    let method = Method::new("shifted", "", |own| Box::new(Shifted(own.number("by").unwrap())));
+    registry
+        .add(method.with_start().with_options([MethodOption::positive("by", 1.0, "")]))
+        .unwrap();
+    let table = "estimators = [{ method = 'shifted', start = 'truth', by = 2.5 }]";
+
+    let results = Harness::default().run(&experiment(table, &registry).unwrap()).unwrap();
+    assert_eq!(results.rows()[0].statistics.bias_deg, Some(2.5));
+    assert!(matches!(experiment(table, &Registry::default()), Err(Error::Spec(_))));
+}
+
+#[test]
+fn a_method_that_no_spec_could_name_is_refused() {
+    let method = |name| Method::new(name, "", |_| Box::new(GridSearch));
+    let clashing = method("mine").with_options([MethodOption::count("label", None, 9, "")]);
+    for method in [method("Root_Music"), method("truth"), method("two words"), clashing] {
+        assert!(matches!(Registry::default().add(method), Err(Error::Estimator(_))));
+    }
+}
+
+#[derive(Default)]
+struct Log {
+    warnings: Mutex<Vec<String>>,
+    done: Mutex<Vec<u64>>,
+    stops_after: Option<u64>,
+}
+
+impl Reporter for Log {
+    fn warning(&self, message: &str) {
+        self.warnings.lock().unwrap().push(message.into());
+    }
+
+    fn progress(&self, _: &str, done: u64, _: u64) {
+        self.done.lock().unwrap().push(done);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.stops_after.is_some_and(|limit| self.done.lock().unwrap().last() > Some(&limit))
+    }
+}
+
+#[test]
+fn the_caller_hears_of_warnings_and_progress_and_can_cancel() {
+    let more = "array.spacing = 0.7\nestimators = [{ method = 'root-music' }]";
+    let (experiment, log) = (experiment(more, &Registry::default()).unwrap(), Log::default());
+    Harness::default().reporting_to(&log).run(&experiment).unwrap();
+    assert!(log.warnings.lock().unwrap()[0].contains("aliasing"));
+    let done = log.done.into_inner().unwrap();
+    assert!(done.is_sorted() && (done[0], done[done.len() - 1]) == (0, 300));
+
+    let endless = experiment.with_trials(1_000_000_000).unwrap();
+    let impatient = Log { stops_after: Some(100), ..Log::default() };
+    let outcome = Harness::default().reporting_to(&impatient).run(&endless);
+    assert!(matches!(outcome, Err(Error::Cancelled)));
+}
+
+#[test]
+fn stored_results_are_those_of_a_run_in_memory_and_can_be_checked() {
+    let (harness, folder) = (Harness::default(), tempfile::tempdir().unwrap());
+    let [plain, smoothed] = ["", ", subarray = 2"].map(|option| {
+        let table = format!("estimators = [{{ method = 'root-music'{option} }}]");
+        experiment(&table, &Registry::default()).unwrap()
+    });
+    assert!(matches!(harness.check(&plain, &folder), Err(Error::Results(_))));
+
+    let stored = harness.run_into(&plain, &folder).unwrap();
+    assert_eq!(stored.to_string(), harness.run(&plain).unwrap().to_string());
+    assert!(harness.check(&plain, &folder).unwrap().is_unchanged());
+    assert!(
+        harness.check(&smoothed, &folder).unwrap().differences().any(|own| own.contains("RMSE"))
+    );
+}
