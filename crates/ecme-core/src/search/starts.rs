@@ -13,7 +13,7 @@ use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// A source that adds less log-likelihood than this may be noise. No start is right for that, and
 /// Algorithm 1 can crawl for seconds from any.
-const REAL_SOURCE: f64 = 15.0;
+const REAL_SOURCE: f64 = 8.0;
 
 /// Solves problems from their starts.
 type Method<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;

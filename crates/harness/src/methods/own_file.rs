@@ -1,6 +1,5 @@
 //! How a spec names an estimator in a user's own file.
 
-use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -37,12 +36,12 @@ impl OwnFile {
     }
 
     /// Line endings do not count, since git changes them from one system to the next.
-    pub fn digest(path: &Path) -> io::Result<String> {
+    pub fn digest(code: &[u8]) -> String {
         let mut hash = Sha256::new();
-        for line in std::fs::read(path)?.split(|&byte| byte == b'\n') {
+        for line in code.split(|&byte| byte == b'\n') {
             hash.update(line.strip_suffix(b"\r").unwrap_or(line));
             hash.update(b"\n");
         }
-        Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+        hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
     }
 }

@@ -133,7 +133,7 @@ impl OwnEstimator<'_> {
 
     fn check_unchanged(&self) -> Result<()> {
         ensure!(
-            OwnFile::digest(&self.path).is_ok_and(|digest| digest == self.file.sha256),
+            std::fs::read(&self.path).is_ok_and(|code| OwnFile::digest(&code) == self.file.sha256),
             "it has changed since the run began, and one curve cannot mix two versions. Run again for the new one, or restore it to carry on"
         );
         Ok(())

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use ecme_text::{excerpt, hint};
 
 use super::node::Node;
 use crate::methods::{Choice, Language, Options, OwnFile};
@@ -17,7 +18,7 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
     }
     let is_known = |own: &Node| KEYS.contains(&own.key) || ["label", "start"].contains(&own.key);
     if let Some(stray) = table.entries().into_iter().find(|own| !is_known(own)) {
-        let hint = ecme_text::hint(stray.key, &[&KEYS[..], &["label", "start"]].concat());
+        let hint = hint(stray.key, &[&KEYS[..], &["label", "start"]].concat());
         return Err(stray.error(format!(
             "a `file` has no such key; {hint}. Its own options go in `options = {{ ... }}`"
         )));
@@ -58,9 +59,19 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
     if path.exists() && !path.is_file() {
         return Err(unreadable(&"it is not an ordinary file"));
     }
-    file.sha256 = OwnFile::digest(&path).map_err(|error| unreadable(&error))?;
+    let code = std::fs::read(&path).map_err(|error| unreadable(&error))?;
+    if code.contains(&0) {
+        return Err(node.error("this file is UTF-16, or not text; save it as UTF-8"));
+    }
+    file.sha256 = OwnFile::digest(&code);
     let options = table.optional("options", options)?.unwrap_or_default();
-    Ok(Choice { method: written.into(), label: stem, start: None, options, file: Some(file) })
+    Ok(Choice {
+        method: excerpt(written),
+        label: excerpt(&stem),
+        start: None,
+        options,
+        file: Some(file),
+    })
 }
 
 fn options(table: Node) -> Result<Options> {

@@ -36,8 +36,10 @@ fn with_function(extension: &str, body: &str) -> Sandbox {
 fn a_mistake_in_the_table_is_refused_on_its_line() {
     let sandbox = with_function("py", "return [1, 2]");
     sandbox.write("my-method.m", "");
+    sandbox.write("wide.py", b"\xff\xfe#\0");
     for (table, line, words) in [
         ("file = 'absent.py'", 17, "cannot read absent.py"),
+        ("file = 'wide.py'", 17, "save it as UTF-8"),
         ("file = 'mine.r'", 17, ".py or .m"),
         ("file = 'my-method.m'", 17, "rename"),
         ("file = 'mine.py'\nmethod = 'sml'", 18, "either"),
