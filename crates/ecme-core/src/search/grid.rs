@@ -168,7 +168,7 @@ impl<'a, S: Simd> Grid<'a, S> {
         }
         self.criterion = criterion;
         self.gain = noise_powers.iter().map(|power| power.recip()).sum();
-        self.rows.iter_mut().for_each(Vec::clear);
+        self.rows.fill(Vec::new());
         self.tuple.clear();
         for (w, power) in noise_powers.iter().enumerate() {
             let weight = Real::splat(simd, power.recip());
