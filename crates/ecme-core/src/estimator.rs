@@ -34,6 +34,18 @@ pub trait Estimator: Send + Sync {
     }
 }
 
+/// Has `solve` work on each run of `problems` that can share a vector.
+pub fn in_like_runs(
+    problems: &[Problem],
+    solve: &mut dyn FnMut(&[Problem]) -> Vec<Outcome>,
+) -> Vec<Outcome> {
+    let mut outcomes = Vec::with_capacity(problems.len());
+    for alike in problems.chunk_by(Problem::is_like) {
+        outcomes.extend(solve(alike).into_iter().map(|own| own.and_then(Estimate::checked)));
+    }
+    outcomes
+}
+
 /// Has `solve` work on each of `problems` from its start. Where the start failed, so does the trial.
 pub fn solve_from(
     problems: &[Problem],

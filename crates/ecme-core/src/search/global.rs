@@ -9,10 +9,9 @@
 //! advance together, which keeps the lanes of [`climb`] full.
 
 use super::certainty::{DECISIVE_LOSS, looks_right};
-use super::grid::Grid;
+use super::grid::{self, Grid};
 use super::moves::Moves;
 use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
-use crate::vector::Simd;
 use crate::{Failure, Matrix, Problem, Sml, Termination};
 
 /// Optima that differ by less than this in log-likelihood are as good as each other.
@@ -93,17 +92,16 @@ enum Move {
     TwoSources,
 }
 
-pub struct Explorer<'a, S: Simd> {
-    simd: S,
+pub struct Explorer<'a> {
     /// A problem like all those that are searched.
     model: Problem<'a>,
     noise: Noise,
-    grid: Grid<'a, S>,
+    grid: Box<dyn Grid + 'a>,
 }
 
-impl<'a, S: Simd> Explorer<'a, S> {
-    pub fn new(simd: S, model: &Problem<'a>, noise: Noise) -> Self {
-        Self { simd, model: *model, noise, grid: Grid::new(simd, model.array(), model.sources()) }
+impl<'a> Explorer<'a> {
+    pub fn new(model: &Problem<'a>, noise: Noise) -> Self {
+        Self { model: *model, noise, grid: grid::for_problem(model) }
     }
 
     /// The best fit found for each trial, if there is any.
@@ -222,8 +220,7 @@ impl<'a, S: Simd> Explorer<'a, S> {
                     Some(fit) => (&fit.cosines[..], &fit.noise_powers),
                     None => (&[][..], &data.rough_noise),
                 };
-                let mut moves =
-                    Moves::new(self.simd, &mut self.grid, covariance, cosines, noise_powers);
+                let mut moves = Moves::new(&mut *self.grid, covariance, cosines, noise_powers);
                 Vec::from_iter(moves.add_one().map(|tuple| Guess::new(data, &tuple, noise_powers)))
             });
             let guesses = guesses.collect();
@@ -240,8 +237,7 @@ impl<'a, S: Simd> Explorer<'a, S> {
         let (Trial { covariance, data, .. }, Fit { cosines, .. }) = (trial, &path.fit);
         let mut guesses = Vec::new();
         for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
-            let mut moves =
-                Moves::new(self.simd, &mut self.grid, covariance, cosines, noise_powers);
+            let mut moves = Moves::new(&mut *self.grid, covariance, cosines, noise_powers);
             let tuples = match path.next {
                 Move::OneSource => Vec::from_iter(moves.move_one()),
                 Move::TwoSources => moves.move_two(PAIR_GUESSES),
@@ -265,8 +261,7 @@ impl<'a, S: Simd> Explorer<'a, S> {
     fn best_of_each(&self, groups: Vec<Vec<Guess>>, effort: Effort) -> Vec<Option<Fit>> {
         let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
         let guesses: Vec<Guess> = groups.into_iter().flatten().collect();
-        let mut fits =
-            climb(self.simd, self.model.array(), self.noise, &guesses, effort, None).into_iter();
+        let mut fits = climb(&self.model, self.noise, &guesses, effort, None).into_iter();
         let best =
             |size| fits.by_ref().take(size).flatten().min_by(|a, b| a.cost.total_cmp(&b.cost));
         sizes.into_iter().map(best).collect()

@@ -1,14 +1,8 @@
-//! Scores every grid point as the next member of a tuple. Here a lane holds a point, not a trial.
-//!
-//! Eqs. (5) and (6) need only the trace and the determinant of P⁻¹S, which is R̃ within the span
-//! of the tuple's steering vectors. Both grow by one term as a point joins, so choosing a point
-//! eliminates it from all the others, as in a Cholesky factorisation.
+//! A grid of directions, from which a tuple is chosen one point at a time.
 
-use crate::vector::{Complex, LaneMatrix, Real, Simd, dot, dot_conj, simd, steer};
-use crate::{Array, Matrix};
-
-/// A point cannot join a tuple that leaves less than this share of its steering vector.
-const DEPENDENT: f64 = 1e-6;
+use super::grid_lanes::Lanes;
+use crate::vector::with_simd;
+use crate::{Array, Matrix, Problem};
 
 /// The size of the grid, which is even in cos β: about six points to a beamwidth.
 pub fn points(array: &Array, sources: usize) -> usize {
@@ -28,307 +22,53 @@ pub enum Criterion {
     Constrained,
 }
 
-/// A vector's worth of points, after the elimination of some chosen ones.
-#[derive(Clone, Copy)]
-struct Cell<S: Simd> {
-    /// The pivot in P: the squared norm of what is left of the steering vector.
-    norm: Real<S>,
-    /// The pivot in S.
-    pivot: Real<S>,
-    /// The quadratic form of R̃ on what is left of the steering vector.
-    power: Real<S>,
-    /// The point's entries, for the last chosen point, in the updates of those three.
-    by_norm: Complex<S>,
-    by_pivot: Complex<S>,
-    by_power: Complex<S>,
-}
+/// Is shown a point, the tuple's cosines with it, their merit, and the bar, which it may raise.
+pub type Visitor<'a> = &'a mut dyn FnMut(usize, &[f64], f64, &mut f64);
 
-/// The trace and the log-determinant of P⁻¹S over some chosen points.
-#[derive(Clone, Copy, Default)]
-struct Prefix {
-    trace: f64,
-    log_determinant: f64,
+/// A grid for problems like `model`.
+pub fn for_problem<'a>(model: &Problem<'a>) -> Box<dyn Grid + 'a> {
+    with_simd!(model.instruction_set, simd => {
+        Box::new(Lanes::new(simd, model.array(), model.sources()))
+    })
 }
 
 /// The points of the grid come first, and then any that are held off it.
-pub struct Grid<'a, S: Simd> {
-    array: &'a Array,
-    points: usize,
-    /// The cosines of the held points.
-    held: Vec<f64>,
-    criterion: Criterion,
-    /// Σ 1/δ, the squared norm of every whitened steering vector.
-    gain: f64,
-    /// a, Q⁻¹a and R Q⁻¹a, with a row for each vector's worth of points.
-    steering: LaneMatrix<S>,
-    weighted: LaneMatrix<S>,
-    image: LaneMatrix<S>,
-    /// A row of R, or one point's Q⁻¹a, in every lane.
-    broadcast: Vec<Complex<S>>,
-    /// Each point's row of P and of S, kept once computed.
-    rows: Vec<Vec<[Complex<S>; 2]>>,
-    /// The cells after none, one, two, … of the chosen points.
-    levels: Vec<Vec<Cell<S>>>,
-    prefixes: Vec<Prefix>,
-    /// The cosines of the chosen points.
-    tuple: Vec<f64>,
-}
-
-impl<'a, S: Simd> Grid<'a, S> {
-    const LANES: usize = Real::<S>::LANES;
-
-    #[simd]
-    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
-        let points = points(array, sources);
-        let vectors = points.div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
-        let (zero, none) = (Real::splat(simd, 0.0), Complex::zero(simd));
-        let cell = Cell {
-            norm: zero,
-            pivot: zero,
-            power: zero,
-            by_norm: none,
-            by_pivot: none,
-            by_power: none,
-        };
-        let table = LaneMatrix::zeros(simd, vectors, array.sensors());
-        let mut grid = Self {
-            array,
-            points,
-            held: Vec::new(),
-            criterion: Criterion::KnownNoise,
-            gain: 0.0,
-            steering: table.clone(),
-            weighted: table.clone(),
-            image: table,
-            broadcast: vec![none; array.sensors()],
-            rows: vec![Vec::new(); vectors * Self::LANES],
-            levels: vec![vec![cell; vectors]; sources],
-            prefixes: vec![Prefix::default(); sources],
-            tuple: Vec::with_capacity(sources),
-        };
-        for vector in 0..grid.vectors() {
-            grid.steer(simd, vector);
-        }
-        grid
-    }
-
-    #[inline(always)]
-    fn steer(&mut self, simd: S, vector: usize) {
-        let mut cosines = Real::splat(simd, 0.0);
-        for lane in 0..Self::LANES {
-            cosines.set(lane, self.cosine(vector * Self::LANES + lane));
-        }
-        steer(self.array, cosines, self.steering.row_mut(vector));
-    }
-
-    /// How many vectors the points fill, the held ones included.
-    fn vectors(&self) -> usize {
-        self.held_point(self.held.len()).div_ceil(Self::LANES)
-    }
+pub trait Grid {
+    /// How many points the grid itself has.
+    fn points(&self) -> usize;
 
     /// The point for the held direction `index`.
-    pub fn held_point(&self, index: usize) -> usize {
-        self.points.next_multiple_of(Self::LANES) + index
-    }
+    fn held_point(&self, index: usize) -> usize;
 
-    pub fn points(&self) -> usize {
-        self.points
-    }
-
-    pub fn cosine(&self, point: usize) -> f64 {
-        let held = point.checked_sub(self.held_point(0)).and_then(|index| self.held.get(index));
-        held.copied().unwrap_or(1.0 - (2 * point + 1) as f64 / self.points as f64)
-    }
-
-    /// How many points are chosen.
-    pub fn chosen(&self) -> usize {
-        self.tuple.len()
-    }
-
-    /// Forgets all but the first `count` chosen points.
-    pub fn keep(&mut self, count: usize) {
-        self.tuple.truncate(count);
-    }
+    fn cosine(&self, point: usize) -> f64;
 
     /// Begins a search of `covariance`, with no point chosen. The cosines `held` can be chosen
     /// too, but are never scanned.
-    #[simd]
-    pub fn load(
-        &mut self,
-        simd: S,
-        covariance: &Matrix,
-        noise_powers: &[f64],
-        criterion: Criterion,
-        held: &[f64],
-    ) {
-        held.clone_into(&mut self.held);
-        let vectors = self.vectors();
-        for vector in self.held_point(0) / Self::LANES..vectors {
-            self.steer(simd, vector);
-        }
-        self.criterion = criterion;
-        self.gain = noise_powers.iter().map(|power| power.recip()).sum();
-        self.rows.fill(Vec::new());
-        self.tuple.clear();
-        for (w, power) in noise_powers.iter().enumerate() {
-            let weight = Real::splat(simd, power.recip());
-            for vector in 0..vectors {
-                self.weighted[(vector, w)] = self.steering[(vector, w)].scale(weight);
-            }
-        }
-        for (w, column) in covariance.column_iter().enumerate() {
-            for (lanes, &entry) in self.broadcast.iter_mut().zip(&column) {
-                *lanes = Complex::splat(simd, entry.conj());
-            }
-            for vector in 0..vectors {
-                self.image[(vector, w)] = dot(simd, &self.broadcast, self.weighted.row(vector));
-            }
-        }
-        for (vector, cell) in self.levels[0][..vectors].iter_mut().enumerate() {
-            cell.norm = Real::splat(simd, self.gain);
-            cell.power = dot_conj(simd, self.weighted.row(vector), self.image.row(vector)).re;
-            cell.pivot = cell.power;
-        }
-    }
+    fn load(&mut self, covariance: &Matrix, noise_powers: &[f64], by: Criterion, held: &[f64]);
+
+    /// How many points are chosen.
+    fn chosen(&self) -> usize;
+
+    /// Forgets all but the first `count` chosen points.
+    fn keep(&mut self, count: usize);
 
     /// Adds `point` to the tuple and eliminates it from the points from `first` on, unless it
     /// depends on those already chosen.
-    #[simd]
-    pub fn choose(&mut self, simd: S, point: usize, first: usize) -> bool {
-        let (depth, home, lane) = (self.chosen(), point / Self::LANES, point % Self::LANES);
-        let own = &self.levels[depth][home];
-        let (norm, power) = (own.norm.get(lane), own.power.get(lane));
-        let own_pivot = own.pivot.get(lane);
-        let pivot = match self.criterion {
-            Criterion::Constrained => own_pivot.max(norm),
-            _ => own_pivot,
-        };
-        if !(norm > DEPENDENT * self.gain && pivot > 0.0) {
-            return false;
-        }
-        self.compute_row(simd, point);
+    fn choose(&mut self, point: usize, first: usize) -> bool;
 
-        let [per_norm, per_pivot, half_level] =
-            [norm.sqrt().recip(), pivot.sqrt().recip(), 0.5 * power / norm];
-        for vector in first / Self::LANES..self.vectors() {
-            let [mut in_norm, mut in_pivot] = self.rows[point][vector];
-            let mut in_power = in_pivot;
-            for level in &self.levels[1..=depth] {
-                let (own, cell) = (&level[home], &level[vector]);
-                let by_norm = Complex::splat(simd, -own.by_norm.get(lane).conj());
-                let by_pivot = Complex::splat(simd, -own.by_pivot.get(lane).conj());
-                let by_power = Complex::splat(simd, -own.by_power.get(lane).conj());
-                in_norm = by_norm.mul_add(cell.by_norm, in_norm);
-                in_pivot = by_pivot.mul_add(cell.by_pivot, in_pivot);
-                in_power = by_power.mul_add(cell.by_norm, by_norm.mul_add(cell.by_power, in_power));
-            }
-            let by_norm = in_norm.scale(Real::splat(simd, per_norm));
-            let by_pivot = in_pivot.scale(Real::splat(simd, per_pivot));
-            let by_power = in_power.scale(Real::splat(simd, per_norm))
-                - by_norm.scale(Real::splat(simd, half_level));
-            let before = &self.levels[depth][vector];
-            self.levels[depth + 1][vector] = Cell {
-                norm: before.norm - by_norm.norm_sqr(),
-                pivot: before.pivot - by_pivot.norm_sqr(),
-                power: before.power - by_norm.inner(by_power) * 2.0,
-                by_norm,
-                by_pivot,
-                by_power,
-            };
-        }
-        self.prefixes[depth + 1] = Prefix {
-            trace: self.prefixes[depth].trace + (power + (pivot - own_pivot)) / norm,
-            log_determinant: self.prefixes[depth].log_determinant + (pivot / norm).ln(),
-        };
-        self.tuple.push(self.cosine(point));
-        true
-    }
+    /// Tries each point from `first` on as the tuple's next, and visits those whose merit is above
+    /// `bar`.
+    fn scan(&mut self, first: usize, bar: &mut f64, visit: Visitor);
 
-    #[inline(always)]
-    fn compute_row(&mut self, simd: S, point: usize) {
-        let (vectors, row) = (self.vectors(), &mut self.rows[point]);
-        if !row.is_empty() {
-            return;
-        }
-        for (lanes, entry) in self.broadcast.iter_mut().zip(self.weighted.row(point / Self::LANES))
-        {
-            *lanes = Complex::splat(simd, entry.get(point % Self::LANES));
-        }
-        row.reserve_exact(self.steering.rows());
-        for vector in 0..vectors {
-            let gram = dot_conj(simd, &self.broadcast, self.steering.row(vector));
-            row.push([gram, dot_conj(simd, &self.broadcast, self.image.row(vector))]);
-        }
-    }
-
-    /// Tries each point from `first` on as the tuple's next. Where the merit is above `bar`, shows
-    /// `visit` the point, the tuple's cosines and the merit, and lets it raise the bar.
-    #[simd]
-    pub fn scan(
-        &mut self,
-        simd: S,
-        first: usize,
-        bar: &mut f64,
-        visit: &mut impl FnMut(usize, &[f64], f64, &mut f64),
-    ) {
-        for vector in first / Self::LANES..self.points.div_ceil(Self::LANES) {
-            let merits = self.merits(vector);
-            for lane in merits.gt(*bar).lanes() {
-                let point = vector * Self::LANES + lane;
-                if (first..self.points).contains(&point) && merits.get(lane) > *bar {
-                    self.tuple.push(self.cosine(point));
-                    visit(point, &self.tuple, merits.get(lane), bar);
-                    self.tuple.pop();
-                }
-            }
-        }
-    }
+    /// The points that would be a better next one than their neighbours, with their merits.
+    fn peaks(&self) -> Vec<(usize, f64)>;
 
     /// The best next point for the tuple, and the merit with it.
-    pub fn best_next(&mut self, simd: S) -> Option<(usize, f64)> {
+    fn best_next(&mut self) -> Option<(usize, f64)> {
         let (mut best, mut bar) = (None, f64::NEG_INFINITY);
-        self.scan(simd, 0, &mut bar, &mut |point, _, merit, bar| {
+        self.scan(0, &mut bar, &mut |point, _, merit, bar| {
             (best, *bar) = (Some((point, merit)), merit);
         });
         best
-    }
-
-    /// The points that would be a better next one than their neighbours, with their merits.
-    #[simd]
-    pub fn peaks(&self, _simd: S) -> Vec<(usize, f64)> {
-        // The ends have only one neighbour.
-        let mut profile = Vec::with_capacity(self.held_point(2));
-        profile.push(f64::NEG_INFINITY);
-        for vector in 0..self.points.div_ceil(Self::LANES) {
-            let merits = self.merits(vector);
-            profile.extend((0..Self::LANES).map(|lane| merits.get(lane)));
-        }
-        profile.truncate(self.points + 1);
-        profile.push(f64::NEG_INFINITY);
-        (profile.array_windows().enumerate())
-            .filter(|(_, [before, own, after])| own > before && own >= after)
-            .map(|(point, &[_, own, _])| (point, own))
-            .collect()
-    }
-
-    /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
-    #[inline(always)]
-    fn merits(&self, vector: usize) -> Real<S> {
-        let (depth, sensors) = (self.chosen(), self.broadcast.len() as f64);
-        let (prefix, size) = (self.prefixes[depth], (depth + 1) as f64);
-        let Cell { norm, mut pivot, mut power, .. } = self.levels[depth][vector];
-        if let Criterion::Constrained = self.criterion {
-            power += (norm - pivot).max(0.0);
-            pivot = pivot.max(norm);
-        }
-        let trace = power / norm + prefix.trace;
-        let log_determinant = (pivot / norm).ln() + prefix.log_determinant;
-        let merits = match self.criterion {
-            Criterion::KnownNoise | Criterion::Constrained => trace - size - log_determinant,
-            Criterion::UniformNoise => {
-                (-trace + sensors).max(f64::EPSILON).ln() * (size - sensors) - log_determinant
-            }
-        };
-        (norm.gt(DEPENDENT * self.gain) & pivot.gt(0.0)).select(merits, f64::NEG_INFINITY)
     }
 }

@@ -3,14 +3,15 @@
 mod certainty;
 mod global;
 mod grid;
+mod grid_lanes;
 mod moves;
 pub(crate) mod starts;
 mod tuples;
 
 use grid::Grid;
 
-use crate::vector::{Kernel, Observer, Simd};
-use crate::{Estimate, Outcome, Problem};
+use crate::estimator::in_like_runs;
+use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// The default start: directions in the basin of the global optimum of problem (3).
 ///
@@ -34,30 +35,45 @@ pub struct GridSearch;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UniformGrid;
 
-crate::estimator_from_kernel!(Search, GridSearch, UniformGrid);
+impl Estimator for Search {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
 
-impl Kernel for Search {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let found = starts::find(simd, problems).into_iter();
-        found.map(|found| Ok(Estimate::new(found?.start.directions))).collect()
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
+        starts::for_sml(problems).into_iter().map(directions_alone).collect()
     }
 }
 
-impl Kernel for GridSearch {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let mut grid = Grid::new(simd, problems[0].array(), problems[0].sources());
-        let search = |problem| tuples::likeliest(simd, &mut grid, problem).map(ascending);
-        problems.iter().map(search).collect()
+impl Estimator for GridSearch {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        on_the_grid(problems, tuples::likeliest)
     }
 }
 
-impl Kernel for UniformGrid {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let mut grid = Grid::new(simd, problems[0].array(), problems[0].sources());
-        let search =
-            |problem| tuples::likeliest_in_uniform_noise(simd, &mut grid, problem).map(ascending);
-        problems.iter().map(search).collect()
+impl Estimator for UniformGrid {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
     }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        on_the_grid(problems, tuples::likeliest_in_uniform_noise)
+    }
+}
+
+fn on_the_grid(
+    problems: &[Problem],
+    best_tuple: fn(&mut dyn Grid, &Problem) -> Result<Vec<f64>, Failure>,
+) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |alike| {
+        let mut grid = grid::for_problem(&alike[0]);
+        alike.iter().map(|problem| best_tuple(&mut *grid, problem).map(ascending)).collect()
+    })
 }
 
 fn ascending(cosines: Vec<f64>) -> Estimate {

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
-use crate::vector::Simd;
 
 /// A moved source is tried at this many peaks, since the best is usually where it was.
 const PEAKS: usize = 3;
@@ -17,22 +16,20 @@ const PULL: usize = 2;
 type Candidate = (Vec<f64>, f64);
 
 /// The directions of a fit, held on a grid under some noise powers.
-pub struct Moves<'a, 'g, S: Simd> {
-    simd: S,
-    grid: &'a mut Grid<'g, S>,
+pub struct Moves<'a> {
+    grid: &'a mut dyn Grid,
     cosines: &'a [f64],
 }
 
-impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
+impl<'a> Moves<'a> {
     pub fn new(
-        simd: S,
-        grid: &'a mut Grid<'g, S>,
+        grid: &'a mut dyn Grid,
         covariance: &Matrix,
         cosines: &'a [f64],
         noise_powers: &[f64],
     ) -> Self {
-        grid.load(simd, covariance, noise_powers, Criterion::Constrained, cosines);
-        Self { simd, grid, cosines }
+        grid.load(covariance, noise_powers, Criterion::Constrained, cosines);
+        Self { grid, cosines }
     }
 
     /// The best tuple with one more source.
@@ -59,14 +56,12 @@ impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
         self.grid.keep(0);
         (0..self.cosines.len())
             .filter(|v| !gone.contains(v))
-            .map(|v| {
-                self.grid.choose(self.simd, self.grid.held_point(v), 0).then_some(self.cosines[v])
-            })
+            .map(|v| self.grid.choose(self.grid.held_point(v), 0).then_some(self.cosines[v]))
             .collect()
     }
 
     fn best_peaks(&self, count: usize) -> Vec<(usize, f64)> {
-        let mut peaks = self.grid.peaks(self.simd);
+        let mut peaks = self.grid.peaks();
         peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
         peaks.truncate(count);
         peaks
@@ -88,8 +83,8 @@ impl<'a, 'g, S: Simd> Moves<'a, 'g, S> {
             self.best_peaks(FIRST_PEAKS).into_iter().flat_map(around).collect();
         for first in firsts {
             self.grid.keep(held.len());
-            if self.grid.choose(self.simd, first, 0)
-                && let Some((second, merit)) = self.grid.best_next(self.simd)
+            if self.grid.choose(first, 0)
+                && let Some((second, merit)) = self.grid.best_next()
             {
                 let pair = [first, second].map(|point| self.grid.cosine(point));
                 candidates.push(([&held[..], &pair].concat(), merit));

@@ -6,9 +6,8 @@
 use super::certainty::are_apart;
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::{GridSearch, ascending, grid};
-use crate::estimator::{in_place, solve_from};
+use crate::estimator::{in_like_runs, in_place, solve_from};
 use crate::sml::Noise;
-use crate::vector::{Kernel, Observer, Simd, solve};
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// A source that adds less log-likelihood than this may be noise. No start is right for that, and
@@ -18,19 +17,20 @@ const REAL_SOURCE: f64 = 8.0;
 /// Solves problems from their starts.
 type Method<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;
 
-pub(super) struct Found {
+struct Found {
     /// The tuple, or else the optimum with its noise powers.
-    pub start: Estimate,
+    start: Estimate,
     /// The optimum, if its sources are all real, and `sml` goes a long way from the tuple to it.
     distant_optimum: Option<Estimate>,
 }
 
-pub(super) fn find<S: Simd>(simd: S, problems: &[Problem]) -> Vec<Result<Found, Failure>> {
-    let prepared: Vec<_> = (problems.iter().zip(GridSearch.solve(simd, problems, None)))
+/// Searches `problems`, which are all alike.
+fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
+    let prepared: Vec<_> = (problems.iter().zip(GridSearch.estimate_all(problems)))
         .map(|(problem, tuple)| Trial::new(problem, tuple?.directions, Noise::Nonuniform))
         .collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
-    let mut explorer = Explorer::new(simd, &problems[0], Noise::Nonuniform);
+    let mut explorer = Explorer::new(&problems[0], Noise::Nonuniform);
     let optima = explorer.optima(&trials);
 
     let (mut found, mut distant) = (Vec::new(), Vec::new());
@@ -57,36 +57,27 @@ pub(super) fn find<S: Simd>(simd: S, problems: &[Problem]) -> Vec<Result<Found, 
 
 /// The start of [`Sml`](crate::Sml). From the rough noise powers, it could put another sensor's on
 /// its floor than the optimum does.
-pub struct ForSml;
-
-impl Kernel for ForSml {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        find(simd, problems).into_iter().map(|found| Ok(found?.start)).collect()
-    }
+pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |alike| {
+        find(alike).into_iter().map(|found| Ok(found?.start)).collect()
+    })
 }
 
 /// The start of a method that takes small steps, and so may not get as far as `sml` does. Where the
 /// tuple is far from the optimum, the method is tried from both.
-#[inline(never)]
 pub fn for_method(method: Method, problems: &[Problem]) -> Vec<Outcome> {
-    solve(&ForMethod(method), problems, None)
-}
-
-struct ForMethod<'a>(Method<'a>);
-
-impl Kernel for ForMethod<'_> {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |problems| {
         let (mut starts, mut rivals) = (Vec::new(), Vec::new());
-        for (index, found) in find(simd, problems).into_iter().enumerate() {
+        for (index, found) in find(problems).into_iter().enumerate() {
             starts.push(found.map(|found| {
                 rivals.extend(found.distant_optimum.map(|optimum| (index, optimum)));
                 Estimate::new(found.start.directions)
             }));
         }
         let own = rivals.iter().map(|&(index, _)| (index, starts[index].clone()));
-        let ends = ends_from(self.0, problems, own);
+        let ends = ends_from(method, problems, own);
         let others = rivals.iter().map(|(index, rival)| (*index, Ok(rival.clone())));
-        let rival_ends = ends_from(self.0, problems, others);
+        let rival_ends = ends_from(method, problems, others);
         for ((index, rival), (end, rival_end)) in
             rivals.into_iter().zip(ends.iter().zip(&rival_ends))
         {
@@ -97,7 +88,7 @@ impl Kernel for ForMethod<'_> {
             }
         }
         starts
-    }
+    })
 }
 
 /// The start of a `method` that minimises eq. (6), from a search under uniform noise.
@@ -110,7 +101,7 @@ pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
     let ends = solve_from(problems, &starts, method);
     let furthest: Vec<Outcome> =
         ends.iter().zip(&starts).map(|(end, tuple)| end.clone().or(tuple.clone())).collect();
-    let optima = solve_from(problems, &furthest, |started| solve(&UniformOptimum, started, None));
+    let optima = solve_from(problems, &furthest, uniform_optima);
 
     let mut rivals = Vec::new();
     for (index, (end, optimum)) in ends.iter().zip(&optima).enumerate() {
@@ -156,18 +147,17 @@ fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
     }
 }
 
-struct UniformOptimum;
-
-impl Kernel for UniformOptimum {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+/// The optimum in uniform noise that a search finds from each problem's start.
+fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |problems| {
         let prepared: Vec<_> = (problems.iter())
             .map(|problem| Trial::new(problem, problem.start()?.to_vec(), Noise::Uniform))
             .collect();
         let trials: Vec<&Trial> = prepared.iter().flatten().collect();
-        let optima = Explorer::new(simd, &problems[0], Noise::Uniform).optima(&trials);
+        let optima = Explorer::new(&problems[0], Noise::Uniform).optima(&trials);
         let outcome = |optimum: Option<Optimum>| Ok(optimum.ok_or(Failure::Coincident)?.fit.into());
         in_place(&prepared, optima.into_iter().map(outcome))
-    }
+    })
 }
 
 /// In ascending order.

@@ -3,7 +3,6 @@
 use super::grid::{Criterion, Grid};
 use crate::initial::rough_noise;
 use crate::linalg::{eigen, scaled_rows};
-use crate::vector::Simd;
 use crate::{Array, Failure, Matrix, Problem};
 
 /// Up to this many tuples of grid points, every one is tried.
@@ -12,14 +11,10 @@ const MAX_TUPLES: f64 = 100_000.0;
 const MAX_SWEEPS: usize = 20;
 
 /// The cosines of the likeliest tuple under the rough noise estimate.
-pub fn likeliest<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
-    problem: &Problem,
-) -> Result<Vec<f64>, Failure> {
+pub fn likeliest(grid: &mut dyn Grid, problem: &Problem) -> Result<Vec<f64>, Failure> {
     let (noise_powers, covariance) = rough_noise(problem.covariance())?;
-    grid.load(simd, &covariance, &noise_powers, Criterion::KnownNoise, &[]);
-    let (mut best, unconstrained) = best_tuple(simd, grid, problem.sources())?;
+    grid.load(&covariance, &noise_powers, Criterion::KnownNoise, &[]);
+    let (mut best, unconstrained) = best_tuple(grid, problem.sources())?;
 
     // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the tuples that
     // it puts above the winner's true merit need a second look.
@@ -29,7 +24,7 @@ pub fn likeliest<S: Simd>(
         };
         let mut bar = merit(&best);
         if bar < unconstrained * (1.0 - 1e-12) {
-            try_all(simd, grid, problem.sources(), 0, &mut bar, &mut |tuple, _, bar| {
+            try_all(grid, problem.sources(), 0, &mut bar, &mut |tuple, _, bar| {
                 let merit = merit(tuple);
                 if merit > *bar {
                     (best, *bar) = (tuple.to_vec(), merit);
@@ -41,16 +36,15 @@ pub fn likeliest<S: Simd>(
 }
 
 /// The cosines of the best tuple by eq. (6).
-pub fn likeliest_in_uniform_noise<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
+pub fn likeliest_in_uniform_noise(
+    grid: &mut dyn Grid,
     problem: &Problem,
 ) -> Result<Vec<f64>, Failure> {
     let (_, covariance) = rough_noise(problem.covariance())?;
     let mean_power = covariance.trace().re / covariance.nrows() as f64;
     let noise_powers = vec![mean_power; covariance.nrows()];
-    grid.load(simd, &covariance, &noise_powers, Criterion::UniformNoise, &[]);
-    Ok(best_tuple(simd, grid, problem.sources())?.0)
+    grid.load(&covariance, &noise_powers, Criterion::UniformNoise, &[]);
+    Ok(best_tuple(grid, problem.sources())?.0)
 }
 
 /// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
@@ -69,24 +63,20 @@ fn true_merit(
     Some(levels.iter().filter(|&&level| level > 1.0).map(|l| l - 1.0 - l.ln()).sum())
 }
 
-fn can_try_all<S: Simd>(grid: &Grid<S>, sources: usize) -> bool {
+fn can_try_all(grid: &dyn Grid, sources: usize) -> bool {
     let tuples: f64 = (0..sources).map(|v| (grid.points() - v) as f64 / (v + 1) as f64).product();
     tuples <= MAX_TUPLES
 }
 
 /// The cosines of the best tuple by the grid's criterion, and their merit.
-fn best_tuple<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
-    sources: usize,
-) -> Result<(Vec<f64>, f64), Failure> {
+fn best_tuple(grid: &mut dyn Grid, sources: usize) -> Result<(Vec<f64>, f64), Failure> {
     let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
     if can_try_all(grid, sources) {
-        try_all(simd, grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
+        try_all(grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
             tuple.clone_into(&mut best);
             *bar = merit;
         });
-    } else if let Some((tuple, merit)) = sweep(simd, grid, sources) {
+    } else if let Some((tuple, merit)) = sweep(grid, sources) {
         (best, bar) = (tuple.into_iter().map(|point| grid.cosine(point)).collect(), merit);
     }
     if best.is_empty() { Err(Failure::Coincident) } else { Ok((best, bar)) }
@@ -94,20 +84,19 @@ fn best_tuple<S: Simd>(
 
 /// Extends the grid's chosen points by `missing` more, from `first` on, in every way. Shows `visit`
 /// the cosines and merit of each tuple above `bar`, and lets it raise the bar.
-fn try_all<S: Simd>(
-    simd: S,
-    grid: &mut Grid<S>,
+fn try_all(
+    grid: &mut dyn Grid,
     missing: usize,
     first: usize,
     bar: &mut f64,
     visit: &mut dyn FnMut(&[f64], f64, &mut f64),
 ) {
     if missing == 1 {
-        return grid.scan(simd, first, bar, &mut |_, tuple, merit, bar| visit(tuple, merit, bar));
+        return grid.scan(first, bar, &mut |_, tuple, merit, bar| visit(tuple, merit, bar));
     }
     for point in first..=grid.points() - missing {
-        if grid.choose(simd, point, point + 1) {
-            try_all(simd, grid, missing - 1, point + 1, bar, visit);
+        if grid.choose(point, point + 1) {
+            try_all(grid, missing - 1, point + 1, bar, visit);
             grid.keep(grid.chosen() - 1);
         }
     }
@@ -115,14 +104,14 @@ fn try_all<S: Simd>(
 
 /// Adds the best point until there are `sources`, then replaces the oldest by the best again, until
 /// a whole round changes nothing.
-fn sweep<S: Simd>(simd: S, grid: &mut Grid<S>, sources: usize) -> Option<(Vec<usize>, f64)> {
+fn sweep(grid: &mut dyn Grid, sources: usize) -> Option<(Vec<usize>, f64)> {
     let mut tuple = Vec::with_capacity(sources);
     let (mut merit, mut unchanged) = (0.0, 0);
     for _ in 0..(MAX_SWEEPS + 1) * sources {
         let dropped = (tuple.len() == sources).then(|| tuple.remove(0));
         grid.keep(0);
-        let independent = tuple.iter().all(|&point| grid.choose(simd, point, 0));
-        let point = match independent.then(|| grid.best_next(simd)).flatten() {
+        let independent = tuple.iter().all(|&point| grid.choose(point, 0));
+        let point = match independent.then(|| grid.best_next()).flatten() {
             Some((point, found)) => {
                 merit = found;
                 point

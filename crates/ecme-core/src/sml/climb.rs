@@ -4,8 +4,8 @@
 //! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess.
 
 use super::{Concentrated, Data, Noise, Scoring};
-use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd};
-use crate::{Array, Estimate, Failure, Matrix, Parameters, Termination};
+use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd, with_simd};
+use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
 
 /// A step is halved at most 29 times, and only while it promises this share of a negligible gain.
 const LEAST_SIZE: f64 = 1.0 / (1u64 << 29) as f64;
@@ -60,17 +60,20 @@ impl From<Fit> for Estimate {
     }
 }
 
-/// Climbs from each of `guesses`, which all have the same number of sources.
-pub fn climb<S: Simd>(
-    simd: S,
-    array: &Array,
+/// Climbs from each of `guesses`, which all have the same number of sources. `model` has their
+/// array and their instruction set.
+pub fn climb(
+    model: &Problem,
     noise: Noise,
     guesses: &[Guess],
     effort: Effort,
     observer: Observer,
 ) -> Vec<Result<Fit, Failure>> {
     let Some(first) = guesses.first() else { return Vec::new() };
-    Lanes::new(simd, array, first.cosines.len(), noise).run(simd, guesses, effort, observer)
+    with_simd!(model.instruction_set, simd => {
+        let mut lanes = Lanes::new(simd, model.array(), first.cosines.len(), noise);
+        lanes.run(simd, guesses, effort, observer)
+    })
 }
 
 /// A point is cos β and then δ.

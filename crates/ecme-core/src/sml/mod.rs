@@ -11,10 +11,10 @@ pub use data::noise_floors;
 pub(crate) use data::{Data, Noise};
 use scoring::Scoring;
 
-use crate::estimator::in_place;
-use crate::search::starts::ForSml;
-use crate::vector::{Kernel, Observer, Simd, solve};
-use crate::{Estimate, Failure, Outcome, Problem};
+use crate::estimator::{in_like_runs, in_place};
+use crate::search::starts::for_sml;
+use crate::vector::Observer;
+use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// Stochastic maximum likelihood: the local solution of problem (3) nearest the start, with
 /// O ⪰ 0 and δ > 0, whether or not O is singular there.
@@ -45,28 +45,37 @@ impl Sml {
     pub(crate) fn effort(&self) -> Effort {
         Effort { max_steps: self.max_iterations.max(1), negligible_gain: 1e-13, independence: 1e-7 }
     }
-}
 
-crate::estimator_from_kernel!(Sml);
-
-impl Kernel for Sml {
-    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        solve(&ForSml, problems, None)
-    }
-
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
+    fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
             let cosines: Vec<f64> = problem.start()?.iter().map(|b| b.cos()).collect();
             let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, cosines, noise_powers))
         };
-        let prepared: Vec<_> = problems.iter().map(prepare).collect();
+        let prepared: Vec<_> = alike.iter().map(prepare).collect();
         let guesses: Vec<Guess> = (prepared.iter().flatten())
             .map(|(data, cosines, noise_powers)| Guess::new(data, cosines, noise_powers))
             .collect();
-        let array = problems[0].array();
-        let fits = climb(simd, array, Noise::Nonuniform, &guesses, self.effort(), observer);
+        let fits = climb(&alike[0], Noise::Nonuniform, &guesses, self.effort(), observer);
         in_place(&prepared, fits.into_iter().map(|fit| fit.map(Estimate::from)))
+    }
+}
+
+impl Estimator for Sml {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        in_like_runs(problems, &mut |alike| self.solve(alike, None))
+    }
+
+    fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        for_sml(problems)
+    }
+
+    fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
+        self.solve(&[*problem], Some(observer)).remove(0).and_then(Estimate::checked)
     }
 }

@@ -1,7 +1,8 @@
 //! Chooses the instruction set, and runs a generic kernel on it.
 
-use fearless_simd::{Fallback, Level, Simd};
+use fearless_simd::{Level, Simd};
 
+use crate::estimator::in_like_runs;
 use crate::search::starts::for_method;
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
@@ -12,7 +13,7 @@ use crate::{Array, Estimate, Failure, Outcome, Problem};
 #[derive(Clone, Copy)]
 pub struct InstructionSet {
     name: &'static str,
-    level: Level,
+    pub(crate) level: Level,
 }
 
 impl InstructionSet {
@@ -82,28 +83,36 @@ pub trait Kernel: Sized {
     }
 }
 
-/// Runs `kernel` on problems that are all alike, with the instruction set that they ask for.
-fn dispatch(kernel: &impl Kernel, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
-    if let Err(failure) = kernel.applies_to(problems[0].array(), problems[0].sources()) {
-        return vec![Err(failure); problems.len()];
-    }
-    match problems[0].instruction_set.level {
-        #[cfg(target_arch = "x86_64")]
-        Level::Avx512(simd) => kernel.solve(simd, problems, observer),
-        #[cfg(target_arch = "x86_64")]
-        Level::Avx2(simd) => kernel.solve(simd, problems, observer),
-        #[cfg(target_arch = "aarch64")]
-        Level::Neon(simd) => kernel.solve(simd, problems, observer),
-        _ => kernel.solve(Fallback::new(), problems, observer),
-    }
+/// Evaluates `$work` with `$simd` bound to the token of the instruction set `$set`.
+macro_rules! with_simd {
+    ($set:expr, $simd:ident => $work:expr) => {
+        match $set.level {
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx512($simd) => $work,
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx2($simd) => $work,
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::Neon($simd) => $work,
+            _ => {
+                let $simd = fearless_simd::Fallback::new();
+                $work
+            }
+        }
+    };
 }
+pub(crate) use with_simd;
 
 /// Runs `kernel` on any problems. The `observer` follows the first run of like ones.
 pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer) -> Vec<Outcome> {
-    (problems.chunk_by(Problem::is_like))
-        .flat_map(|alike| dispatch(kernel, alike, observer.take()))
-        .map(|outcome| outcome.and_then(Estimate::checked))
-        .collect()
+    in_like_runs(problems, &mut |alike| {
+        let model = &alike[0];
+        match kernel.applies_to(model.array(), model.sources()) {
+            Ok(()) => {
+                with_simd!(model.instruction_set, simd => kernel.solve(simd, alike, observer.take()))
+            }
+            Err(failure) => vec![Err(failure); alike.len()],
+        }
+    })
 }
 
 /// Implements [`Estimator`](crate::Estimator) for types that implement [`Kernel`].

@@ -21,8 +21,8 @@ mod system;
 
 pub use complex::{Complex, add_multiple, dot, dot_conj, squared_norm};
 pub use descent::{Descent, Objective};
-pub(crate) use dispatch::with_widest_vectors;
 pub use dispatch::{InstructionSet, Kernel, Observer, solve};
+pub(crate) use dispatch::{with_simd, with_widest_vectors};
 pub use eigen::Eigen;
 pub use fearless_simd::Simd;
 pub use fearless_simd_macros::simd;
