@@ -14,7 +14,8 @@ use crate::point::Point;
 use crate::spec::Spec;
 use crate::{limits, reading};
 
-/// The letter's figures, under the paths that they have in the repository.
+/// The letter's figures, under the paths that they have in the repository. The crate has copies, so
+/// that it builds when vendored.
 const BUILT_IN: [(&str, &str); 2] = [
     ("experiments/fig1.toml", include_str!("../../specs/fig1.toml")),
     ("experiments/fig2.toml", include_str!("../../specs/fig2.toml")),

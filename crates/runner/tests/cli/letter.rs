@@ -34,6 +34,14 @@ fn reproduce_writes_both_figures_in_an_empty_folder() {
 }
 
 #[test]
+fn the_built_in_specs_are_those_of_the_stored_experiments() {
+    for name in ["fig1.toml", "fig2.toml"] {
+        let read = |folder| std::fs::read(repository().join(folder).join(name)).unwrap();
+        assert!(read("crates/harness/specs") == read("experiments"), "copy experiments/{name}");
+    }
+}
+
+#[test]
 fn the_curves_agree_with_the_references_within_monte_carlo_error() {
     let sandbox = Sandbox::new();
     let spec = |name| std::fs::read_to_string(repository().join("experiments").join(name)).unwrap();
