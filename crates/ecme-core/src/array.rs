@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use crate::polar::cis;
 use crate::{Complex64, Error, Matrix};
 
 /// The farthest a sensor may be from the origin, in wavelengths. It bounds the search grid.
@@ -63,9 +64,9 @@ impl Array {
     pub fn steering(&self, directions: &[f64]) -> Matrix {
         let mut steering = Matrix::zeros(self.sensors(), directions.len());
         for (mut column, direction) in steering.column_iter_mut().zip(directions) {
-            let wavenumber = -TAU * direction.cos();
+            let wavenumber = -TAU * libm::cos(*direction);
             for (entry, x) in column.iter_mut().zip(&self.positions) {
-                *entry = Complex64::cis(wavenumber * x);
+                *entry = cis(wavenumber * x);
             }
         }
         steering
@@ -74,7 +75,7 @@ impl Array {
     /// The derivative of each column of [`steering`](Self::steering) in its own direction.
     pub fn steering_slope(&self, directions: &[f64]) -> Matrix {
         self.steering(directions).map_with_location(|w, v, a| {
-            a * Complex64::new(0.0, TAU * self.positions[w] * directions[v].sin())
+            a * Complex64::new(0.0, TAU * self.positions[w] * libm::sin(directions[v]))
         })
     }
 }

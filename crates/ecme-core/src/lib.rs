@@ -40,6 +40,7 @@ mod estimator;
 mod initial;
 mod likelihood;
 mod linalg;
+mod polar;
 mod problem;
 mod sample;
 mod scene;
@@ -47,6 +48,8 @@ mod search;
 mod settings;
 mod sml;
 mod snapshots;
+#[allow(missing_docs)]
+mod variates;
 #[allow(missing_docs)]
 mod vector;
 mod wishart;
@@ -81,6 +84,10 @@ pub mod internal {
     pub use crate::search::starts::for_uniform_noise;
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;
+    pub use crate::variates::Variates;
+    pub mod polar {
+        pub use crate::polar::*;
+    }
     pub mod vector {
         pub use crate::vector::*;
     }

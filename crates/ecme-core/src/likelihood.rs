@@ -1,6 +1,7 @@
 //! The likelihood and its gradient, written as the letter writes them.
 
 use crate::linalg::cholesky;
+use crate::polar::magnitude;
 use crate::{Error, Matrix, Parameters, Problem};
 
 impl Problem<'_> {
@@ -31,7 +32,7 @@ impl Problem<'_> {
             cholesky(&parameters.covariance(self.array())?, 0.0).ok_or(Error::Indefinite)?;
         let identity = Matrix::identity(factor.nrows(), factor.nrows());
         let whitener = factor.solve_lower_triangular_unchecked(&identity);
-        let log_determinant = factor.diagonal().iter().map(|pivot| 2.0 * pivot.re.ln()).sum();
+        let log_determinant = factor.diagonal().iter().map(|pivot| 2.0 * libm::log(pivot.re)).sum();
         Ok((whitener.ad_mul(&whitener), log_determinant))
     }
 }
@@ -41,7 +42,8 @@ impl Problem<'_> {
 /// more. Without Bartlett's correction, a few snapshots would look like a misfit.
 pub fn misfit(root: &Matrix, cost: f64, snapshots: f64) -> f64 {
     let sensors = root.nrows() as f64;
-    let log_determinant: f64 = root.diagonal().iter().map(|pivot| 2.0 * pivot.norm().ln()).sum();
+    let log_determinant: f64 =
+        root.diagonal().iter().map(|pivot| 2.0 * libm::log(magnitude(*pivot))).sum();
     let effective = snapshots - (2.0 * sensors * sensors - 1.0) / (6.0 * sensors);
     2.0 * effective * (cost - (log_determinant + sensors))
 }

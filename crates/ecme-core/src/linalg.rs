@@ -2,6 +2,7 @@
 
 use nalgebra::{ComplexField, DMatrix, DVector};
 
+use crate::polar::magnitude;
 use crate::{Complex64, Error, Matrix};
 
 /// The range of powers whose squares and inverse squares stay well within double precision.
@@ -67,12 +68,14 @@ pub fn covariance(matrix: &Matrix, tolerance: f64) -> Result<Matrix, Error> {
     let size = matrix.nrows();
     expect_size("columns of the covariance", size, matrix.ncols())?;
     let places = || (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
-    if let Some((i, j)) = places().find(|&at| !(..=*POWERS.end()).contains(&matrix[at].norm())) {
+    let squares = ..=POWERS.end() * POWERS.end();
+    if let Some((i, j)) = places().find(|&at| !squares.contains(&matrix[at].norm_sqr())) {
         return Err(Error::Entry(i, j));
     }
-    let amplitudes = matrix.map_diagonal(|power| power.norm().sqrt());
+    let powers = matrix.map_diagonal(magnitude);
     let skewed = |&(i, j): &(usize, usize)| {
-        (matrix[(i, j)] - matrix[(j, i)].conj()).norm() > tolerance * amplitudes[i] * amplitudes[j]
+        let skew = matrix[(i, j)] - matrix[(j, i)].conj();
+        skew.norm_sqr() > tolerance * tolerance * powers[i] * powers[j]
     };
     if let Some((i, j)) = places().find(skewed) {
         return Err(Error::NotHermitian(i, j));
@@ -80,7 +83,7 @@ pub fn covariance(matrix: &Matrix, tolerance: f64) -> Result<Matrix, Error> {
     let hermitian = matrix.hermitian_part();
     let mut loaded = hermitian.clone();
     for i in 0..size {
-        loaded[(i, i)] += Complex64::from(tolerance * amplitudes[i].powi(2) + f64::MIN_POSITIVE);
+        loaded[(i, i)] += Complex64::from(tolerance * powers[i] + f64::MIN_POSITIVE);
     }
     cholesky(&loaded, 0.0).ok_or(Error::Indefinite)?;
     Ok(hermitian)

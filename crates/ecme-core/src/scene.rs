@@ -6,6 +6,7 @@ use rand::Rng;
 
 use crate::array::first_repeat;
 use crate::linalg::{self, POWERS, cholesky, expect_size};
+use crate::variates::Variates;
 use crate::wishart::Wishart;
 use crate::{Array, Error, Matrix, SampleCovariance};
 
@@ -91,11 +92,13 @@ impl Scene {
     pub fn draw<R: Rng + ?Sized>(
         &self,
         snapshots: u64,
-        rng: &mut R,
+        mut rng: &mut R,
     ) -> Result<SampleCovariance, Error> {
         match snapshots {
             0 => Err(Error::NoSnapshots),
-            _ => Ok(SampleCovariance::drawn(self.law.draw(snapshots, rng))),
+            _ => {
+                Ok(SampleCovariance::drawn(self.law.draw(snapshots, &mut Variates::new(&mut rng))))
+            }
         }
     }
 }

@@ -3,25 +3,22 @@
 use rand::Rng;
 
 use crate::linalg::{eigen, square_root};
-use crate::wishart::circular_normal;
+use crate::variates::Variates;
 use crate::{Complex64, Matrix};
 
 /// W × L snapshots X with X Xᴴ / L = `covariance`, whose rank is at most L = `count`.
 ///
 /// Given R = M Mᴴ, Gaussian snapshots are √L · M · U for a U with orthonormal rows that is
 /// uniformly drawn. So if R is from the Wishart law, X has exactly the law of its snapshots.
-pub fn snapshots_with<R: Rng + ?Sized>(
-    covariance: &Matrix,
-    count: usize,
-    rng: &mut R,
-) -> Option<Matrix> {
+pub fn snapshots_with(covariance: &Matrix, count: usize, rng: &mut dyn Rng) -> Option<Matrix> {
     let root = if count < covariance.nrows() {
         narrow_root(covariance, count)?
     } else {
         square_root(covariance)?
     };
+    let mut variates = Variates::new(rng);
     // Gram–Schmidt is the QR factorisation with a positive diagonal, which keeps the law uniform.
-    let mut frame = Matrix::from_fn(count, root.ncols(), |_, _| circular_normal(rng));
+    let mut frame = Matrix::from_fn(count, root.ncols(), |_, _| variates.circular_normal());
     for k in 0..root.ncols() {
         for j in (0..k).chain(0..k) {
             let (earlier, mut column) = frame.columns_range_pair_mut(j, k);

@@ -1,10 +1,6 @@
 //! Draws from the complex Wishart law.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
-use rand::Rng;
-use rand_distr::{Distribution, Gamma, StandardNormal};
-
+use crate::variates::Variates;
 use crate::vector::with_widest_vectors;
 use crate::{Complex64, Matrix};
 
@@ -34,8 +30,8 @@ impl Wishart {
     /// |T\[k, k\]|² ~ Gamma(L − k) and CN(0, 1) below. With fewer snapshots than sensors T has only
     /// L columns, which is exactly the singular law of those snapshots.
     ///
-    /// The order in which this takes numbers from `rng` fixes every stored result.
-    pub fn draw<R: Rng + ?Sized>(&self, snapshots: u64, rng: &mut R) -> Matrix {
+    /// The order in which this takes `variates` fixes every stored result.
+    pub fn draw(&self, snapshots: u64, variates: &mut Variates) -> Matrix {
         let (size, rank) = (self.size, snapshots.min(self.size as u64) as usize);
         let mut weights = Vec::with_capacity(size);
 
@@ -43,8 +39,8 @@ impl Wishart {
         let mut root = vec![Block::default(); self.factor.len()];
         for k in 0..rank {
             weights.clear();
-            weights.push(chi(snapshots - k as u64, rng));
-            weights.extend((k + 1..size).map(|_| circular_normal(rng)));
+            weights.push(variates.gamma(snapshots - k as u64).sqrt().into());
+            weights.extend((k + 1..size).map(|_| variates.circular_normal()));
             for band in k / ROWS..size.div_ceil(ROWS) {
                 let columns = &self.factor[band * size..][k..size.min((band + 1) * ROWS)];
                 root[band * size + k] = combination(columns, &weights);
@@ -100,13 +96,4 @@ fn combination(blocks: &[Block], weights: &[Complex64]) -> Block {
             sum
         },
     )
-}
-
-fn chi<R: Rng + ?Sized>(degrees: u64, rng: &mut R) -> Complex64 {
-    let law = Gamma::new(degrees as f64, 1.0).expect("the shape is at least 1");
-    law.sample(rng).sqrt().into()
-}
-
-pub fn circular_normal<R: Rng + ?Sized>(rng: &mut R) -> Complex64 {
-    Complex64::new(StandardNormal.sample(rng), StandardNormal.sample(rng)) * FRAC_1_SQRT_2
 }

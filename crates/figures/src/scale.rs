@@ -21,7 +21,7 @@ impl Scale {
     pub fn new(label: impl Into<String>, log: bool, values: impl IntoIterator<Item = f64>) -> Self {
         let placed = values
             .into_iter()
-            .map(|value| if log { value.log10() } else { value })
+            .map(|value| if log { libm::log10(value) } else { value })
             .filter(|x| x.is_finite());
         let (low, high) = placed
             .fold(None, |ends: Option<(f64, f64)>, x| {
@@ -48,12 +48,16 @@ impl Scale {
 
     /// The least and the greatest value shown.
     pub fn ends(&self) -> (f64, f64) {
-        if self.log { (10f64.powf(self.low), 10f64.powf(self.high)) } else { (self.low, self.high) }
+        if self.log {
+            (libm::exp10(self.low), libm::exp10(self.high))
+        } else {
+            (self.low, self.high)
+        }
     }
 
     /// Where `value` lies, from 0 to 1, if it has a place on this scale.
     pub fn fraction(&self, value: f64) -> Option<f64> {
-        let placed = if self.log { value.log10() } else { value };
+        let placed = if self.log { libm::log10(value) } else { value };
         Some((placed - self.low) / (self.high - self.low)).filter(|fraction| fraction.is_finite())
     }
 
@@ -108,7 +112,8 @@ impl Scale {
     fn linear_ticks(&self) -> Vec<Vec<(f64, String)>> {
         let (low, high) = self.ends();
         let finest =
-            ((high - low) / 12.0).log10().floor().max(if self.whole { 0.0 } else { -300.0 }) as i32;
+            libm::log10((high - low) / 12.0).floor().max(if self.whole { 0.0 } else { -300.0 })
+                as i32;
         let with_step = |(mantissa, exponent): (f64, i32)| -> Vec<(f64, String)> {
             let step = mantissa * 10f64.powi(exponent);
             let label = |value: f64| match high.abs().max(low.abs()) {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use ecme_core::internal::snapshots_with;
+use ecme_core::internal::{polar, snapshots_with};
 use ecme_core::{
     Array, Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
 };
@@ -81,7 +81,7 @@ impl Point {
             if snr == 0.0 {
                 return Err(Fault::Axis(Axis::SnrDb, "the sources have no power to scale"));
             }
-            covariance.scale_mut(10f64.powf(snr_db / 10.0) / snr);
+            covariance.scale_mut(libm::pow(10.0, snr_db / 10.0) / snr);
         }
 
         let directions = truth_deg.iter().map(|&angle| spec.angles.to_radians(angle)).collect();
@@ -189,7 +189,8 @@ fn with_correlation(covariance: &Matrix, magnitude: f64) -> Result<Matrix, Fault
         return Err(Fault::Axis(Axis::Correlation, "a correlation needs at least 2 sources"));
     }
     Ok(covariance.map_with_location(|i, j, entry| {
-        let phase = if entry == Complex64::ZERO { Complex64::ONE } else { entry / entry.norm() };
+        let phase =
+            if entry == Complex64::ZERO { Complex64::ONE } else { entry / polar::magnitude(entry) };
         let size = magnitude * (covariance[(i, i)].re * covariance[(j, j)].re).sqrt();
         if i == j { entry } else { phase * size }
     }))
@@ -198,7 +199,7 @@ fn with_correlation(covariance: &Matrix, magnitude: f64) -> Result<Matrix, Fault
 /// Stretches the logarithms of `powers` from the smallest, until the largest is `ratio` times it.
 fn stretch(powers: &mut [f64], ratio: f64) -> Result<(), Fault> {
     let least = powers.iter().copied().fold(f64::INFINITY, f64::min);
-    let span = (powers.iter().copied().fold(0.0, f64::max) / least).ln();
+    let span = libm::log(powers.iter().copied().fold(0.0, f64::max) / least);
     if span == 0.0 {
         return Err(Fault::Axis(
             Axis::NoiseRatio,
@@ -206,7 +207,7 @@ fn stretch(powers: &mut [f64], ratio: f64) -> Result<(), Fault> {
         ));
     }
     for power in powers {
-        *power = least * ratio.powf((*power / least).ln() / span);
+        *power = least * libm::pow(ratio, libm::log(*power / least) / span);
     }
     Ok(())
 }

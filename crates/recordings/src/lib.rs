@@ -22,7 +22,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use ecme_core::{Matrix, SampleCovariance};
+use ecme_core::{Complex64, Matrix, SampleCovariance};
 use stored_matrix::StoredMatrix;
 
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
@@ -133,7 +133,7 @@ fn read_any(path: &Path, mut file: BufReader<File>, request: &Request) -> Result
 
 /// The covariance as the model takes it.
 fn checked(matrix: Matrix, request: &Request) -> Result<SampleCovariance> {
-    if let Some(w) = matrix.diagonal().iter().position(|power| power.norm() == 0.0) {
+    if let Some(w) = matrix.diagonal().iter().position(|power| *power == Complex64::ZERO) {
         bail!(
             "sensor {} is dead: it has no power. Leave it out of the file, and give the others' --positions",
             w + 1

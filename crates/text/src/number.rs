@@ -48,7 +48,7 @@ pub fn short(value: f64, digits: usize) -> String {
     if value == 0.0 {
         "0".into()
     } else if (1e-4..1e6).contains(&value.abs()) {
-        let whole_digits = value.abs().log10().floor() + 1.0;
+        let whole_digits = libm::log10(value.abs()).floor() + 1.0;
         format!("{value:.*}", (digits as f64 - whole_digits).max(0.0) as usize)
     } else {
         format!("{value:.*e}", digits - 1)

@@ -6,6 +6,7 @@
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::polar::{cis, phase};
 use ecme_core::internal::vector::{Complex, LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Complex64, Failure};
 
@@ -25,9 +26,7 @@ impl<S: Simd> Roots<S> {
     pub fn new(simd: S, sensors: usize) -> Self {
         // A ring that is off both axes, about which the polynomial may be symmetric.
         let (count, radius) = (sensors - 1, 1.0 - 1.5 / (sensors as f64 + 1.0));
-        let guess = |k| {
-            Complex::splat(simd, Complex64::from_polar(radius, 0.4 + TAU * k as f64 / count as f64))
-        };
+        let guess = |k| Complex::splat(simd, cis(0.4 + TAU * k as f64 / count as f64) * radius);
         let guesses: Vec<_> = (0..count).map(guess).collect();
         Self {
             coefficients: vec![(Complex::zero(simd), Real::splat(simd, 0.0)); 2 * count + 1],
@@ -115,7 +114,7 @@ impl<S: Simd> Roots<S> {
         }
         let mut roots: Vec<Complex64> = self.roots.iter().map(|root| root.get(lane)).collect();
         roots.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
-        let direction = |root: &Complex64| (-root.arg() / (TAU * spacing)).clamp(-1.0, 1.0).acos();
+        let direction = |&root| libm::acos((-phase(root) / (TAU * spacing)).clamp(-1.0, 1.0));
         let mut directions: Vec<f64> = roots[..sources].iter().map(direction).collect();
         directions.sort_by(f64::total_cmp);
         Ok(directions)

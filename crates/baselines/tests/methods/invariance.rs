@@ -36,12 +36,11 @@ fn a_trial_has_the_same_bits_alone_and_in_any_company() {
 }
 
 #[test]
-fn vector_instruction_sets_give_the_same_bits() {
+fn all_instruction_sets_give_the_same_bits() {
     let scene = letter_scene(2.0, 2.0, LETTER_NOISE);
     for sample in draws(&scene, 20, 20) {
         for (name, method) in methods() {
-            let fused = InstructionSet::available().filter(|set| set.name() != "scalar");
-            let outcomes: Vec<_> = fused
+            let outcomes: Vec<_> = InstructionSet::available()
                 .map(|set| from_search(&*method, problem(&scene, &sample).using(set)))
                 .collect();
             assert!(outcomes.windows(2).all(|pair| pair[0] == pair[1]), "{name}");

@@ -1,5 +1,7 @@
 //! Every method of both libraries, through their public interface.
 
+#![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
+
 mod bounds;
 mod common;
 mod golden;

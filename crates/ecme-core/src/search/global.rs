@@ -57,7 +57,7 @@ impl<'a> Trial<'a> {
 
     /// As [`Sml`] begins from the start.
     fn first_guess(&self) -> Guess<'_> {
-        let cosines: Vec<f64> = self.start.iter().map(|direction| direction.cos()).collect();
+        let cosines: Vec<f64> = self.start.iter().copied().map(libm::cos).collect();
         Guess::new(&self.data, &cosines, &self.data.rough_noise)
     }
 }

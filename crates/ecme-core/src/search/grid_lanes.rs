@@ -194,7 +194,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         self.prefixes[depth + 1] = Prefix {
             trace: self.prefixes[depth].trace + (power + (pivot - own_pivot)) / norm,
-            log_determinant: self.prefixes[depth].log_determinant + (pivot / norm).ln(),
+            log_determinant: self.prefixes[depth].log_determinant + libm::log(pivot / norm),
         };
         self.tuple.push(self.cosine(point));
         true

@@ -77,7 +77,7 @@ fn on_the_grid(
 }
 
 fn ascending(cosines: Vec<f64>) -> Estimate {
-    let mut directions: Vec<f64> = cosines.into_iter().map(f64::acos).collect();
+    let mut directions: Vec<f64> = cosines.into_iter().map(libm::acos).collect();
     directions.sort_by(f64::total_cmp);
     Estimate::new(directions)
 }

@@ -162,7 +162,7 @@ fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
 
 /// In ascending order.
 fn cosines(estimate: &Estimate) -> Vec<f64> {
-    let mut cosines: Vec<f64> = estimate.directions.iter().map(|b| b.cos()).collect();
+    let mut cosines: Vec<f64> = estimate.directions.iter().copied().map(libm::cos).collect();
     cosines.sort_by(f64::total_cmp);
     cosines
 }

@@ -56,11 +56,11 @@ fn true_merit(
     cosines: &[f64],
 ) -> Option<f64> {
     let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-    let directions: Vec<f64> = cosines.iter().map(|cosine| cosine.acos()).collect();
+    let directions: Vec<f64> = cosines.iter().copied().map(libm::acos).collect();
     let basis = scaled_rows(array.steering(&directions), &scales).qr().q();
     let filter = scaled_rows(basis, &scales);
     let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
-    Some(levels.iter().filter(|&&level| level > 1.0).map(|l| l - 1.0 - l.ln()).sum())
+    Some(levels.iter().filter(|&&level| level > 1.0).map(|&l| l - 1.0 - libm::log(l)).sum())
 }
 
 fn can_try_all(grid: &dyn Grid, sources: usize) -> bool {

@@ -54,7 +54,7 @@ pub struct Fit {
 impl From<Fit> for Estimate {
     fn from(fit: Fit) -> Self {
         let Fit { cosines, noise_powers, source_covariance, steps, termination, .. } = fit;
-        let directions = cosines.into_iter().map(f64::acos).collect();
+        let directions = cosines.into_iter().map(libm::acos).collect();
         let parameters = Parameters { directions, source_covariance, noise_powers };
         Self { iterations: steps, termination, ..parameters.into() }
     }

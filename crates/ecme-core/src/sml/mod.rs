@@ -48,7 +48,7 @@ impl Sml {
 
     fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
-            let cosines: Vec<f64> = problem.start()?.iter().map(|b| b.cos()).collect();
+            let cosines: Vec<f64> = problem.start()?.iter().copied().map(libm::cos).collect();
             let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, cosines, noise_powers))

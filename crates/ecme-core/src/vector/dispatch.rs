@@ -8,8 +8,7 @@ use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Vector instructions that this CPU has.
 ///
-/// AVX-512, AVX2 and NEON do the same arithmetic. Scalar code does not fuse multiplications with
-/// additions, so its last digits differ.
+/// All of them do the same arithmetic, to the last bit.
 #[derive(Clone, Copy)]
 pub struct InstructionSet {
     name: &'static str,

@@ -33,6 +33,8 @@ impl<S: Simd> SimdFrom<f64, S> for Real<S> {
 impl<S: Simd> Real<S> {
     /// How many trials a vector holds.
     pub const LANES: usize = 2 * S::f64s::LEN;
+    /// Whether one instruction multiplies and adds: on x86 from AVX2, and on any ARM.
+    const FUSES: bool = S::f64s::LEN > 2 || cfg!(target_arch = "aarch64");
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
@@ -59,12 +61,25 @@ impl<S: Simd> Real<S> {
         self.0[lane / S::f64s::LEN][lane % S::f64s::LEN] = value;
     }
 
-    /// `self * factor + term`.
+    /// `self * factor + term`, rounded once on every instruction set.
     #[inline(always)]
     pub fn mul_add(self, factor: impl SimdInto<Self, S>, term: impl SimdInto<Self, S>) -> Self {
         let (x, y, z): (Self, Self, Self) =
             (self, factor.simd_into(self.simd()), term.simd_into(self.simd()));
-        Self(both!(x, y, z => x.mul_add(y, z)))
+        if const { Self::FUSES } {
+            Self(both!(x, y, z => x.mul_add_precise(y, z)))
+        } else {
+            x.mul_add_by_lanes(y, z)
+        }
+    }
+
+    /// Out of line, since a kernel would otherwise hold thousands of copies.
+    #[inline(never)]
+    fn mul_add_by_lanes(mut self, factor: Self, term: Self) -> Self {
+        for lane in 0..Self::LANES {
+            self.set(lane, libm::fma(self.get(lane), factor.get(lane), term.get(lane)));
+        }
+        self
     }
 
     #[inline(always)]

@@ -103,3 +103,17 @@ fn snapshots_made_for_a_draw_have_its_covariance_and_the_gaussian_law() {
         assert_mean(powers, 1.0, 8.0);
     }
 }
+
+/// A million draws reach each far tail some hundreds of times.
+#[test]
+fn the_variates_are_those_of_the_stored_results_but_for_the_last_bit() {
+    let [mut own, mut theirs] = [0; 2].map(ChaCha8Rng::seed_from_u64);
+    let mut variates = internal::Variates::new(&mut own);
+    for shape in [1, 2, 1, 100, 1_000_000_000_000].into_iter().cycle().take(1_000_000) {
+        let expected = theirs.sample(rand_distr::Gamma::new(shape as f64, 1.0).unwrap());
+        assert!((variates.gamma(shape) / expected - 1.0).abs() < 1e-13, "{expected}");
+        let mut part = || theirs.sample::<f64, _>(StandardNormal) * std::f64::consts::FRAC_1_SQRT_2;
+        let expected = Complex64::new(part(), part());
+        assert!((variates.circular_normal() - expected).norm() < 2e-15, "{expected}");
+    }
+}

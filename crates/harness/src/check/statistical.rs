@@ -74,9 +74,9 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
             let count = members.len() as f64;
             let log_ratios = members
                 .iter()
-                .filter_map(|(pair, _)| Some((pair.new.rmse_deg? / pair.old.rmse_deg?).ln()));
+                .filter_map(|(pair, _)| Some(libm::log(pair.new.rmse_deg? / pair.old.rmse_deg?)));
             let shift = 100.0
-                * (log_ratios.filter(|ratio| ratio.is_finite()).sum::<f64>() / count).exp_m1();
+                * libm::expm1(log_ratios.filter(|ratio| ratio.is_finite()).sum::<f64>() / count);
             let z = members.iter().map(|(_, z)| z).sum::<f64>() / count.sqrt();
             let curve = along.map_or("the whole grid".into(), |axis| {
                 format!("the whole curve along {}{held}", axis.name())
@@ -132,7 +132,11 @@ fn rate_score(old: Rate, new: Rate) -> f64 {
     let excess = (excess.abs() - 0.5).max(0.0).copysign(excess);
     let term = |expected: f64, excess: f64| {
         let observed = expected + excess;
-        if excess == 0.0 || observed <= 0.0 { 0.0 } else { observed * (excess / expected).ln_1p() }
+        if excess == 0.0 || observed <= 0.0 {
+            0.0
+        } else {
+            observed * libm::log1p(excess / expected)
+        }
     };
     let of_run = |count: f64, excess: f64| {
         term(common * count, excess) + term((1.0 - common) * count, -excess)

@@ -103,7 +103,7 @@ impl Diagnosis {
             ));
         }
         warnings.extend(aliasing(problem.array()));
-        if estimate.directions.iter().any(|direction| direction.cos().abs() > 1.0 - ENDFIRE) {
+        if estimate.directions.iter().any(|&direction| libm::cos(direction).abs() > 1.0 - ENDFIRE) {
             warnings.push("a direction is at the very end of the array axis: check the spacing and the number of sources".into());
         }
         match snapshots {

@@ -22,7 +22,7 @@ pub fn merged(array: &Array, directions: &[f64], std_errors_deg: Option<&[f64]>)
     let has_merged = |&v: &usize| {
         let (own, next) = (directions[v], directions[v + 1]);
         let are_parted = |errors: &[f64]| (next - own).to_degrees() > errors[v] + errors[v + 1];
-        (own.cos() - next.cos()) * (aperture + 0.5) < MERGED
+        (libm::cos(own) - libm::cos(next)) * (aperture + 0.5) < MERGED
             && !std_errors_deg.is_some_and(are_parted)
     };
     (0..directions.len() - 1).filter(has_merged).collect()
@@ -62,7 +62,9 @@ pub fn unneeded(
             sml.estimate_all(&started.ok()?).iter().map(cost).collect()
         }
         // Noise alone, with each sensor's own power.
-        Err(_) => vec![Some(sample.matrix().diagonal().iter().map(|p| p.re.ln() + 1.0).sum())],
+        Err(_) => {
+            vec![Some(sample.matrix().diagonal().iter().map(|p| libm::log(p.re) + 1.0).sum())]
+        }
     };
     let cost = cost_of(problem, &whole)?;
     let weight = 2.0 * snapshots.checked_sub(sources as u64).filter(|&spare| spare > 0)? as f64;

@@ -248,7 +248,7 @@ fn bound_value(bound: Bound, statistics: &Statistics) -> Option<f64> {
 
 fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
     // Intervals of positive quantities are symmetric in the logarithm, so they never reach zero.
-    let spread = own.rmse_se_deg.zip(own.rmse_deg).map(|(se, rmse)| (Z * se / rmse).exp());
+    let spread = own.rmse_se_deg.zip(own.rmse_deg).map(|(se, rmse)| libm::exp(Z * se / rmse));
     let (trials, successes) = (own.trials as f64, own.successes() as f64);
     Some(match metric {
         Metric::Rmse => own.rmse_deg.map(|rmse| (rmse, spread.map(|by| (rmse / by, rmse * by))))?,

@@ -120,7 +120,7 @@ impl Clouds<'_> {
         let outline = |bound: &Vec<Vec<f64>>| {
             let (along, shear) = (bound[u][u].sqrt(), bound[u][v] / bound[u][u].sqrt());
             let across = (bound[v][v] - shear * shear).max(0.0).sqrt();
-            let circle = (0..=72).map(|k| (TAU * f64::from(k) / 72.0).sin_cos());
+            let circle = (0..=72).map(|k| libm::sincos(TAU * f64::from(k) / 72.0));
             circle
                 .map(|(s, c)| {
                     (
@@ -181,8 +181,9 @@ impl Clouds<'_> {
             counts.into_iter().enumerate().filter(|&(_, count)| count > 0.0).map(column).collect()
         };
         let bell = |deviation: f64| {
-            let density =
-                |z: f64| (truth + z * deviation, (-z * z / 2.0).exp() / (deviation * TAU.sqrt()));
+            let density = |z: f64| {
+                (truth + z * deviation, libm::exp(-z * z / 2.0) / (deviation * TAU.sqrt()))
+            };
             (-30..=30).map(|k| density(f64::from(k) / 10.0)).collect()
         };
         let bell: Vec<(f64, f64)> = deviation.map_or(Vec::new(), bell);

@@ -30,8 +30,9 @@ pub fn figure(
     let (gain, factor) =
         (weights.iter().sum::<f64>(), cholesky(&covariance, 0.0).context("R is singular")?);
     let spectrum = |power: &dyn Fn(Matrix) -> f64| -> Vec<(f64, f64)> {
-        let level =
-            |direction: f64| 10.0 * power(problem.array().steering(&[direction])).max(1e-6).log10();
+        let level = |direction: f64| {
+            10.0 * libm::log10(power(problem.array().steering(&[direction])).max(1e-6))
+        };
         (0..=POINTS)
             .map(|k| PI * f64::from(k) / f64::from(POINTS))
             .map(|b| (angles.to_degrees(b), level(b)))

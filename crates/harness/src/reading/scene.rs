@@ -1,6 +1,7 @@
 //! Reads `[array]`, `[sources]` and `[noise]`.
 
 use anyhow::Result;
+use ecme_core::internal::polar::magnitude;
 use ecme_core::{Complex64, Matrix};
 
 use super::node::Node;
@@ -79,7 +80,7 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
     let powers = one_or_each(powers, count, "source")?;
     let correlation = table.optional("correlation", |node| {
         Some(node.complex()?)
-            .filter(|c| c.norm() <= 1.0 + 1e-12)
+            .filter(|&c| magnitude(c) <= 1.0 + 1e-12)
             .ok_or_else(|| node.expected("a magnitude of at most 1"))
     })?;
     let (power, correlation) =

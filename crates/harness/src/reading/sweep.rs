@@ -61,7 +61,7 @@ fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
     if log && (from <= 0.0 || to <= 0.0) {
         return Err(node.error("a `log` range needs `from` and `to` above 0"));
     }
-    let (first, last) = if log { (from.log10(), to.log10()) } else { (from, to) };
+    let (first, last) = if log { (libm::log10(from), libm::log10(to)) } else { (from, to) };
     let (step, count) = match (node.get("step"), node.get("points")) {
         (Some(written), None) if !log => {
             let step = written.number()?;
@@ -82,7 +82,7 @@ fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
     }
     let value = |k: u32| {
         let value = first + f64::from(k) * step;
-        let value = if log { 10f64.powf(value) } else { value };
+        let value = if log { libm::pow(10.0, value) } else { value };
         match (
             axis.is_whole() && node.get("points").is_some(),
             !log && value.abs() < 1e-9 * step.abs(),

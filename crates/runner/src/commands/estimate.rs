@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use ecme_core::internal::polar::{magnitude, phase};
 use ecme_core::{Array, Estimate, InstructionSet, Problem, Termination};
 use ecme_harness::Registry;
 use ecme_harness::internal::{
@@ -218,8 +219,8 @@ impl Answer<'_> {
                 };
                 pairs.push([
                     format!("{} and {}", u + 1, v + 1),
-                    show(coefficient.norm(), 3),
-                    show(coefficient.arg().to_degrees(), 1),
+                    show(magnitude(coefficient), 3),
+                    show(phase(coefficient).to_degrees(), 1),
                 ]);
             }
             text += &format!("\n\n{}", pairs.plain());

@@ -1,5 +1,7 @@
 //! Drives the real program, as a user would.
 
+#![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
+
 mod checking;
 mod hard_scenes;
 mod hostile;

@@ -1,0 +1,90 @@
+//! Normal and gamma variates, with the same bits on every machine.
+//!
+//! They are those of `rand_distr`, which fixes every stored result. But in the far tails it takes a
+//! logarithm from the platform, so such a value is worked out again from the same random bits.
+
+use std::convert::Infallible;
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use rand::{Rng, RngExt, TryRng};
+use rand_distr::{Exp1, Open01, StandardNormal};
+
+use crate::Complex64;
+
+/// Where the tails of the two ziggurats begin.
+const NORMAL_TAIL: f64 = 3.654_152_885_361_009;
+const EXPONENTIAL_TAIL: f64 = 7.697_117_470_131_05;
+
+/// A generator that remembers its last two words.
+pub struct Variates<'a> {
+    rng: &'a mut dyn Rng,
+    latest: [u64; 2],
+}
+
+impl<'a> Variates<'a> {
+    pub fn new(rng: &'a mut dyn Rng) -> Self {
+        Self { rng, latest: [0; 2] }
+    }
+
+    /// CN(0, 1).
+    pub fn circular_normal(&mut self) -> Complex64 {
+        Complex64::new(self.normal(), self.normal()) * FRAC_1_SQRT_2
+    }
+
+    /// Gamma(`shape`, 1) for a shape from 1, by the method of Marsaglia and Tsang (2000).
+    pub fn gamma(&mut self, shape: u64) -> f64 {
+        if shape == 1 {
+            return self.exponential();
+        }
+        let d = shape as f64 - 1.0 / 3.0;
+        let c = (9.0 * d).sqrt().recip();
+        loop {
+            let x = self.normal();
+            let root = 1.0 + c * x;
+            if root <= 0.0 {
+                continue;
+            }
+            let (v, u, square): (_, f64, _) = (root * root * root, self.sample(Open01), x * x);
+            if u < 1.0 - 0.0331 * square * square
+                || libm::log(u) < 0.5 * square + d * (1.0 - v + libm::log(v))
+            {
+                return v * d;
+            }
+        }
+    }
+
+    fn normal(&mut self) -> f64 {
+        let value: f64 = self.sample(StandardNormal);
+        if value.abs() <= NORMAL_TAIL {
+            return value;
+        }
+        // The last word only decided that the one before it is accepted.
+        let uniform = ((self.latest[0] >> 12) as f64 + 0.5) * f64::EPSILON;
+        (NORMAL_TAIL - libm::log(uniform) / NORMAL_TAIL).copysign(value)
+    }
+
+    fn exponential(&mut self) -> f64 {
+        let value: f64 = self.sample(Exp1);
+        if value <= EXPONENTIAL_TAIL {
+            return value;
+        }
+        EXPONENTIAL_TAIL - libm::log((self.latest[1] >> 11) as f64 * (f64::EPSILON / 2.0))
+    }
+}
+
+impl TryRng for Variates<'_> {
+    type Error = Infallible;
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        self.latest = [self.latest[1], self.rng.next_u64()];
+        Ok(self.latest[1])
+    }
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        self.rng.try_next_u32()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        self.rng.try_fill_bytes(bytes)
+    }
+}
