@@ -28,14 +28,15 @@ pub struct Auditor {
 }
 
 impl Auditor {
-    pub fn new(point: &Point, model: Model) -> Self {
+    pub fn new(point: &Point, model: Model, suspect: f64) -> Self {
+        let truth = model.nearest(point.scene.parameters().clone());
+        Self { truth, snapshots: point.snapshots as f64, suspect }
+    }
+
+    /// The `suspect` of every method at `point`.
+    pub fn suspect_error(point: &Point) -> f64 {
         let bound = point.bound(Bound::Deterministic).unwrap_or_default();
-        let variance: f64 = bound.iter().enumerate().map(|(v, row)| row[v]).sum();
-        Self {
-            truth: model.nearest(point.scene.parameters().clone()),
-            snapshots: point.snapshots as f64,
-            suspect: SUSPECT * SUSPECT * variance,
-        }
+        SUSPECT * SUSPECT * bound.iter().enumerate().map(|(v, row)| row[v]).sum::<f64>()
     }
 
     /// Whether `estimate` is far off, and certainly not the optimum.

@@ -1,14 +1,15 @@
 //! A batch of trials of one point: draws, estimates, tallies.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 use std::time::Instant;
 
 use anyhow::Result;
 use ecme_core::Outcome;
 
-use super::Job;
 use super::audit::Auditor;
 use super::tally::{PointTally, Tally};
+use super::{Entrant, Job};
 use crate::point::Point;
 
 /// What one estimator made of one trial.
@@ -28,7 +29,7 @@ pub fn run(
     trials: Range<u64>,
     write_row: fn(&mut String, &TrialRow),
 ) -> Result<(PointTally, String)> {
-    let Job { spec, registry, instruction_set, .. } = job;
+    let Job { spec, instruction_set, .. } = job;
     let began = Instant::now();
     let samples: Vec<_> = trials.clone().map(|trial| point.draw(trial)).collect();
     let problems: Vec<_> =
@@ -42,21 +43,14 @@ pub fn run(
     let (pairing, mut rows) = (Pairing::new(point), Vec::new());
     let kept = spec.kept_trials().saturating_sub(trials.start).min(tally.trials);
     rows.resize(kept as usize, String::new());
+    let suspect = LazyCell::new(|| Auditor::suspect_error(point));
     for (index, choice) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
-        let (outcomes, model) = match job.own.get(index) {
-            Some(file) => {
-                let starts = point.origin(choice, registry)?.starts(&problems);
-                (file.solve(point, trials.clone(), &problems, starts.as_deref())?, None)
-            }
-            None => {
-                let solver = point.prepare(choice, registry)?;
-                (solver.solve_all(&problems), solver.model)
-            }
-        };
+        let entrant = Entrant::new(job, index, point)?;
+        let outcomes = entrant.solve(trials.clone(), &problems)?;
         let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
 
-        let auditor = model.map(|model| Auditor::new(point, model));
+        let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
             let mut directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {

@@ -5,6 +5,7 @@
 
 pub mod audit;
 mod batch;
+mod entrant;
 mod exact_sum;
 mod share;
 mod tally;
@@ -18,6 +19,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 pub use batch::{Pairing, TrialRow};
 use ecme_core::InstructionSet;
+pub use entrant::Entrant;
 use rayon::prelude::*;
 pub use share::Share;
 pub use tally::{Errors, PointTally, Tally};

@@ -1,8 +1,6 @@
 //! The exchange with one worker.
 //!
-//! The worker is sent a line that says what to load, and then requests. A request is six blocks of
-//! numbers: a header, the positions, and for all its trials the seeds, the starts, R and X. The
-//! matrices go by rows, with each real part before its imaginary one.
+//! The worker is sent a line that says what to load, and then [requests](super::request).
 //!
 //! The loading and each trial get a line in reply: a token, then `ok` and the directions, or `error`
 //! and the cause. The token is random, so whatever else the worker prints is the user's own.
@@ -12,12 +10,11 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
-use ecme_core::Matrix;
 use serde_json::json;
 
 use super::process::{Event, Process};
-use crate::methods::{Language, Options, OwnFile};
-use crate::point::Point;
+use super::request::Answer;
+use crate::methods::{Options, OwnFile};
 use crate::{Error, Reporter};
 
 /// How often a waiting thread looks at the clock, and asks whether it should stop.
@@ -25,28 +22,15 @@ const TICK: Duration = Duration::from_millis(50);
 /// Loading may take this long, or as long as a trial if that is more.
 const LOADING_SECONDS: f64 = 60.0;
 
-/// What the user's function is given, besides what all trials of a point share.
-pub struct Question<'a> {
-    pub covariance: &'a Matrix,
-    pub samples: Option<Matrix>,
-    pub start_deg: Option<Vec<f64>>,
-    pub seed: u32,
-}
-
 pub enum Reply {
-    /// The directions, as text.
-    Answer(String),
-    /// What it raised.
-    Raised(String),
+    Answer(Answer),
     /// Why the worker is gone.
     Lost(String),
 }
 
 pub struct Worker {
     process: Process,
-    language: Language,
     token: String,
-    pub interpreter: String,
 }
 
 impl Worker {
@@ -65,37 +49,16 @@ impl Worker {
             json!({ "token": token, "path": path, "name": file.function, "options": options });
         process.send(file.language.literal(&setup));
 
-        let mut worker = Self { process, language: file.language, token, interpreter };
+        let mut worker = Self { process, token };
         match worker.reply(file.timeout_s.max(LOADING_SECONDS), reporter)? {
-            Reply::Answer(_) => Ok(worker),
-            Reply::Raised(cause) => Err(anyhow!(cause)),
-            Reply::Lost(cause) => bail!("it does not load in `{}`: {cause}", worker.interpreter),
+            Reply::Answer(Ok(_)) => Ok(worker),
+            Reply::Answer(Err(cause)) => Err(anyhow!(cause)),
+            Reply::Lost(cause) => bail!("it does not load in `{interpreter}`: {cause}"),
         }
     }
 
-    /// Sends `questions`, each of which then gets a [`reply`](Self::reply).
-    pub fn ask(&self, point: &Point, questions: &[Question]) {
-        let (positions, first) = (point.scene.array().positions(), &questions[0]);
-        let header = [
-            questions.len() as f64,
-            positions.len() as f64,
-            point.sources() as f64,
-            point.snapshots as f64,
-            first.start_deg.is_some().into(),
-            first.samples.is_some().into(),
-            point.angles.to_degrees(0.0),
-        ];
-        let [mut seeds, mut starts, mut covariances, mut samples] = [const { Vec::new() }; 4];
-        for question in questions {
-            seeds.push(question.seed.into());
-            starts.extend(question.start_deg.iter().flatten());
-            add_by_rows(&mut covariances, question.covariance);
-            question.samples.iter().for_each(|own| add_by_rows(&mut samples, own));
-        }
-        let mut request = Vec::new();
-        for block in [&header, positions, &seeds, &starts, &covariances, &samples] {
-            self.language.add_block(&mut request, block);
-        }
+    /// Sends a request, each of whose trials then gets a [`reply`](Self::reply).
+    pub fn ask(&self, request: Vec<u8>) {
         self.process.send(request);
     }
 
@@ -110,7 +73,7 @@ impl Worker {
                         if !printed.is_empty() {
                             reporter.note(printed);
                         }
-                        return Ok(parse(reply));
+                        return Ok(Reply::Answer(parse(reply)));
                     }
                     None => reporter.note(&line),
                 },
@@ -129,15 +92,9 @@ impl Worker {
     }
 }
 
-fn parse(reply: &str) -> Reply {
+fn parse(reply: &str) -> Answer {
     match reply.strip_prefix(" ok") {
-        Some(directions) => Reply::Answer(directions.into()),
-        None => Reply::Raised(reply.trim_start_matches(" error ").replace('\x1e', "\n")),
-    }
-}
-
-fn add_by_rows(block: &mut Vec<f64>, matrix: &Matrix) {
-    for row in matrix.row_iter() {
-        block.extend(row.iter().flat_map(|entry| [entry.re, entry.im]));
+        Some(directions) => Ok(directions.into()),
+        None => Err(reply.trim_start_matches(" error ").replace('\x1e', "\n")),
     }
 }

@@ -5,7 +5,7 @@ use ecme_core::{Estimate, Outcome, Problem, SampleCovariance, Termination};
 use ecme_text::{Table, choose, list};
 
 use crate::diagnosis::cost_of;
-use crate::engine::Pairing;
+use crate::engine::{Entrant, Pairing};
 use crate::methods::Choice;
 use crate::own::OwnEstimators;
 use crate::point::Point;
@@ -67,25 +67,13 @@ impl<'a> Replay<'a> {
     pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
         let choices = self.experiment.spec.estimators.iter().enumerate();
         choices.map(|(index, choice)| {
-            let (point, problem, registry) =
-                (&self.point, self.problem(), &self.experiment.registry);
+            let job = self.harness.job(self.experiment, &self.own);
+            let (entrant, problem) = (Entrant::new(job, index, &self.point)?, self.problem());
+            let start = entrant.starts(&[problem]).and_then(|mut starts| starts.pop());
             let mut iterates = Vec::new();
-            let (starts, outcome) = match self.own.get(index) {
-                Some(file) => {
-                    let starts = point.origin(choice, registry)?.starts(&[problem]);
-                    let trials = self.trial..self.trial + 1;
-                    let outcome =
-                        file.solve(point, trials, &[problem], starts.as_deref())?.remove(0);
-                    (starts, outcome)
-                }
-                None => {
-                    let solver = point.prepare(choice, registry)?;
-                    let outcome = solver.trace(problem, &mut |own| iterates.push(own.clone()));
-                    (solver.starts(&[problem]), outcome)
-                }
-            };
-            let start = starts.and_then(|mut starts| starts.pop());
-            Ok(story(point, problem, choice, start, &iterates, outcome))
+            let outcome =
+                entrant.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
+            Ok(story(&self.point, problem, choice, start, &iterates, outcome))
         })
     }
 }

@@ -1,0 +1,85 @@
+//! The workers of one Python or MATLAB file. Each thread keeps one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use anyhow::{Result, ensure};
+
+use super::request::{Answer, Question, encode};
+use super::worker::{Reply, Worker};
+use crate::Reporter;
+use crate::error::{Error, typed};
+use crate::methods::{Language, Options, OwnFile};
+use crate::point::Point;
+
+pub struct Workers<'a> {
+    file: &'a OwnFile,
+    options: &'a Options,
+    path: PathBuf,
+    reporter: &'a dyn Reporter,
+    idle: Mutex<Vec<Worker>>,
+}
+
+impl<'a> Workers<'a> {
+    /// Starts the first, so that a file that cannot run is refused before any trial.
+    pub fn start(
+        file: &'a OwnFile,
+        path: &Path,
+        options: &'a Options,
+        reporter: &'a dyn Reporter,
+    ) -> Result<Self, Error> {
+        let workers = Self { file, options, path: path.into(), reporter, idle: Mutex::default() };
+        workers.give_back(workers.start_worker()?);
+        Ok(workers)
+    }
+
+    /// A worker that is lost fails the trial that it was on, and a new one takes the rest.
+    pub fn answer(&self, point: &Point, questions: &[Question]) -> Result<Vec<Answer>> {
+        let mut answers = Vec::with_capacity(questions.len());
+        'workers: while answers.len() < questions.len() {
+            let idle = self.idle.lock().expect("no holder panics").pop();
+            let mut worker = idle.map_or_else(|| self.start_worker(), Ok)?;
+            worker.ask(encode(self.file.language, point, &questions[answers.len()..]));
+            while answers.len() < questions.len() {
+                match worker.reply(self.file.timeout_s, self.reporter)? {
+                    Reply::Answer(answer) => answers.push(answer),
+                    Reply::Lost(cause) => {
+                        answers.push(Err(cause));
+                        continue 'workers;
+                    }
+                }
+            }
+            self.give_back(worker);
+        }
+        // Python has read the file once and for all. Octave reads it again when it changes.
+        if self.file.language == Language::Matlab {
+            self.attempt(|| self.check_unchanged())?;
+        }
+        Ok(answers)
+    }
+
+    fn start_worker(&self) -> Result<Worker, Error> {
+        self.attempt(|| {
+            let worker = Worker::start(self.file, &self.path, self.options, self.reporter);
+            self.check_unchanged().and(worker)
+        })
+    }
+
+    fn give_back(&self, worker: Worker) {
+        self.idle.lock().expect("no holder panics").push(worker);
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        ensure!(
+            std::fs::read(&self.path).is_ok_and(|code| OwnFile::digest(&code) == self.file.sha256),
+            "it has changed since the run began, and one curve cannot mix two versions. Run again for the new one, or restore it to carry on"
+        );
+        Ok(())
+    }
+
+    fn attempt<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T, Error> {
+        typed(Error::Estimator, || {
+            work().map_err(|error| error.context(self.path.display().to_string()))
+        })
+    }
+}
