@@ -19,6 +19,8 @@ use crate::methods::{Choice, OwnFile};
 use crate::point::Point;
 use crate::{Experiment, Reporter};
 
+/// The Python that calls a user's function, in a worker or in the caller's own process.
+pub const TRIALS_PY: &str = include_str!("trials.py");
 /// A request holds at most this many complex numbers, unless one trial has more.
 const REQUEST_ENTRIES: u64 = 1 << 16;
 

@@ -12,9 +12,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
+use super::TRIALS_PY;
 use super::process::{Event, Process};
 use super::request::Answer;
-use crate::methods::{Options, OwnFile};
+use crate::methods::{Language, Options, OwnFile};
 use crate::{Error, Reporter};
 
 /// How often a waiting thread looks at the clock, and asks whether it should stop.
@@ -45,8 +46,11 @@ impl Worker {
         let token = format!("{:016x}", RandomState::new().hash_one(()));
         let path = std::path::absolute(path)?;
         let path = path.to_str().context("its path is not Unicode; rename its folder")?;
-        let setup =
+        let mut setup =
             json!({ "token": token, "path": path, "name": file.function, "options": options });
+        if file.language == Language::Python {
+            setup["trials"] = TRIALS_PY.into();
+        }
         process.send(file.language.literal(&setup));
 
         let mut worker = Self { process, token };
