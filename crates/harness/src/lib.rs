@@ -40,6 +40,8 @@ mod experiment;
 #[allow(missing_docs)]
 mod figure;
 #[allow(missing_docs)]
+mod host;
+#[allow(missing_docs)]
 mod limits;
 mod methods;
 mod own;
@@ -68,8 +70,11 @@ pub mod internal {
     pub use crate::check::junit;
     pub use crate::diagnosis::{Diagnosis, FitTest};
     pub use crate::engine::Share;
+    pub use crate::experiment::Draft;
     pub use crate::figure::{Format, spectrum};
-    pub use crate::methods::{Choice, listing};
+    pub use crate::host::Host;
+    pub use crate::methods::{Choice, Function, Solver, listing};
+    pub use crate::own::TRIALS_PY;
     pub use crate::spec::Parts;
     pub use crate::store::write_atomically;
     pub use crate::tasks::Replay;

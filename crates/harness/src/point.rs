@@ -109,7 +109,7 @@ impl Point {
         choice.prepare(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
 
-    /// The start of an estimator that is in a file.
+    /// The start of a user's own estimator.
     pub fn origin(&self, choice: &Choice, registry: &Registry) -> Result<Origin> {
         choice.origin(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }

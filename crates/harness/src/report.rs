@@ -6,7 +6,7 @@ use crate::Experiment;
 use crate::spec::{Metric, Plot, Spec};
 use crate::store::Manifest;
 use crate::summary::{Row, Summary};
-use ecme_text::{Table, markdown, shell_word, short};
+use ecme_text::{Table, markdown, short};
 
 /// A row for each point and estimator, with all sources pooled.
 pub fn table(spec: &Spec, summary: &Summary) -> Table {
@@ -80,8 +80,7 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
              A failed trial is left out of the figures beside it. An unconverged one is kept in.\n\n## Trials to replay\n";
 
     let replay = |row: &Row, trial: u64| {
-        let flags = row.place.replay_flags(trial, spec.seed);
-        format!("\n    runner replay {} {flags}", shell_word(&experiment.path))
+        format!("\n    {}", experiment.replay_command(&row.place, trial, spec.seed))
     };
     for label in summary.estimators() {
         let rows = || summary.pooled().filter(|row| row.estimator == label);

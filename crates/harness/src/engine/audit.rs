@@ -76,21 +76,3 @@ pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
     };
     spec.estimators.iter().enumerate().filter_map(warning).collect()
 }
-
-/// A warning for each estimator in a file that failed, since only a replay shows why.
-pub fn failure_warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
-    let warning = |(index, choice): (usize, &Choice)| {
-        choice.file.as_ref()?;
-        let own = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
-        let (point, trial) =
-            own().enumerate().find_map(|(point, own)| Some((point, own.first_failure?)))?;
-        Some(format!(
-            "`{}` failed in {} of {} trials. `runner replay` with {} shows why",
-            excerpt(&choice.label),
-            own().map(|own| own.failures).sum::<u64>(),
-            tallies.iter().map(|tally| tally.trials).sum::<u64>(),
-            spec.place(point).replay_flags(trial, spec.seed),
-        ))
-    };
-    spec.estimators.iter().enumerate().filter_map(warning).collect()
-}

@@ -1,18 +1,20 @@
 //! A spec that has been read and checked.
 
 mod doubts;
+mod draft;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use anyhow::{Context, ensure};
+pub use draft::Draft;
+use ecme_text::{list, shell_word};
 use rayon::prelude::*;
 
-use crate::error::{Error, typed};
+use crate::error::Error;
+use crate::limits;
 use crate::methods::Registry;
 use crate::point::Point;
-use crate::spec::Spec;
-use crate::{limits, reading};
+use crate::spec::{Place, Spec};
 
 /// The letter's figures, under the paths that they have in the repository. The crate has copies, so
 /// that it builds when vendored.
@@ -32,39 +34,20 @@ pub struct Experiment {
     pub(crate) registry: Registry,
     /// What was doubtful about the file's encoding.
     pub(crate) encoding_warning: Option<String>,
+    /// Whether `runner` could read it from its path.
+    pub(crate) is_for_runner: bool,
     bounds: OnceLock<Vec<Vec<Variances>>>,
 }
 
 impl Experiment {
     /// Reads a spec from a TOML file.
     pub fn load(path: impl AsRef<Path>, registry: &Registry) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let (text, encoding_warning) = typed(Error::Spec, || {
-            ecme_text::read(path, limits::SPEC_MIB).with_context(|| path.display().to_string())
-        })?;
-        Ok(Self { encoding_warning, ..Self::parse(path, &text, registry)? })
+        Draft::at(path.as_ref()).read(registry)
     }
 
     /// Reads `text` as if it were the file `path`, which gives the experiment its name.
     pub fn parse(path: impl AsRef<Path>, text: &str, registry: &Registry) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let spec = typed(Error::Spec, || {
-            ensure!(
-                !name.trim_matches('.').is_empty(),
-                "{}: give the spec a name, for its result folder",
-                path.display()
-            );
-            reading::spec(path, text, &name, registry)
-        })?;
-        Ok(Self {
-            path: path.into(),
-            name: name.into(),
-            spec,
-            registry: registry.clone(),
-            encoding_warning: None,
-            bounds: OnceLock::new(),
-        })
+        Draft { text: Some(text), ..Draft::at(path.as_ref()) }.read(registry)
     }
 
     /// The two figures of the letter.
@@ -96,6 +79,17 @@ impl Experiment {
     /// Where it was read from.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The command or the call that runs one trial again.
+    pub(crate) fn replay_command(&self, place: &Place, trial: u64, seed: u64) -> String {
+        if self.is_for_runner {
+            format!("runner replay {} {}", shell_word(&self.path), place.replay_flags(trial, seed))
+        } else {
+            let at =
+                list(place.0.iter().map(|(axis, value)| format!("\"{}\": {value}", axis.name())));
+            format!("ecme.replay(..., trial={trial}, at={{{at}}}, seed={seed})")
+        }
     }
 
     /// What is doubtful about its scenes.

@@ -1,6 +1,7 @@
 //! From a method's name, options and start to something that runs.
 
 mod built_in;
+mod function;
 mod model;
 mod options;
 mod own_file;
@@ -10,6 +11,7 @@ mod solver;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::Array;
 use ecme_text::choose;
+pub use function::{Call, Function};
 pub use model::Model;
 pub use options::{MethodOption, Options};
 pub use own_file::{Language, NON_FINITE, OwnFile};
@@ -46,6 +48,8 @@ pub struct Choice {
     pub(crate) options: Options,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) file: Option<OwnFile>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) function: Option<Call>,
 }
 
 impl Choice {
@@ -57,7 +61,19 @@ impl Choice {
             start: method.takes_start.then(|| Start::Named(DEFAULT_START.into())),
             options: Options::defaults(&method.options),
             file: None,
+            function: None,
         }
+    }
+
+    /// Whether it is a user's file or function.
+    pub(crate) fn is_own(&self) -> bool {
+        self.file.is_some() || self.function.is_some()
+    }
+
+    /// Whether it is given snapshots too.
+    pub(crate) fn takes_samples(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| file.samples)
+            || self.function.as_ref().is_some_and(|call| call.samples)
     }
 
     /// The method `name`, with a start and options as they are typed on a command line.

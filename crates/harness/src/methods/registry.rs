@@ -1,12 +1,13 @@
 //! The methods that a spec or `estimate` can name.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use ecme_core::Estimator;
 use ecme_text::{Table, choose, excerpt, list};
 
-use super::{DEFAULT_START, MethodOption, Model, Options, TRUE_START, built_in};
+use super::{DEFAULT_START, Function, MethodOption, Model, Options, TRUE_START, built_in};
 use crate::Error;
 
 /// The keys of `[[estimators]]` that every method has.
@@ -55,11 +56,15 @@ impl Method {
 
 /// A list of methods. The default has the built-in ones.
 #[derive(Clone)]
-pub struct Registry(Vec<Arc<Method>>);
+pub struct Registry {
+    methods: Vec<Arc<Method>>,
+    functions: BTreeMap<String, Arc<dyn Function>>,
+}
 
 impl Default for Registry {
     fn default() -> Self {
-        Self(built_in::methods().into_iter().map(Arc::new).collect())
+        let methods = built_in::methods().into_iter().map(Arc::new).collect();
+        Self { methods, functions: BTreeMap::new() }
     }
 }
 
@@ -82,12 +87,22 @@ impl Registry {
             }
             keys.push(option.key);
         }
-        self.0.push(Arc::new(method));
+        self.methods.push(Arc::new(method));
         Ok(())
     }
 
+    /// Lets an estimator have `function = "NAME"` with no `file`.
+    #[doc(hidden)]
+    pub fn add_function(&mut self, name: String, function: Arc<dyn Function>) {
+        self.functions.insert(name, function);
+    }
+
+    pub(crate) fn function(&self, name: &str) -> Option<&dyn Function> {
+        self.functions.get(name).map(Arc::as_ref)
+    }
+
     pub(crate) fn methods(&self) -> impl Iterator<Item = &Method> {
-        self.0.iter().map(Arc::as_ref)
+        self.methods.iter().map(Arc::as_ref)
     }
 
     fn names(&self) -> impl Iterator<Item = &'static str> {

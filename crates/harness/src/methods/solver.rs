@@ -5,6 +5,7 @@ use ecme_core::{Estimate, Estimator, Outcome, Problem, Search};
 
 use super::Model;
 
+/// An estimator with its start resolved.
 pub struct Solver {
     pub(super) estimator: Box<dyn Estimator>,
     pub(super) origin: Origin,
@@ -46,6 +47,7 @@ impl Solver {
         }
     }
 
+    /// Solves each of `problems` from its start.
     pub fn solve_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         self.solve_with(problems, |started| self.estimator.estimate_all(started))
     }

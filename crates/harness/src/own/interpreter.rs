@@ -9,6 +9,7 @@ use anyhow::{Result, bail};
 use serde_json::Value;
 
 use super::process::Process;
+use crate::host::Host;
 use crate::methods::{Language, NON_FINITE};
 
 /// Each worker has a core's worth of work, so its linear algebra must not ask for more.
@@ -25,6 +26,8 @@ impl Language {
     /// The variable that names the interpreter, and what to look for on the `PATH` without it.
     fn interpreters(self) -> (&'static str, [&'static str; 2]) {
         match self {
+            // There `python3` is usually a stub that opens the store.
+            Self::Python if cfg!(windows) => ("RUNNER_PYTHON", ["python", "python3"]),
             Self::Python => ("RUNNER_PYTHON", ["python3", "python"]),
             Self::Matlab => ("RUNNER_OCTAVE", ["octave-cli", "octave"]),
         }
@@ -47,7 +50,10 @@ impl Language {
     /// A worker, and the name of its interpreter.
     pub(super) fn start(self) -> Result<(Process, String)> {
         let (variable, usual) = self.interpreters();
-        let named = std::env::var_os(variable).filter(|name| !name.is_empty());
+        let host =
+            Host::get().filter(|_| self == Self::Python).map(|host| host.python.clone().into());
+        let named =
+            std::env::var_os(variable).into_iter().chain(host).find(|name| !name.is_empty());
         for program in named.clone().map_or(usual.map(OsString::from).into(), |name| vec![name]) {
             let [worker, guard] = self.arguments().map(|arguments| {
                 let mut command = Command::new(&program);

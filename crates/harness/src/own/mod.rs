@@ -1,4 +1,4 @@
-//! A user's own estimators, in Python or MATLAB code.
+//! A user's own estimators, in a Python or MATLAB file or as a function of the caller's.
 
 mod interpreter;
 mod process;
@@ -11,11 +11,11 @@ use std::ops::Range;
 use anyhow::Result;
 use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
-use request::Question;
+use request::{Answer, Question};
 use workers::Workers;
 
 use crate::error::Error;
-use crate::methods::{Choice, OwnFile};
+use crate::methods::{Choice, Function, Language};
 use crate::point::Point;
 use crate::{Experiment, Reporter};
 
@@ -30,15 +30,19 @@ pub struct OwnEstimators<'a>(Vec<Option<OwnEstimator<'a>>>);
 impl<'a> OwnEstimators<'a> {
     /// Loads every file.
     pub fn start(experiment: &'a Experiment, reporter: &'a dyn Reporter) -> Result<Self, Error> {
-        let start = |choice: &'a Choice, file: &'a OwnFile| {
-            let path = file.locate(&experiment.path);
-            reporter.note(&format!("{}: running {}", experiment.name, path.display()));
-            let workers = Workers::start(file, &path, &choice.options, reporter)?;
-            Ok(OwnEstimator { takes_samples: file.samples, workers })
+        let start = |choice: &'a Choice| {
+            let code = match (&choice.file, experiment.registry.function(&choice.method)) {
+                (Some(file), _) => {
+                    let path = file.locate(&experiment.path);
+                    reporter.note(&format!("{}: running {}", experiment.name, path.display()));
+                    Code::File(Workers::start(file, &path, &choice.options, reporter)?)
+                }
+                (None, Some(function)) if choice.is_own() => Code::Function(function),
+                (None, _) => return Ok(None),
+            };
+            Ok(Some(OwnEstimator { takes_samples: choice.takes_samples(), code }))
         };
-        let choices = experiment.spec.estimators.iter();
-        let started = choices.map(|choice| choice.file.as_ref().map(|file| start(choice, file)));
-        started.map(Option::transpose).collect::<Result<_, _>>().map(Self)
+        experiment.spec.estimators.iter().map(start).collect::<Result<_, _>>().map(Self)
     }
 
     /// That of the spec's estimator `index`.
@@ -49,7 +53,24 @@ impl<'a> OwnEstimators<'a> {
 
 pub struct OwnEstimator<'a> {
     takes_samples: bool,
-    workers: Workers<'a>,
+    code: Code<'a>,
+}
+
+enum Code<'a> {
+    File(Workers<'a>),
+    Function(&'a dyn Function),
+}
+
+impl Code<'_> {
+    fn answer(&self, point: &Point, questions: &[Question]) -> Result<Vec<Answer>> {
+        match self {
+            Self::File(workers) => workers.answer(point, questions),
+            Self::Function(function) => {
+                let request = request::encode(Language::Python, point, questions);
+                Ok(function.answer(request).ok_or(Error::Cancelled)?)
+            }
+        }
+    }
 }
 
 impl OwnEstimator<'_> {
@@ -82,7 +103,7 @@ impl OwnEstimator<'_> {
         let mut outcomes = Vec::with_capacity(asked.len());
         for request in asked.chunks((REQUEST_ENTRIES / entries).max(1) as usize) {
             let questions: Vec<_> = request.iter().map(question).collect();
-            for answer in self.workers.answer(point, &questions)? {
+            for answer in self.code.answer(point, &questions)? {
                 let estimate = answer.and_then(|text| request::estimate(point, &text));
                 outcomes.push(estimate.map_err(Failure::Other));
             }

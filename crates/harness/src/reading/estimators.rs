@@ -4,18 +4,18 @@ use anyhow::Result;
 
 use super::node::Node;
 use super::own_file;
-use crate::limits;
 use crate::methods::{COMMON_KEYS, Choice, Registry, Start, TRUE_START};
 
-pub fn read(list: Node, sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
-    if !(1..=limits::ESTIMATORS).contains(&list.items().len()) {
-        return Err(list.error(format!("write 1 to {} [[estimators]]", limits::ESTIMATORS)));
-    }
+pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
     let mut choices: Vec<Choice> = Vec::new();
-    for table in list.items() {
-        let mut choice = match table.get("file") {
-            Some(file) => own_file::read(table, file)?,
-            None => registered(table, registry)?,
+    for &table in tables {
+        let function = table.get("function").and_then(Node::as_str);
+        let mut choice = match (table.get("file"), function) {
+            (Some(file), _) => own_file::read(table, file)?,
+            (None, Some(name)) if registry.function(name).is_some() => {
+                own_file::read_function(table, name)?
+            }
+            (None, _) => registered(table, registry)?,
         };
         choice.label = table.optional("label", Node::text)?.unwrap_or(choice.label);
         choice.start =

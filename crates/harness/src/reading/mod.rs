@@ -22,11 +22,29 @@ use crate::spec::{Axis, Bound, Spec};
 pub const TOP_VALUES: [&str; 7] =
     ["title", "trials", "seed", "snapshots", "angles", "bounds", "keep_trials"];
 const TABLES: [&str; 6] = ["array", "sources", "noise", "sweep", "estimators", "figures"];
+/// What messages call the estimators that a caller adds to a spec.
+const ADDED: &str = "<estimators>";
+
+/// Where a spec's estimators are.
+#[derive(Clone, Copy)]
+pub enum Estimators<'a> {
+    /// In the spec, and then in the `[[estimators]]` of this text.
+    With(&'a str),
+    /// Only its scenes are wanted.
+    Ignored,
+}
 
 /// The spec in `text`, which was read from `path`. Its title is `name` unless it gives one.
-pub fn spec(path: &Path, text: &str, name: &str, registry: &Registry) -> Result<Spec> {
-    let source = &Source { path, text };
-    let document = source.parse()?;
+pub fn spec(
+    path: &Path,
+    text: &str,
+    name: &str,
+    estimators: Estimators,
+    registry: &Registry,
+) -> Result<Spec> {
+    let more = if let Estimators::With(text) = estimators { text } else { "" };
+    let (source, more) = (&Source { path, text }, &Source { path: ADDED.as_ref(), text: more });
+    let (document, added) = (source.parse()?, more.parse()?);
     let root = Node::root(source, &document);
     root.table(&[&TOP_VALUES[..], &TABLES[..]].concat())?;
 
@@ -53,7 +71,10 @@ pub fn spec(path: &Path, text: &str, name: &str, registry: &Registry) -> Result<
         &array,
         swept(Axis::Sensors).is_some(),
     )?;
-    let estimators = root.require("estimators", "[[estimators]] with `method = \"ecme\"`")?;
+    let tables = match estimators {
+        Estimators::With(_) => estimator_tables(root, Node::root(more, &added))?,
+        Estimators::Ignored => Vec::new(),
+    };
     let spec = Spec {
         title: root.optional("title", Node::text)?.unwrap_or_else(|| ecme_text::excerpt(name)),
         trials: root.optional("trials", |node| node.whole(1..=limits::TRIALS))?.unwrap_or(2000),
@@ -62,15 +83,25 @@ pub fn spec(path: &Path, text: &str, name: &str, registry: &Registry) -> Result<
         angles,
         bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
-        estimators: estimators::read(estimators, sources.directions.len(), registry)?,
+        estimators: estimators::read(&tables, sources.directions.len(), registry)?,
         figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
         array,
         sources,
         noise,
         sweep,
     };
-    validate::validate(&spec, root, registry)?;
+    validate::validate(&spec, root, &tables, registry)?;
     Ok(spec)
+}
+
+fn estimator_tables<'a>(root: Node<'a>, added: Node<'a>) -> Result<Vec<Node<'a>>> {
+    let lists = [root, added].map(|own| own.get("estimators"));
+    let tables: Vec<Node> = lists.into_iter().flatten().flat_map(Node::items).collect();
+    if (1..=limits::ESTIMATORS).contains(&tables.len()) {
+        return Ok(tables);
+    }
+    let list = root.require("estimators", "[[estimators]] with `method = \"ecme\"`")?;
+    Err(list.error(format!("write 1 to {} [[estimators]]", limits::ESTIMATORS)))
 }
 
 fn bounds(node: Node) -> Result<Vec<Bound>> {

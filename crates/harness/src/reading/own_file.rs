@@ -1,4 +1,4 @@
-//! Reads an estimator that has a `file` in place of a `method`.
+//! Reads an estimator that has a `file` or a `function` in place of a `method`.
 
 use std::path::Path;
 
@@ -6,24 +6,14 @@ use anyhow::Result;
 use ecme_text::{excerpt, hint};
 
 use super::node::Node;
-use crate::methods::{Choice, Language, Options, OwnFile};
+use crate::methods::{Call, Choice, Language, Options, OwnFile};
 
 pub const KEYS: [&str; 5] = ["file", "function", "options", "samples", "timeout_s"];
 const TIMEOUT_S: f64 = 60.0;
 
 /// The estimator of `table`, under its default label and with no start. `node` is its `file`.
 pub fn read(table: Node, node: Node) -> Result<Choice> {
-    if let Some(method) = table.get("method") {
-        return Err(method.error("give either `method` or `file`"));
-    }
-    let is_known = |own: &Node| KEYS.contains(&own.key) || ["label", "start"].contains(&own.key);
-    if let Some(stray) = table.entries().into_iter().find(|own| !is_known(own)) {
-        let hint = hint(stray.key, &[&KEYS[..], &["label", "start"]].concat());
-        return Err(stray.error(format!(
-            "a `file` has no such key; {hint}. Its own options go in `options = {{ ... }}`"
-        )));
-    }
-
+    check_keys(table, "file", &KEYS)?;
     node.text()?;
     let written = node.as_str().unwrap_or_default();
     let part =
@@ -71,7 +61,35 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
         start: None,
         options,
         file: Some(file),
+        function: None,
     })
+}
+
+/// The same for a function of the caller's, which is called `name`.
+pub fn read_function(table: Node, name: &str) -> Result<Choice> {
+    check_keys(table, "function", &["function", "options", "samples"])?;
+    Ok(Choice {
+        method: name.into(),
+        label: excerpt(name),
+        start: None,
+        options: table.optional("options", options)?.unwrap_or_default(),
+        file: None,
+        function: Some(Call { samples: table.optional("samples", Node::flag)?.unwrap_or(false) }),
+    })
+}
+
+fn check_keys(table: Node, kind: &str, keys: &[&str]) -> Result<()> {
+    if let Some(method) = table.get("method") {
+        return Err(method.error(format!("give either `method` or `{kind}`")));
+    }
+    let keys = [keys, &["label", "start"]].concat();
+    match table.entries().into_iter().find(|own| !keys.contains(&own.key)) {
+        Some(stray) => Err(stray.error(format!(
+            "a `{kind}` has no such key; {}. Its own options go in `options = {{ ... }}`",
+            hint(stray.key, &keys)
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn options(table: Node) -> Result<Options> {

@@ -10,7 +10,8 @@ use crate::methods::{Choice, Registry};
 use crate::point::{Fault, Point};
 use crate::spec::{Axis, Place, Spec};
 
-pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
+/// `tables` are those of the spec's estimators.
+pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
     let unswept = Place(vec![(Axis::Snapshots, 1.0)]);
     Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
 
@@ -18,9 +19,8 @@ pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
         let place = spec.place(index);
         let point =
             Point::new(spec, place.clone()).map_err(|fault| blame_axis(&fault, &place, root))?;
-        for (index, choice) in spec.estimators.iter().enumerate() {
+        for (choice, &table) in spec.estimators.iter().zip(tables) {
             check_choice(&point, choice, registry).map_err(|error| {
-                let table = root.get("estimators").map_or(root, |list| list.items()[index]);
                 let node = ["samples", "start", "subarray", "method"]
                     .into_iter()
                     .find_map(|key| table.get(key));
@@ -35,10 +35,12 @@ pub fn validate(spec: &Spec, root: Node, registry: &Registry) -> Result<()> {
 }
 
 fn check_choice(point: &Point, choice: &Choice, registry: &Registry) -> Result<()> {
-    let Some(file) = &choice.file else { return point.prepare(choice, registry).map(drop) };
+    if !choice.is_own() {
+        return point.prepare(choice, registry).map(drop);
+    }
     let samples = point.scene.array().sensors() as u64 * point.snapshots;
     ensure!(
-        !file.samples || samples <= limits::SAMPLES,
+        !choice.takes_samples() || samples <= limits::SAMPLES,
         "work from R, or use fewer snapshots: X may hold {} samples, and would hold {samples}",
         limits::SAMPLES
     );

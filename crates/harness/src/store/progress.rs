@@ -54,6 +54,8 @@ impl Progress {
         let path = folder.work().join(format!("{prefix}{tag}.json"));
 
         match Record::read(&path) {
+            // Nothing tells whether a function is still the one that made it.
+            _ if job.spec.estimators.iter().any(|own| own.function.is_some()) => {}
             Ok(saved) if identity(&saved)? == own => {
                 let done: u64 = saved.tallies.iter().map(|tally| tally.trials).sum();
                 job.reporter.note(&format!("{}: resuming after {done} trials", job.name));

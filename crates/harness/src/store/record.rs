@@ -12,12 +12,19 @@ use serde_json::value::RawValue;
 
 use super::{FORMAT_VERSION, check_format, write_atomically};
 use crate::engine::{Job, PointTally, Share};
+use crate::host::Host;
 use crate::spec::Spec;
+
+const RUNNING: &str = "/proc/self/exe";
 
 /// Tells this executable from any other, also one of the same version.
 static BUILD: LazyLock<String> = LazyLock::new(|| {
-    // The link stays good when a rebuild replaces the file under a running program.
-    let executable = File::open("/proc/self/exe").or_else(|_| File::open(std::env::current_exe()?));
+    let executable = match Host::get() {
+        Some(host) => File::open(&host.library),
+        // The link stays good when a rebuild replaces the file under a running program.
+        None if cfg!(target_os = "linux") && Path::new(RUNNING).exists() => File::open(RUNNING),
+        None => std::env::current_exe().and_then(File::open),
+    };
     executable.and_then(checksum).map_or("unknown".into(), |(_, sum)| format!("{sum:08x}"))
 });
 

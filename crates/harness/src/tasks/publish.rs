@@ -5,11 +5,13 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
+use ecme_text::excerpt;
 use rayon::prelude::*;
 
 use crate::engine::{PointTally, audit};
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
+use crate::methods::Choice;
 use crate::spec::Spec;
 use crate::store::shards::Joined;
 use crate::store::{self, Folder, Manifest, Staging, Stored};
@@ -42,7 +44,7 @@ impl Harness<'_> {
     pub(super) fn results(self, experiment: &Experiment, tallies: &[PointTally]) -> Results {
         let (spec, summary) = (experiment.spec.clone(), Summary::new(experiment, tallies));
         let warnings =
-            [audit::failure_warnings(&spec, tallies), audit::warnings(&spec, tallies)].concat();
+            [failure_warnings(experiment, tallies), audit::warnings(&spec, tallies)].concat();
         self.warn(experiment, &warnings);
         Results { spec, summary, warnings }
     }
@@ -107,6 +109,25 @@ impl Harness<'_> {
         let has_been_replaced = written() != before;
         Ok((folder, if has_been_replaced { Stored::open(&path, experiment)? } else { stored }))
     }
+}
+
+/// A warning for each of the user's own estimators that failed, since only a replay shows why.
+fn failure_warnings(experiment: &Experiment, tallies: &[PointTally]) -> Vec<String> {
+    let spec = &experiment.spec;
+    let warning = |(index, choice): (usize, &Choice)| {
+        let own = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
+        let (point, trial) =
+            own().enumerate().find_map(|(point, own)| Some((point, own.first_failure?)))?;
+        Some(format!(
+            "`{}` failed in {} of {} trials. `{}` shows why",
+            excerpt(&choice.label),
+            own().map(|own| own.failures).sum::<u64>(),
+            tallies.iter().map(|tally| tally.trials).sum::<u64>(),
+            experiment.replay_command(&spec.place(point), trial, spec.seed),
+        ))
+    };
+    let choices = spec.estimators.iter().enumerate();
+    choices.filter(|(_, choice)| choice.is_own()).filter_map(warning).collect()
 }
 
 /// What a run writes beside its manifest.
