@@ -11,6 +11,8 @@ pub const SHARDS: u64 = 100_000;
 pub const THREADS: u64 = 1024;
 /// Sensors times snapshots, for an estimator that is given the snapshots themselves: 256 MiB.
 pub const SAMPLES: u64 = 1 << 24;
+/// Of the covariances that a caller is given at once: 1 GiB.
+pub const DRAWN_ENTRIES: u64 = 1 << 26;
 pub const SPEC_MIB: u64 = 1;
 /// Of a stored summary or manifest.
 pub const TEXT_MIB: u64 = 1024;

@@ -34,11 +34,11 @@ impl Row {
     pub fn at(&self, name: &str) -> Option<f64> {
         self.place.0.iter().find(|(axis, _)| axis.name() == name).map(|&(_, value)| value)
     }
+}
 
-    /// The `source` column.
-    pub(crate) fn source_name(&self) -> String {
-        self.source.map_or("all".into(), |source| (source + 1).to_string())
-    }
+/// The `source` column.
+pub fn source_name(source: Option<usize>) -> String {
+    source.map_or("all".into(), |source| (source + 1).to_string())
 }
 
 /// The columns of summary.csv from `trials` on, as docs/results.md describes them.
@@ -86,9 +86,7 @@ impl Summary {
             for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
                 for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
                     let deviations: Vec<_> = (spec.bounds.iter().zip(bounds))
-                        .map(|(&kind, bound)| {
-                            (kind, bound.as_ref().map(|bound| deviation(bound, source)))
-                        })
+                        .map(|(&kind, bound)| (kind, deviation(bound, source)))
                         .collect();
                     rows.push(Row {
                         place: spec.place(index),
@@ -122,9 +120,15 @@ impl Summary {
 }
 
 /// A bound's standard deviation for one source, or the root of its mean variance over all.
-fn deviation(variances: &[f64], source: Option<usize>) -> f64 {
+pub fn deviation(variances: &Variances, source: Option<usize>) -> Option<f64> {
+    let variances = variances.as_ref()?;
     let mean = || variances.iter().sum::<f64>() / variances.len() as f64;
-    source.map_or_else(mean, |v| variances[v]).sqrt()
+    Some(source.map_or_else(mean, |v| variances[v]).sqrt())
+}
+
+/// `value` as a summary keeps it.
+pub fn kept(value: Option<f64>) -> Option<f64> {
+    value.filter(|value| value.is_finite()).map(|value| rounded(value, DIGITS))
 }
 
 fn statistics(
@@ -157,25 +161,22 @@ fn statistics(
     let bound =
         |kind| bounds.iter().find(|&&(own, _)| own == kind).and_then(|&(_, deviation)| deviation);
     let worst = errors.and_then(|errors| errors.worst);
-    let keep = |value: Option<f64>| {
-        value.filter(|value| value.is_finite()).map(|value| rounded(value, DIGITS))
-    };
     Statistics {
         trials,
         failures: tally.failures,
         unconverged: tally.unconverged,
-        rmse_deg: keep(rmse),
-        rmse_se_deg: keep(rmse_se),
-        bias_deg: keep(bias),
-        crlb_deg: keep(crlb),
-        efficiency: keep(crlb.zip(rmse).map(|(crlb, rmse)| (crlb / rmse).powi(2))),
+        rmse_deg: kept(rmse),
+        rmse_se_deg: kept(rmse_se),
+        bias_deg: kept(bias),
+        crlb_deg: kept(crlb),
+        efficiency: kept(crlb.zip(rmse).map(|(crlb, rmse)| (crlb / rmse).powi(2))),
         resolved: rounded(tally.resolved as f64 / trials as f64, DIGITS),
-        mean_iterations: keep(Some(tally.iterations as f64 / count)),
-        singular: keep(Some(tally.singular as f64 / tally.with_covariance as f64)),
-        indefinite: keep(Some(tally.indefinite as f64 / tally.with_covariance as f64)),
-        stochastic_crlb_deg: keep(bound(Bound::Stochastic)),
-        deterministic_crlb_deg: keep(bound(Bound::Deterministic)),
-        worst_error_deg: keep(worst.map(|(error, _)| error)),
+        mean_iterations: kept(Some(tally.iterations as f64 / count)),
+        singular: kept(Some(tally.singular as f64 / tally.with_covariance as f64)),
+        indefinite: kept(Some(tally.indefinite as f64 / tally.with_covariance as f64)),
+        stochastic_crlb_deg: kept(bound(Bound::Stochastic)),
+        deterministic_crlb_deg: kept(bound(Bound::Deterministic)),
+        worst_error_deg: kept(worst.map(|(error, _)| error)),
         worst_trial: worst.map(|(_, trial)| trial),
         first_failed_trial: tally.first_failure,
     }

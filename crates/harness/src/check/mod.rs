@@ -39,8 +39,7 @@ pub struct Difference {
 
 impl Difference {
     fn at(row: &Row, what: impl std::fmt::Display) -> Self {
-        let source =
-            row.source.map_or("all sources".into(), |_| format!("source {}", row.source_name()));
+        let source = row.source.map_or("all sources".into(), |v| format!("source {}", v + 1));
         Self {
             estimator: row.estimator.clone(),
             message: format!("{}{}, {source}: {what}", row.estimator, row.place.suffix()),

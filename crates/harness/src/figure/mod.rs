@@ -4,24 +4,23 @@ mod curve;
 mod scatter;
 pub mod spectrum;
 
-use std::path::Path;
-
 use anyhow::Result;
 pub use ecme_figures::Format;
 use ecme_figures::{Figure, Layer, Line, Panel, Scale, Style};
 
 use crate::spec::{Axis, FigureSpec, Plot, Spec};
+use crate::store::trials::Kept;
 use crate::summary::Summary;
 
 /// A figure holds at most this many panels, and says so if there would be more.
 const MAX_PANELS: usize = 24;
 
-/// A figure of the results of `spec`. A scatter reads its trials from the file `trials`.
+/// A figure of the results of `spec`. Only a scatter reads the `trials`.
 pub fn of_results(
     figure: &FigureSpec,
     spec: &Spec,
     summary: &Summary,
-    trials: &Path,
+    trials: Kept,
 ) -> Result<Figure> {
     let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
     match figure.plot {

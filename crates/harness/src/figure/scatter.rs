@@ -1,15 +1,14 @@
 //! Single trials: one source's estimates against the next's, or a histogram where there is one.
 
 use std::f64::consts::TAU;
-use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::point::Point;
 use crate::spec::{SCATTER_TRIALS, Spec};
-use crate::store::trials::read_shown;
+use crate::store::trials::{Kept, read_shown};
 use crate::summary::Summary;
 
 /// 95% of a two-dimensional normal law lies within this many standard deviations: √(−2 ln 0.05).
@@ -25,7 +24,7 @@ struct Clouds<'a> {
     estimates: Vec<(String, Vec<&'a [f64]>)>,
 }
 
-pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: &Path) -> Result<Figure> {
+pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Result<Figure> {
     let (sources, count) = (spec.sources.directions.len(), spec.trials.min(SCATTER_TRIALS));
     let mut notes =
         vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
@@ -35,9 +34,7 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: &Path) -> R
     let mut places: Vec<_> = summary.pooled().map(|row| row.place.clone()).collect();
     places.dedup();
     let places = thinned(places, rows / pairs.len(), "points", &mut notes);
-    let shown = read_shown(trials, &places, sources).with_context(|| {
-        format!("{}: a scatter needs these trials; run the spec again", trials.display())
-    })?;
+    let shown = read_shown(trials, &places, sources)?;
 
     let (mut panels, mut has_bound) = (Vec::new(), false);
     for (index, place) in places.into_iter().enumerate() {

@@ -107,10 +107,7 @@ fn estimator_tables<'a>(root: Node<'a>, added: Node<'a>) -> Result<Vec<Node<'a>>
 fn bounds(node: Node) -> Result<Vec<Bound>> {
     let mut bounds = Vec::new();
     for item in node.items() {
-        let bound = item.choice(&[
-            ("stochastic", Bound::Stochastic),
-            ("deterministic", Bound::Deterministic),
-        ])?;
+        let bound = item.choice(&Bound::ALL.map(|bound| (bound.name(), bound)))?;
         if !bounds.contains(&bound) {
             bounds.push(bound);
         }

@@ -42,6 +42,17 @@ pub enum Bound {
     Deterministic,
 }
 
+impl Bound {
+    pub const ALL: [Self; 2] = [Self::Stochastic, Self::Deterministic];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stochastic => "stochastic",
+            Self::Deterministic => "deterministic",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Layout {

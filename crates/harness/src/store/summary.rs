@@ -8,9 +8,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use csv::{ReaderBuilder, StringRecord, Trim};
 
 use super::{axis_names, axis_values};
+use crate::experiment::Variances;
 use crate::limits;
-use crate::spec::{Axis, Place};
-use crate::summary::{Row, Statistics, Summary};
+use crate::spec::{Axis, Place, Spec};
+use crate::summary::{Row, Statistics, Summary, deviation, kept, source_name};
 use ecme_text::{self as text, from_cell, parse_real, to_cell};
 
 /// The columns that every version has written after the axes.
@@ -36,7 +37,12 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
 
     let header = axis_names(&summary.axes) + "estimator,source";
     let key = |row: &Row| {
-        format!("{}{},{}", axis_values(&row.place), to_cell(&row.estimator), row.source_name())
+        format!(
+            "{}{},{}",
+            axis_values(&row.place),
+            to_cell(&row.estimator),
+            source_name(row.source)
+        )
     };
     for (key, rest) in
         std::iter::once(header).chain(summary.rows.iter().map(key)).zip(statistics.lines())
@@ -44,6 +50,22 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
         writeln!(file, "{key},{rest}")?;
     }
     Ok(())
+}
+
+/// The columns of a summary that owe nothing to an estimator. `bounds` has those of each point.
+pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
+    let mut text = axis_names(&spec.axes()) + "source,crlb_deg";
+    text.extend(spec.bounds.iter().map(|bound| format!(",{}_crlb_deg", bound.name())));
+    for (index, bounds) in bounds.iter().enumerate() {
+        for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
+            text += &format!("\n{}{}", axis_values(&spec.place(index)), source_name(source));
+            for bound in [bounds.first()].into_iter().chain(bounds.iter().map(Some)) {
+                let value = kept(bound.and_then(|bound| deviation(bound, source)));
+                text += &value.map_or(",".into(), |value| format!(",{value}"));
+            }
+        }
+    }
+    text
 }
 
 /// Reads a summary over `axes`, also after a spreadsheet or git has saved it again.

@@ -1,13 +1,15 @@
 //! trials.csv.
 
 use std::fmt::Write;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use ecme_core::Termination;
 
 use super::{axis_names, axis_values};
-use crate::engine::TrialRow;
+use crate::engine::{Listener, PointTally, TrialRow};
 use crate::spec::{Place, SCATTER_TRIALS, Spec};
 use ecme_text::{from_cell, to_cell};
 
@@ -41,6 +43,25 @@ pub fn write_row(text: &mut String, row: &TrialRow) {
     text.push('\n');
 }
 
+/// Keeps the rows in memory.
+impl Listener for String {
+    fn write_row(rows: &mut String, trial: &TrialRow) {
+        write_row(rows, trial);
+    }
+
+    fn accept(&mut self, _: &[PointTally], rows: &str) -> Result<()> {
+        self.push_str(rows);
+        Ok(())
+    }
+}
+
+/// Where the text of trials.csv is.
+#[derive(Clone, Copy)]
+pub enum Kept<'a> {
+    File(&'a Path),
+    Memory(&'a str),
+}
+
 /// One estimate that a scatter shows.
 pub struct Shown {
     /// The index of its place among those asked for.
@@ -50,8 +71,19 @@ pub struct Shown {
 }
 
 /// The estimates among the first trials at each of `places`. The file is read as a stream.
-pub fn read_shown(path: &Path, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
-    let mut reader = csv::Reader::from_path(path)?;
+pub fn read_shown(trials: Kept, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
+    match trials {
+        Kept::Memory(text) => shown_in(&mut text.as_bytes(), places, sources),
+        Kept::File(path) => (File::open(path).map_err(Into::into))
+            .and_then(|mut file| shown_in(&mut file, places, sources))
+            .with_context(|| {
+                format!("{}: a scatter needs these trials; run the spec again", path.display())
+            }),
+    }
+}
+
+fn shown_in(text: &mut dyn Read, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
+    let mut reader = csv::Reader::from_reader(text);
     let header = reader.headers()?.clone();
     let column = |name: &str| {
         header

@@ -3,12 +3,14 @@
 mod check;
 mod publish;
 mod replay;
+mod results;
 mod run;
+mod scenes;
 
 pub use check::Check;
 use ecme_core::InstructionSet;
-pub use publish::Results;
 pub use replay::Replay;
+pub use results::Results;
 
 use crate::engine::{Job, Share};
 use crate::own::OwnEstimators;

@@ -1,54 +1,22 @@
 //! Writes a result folder: all of it after a run, or its figures and report for `plot`.
 
-use std::fmt;
 use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
-use ecme_text::excerpt;
 use rayon::prelude::*;
 
-use crate::engine::{PointTally, audit};
+use super::results::{Figures, Results};
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
-use crate::methods::Choice;
 use crate::spec::Spec;
 use crate::store::shards::Joined;
+use crate::store::trials::Kept;
 use crate::store::{self, Folder, Manifest, Staging, Stored};
-use crate::summary::{Row, Summary};
+use crate::summary::Summary;
 use crate::{Experiment, Harness, report};
 
-/// The statistics of a run. They display as the table that `runner` prints.
-pub struct Results {
-    spec: Spec,
-    summary: Summary,
-    warnings: Vec<String>,
-}
-
-impl Results {
-    /// The rows of summary.csv: for each point and estimator, each source and then all of them.
-    pub fn rows(&self) -> &[Row] {
-        &self.summary.rows
-    }
-}
-
-impl fmt::Display for Results {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let table = report::table(&self.spec, &self.summary).plain();
-        write!(formatter, "{}\n\n{table}", self.spec.title)
-    }
-}
-
 impl Harness<'_> {
-    /// Sums the trials up, and warns of what they show to be doubtful.
-    pub(super) fn results(self, experiment: &Experiment, tallies: &[PointTally]) -> Results {
-        let (spec, summary) = (experiment.spec.clone(), Summary::new(experiment, tallies));
-        let warnings =
-            [failure_warnings(experiment, tallies), audit::warnings(&spec, tallies)].concat();
-        self.warn(experiment, &warnings);
-        Results { spec, summary, warnings }
-    }
-
     /// Replaces the folder's results by those of `run`.
     pub(super) fn publish(
         self,
@@ -57,7 +25,7 @@ impl Harness<'_> {
         run: &Joined,
     ) -> Result<Results> {
         let results = self.results(experiment, &run.tallies);
-        let Results { spec, summary, warnings } = &results;
+        let Results { spec, summary, warnings, .. } = &results;
         let has_trials = spec.kept_trials() > 0;
 
         let mut staging = folder.stage()?;
@@ -72,9 +40,9 @@ impl Harness<'_> {
         let files = file_names(spec, has_trials);
         let manifest =
             Manifest::new(spec.clone(), run.program_version.clone(), files, warnings.clone());
-        present(&mut staging, experiment, &manifest, summary)?;
+        let figures = Figures::Drawn(present(&mut staging, experiment, &manifest, summary)?);
         staging.commit(&manifest)?;
-        Ok(results)
+        Ok(Results { figures, ..results })
     }
 
     /// Draws the results in `parent/NAME` again, under the title and figures that the spec has now.
@@ -111,25 +79,6 @@ impl Harness<'_> {
     }
 }
 
-/// A warning for each of the user's own estimators that failed, since only a replay shows why.
-fn failure_warnings(experiment: &Experiment, tallies: &[PointTally]) -> Vec<String> {
-    let spec = &experiment.spec;
-    let warning = |(index, choice): (usize, &Choice)| {
-        let own = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
-        let (point, trial) =
-            own().enumerate().find_map(|(point, own)| Some((point, own.first_failure?)))?;
-        Some(format!(
-            "`{}` failed in {} of {} trials. `{}` shows why",
-            excerpt(&choice.label),
-            own().map(|own| own.failures).sum::<u64>(),
-            tallies.iter().map(|tally| tally.trials).sum::<u64>(),
-            experiment.replay_command(&spec.place(point), trial, spec.seed),
-        ))
-    };
-    let choices = spec.estimators.iter().enumerate();
-    choices.filter(|(_, choice)| choice.is_own()).filter_map(warning).collect()
-}
-
 /// What a run writes beside its manifest.
 pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
     let tables = [store::SUMMARY, store::REPORT, store::TIMINGS].into_iter();
@@ -138,21 +87,23 @@ pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
     tables.chain(has_trials.then_some(store::TRIALS)).map(String::from).chain(figures).collect()
 }
 
-/// Stages the figures and the report.
+/// Stages the figures and the report, and returns the figures as SVG.
 fn present(
     staging: &mut Staging,
     experiment: &Experiment,
     manifest: &Manifest,
     summary: &Summary,
-) -> Result<()> {
-    let spec = &manifest.spec;
+) -> Result<Vec<String>> {
+    let (spec, trials) = (&manifest.spec, staging.locate(store::TRIALS));
+    let mut drawn = Vec::new();
     for figure in &spec.figures {
-        let svg =
-            figure::of_results(figure, spec, summary, &staging.locate(store::TRIALS))?.to_svg()?;
+        let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg()?;
         let files: Vec<_> = Format::ALL.par_iter().map(|format| format.encode(&svg)).collect();
         for (format, content) in Format::ALL.into_iter().zip(files) {
             staging.write(&format.file_name(&figure.name), content?)?;
         }
+        drawn.push(svg);
     }
-    staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))
+    staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))?;
+    Ok(drawn)
 }

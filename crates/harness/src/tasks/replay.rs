@@ -79,7 +79,7 @@ impl<'a> Replay<'a> {
 }
 
 /// The point of the sweep that the `--at` flags name.
-fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
+pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
     let mut given = Vec::new();
     for (name, value) in flags {
         let axis = choose(name, spec.sweep.iter().map(|sweep| sweep.axis.name()))

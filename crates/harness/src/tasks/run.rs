@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use ecme_text::list;
 
-use super::publish::{self, Results};
+use super::publish;
+use super::results::{Figures, Results};
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
 use crate::own::OwnEstimators;
+use crate::spec::Spec;
 use crate::store::shards::{self, Joined};
-use crate::store::{Folder, Progress};
+use crate::store::{Folder, Progress, trials};
 use crate::{Experiment, Harness};
 
 impl<'a> Harness<'a> {
@@ -19,9 +21,10 @@ impl<'a> Harness<'a> {
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
         self.announce(experiment);
         let own = OwnEstimators::start(experiment, self.reporter)?;
-        let tallies =
-            typed(Error::Results, || self.job(experiment, &own).run(Vec::new(), &mut ()))?;
-        Ok(self.results(experiment, &tallies))
+        let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
+        let (job, mut trials) = (Job { spec, ..self.job(experiment, &own) }, trials::header(spec));
+        let tallies = typed(Error::Results, || job.run(Vec::new(), &mut trials))?;
+        Ok(Results { figures: Figures::Undrawn(trials), ..self.results(experiment, &tallies) })
     }
 
     /// Runs the trials that no earlier call has saved, and writes the result folder `parent/NAME`.

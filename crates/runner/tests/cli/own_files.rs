@@ -225,8 +225,8 @@ fn a_fault_fails_its_own_trial_and_replay_shows_it() {
         let output = sandbox.run_spec(spec(&table)).expect(0, &["of 40 trials"]);
         let rows = sandbox.rows("results/s/trials.csv");
         failed.push(Vec::from_iter((0..40).filter(|&trial| rows[trial]["status"] == "failed")));
-        let flags = output.stderr.split_once("` with ").unwrap().1.replace(" shows why", "");
-        sandbox.run(&format!("replay s.toml {flags}")).expect(0, &["failed: ", words]);
+        let advice = output.stderr.split_once("`runner ").unwrap().1;
+        sandbox.run(&advice.replace("` shows why", "")).expect(0, &["failed: ", words]);
     }
     // Every fault strikes the same few seeds, and no trial beside them.
     assert!(failed[0].len() < 10 && failed.iter().all(|own| *own == failed[0]), "{failed:?}");
