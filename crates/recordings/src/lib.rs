@@ -26,12 +26,14 @@ use ecme_core::{Complex64, Matrix, SampleCovariance};
 use stored_matrix::StoredMatrix;
 
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
+const NO_VARIABLES: &str = "only .mat and .npz files have variables; leave out --variable";
 
 /// What this crate shares with `runner`. It is not part of the public interface, and changes
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::npy::encode as encode_npy;
+    pub use crate::stored_matrix::from_memory;
 }
 
 /// What the user says of the file. By default, nothing.
@@ -124,10 +126,7 @@ fn read_any(path: &Path, mut file: BufReader<File>, request: &Request) -> Result
             recording
         }
     };
-    ensure!(
-        request.variable.is_none() || recording.variable.is_some(),
-        "only .mat and .npz files have variables; leave out --variable"
-    );
+    ensure!(request.variable.is_none() || recording.variable.is_some(), NO_VARIABLES);
     Ok(recording)
 }
 

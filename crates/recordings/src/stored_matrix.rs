@@ -7,7 +7,7 @@ use ecme_core::{Complex64, Matrix};
 
 use super::encoding::Encoding;
 use super::moments::Moments;
-use super::{REAL_VALUED, Recording, Request, checked};
+use super::{NO_VARIABLES, REAL_VALUED, Recording, Request, checked};
 use crate::limits;
 
 /// A square matrix is taken for a covariance if it is Hermitian to within this share of its norm.
@@ -191,6 +191,20 @@ impl StoredMatrix {
         }
         Ok(recording)
     }
+}
+
+/// Takes an array as [`read`](crate::read) would take a file of it. `values` goes by rows.
+pub fn from_memory(
+    shape: &[u64],
+    is_complex: bool,
+    values: impl Iterator<Item = Complex64>,
+    request: &Request,
+) -> Result<Recording> {
+    ensure!(request.variable.is_none(), NO_VARIABLES);
+    let mut matrix = StoredMatrix::with_shape(shape, is_complex, true)?;
+    matrix.values.extend(values);
+    ensure!(matrix.values.len() as u64 == matrix.samples(), "its values do not fill its shape");
+    matrix.interpret(request)
 }
 
 /// "2 × 3 × 4".

@@ -16,6 +16,7 @@ use ecme_harness::{Experiment, Harness, Registry};
 use crate::Status;
 use crate::cli::{Cli, Command, Overrides, Threads};
 use crate::console::{self, Terminal};
+use crate::outputs::check_writable;
 
 pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
     let (simd, terminal) = (cli.simd.unwrap_or_else(InstructionSet::best), Terminal::default());
@@ -48,7 +49,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
             console::print(format_args!("Figures are in {}", folder.display()))?;
         }
         Command::Replay(arguments) => replay::replay(harness, registry, &arguments)?,
-        Command::Estimate(arguments) => estimate::estimate(&arguments, registry, simd)?,
+        Command::Estimate(arguments) => estimate::estimate(arguments, registry, simd)?,
         Command::Init { file, own } => guide::init(&file, own)?,
         Command::Methods => console::print(listing(registry))?,
         Command::Completions { shell } => guide::completions(shell)?,
@@ -84,19 +85,6 @@ fn check_names(specs: &[PathBuf]) -> Result<()> {
                 path.display()
             );
         }
-    }
-    Ok(())
-}
-
-/// Refuses, before any long work, a file that could not be written afterwards.
-fn check_writable(path: &Path) -> Result<()> {
-    let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(".".as_ref());
-    if path.is_dir() {
-        bail!("{}: this is a folder; name a file", path.display());
-    }
-    if !path.exists() {
-        let probe = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-        probe.map_err(|error| anyhow::anyhow!("{}: cannot write here: {error}", path.display()))?;
     }
     Ok(())
 }
