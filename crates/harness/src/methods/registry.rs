@@ -105,7 +105,8 @@ impl Registry {
         self.methods.iter().map(Arc::as_ref)
     }
 
-    fn names(&self) -> impl Iterator<Item = &'static str> {
+    /// The names of its methods.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
         self.methods().map(|method| method.name)
     }
 

@@ -18,6 +18,7 @@ pub fn estimate(
     let finder = inquiry.prepare(&recording, registry, instruction_set)?;
     let outcome = finder.solve(std::slice::from_ref(&recording))?.remove(0);
     let answer = finder.answer(&recording, outcome)?;
+    answer.plot()?;
     if is_for_a_script {
         console::note(answer.reading());
         console::print(answer.json()?)?;

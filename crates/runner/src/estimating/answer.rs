@@ -1,10 +1,11 @@
 //! What `estimate` found, for a script and for a person.
 
+use anyhow::Result;
 use ecme_core::Termination;
 use ecme_core::internal::polar::{magnitude, phase};
-use ecme_harness::internal::{Diagnosis, FitTest, Parts};
+use ecme_harness::internal::{Diagnosis, FitTest, Format, Parts, spectrum, write_atomically};
 use ecme_recordings::Recording;
-use ecme_text::{Table, list, short};
+use ecme_text::{Table, excerpt, list, short};
 use serde::Serialize;
 
 use super::Finder;
@@ -39,6 +40,17 @@ impl Answer<'_> {
     /// What is doubtful about the recording, and then about the estimate.
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.recording.warnings.iter().chain(&self.diagnosis.warnings)
+    }
+
+    /// Draws it, if that was asked for.
+    pub fn plot(&self) -> Result<()> {
+        let Finder { arguments, choice, .. } = self.finder;
+        let Some(path) = &arguments.plot else { return Ok(()) };
+        let name = excerpt(&arguments.file.file_name().unwrap_or_default().to_string_lossy());
+        let (title, problem) =
+            (format!("{name}: {}", choice.method), self.finder.problem(self.recording)?);
+        let figure = spectrum::figure(title, &problem, &self.diagnosis.estimate, arguments.angles)?;
+        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
     }
 
     /// What `--json` prints.

@@ -10,11 +10,8 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, FromArgMatches};
 use ecme_core::{Array, Estimate, InstructionSet, Outcome, Problem};
 use ecme_harness::Registry;
-use ecme_harness::internal::{
-    Choice, Diagnosis, Format, Solver, limits, spectrum, write_atomically,
-};
+use ecme_harness::internal::{Choice, Diagnosis, Format, Solver, limits};
 use ecme_recordings::{Recording, Request};
-use ecme_text::excerpt;
 
 use crate::cli::Estimate as Arguments;
 use crate::outputs;
@@ -141,9 +138,9 @@ impl Finder {
         directions
     }
 
-    /// Examines what the method made of `recording`, and draws it if that was asked for.
+    /// Examines what the method made of `recording`.
     pub fn answer<'a>(&'a self, recording: &'a Recording, outcome: Outcome) -> Result<Answer<'a>> {
-        let (Arguments { file, angles, plot, .. }, method) = (&self.arguments, &self.choice.method);
+        let (Arguments { file, angles, .. }, method) = (&self.arguments, &self.choice.method);
         let estimate = outcome.map_err(|why| {
             anyhow!(
                 "{}: `{method}` gave no estimate: {why}; try another --method, or fewer --sources",
@@ -153,12 +150,6 @@ impl Finder {
         let problem = self.problem(recording)?;
         let diagnosis =
             Diagnosis::new(&self.solver, &problem, &recording.sample, estimate, *angles);
-        if let Some(path) = plot {
-            let name = excerpt(&file.file_name().unwrap_or_default().to_string_lossy());
-            let title = format!("{name}: {method}");
-            let figure = spectrum::figure(title, &problem, &diagnosis.estimate, *angles)?;
-            write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)?;
-        }
         Ok(Answer { finder: self, recording, diagnosis })
     }
 }
