@@ -1,0 +1,143 @@
+//! Directions from one recording, or from a stack of covariances.
+
+use std::ffi::OsString;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use ecme_core::{Complex64, InstructionSet, Outcome, Termination};
+use ecme_harness::{Registry, Reporter};
+use ecme_recordings::Recording;
+use ecme_recordings::internal::from_memory;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use rayon::prelude::*;
+use runner::internal::{Finder, Inquiry};
+
+use crate::task::{Line, perform};
+
+/// A thread takes at most this many of a stack at once. Lanes idle at the end, but little by then.
+const BATCH: usize = 1024;
+
+/// An `ecme._estimate.Data`.
+#[derive(FromPyObject)]
+pub struct Data {
+    shape: Vec<u64>,
+    is_complex: bool,
+    is_stack: bool,
+    /// As complex128, by rows.
+    values: PyBackedBytes,
+}
+
+impl Data {
+    fn read(&self, inquiry: &Inquiry) -> Result<Vec<Recording>> {
+        let (request, name) = (inquiry.request()?, inquiry.path().display());
+        let read = |shape, bytes: &[u8]| {
+            let (parts, _) = bytes.as_chunks::<8>();
+            let complex = |&[re, im]: &[[u8; 8]; 2]| {
+                Complex64::new(f64::from_ne_bytes(re), f64::from_ne_bytes(im))
+            };
+            from_memory(shape, self.is_complex, parts.as_chunks().0.iter().map(complex), &request)
+        };
+        if !self.is_stack {
+            return Ok(vec![read(&self.shape, &self.values).context(name.to_string())?]);
+        }
+        ensure!(!self.values.is_empty(), "{name}: the stack is empty");
+        let each = self.values.par_chunks(self.values.len() / self.shape[0] as usize).enumerate();
+        let recordings: Vec<_> = each
+            .map(|(n, bytes)| read(&self.shape[1..], bytes).with_context(|| format!("{name}[{n}]")))
+            .collect();
+        recordings.into_iter().collect()
+    }
+}
+
+struct Found {
+    finder: Finder,
+    recordings: Vec<Recording>,
+    outcomes: Vec<Outcome>,
+}
+
+#[pyclass(frozen)]
+pub struct Estimates(Arc<Found>);
+
+#[pyfunction]
+pub fn estimate(
+    caller: &Bound<PyAny>,
+    flags: Vec<OsString>,
+    data: Option<Data>,
+) -> PyResult<Estimates> {
+    perform(caller, move |line| {
+        let registry = Registry::default();
+        let inquiry = Inquiry::parse(flags, &registry)?;
+        let recordings = match &data {
+            Some(data) => data.read(&inquiry)?,
+            None => vec![ecme_recordings::read(inquiry.path(), &inquiry.request()?)?],
+        };
+        let finder = inquiry.prepare(&recordings[0], &registry, InstructionSet::best())?;
+        let outcomes = solve(&finder, &recordings, line)?;
+        if data.is_some_and(|data| data.is_stack) {
+            warn_of_stack(&outcomes, line);
+        }
+        Ok(Estimates(Arc::new(Found { finder, recordings, outcomes })))
+    })
+}
+
+fn solve(finder: &Finder, recordings: &[Recording], line: &Line) -> Result<Vec<Outcome>> {
+    let size = recordings.len().div_ceil(8 * rayon::current_num_threads()).clamp(16, BATCH);
+    let batches = recordings.par_chunks(size).with_max_len(1).map(|batch| {
+        ensure!(!line.is_cancelled(), ecme_harness::Error::Cancelled);
+        finder.solve(batch)
+    });
+    Ok(batches.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+}
+
+/// What can be told of a stack without examining each estimate.
+fn warn_of_stack(outcomes: &[Outcome], line: &Line) {
+    let warn = |what: &str, is_so: fn(&Outcome) -> bool| {
+        if let Some(first) = outcomes.iter().position(is_so) {
+            let (count, all) = (outcomes.iter().filter(|own| is_so(own)).count(), outcomes.len());
+            line.warning(&format!("{count} of {all} covariances {what}; see `warnings[{first}]`"));
+        }
+    };
+    warn("gave no estimate, so their rows are NaN", Result::is_err);
+    warn("did not converge", |own| own.iter().any(|own| own.termination != Termination::Converged));
+}
+
+#[pymethods]
+impl Estimates {
+    /// V, and the directions of each in turn. Those of a failure are NaN.
+    fn directions_deg(&self) -> (usize, Vec<f64>) {
+        let Found { finder, outcomes, .. } = &*self.0;
+        let directions = |outcome: &Outcome| match outcome {
+            Ok(estimate) => finder.directions_deg(estimate),
+            Err(_) => vec![f64::NAN; finder.sources()],
+        };
+        (finder.sources(), outcomes.iter().flat_map(directions).collect())
+    }
+
+    /// For each: whether it has an estimate, and then its JSON or the cause.
+    fn examine(&self, caller: &Bound<PyAny>) -> PyResult<Vec<(bool, String)>> {
+        let found = Arc::clone(&self.0);
+        perform(caller, move |line| {
+            let examine = |(recording, outcome): (&Recording, &Outcome)| {
+                ensure!(!line.is_cancelled(), ecme_harness::Error::Cancelled);
+                Ok(match found.finder.answer(recording, outcome.clone()) {
+                    Ok(answer) => {
+                        answer.plot()?;
+                        (true, answer.json()?)
+                    }
+                    Err(cause) => (false, format!("{cause:#}")),
+                })
+            };
+            found.recordings.par_iter().zip(&found.outcomes).map(examine).collect()
+        })
+    }
+
+    /// What `runner estimate` prints of the first.
+    fn describe(&self, caller: &Bound<PyAny>) -> PyResult<String> {
+        let found = Arc::clone(&self.0);
+        perform(caller, move |_| {
+            let answer = found.finder.answer(&found.recordings[0], found.outcomes[0].clone())?;
+            Ok(format!("{}\n{}", answer.reading(), answer.findings()))
+        })
+    }
+}

@@ -1,0 +1,61 @@
+//! `ecme._core`, which the typed Python in `../ecme` wraps. `_core.pyi` describes it.
+
+#![cfg(feature = "extension")]
+
+mod columns;
+mod estimates;
+mod sweeps;
+mod task;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    ecme,
+    Error,
+    PyValueError,
+    "Bad input. The message is the one that the command line gives."
+);
+
+#[pymodule]
+mod _core {
+    use std::ffi::{CString, OsString};
+    use std::path::PathBuf;
+
+    use ecme_harness::Registry;
+    use ecme_harness::internal::{Host, TRIALS_PY, listing};
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::Error;
+    #[pymodule_export]
+    use super::estimates::{Estimates, estimate};
+    #[pymodule_export]
+    use super::sweeps::{Results, check, crlb, draw, replay, run};
+
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        let code = CString::new(TRIALS_PY)?;
+        let trials = PyModule::from_code(module.py(), &code, c"<ecme trials>", c"ecme._trials")?;
+        for name in ["Problem", "answers", "mismatch"] {
+            module.add(name, trials.getattr(name)?)?;
+        }
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))
+    }
+
+    #[pyfunction]
+    fn declare_host(python: PathBuf, library: PathBuf) {
+        Host { python, library }.declare();
+    }
+
+    #[pyfunction]
+    fn main(py: Python, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| runner::main(Registry::default(), arguments))
+    }
+
+    #[pyfunction]
+    fn methods() -> (Vec<&'static str>, String) {
+        let registry = Registry::default();
+        (registry.names().collect(), listing(&registry))
+    }
+}

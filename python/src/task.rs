@@ -1,0 +1,134 @@
+//! Rust's work runs on threads of its own, while the calling thread waits without the GIL.
+//!
+//! Only the calling thread ever runs Python: it shows the progress, calls the user's functions and
+//! sees Ctrl-C. So it can leave at once, and the work ends by itself at its next batch.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, ensure};
+use ecme_harness::Reporter;
+use ecme_harness::internal::{Function, limits};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::Error;
+
+/// How often the calling thread looks for Ctrl-C.
+const TICK: Duration = Duration::from_millis(50);
+
+type Answers = Vec<Result<String, String>>;
+
+enum Event {
+    Warning(String),
+    Note(String),
+    Progress(String, u64, u64),
+    /// A function's name, a request, and where its answers go.
+    Call(String, Vec<u8>, Sender<Answers>),
+    Ended,
+}
+
+/// The work's way back to the calling thread.
+#[derive(Clone)]
+pub struct Line {
+    events: Sender<Event>,
+    is_cancelled: Arc<AtomicBool>,
+}
+
+impl Line {
+    /// The user's function `name`.
+    pub fn function(&self, name: &str) -> Arc<dyn Function> {
+        Arc::new(Callback { name: name.into(), line: self.clone() })
+    }
+
+    /// Nobody listens after Ctrl-C.
+    fn send(&self, event: Event) {
+        let _ = self.events.send(event);
+    }
+}
+
+impl Reporter for Line {
+    fn warning(&self, message: &str) {
+        self.send(Event::Warning(message.into()));
+    }
+
+    fn note(&self, message: &str) {
+        self.send(Event::Note(message.into()));
+    }
+
+    fn progress(&self, name: &str, done: u64, total: u64) {
+        self.send(Event::Progress(name.into(), done, total));
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Ordering::Relaxed)
+    }
+}
+
+struct Callback {
+    name: String,
+    line: Line,
+}
+
+impl Function for Callback {
+    fn answer(&self, request: Vec<u8>) -> Option<Answers> {
+        let (sender, answers) = mpsc::channel();
+        self.line.send(Event::Call(self.name.clone(), request, sender));
+        answers.recv().ok()
+    }
+}
+
+/// Does `work` for `caller`, an `ecme._caller.Caller`.
+pub fn perform<T: Send + 'static>(
+    caller: &Bound<PyAny>,
+    work: impl FnOnce(&Line) -> Result<T> + Send + 'static,
+) -> PyResult<T> {
+    let threads: Option<u64> = caller.getattr("threads")?.extract()?;
+    let (events, inbox) = mpsc::channel();
+    let line = Line { events, is_cancelled: Arc::default() };
+    let is_cancelled = Arc::clone(&line.is_cancelled);
+    let worker = thread::Builder::new().spawn(move || {
+        let outcome = catch_unwind(AssertUnwindSafe(|| pool(threads)?.install(|| work(&line))));
+        line.send(Event::Ended);
+        outcome.unwrap_or_else(|_| Err(anyhow!("ecme has a bug: please report the lines above")))
+    })?;
+
+    serve(caller, inbox).inspect_err(|_| is_cancelled.store(true, Ordering::Relaxed))?;
+    let outcome = caller.py().detach(|| worker.join()).expect("its panics are caught");
+    outcome.map_err(|error| Error::new_err(format!("{error:#}")))
+}
+
+/// A new pool each time, since a process that has been forked has lost the threads of an old one.
+fn pool(threads: Option<u64>) -> Result<rayon::ThreadPool> {
+    let is_valid = threads.is_none_or(|count| (1..=limits::THREADS).contains(&count));
+    ensure!(is_valid, "threads: write a whole number from 1 to {}", limits::THREADS);
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0) as usize).build()?)
+}
+
+/// Passes events on until the work ends, or Python raises.
+fn serve(caller: &Bound<PyAny>, inbox: Receiver<Event>) -> PyResult<()> {
+    let (py, inbox) = (caller.py(), Mutex::new(inbox));
+    loop {
+        let event = py.detach(|| inbox.lock().expect("no holder panics").recv_timeout(TICK));
+        py.check_signals()?;
+        match event {
+            Ok(Event::Warning(message)) => drop(caller.call_method1("warn", (message,))?),
+            Ok(Event::Note(message)) => drop(caller.call_method1("note", (message,))?),
+            Ok(Event::Progress(name, done, total)) => {
+                caller.call_method1("show_progress", (name, done, total))?;
+            }
+            Ok(Event::Call(name, request, sender)) => {
+                let answers = caller.call_method1("answer", (name, PyBytes::new(py, &request)))?;
+                let answers = answers.extract::<Vec<(bool, String)>>()?.into_iter();
+                let answer = |(is_sound, text)| if is_sound { Ok(text) } else { Err(text) };
+                let _ = sender.send(answers.map(answer).collect());
+            }
+            Ok(Event::Ended) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+    }
+}
