@@ -1,0 +1,35 @@
+"""Direction finding in nonuniform noise: Monte Carlo sweeps, bounds, and estimates from recordings.
+
+>>> results = ecme.run("experiment.toml", estimators=[mine])
+>>> fit = ecme.estimate(X, sources=2)
+
+Angles are degrees and lengths are wavelengths. docs/python.md is the manual.
+"""
+
+import sys
+
+from . import _core
+from ._core import Error, Problem
+from ._estimate import Fit, estimate
+from ._results import Check, Figure, Replay, Results
+from ._sweeps import check, crlb, draw, methods, replay, run
+
+__all__ = [
+    "Check",
+    "Error",
+    "Figure",
+    "Fit",
+    "Problem",
+    "Replay",
+    "Results",
+    "check",
+    "crlb",
+    "draw",
+    "estimate",
+    "methods",
+    "replay",
+    "run",
+]
+__version__ = _core.VERSION
+
+_core.declare_host(sys.executable or "", _core.__file__)

@@ -1,0 +1,18 @@
+"""The `runner` command, which is also `python -m ecme`."""
+
+import signal
+import sys
+
+from . import _core
+
+
+def main() -> int:
+    """Does what the command line says, and returns the exit status."""
+    # Python's own handler would wait for the command to end.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return _core.main(["runner", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

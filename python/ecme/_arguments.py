@@ -1,0 +1,48 @@
+"""Arguments as the compiled code takes them. It checks their values; these check their types."""
+
+import contextlib
+import os
+import reprlib
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._core import Error
+
+Path: TypeAlias = str | os.PathLike[str]
+
+
+def expected(name: str, what: str, found: object) -> Error:
+    return Error(f"{name}: expected {what}, found {reprlib.repr(found)}")
+
+
+def plain(value: Any) -> Any:
+    """`value` without NumPy's types."""
+    return value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value
+
+
+def whole(name: str, value: Any) -> int:
+    """Also one that is written like 1e6."""
+    number = plain(value)
+    if type(number) in (int, float) and 0 <= number < 2**64 and number == int(number):
+        return int(number)
+    raise expected(name, "a whole number that is not negative", value)
+
+
+def path(name: str, value: Any) -> str:
+    with contextlib.suppress(TypeError, UnicodeError):
+        os.fsencode(value)
+        return os.fsdecode(value)
+    raise expected(name, "a path", value)
+
+
+def text(value: object) -> str:
+    """Lone surrogates are not Unicode."""
+    return str(value).encode(errors="replace").decode()
+
+
+def assignments(name: str, values: Any) -> list[tuple[str, str]]:
+    if not isinstance(values, (Mapping, type(None))):
+        raise expected(name, "a dict", values)
+    return [(text(key), text(plain(value))) for key, value in (values or {}).items()]

@@ -1,0 +1,135 @@
+"""From a path or a dict, and the caller's estimators, to the TOML that the harness reads."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from . import _arguments, _core
+from ._arguments import Path, expected, plain
+from ._caller import Function
+
+Spec: TypeAlias = Path | Mapping[str, Any]
+Estimator: TypeAlias = Callable[..., Any] | Mapping[str, Any]
+
+_MAX_DEPTH = 20  # of lists and dicts; one that holds itself has no end
+
+
+@dataclass(frozen=True)
+class Job:
+    path: str
+    text: str | None
+    name: str | None
+    more_estimators: str | None  # None if only the scenes are wanted
+    functions: list[str]
+    trials: int | None
+    seed: int | None
+
+
+def prepare(
+    spec: Spec,
+    estimators: Iterable[Estimator] | None,
+    name: str | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+) -> tuple[Job, dict[str, Function]]:
+    """The job, and the functions that it names."""
+    functions: dict[str, Function] = {}
+    if isinstance(spec, Mapping):
+        own = {"estimators": _tables(spec["estimators"], functions)} if "estimators" in spec else {}
+        path, text, name = "<spec>", _document({**spec, **own}), "experiment" if name is None else name
+    elif isinstance(spec, (str, os.PathLike)):
+        path, text = _arguments.path("spec", spec), None
+    else:
+        raise expected("spec", "a path or a dict", spec)
+
+    more = None
+    if estimators is not None:
+        tables = _tables(estimators, functions)
+        for table in tables:
+            # The harness would look beside the spec.
+            if text is None and isinstance(table.get("file"), (str, os.PathLike)):
+                table["file"] = os.path.abspath(table["file"])
+        more = _document({"estimators": tables}) if tables else ""
+    job = Job(
+        path,
+        text,
+        None if name is None else _arguments.text(name),
+        more,
+        list(functions),
+        None if trials is None else _arguments.whole("trials", trials),
+        None if seed is None else _arguments.whole("seed", seed),
+    )
+    return job, functions
+
+
+def _tables(estimators: Any, functions: dict[str, Function]) -> list[dict[str, Any]]:
+    """A table for each estimator. Each function gets a name, under which it joins `functions`."""
+    is_one = isinstance(estimators, (Mapping, str)) or not isinstance(estimators, Iterable)
+    tables = []
+    for estimator in [estimators] if is_one else estimators:
+        if not (callable(estimator) or isinstance(estimator, Mapping)):
+            raise expected("estimators", "a function, or a dict such as {'method': 'sml'}", estimator)
+        table = dict(estimator) if isinstance(estimator, Mapping) else {"function": estimator}
+        if callable(table.get("function")):
+            table |= _enter(table["function"], table.get("options") or {}, functions)
+        tables.append(table)
+    return tables
+
+
+def _enter(function: Callable[..., Any], options: Any, functions: dict[str, Function]) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise expected("options", "a dict", options)
+    named = getattr(function, "func", function)  # a partial has no name of its own
+    stem = re.sub(r"\W", "", str(getattr(named, "__name__", type(named).__name__))) or "function"
+    name = next(own for own in [stem, *(f"{stem} {n + 2}" for n in range(len(functions)))] if own not in functions)
+    if cause := _core.mismatch(function, name, dict(options)):
+        raise _core.Error(cause)
+    functions[name] = function, dict(options)
+    # The function gets the options themselves, whatever they are. These are for the manifest.
+    is_simple = (bool, int, float, str)
+    noted = {key: own if isinstance(plain(own), is_simple) else type(own).__name__ for key, own in options.items()}
+    return {"function": name, "options": noted}
+
+
+def _document(spec: Mapping[str, Any]) -> str:
+    """A line for each key of each table, so that a message shows the one at fault."""
+    lines, sections = [], []
+    for key, value in _entries(spec):
+        if isinstance(value, Mapping):
+            sections += [f"[{key}]", *_pairs(value, 1)]
+        elif isinstance(value, (list, tuple)) and value and all(isinstance(own, Mapping) for own in value):
+            sections += [line for own in value for line in (f"[[{key}]]", *_pairs(own, 2))]
+        else:
+            lines.append(f"{key} = {_literal(key, value, 0)}")
+    return "\n".join(lines + sections)
+
+
+def _entries(table: Mapping[Any, Any]) -> list[tuple[str, Any]]:
+    """A key whose value is None is left out."""
+    keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _quoted(key) for key in map(str, table))
+    return [(key, value) for key, value in zip(keys, table.values()) if value is not None]
+
+
+def _pairs(table: Mapping[Any, Any], depth: int) -> list[str]:
+    return [f"{key} = {_literal(key, value, depth)}" for key, value in _entries(table)]
+
+
+def _quoted(text: object) -> str:
+    return json.dumps(_arguments.text(text), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _literal(key: str, value: Any, depth: int) -> str:
+    value = plain(value)
+    if isinstance(value, (bool, int, float)):
+        return str(value).lower()
+    if isinstance(value, (str, complex, os.PathLike)):
+        return _quoted(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if depth < _MAX_DEPTH and isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value, depth + 1))} }}"
+    if depth < _MAX_DEPTH and (isinstance(value, (list, tuple, range)) or hasattr(value, "tolist")):
+        items = value.tolist() if hasattr(value, "tolist") else value
+        return f"[{', '.join(_literal(key, own, depth + 1) for own in items)}]"
+    raise expected(f"`{key}`", "a number, text, a list or a dict", value)
