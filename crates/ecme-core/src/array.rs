@@ -60,6 +60,13 @@ impl Array {
         self.positions.iter().fold((first, first), |(low, high), &x| (low.min(x), high.max(x)))
     }
 
+    /// How far apart two directions are, as a share of the array's beamwidth.
+    #[doc(hidden)]
+    pub fn beamwidths_between(&self, cosine: f64, other: f64) -> f64 {
+        let (low, high) = self.ends();
+        (cosine - other).abs() * (high - low + 0.5)
+    }
+
     /// A of eq. (1), with a column for each of `directions`.
     pub fn steering(&self, directions: &[f64]) -> Matrix {
         let mut steering = Matrix::zeros(self.sensors(), directions.len());

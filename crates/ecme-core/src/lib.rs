@@ -81,6 +81,7 @@ pub mod internal {
     pub use crate::likelihood::misfit;
     pub use crate::linalg::{cholesky, eigen, scaled_rows};
     pub use crate::problem::without_shortcut;
+    pub use crate::search::certainty::MERGED;
     pub use crate::search::starts::for_uniform_noise;
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;

@@ -13,6 +13,8 @@ pub const DECISIVE_LOSS: f64 = 200.0;
 const MISFIT_DEVIATIONS: f64 = 3.5;
 /// Sources closer than this, in beamwidths, may be one source and its slope.
 const LEAST_GAP: f64 = 0.3;
+/// Sources closer than this have merged.
+pub const MERGED: f64 = 0.01;
 /// With fewer snapshots for each sensor, the misfit says too little.
 const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
 
@@ -33,9 +35,11 @@ pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> b
 
 /// Whether no two sources of `fit` could be one.
 pub fn are_apart(problem: &Problem, fit: &Fit) -> bool {
-    let (low, high) = problem.array().ends();
-    let least_gap = LEAST_GAP / (high - low + 0.5);
-    let is_apart =
-        |v: usize| fit.cosines[..v].iter().all(|u| (u - fit.cosines[v]).abs() > least_gap);
-    (0..fit.cosines.len()).all(is_apart)
+    least_gap(problem, &fit.cosines) > LEAST_GAP
+}
+
+/// Between any two of `cosines`, in beamwidths.
+pub fn least_gap(problem: &Problem, cosines: &[f64]) -> f64 {
+    let pairs = (0..cosines.len()).flat_map(|v| (0..v).map(move |u| (cosines[u], cosines[v])));
+    pairs.map(|(a, b)| problem.array().beamwidths_between(a, b)).fold(f64::INFINITY, f64::min)
 }

@@ -1,6 +1,6 @@
 //! Starts for the iterative methods: the best tuple of a grid, and the global search behind it.
 
-mod certainty;
+pub(crate) mod certainty;
 mod global;
 mod grid;
 mod grid_lanes;

@@ -3,7 +3,7 @@
 //! That start is the tuple of the grid wherever the tuple leads to the optimum, so that the search
 //! changes no answer that was right without it.
 
-use super::certainty::are_apart;
+use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::{GridSearch, ascending, grid};
 use crate::estimator::{in_like_runs, in_place, solve_from};
@@ -115,6 +115,9 @@ pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
     let rival_ends = ends_from(method, problems, others);
     for ((index, rival, is_near), rival_end) in rivals.into_iter().zip(rival_ends) {
         let problem = &problems[index];
+        if has_merged(problem, &rival_end) && ends[index].is_ok() {
+            continue;
+        }
         let may_tie = problem.array().sensors() == problem.sources() + 1;
         if is_worse(problem, &ends[index], &rival_end) || (may_tie && !is_near && rival_end.is_ok())
         {
@@ -133,6 +136,11 @@ fn ends_from(
     let (problems, starts): (Vec<_>, Vec<_>) =
         starts.map(|(index, start)| (problems[index], start)).unzip();
     solve_from(&problems, &starts, method)
+}
+
+/// Whether `end` is one source and its slope. Rounding then decides its O, and so its cost.
+fn has_merged(problem: &Problem, end: &Outcome) -> bool {
+    end.as_ref().is_ok_and(|end| least_gap(problem, &cosines(end)) < MERGED)
 }
 
 /// Whether `end` is clearly less likely than `rival`, or lost a source where that did not.

@@ -2,27 +2,25 @@
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::MERGED;
 use ecme_core::{Array, Estimate, Estimator, Outcome, Problem, SampleCovariance, Sml};
 use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF};
 
 use super::cost_of;
 use ecme_text::list;
 
-/// Two directions this close, in beamwidths, are one unless their standard errors part them.
-const MERGED: f64 = 0.01;
 /// Noise alone passes for a source this often.
 const FALSE_ALARM: f64 = 0.01;
 /// A fit with a source too many can crawl for thousands of steps, and gain nothing by it.
 const MAX_STEPS: usize = 200;
 
-/// The first of each two neighbours that have merged, among ascending `directions`.
+/// The first of each two neighbours that have merged, among ascending `directions`, unless their
+/// standard errors part them.
 pub fn merged(array: &Array, directions: &[f64], std_errors_deg: Option<&[f64]>) -> Vec<usize> {
-    let ends = array.positions().iter().copied();
-    let aperture = ends.clone().fold(f64::MIN, f64::max) - ends.fold(f64::MAX, f64::min);
     let has_merged = |&v: &usize| {
         let (own, next) = (directions[v], directions[v + 1]);
         let are_parted = |errors: &[f64]| (next - own).to_degrees() > errors[v] + errors[v + 1];
-        (libm::cos(own) - libm::cos(next)) * (aperture + 0.5) < MERGED
+        array.beamwidths_between(libm::cos(own), libm::cos(next)) < MERGED
             && !std_errors_deg.is_some_and(are_parted)
     };
     (0..directions.len() - 1).filter(has_merged).collect()
