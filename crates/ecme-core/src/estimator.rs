@@ -27,6 +27,13 @@ pub trait Estimator: Send + Sync {
         Search.estimate_all(problems)
     }
 
+    /// How many problems like `model` it solves in about the time of one.
+    #[doc(hidden)]
+    fn lanes(&self, model: &Problem) -> usize {
+        let _ = model;
+        1
+    }
+
     /// Solves one problem, and shows `observer` the estimate after each iteration, if it has any.
     fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
         let _ = observer;

@@ -4,7 +4,7 @@
 mod roots;
 mod separation;
 
-use ecme_core::internal::vector::{Kernel, Observer, Simd};
+use ecme_core::internal::vector::{Kernel, MAX_JACOBI_SIZE, Observer, Simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
 use separation::Method;
 
@@ -63,6 +63,10 @@ macro_rules! subspace_methods {
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
                 let &$type $fields = self;
                 $method.applies_to(array, sources)
+            }
+
+            fn shares_work(&self, array: &Array) -> bool {
+                array.sensors() <= MAX_JACOBI_SIZE
             }
 
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {

@@ -13,7 +13,7 @@ use scoring::Scoring;
 
 use crate::estimator::{in_like_runs, in_place};
 use crate::search::starts::for_sml;
-use crate::vector::Observer;
+use crate::vector::{Observer, lanes};
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// Stochastic maximum likelihood: the local solution of problem (3) nearest the start, with
@@ -73,6 +73,10 @@ impl Estimator for Sml {
 
     fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
         for_sml(problems)
+    }
+
+    fn lanes(&self, model: &Problem) -> usize {
+        lanes(model)
     }
 
     fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {

@@ -2,6 +2,7 @@
 
 use fearless_simd::{Level, Simd};
 
+use super::Real;
 use crate::estimator::in_like_runs;
 use crate::search::starts::for_method;
 use crate::{Array, Estimate, Failure, Outcome, Problem};
@@ -76,6 +77,11 @@ pub trait Kernel: Sized {
         for_method(&|started| solve(self, started, None), problems)
     }
 
+    /// Whether the trials of a vector share its work on `array`.
+    fn shares_work(&self, _array: &Array) -> bool {
+        true
+    }
+
     /// See [`Estimator::supports`](crate::Estimator::supports).
     fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
         Ok(())
@@ -100,6 +106,14 @@ macro_rules! with_simd {
     };
 }
 pub(crate) use with_simd;
+
+/// How many trials a vector holds, with the instruction set that `problem` asks for.
+pub fn lanes(problem: &Problem) -> usize {
+    fn of<S: Simd>(_: S) -> usize {
+        Real::<S>::LANES
+    }
+    with_simd!(problem.instruction_set, simd => of(simd))
+}
 
 /// Runs `kernel` on any problems. The `observer` follows the first run of like ones.
 pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer) -> Vec<Outcome> {
@@ -134,6 +148,11 @@ macro_rules! estimator_from_kernel {
 
             fn default_starts(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
                 $crate::internal::vector::Kernel::starts(self, problems)
+            }
+
+            fn lanes(&self, model: &$crate::Problem) -> usize {
+                let shares_work = $crate::internal::vector::Kernel::shares_work(self, model.array());
+                if shares_work { $crate::internal::vector::lanes(model) } else { 1 }
             }
 
             fn trace(

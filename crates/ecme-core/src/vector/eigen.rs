@@ -6,7 +6,7 @@ use crate::Matrix;
 use crate::linalg::eigen;
 
 /// Above this size a vector's matrices outgrow the cache, and one at a time is faster.
-const MAX_JACOBI_SIZE: usize = 48;
+pub const MAX_JACOBI_SIZE: usize = 48;
 /// Convergence is quadratic, so fewer than 10 are usual.
 const MAX_SWEEPS: usize = 40;
 

@@ -21,9 +21,9 @@ mod system;
 
 pub use complex::{Complex, add_multiple, dot, dot_conj, squared_norm};
 pub use descent::{Descent, Objective};
-pub use dispatch::{InstructionSet, Kernel, Observer, solve};
+pub use dispatch::{InstructionSet, Kernel, Observer, lanes, solve};
 pub(crate) use dispatch::{with_simd, with_widest_vectors};
-pub use eigen::Eigen;
+pub use eigen::{Eigen, MAX_JACOBI_SIZE};
 pub use fearless_simd::Simd;
 pub use fearless_simd_macros::simd;
 pub use iteration::{Iteration, iterate};

@@ -22,13 +22,28 @@ pub struct TrialRow<'a> {
     pub directions_deg: &'a [f64],
 }
 
-/// The tally of `trials`, and the rows of those that are kept.
+pub struct Batch {
+    pub tally: PointTally,
+    /// Those of the trials that are kept.
+    pub rows: String,
+    /// Those of the estimator that took longest.
+    pub lanes: u64,
+}
+
+/// The most trials of `point` that any of the job's estimators solves in the time of one.
+pub fn most_lanes(job: Job, point: &Point) -> Result<u64> {
+    let sample = point.draw(0);
+    let problem = point.problem(&sample, job.instruction_set);
+    let lanes = |index| Ok(Entrant::new(job, index, point)?.lanes(&problem));
+    (0..job.spec.estimators.len()).map(lanes).try_fold(1, |most, own: Result<_>| Ok(own?.max(most)))
+}
+
 pub fn run(
     job: Job,
     point: &Point,
     trials: Range<u64>,
     write_row: fn(&mut String, &TrialRow),
-) -> Result<(PointTally, String)> {
+) -> Result<Batch> {
     let Job { spec, instruction_set, .. } = job;
     let began = Instant::now();
     let samples: Vec<_> = trials.clone().map(|trial| point.draw(trial)).collect();
@@ -44,11 +59,15 @@ pub fn run(
     let kept = spec.kept_trials().saturating_sub(trials.start).min(tally.trials);
     rows.resize(kept as usize, String::new());
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
+    let (mut longest, mut lanes) = (0.0, 1);
     for (index, choice) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
         let entrant = Entrant::new(job, index, point)?;
         let outcomes = entrant.solve(trials.clone(), &problems)?;
         let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
+        if own.seconds > longest {
+            (longest, lanes) = (own.seconds, entrant.lanes(&problems[0]));
+        }
 
         let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
@@ -77,7 +96,7 @@ pub fn run(
     }
     let rows = rows.concat();
     tally.row_bytes = rows.len() as u64;
-    Ok((tally, rows))
+    Ok(Batch { tally, rows, lanes })
 }
 
 /// Pairs estimates with a point's sources by rank.

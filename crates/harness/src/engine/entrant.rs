@@ -39,6 +39,14 @@ impl<'a> Entrant<'a> {
         }
     }
 
+    /// How many problems like `model` it solves in about the time of one.
+    pub fn lanes(&self, model: &Problem) -> u64 {
+        match &self.kind {
+            Kind::Registered(solver) => solver.lanes(model) as u64,
+            Kind::Own(..) => 1,
+        }
+    }
+
     /// The start for each of `problems`, if it has one.
     pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
         match &self.kind {

@@ -47,6 +47,11 @@ impl Solver {
         }
     }
 
+    /// How many problems like `model` it solves in about the time of one.
+    pub fn lanes(&self, model: &Problem) -> usize {
+        self.estimator.lanes(model)
+    }
+
     /// Solves each of `problems` from its start.
     pub fn solve_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         self.solve_with(problems, |started| self.estimator.estimate_all(started))
