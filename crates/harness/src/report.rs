@@ -37,7 +37,7 @@ pub fn table(spec: &Spec, summary: &Summary) -> Table {
             share.map_or(String::new(), |share| format!("{:.1}%", 100.0 * share))
         };
         let cells = [
-            estimator.clone(),
+            estimator.to_string(),
             number(own.rmse_deg, 4),
             number(own.rmse_se_deg, 2),
             number(own.crlb_deg, 4),
@@ -83,7 +83,7 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
         format!("\n    {}", experiment.replay_command(&row.place, trial, spec.seed))
     };
     for label in summary.estimators() {
-        let rows = || summary.pooled().filter(|row| row.estimator == label);
+        let rows = || summary.pooled().filter(|row| *row.estimator == *label);
         let worst = rows().filter_map(|row| {
             Some((row, row.statistics.worst_error_deg?, row.statistics.worst_trial?))
         });

@@ -1,6 +1,7 @@
 //! From tallies to the statistics of summary.csv.
 
-use rayon::prelude::*;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Errors, PointTally, Tally};
@@ -20,9 +21,9 @@ pub struct Summary {
 /// One estimator's errors at one point: a row of summary.csv.
 #[derive(Clone, Debug)]
 pub struct Row {
-    pub(crate) place: Place,
+    pub(crate) place: Arc<Place>,
     /// Its label.
-    pub estimator: String,
+    pub estimator: Arc<str>,
     /// The source's index in the spec's order, from 0, or `None` for all sources pooled.
     pub source: Option<usize>,
     /// The other columns.
@@ -81,32 +82,35 @@ impl Statistics {
 impl Summary {
     pub fn new(experiment: &Experiment, tallies: &[PointTally]) -> Self {
         let spec = &experiment.spec;
-        let rows_of_point = |(index, (tally, bounds)): (usize, (&PointTally, &Vec<Variances>))| {
-            let mut rows = Vec::new();
-            for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
-                for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
+        let labels: Vec<Arc<str>> =
+            spec.estimators.iter().map(|own| own.label[..].into()).collect();
+        let sources = (0..spec.sources.directions.len()).map(Some).chain([None]);
+        let mut rows = Vec::with_capacity(tallies.len() * labels.len() * sources.clone().count());
+        for (index, (tally, bounds)) in tallies.iter().zip(experiment.bounds()).enumerate() {
+            let place = Arc::new(spec.place(index));
+            for (label, own) in labels.iter().zip(&tally.estimators) {
+                for source in sources.clone() {
                     let deviations: Vec<_> = (spec.bounds.iter().zip(bounds))
                         .map(|(&kind, bound)| (kind, deviation(bound, source)))
                         .collect();
+                    let statistics = statistics(tally.trials, own, source, &deviations);
                     rows.push(Row {
-                        place: spec.place(index),
-                        estimator: choice.label.clone(),
+                        place: place.clone(),
+                        estimator: label.clone(),
                         source,
-                        statistics: statistics(tally.trials, own, source, &deviations),
+                        statistics,
                     });
                 }
             }
-            rows
-        };
-        let points = tallies.par_iter().zip(experiment.bounds()).enumerate();
-        Self { axes: spec.axes(), rows: points.flat_map_iter(rows_of_point).collect() }
+        }
+        Self { axes: spec.axes(), rows }
     }
 
     /// The labels, in the spec's order.
     pub fn estimators(&self) -> Vec<&str> {
         let mut labels = Vec::new();
         for row in &self.rows {
-            if !labels.contains(&row.estimator.as_str()) {
+            if !labels.contains(&&*row.estimator) {
                 labels.push(&row.estimator);
             }
         }

@@ -2,61 +2,62 @@
 
 use super::markdown;
 
+/// Parts the cells of a row, which is kept as one string since a table may have 100,000.
+const JOINT: char = '\0';
+
 /// A header and rows of cells. Numbers go to the right of their column, and text to the left.
 pub struct Table {
-    rows: Vec<Vec<String>>,
+    rows: Vec<Box<str>>,
+    columns: Vec<Column>,
+}
+
+#[derive(Clone)]
+struct Column {
+    width: usize,
+    holds_numbers: bool,
 }
 
 impl Table {
     pub fn new<T: ToString>(header: impl IntoIterator<Item = T>) -> Self {
-        let mut table = Self { rows: Vec::new() };
+        let mut table = Self { rows: Vec::new(), columns: Vec::new() };
         table.push(header);
         table
     }
 
     pub fn push<T: ToString>(&mut self, row: impl IntoIterator<Item = T>) {
-        self.rows.push(row.into_iter().map(|cell| cell.to_string()).collect());
-    }
-
-    /// For each column, its width and whether it holds numbers.
-    fn columns(&self) -> Vec<(usize, bool)> {
-        let is_number = |cell: &str| {
-            cell.is_empty() || cell.trim_end_matches(['%', '°']).parse::<f64>().is_ok()
-        };
-        (0..self.rows[0].len())
-            .map(|column| {
-                let cells = || self.rows.iter().map(|row| row[column].as_str());
-                (
-                    cells().map(|cell| cell.chars().count()).max().unwrap_or(0),
-                    cells().skip(1).all(is_number),
-                )
-            })
-            .collect()
+        let cells: Vec<_> =
+            row.into_iter().map(|cell| cell.to_string().replace(JOINT, " ")).collect();
+        let is_header = self.rows.is_empty();
+        if is_header {
+            self.columns = vec![Column { width: 0, holds_numbers: true }; cells.len()];
+        }
+        for (column, cell) in self.columns.iter_mut().zip(&cells) {
+            let is_number = cell.trim_end_matches(['%', '°']).parse::<f64>().is_ok();
+            column.width = column.width.max(cell.chars().count());
+            column.holds_numbers &= is_header || is_number || cell.is_empty();
+        }
+        self.rows.push(cells.join(&JOINT.to_string()).into());
     }
 
     pub fn plain(&self) -> String {
-        let columns = self.columns();
-        let line = |row: &Vec<String>| {
-            let cells = row.iter().zip(&columns).map(|(cell, &(width, numeric))| {
-                if numeric { format!("{cell:>width$}") } else { format!("{cell:width$}") }
+        let mut text = String::new();
+        for row in &self.rows {
+            let cells = row.split(JOINT).zip(&self.columns).map(|(cell, own)| {
+                let width = own.width;
+                if own.holds_numbers { format!("{cell:>width$}") } else { format!("{cell:width$}") }
             });
-            cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-        };
-        self.rows.iter().map(line).collect::<Vec<_>>().join("\n")
+            text.extend([cells.collect::<Vec<_>>().join("  ").trim_end(), "\n"]);
+        }
+        text.pop();
+        text
     }
 
     pub fn markdown(&self) -> String {
-        let line = |cells: Vec<String>| format!("| {} |", cells.join(" | "));
-        let mut lines: Vec<String> = self
-            .rows
-            .iter()
-            .map(|row| line(row.iter().map(|cell| markdown(cell)).collect()))
-            .collect();
-        let rule = self
-            .columns()
-            .into_iter()
-            .map(|(_, numeric)| if numeric { "--:" } else { "---" }.into());
-        lines.insert(1, line(rule.collect()));
-        lines.join("\n")
+        let line = |row: &str| format!("| {} |", markdown(row).replace(JOINT, " | "));
+        let rule =
+            self.columns.iter().map(|own| if own.holds_numbers { " --: |" } else { " --- |" });
+        let mut text = line(&self.rows[0]) + "\n|" + &rule.collect::<String>();
+        text.extend(self.rows[1..].iter().map(|row| format!("\n{}", line(row))));
+        text
     }
 }

@@ -41,7 +41,7 @@ impl Difference {
     fn at(row: &Row, what: impl std::fmt::Display) -> Self {
         let source = row.source.map_or("all sources".into(), |v| format!("source {}", v + 1));
         Self {
-            estimator: row.estimator.clone(),
+            estimator: row.estimator.to_string(),
             message: format!("{}{}, {source}: {what}", row.estimator, row.place.suffix()),
         }
     }

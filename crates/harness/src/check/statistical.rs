@@ -85,7 +85,7 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
                 "{curve} moved: RMSE {shift:+.2}% on average, {}",
                 if z < 0.0 { "better" } else { "worse" }
             );
-            let anywhere = Row { place: Place::default(), ..members[0].0.row.clone() };
+            let anywhere = Row { place: Default::default(), ..members[0].0.row.clone() };
             Test { z, difference: Difference::at(&anywhere, what) }
         })
         .collect()

@@ -49,14 +49,11 @@ pub fn run(
     let samples: Vec<_> = trials.clone().map(|trial| point.draw(trial)).collect();
     let problems: Vec<_> =
         samples.iter().map(|sample| point.problem(sample, instruction_set)).collect();
-    let mut tally = PointTally {
-        trials: samples.len() as u64,
-        draw_seconds: began.elapsed().as_secs_f64(),
-        ..PointTally::default()
-    };
+    let (count, draw_seconds) = (samples.len() as u64, began.elapsed().as_secs_f64());
 
+    let mut estimators = Vec::with_capacity(spec.estimators.len());
     let (pairing, mut rows) = (Pairing::new(point), Vec::new());
-    let kept = spec.kept_trials().saturating_sub(trials.start).min(tally.trials);
+    let kept = spec.kept_trials().saturating_sub(trials.start).min(count);
     rows.resize(kept as usize, String::new());
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
     let (mut longest, mut lanes) = (0.0, 1);
@@ -92,10 +89,11 @@ pub fn run(
                 Err(_) => own.add_failure(trial),
             }
         }
-        tally.estimators.push(own);
+        estimators.push(own);
     }
     let rows = rows.concat();
-    tally.row_bytes = rows.len() as u64;
+    let (estimators, row_bytes) = (estimators.into(), rows.len() as u64);
+    let tally = PointTally { trials: count, estimators, draw_seconds, row_bytes };
     Ok(Batch { tally, rows, lanes })
 }
 

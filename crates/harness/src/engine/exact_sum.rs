@@ -10,7 +10,7 @@ const LIMB: u64 = 32;
 /// A term always goes whole into the limb that its exponent names, and limbs are integers. So the
 /// limbs depend only on which terms were added, not on their order or grouping.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ExactSum(Vec<(u8, i128)>);
+pub struct ExactSum(Box<[(u8, i128)]>);
 
 impl ExactSum {
     pub fn add(&mut self, term: f64) {
@@ -31,7 +31,7 @@ impl ExactSum {
     fn add_to_limb(&mut self, limb: u8, amount: i128) {
         match self.0.binary_search_by_key(&limb, |&(limb, _)| limb) {
             Ok(at) => self.0[at].1 += amount,
-            Err(at) => self.0.insert(at, (limb, amount)),
+            Err(at) => self.0 = [&self.0[..at], &[(limb, amount)], &self.0[at..]].concat().into(),
         }
     }
 

@@ -15,7 +15,7 @@ const ZERO_EIGENVALUE: f64 = 1e-12;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PointTally {
     pub trials: u64,
-    pub estimators: Vec<Tally>,
+    pub estimators: Box<[Tally]>,
     /// The time that drawing their data took.
     pub draw_seconds: f64,
     /// The length of their rows in trials.csv.
@@ -27,8 +27,7 @@ impl PointTally {
         self.trials += other.trials;
         self.draw_seconds += other.draw_seconds;
         self.row_bytes += other.row_bytes;
-        self.estimators
-            .resize_with(self.estimators.len().max(other.estimators.len()), Tally::default);
+        grow(&mut self.estimators, other.estimators.len());
         self.estimators.iter_mut().zip(&other.estimators).for_each(|(own, other)| own.merge(other));
     }
 }
@@ -45,7 +44,7 @@ pub struct Tally {
     pub singular: u64,
     pub indefinite: u64,
     /// For each source, and last for all: none until a trial succeeds.
-    pub errors: Vec<Errors>,
+    pub errors: Box<[Errors]>,
     pub first_failure: Option<u64>,
     pub seconds: f64,
     /// The trials that certainly missed the method's optimum, and their errors over all sources.
@@ -120,7 +119,7 @@ impl Tally {
             }
         }
         let pooled = root_mean_square(errors_deg);
-        self.errors.resize_with(errors_deg.len() + 1, Errors::default);
+        grow(&mut self.errors, errors_deg.len() + 1);
         for (errors, &error) in self.errors.iter_mut().zip(errors_deg.iter().chain([&pooled])) {
             errors.add(trial, error);
         }
@@ -141,10 +140,18 @@ impl Tally {
         self.with_covariance += other.with_covariance;
         self.singular += other.singular;
         self.indefinite += other.indefinite;
-        self.errors.resize_with(self.errors.len().max(other.errors.len()), Errors::default);
+        grow(&mut self.errors, other.errors.len());
         self.errors.iter_mut().zip(&other.errors).for_each(|(own, other)| own.merge(other));
         self.first_failure = self.first_failure.into_iter().chain(other.first_failure).min();
         self.seconds += other.seconds;
+    }
+}
+
+/// Makes `items` at least `length` long. With 100,000 points, a vector's spare room would count.
+fn grow<T: Default>(items: &mut Box<[T]>, length: usize) {
+    if items.len() < length {
+        let padded = std::mem::take(items).into_iter().chain(std::iter::repeat_with(T::default));
+        *items = padded.take(length).collect();
     }
 }
 

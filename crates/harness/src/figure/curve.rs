@@ -126,7 +126,7 @@ impl Curve {
         let members = |estimator: &str, variant: &Place| -> Vec<&Row> {
             rows.iter()
                 .copied()
-                .filter(|row| row.estimator == estimator && is_at(row, variant))
+                .filter(|row| *row.estimator == *estimator && is_at(row, variant))
                 .collect()
         };
         for (index, (estimator, variant)) in series.enumerate() {

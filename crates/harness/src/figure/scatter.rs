@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::point::Point;
-use crate::spec::{SCATTER_TRIALS, Spec};
+use crate::spec::{Place, SCATTER_TRIALS, Spec};
 use crate::store::trials::{Kept, read_shown};
 use crate::summary::Summary;
 
@@ -31,7 +31,7 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let estimators = thinned(summary.estimators(), MAX_PANELS, "estimators", &mut notes);
     let rows = MAX_PANELS / estimators.len();
     let pairs = thinned((1..sources.max(2)).collect(), rows, "pairs of sources", &mut notes);
-    let mut places: Vec<_> = summary.pooled().map(|row| row.place.clone()).collect();
+    let mut places: Vec<_> = summary.pooled().map(|row| Place::clone(&row.place)).collect();
     places.dedup();
     let places = thinned(places, rows / pairs.len(), "points", &mut notes);
     let shown = read_shown(trials, &places, sources)?;

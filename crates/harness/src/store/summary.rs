@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use csv::{ReaderBuilder, StringRecord, Trim};
+use csv::{ReaderBuilder, StringRecord, Trim, WriterBuilder};
 
 use super::{axis_names, axis_values};
 use crate::experiment::Variances;
@@ -14,6 +14,7 @@ use crate::spec::{Axis, Place, Spec};
 use crate::summary::{Row, Statistics, Summary, deviation, kept, source_name};
 use ecme_text::{self as text, from_cell, parse_real, to_cell};
 
+const ROWS_AT_ONCE: usize = 1000;
 /// The columns that every version has written after the axes.
 const REQUIRED: [&str; 12] = [
     "estimator",
@@ -31,23 +32,25 @@ const REQUIRED: [&str; 12] = [
 ];
 
 pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
-    let mut statistics = csv::Writer::from_writer(Vec::new());
-    summary.rows.iter().try_for_each(|row| statistics.serialize(&row.statistics))?;
-    let statistics = String::from_utf8(statistics.into_inner()?)?;
-
-    let header = axis_names(&summary.axes) + "estimator,source";
-    let key = |row: &Row| {
-        format!(
-            "{}{},{}",
-            axis_values(&row.place),
-            to_cell(&row.estimator),
-            source_name(row.source)
-        )
-    };
-    for (key, rest) in
-        std::iter::once(header).chain(summary.rows.iter().map(key)).zip(statistics.lines())
-    {
-        writeln!(file, "{key},{rest}")?;
+    let mut header = Some(axis_names(&summary.axes) + "estimator,source");
+    for rows in summary.rows.chunks(ROWS_AT_ONCE) {
+        let mut statistics =
+            WriterBuilder::new().has_headers(header.is_some()).from_writer(Vec::new());
+        rows.iter().try_for_each(|row| statistics.serialize(&row.statistics))?;
+        let statistics = String::from_utf8(statistics.into_inner()?)?;
+        let key = |row: &Row| {
+            format!(
+                "{}{},{}",
+                axis_values(&row.place),
+                to_cell(&row.estimator),
+                source_name(row.source)
+            )
+        };
+        for (key, rest) in
+            header.take().into_iter().chain(rows.iter().map(key)).zip(statistics.lines())
+        {
+            writeln!(file, "{key},{rest}")?;
+        }
     }
     Ok(())
 }
@@ -130,7 +133,8 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
     Ok(Row {
         place: Place(
             axes.iter().map(|&axis| Ok((axis, number(axis.name())?))).collect::<Result<_>>()?,
-        ),
+        )
+        .into(),
         estimator: from_cell(cell("estimator")).into(),
         source,
         statistics: numbers.deserialize::<Statistics>(Some(header))?,
