@@ -1,12 +1,12 @@
 //! A result folder that one run holds, and whose files are replaced whole or not at all.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use super::{MANIFEST, Manifest};
+use super::{MANIFEST, Manifest, disk};
 use crate::Reporter;
 use crate::engine::Share;
 
@@ -32,10 +32,17 @@ impl Folder {
         for (name, exclusive) in [("lock".to_owned(), shard.is_none())].into_iter().chain(own) {
             let file = File::options()
                 .read(true)
-                .append(true)
+                .write(true)
                 .create(true)
+                .truncate(false)
                 .open(work.join(name))
                 .with_context(cannot)?;
+            if locks.is_empty() && disk::sync(&file).is_ok_and(|can_sync| !can_sync) {
+                reporter.warning(&format!(
+                    "{}: this file system cannot say when a file is safely stored, so a power cut may lose results",
+                    path.display()
+                ));
+            }
             match if exclusive { file.try_lock() } else { file.try_lock_shared() } {
                 Ok(()) => locks.push(file),
                 Err(TryLockError::WouldBlock) => {
@@ -99,11 +106,7 @@ impl Staging<'_> {
         fill: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<()> {
         self.names.push(name.into());
-        let write = || {
-            let mut file = BufWriter::new(File::create(self.path.join(name))?);
-            fill(&mut file)?;
-            anyhow::Ok(file.into_inner()?.sync_all()?)
-        };
+        let write = || disk::create(&self.path.join(name), fill);
         let target = self.folder.path.join(name);
         write().with_context(|| {
             format!(
@@ -141,23 +144,4 @@ impl Drop for Staging<'_> {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.path);
     }
-}
-
-/// Replaces one file, so that a reader finds either all of the old one or all of the new.
-pub fn write_atomically(path: &Path, content: &[u8]) -> Result<()> {
-    // A device or a pipe, such as /dev/stdout, must not be renamed over.
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return fs::write(path, content)
-            .with_context(|| format!("{}: cannot write", path.display()));
-    }
-    let partial = path.with_added_extension("partial");
-    let write = || {
-        let mut file = File::create(&partial)?;
-        file.write_all(content)?;
-        file.sync_all()?;
-        fs::rename(&partial, path)
-    };
-    write()
-        .inspect_err(|_| drop(fs::remove_file(&partial)))
-        .with_context(|| format!("{}: cannot write", path.display()))
 }

@@ -1,5 +1,6 @@
 //! The files of a result folder, and how they are replaced.
 
+mod disk;
 mod folder;
 mod manifest;
 mod progress;
@@ -10,7 +11,8 @@ pub mod trials;
 
 use std::fmt::Write;
 
-pub use folder::{Folder, Staging, write_atomically};
+pub use disk::write_atomically;
+pub use folder::{Folder, Staging};
 pub use manifest::{Manifest, Stored};
 pub use progress::Progress;
 pub use record::Record;

@@ -1,14 +1,14 @@
 //! Saves a run as it goes, so that the same command carries on after a kill.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Result, anyhow};
 use sha2::{Digest, Sha256};
 
-use super::{Folder, Record, trials};
+use super::{Folder, Record, disk, trials};
 use crate::Reporter;
 use crate::engine::{Job, Listener, PointTally, TrialRow};
 
@@ -29,23 +29,19 @@ impl Progress {
     /// Runs what is left of `job`. The finished record is on disk too, until it is discarded.
     pub fn complete(folder: &Folder, job: Job) -> Result<Self> {
         let mut progress = Self::open(folder, job)?;
-        let begun = progress.record.tallies.clone();
+        let begun = std::mem::take(&mut progress.record.tallies);
         let tallies = job.run(begun, &mut progress)?;
         progress.save(&tallies)?;
+        progress.record.tallies = tallies;
         Ok(progress)
     }
 
-    /// Each spec, build and instruction set has a file of its own. So none can be mixed into
+    /// Each spec and build has a file of its own. So none can be mixed into
     /// another, and a run with a slip in its flags does not destroy a long one's progress.
     fn open(folder: &Folder, job: Job) -> Result<Self> {
         let mut record = Record::new(job);
         let identity = |record: &Record| {
-            serde_json::to_vec(&(
-                record.spec.work(),
-                &record.build,
-                &record.instruction_set,
-                record.share,
-            ))
+            serde_json::to_vec(&(record.spec.work(), &record.build, record.share))
         };
         let own = identity(&record)?;
         let prefix = format!("progress-{}-of-{}-", job.share.index, job.share.count);
@@ -67,10 +63,7 @@ impl Progress {
             )),
             _ => warn_of_others(&folder.work(), &prefix, job.reporter),
         }
-        let rows = File::options().append(true).create(true).open(Record::rows_path(&path));
-        let rows = rows
-            .and_then(|rows| rows.set_len(record.row_bytes()).map(|()| rows))
-            .with_context(|| cannot_save(&path))?;
+        let rows = open_rows(&path, record.row_bytes()).map_err(cannot_save(&path))?;
         let rows_checksum = crc32fast::Hasher::new_with_initial(record.rows_checksum);
         Ok(Self { path, record, rows, rows_checksum, next_save: Instant::now() + SAVE_EVERY })
     }
@@ -78,10 +71,9 @@ impl Progress {
     /// The rows reach the disk before the record that counts them.
     fn save(&mut self, tallies: &[PointTally]) -> Result<()> {
         let began = Instant::now();
-        self.rows.sync_data().with_context(|| cannot_save(&self.path))?;
-        self.record.tallies = tallies.to_vec();
         self.record.rows_checksum = self.rows_checksum.clone().finalize();
-        self.record.write(&self.path)?;
+        (disk::sync(&self.rows).and_then(|_| self.record.write_with(tallies, &self.path)))
+            .map_err(cannot_save(&self.path))?;
         self.next_save = began + SAVE_EVERY.max(began.elapsed() * SAVE_SHARE);
         Ok(())
     }
@@ -99,14 +91,27 @@ impl Listener for Progress {
     }
 
     fn accept(&mut self, tallies: &[PointTally], rows: &str) -> Result<()> {
-        self.rows.write_all(rows.as_bytes()).with_context(|| cannot_save(&self.path))?;
+        self.rows.write_all(rows.as_bytes()).map_err(cannot_save(&self.path))?;
         self.rows_checksum.update(rows.as_bytes());
         if Instant::now() >= self.next_save { self.save(tallies) } else { Ok(()) }
     }
 }
 
-fn cannot_save(path: &Path) -> String {
-    format!("{}: cannot save progress; make room, and the same command carries on", path.display())
+/// The rows of the record at `path`, cut to those that it counts. Windows lets no file be cut that
+/// was opened to append.
+fn open_rows(path: &Path, length: u64) -> io::Result<File> {
+    let mut rows =
+        File::options().write(true).create(true).truncate(false).open(Record::rows_path(path))?;
+    rows.set_len(length)?;
+    rows.seek(SeekFrom::End(0))?;
+    Ok(rows)
+}
+
+fn cannot_save(path: &Path) -> impl FnOnce(io::Error) -> anyhow::Error {
+    move |error| {
+        let (path, remedy) = (path.display(), disk::remedy(&error));
+        anyhow!("{path}: cannot save progress: {error}; {remedy}, and the same command carries on")
+    }
 }
 
 fn warn_of_others(work: &Path, prefix: &str, reporter: &dyn Reporter) {
@@ -117,7 +122,7 @@ fn warn_of_others(work: &Path, prefix: &str, reporter: &dyn Reporter) {
             .is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
         {
             reporter.warning(&format!(
-                "{}: this progress is from a different spec, build, instruction set or version of your file, so it is not used; delete it if you will not go back to that run",
+                "{}: this progress is from a different spec, build or version of your file, so it is not used; delete it if you will not go back to that run",
                 entry.path().display()
             ));
         }

@@ -2,7 +2,7 @@
 //! shard is a finished one. Its rows of trials.csv lie beside it, in a `.rows` file.
 
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, BufWriter, IntoInnerError, Read};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{FORMAT_VERSION, check_format, write_atomically};
+use super::{FORMAT_VERSION, check_format, disk};
 use crate::engine::{Job, PointTally, Share};
 use crate::host::Host;
 use crate::spec::Spec;
@@ -28,22 +28,23 @@ static BUILD: LazyLock<String> = LazyLock::new(|| {
     executable.and_then(checksum).map_or("unknown".into(), |(_, sum)| format!("{sum:08x}"))
 });
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Record {
+#[derive(Serialize, Deserialize)]
+pub struct Record<Tallies = Vec<PointTally>> {
     pub program_version: String,
     pub build: String,
+    /// `any`, unless it is from a build whose scalar code had other last digits.
     pub instruction_set: String,
     pub spec: Spec,
     pub share: Share,
     /// For each point that has been begun.
-    pub tallies: Vec<PointTally>,
+    pub tallies: Tallies,
     /// The CRC-32 of the rows.
     pub rows_checksum: u32,
 }
 
-#[derive(Serialize, Deserialize)]
+/// It has a `format_version` too.
+#[derive(Deserialize)]
 struct Envelope<'a> {
-    format_version: u32,
     /// The CRC-32 of the text of `record`.
     checksum: u32,
     #[serde(borrow)]
@@ -56,7 +57,7 @@ impl Record {
         Self {
             program_version: env!("CARGO_PKG_VERSION").into(),
             build: BUILD.clone(),
-            instruction_set: job.instruction_set.name().into(),
+            instruction_set: "any".into(),
             spec: job.spec.clone(),
             share: job.share,
             tallies: Vec::new(),
@@ -77,17 +78,24 @@ impl Record {
         self.tallies.iter().map(|tally| tally.row_bytes).sum()
     }
 
-    pub fn write(&self, path: &Path) -> Result<()> {
-        let record = serde_json::value::to_raw_value(self)?;
-        let checksum = crc32fast::hash(record.get().as_bytes());
-        write_atomically(
-            path,
-            &serde_json::to_vec(&Envelope {
-                format_version: FORMAT_VERSION,
-                checksum,
-                record: &record,
-            })?,
-        )
+    /// Writes it with `tallies` in place of its own, as a stream, since they may take 100 MB.
+    pub fn write_with(&self, tallies: &[PointTally], path: &Path) -> io::Result<()> {
+        let record = Record {
+            program_version: self.program_version.clone(),
+            build: self.build.clone(),
+            instruction_set: self.instruction_set.clone(),
+            spec: self.spec.clone(),
+            share: self.share,
+            tallies,
+            rows_checksum: self.rows_checksum,
+        };
+        disk::replace_with(path, |file| {
+            write!(file, r#"{{"format_version":{FORMAT_VERSION},"record":"#)?;
+            let mut summed = BufWriter::new(flate2::CrcWriter::new(&mut *file));
+            serde_json::to_writer(&mut summed, &record)?;
+            let checksum = summed.into_inner().map_err(IntoInnerError::into_error)?.crc().sum();
+            write!(file, r#","checksum":{checksum}}}"#)
+        })
     }
 
     /// Reads a record, and checks it and its rows against their checksums.

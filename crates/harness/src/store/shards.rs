@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Folder, Progress, Record};
+use super::{Folder, Progress, Record, disk};
 use crate::Reporter;
 use crate::engine::{PointTally, Share};
 use crate::spec::Spec;
@@ -32,9 +32,9 @@ pub fn keep(folder: &Folder, progress: Progress) -> Result<PathBuf> {
     let place = || {
         fs::create_dir_all(folder.path.join(SHARDS))?;
         if progress.record.row_bytes() > 0 {
-            fs::rename(Record::rows_path(&progress.path), Record::rows_path(&target))?;
+            disk::rename(&Record::rows_path(&progress.path), &Record::rows_path(&target))?;
         }
-        fs::rename(&progress.path, &target)
+        disk::rename(&progress.path, &target)
     };
     place().with_context(|| format!("{}: cannot write", target.display()))?;
     progress.discard();
@@ -67,12 +67,17 @@ pub struct Joined {
 }
 
 impl Joined {
-    pub fn add(&mut self, path: &Path, record: &Record) {
+    /// Moves the tallies of `record`, which is at `path`, into these.
+    pub fn take(&mut self, path: &Path, record: &mut Record) {
         self.program_version.clone_from(&record.program_version);
-        self.tallies.resize_with(record.tallies.len(), PointTally::default);
-        self.tallies.iter_mut().zip(&record.tallies).for_each(|(own, other)| own.merge(other));
-        let lengths = record.tallies.iter().map(|tally| tally.row_bytes).collect();
+        let tallies = std::mem::take(&mut record.tallies);
+        let lengths = tallies.iter().map(|tally| tally.row_bytes).collect();
         self.rows.insert(record.share.index, (Record::rows_path(path), lengths));
+        if self.tallies.is_empty() {
+            self.tallies = tallies;
+        } else {
+            self.tallies.iter_mut().zip(&tallies).for_each(|(own, other)| own.merge(other));
+        }
     }
 
     /// Copies the rows in the order of a plain run: by point, then by trial.
@@ -110,7 +115,7 @@ impl Joined {
                     };
                     faults.push(format!("{} is foreign: it is from {origin}", path.display()));
                 }
-                Ok(record) => {
+                Ok(mut record) => {
                     let Share { index, count } = record.share;
                     if let Some(twin) = found.entry(count).or_default().insert(index, path.clone())
                     {
@@ -121,7 +126,7 @@ impl Joined {
                             path.display()
                         ));
                     }
-                    joined.add(&path, &record);
+                    joined.take(&path, &mut record);
                     versions.insert(record.program_version);
                     builds.insert(record.build);
                     instruction_sets.insert(record.instruction_set);

@@ -22,7 +22,7 @@ impl Harness<'_> {
         self,
         folder: &Folder,
         experiment: &Experiment,
-        run: &Joined,
+        run: Joined,
     ) -> Result<Results> {
         let results = self.results(experiment, &run.tallies);
         let Results { spec, summary, warnings, .. } = &results;
@@ -40,6 +40,7 @@ impl Harness<'_> {
         let files = file_names(spec, has_trials);
         let manifest =
             Manifest::new(spec.clone(), run.program_version.clone(), files, warnings.clone());
+        drop(run);
         let figures = Figures::Drawn(present(&mut staging, experiment, &manifest, summary)?);
         staging.commit(&manifest)?;
         Ok(Results { figures, ..results })

@@ -63,7 +63,7 @@ impl<'a> Harness<'a> {
             );
             let folder = self.hold(experiment, parent, None)?;
             let joined = Joined::from_shards(&folder.path, &experiment.spec, self.reporter)?;
-            self.publish(&folder, experiment, &joined)
+            self.publish(&folder, experiment, joined)
         })
     }
 
@@ -113,10 +113,10 @@ pub struct Prepared<'a> {
 impl Prepared<'_> {
     pub fn run(self) -> Result<Results, Error> {
         typed(Error::Results, || {
-            let progress = Progress::complete(&self.folder, self.job())?;
+            let mut progress = Progress::complete(&self.folder, self.job())?;
             let mut whole = Joined::default();
-            whole.add(&progress.path, &progress.record);
-            let results = self.harness.publish(&self.folder, self.experiment, &whole)?;
+            whole.take(&progress.path, &mut progress.record);
+            let results = self.harness.publish(&self.folder, self.experiment, whole)?;
             progress.discard();
             Ok(results)
         })

@@ -92,17 +92,14 @@ fn merge_names_missing_repeated_foreign_and_damaged_shards() {
 }
 
 #[test]
-fn merge_warns_of_a_mix_of_instruction_sets() {
-    let sandbox = Sandbox::with_results(SPEC);
-    let best = ecme_core::InstructionSet::best().name();
-    run_shards(&sandbox, [0], 2, "--simd scalar");
-    run_shards(&sandbox, [1], 2, &format!("--simd {best}"));
-    let warned = sandbox
-        .run("merge s.toml --out split")
-        .expect(0, &[])
-        .stderr
-        .contains("mix instruction sets");
-    assert_eq!(warned, best != "scalar");
+fn shards_from_any_instruction_sets_give_the_bytes_of_a_plain_run() {
+    let sandbox = Sandbox::with_results(&study().replace("333", "30"));
+    let sets = ecme_core::InstructionSet::available().collect::<Vec<_>>().into_iter().cycle();
+    for (index, set) in (0..3).zip(sets) {
+        run_shards(&sandbox, [index], 3, &format!("--simd {}", set.name()));
+    }
+    assert!(!sandbox.run("merge s.toml --out split").expect(0, &[]).stderr.contains("mix"));
+    assert_same_results(&sandbox, "split");
 }
 
 /// A run in the background, which is killed when this is dropped.
@@ -204,7 +201,7 @@ fn a_full_disk_loses_nothing_and_damaged_progress_is_not_used() {
     let before = sandbox.files("killed/s");
     run_out_of_room(&sandbox, "run s.toml --out killed");
     assert!(sandbox.files("killed/s") == before);
-    sandbox.run("run s.toml --out killed").expect(0, &["resuming after 40 trials"]);
+    sandbox.run("run s.toml --out killed --simd scalar").expect(0, &["resuming after 40 trials"]);
     assert_same_results(&sandbox, "killed");
 
     for extension in ["json", "rows"] {

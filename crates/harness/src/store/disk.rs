@@ -1,0 +1,89 @@
+//! Writing and renaming that hold on any file system, and that say why they failed.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::anyhow;
+
+/// On Windows a virus scanner or an indexer holds a new file for a moment.
+const RENAME_TRIES: u32 = 20;
+const RENAME_PAUSE: Duration = Duration::from_millis(50);
+
+/// The codes for "not supported" that Rust gives no kind of their own.
+const UNSUPPORTED: &[i32] = match () {
+    () if cfg!(windows) => &[1, 50], // ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED
+    () if cfg!(target_os = "macos") => &[25, 45], // ENOTTY, ENOTSUP
+    () => &[25],
+};
+/// ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION.
+const HELD_OPEN: &[i32] = if cfg!(windows) { &[5, 32, 33] } else { &[] };
+
+fn is_one_of(codes: &[i32], error: &io::Error) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+/// Waits until `file` is on the disk. False if its file system has no way to tell.
+pub fn sync(file: &File) -> io::Result<bool> {
+    match file.sync_all() {
+        Ok(()) => Ok(true),
+        Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => {
+            Ok(false)
+        }
+        Err(error) if is_one_of(UNSUPPORTED, &error) => Ok(false),
+        Err(error) => Err(error),
+    }
+}
+
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    for _ in 1..RENAME_TRIES {
+        match fs::rename(from, to) {
+            Err(error) if is_one_of(HELD_OPEN, &error) => std::thread::sleep(RENAME_PAUSE),
+            outcome => return outcome,
+        }
+    }
+    fs::rename(from, to)
+}
+
+/// What a user can do about `error`.
+pub fn remedy(error: &io::Error) -> &'static str {
+    match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => "make room",
+        kind if kind == ErrorKind::ResourceBusy || is_one_of(HELD_OPEN, error) => {
+            "close the program that has it open, such as Excel"
+        }
+        _ => "see to that",
+    }
+}
+
+/// Makes the file `path`, and waits until it is on the disk.
+pub fn create<E: From<io::Error>>(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut file = BufWriter::new(File::create(path)?);
+    fill(&mut file)?;
+    sync(&file.into_inner().map_err(io::IntoInnerError::into_error)?)?;
+    Ok(())
+}
+
+/// Replaces one file, so that a reader finds either all of the old one or all of the new.
+pub fn replace_with(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    // A device or a pipe, such as /dev/stdout, must not be renamed over.
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return fill(&mut File::create(path)?);
+    }
+    let partial = path.with_added_extension("partial");
+    let outcome = create(&partial, fill).and_then(|()| rename(&partial, path));
+    outcome.inspect_err(|_| drop(fs::remove_file(&partial)))
+}
+
+/// [`replace_with`] `content`.
+pub fn write_atomically(path: &Path, content: &[u8]) -> anyhow::Result<()> {
+    replace_with(path, |file| file.write_all(content))
+        .map_err(|error| anyhow!("{}: cannot write: {error}; {}", path.display(), remedy(&error)))
+}
