@@ -1,17 +1,16 @@
-//! A result folder that one run holds, and whose files are replaced whole or not at all.
+//! A result folder that one run holds.
 
 use std::fs::{self, File, TryLockError};
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-use super::{MANIFEST, Manifest, disk};
+use super::disk;
 use crate::Reporter;
 use crate::engine::Share;
 
-/// Holds locks, progress and files in the making. It hides itself from git.
-const WORK: &str = ".work";
+/// Holds locks, progress, files in the making and replaced results. It hides itself from git.
+pub(super) const WORK: &str = ".work";
 
 /// A result folder, locked until this is dropped or the process ends.
 pub struct Folder {
@@ -67,81 +66,5 @@ impl Folder {
 
     pub fn work(&self) -> PathBuf {
         self.path.join(WORK)
-    }
-
-    /// Refuses a folder in which one of `names` could not be replaced.
-    pub fn check_replaceable(&self, names: &[String]) -> Result<()> {
-        match names.iter().map(|name| self.path.join(name)).find(|path| path.is_dir()) {
-            Some(path) => bail!(
-                "{}: a folder stands where a result goes; move it, or choose another --out",
-                path.display()
-            ),
-            None => Ok(()),
-        }
-    }
-
-    pub fn stage(&self) -> Result<Staging<'_>> {
-        let path = self.work().join("staging");
-        let _ = fs::remove_dir_all(&path);
-        fs::create_dir(&path).with_context(|| format!("{}: cannot write", path.display()))?;
-        Ok(Staging { folder: self, path, names: Vec::new() })
-    }
-}
-
-/// New files, kept aside until all of them are safely on disk.
-pub struct Staging<'a> {
-    folder: &'a Folder,
-    path: PathBuf,
-    names: Vec<String>,
-}
-
-impl Staging<'_> {
-    pub fn write(&mut self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
-        self.write_with(name, |file| Ok(file.write_all(content.as_ref())?))
-    }
-
-    pub fn write_with(
-        &mut self,
-        name: &str,
-        fill: impl FnOnce(&mut dyn Write) -> Result<()>,
-    ) -> Result<()> {
-        self.names.push(name.into());
-        let write = || disk::create(&self.path.join(name), fill);
-        let target = self.folder.path.join(name);
-        write().with_context(|| {
-            format!(
-                "{}: cannot write it, so the earlier results stay as they were",
-                target.display()
-            )
-        })
-    }
-
-    /// Where the file `name` is to be read: here if it is new, and otherwise in the folder.
-    pub fn locate(&self, name: &str) -> PathBuf {
-        if self.names.iter().any(|own| own == name) { &self.path } else { &self.folder.path }
-            .join(name)
-    }
-
-    /// Moves the files into place, `manifest` last, and removes what only the old manifest lists.
-    pub fn commit(mut self, manifest: &Manifest) -> Result<()> {
-        self.write(MANIFEST, manifest.to_json()?)?;
-        let old = Manifest::read(&self.folder.path).map_or(Vec::new(), |old| old.files);
-        for name in &self.names {
-            let target = self.folder.path.join(name);
-            fs::rename(self.path.join(name), &target)
-                .with_context(|| format!("{}: cannot replace it", target.display()))?;
-        }
-        let is_plain =
-            |name: &&String| Path::new(name).file_name().is_some_and(|own| own == name.as_str());
-        for name in old.iter().filter(is_plain).filter(|name| !manifest.files.contains(name)) {
-            let _ = fs::remove_file(self.folder.path.join(name));
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Staging<'_> {
-    fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.path);
     }
 }

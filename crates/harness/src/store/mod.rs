@@ -1,21 +1,25 @@
 //! The files of a result folder, and how they are replaced.
 
 mod disk;
+mod earlier;
 mod folder;
 mod manifest;
 mod progress;
 mod record;
 pub mod shards;
+mod staging;
 pub mod summary;
 pub mod trials;
 
 use std::fmt::Write;
 
 pub use disk::write_atomically;
-pub use folder::{Folder, Staging};
+pub use earlier::Earlier;
+pub use folder::Folder;
 pub use manifest::{Manifest, Stored};
 pub use progress::Progress;
 pub use record::Record;
+pub use staging::Staging;
 
 use crate::engine::PointTally;
 use crate::spec::{Axis, Place, Spec};

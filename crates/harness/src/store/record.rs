@@ -124,7 +124,7 @@ impl Record {
 }
 
 /// The length and the CRC-32 of a stream.
-fn checksum(stream: impl Read) -> io::Result<(u64, u32)> {
+pub(super) fn checksum(stream: impl Read) -> io::Result<(u64, u32)> {
     let mut reader = flate2::CrcReader::new(stream);
     let length = io::copy(&mut reader, &mut io::sink())?;
     Ok((length, reader.crc().sum()))

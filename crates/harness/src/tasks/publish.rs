@@ -12,7 +12,7 @@ use crate::figure::{self, Format};
 use crate::spec::Spec;
 use crate::store::shards::Joined;
 use crate::store::trials::Kept;
-use crate::store::{self, Folder, Manifest, Staging, Stored};
+use crate::store::{self, Earlier, Folder, Manifest, Staging, Stored};
 use crate::summary::Summary;
 use crate::{Experiment, Harness, report};
 
@@ -28,7 +28,7 @@ impl Harness<'_> {
         let Results { spec, summary, warnings, .. } = &results;
         let has_trials = spec.kept_trials() > 0;
 
-        let mut staging = folder.stage()?;
+        let mut staging = Staging::new(folder)?;
         staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
         staging.write(store::TIMINGS, store::timings(spec, &run.tallies))?;
         if has_trials {
@@ -42,7 +42,7 @@ impl Harness<'_> {
             Manifest::new(spec.clone(), run.program_version.clone(), files, warnings.clone());
         drop(run);
         let figures = Figures::Drawn(present(&mut staging, experiment, &manifest, summary)?);
-        staging.commit(&manifest)?;
+        self.commit(staging, experiment, &manifest)?;
         Ok(Results { figures, ..results })
     }
 
@@ -62,10 +62,20 @@ impl Harness<'_> {
             let files = file_names(&spec, old.files.iter().any(|name| name == store::TRIALS));
             let manifest = Manifest::new(spec, old.program_version, files, old.warnings);
 
-            let mut staging = folder.stage()?;
+            Earlier::in_folder(&folder.path).check_replaceable(&manifest.files)?;
+            let mut staging = Staging::new(&folder)?;
             present(&mut staging, experiment, &manifest, &summary)?;
-            staging.commit(&manifest)
+            self.commit(staging, experiment, &manifest)
         })
+    }
+
+    fn commit(self, staging: Staging, experiment: &Experiment, manifest: &Manifest) -> Result<()> {
+        if let Some(kept) = staging.commit(manifest)? {
+            let (name, kept) = (&experiment.name, kept.display());
+            self.reporter
+                .note(&format!("{name}: the results that these replace are kept in {kept}"));
+        }
+        Ok(())
     }
 
     /// Reads before it locks, so that a refusal leaves no trace in the folder.

@@ -13,7 +13,7 @@ use crate::error::{Error, typed};
 use crate::own::OwnEstimators;
 use crate::spec::Spec;
 use crate::store::shards::{self, Joined};
-use crate::store::{Folder, Progress, trials};
+use crate::store::{Earlier, Folder, Progress, trials};
 use crate::{Experiment, Harness};
 
 impl<'a> Harness<'a> {
@@ -96,9 +96,10 @@ impl<'a> Harness<'a> {
 
     /// Takes hold of the result folder, and makes sure that the results can go there.
     fn hold(self, experiment: &Experiment, parent: &Path, shard: Option<Share>) -> Result<Folder> {
-        let folder = Folder::lock(parent.join(&experiment.name), shard, self.reporter)?;
-        folder.check_replaceable(&publish::file_names(&experiment.spec, true))?;
-        Ok(folder)
+        let (path, spec) = (parent.join(&experiment.name), &experiment.spec);
+        let names = publish::file_names(spec, spec.kept_trials() > 0);
+        Earlier::in_folder(&path).check_replaceable(&names)?;
+        Folder::lock(path, shard, self.reporter)
     }
 }
 
