@@ -13,6 +13,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use ecme_harness::Reporter;
 use ecme_harness::internal::{Function, limits};
+use ecme_text::{excerpt, inert};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -53,15 +54,15 @@ impl Line {
 
 impl Reporter for Line {
     fn warning(&self, message: &str) {
-        self.send(Event::Warning(message.into()));
+        self.send(Event::Warning(inert(message.into())));
     }
 
     fn note(&self, message: &str) {
-        self.send(Event::Note(message.into()));
+        self.send(Event::Note(inert(message.into())));
     }
 
     fn progress(&self, name: &str, done: u64, total: u64) {
-        self.send(Event::Progress(name.into(), done, total));
+        self.send(Event::Progress(excerpt(name), done, total));
     }
 
     fn is_cancelled(&self) -> bool {

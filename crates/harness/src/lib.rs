@@ -76,7 +76,7 @@ pub mod internal {
     pub use crate::methods::{Choice, Function, Solver, listing};
     pub use crate::own::TRIALS_PY;
     pub use crate::spec::Parts;
-    pub use crate::store::write_atomically;
+    pub use crate::store::{TABLES, write_atomically};
     pub use crate::tasks::Replay;
     pub mod limits {
         pub use crate::limits::*;

@@ -6,11 +6,12 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use ecme_harness::Reporter;
+use ecme_text::{excerpt, inert};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// Prints a result.
 pub fn print(result: impl Display) -> Result<()> {
-    match writeln!(stdout(), "{result}") {
+    match writeln!(stdout(), "{}", inert(result.to_string())) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.context("cannot write to standard output"),
     }
@@ -18,7 +19,7 @@ pub fn print(result: impl Display) -> Result<()> {
 
 /// Says what is going on.
 pub fn note(message: impl Display) {
-    let _ = writeln!(stderr(), "{message}");
+    let _ = writeln!(stderr(), "{}", inert(message.to_string()));
 }
 
 pub fn warn(message: impl Display) {
@@ -62,7 +63,7 @@ fn progress_bar(name: &str, done: u64, total: u64) -> ProgressBar {
     let template = "{prefix} {wide_bar} {human_pos}/{human_len} trials, ETA {eta}";
     let bar = ProgressBar::new(total)
         .with_style(ProgressStyle::with_template(template).expect("the template is valid"))
-        .with_prefix(name.to_owned())
+        .with_prefix(excerpt(name))
         .with_position(done)
         .with_finish(ProgressFinish::AndClear);
     bar.reset_eta();

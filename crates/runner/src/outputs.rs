@@ -1,8 +1,31 @@
 //! The files that flags name as outputs.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use ecme_harness::Registry;
+use ecme_harness::internal::Draft;
+
+/// Specs, and the estimators that they name, whether or not they are sound.
+const SOURCE_EXTENSIONS: [&str; 3] = ["toml", "py", "m"];
+
+/// Refuses an output that would replace one of `inputs` or any spec, or that cannot be written.
+pub fn check(flag: &str, path: &Path, inputs: &[PathBuf]) -> Result<()> {
+    if path.is_file() {
+        let own = path.canonicalize().ok();
+        let is_input = inputs.iter().any(|input| own.is_some() && input.canonicalize().ok() == own);
+        let extension = path.extension().unwrap_or_default();
+        let is_source = SOURCE_EXTENSIONS.iter().any(|own| extension.eq_ignore_ascii_case(own));
+        let scenes = Draft { more_estimators: None, ..Draft::at(path) };
+        ensure!(
+            !is_input && !is_source && scenes.read(&Registry::default()).is_err(),
+            "{flag} {}: that would replace {}; name another file after {flag}",
+            path.display(),
+            if is_input { "an input" } else { "a spec or its code" },
+        );
+    }
+    check_writable(path)
+}
 
 /// Refuses, before any long work, a file that could not be written afterwards.
 pub fn check_writable(path: &Path) -> Result<()> {

@@ -1,4 +1,6 @@
-//! Keeps users' text as text in CSV and Markdown.
+//! Keeps users' text as text in CSV and Markdown, on a terminal and in a shell.
+
+use std::path::Path;
 
 /// Whether a spreadsheet would take `text`, without its leading apostrophes, for a formula.
 fn is_formula(text: &str) -> bool {
@@ -31,4 +33,36 @@ pub fn markdown(text: &str) -> String {
         }
     }
     escaped
+}
+
+/// `text` with what a terminal would act on spelt out, but for line breaks and tabs.
+pub fn inert(text: String) -> String {
+    let is_active = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
+    if !text.contains(is_active) {
+        return text;
+    }
+    text.chars()
+        .map(|c| if is_active(c) { c.escape_debug().to_string() } else { c.into() })
+        .collect()
+}
+
+/// A path as one word of a command, on one line. Where a POSIX shell, cmd and PowerShell can all
+/// take one spelling it is that one, so that a report is the same on every system.
+pub fn shell_word(path: &Path) -> String {
+    let path = path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    let path = if path.starts_with('-') { format!("./{path}") } else { path };
+    if path.chars().all(|c| c.is_alphanumeric() || "_-+./:".contains(c)) {
+        path
+    } else if cfg!(windows) || !path.contains(|c: char| c.is_control() || "$`\"\\!%“”„".contains(c))
+    {
+        format!("\"{path}\"")
+    } else if path.contains(char::is_control) {
+        let spelt = |byte: u8| match byte {
+            b'.' | b'/' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => char::from(byte).to_string(),
+            _ => format!("\\{byte:03o}"),
+        };
+        format!("\"$(printf '{}')\"", path.bytes().map(spelt).collect::<String>())
+    } else {
+        format!("'{}'", path.replace('\'', r"'\''"))
+    }
 }

@@ -10,7 +10,7 @@ mod number;
 mod table;
 
 pub use decode::read;
-pub use escape::{from_cell, markdown, to_cell};
+pub use escape::{from_cell, inert, markdown, shell_word, to_cell};
 pub use number::{parse_complex, parse_real, rounded, short};
 pub use table::Table;
 
@@ -51,10 +51,4 @@ pub fn excerpt(text: &str) -> String {
 /// `items`, with commas between them.
 pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
-}
-
-/// A path as one word of a shell command.
-pub fn shell_word(path: &std::path::Path) -> String {
-    let path = path.to_string_lossy();
-    shlex::try_quote(&path).map_or_else(|_| path.to_string(), Into::into)
 }

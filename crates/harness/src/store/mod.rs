@@ -33,6 +33,8 @@ pub const REPORT: &str = "report.md";
 pub const SUMMARY: &str = "summary.csv";
 pub const TIMINGS: &str = "timings.csv";
 pub const TRIALS: &str = "trials.csv";
+/// All the files of a result folder but its figures.
+pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
 
 /// timings.csv: the time that a trial took one thread, for each point and estimator.
 pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use ecme_harness::internal::junit::{self, Suite, Verdict};
-use ecme_harness::internal::write_atomically;
+use ecme_harness::internal::{TABLES, write_atomically};
 use ecme_harness::{Experiment, Harness};
 
-use crate::{Status, console};
+use crate::{Status, console, outputs};
 
 pub fn check(
     harness: Harness,
@@ -16,6 +16,14 @@ pub fn check(
     against: &Path,
     junit: Option<&Path>,
 ) -> Result<Status> {
+    if let Some(path) = junit {
+        let stored = specs.iter().flat_map(|spec| {
+            let folder = against.join(spec.file_stem().unwrap_or_default());
+            TABLES.map(|name| folder.join(name))
+        });
+        let inputs: Vec<PathBuf> = stored.chain(specs.to_vec()).collect();
+        outputs::check("--junit", path, &inputs)?;
+    }
     let experiments: Vec<_> = specs.iter().map(load).collect();
     let (mut ready, mut suites) = (Vec::new(), Vec::new());
     for (path, experiment) in specs.iter().zip(&experiments) {

@@ -10,7 +10,7 @@ use clap::CommandFactory;
 use ecme_text::shell_word;
 
 use crate::cli::{Cli, Language};
-use crate::console;
+use crate::{console, outputs};
 
 pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
     let mut files = vec![(path.to_owned(), include_str!("../../specs/starter.toml").to_owned())];
@@ -25,7 +25,7 @@ pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
         files.push((path.with_file_name(name), code.into()));
     }
     for (path, _) in &files {
-        super::check_writable(path)?;
+        outputs::check_writable(path)?;
         ensure!(
             !path.exists(),
             "{}: it exists already; move it, or name a spec elsewhere",

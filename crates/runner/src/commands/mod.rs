@@ -5,10 +5,11 @@ mod estimate;
 mod guide;
 mod replay;
 mod run;
+mod spec_list;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use ecme_core::InstructionSet;
 use ecme_harness::internal::listing;
 use ecme_harness::{Experiment, Harness, Registry};
@@ -16,7 +17,6 @@ use ecme_harness::{Experiment, Harness, Registry};
 use crate::Status;
 use crate::cli::{Cli, Command, Overrides, Threads};
 use crate::console::{self, Terminal};
-use crate::outputs::check_writable;
 
 pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
     let (simd, terminal) = (cli.simd.unwrap_or_else(InstructionSet::best), Terminal::default());
@@ -26,7 +26,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
             on_threads(threads, || run::run(harness, &Experiment::built_in()?, &out.parent, None))?;
         }
         Command::Run { specs, out, threads, overrides, shard } => on_threads(threads, || {
-            check_names(&specs)?;
+            let specs = spec_list::expand(specs)?;
             let experiments: Result<Vec<_>> =
                 specs.iter().map(|path| load(path, registry, overrides)).collect();
             run::run(harness, &experiments?, &out.parent, shard)
@@ -35,8 +35,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
             run::merge(harness, &load(&spec, registry, overrides)?, &out.parent, missing)?;
         }
         Command::Check { specs, against, threads, overrides, junit } => {
-            check_names(&specs)?;
-            junit.as_deref().map(check_writable).transpose()?;
+            let specs = spec_list::expand(specs)?;
             return on_threads(threads, || {
                 let load = |path: &PathBuf| load(path, registry, overrides);
                 check::check(harness, &specs, load, &against, junit.as_deref())
@@ -72,19 +71,4 @@ fn load(path: &Path, registry: &Registry, overrides: Overrides) -> Result<Experi
         experiment = experiment.with_seed(seed);
     }
     Ok(experiment)
-}
-
-/// Refuses two specs that would share a result folder, on any file system.
-fn check_names(specs: &[PathBuf]) -> Result<()> {
-    let name = |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
-    for (index, path) in specs.iter().enumerate() {
-        if let Some(twin) = specs[..index].iter().find(|earlier| name(earlier) == name(path)) {
-            bail!(
-                "{} and {} have the same name, and so the same result folder; rename one",
-                twin.display(),
-                path.display()
-            );
-        }
-    }
-    Ok(())
 }

@@ -8,16 +8,18 @@ use ecme_harness::{Experiment, Harness, Registry};
 use ecme_recordings::internal::encode_npy;
 
 use crate::cli::Replay as Arguments;
-use crate::console;
+use crate::{console, outputs};
 
 pub fn replay(harness: Harness, registry: &Registry, arguments: &Arguments) -> Result<()> {
+    if let Some(path) = &arguments.save {
+        outputs::check("--save", path, std::slice::from_ref(&arguments.spec))?;
+    }
     let mut experiment = find(&arguments.spec, registry)?;
     if let Some(seed) = arguments.seed {
         experiment = experiment.with_seed(seed);
     }
     let replay = Replay::new(harness, &experiment, &arguments.at, arguments.trial)?;
     if let Some(path) = &arguments.save {
-        super::check_writable(path)?;
         write_atomically(path, &encode_npy(replay.sample.matrix())?)?;
     }
 

@@ -28,7 +28,7 @@ impl Inquiry {
         let choice = Choice::typed(registry, method, start.as_deref(), options)?;
         if let Some(path) = &arguments.plot {
             Format::of(path)?;
-            outputs::check_writable(path)?;
+            outputs::check("--plot", path, std::slice::from_ref(&arguments.file))?;
         }
         Ok(Self { arguments, choice })
     }

@@ -11,4 +11,5 @@ mod own_files;
 mod recordings;
 mod refusals;
 mod sandbox;
+mod slips;
 mod sweeps;
