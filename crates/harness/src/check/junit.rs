@@ -7,7 +7,15 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 
 pub struct Suite {
     pub name: String,
-    pub cases: Vec<(String, Verdict)>,
+    pub cases: Vec<Case>,
+    /// What the check said besides its verdicts.
+    pub remarks: String,
+}
+
+pub struct Case {
+    pub name: String,
+    pub verdict: Verdict,
+    pub seconds: f64,
 }
 
 pub enum Verdict {
@@ -21,7 +29,7 @@ pub enum Verdict {
 pub fn document(suites: &[Suite]) -> io::Result<Vec<u8>> {
     let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
     writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
-    let totals = counts(suites.iter().flat_map(|suite| &suite.cases));
+    let totals = totals(suites.iter().flat_map(|suite| &suite.cases));
     (writer.create_element("testsuites").with_attributes(attributes(&totals)))
         .write_inner_content(|writer| {
             suites.iter().try_for_each(|suite| write_suite(writer, suite))
@@ -30,13 +38,14 @@ pub fn document(suites: &[Suite]) -> io::Result<Vec<u8>> {
 }
 
 fn write_suite(writer: &mut Writer<Vec<u8>>, suite: &Suite) -> io::Result<()> {
-    let (class, totals) = (printable(&suite.name), counts(suite.cases.iter()));
+    let (class, totals) = (printable(&suite.name), totals(suite.cases.iter()));
     let element = writer.create_element("testsuite").with_attribute(("name", class.as_str()));
     element.with_attributes(attributes(&totals)).write_inner_content(|writer| {
-        for (name, verdict) in &suite.cases {
+        for Case { name, verdict, seconds } in &suite.cases {
             let case = writer
                 .create_element("testcase")
-                .with_attributes([("classname", class.as_str()), ("name", &printable(name))]);
+                .with_attributes([("classname", class.as_str()), ("name", &printable(name))])
+                .with_attribute(("time", format!("{seconds:.3}").as_str()));
             let (tag, text) = match verdict {
                 Verdict::Passed => {
                     case.write_empty()?;
@@ -52,24 +61,29 @@ fn write_suite(writer: &mut Writer<Vec<u8>>, suite: &Suite) -> io::Result<()> {
                 element.write_text_content(BytesText::new(&text)).map(drop)
             })?;
         }
+        if !suite.remarks.is_empty() {
+            let text = printable(&suite.remarks);
+            writer.create_element("system-out").write_text_content(BytesText::new(&text))?;
+        }
         Ok(())
     })?;
     Ok(())
 }
 
-fn counts<'a>(cases: impl Iterator<Item = &'a (String, Verdict)> + Clone) -> [String; 3] {
+fn totals<'a>(cases: impl Iterator<Item = &'a Case> + Clone) -> [String; 4] {
     let count = |wanted: fn(&Verdict) -> bool| {
-        cases.clone().filter(|(_, verdict)| wanted(verdict)).count().to_string()
+        cases.clone().filter(|case| wanted(&case.verdict)).count().to_string()
     };
     [
         count(|_| true),
         count(|own| matches!(own, Verdict::Changed(_))),
         count(|own| matches!(own, Verdict::Refused(_))),
+        format!("{:.3}", cases.clone().map(|case| case.seconds).sum::<f64>().abs()),
     ]
 }
 
-fn attributes(counts: &[String; 3]) -> impl Iterator<Item = (&str, &str)> {
-    ["tests", "failures", "errors"].into_iter().zip(counts.iter().map(String::as_str))
+fn attributes(totals: &[String; 4]) -> impl Iterator<Item = (&str, &str)> {
+    ["tests", "failures", "errors", "time"].into_iter().zip(totals.iter().map(String::as_str))
 }
 
 /// `text` without the characters that XML cannot hold even when escaped.

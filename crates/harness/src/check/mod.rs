@@ -2,6 +2,9 @@
 
 mod exact;
 pub mod junit;
+mod power;
+pub mod remarks;
+mod scores;
 mod statistical;
 
 use std::collections::{HashMap, HashSet};
@@ -10,7 +13,7 @@ use crate::spec::Place;
 use crate::summary::{Row, Statistics, Summary};
 use ecme_text::short;
 
-/// How far a figure may move between CPUs, as a share of it.
+/// How far a figure may move from one version to the next, as a share of it.
 const TOLERANCE: f64 = 1e-3;
 /// Where two estimates merge, rounding decides the rank of O, so its shares get more room.
 const RANK_TOLERANCE: f64 = 1e-2;
@@ -55,7 +58,13 @@ struct Pair<'a> {
     new: &'a Statistics,
 }
 
-pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Vec<Difference> {
+pub struct Comparison {
+    pub differences: Vec<Difference>,
+    /// Of a statistical test that found none: what it could have seen, or why it cannot tell.
+    pub sensitivity: Option<Result<String, String>>,
+}
+
+pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
     fn key(row: &Row) -> (Vec<(crate::spec::Axis, u64)>, &str, Option<usize>) {
         (Place::key(&row.place), &row.estimator, row.source)
     }
@@ -76,13 +85,18 @@ pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Vec<Difference>
     }));
 
     differences.extend(pairs.iter().flat_map(|&pair| exact::bounds(pair)));
+    let mut sensitivity = None;
     match rule {
         Rule::SameTrials => {
             differences.extend(pairs.iter().flat_map(|&pair| exact::estimates(pair)))
         }
-        Rule::Statistical => differences.extend(statistical::differences(&pairs, &fresh.axes)),
+        Rule::Statistical => {
+            let (significant, limit) = statistical::differences(&pairs, &fresh.axes);
+            differences.extend(significant);
+            sensitivity = differences.is_empty().then(|| power::sensitivity(&pairs, limit));
+        }
     }
-    differences
+    Comparison { differences, sensitivity }
 }
 
 /// "RMSE 0.4845° → 0.5090° (+5.06%, worse)". A better curve has changed as much as a worse one.

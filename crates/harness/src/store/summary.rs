@@ -130,6 +130,8 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
         _ => number(name).map(|number| number.to_string()),
     };
     let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
+    let statistics = numbers.deserialize::<Statistics>(Some(header))?;
+    check_possible(&statistics)?;
     Ok(Row {
         place: Place(
             axes.iter().map(|&axis| Ok((axis, number(axis.name())?))).collect::<Result<_>>()?,
@@ -137,6 +139,39 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
         .into(),
         estimator: from_cell(cell("estimator")).into(),
         source,
-        statistics: numbers.deserialize::<Statistics>(Some(header))?,
+        statistics,
     })
+}
+
+/// Refuses what no run could have written, since a check against it could not fail.
+fn check_possible(own: &Statistics) -> Result<()> {
+    let damaged = "so the file is damaged";
+    ensure!(own.trials > 0, "`trials` is 0, {damaged}");
+    let counted = own.failures.saturating_add(own.unconverged);
+    ensure!(
+        counted <= own.trials,
+        "there are more failures and unconverged trials than `trials`, {damaged}"
+    );
+    for (name, value, least_successes) in [
+        ("rmse_deg", own.rmse_deg, 1),
+        ("bias_deg", own.bias_deg.map(f64::abs), 1),
+        ("rmse_se_deg", own.rmse_se_deg, 2),
+    ] {
+        let successes = own.successes();
+        ensure!(
+            value.is_some() || successes < least_successes,
+            "`{name}` is empty although {successes} trials succeeded, {damaged}"
+        );
+        ensure!(
+            value.is_none() || successes > 0,
+            "`{name}` has a value although every trial failed, {damaged}"
+        );
+        ensure!(value.is_none_or(|value| value >= 0.0), "`{name}` is negative, {damaged}");
+    }
+    let mut shares = [Some(own.resolved), own.singular, own.indefinite].into_iter().flatten();
+    ensure!(
+        shares.all(|share| (0.0..=1.0).contains(&share)),
+        "a share is not from 0 to 1, {damaged}"
+    );
+    Ok(())
 }

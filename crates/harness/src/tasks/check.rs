@@ -3,8 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::check::junit::{Suite, Verdict};
-use crate::check::{Difference, Rule, compare};
+use crate::check::junit::{Case, Suite, Verdict};
+use crate::check::{Comparison, Difference, Rule, compare, remarks};
 use crate::engine::Job;
 use crate::error::{Error, typed};
 use crate::own::OwnEstimators;
@@ -17,9 +17,10 @@ use crate::{Experiment, Harness};
 pub struct Check {
     name: String,
     rule: Rule,
-    /// The labels of both runs.
-    estimators: Vec<String>,
+    /// The labels of both runs, each with the seconds that its trials took now.
+    estimators: Vec<(String, f64)>,
     differences: Vec<Difference>,
+    remarks: Vec<String>,
 }
 
 impl Check {
@@ -36,14 +37,18 @@ impl Check {
     /// A case for each estimator.
     #[doc(hidden)]
     pub fn suite(&self) -> Suite {
-        let case = |label: &String| {
+        let case = |(label, seconds): &(String, f64)| {
             let own = self.differences.iter().filter(|own| own.estimator == *label);
             let own: Vec<&str> = own.map(|own| own.message.as_str()).collect();
             let verdict =
                 if own.is_empty() { Verdict::Passed } else { Verdict::Changed(own.join("\n")) };
-            (label.clone(), verdict)
+            Case { name: label.clone(), verdict, seconds: *seconds }
         };
-        Suite { name: self.name.clone(), cases: self.estimators.iter().map(case).collect() }
+        Suite {
+            name: self.name.clone(),
+            cases: self.estimators.iter().map(case).collect(),
+            remarks: self.remarks.join("\n"),
+        }
     }
 }
 
@@ -51,12 +56,14 @@ impl fmt::Display for Check {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let verdict = if self.is_unchanged() { "unchanged" } else { "CHANGED" };
         write!(formatter, "{}: {verdict} ({})", self.name, self.rule.describe())?;
+        self.remarks.iter().try_for_each(|line| write!(formatter, "\n  note: {line}"))?;
         self.differences().try_for_each(|line| write!(formatter, "\n  {line}"))
     }
 }
 
 impl<'a> Harness<'a> {
     /// Reruns `experiment` and compares it with the results in `parent/NAME`. It writes nothing.
+    /// Too few trials to tell are an error.
     pub fn check(self, experiment: &Experiment, parent: impl AsRef<Path>) -> Result<Check, Error> {
         self.prepare_check(experiment, parent.as_ref())?.run()
     }
@@ -88,20 +95,34 @@ impl PreparedCheck<'_> {
         let Self { harness, experiment, own, stored } = self;
         let spec = &Spec { keep_trials: false, figures: Vec::new(), ..experiment.spec.clone() };
         let job = Job { spec, ..harness.job(experiment, &own) };
-        let fresh =
-            Summary::new(experiment, &typed(Error::Results, || job.run(Vec::new(), &mut ()))?);
+        let tallies = typed(Error::Results, || job.run(Vec::new(), &mut ()))?;
+        let fresh = Summary::new(experiment, &tallies);
 
         let old = &stored.manifest.spec;
         let has_same_trials = (old.seed, old.trials) == (spec.seed, spec.trials);
         let rule = if has_same_trials { Rule::SameTrials } else { Rule::Statistical };
+        let Comparison { differences, sensitivity } = compare(&stored.summary, &fresh, rule);
+        let mut remarks =
+            [remarks::changed_estimators(old, spec), remarks::all_failed(&stored.summary)].concat();
+        match sensitivity {
+            Some(Err(why)) => {
+                let notes: String = remarks.iter().map(|own| format!("\n  note: {own}")).collect();
+                return Err(Error::Results(format!(
+                    "{}: too few trials to tell: {why}. Run more, or check with the stored seed and trials ({} and {}){notes}",
+                    experiment.name, old.seed, old.trials
+                )));
+            }
+            sensitivity => remarks.extend(sensitivity.into_iter().flatten()),
+        }
+
         let (mut labels, mut dropped) = (fresh.estimators(), stored.summary.estimators());
         dropped.retain(|label| !labels.contains(label));
         labels.extend(dropped);
-        Ok(Check {
-            name: experiment.name.clone(),
-            rule,
-            estimators: labels.into_iter().map(String::from).collect(),
-            differences: compare(&stored.summary, &fresh, rule),
-        })
+        let timed = |(index, label): (usize, &str)| {
+            let own = tallies.iter().filter_map(|tally| tally.estimators.get(index));
+            (label.to_owned(), own.fold(0.0, |seconds, own| seconds + own.seconds))
+        };
+        let estimators = labels.into_iter().enumerate().map(timed).collect();
+        Ok(Check { name: experiment.name.clone(), rule, estimators, differences, remarks })
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use ecme_harness::internal::junit::{self, Suite, Verdict};
+use ecme_harness::internal::junit::{self, Case, Suite, Verdict};
 use ecme_harness::internal::{TABLES, write_atomically};
 use ecme_harness::{Experiment, Harness};
 
@@ -28,23 +28,27 @@ pub fn check(
     let (mut ready, mut suites) = (Vec::new(), Vec::new());
     for (path, experiment) in specs.iter().zip(&experiments) {
         match experiment.as_ref().map(|experiment| harness.prepare_check(experiment, against)) {
-            Ok(Ok(prepared)) => ready.push(prepared),
+            Ok(Ok(prepared)) => ready.push((path, prepared)),
             Ok(Err(error)) => suites.push(refusal(path, error.to_string())),
             Err(error) => suites.push(refusal(path, format!("{error:#}"))),
         }
     }
     // Bad input is reported at once, not after the other specs' trials.
     if suites.is_empty() {
-        for prepared in ready {
-            let check = prepared.run()?;
-            console::print(&check)?;
-            suites.push(check.suite());
+        for (path, prepared) in ready {
+            match prepared.run() {
+                Ok(check) => {
+                    console::print(&check)?;
+                    suites.push(check.suite());
+                }
+                Err(error) => suites.push(refusal(path, error.to_string())),
+            }
         }
     }
     if let Some(path) = junit {
         write_atomically(path, &junit::document(&suites)?)?;
     }
-    let status = |(_, verdict): &(String, Verdict)| match verdict {
+    let status = |case: &Case| match case.verdict {
         Verdict::Passed => Status::Done,
         Verdict::Changed(_) => Status::Different,
         Verdict::Refused(_) => Status::BadInput,
@@ -55,5 +59,6 @@ pub fn check(
 fn refusal(spec: &Path, cause: String) -> Suite {
     console::note(format_args!("error: {cause}"));
     let name = spec.file_stem().unwrap_or_default().to_string_lossy().into();
-    Suite { name, cases: vec![("input".into(), Verdict::Refused(cause))] }
+    let case = Case { name: "input".into(), verdict: Verdict::Refused(cause), seconds: 0.0 };
+    Suite { name, cases: vec![case], remarks: String::new() }
 }

@@ -11,17 +11,19 @@ fn curve() -> Sandbox {
 
 /// Changes some columns of the stored summary.
 fn alter(sandbox: &Sandbox, columns: &[&str], change: impl Fn(f64) -> f64) {
+    rewrite(sandbox, columns, |cell| change(cell.parse().unwrap()).to_string());
+}
+
+fn rewrite(sandbox: &Sandbox, columns: &[&str], change: impl Fn(&str) -> String) {
     let text = sandbox.read(SUMMARY);
     let header = text.lines().next().unwrap();
     let lines = text.lines().skip(1).map(|line| {
         let cells = header.split(',').zip(line.split(','));
-        let cells = cells.map(|(name, cell)| {
-            if columns.contains(&name) {
-                change(cell.parse().unwrap()).to_string()
-            } else {
-                cell.into()
-            }
-        });
+        let cells = cells.map(
+            |(name, cell)| {
+                if columns.contains(&name) { change(cell) } else { cell.into() }
+            },
+        );
         cells.collect::<Vec<_>>().join(",") + "\n"
     });
     sandbox.write(SUMMARY, format!("{header}\n{}", lines.collect::<String>()));
@@ -70,6 +72,85 @@ fn with_another_seed_failures_and_the_bound_are_compared_too() {
     alter(&sandbox, &["failures"], |_| 40.0);
     alter(&sandbox, &["crlb_deg"], |bound| bound * 1.01);
     sandbox.run("check s.toml --seed 2").expect(1, &["failures 2.00% → 0.00%", "bound"]);
+}
+
+#[test]
+fn a_gross_change_never_passes_however_few_the_trials() {
+    let sandbox = Sandbox::with_results(&edited(&[("= 40", "= 2000")]));
+    sandbox.write(
+        "s.toml",
+        edited(&[("", "start = [130, 160]\nmax_iterations = 1\ntolerance_deg = 90")]),
+    );
+    for trials in [1, 2, 3, 5, 20] {
+        let output = sandbox.run(&format!("check s.toml --seed 5 --trials {trials}"));
+        let words = if output.status == Some(2) { "too few trials to tell" } else { "worse" };
+        assert!(output.status != Some(0), "{output:?}");
+        assert!((output.stdout + &output.stderr).contains(words));
+    }
+    sandbox.run("check s.toml --seed 5 --trials 2").expect(1, &["RMSE"]);
+    sandbox.write("s.toml", SPEC);
+    sandbox.run("check s.toml --trials 1 --junit junit.xml").expect(2, &["too few trials to tell"]);
+    assert!(sandbox.read("junit.xml").contains("<error message="));
+}
+
+#[test]
+fn a_statistical_pass_says_how_small_a_change_it_could_have_seen() {
+    let sandbox = Sandbox::with_results(&edited(&[("= 40", "= 2000"), ("\"ecme\"", "\"isb\"")]));
+    let visible = |trials| {
+        let output =
+            sandbox.run(&format!("check s.toml --seed 2 --trials {trials}")).expect(0, &[]);
+        let percent =
+            output.stdout.split_once("a change of ").unwrap().1.split_once('%').unwrap().0;
+        percent.parse::<f64>().unwrap() / 100.0
+    };
+    let (rough, fine) = (visible(50), visible(2000));
+    assert!(rough > 3.0 * fine && (0.03..0.08).contains(&fine), "{rough}, {fine}");
+    alter(&sandbox, &["rmse_deg", "rmse_se_deg"], |value| value / (1.0 + 2.0 * fine));
+    sandbox.run("check s.toml --seed 2").expect(1, &["worse"]);
+}
+
+#[test]
+fn a_summary_that_no_run_could_have_written_is_refused() {
+    let sandbox = Sandbox::with_results(SPEC);
+    let whole = sandbox.read(SUMMARY);
+    for (column, cell) in [
+        ("trials", "0"),
+        ("failures", "41"),
+        ("failures", "40"),
+        ("rmse_deg", ""),
+        ("rmse_se_deg", ""),
+        ("rmse_se_deg", "-1"),
+        ("bias_deg", ""),
+        ("resolved", "2"),
+    ] {
+        rewrite(&sandbox, &[column], |_| cell.into());
+        sandbox.run("check s.toml --seed 7").expect(2, &["summary.csv", "line 2", "damaged"]);
+        sandbox.write(SUMMARY, &whole);
+    }
+}
+
+#[test]
+fn a_changed_method_or_option_is_named_whatever_the_verdict() {
+    let spec = edited(&[("", "label = 'mine'")]);
+    let sandbox = Sandbox::with_results(&spec);
+    sandbox.write("s.toml", spec.clone() + "max_iterations = 9999");
+    let words = ["unchanged", "mine: `max_iterations` was 10000, and is now 9999"];
+    sandbox.run("check s.toml --junit junit.xml").expect(0, &words);
+    let junit = sandbox.read("junit.xml");
+    assert!(junit.contains("is now 9999") && junit.matches(" time=\"").count() == 3, "{junit}");
+    sandbox.write("s.toml", spec.replace("ecme", "isb"));
+    sandbox.run("check s.toml").expect(1, &[r#"`method` was "ecme", and is now "isb""#]);
+}
+
+#[test]
+fn a_stored_run_in_which_every_trial_failed_is_named() {
+    let sandbox = Sandbox::with_results(&edited(&[("= 100", "= 1"), ("\"ecme\"", "\"isb\"")]));
+    assert_eq!(sandbox.rows(SUMMARY)[0]["failures"], "40");
+    for flags in ["", "--seed 2"] {
+        sandbox
+            .run(&format!("check s.toml {flags}"))
+            .expect(0, &["isb: every stored trial failed"]);
+    }
 }
 
 #[test]

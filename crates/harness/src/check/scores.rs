@@ -1,0 +1,95 @@
+//! Scores that are standard normal if two runs on different data have the same law.
+
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use super::Rate;
+use crate::summary::Statistics;
+
+/// The mean of `count` values, and the variance of one of them.
+struct Mean {
+    value: f64,
+    variance: f64,
+    count: f64,
+}
+
+/// Mean squares are compared, not their roots or logarithms: k rare outliers in one run then score
+/// about √k, however large they are.
+pub fn rmse_score(old: &Statistics, new: &Statistics) -> Option<f64> {
+    let mean_square = |own: &Statistics| {
+        let (rmse, count) = (own.rmse_deg?, own.successes() as f64);
+        Some(Mean {
+            value: rmse * rmse,
+            variance: (2.0 * rmse * own.rmse_se_deg?).powi(2) * count,
+            count,
+        })
+    };
+    mean_score((mean_square(old)?, mean_square(new)?))
+}
+
+pub fn bias_score(old: &Statistics, new: &Statistics) -> Option<f64> {
+    let mean_error = |own: &Statistics| {
+        let count = own.successes() as f64;
+        Some(Mean { value: own.bias_deg?, variance: own.error_variance()?, count })
+    };
+    mean_score((mean_error(old)?, mean_error(new)?))
+}
+
+/// The chance that so many of the `new` errors would be beyond the worst of the `old` ones, under
+/// any law. It sees a gross change in a few trials, whose own spread hides it from Student's test.
+pub fn chance_beyond_worst(old: &Statistics, new: &Statistics) -> Option<f64> {
+    let worst = old.worst_error_deg? * (1.0 + 1e-6);
+    if new.worst_error_deg? <= worst {
+        return Some(1.0);
+    }
+    let (count, rmse) = (new.successes() as f64, new.rmse_deg?);
+    let spread = (2.0 * rmse * new.rmse_se_deg.unwrap_or(0.0)).powi(2) * (count - 1.0);
+    // At least this share are beyond it, by the inequality of Paley and Zygmund.
+    let share = (rmse * rmse - worst * worst).max(0.0).powi(2) / (rmse.powi(4) + spread);
+    let beyond = (share * count - 1e-6).ceil().max(1.0);
+    Some(libm::pow(count / (count + old.successes() as f64), beyond))
+}
+
+/// That chance as a score, for whichever run has the worse trial.
+pub fn outlier_score(old: &Statistics, new: &Statistics) -> Option<f64> {
+    let (rise, fall) = (chance_beyond_worst(old, new)?, chance_beyond_worst(new, old)?);
+    Some(normal_score(rise.min(fall), fall - rise))
+}
+
+/// The score with the sign of `sign` that has the one-sided `tail`.
+fn normal_score(tail: f64, sign: f64) -> f64 {
+    Normal::standard().inverse_cdf(tail.clamp(1e-300, 0.5)).copysign(sign)
+}
+
+/// Student's test, as a normal score. It takes the larger of the separate and the pooled variance,
+/// since a short run may have missed the outliers of a long one, or caught one by luck.
+fn mean_score((old, new): (Mean, Mean)) -> Option<f64> {
+    let law = StudentsT::new(0.0, 1.0, (old.count.min(new.count) - 1.0).min(1e4)).ok()?;
+    let separate = old.variance / old.count + new.variance / new.count;
+    let pooled = old.variance / new.count + new.variance / old.count;
+    // The floor lets two runs with no spread at all, as a grid gives, differ by rounding.
+    let error = separate.max(pooled).sqrt().max(1e-9 * old.value.abs()).max(f64::MIN_POSITIVE);
+    let t = (new.value - old.value) / error;
+    (!t.is_nan()).then(|| normal_score(law.cdf(-t.abs().min(1e6)), t))
+}
+
+/// The signed root of the G-test of two shares, with Yates's correction for continuity.
+pub fn rate_score(old: Rate, new: Rate) -> f64 {
+    let common = (old.share * old.count + new.share * new.count) / (old.count + new.count);
+    let excess = (new.share - common) * new.count;
+    let excess = (excess.abs() - 0.5).max(0.0).copysign(excess);
+    let term = |expected: f64, excess: f64| {
+        let observed = expected + excess;
+        if excess == 0.0 || observed <= 0.0 {
+            0.0
+        } else {
+            observed * libm::log1p(excess / expected)
+        }
+    };
+    let of_run = |count: f64, excess: f64| {
+        term(common * count, excess) + term((1.0 - common) * count, -excess)
+    };
+    (2.0 * (of_run(new.count, excess) + of_run(old.count, -excess)))
+        .max(0.0)
+        .sqrt()
+        .copysign(excess)
+}
