@@ -33,7 +33,7 @@ impl Language {
         }
     }
 
-    /// The arguments of a worker, and of its guard.
+    /// The arguments of a worker, and of the watcher that guards it on Unix.
     fn arguments(self) -> [&'static [&'static str]; 2] {
         match self {
             Self::Python => [
@@ -55,14 +55,14 @@ impl Language {
         let named =
             std::env::var_os(variable).into_iter().chain(host).find(|name| !name.is_empty());
         for program in named.clone().map_or(usual.map(OsString::from).into(), |name| vec![name]) {
-            let [worker, guard] = self.arguments().map(|arguments| {
+            let [worker, watcher] = self.arguments().map(|arguments| {
                 let mut command = Command::new(&program);
                 command.args(arguments).envs(THREAD_COUNTS.map(|name| (name, "1")));
                 // Otherwise the order of a Python set of strings differs from worker to worker.
                 command.env("PYTHONHASHSEED", "0").env("PYTHONIOENCODING", "utf-8:replace");
                 command
             });
-            match Process::start(worker, guard) {
+            match Process::start(worker, watcher) {
                 Ok(process) => return Ok((process, program.to_string_lossy().into())),
                 Err(error) if named.is_none() && error.kind() == ErrorKind::NotFound => {}
                 Err(error) => bail!(

@@ -1,5 +1,6 @@
 //! A user's own estimators, in a Python or MATLAB file or as a function of the caller's.
 
+mod guard;
 mod interpreter;
 mod process;
 mod request;

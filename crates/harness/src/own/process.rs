@@ -4,19 +4,19 @@ use std::io::{self, Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use super::guard::{Guard, end};
 
 /// The reader pauses this long between reads, so that quick replies come in bunches, and do not
 /// each cost a switch of threads.
 const READING_PAUSE: Duration = Duration::from_micros(500);
 /// Output with no line break in this many bytes is passed on in pieces.
 const MAX_LINE: usize = 1 << 20;
-/// A process that has been asked to end gets this long to do so.
-const GRACE: Duration = Duration::from_secs(2);
 
 pub struct Process {
     child: Child,
-    guard: Option<Child>,
+    _guard: Guard,
     /// To its standard input, which closes when this is dropped.
     input: Option<Sender<Vec<u8>>>,
     /// Its standard output and standard error, as one stream.
@@ -33,22 +33,11 @@ pub enum Event {
 }
 
 impl Process {
-    /// Starts `command`. On Unix it joins the process group of `guard`, which must wait for the end
-    /// of its input and then kill that group. The system closes that input even after `kill -9`, so
-    /// the child and its own children end with this process, whatever they are doing. In a group of
-    /// their own they also miss the terminal's Ctrl-C, which would look like a failed trial.
-    pub fn start(mut command: Command, guard: Command) -> io::Result<Self> {
-        let guard = start_guard(guard, &mut command)?;
+    /// Starts `command`, under a [`Guard`] that may need `watcher`.
+    pub fn start(mut command: Command, watcher: Command) -> io::Result<Self> {
         let (mut pipe, writer) = io::pipe()?;
-        let spawned =
-            command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer).spawn();
-        let mut child = match spawned {
-            Ok(child) => child,
-            Err(error) => {
-                guard.into_iter().for_each(|mut guard| end(&mut guard));
-                return Err(error);
-            }
-        };
+        command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
+        let (mut child, guard) = Guard::spawn(&mut command, watcher)?;
 
         let (input, requests) = mpsc::channel::<Vec<u8>>();
         let mut stdin = child.stdin.take().expect("it was piped");
@@ -62,7 +51,14 @@ impl Process {
                 thread::sleep(READING_PAUSE);
             }
         });
-        Ok(Self { child, guard, input: Some(input), output, buffer: Vec::new(), consumed: 0 })
+        Ok(Self {
+            child,
+            _guard: guard,
+            input: Some(input),
+            output,
+            buffer: Vec::new(),
+            consumed: 0,
+        })
     }
 
     /// If the process has ended, [`next`](Self::next) says so.
@@ -108,33 +104,5 @@ impl Drop for Process {
     fn drop(&mut self) {
         self.input = None;
         end(&mut self.child);
-        self.guard.iter_mut().for_each(end);
     }
-}
-
-/// Closes the input of `child`, and waits for it to end by itself or else by force.
-fn end(child: &mut Child) {
-    child.stdin = None;
-    let began = Instant::now();
-    while matches!(child.try_wait(), Ok(None)) && began.elapsed() < GRACE {
-        thread::sleep(Duration::from_millis(1));
-    }
-    let _ = child.kill();
-    let _ = child.wait();
-}
-
-#[cfg(unix)]
-fn start_guard(mut guard: Command, guarded: &mut Command) -> io::Result<Option<Child>> {
-    use std::os::unix::process::CommandExt;
-
-    guard.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-    let guard = guard.process_group(0).spawn()?;
-    guarded.process_group(guard.id().cast_signed());
-    Ok(Some(guard))
-}
-
-/// Elsewhere a child ends when it next finds its own input closed.
-#[cfg(not(unix))]
-fn start_guard(_: Command, _: &mut Command) -> io::Result<Option<Child>> {
-    Ok(None)
 }

@@ -1,0 +1,68 @@
+//! Ties a child and its own children to this process, so that they end with it however it ends.
+//!
+//! They are also kept from the terminal's Ctrl-C, which would look like a failed trial.
+
+use std::io;
+use std::process::{Child, Command};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// A process that has been asked to end gets this long to do so.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// Closes the input of `child`, and waits for it to end by itself or else by force.
+pub fn end(child: &mut Child) {
+    child.stdin = None;
+    let began = Instant::now();
+    while matches!(child.try_wait(), Ok(None)) && began.elapsed() < GRACE {
+        thread::sleep(Duration::from_millis(1));
+    }
+    let _ = child.kill();
+    let _ = child.wait();
+}
+
+/// A watcher that leads the child's process group. The system closes its input even after `kill -9`.
+#[cfg(unix)]
+pub struct Guard(Child);
+
+#[cfg(unix)]
+impl Guard {
+    /// Starts `command`. `watcher` must wait for the end of its input, and then kill its own group.
+    pub fn spawn(command: &mut Command, mut watcher: Command) -> io::Result<(Child, Self)> {
+        use std::os::unix::process::CommandExt;
+        use std::process::Stdio;
+
+        watcher.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        let guard = Self(watcher.process_group(0).spawn()?);
+        Ok((command.process_group(guard.0.id().cast_signed()).spawn()?, guard))
+    }
+}
+
+#[cfg(unix)]
+impl Drop for Guard {
+    fn drop(&mut self) {
+        end(&mut self.0);
+    }
+}
+
+/// A job, whose processes the system ends when this handle to it is closed.
+#[cfg(windows)]
+pub struct Guard {
+    _job: win32job::Job,
+}
+
+#[cfg(windows)]
+impl Guard {
+    /// Starts `command`. It runs none of the user's code until it is sent its first line.
+    pub fn spawn(command: &mut Command, _watcher: Command) -> io::Result<(Child, Self)> {
+        use std::os::windows::io::AsRawHandle;
+        use std::os::windows::process::CommandExt;
+
+        const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
+        let mut limits = win32job::ExtendedLimitInfo::new();
+        let job = win32job::Job::create_with_limit_info(limits.limit_kill_on_job_close())?;
+        let mut child = command.creation_flags(CREATE_NEW_PROCESS_GROUP).spawn()?;
+        job.assign_process(child.as_raw_handle() as isize).inspect_err(|_| end(&mut child))?;
+        Ok((child, Self { _job: job }))
+    }
+}
