@@ -19,6 +19,8 @@ def expected(name: str, what: str, found: object) -> Error:
 
 def plain(value: Any) -> Any:
     """`value` without NumPy's types."""
+    if isinstance(value, np.inexact):  # a long double would stay one
+        return complex(value) if np.iscomplexobj(value) else float(value.real)
     return value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value
 
 

@@ -166,7 +166,9 @@ def _fields(text: str) -> dict[str, Any]:
     fields: dict[str, Any] = json.loads(text)
     if parts := fields["source_covariance"]:
         fields["source_covariance"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
-    return {key: np.array(own, float) if isinstance(own, list) and key != "warnings" else own for key, own in fields.items()}
+    return {
+        key: np.array(own, float) if isinstance(own, list) and key != "warnings" else own for key, own in fields.items()
+    }
 
 
 def _first(column: list[Any]) -> Any:

@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("RUNNER_PYTHON", raising=False)
+
+
+@pytest.fixture
+def repository():
+    return Path(__file__).parents[2]
+
+
+@pytest.fixture
+def spec():
+    """The letter's second scene."""
+    return {
+        "trials": 40,
+        "snapshots": 100,
+        "array": {"sensors": 6},
+        "sources": {"directions": [50, 100], "covariance": [[5, 4], [4, 5]]},
+        "noise": {"powers": [1, 2, 3, 4, 2, 10]},
+        "estimators": [{"method": "root-music"}],
+    }

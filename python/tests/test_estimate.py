@@ -1,0 +1,124 @@
+"""Directions from arrays, files and stacks."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ecme
+
+
+@pytest.fixture
+def X():
+    rng = np.random.default_rng(0)
+    signals, noise = (rng.normal(size=(rows, 200)) + 1j * rng.normal(size=(rows, 200)) for rows in (2, 6))
+    return np.exp(-1j * np.pi * np.outer(range(6), np.cos(np.radians([50, 100])))) @ signals + noise / 2
+
+
+def runner(*arguments):
+    return subprocess.run([sys.executable, "-m", "ecme", *arguments], capture_output=True, encoding="utf-8")
+
+
+def test_the_fields_are_those_of_json_from_an_array_and_from_a_file(X):
+    np.save("-x.npy", X)
+    flags = "--method=ecme --start=-40,10 --option=max_iterations=500 --angles=broadside --remove-mean".split()
+    expected = json.loads(runner("estimate", "--json", "--sources=2", *flags, "--", "-x.npy").stdout)
+    parts = expected["source_covariance"]
+    expected["source_covariance"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
+    keywords = {"method": "ecme", "start": np.array([-40, 10]), "angles": "broadside", "remove_mean": True}
+    for given in [X, "-x.npy", Path("-x.npy")]:
+        fit = ecme.estimate(given, sources=2, options={"max_iterations": 500}, **keywords)
+        np.testing.assert_equal({name: getattr(fit, name) for name in ecme.Fit.__annotations__}, expected)
+    assert "ecme, converged" in str(fit)
+    np.testing.assert_allclose(fit.directions_deg, [-40, 10], atol=0.5)
+
+
+def test_any_layout_and_complex_type_gives_the_same_directions(X):
+    expected = ecme.estimate(X, sources=2, plot="spectrum.png").directions_deg
+    strided = np.repeat(X, 2, axis=1)[:, ::2]
+    R = X @ X.conj().T / 200
+    for same in [
+        X.T,
+        np.asfortranarray(X),
+        strided,
+        X[:, ::-1],
+        X.astype(">c16"),
+        X.astype(np.clongdouble),
+        X.tolist(),
+    ]:
+        np.testing.assert_allclose(ecme.estimate(same, sources=2).directions_deg, expected, atol=1e-6)
+    for fit in [
+        ecme.estimate(X.astype(np.complex64), sources=np.int64(2), positions=np.arange(6) / 2),
+        ecme.estimate(X.conj(), sources=2, conjugate=True),
+        ecme.estimate(covariance=np.asfortranarray(R), sources=2, snapshots=200),
+        ecme.estimate(R, covariance=True, sources=2),
+    ]:
+        np.testing.assert_allclose(fit.directions_deg, expected, atol=1e-4)
+    assert Path("spectrum.png").exists()
+
+
+@pytest.mark.parametrize("method", ["sml", "ecme", "root-music"])
+def test_a_stack_of_draws_gives_the_sweeps_rmse(spec, method):
+    spec |= {"trials": 300, "estimators": [{"method": method}]}
+    fits = ecme.estimate(covariance=ecme.draw(spec), snapshots=100, sources=2, method=method)
+    rmse = np.sqrt(np.mean((fits.directions_deg - [50, 100]) ** 2, axis=0))
+    np.testing.assert_allclose(rmse, ecme.run(spec).summary["rmse_deg"][:2], rtol=1e-11)
+
+
+def test_each_row_of_a_stack_is_what_its_covariance_gives_alone(spec):
+    stack = ecme.draw(spec, trials=5)
+    fits = ecme.estimate(covariance=stack, snapshots=100, sources=2)
+    for row, covariance in enumerate(stack):
+        alone = ecme.estimate(covariance=covariance, snapshots=100, sources=2)
+        for name in ["directions_deg", "std_errors_deg", "source_covariance", "noise_powers", "cost", "warnings"]:
+            np.testing.assert_equal(getattr(fits, name)[row], getattr(alone, name))
+        assert (fits.fit["p_value"][row], fits.iterations[row]) == (alone.fit["p_value"], alone.iterations)
+    assert (fits.method, fits.sensors, fits.converged.all()) == ("sml", 6, True)
+
+
+def test_a_failure_is_an_error_alone_and_a_row_of_nan_in_a_stack(spec):
+    stack = np.concatenate([ecme.draw(spec, trials=2), ecme.draw(spec | {"snapshots": 1}, trials=1)])
+    with pytest.warns(UserWarning, match=r"1 of 3 covariances gave no estimate.*warnings\[2\]"):
+        fits = ecme.estimate(covariance=stack, sources=2, method="isb")
+    assert np.isnan(fits.directions_deg).any(axis=1).tolist() == [False, False, True]
+    assert np.isnan(fits.noise_powers[2]).all() and "not positive" in fits.warnings[2][0] and fits.cost is None
+    with pytest.raises(ecme.Error, match="gave no estimate"):
+        ecme.estimate(covariance=stack[2], sources=2, method="isb")
+
+
+def test_a_doubtful_answer_warns(X):
+    with pytest.warns(UserWarning, match="does not fit"):
+        assert ecme.estimate(X, sources=1).warnings
+
+
+def test_bad_input_raises_the_command_lines_message(X, spec):
+    np.save("x.npy", X)
+    with pytest.raises(ecme.Error) as caught:
+        ecme.estimate("x.npy", sources=6)
+    assert runner("estimate", "x.npy", "--sources=6").stderr == f"error: {caught.value}\n"
+
+    stack = ecme.draw(spec)
+    stack[17, 1, 2] = np.nan
+    for keywords, words in [
+        ({}, "give either"),
+        ({"X": X, "covariance": X}, "give either"),
+        ({"X": X.real}, "real-valued"),
+        ({"X": X[:, :0]}, "empty"),
+        ({"X": X.reshape(6, 2, -1)}, "6 × 2 × 100"),
+        ({"X": [[1j], [1, 2]]}, "an array of complex numbers"),
+        ({"X": ["a"]}, "an array of complex numbers"),
+        ({"X": np.ma.masked_where(X.real > 0, X)}, "masked"),
+        ({"X": X * np.inf}, "at snapshot 1"),
+        ({"X": X, "sources": 0}, "from 1 to 32"),
+        ({"X": X, "spacing": "wide"}, "--spacing"),
+        ({"X": X, "method": "smll"}, "did you mean `sml`"),
+        ({"covariance": stack}, r"covariance\[17\]: .* row 2, column 3"),
+        ({"covariance": stack[:0]}, "empty"),
+        ({"covariance": stack[:, :, :5]}, "a covariance is square"),
+        ({"covariance": stack, "plot": "a.png"}, "one covariance"),
+    ]:
+        with pytest.raises(ecme.Error, match=words):
+            ecme.estimate(**{"sources": 2} | keywords)

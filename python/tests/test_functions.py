@@ -1,0 +1,101 @@
+"""A function as an estimator."""
+
+import functools
+import runpy
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ecme
+
+
+def rmse(results, label):
+    return results.summary["rmse_deg"][results.summary["estimator"] == label]
+
+
+def test_a_function_gets_the_problem_that_it_gets_in_a_file(spec, repository):
+    file = repository / "examples/root_music.py"
+    table = {"samples": True, "options": {"from_samples": True}}
+    function = runpy.run_path(str(file))["estimate"]
+    results = ecme.run(spec, estimators=[{"file": file, **table}, {"function": function, **table}, function])
+    np.testing.assert_allclose(rmse(results, "estimate"), rmse(results, "root_music"), rtol=1e-10)
+    np.testing.assert_allclose(rmse(results, "estimate 2"), rmse(results, "root-music"), rtol=1e-6)
+
+
+def test_lambdas_closures_and_partials_join_a_files_estimators(repository):
+    def shifted(problem, by):
+        return problem.start + by
+
+    def fixed(angle):
+        return lambda problem: [50 + angle, 100 + angle]
+
+    tables = [
+        fixed(1),
+        fixed(2),
+        {"function": functools.partial(shifted, by=3), "start": "truth"},
+        {"function": shifted, "start": "truth", "options": {"by": np.array([4, 4])}, "label": "Mine"},
+    ]
+    results = ecme.run(repository / "experiments/fig2.toml", estimators=tables, trials=5)
+    assert [rmse(results, label)[-1] for label in ["lambda", "lambda 2", "shifted", "Mine"]] == [1, 2, 3, 4]
+    assert results.summary["estimator"][0] == "ECME"
+
+
+def test_it_runs_on_the_calling_thread_and_the_threads_change_nothing(spec):
+    threads = set()
+
+    def guess(problem):
+        threads.add(threading.current_thread())
+        return np.random.default_rng(problem.seed).uniform(0, 180, 2)
+
+    one, three = (ecme.run(spec, estimators=[guess], trials=500, threads=count) for count in (1, 3))
+    assert str(one) == str(three) and threads == {threading.current_thread()}
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda: 1 / 0, "ZeroDivisionError"),
+        (sys.exit, "SystemExit"),
+        (lambda: [np.nan, 1], "not an angle"),
+        (lambda: [1], "1 directions for 2"),
+        (lambda: None, "must be real numbers"),
+    ],
+)
+def test_a_fault_fails_its_own_trial_and_the_advised_replay_shows_it(spec, fault, words):
+    spec["sweep"] = {"snr_db": [-2.5]}
+
+    def flaky(problem):
+        return fault() if problem.seed % 4 == 0 else [50, 100]
+
+    with pytest.warns(UserWarning, match="`flaky` failed in") as caught:
+        results = ecme.run(spec, estimators=[flaky])
+    assert 0 < results.summary["failures"][-1] < 20
+
+    advice = str(caught[0].message).split("`")[3].replace("...", "spec, estimators=[flaky]")
+    replay = eval(advice, {"ecme": ecme, "spec": spec, "flaky": flaky})
+    assert words in str(replay) and replay.problems["flaky"].seed % 4 == 0
+    np.testing.assert_array_equal(replay.problems["flaky"].R, replay.covariance)
+
+
+def test_progress_is_never_resumed_since_the_function_may_have_changed(spec):
+    def answering(angle):
+        return lambda problem: [50 + angle, 100 + angle]
+
+    # The trials are saved, and then the results cannot be written.
+    Path("out/experiment/.work").mkdir(parents=True)
+    Path("out/experiment/.work/staging").touch()
+    with pytest.raises(ecme.Error, match="cannot write"):
+        ecme.run(spec, estimators=[answering(1)], out="out")
+    assert list(Path("out/experiment/.work").glob("progress-*.json"))
+    Path("out/experiment/.work/staging").unlink()
+    assert rmse(ecme.run(spec, estimators=[answering(2)], out="out"), "lambda")[-1] == 2
+
+
+def test_a_file_runs_in_the_python_that_has_the_package(spec, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", "")
+    Path("mine.py").write_text("import sys\nprint(sys.prefix)\ndef estimate(problem): return [50, 100]")
+    assert rmse(ecme.run(spec, estimators=[{"file": "mine.py"}], threads=1), "mine")[-1] == 0
+    assert sys.prefix in capsys.readouterr().err

@@ -1,0 +1,91 @@
+"""The command, Ctrl-C, other threads, and the manual's own code."""
+
+import _thread
+import multiprocessing
+import os
+import re
+import signal
+import subprocess
+import sys
+import sysconfig
+import threading
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import ecme
+
+RUNNER = Path(sysconfig.get_path("scripts")) / "runner"
+
+
+def test_the_command_reproduces_the_letter_and_runs_an_estimator_with_nothing_on_the_path(repository):
+    def status(*arguments):
+        return subprocess.run([RUNNER, *arguments], env=os.environ | {"PATH": ""}, capture_output=True).returncode
+
+    assert status("reproduce") == 0
+    for name in ["fig1/summary.csv", "fig2/summary.csv", "fig2/trials.csv"]:
+        assert Path("results", name).read_bytes() == (repository / "results" / name).read_bytes()
+    assert status("init", "--own", "python") == status("run", "experiment.toml", "--trials", "5") == 0
+    assert (status("check", "experiment.toml", "--trials", "5"), status("run", "absent.toml")) == (0, 2)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Ctrl-C is no signal there")
+def test_ctrl_c_ends_the_command():
+    subprocess.run([RUNNER, "init", "--own", "python"], capture_output=True, check=True)
+    with subprocess.Popen(
+        [RUNNER, "run", "experiment.toml", "--trials", "1e9"],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert b"running" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == -signal.SIGINT
+
+
+def spin(problem):
+    while True:
+        pass
+
+
+@pytest.mark.filterwarnings("ignore:.*this progress is from")
+@pytest.mark.parametrize("estimators", [[], [spin]])
+def test_another_thread_runs_meanwhile_and_can_interrupt_an_endless_run(spec, estimators):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        ecme.run(spec | {"figures": []}, estimators=estimators, trials=10**9, out="out")
+    signal.signal(signal.SIGINT, before)
+    assert ecme.run(spec, out="out", seed=2, name="experiment").summary["trials"][0] == 40
+
+
+def last_rmse(spec):
+    return ecme.run(spec).summary["rmse_deg"][-1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_can_run_too(spec):
+    expected = last_rmse(spec)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(last_rmse, [spec]) == expected
+
+
+@pytest.mark.parametrize("page", ["docs/python.md", "README.md"])
+def test_the_manuals_examples_run_as_written(repository, page):
+    blocks = re.findall(r"```python\n(.*?)```", (repository / page).read_text("utf-8"), re.DOTALL)
+    subprocess.run([RUNNER, "init"], capture_output=True, check=True)
+    Path("manual.py").write_text("\n".join(blocks), "utf-8")
+    environment = os.environ | {"PATH": "", "PYTHONUTF8": "1"}
+    ended = subprocess.run([sys.executable, "manual.py"], env=environment, capture_output=True)
+    assert blocks and ended.returncode == 0, ended.stderr.decode()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_notebook_shows_a_bar_a_table_a_figure_and_a_traceback(repository):
+    notebook = nbformat.read(repository / "examples/own-estimator.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook).execute()
+    shown = str([cell.get("outputs") for cell in notebook.cells])
+    for words in ["#] ", "text/markdown", "image/png", "Traceback"]:
+        assert words in shown

@@ -1,0 +1,140 @@
+"""Specs, results, bounds, draws and checks."""
+
+import csv
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ecme
+
+
+def test_a_run_writes_the_stored_summary_byte_for_byte_and_gives_its_columns(repository):
+    results = ecme.run(repository / "experiments/snr.toml", out="out")
+    assert Path("out/snr/summary.csv").read_bytes() == (repository / "results/snr/summary.csv").read_bytes()
+
+    with open("out/snr/summary.csv", newline="") as file:
+        assert list(results.summary) == next(csv.reader(file))
+    stored = pd.read_csv("out/snr/summary.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(pd.DataFrame(results.summary), stored, check_dtype=False, check_exact=True)
+    assert results.summary["trials"].dtype.kind == "i"
+
+
+def test_by_default_nothing_is_written_and_the_figures_are_those_of_a_folder(spec):
+    spec |= {"sweep": {"snr_db": [0, 10]}, "figures": [{}, {"kind": "scatter"}], "title": "Study"}
+    results = ecme.run(spec)
+    assert os.listdir() == []
+
+    ecme.run(spec, out="out", name="study")
+    for name, figure in results.figures.items():
+        figure.save(f"new/{name}.svg")
+        assert Path(f"new/{name}.svg").read_bytes() == Path(f"out/study/{name}.svg").read_bytes()
+    assert list(results.figures) == ["rmse", "scatter"]
+    results.figures["rmse"].save(Path("rmse.pdf"))
+    assert Path("rmse.pdf").read_bytes().startswith(b"%PDF")
+    assert results.figures["rmse"]._repr_png_()[0].startswith(b"\x89PNG")
+    assert "| root-music |" in results._repr_markdown_() and "RMSE (°)" in str(results)
+
+
+def test_a_dict_may_hold_numpys_values_and_any_text(spec):
+    label = '=A1, "é" \\ 😀'
+    plain = ecme.run(spec | {"sweep": {"snr_db": [0, 5], "snapshots": [20]}, "seed": 2**63 + 1})
+    spec["sources"]["covariance"] = np.array([[5, 4], [4, 5]], np.clongdouble)
+    spec["noise"]["powers"] = np.array(spec["noise"]["powers"], np.float32)
+    spec |= {"array": {"sensors": np.int8(6), "spacing": None}, "keep_trials": np.True_}
+    spec |= {"sweep": {"snr_db": pd.Series([0, 5]), "snapshots": range(20, 21)}}
+    found = ecme.run(spec | {"estimators": {"method": "root-music", "label": label}}, seed=np.uint64(2**63 + 1))
+    np.testing.assert_array_equal(found.summary["rmse_deg"], plain.summary["rmse_deg"])
+    assert list(found.summary)[:2] == ["snr_db", "snapshots"] and set(found.summary["estimator"]) == {label}
+
+
+def test_bounds_need_no_estimators_and_are_those_of_a_summary(spec):
+    spec |= {"sweep": {"snapshots": [10, 1000]}, "bounds": ["deterministic", "stochastic"]}
+    summary = ecme.run(spec).summary
+    del spec["estimators"]
+    bounds = ecme.crlb(spec)
+    assert list(bounds) == ["snapshots", "source", "crlb_deg", "deterministic_crlb_deg", "stochastic_crlb_deg"]
+    for name, column in bounds.items():
+        np.testing.assert_array_equal(column, summary[name])
+
+
+def test_a_draw_is_what_the_estimators_of_that_point_get(spec):
+    spec["sweep"] = {"snr_db": [0.1, 10]}
+    seen = []
+    ecme.run(spec, estimators=[lambda problem: seen.append(problem.R) or [1, 2]], seed=5, threads=1)
+    drawn = ecme.draw(spec, trials=30, at={"snr_db": np.float64(0.1)}, seed=5)
+    np.testing.assert_array_equal(drawn, seen[:30])
+    assert drawn.flags.writeable
+
+
+def test_a_check_is_true_only_while_nothing_has_changed(spec):
+    ecme.run(spec, out="results")
+    assert ecme.check(spec) and ecme.check(spec).differences == []
+    spec["estimators"][0]["subarray"] = 5
+    check = ecme.check(spec, against="results")
+    assert not check and "RMSE" in check.differences[0] and "`subarray` was not set" in str(check)
+
+
+def test_a_doubt_is_a_warning_at_the_users_line(spec):
+    spec["array"]["spacing"] = 0.7
+    with pytest.warns(UserWarning, match="aliasing") as caught:
+        ecme.run(spec)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_the_bar_shows_when_asked_for_and_not_in_a_log(spec, capsys, monkeypatch):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    ecme.run(spec)
+    assert capsys.readouterr() == ("", "")
+    ecme.run(spec, progress=True)
+    assert capsys.readouterr().err.rstrip().endswith("#] 40/40 trials")
+
+
+def test_methods_are_names_that_print_with_their_options():
+    assert "sml" in ecme.methods() and "max_iterations" in repr(ecme.methods())
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"snapshot": 3}, "did you mean `snapshots`"),
+        ({"snapshots": float("nan")}, "whole number"),
+        ({"title": object()}, "`title`: expected a number, text"),
+        ({"a\n[b]": 1}, "no such key"),
+        ({"sources": {"directions": [50, 500], "powers": 1}}, "500° is not strictly between"),
+        ({"estimators": []}, "write 1 to 64"),
+        ({"estimators": ["sml"]}, "a function, or a dict"),
+        ({"estimators": [{"function": len, "rank": 3}]}, "Its own options go in"),
+        ({"estimators": [lambda: 0]}, "cannot be called with a problem"),
+    ],
+)
+def test_a_bad_spec_raises_the_command_lines_message(spec, change, words):
+    with pytest.raises(ecme.Error, match=words):
+        ecme.run(spec | change)
+
+
+def test_a_bad_argument_raises_an_error_that_names_it(spec):
+    endless = []
+    endless.append(endless)
+    for call, words in [
+        (lambda: ecme.run(3), "a path or a dict"),
+        (lambda: ecme.run("absent.toml"), "absent.toml: cannot open"),
+        (lambda: ecme.run(spec | {"title": endless}), "`title`"),
+        (lambda: ecme.run(spec, trials=0), "1 to 1000000000 trials"),
+        (lambda: ecme.run(spec, trials=2.5), "trials: expected a whole"),
+        (lambda: ecme.run(spec, seed=-1), "seed: expected a whole"),
+        (lambda: ecme.run(spec, threads=0), "threads: write"),
+        (lambda: ecme.run(spec, out=3), "out: expected a path"),
+        (lambda: ecme.run(spec, out="out", name="../up"), "a name that its result folder can have"),
+        (lambda: ecme.run(spec).figures["scatter"].save("a.jpg"), ".svg, .png or .pdf"),
+        (lambda: ecme.check(spec), "no stored results"),
+        (lambda: ecme.draw(spec, at={"snr_db": 0}), "not a swept axis"),
+        (lambda: ecme.draw(spec, at=0), "at: expected a dict"),
+        (lambda: ecme.draw(spec, trials=1e9), "draw at most"),
+    ]:
+        with pytest.raises(ecme.Error, match=words):
+            call()
+    assert issubclass(ecme.Error, ValueError) and os.listdir() == []
