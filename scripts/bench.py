@@ -116,6 +116,20 @@ def own_estimators(product: Product) -> bool:
     )
 
 
+def python_package(product: Product) -> bool:
+    """Prints what the package adds to the Rust code, and returns whether its targets are met."""
+    import package  # Only this mode installs `ecme`.
+
+    t = best_times(7, package.timers(product))
+    at_most: list[Target] = [
+        ("`ecme.run` over `runner`, on snr.toml", "run", "runner", 1.1),
+        ("`ecme.estimate` on 10,000 covariances over a sweep of as many", "stack", "sweep", 1.5),
+    ]
+    met = judge(t, [], at_most)
+    print(f"\nWith all their other fields, those estimates take {show(t['fields'])}.")
+    return met
+
+
 def breadth(product: Product) -> None:
     """Prints other methods and sizes, on each instruction set."""
     irregular = Scene((0, 0.5, 1.3, 2, 3.1, 3.5, 4.5), (65, 85), -2)
@@ -148,6 +162,7 @@ def main() -> int:
     parser.add_argument("runner", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
     parser.add_argument("--own", action="store_true", help="time only an estimator in a Python file")
+    parser.add_argument("--package", action="store_true", help="time only the Python package")
     parser.add_argument("--against", metavar="COMMIT", help="time the working tree beside a build of this commit")
     parser.add_argument("words", nargs="*", help="with --against: only the trials whose names hold one of these")
     arguments = parser.parse_intermixed_args()
@@ -157,6 +172,8 @@ def main() -> int:
         if arguments.against:
             compare(product, arguments.against, arguments.words)
             return 0
+        if arguments.package:
+            return 0 if python_package(product) else 1
         met = all([arguments.own or targets(product), own_estimators(product)])
         if arguments.all:
             breadth(product)

@@ -1,0 +1,42 @@
+"""Times the Python package beside `runner`. Run it as scripts/bench --package."""
+
+import time
+from collections.abc import Callable
+
+import ecme
+from timing import Product, Timer
+
+STACK = 10_000
+SCENE = {
+    "trials": STACK,
+    "snapshots": 100,
+    "array": {"sensors": 6},
+    "sources": {"directions": [50, 100], "powers": 2, "correlation": 1},
+    "noise": {"powers": [1, 2, 3, 4, 2, 10]},
+    "estimators": [{"method": "sml"}],
+    "figures": [],
+}
+
+
+def timed(work: Callable[[], object]) -> Timer:
+    def timer() -> float:
+        began = time.perf_counter()
+        work()
+        return (time.perf_counter() - began) * 1e6
+
+    return timer
+
+
+def timers(product: Product) -> dict[str, Timer]:
+    spec, stack = "experiments/snr.toml", ecme.draw(SCENE)
+
+    def estimate() -> ecme.Fit:
+        return ecme.estimate(covariance=stack, snapshots=100, sources=2)
+
+    return {
+        "runner": lambda: product.microseconds("run", spec),
+        "run": timed(lambda: ecme.run(spec, out=product.scratch, progress=False)),
+        "sweep": timed(lambda: ecme.run(SCENE, progress=False)),
+        "stack": timed(estimate),
+        "fields": timed(lambda: estimate().std_errors_deg),
+    }
