@@ -81,6 +81,12 @@ pub enum Failure {
     /// The method cannot tell V directions apart.
     #[error("two directions coincide")]
     Coincident,
+    /// The method's spectrum has fewer than V peaks.
+    #[error("the spectrum has fewer peaks than there are sources")]
+    TooFewPeaks,
+    /// The method inverts R, or takes the logarithms of its eigenvalues.
+    #[error("the covariance is singular, as it is with fewer snapshots than sensors")]
+    Singular,
     /// The arithmetic overflowed, or an inner iteration did not settle.
     #[error("the arithmetic broke down")]
     Breakdown,

@@ -24,6 +24,11 @@ pub fn rough_noise(covariance: &Matrix) -> Result<(Vec<f64>, Cow<'_, Matrix>), F
     Ok((unexplained_powers(&loaded).ok_or(Failure::Breakdown)?, Cow::Owned(loaded)))
 }
 
+/// Whether the other sensors explain all of one's power, to within rounding.
+pub fn is_singular(covariance: &Matrix) -> bool {
+    unexplained_powers(covariance).is_none()
+}
+
 fn unexplained_powers(covariance: &Matrix) -> Option<Vec<f64>> {
     let identity = Matrix::identity(covariance.nrows(), covariance.nrows());
     let whitener = cholesky(covariance, SINGULAR)?.solve_lower_triangular_unchecked(&identity);

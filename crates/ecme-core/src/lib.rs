@@ -33,6 +33,7 @@
 //! trial of its own, and returns the same answers many times sooner.
 
 mod array;
+mod count;
 mod descent;
 mod ecme;
 mod error;
@@ -55,6 +56,7 @@ mod vector;
 mod wishart;
 
 pub use array::Array;
+pub use count::{Count, CountRule, Evidence};
 pub use descent::descend;
 pub use ecme::Ecme;
 pub use error::{Error, Failure};
@@ -75,14 +77,16 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::count::chance::{FALSE_ALARM, chi_squared_tail, of_gain as chance_of_gain};
     pub use crate::ecme::plain;
-    pub use crate::estimator::solve_from;
+    pub use crate::estimator::{in_place, solve_from};
     pub use crate::initial::{initial_parameters, rough_noise};
-    pub use crate::likelihood::misfit;
-    pub use crate::linalg::{cholesky, eigen, scaled_rows};
+    pub use crate::likelihood::{cost_of_noise, misfit};
+    pub use crate::linalg::{cholesky, eigen, scaled_rows, square_root};
     pub use crate::problem::without_shortcut;
     pub use crate::search::certainty::MERGED;
-    pub use crate::search::starts::for_uniform_noise;
+    pub use crate::search::grid::points as grid_points;
+    pub use crate::search::starts::{for_local_fit, for_uniform_noise};
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;
     pub use crate::variates::Variates;

@@ -37,6 +37,11 @@ impl Problem<'_> {
     }
 }
 
+/// The least cost with no source, where each sensor's noise is its whole power.
+pub fn cost_of_noise(problem: &Problem) -> f64 {
+    problem.covariance().diagonal().iter().map(|power| libm::log(power.re) + 1.0).sum()
+}
+
 /// The likelihood-ratio statistic of a fit with this `cost` against R itself, whose Cholesky factor
 /// is `root`. If the model holds it is χ², with a degree of freedom for each parameter that R has
 /// more. Without Bartlett's correction, a few snapshots would look like a misfit.

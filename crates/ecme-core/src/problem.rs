@@ -50,6 +50,12 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// Asks for another number of `sources` in the same sample, with no start.
+    pub fn with_sources(self, sources: usize) -> Result<Self, Error> {
+        check_source_count(sources, self.array)?;
+        Ok(Self { sources, start: None, first_noise_powers: None, ..self })
+    }
+
     /// Gives the iterative methods their first `directions`, each in \[0, π\].
     pub fn starting_at(self, directions: &'a [f64]) -> Result<Self, Error> {
         expect_size("starting directions", self.sources, directions.len())?;

@@ -24,7 +24,7 @@ const MAX_SNAPSHOTS: u64 = 100_000_000;
 /// start. Fits that need more are crawling along a valley.
 const STEPS: usize = 40;
 const GROWING_STEPS: usize = 10;
-const PATIENT_STEPS: usize = 200;
+pub const PATIENT_STEPS: usize = 200;
 /// The cap on the rounds of moves, for each source. Two or three in all are usual.
 const ROUNDS_PER_SOURCE: usize = 6;
 /// How many guesses with two sources moved are fitted, under each set of noise powers.
@@ -45,7 +45,7 @@ fn margin(problem: &Problem) -> f64 {
 /// A sample, and the directions that its search begins with.
 pub struct Trial<'a> {
     covariance: &'a Matrix,
-    data: Data,
+    pub data: Data,
     pub start: Vec<f64>,
 }
 
@@ -59,6 +59,13 @@ impl<'a> Trial<'a> {
     fn first_guess(&self) -> Guess<'_> {
         let cosines: Vec<f64> = self.start.iter().copied().map(libm::cos).collect();
         Guess::new(&self.data, &cosines, &self.data.rough_noise)
+    }
+
+    /// `fit` without each of its sources in turn.
+    pub fn with_one_dropped(&self, fit: &Fit) -> Vec<Guess<'_>> {
+        let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
+        let guess = |v| Guess::new(&self.data, &without(v), &fit.noise_powers);
+        (0..fit.cosines.len()).map(guess).collect()
     }
 }
 
@@ -126,6 +133,11 @@ impl<'a> Explorer<'a> {
             Some(Optimum { fit, is_out_of_reach })
         };
         findings.into_iter().zip(ends).map(optimum).collect()
+    }
+
+    /// The same, with no regard to where [`Sml`] would get.
+    pub fn best_fits(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
+        self.explore(trials).into_iter().map(|findings| findings.best).collect()
     }
 
     fn explore(&mut self, trials: &[&Trial]) -> Vec<Findings> {
@@ -197,13 +209,9 @@ impl<'a> Explorer<'a> {
     }
 
     /// For each fit, the log-likelihood that dropping its least needed source would lose.
-    pub fn least_losses<'t>(&self, fits: &[(&'t Trial, &Fit)]) -> Vec<f64> {
-        let with_one_dropped = |&(trial, fit): &(&'t Trial, &Fit)| {
-            let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
-            let guess = |v| Guess::new(&trial.data, &without(v), &fit.noise_powers);
-            (0..fit.cosines.len()).map(guess).collect()
-        };
-        let fewer = self.best_of_each(fits.iter().map(with_one_dropped).collect(), self.effort(0));
+    pub fn least_losses(&self, fits: &[(&Trial, &Fit)]) -> Vec<f64> {
+        let guesses = fits.iter().map(|(trial, fit)| trial.with_one_dropped(fit));
+        let fewer = self.best_of_each(guesses.collect(), self.effort(0));
         let loss = |((_, fit), fewer): (&(_, &Fit), Option<Fit>)| {
             fewer.map_or(0.0, |fewer| (fewer.cost - fit.cost) / unit(&self.model))
         };
@@ -214,22 +222,28 @@ impl<'a> Explorer<'a> {
     fn grow(&mut self, trials: &[&Trial], open: Vec<usize>) -> Vec<(usize, Fit)> {
         let mut fits: Vec<(usize, Option<Fit>)> = open.into_iter().map(|own| (own, None)).collect();
         for missing in (0..self.model.sources()).rev() {
-            let guesses = (fits.iter()).map(|(trial, fit)| {
-                let Trial { covariance, data, .. } = trials[*trial];
-                let (cosines, noise_powers) = match fit {
-                    Some(fit) => (&fit.cosines[..], &fit.noise_powers),
-                    None => (&[][..], &data.rough_noise),
-                };
-                let mut moves = Moves::new(&mut *self.grid, covariance, cosines, noise_powers);
-                Vec::from_iter(moves.add_one().map(|tuple| Guess::new(data, &tuple, noise_powers)))
-            });
-            let guesses = guesses.collect();
+            let guesses = (fits.iter())
+                .map(|(trial, fit)| {
+                    Vec::from_iter(self.with_one_added(trials[*trial], fit.as_ref()))
+                })
+                .collect();
             let effort = self.effort(if missing == 0 { STEPS } else { GROWING_STEPS });
             fits = (fits.iter().zip(self.best_of_each(guesses, effort)))
                 .filter_map(|(&(trial, _), fit)| Some((trial, Some(fit?))))
                 .collect();
         }
         fits.into_iter().filter_map(|(trial, fit)| Some((trial, fit?))).collect()
+    }
+
+    /// `fit`, or noise alone, with a source more at the best point of the grid.
+    pub fn with_one_added<'t>(&mut self, trial: &'t Trial, fit: Option<&Fit>) -> Option<Guess<'t>> {
+        let Trial { covariance, data, .. } = trial;
+        let (cosines, noise_powers) = match fit {
+            Some(fit) => (&fit.cosines[..], &fit.noise_powers),
+            None => (&[][..], &data.rough_noise),
+        };
+        let tuple = Moves::new(&mut *self.grid, covariance, cosines, noise_powers).add_one()?;
+        Some(Guess::new(data, &tuple, noise_powers))
     }
 
     /// Where to look next. A wrong fit has wrong noise powers, so the rough ones are tried too.
@@ -253,12 +267,12 @@ impl<'a> Explorer<'a> {
         guesses
     }
 
-    fn effort(&self, max_steps: usize) -> Effort {
+    pub fn effort(&self, max_steps: usize) -> Effort {
         Effort { max_steps, negligible_gain: margin(&self.model), independence: INDEPENDENCE }
     }
 
     /// Climbs from all the guesses at once, and returns the best fit of each group.
-    fn best_of_each(&self, groups: Vec<Vec<Guess>>, effort: Effort) -> Vec<Option<Fit>> {
+    pub fn best_of_each(&self, groups: Vec<Vec<Guess>>, effort: Effort) -> Vec<Option<Fit>> {
         let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
         let guesses: Vec<Guess> = groups.into_iter().flatten().collect();
         let mut fits = climb(&self.model, self.noise, &guesses, effort, None).into_iter();

@@ -2,8 +2,9 @@
 
 pub(crate) mod certainty;
 mod global;
-mod grid;
+pub(crate) mod grid;
 mod grid_lanes;
+pub(crate) mod ladder;
 mod moves;
 pub(crate) mod starts;
 mod tuples;

@@ -63,6 +63,14 @@ pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
     })
 }
 
+/// The start of a method that has a cost of its own, and does not go far from where it begins.
+pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
+    let nearest = |found: Found| found.distant_optimum.unwrap_or(found.start).directions;
+    in_like_runs(problems, &mut |alike| {
+        find(alike).into_iter().map(|found| Ok(Estimate::new(nearest(found?)))).collect()
+    })
+}
+
 /// The start of a method that takes small steps, and so may not get as far as `sml` does. Where the
 /// tuple is far from the optimum, the method is tried from both.
 pub fn for_method(method: Method, problems: &[Problem]) -> Vec<Outcome> {

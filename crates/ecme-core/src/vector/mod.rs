@@ -29,7 +29,6 @@ pub use fearless_simd_macros::simd;
 pub use iteration::{Iteration, iterate};
 pub use matrix::{Inverse, LaneMatrix, Triangle};
 pub use posterior::Posterior;
-pub use projection::Projection;
-pub(crate) use projection::steer;
+pub use projection::{Projection, steer};
 pub use real::{Mask, Real, get_lane, set_lane};
 pub(crate) use system::SymmetricSystem;

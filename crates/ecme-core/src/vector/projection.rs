@@ -157,7 +157,7 @@ impl<'a, S: Simd> Projection<'a, S> {
 
 /// Fills `vector` with exp(−j 2π x · `cosine`). On an even array that is a geometric series.
 #[inline(always)]
-pub(crate) fn steer<S: Simd>(array: &Array, cosine: Real<S>, vector: &mut [Complex<S>]) {
+pub fn steer<S: Simd>(array: &Array, cosine: Real<S>, vector: &mut [Complex<S>]) {
     let Some(spacing) = array.spacing() else {
         for (entry, position) in vector.iter_mut().zip(array.positions()) {
             *entry = (cosine * -position).cis_turns();

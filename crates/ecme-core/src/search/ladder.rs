@@ -1,0 +1,59 @@
+//! The best fits of one, two, … sources to one sample.
+//!
+//! Each search begins with the last fit and a source more. A fit that missed its optimum would make
+//! the next source look real, so it is also tried again from the next fit with a source dropped.
+
+use super::global::{Explorer, PATIENT_STEPS, Trial};
+use crate::sml::{Effort, Fit, Guess, Noise};
+use crate::{Failure, Problem, Sml};
+
+/// A fit is finished once a step promises less than this in log-likelihood.
+const NEGLIGIBLE_GAIN: f64 = 1e-3;
+
+pub struct Ladder<'a> {
+    trial: Trial<'a>,
+    /// With one source, with two, and so on.
+    pub fits: Vec<Fit>,
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(problem: &Problem<'a>) -> Result<Self, Failure> {
+        Ok(Self { trial: Trial::new(problem, Vec::new(), Noise::Nonuniform)?, fits: Vec::new() })
+    }
+}
+
+/// Gives each of `ladders` a fit of the sources of `model`, one more than it has, if there is any.
+pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
+    let mut explorer = Explorer::new(model, Noise::Nonuniform);
+    let mut started = Vec::new();
+    for ladder in ladders {
+        if let Some(guess) = explorer.with_one_added(&ladder.trial, ladder.fits.last()) {
+            ladder.trial.start = guess.cosines.into_iter().map(libm::acos).collect();
+            started.push(ladder);
+        }
+    }
+    let trials: Vec<&Trial> = started.iter().map(|ladder| &ladder.trial).collect();
+    let rough = explorer.best_fits(&trials);
+
+    let negligible_gain =
+        (NEGLIGIBLE_GAIN / snapshots).max(Sml::default().effort().negligible_gain);
+    let effort = Effort { negligible_gain, ..explorer.effort(PATIENT_STEPS) };
+    let onwards = trials.iter().zip(&rough).map(|(trial, fit)| {
+        fit.iter().map(|fit| Guess::new(&trial.data, &fit.cosines, &fit.noise_powers)).collect()
+    });
+    let fits = explorer.best_of_each(onwards.collect(), effort);
+    let dropped = trials.iter().zip(&fits).map(|(trial, fit)| match fit {
+        Some(fit) if model.sources() > 1 => trial.with_one_dropped(fit),
+        _ => Vec::new(),
+    });
+    let fewer = explorer.best_of_each(dropped.collect(), effort);
+
+    for ((ladder, fit), fewer) in started.into_iter().zip(fits).zip(fewer) {
+        if let (Some(last), Some(fewer)) = (ladder.fits.last_mut(), fewer)
+            && fewer.cost < last.cost
+        {
+            *last = fewer;
+        }
+        ladder.fits.extend(fit);
+    }
+}
