@@ -1,5 +1,6 @@
-//! The methods that Gong and Lyu's letter (arXiv 2302.04609) sets beside ECME, and the Cramér-Rao
-//! bounds. Each method is an [`ecme_core::Estimator`], and equation numbers are the letter's.
+//! The methods that Gong and Lyu's letter (arXiv 2302.04609) sets beside ECME, the field's usual
+//! rivals, and the Cramér-Rao bounds. Each method is an [`ecme_core::Estimator`], and equation
+//! numbers are the letter's.
 //!
 //! ```
 //! use baselines::{Isb, stochastic_crlb};
@@ -30,5 +31,5 @@ mod uniform_ml;
 pub use am::Am;
 pub use bounds::{deterministic_crlb, stochastic_crlb};
 pub use sage::Sage;
-pub use subspace::{Imlse, Isb, Nisb, RootMusic};
+pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uniform_ml::UniformMl;

@@ -1,12 +1,22 @@
-//! Subspace methods: each estimates the noise powers in its own way, and all end in root-MUSIC on
-//! the noise subspace of R u = λ Q u. They need evenly spaced sensors, and no start.
+//! Subspace methods. Each estimates the noise powers in its own way, or takes them as equal, and
+//! then parts the signal from the noise by R u = λ Q u.
+//!
+//! Those in this file end in root-MUSIC. They need evenly spaced sensors, and no start.
 
+mod esprit;
 mod roots;
 mod separation;
+mod whitening;
 
+use std::f64::consts::TAU;
+
+use ecme_core::internal::polar::phase;
 use ecme_core::internal::vector::{Kernel, MAX_JACOBI_SIZE, Observer, Simd};
-use ecme_core::{Array, Failure, Outcome, Problem};
-use separation::Method;
+use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
+pub use esprit::Esprit;
+use roots::Roots;
+pub(crate) use separation::Noise;
+pub use whitening::Whitening;
 
 /// Non-iterative subspace-based noise estimation, then root-MUSIC: the letter's "Approach 1".
 ///
@@ -56,22 +66,22 @@ impl Default for Imlse {
     }
 }
 
-/// Makes each type an estimator, given the [`Method`] that a value of it stands for.
-macro_rules! subspace_methods {
-    ($($type:ident $fields:tt => $method:expr),+ $(,)?) => {$(
+/// Makes each type an estimator, given the [`Noise`] that a value of it stands for.
+macro_rules! root_music_methods {
+    ($($type:ident $fields:tt => $noise:expr),+ $(,)?) => {$(
         impl Kernel for $type {
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
                 let &$type $fields = self;
-                $method.applies_to(array, sources)
+                root_music_applies_to($noise, array, sources)
             }
 
             fn shares_work(&self, array: &Array) -> bool {
-                array.sensors() <= MAX_JACOBI_SIZE
+                shares_eigenvectors(array)
             }
 
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
                 let &$type $fields = self;
-                $method.solve(simd, problems)
+                root_music(simd, $noise, problems)
             }
         }
 
@@ -79,9 +89,46 @@ macro_rules! subspace_methods {
     )+};
 }
 
-subspace_methods! {
-    Nisb {} => Method::Nisb,
-    Isb { sweeps } => Method::Isb { sweeps },
-    Imlse { sweeps } => Method::Imlse { sweeps },
-    RootMusic { subarray } => Method::Uniform { subarray },
+root_music_methods! {
+    Nisb {} => Noise::Nisb,
+    Isb { sweeps } => Noise::Isb { sweeps },
+    Imlse { sweeps } => Noise::Imlse { sweeps },
+    RootMusic { subarray } => Noise::Uniform { subarray },
+}
+
+/// Whether the trials of a vector share the work of finding eigenvectors on `array`.
+pub(crate) fn shares_eigenvectors(array: &Array) -> bool {
+    array.sensors() <= MAX_JACOBI_SIZE
+}
+
+fn root_music_applies_to(noise: Noise, array: &Array, sources: usize) -> Result<(), Failure> {
+    if noise.subarray().is_some_and(|size| size <= sources || size > array.sensors()) {
+        return Err(Failure::Unsupported(
+            "a subarray needs more sensors than there are sources, and no more than the array has",
+        ));
+    }
+    array
+        .spacing()
+        .map(drop)
+        .ok_or(Failure::Unsupported("root-MUSIC needs evenly spaced sensors, and `music` does not"))
+}
+
+fn root_music<S: Simd>(simd: S, noise: Noise, problems: &[Problem]) -> Vec<Outcome> {
+    let (array, sources) = (problems[0].array(), problems[0].sources());
+    let mut roots = Roots::new(simd, noise.subarray().unwrap_or(array.sensors()));
+    noise.solve(simd, problems, &mut |separation, problems| {
+        roots.find(simd, separation.project_on_noise(simd));
+        (0..problems.len())
+            .map(|lane| Ok(from_shifts(array, &roots.nearest(lane, sources)?)))
+            .collect()
+    })
+}
+
+/// The sources whose phases turn by those of `shifts` from each sensor of an even array to the next.
+fn from_shifts(array: &Array, shifts: &[Complex64]) -> Estimate {
+    let spacing = array.spacing().unwrap_or(f64::NAN);
+    let direction = |&shift| libm::acos((-phase(shift) / (TAU * spacing)).clamp(-1.0, 1.0));
+    let mut directions: Vec<f64> = shifts.iter().map(direction).collect();
+    directions.sort_by(f64::total_cmp);
+    Estimate::new(directions)
 }

@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use ecme_core::internal::polar::{cis, phase};
+use ecme_core::internal::polar::cis;
 use ecme_core::internal::vector::{Complex, LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Complex64, Failure};
 
@@ -100,13 +100,8 @@ impl<S: Simd> Roots<S> {
         self.roots[k].assign_if(self.unsettled[k], next);
     }
 
-    /// The directions, ascending, of the `sources` roots nearest the unit circle in `lane`.
-    pub fn directions(
-        &self,
-        lane: usize,
-        sources: usize,
-        spacing: f64,
-    ) -> Result<Vec<f64>, Failure> {
+    /// The `count` roots nearest the unit circle in `lane`.
+    pub fn nearest(&self, lane: usize, count: usize) -> Result<Vec<Complex64>, Failure> {
         if self.unsettled.iter().any(|mask| mask.get(lane))
             || !self.coefficients[0].1.get(lane).is_finite()
         {
@@ -114,9 +109,7 @@ impl<S: Simd> Roots<S> {
         }
         let mut roots: Vec<Complex64> = self.roots.iter().map(|root| root.get(lane)).collect();
         roots.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
-        let direction = |&root| libm::acos((-phase(root) / (TAU * spacing)).clamp(-1.0, 1.0));
-        let mut directions: Vec<f64> = roots[..sources].iter().map(direction).collect();
-        directions.sort_by(f64::total_cmp);
-        Ok(directions)
+        roots.truncate(count);
+        Ok(roots)
     }
 }

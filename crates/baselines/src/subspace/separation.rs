@@ -1,43 +1,36 @@
-//! The noise estimates, and the noise subspace that each leads to.
+//! The noise estimates, and the subspaces that each leads to.
 
 use ecme_core::internal::rough_noise;
 use ecme_core::internal::vector::{
     Complex, Eigen, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
-use ecme_core::{Array, Estimate, Failure, Matrix, Outcome, Problem};
-
-use super::roots::Roots;
+use ecme_core::{Estimate, Failure, Matrix, Outcome, Problem};
 
 /// A noise power below this share of its sensor's power is a zero, plus rounding.
 const ZERO: f64 = 1e-14;
 
 /// How the noise powers are found.
 #[derive(Clone, Copy)]
-pub enum Method {
+pub enum Noise {
     Nisb,
     Isb { sweeps: usize },
     Imlse { sweeps: usize },
+    Rough,
     Uniform { subarray: Option<usize> },
 }
 
-impl Method {
-    fn subarray(self) -> Option<usize> {
+/// Finds the outcome of each of a vector's problems, given their noise powers.
+pub type Finder<'a, S> = &'a mut dyn FnMut(&mut Separation<S>, &[Problem]) -> Vec<Outcome>;
+
+impl Noise {
+    pub fn subarray(self) -> Option<usize> {
         if let Self::Uniform { subarray } = self { subarray } else { None }
     }
 
-    pub fn applies_to(self, array: &Array, sources: usize) -> Result<(), Failure> {
-        if self.subarray().is_some_and(|size| size <= sources || size > array.sensors()) {
-            return Err(Failure::Unsupported(
-                "a subarray needs more sensors than there are sources, and no more than the array has",
-            ));
-        }
-        spacing(array).map(drop)
-    }
-
-    pub fn solve<S: Simd>(self, simd: S, problems: &[Problem]) -> Vec<Outcome> {
+    /// Estimates the noise powers of a vector of `problems` at a time, and has `find` do the rest.
+    pub fn solve<S: Simd>(self, simd: S, problems: &[Problem], find: Finder<S>) -> Vec<Outcome> {
         let size = self.subarray().unwrap_or(problems[0].array().sensors());
-        let mut lanes = Lanes::new(simd, size, problems[0].sources());
-        let mut roots = Roots::new(simd, size);
+        let mut lanes = Separation::new(simd, size, problems[0].sources());
         let mut outcomes = Vec::with_capacity(problems.len());
         for problems in problems.chunks(Real::<S>::LANES) {
             lanes.eigen.occupied = problems.len();
@@ -48,21 +41,16 @@ impl Method {
                 Self::Nisb => lanes.nisb(simd),
                 Self::Isb { sweeps } => (0..sweeps).for_each(|_| lanes.isb_sweep(simd)),
                 Self::Imlse { sweeps } => (0..sweeps).for_each(|_| lanes.imlse_sweep(simd)),
-                Self::Uniform { .. } => {}
+                Self::Rough | Self::Uniform { .. } => {}
             }
-            lanes.whiten_and_decompose(simd);
-            lanes.project_on_noise(simd);
-            roots.find(simd, &lanes.projector);
+            lanes.whiten(simd);
 
-            outcomes.extend(problems.iter().enumerate().map(|(lane, problem)| {
+            let found = find(&mut lanes, problems).into_iter().enumerate();
+            outcomes.extend(found.map(|(lane, outcome)| {
                 if !lanes.positive.get(lane) {
                     return Err(Failure::NoiseNotPositive);
                 }
-                let mut estimate = Estimate::new(roots.directions(
-                    lane,
-                    problem.sources(),
-                    spacing(problem.array())?,
-                )?);
+                let mut estimate: Estimate = outcome?;
                 if !matches!(self, Self::Uniform { .. }) {
                     estimate.noise_powers = Some(get_lane(&lanes.noise_powers, lane));
                 }
@@ -71,10 +59,6 @@ impl Method {
         }
         outcomes
     }
-}
-
-fn spacing(array: &Array) -> Result<f64, Failure> {
-    array.spacing().ok_or(Failure::Unsupported("root-MUSIC needs evenly spaced sensors"))
 }
 
 /// Forward-backward spatial smoothing over subarrays of `size` sensors, up to a factor.
@@ -87,7 +71,7 @@ fn smooth(covariance: &Matrix, size: usize) -> Matrix {
     })
 }
 
-struct Lanes<S: Simd> {
+pub struct Separation<S: Simd> {
     /// W − V.
     noise_rank: f64,
     /// R.
@@ -97,13 +81,14 @@ struct Lanes<S: Simd> {
     /// The lanes whose δ has been positive throughout.
     positive: Mask<S>,
     /// δ^(−1/2).
-    scales: Vec<Real<S>>,
-    eigen: Eigen<S>,
+    pub scales: Vec<Real<S>>,
+    /// A finder is given the whitened R in here.
+    pub eigen: Eigen<S>,
     /// U Uᴴ for the noise subspace U, scaled so that UᴴQ U = I.
     projector: LaneMatrix<S>,
 }
 
-impl<S: Simd> Lanes<S> {
+impl<S: Simd> Separation<S> {
     fn new(simd: S, size: usize, sources: usize) -> Self {
         Self {
             noise_rank: (size - sources) as f64,
@@ -117,7 +102,7 @@ impl<S: Simd> Lanes<S> {
     }
 
     /// Puts a trial's R and first δ into `lane`.
-    fn load(&mut self, method: Method, lane: usize, problem: &Problem) {
+    fn load(&mut self, method: Noise, lane: usize, problem: &Problem) {
         let covariance = problem.covariance();
         match method.subarray() {
             Some(size) => self.covariance.set(lane, &smooth(covariance, size)),
@@ -126,10 +111,10 @@ impl<S: Simd> Lanes<S> {
         self.positive.set(lane, true);
         let total = covariance.trace().re;
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
-            let uniform = matches!(method, Method::Uniform { .. });
+            let uniform = matches!(method, Noise::Uniform { .. });
             power.set(lane, if uniform { total } else { covariance[(w, w)].re });
         }
-        if let Method::Imlse { .. } = method {
+        if let Noise::Imlse { .. } | Noise::Rough = method {
             match rough_noise(covariance) {
                 Ok((rough, _)) => set_lane(&mut self.noise_powers, lane, &rough),
                 Err(_) => self.positive.set(lane, false),
@@ -137,9 +122,9 @@ impl<S: Simd> Lanes<S> {
         }
     }
 
-    /// The eigenvectors of Q^(−1/2) R Q^(−1/2).
+    /// Q^(−1/2) R Q^(−1/2).
     #[simd]
-    fn whiten_and_decompose(&mut self, simd: S) {
+    fn whiten(&mut self, _simd: S) {
         for (i, &power) in self.noise_powers.iter().enumerate() {
             self.positive = self.positive & power.gt(self.covariance[(i, i)].re * ZERO);
             self.scales[i] = power.sqrt().recip();
@@ -148,30 +133,13 @@ impl<S: Simd> Lanes<S> {
                 self.eigen.matrix.set_hermitian(i, j, entry);
             }
         }
-        self.eigen.decompose(simd);
     }
 
-    #[simd]
-    fn project_on_noise(&mut self, simd: S) {
-        self.projector.entries_mut().fill(Complex::zero(simd));
-        for k in 0..self.scales.len() {
-            let (weight, vector) = (
-                self.eigen.rank(k).lt(self.noise_rank).select(1.0, 0.0),
-                self.eigen.adjoint.row(k),
-            );
-            for (i, entry) in vector.iter().enumerate() {
-                let factor = entry.conj().scale(weight);
-                for (sum, &other) in self.projector.row_mut(i).iter_mut().zip(&vector[..=i]) {
-                    *sum = factor.mul_add(other, *sum);
-                }
-            }
-        }
-        for i in 0..self.scales.len() {
-            for j in 0..=i {
-                let entry = self.projector[(i, j)].scale(self.scales[i] * self.scales[j]);
-                self.projector.set_hermitian(i, j, entry);
-            }
-        }
+    /// Decomposes the whitened R, and returns U Uᴴ for the noise subspace U of R u = λ Q u.
+    pub fn project_on_noise(&mut self, simd: S) -> &LaneMatrix<S> {
+        self.eigen.decompose(simd);
+        project_on_lowest(simd, &self.eigen, self.noise_rank, &self.scales, &mut self.projector);
+        &self.projector
     }
 
     /// (R U Uᴴ)\[w, w\] / (U Uᴴ)\[w, w\]: the least-squares noise power of sensor `w`.
@@ -190,7 +158,6 @@ impl<S: Simd> Lanes<S> {
             self.eigen.matrix[(w, w)] = Complex::zero(simd);
             *scale = Real::splat(simd, 1.0);
         }
-        self.eigen.decompose(simd);
         self.project_on_noise(simd);
 
         let (mut least, mut its_noise) = (Real::splat(simd, f64::INFINITY), Real::splat(simd, 0.0));
@@ -206,7 +173,7 @@ impl<S: Simd> Lanes<S> {
 
     #[simd]
     fn isb_sweep(&mut self, simd: S) {
-        self.whiten_and_decompose(simd);
+        self.whiten(simd);
         self.project_on_noise(simd);
         for w in 0..self.noise_powers.len() {
             self.noise_powers[w] = self.noise_given_subspace(simd, w).re;
@@ -216,7 +183,8 @@ impl<S: Simd> Lanes<S> {
     /// δ ← diag(R − B Bᴴ), where B Bᴴ is the likeliest signal covariance of rank V given δ.
     #[simd]
     fn imlse_sweep(&mut self, simd: S) {
-        self.whiten_and_decompose(simd);
+        self.whiten(simd);
+        self.eigen.decompose(simd);
         let signal = &mut self.scales;
         signal.fill(Real::splat(simd, 0.0));
         for k in 0..signal.len() {
@@ -228,6 +196,32 @@ impl<S: Simd> Lanes<S> {
         }
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
             *power = self.covariance[(w, w)].re - *power * signal[w];
+        }
+    }
+}
+
+/// Sets `projector` to that on the `count` lowest eigenvectors, between diag(`scales`) on each side.
+#[simd]
+pub fn project_on_lowest<S: Simd>(
+    simd: S,
+    eigen: &Eigen<S>,
+    count: f64,
+    scales: &[Real<S>],
+    projector: &mut LaneMatrix<S>,
+) {
+    projector.entries_mut().fill(Complex::zero(simd));
+    for k in 0..scales.len() {
+        let (weight, vector) = (eigen.rank(k).lt(count).select(1.0, 0.0), eigen.adjoint.row(k));
+        for (i, entry) in vector.iter().enumerate() {
+            let factor = entry.conj().scale(weight);
+            for (sum, &other) in projector.row_mut(i).iter_mut().zip(&vector[..=i]) {
+                *sum = factor.mul_add(other, *sum);
+            }
+        }
+    }
+    for i in 0..scales.len() {
+        for j in 0..=i {
+            projector.set_hermitian(i, j, projector[(i, j)].scale(scales[i] * scales[j]));
         }
     }
 }

@@ -1,0 +1,132 @@
+//! ESPRIT.
+
+use ecme_core::internal::vector::{
+    Complex, Eigen, Inverse, Kernel, LaneMatrix, Observer, Real, Simd, dot_conj, simd, squared_norm,
+};
+use ecme_core::{Array, Failure, Outcome, Problem};
+
+use super::separation::{Separation, project_on_lowest};
+use super::{Whitening, from_shifts, shares_eigenvectors};
+
+/// ESPRIT by total least squares, between the first and the last W − 1 sensors of an even array.
+///
+/// Roy and Kailath, IEEE Trans. Acoustics, Speech and Signal Processing, 1989.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Esprit {
+    /// It breaks the likeness of the two subarrays, so it is undone once the subspace is found.
+    pub whitening: Whitening,
+}
+
+ecme_core::estimator_from_kernel!(Esprit);
+
+impl Kernel for Esprit {
+    fn applies_to(&self, array: &Array, _: usize) -> Result<(), Failure> {
+        let refusal = "ESPRIT needs evenly spaced sensors, and `music` does not";
+        array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
+    }
+
+    fn shares_work(&self, array: &Array) -> bool {
+        shares_eigenvectors(array)
+    }
+
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let (array, sources) = (problems[0].array(), problems[0].sources());
+        let mut lanes = Lanes::new(simd, array.sensors(), sources);
+        self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
+            separation.eigen.decompose(simd);
+            lanes.take_signal(simd, separation);
+            lanes.eigen.occupied = problems.len();
+            lanes.find_rotation(simd);
+            (0..problems.len()).map(|lane| lanes.estimate(array, lane)).collect()
+        })
+    }
+}
+
+struct Lanes<S: Simd> {
+    /// An orthonormal basis E of the signal subspace, V × W.
+    basis: LaneMatrix<S>,
+    /// Of the Gram matrix of \[E₁ E₂\], which are E on the two subarrays.
+    eigen: Eigen<S>,
+    /// The projector P on its V lowest eigenvectors, which has four V × V blocks.
+    projector: LaneMatrix<S>,
+    ones: Vec<Real<S>>,
+    /// P₂₂.
+    corner: LaneMatrix<S>,
+    inverse: Inverse<S>,
+    /// Ψ = −P₁₂ P₂₂⁻¹, for which E₁ Ψ ≈ E₂.
+    rotation: LaneMatrix<S>,
+}
+
+impl<S: Simd> Lanes<S> {
+    fn new(simd: S, sensors: usize, sources: usize) -> Self {
+        Self {
+            basis: LaneMatrix::zeros(simd, sources, sensors),
+            eigen: Eigen::new(simd, 2 * sources),
+            projector: LaneMatrix::zeros(simd, 2 * sources, 2 * sources),
+            ones: Real::repeat(simd, 1.0, 2 * sources),
+            corner: LaneMatrix::zeros(simd, sources, sources),
+            inverse: Inverse::zeros(simd, sources),
+            rotation: LaneMatrix::zeros(simd, sources, sources),
+        }
+    }
+
+    #[simd]
+    fn take_signal(&mut self, simd: S, separation: &Separation<S>) {
+        let Separation { eigen, scales, .. } = separation;
+        for k in 0..scales.len() {
+            let rank = eigen.rank(k);
+            for v in 0..self.basis.rows() {
+                let is_this = rank.equals((scales.len() - 1 - v) as f64);
+                for (entry, own) in self.basis.row_mut(v).iter_mut().zip(eigen.adjoint.row(k)) {
+                    entry.assign_if(is_this, own.conj());
+                }
+            }
+        }
+        for v in 0..self.basis.rows() {
+            for (entry, scale) in self.basis.row_mut(v).iter_mut().zip(scales) {
+                *entry = entry.scale(scale.recip());
+            }
+            for u in 0..v {
+                let overlap = dot_conj(simd, self.basis.row(u), self.basis.row(v));
+                self.basis.add_earlier_row(v, -overlap, u);
+            }
+            self.basis.scale_row(v, squared_norm(simd, self.basis.row(v)).sqrt().recip());
+        }
+    }
+
+    #[simd]
+    fn find_rotation(&mut self, simd: S) {
+        let (sources, length) = (self.basis.rows(), self.basis.row(0).len() - 1);
+        let column = |k: usize| &self.basis.row(k % sources)[k / sources..][..length];
+        for i in 0..2 * sources {
+            for j in 0..=i {
+                self.eigen.matrix.set_hermitian(i, j, dot_conj(simd, column(i), column(j)));
+            }
+        }
+        self.eigen.decompose(simd);
+        project_on_lowest(simd, &self.eigen, sources as f64, &self.ones, &mut self.projector);
+
+        for v in 0..sources {
+            self.corner.row_mut(v).copy_from_slice(&self.projector.row(sources + v)[sources..]);
+        }
+        self.inverse.invert(simd, &self.corner);
+        for u in 0..sources {
+            let above: &[Complex<S>] = &self.projector.row(u)[sources..];
+            for v in 0..sources {
+                self.rotation[(u, v)] = -dot_conj(simd, self.inverse.matrix.row(v), above);
+            }
+        }
+    }
+
+    /// The eigenvalues of Ψ are the sources' shifts of phase from one sensor to the next.
+    fn estimate(&self, array: &Array, lane: usize) -> Outcome {
+        let rotation = self.rotation.get(lane);
+        if !self.inverse.definite.get(lane) || !rotation.iter().all(|entry| entry.is_finite()) {
+            return Err(Failure::Breakdown);
+        }
+        let cap = 100 * rotation.nrows();
+        let shifts = rotation.try_schur(f64::EPSILON, cap).and_then(|schur| schur.eigenvalues());
+        Ok(from_shifts(array, shifts.ok_or(Failure::Breakdown)?.as_slice()))
+    }
+}
