@@ -25,11 +25,13 @@ mod am;
 mod bounds;
 mod concentrated;
 mod sage;
+mod spectral;
 mod subspace;
 mod uniform_ml;
 
 pub use am::Am;
 pub use bounds::{deterministic_crlb, stochastic_crlb};
 pub use sage::Sage;
+pub use spectral::{Bartlett, Capon, Music};
 pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uniform_ml::UniformMl;

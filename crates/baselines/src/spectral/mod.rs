@@ -1,0 +1,104 @@
+//! Methods that scan a spectrum over the directions, and take its V highest peaks.
+//!
+//! For those in this file the spectrum is aᴴMa, with a matrix M of their own. They take any array,
+//! and need no start.
+
+mod coarray;
+mod peaks;
+
+use ecme_core::internal::vector::{Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, simd};
+use ecme_core::{Array, Failure, Outcome, Problem};
+use peaks::Peaks;
+
+use crate::subspace::{Whitening, shares_eigenvectors};
+
+/// R is singular when the other sensors leave less than this share of one unexplained.
+const SINGULAR: f64 = 1e-12;
+
+/// The conventional beamformer: M = R.
+///
+/// Bartlett, Nature, 1948; for arrays, Krim and Viberg, IEEE Signal Processing Magazine, 1996.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Bartlett {
+    /// With it, M = Q⁻¹R Q⁻¹.
+    pub whitening: Whitening,
+}
+
+/// The beamformer of least variance: M = −R⁻¹. It fails where R is singular.
+///
+/// Whitening would cancel in it. Capon, Proceedings of the IEEE, 1969.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Capon {}
+
+/// MUSIC: M = −U Uᴴ, for the noise subspace U.
+///
+/// Schmidt, IEEE Trans. Antennas and Propagation, 1986.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Music {
+    /// With it, U is that of R u = λ Q u.
+    pub whitening: Whitening,
+}
+
+ecme_core::estimator_from_kernel!(Bartlett, Capon, Music);
+
+impl Kernel for Bartlett {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let mut peaks = Peaks::new(simd, &problems[0]);
+        self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
+            scale_both_sides(simd, &mut separation.eigen.matrix, &separation.scales);
+            peaks.find(simd, &separation.eigen.matrix, 1.0, problems.len())
+        })
+    }
+}
+
+impl Kernel for Capon {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let mut peaks = Peaks::new(simd, &problems[0]);
+        let mut inverse = Inverse::zeros(simd, problems[0].array().sensors());
+        Whitening::None.noise().solve(simd, problems, &mut |separation, problems| {
+            let is_singular = invert(simd, &separation.eigen.matrix, &mut inverse);
+            let mut outcomes = peaks.find(simd, &inverse.matrix, -1.0, problems.len());
+            for lane in is_singular.lanes().filter(|&lane| lane < problems.len()) {
+                outcomes[lane] = Err(Failure::Singular);
+            }
+            outcomes
+        })
+    }
+}
+
+impl Kernel for Music {
+    fn shares_work(&self, array: &Array) -> bool {
+        shares_eigenvectors(array)
+    }
+
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let mut peaks = Peaks::new(simd, &problems[0]);
+        self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
+            peaks.find(simd, separation.project_on_noise(simd), -1.0, problems.len())
+        })
+    }
+}
+
+#[simd]
+fn scale_both_sides<S: Simd>(_simd: S, matrix: &mut LaneMatrix<S>, scales: &[Real<S>]) {
+    for (i, &left) in scales.iter().enumerate() {
+        for (entry, &right) in matrix.row_mut(i).iter_mut().zip(scales) {
+            *entry = entry.scale(left * right);
+        }
+    }
+}
+
+/// Inverts `covariance`, and returns the lanes in which it is singular.
+#[simd]
+fn invert<S: Simd>(simd: S, covariance: &LaneMatrix<S>, inverse: &mut Inverse<S>) -> Mask<S> {
+    inverse.invert(simd, covariance);
+    let mut is_regular = inverse.definite;
+    for w in 0..covariance.rows() {
+        let inflation = covariance[(w, w)].re * inverse.matrix[(w, w)].re;
+        is_regular = is_regular & inflation.lt(SINGULAR.recip());
+    }
+    !is_regular
+}

@@ -1,0 +1,125 @@
+//! The highest maxima of a quadratic form of the steering vector, in every lane.
+
+use ecme_core::internal::grid_points;
+use ecme_core::internal::vector::{LaneMatrix, Mask, Real, Simd, simd};
+use ecme_core::{Array, Estimate, Failure, Outcome, Problem};
+
+use super::coarray::{Coarray, Form};
+
+/// This many narrow a cell of the grid down to rounding.
+pub const HALVINGS: usize = 40;
+
+/// How many equal cells cos β is cut into: about 24 to a beamwidth.
+pub fn cells(array: &Array) -> usize {
+    4 * grid_points(array, 1)
+}
+
+/// The directions of `cosines`, in ascending order.
+pub fn ascending(cosines: impl Iterator<Item = f64>) -> Estimate {
+    let mut directions: Vec<f64> = cosines.map(libm::acos).collect();
+    directions.sort_by(f64::total_cmp);
+    Estimate::new(directions)
+}
+
+/// Cosines between which a spectrum turns from rising to falling.
+pub struct Bracket<S: Simd> {
+    pub low: Real<S>,
+    pub high: Real<S>,
+}
+
+impl<S: Simd> Bracket<S> {
+    #[inline(always)]
+    pub fn middle(&self) -> Real<S> {
+        (self.low + self.high) * 0.5
+    }
+
+    /// Keeps the half that holds the summit, given the `slope` in the middle.
+    #[inline(always)]
+    pub fn halve(&mut self, slope: Real<S>) {
+        let (middle, rising) = (self.middle(), slope.gt(0.0));
+        rising.assign(&mut self.low, middle);
+        (!rising).assign(&mut self.high, middle);
+    }
+}
+
+pub struct Peaks<'a, S: Simd> {
+    coarray: Coarray<'a, S>,
+    form: Form<S>,
+    cells: usize,
+    sources: usize,
+    /// For each lane, the cosine and the height of each peak.
+    found: Vec<Vec<(f64, f64)>>,
+}
+
+impl<'a, S: Simd> Peaks<'a, S> {
+    /// Room for problems like `model`.
+    pub fn new(simd: S, model: &Problem<'a>) -> Self {
+        let coarray = Coarray::new(simd, model.array());
+        Self {
+            form: coarray.form(simd),
+            coarray,
+            cells: cells(model.array()),
+            sources: model.sources(),
+            found: vec![Vec::new(); Real::<S>::LANES],
+        }
+    }
+
+    /// The V highest maxima of `sign` · aᴴ · `matrix` · a in each of the first `occupied` lanes. The
+    /// two ends of the axis are not peaks.
+    pub fn find(
+        &mut self,
+        simd: S,
+        matrix: &LaneMatrix<S>,
+        sign: f64,
+        occupied: usize,
+    ) -> Vec<Outcome> {
+        self.coarray.gather(simd, matrix, &mut self.form);
+        self.scan(simd, sign);
+        // A sharp peak can be far above its cell's ends, so all are refined before any is ranked.
+        for index in 0..self.found[..occupied].iter().map(Vec::len).max().unwrap_or(0) {
+            self.refine(simd, sign, index);
+        }
+        let highest = |peaks: &mut Vec<(f64, f64)>| {
+            peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let highest = peaks.get(..self.sources).ok_or(Failure::TooFewPeaks)?;
+            Ok(ascending(highest.iter().map(|&(cosine, _)| cosine)))
+        };
+        self.found[..occupied].iter_mut().map(highest).collect()
+    }
+
+    /// Notes the upper end of each cell in which the spectrum turns to fall.
+    #[simd]
+    fn scan(&mut self, simd: S, sign: f64) {
+        self.found.iter_mut().for_each(Vec::clear);
+        let mut was_rising = Mask::splat(simd, false);
+        for end in 0..=self.cells {
+            let cosine = (2 * end) as f64 / self.cells as f64 - 1.0;
+            self.coarray.aim(Real::splat(simd, cosine));
+            let is_rising = (self.coarray.slope(&self.form) * sign).gt(0.0);
+            for lane in (was_rising & !is_rising).lanes() {
+                self.found[lane].push((cosine, f64::NAN));
+            }
+            was_rising = is_rising;
+        }
+    }
+
+    /// Climbs peak `index` of each lane that has so many.
+    #[simd]
+    fn refine(&mut self, simd: S, sign: f64, index: usize) {
+        let mut high = Real::splat(simd, 0.0);
+        for (lane, peaks) in self.found.iter().enumerate() {
+            high.set(lane, peaks.get(index).map_or(0.0, |&(cosine, _)| cosine));
+        }
+        let mut bracket = Bracket { low: (high - 2.0 / self.cells as f64).max(-1.0), high };
+        for _ in 0..HALVINGS {
+            self.coarray.aim(bracket.middle());
+            bracket.halve(self.coarray.slope(&self.form) * sign);
+        }
+        let (cosine, height) = (bracket.middle(), self.coarray.value(&self.form) * sign);
+        for (lane, peaks) in self.found.iter_mut().enumerate() {
+            if let Some(peak) = peaks.get_mut(index) {
+                *peak = (cosine.get(lane), height.get(lane));
+            }
+        }
+    }
+}
