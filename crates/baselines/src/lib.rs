@@ -32,6 +32,6 @@ mod uniform_ml;
 pub use am::Am;
 pub use bounds::{deterministic_crlb, stochastic_crlb};
 pub use sage::Sage;
-pub use spectral::{Bartlett, Capon, Music};
+pub use spectral::{Bartlett, Capon, Music, Spice};
 pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uniform_ml::UniformMl;

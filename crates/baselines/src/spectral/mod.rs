@@ -5,10 +5,12 @@
 
 mod coarray;
 mod peaks;
+mod spice;
 
 use ecme_core::internal::vector::{Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
 use peaks::Peaks;
+pub use spice::Spice;
 
 use crate::subspace::{Whitening, shares_eigenvectors};
 
