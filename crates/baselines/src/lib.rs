@@ -24,6 +24,7 @@
 mod am;
 mod bounds;
 mod concentrated;
+mod fitting;
 mod sage;
 mod spectral;
 mod subspace;
@@ -31,6 +32,7 @@ mod uniform_ml;
 
 pub use am::Am;
 pub use bounds::{deterministic_crlb, stochastic_crlb};
+pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
 pub use spectral::{Bartlett, Capon, Music, Spice};
 pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
