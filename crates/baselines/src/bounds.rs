@@ -15,35 +15,75 @@ const IDENTIFIABLE: f64 = 1e-5;
 /// `None` if the scene is not identifiable. O is eliminated by hand, which keeps the bound accurate
 /// at 80 dB, where inverting the whole Fisher matrix does not.
 pub fn stochastic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
-    let Whitened { basis, triangle, outside, slopes } = Whitened::new(scene);
-    let sources = &scene.parameters().source_covariance;
-    let identity = Matrix::identity(sources.nrows(), sources.nrows());
-
-    // G̃⁻¹ within the span of Ã is U K Uᴴ, and H = G̃⁻¹Ã O.
-    let loaded = &triangle * sources;
-    let root = cholesky(&(&identity + &loaded * triangle.adjoint()), 0.0)?
-        .solve_lower_triangular(&identity)?;
-    let (half_inside, half_signal) = (&root * basis.adjoint(), &root * &loaded);
+    let whitened @ Whitened { outside, slopes, .. } = &Whitened::new(scene);
+    let Halves { half_inside, half_signal, .. } = Halves::new(scene, whitened)?;
+    // G̃⁻¹ within the span of Ã, and H = G̃⁻¹Ã O.
     let inside = half_inside.ad_mul(&half_inside);
     let filter = half_inside.ad_mul(&half_signal);
 
-    let known_noise = direction_information(&slopes, &half_signal.ad_mul(&half_signal));
-    let coupling = filter.zip_map(&slopes, |h, d| 2.0 * (h * d.conj()).re);
+    let known_noise = direction_information(slopes, &half_signal.ad_mul(&half_signal));
+    let coupling = filter.zip_map(slopes, |h, d| 2.0 * (h * d.conj()).re);
     let noise = outside.zip_map(&inside, |p, g| p.norm_sqr() + 2.0 * (p * g.conj()).re);
-
-    // The pseudo-inverse, since at high SNR some mixtures of noise powers are beyond reach.
-    let (levels, modes) = eigen(noise)?;
-    let least = 1e-13 * levels.max();
-    let scales: Vec<f64> =
-        levels.iter().map(|&l| if l > least { l.sqrt().recip() } else { 0.0 }).collect();
-    let lost = modes.tr_mul(&coupling).map_with_location(|k, _, entry| entry * scales[k]);
-    let information = &known_noise - lost.tr_mul(&lost);
-
-    (&information - known_noise * IDENTIFIABLE).cholesky()?;
-    invert(information, snapshots)
+    invert(eliminate(known_noise, &coupling, noise)?, snapshots)
 }
 
-/// The same for sources that are unknown but not random, and whose sample covariance is O.
+/// The same when the noise powers are known up to one factor, as in uniform noise (Stoica, Larsson
+/// and Gershman, IEEE Signal Processing Letters, 2001).
+pub fn uniform_noise_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
+    let whitened = Whitened::new(scene);
+    let half_signal = Halves::new(scene, &whitened)?.half_signal;
+    invert(direction_information(&whitened.slopes, &half_signal.ad_mul(&half_signal)), snapshots)
+}
+
+/// The same when O is known to be diagonal, and each noise power is unknown. `None` if the sources
+/// are correlated.
+pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
+    if !are_uncorrelated(scene) {
+        return None;
+    }
+    let whitened = Whitened::new(scene);
+    let Halves { root, half_inside, .. } = Halves::new(scene, &whitened)?;
+    let powers = scene.parameters().source_covariance.map_diagonal(|power| power.re);
+    let (sensors, sources) = whitened.slopes.shape();
+
+    // G̃⁻¹ alone, and applied to Ã and to D = ∂Ã/∂β on one side and on both.
+    let (half_a, half_d) = (root * &whitened.triangle, &half_inside * &whitened.whole_slopes);
+    let g = &whitened.outside + half_inside.ad_mul(&half_inside);
+    let (ga, gd) = (half_inside.ad_mul(&half_a), &whitened.slopes + half_inside.ad_mul(&half_d));
+    let (aga, agd) = (half_a.ad_mul(&half_a), half_a.ad_mul(&half_d));
+    let dgd = whitened.slopes.ad_mul(&whitened.slopes) + half_d.ad_mul(&half_d);
+
+    // tr(G⁻¹ ∂G G⁻¹ ∂G). The other parameters are the noise powers, and then the sources' powers,
+    // each scaled to an information of 1.
+    let own = DMatrix::from_fn(sources, sources, |u, v| {
+        2.0 * powers[u] * powers[v] * (agd[(u, v)] * agd[(v, u)] + aga[(u, v)] * dgd[(v, u)]).re
+    });
+    let size = sensors + sources;
+    let coupling = DMatrix::from_fn(size, sources, |i, v| match i.checked_sub(sensors) {
+        None => 2.0 * powers[v] * (gd[(i, v)] * ga[(i, v)].conj()).re,
+        Some(u) => 2.0 * powers[v] * (aga[(v, u)] * agd[(u, v)]).re / aga[(u, u)].re,
+    });
+    let others = DMatrix::from_fn(size, size, |i, j| {
+        match (i.max(j).checked_sub(sensors), i.min(j).checked_sub(sensors)) {
+            (None, _) => g[(i, j)].norm_sqr(),
+            (Some(v), None) => ga[(i.min(j), v)].norm_sqr() / aga[(v, v)].re,
+            (Some(v), Some(u)) => aga[(u, v)].norm_sqr() / (aga[(u, u)].re * aga[(v, v)].re),
+        }
+    });
+    invert(eliminate(own, &coupling, others)?, snapshots)
+}
+
+/// Whether the sources' covariance is diagonal.
+#[doc(hidden)]
+pub fn are_uncorrelated(scene: &Scene) -> bool {
+    let covariance = &scene.parameters().source_covariance;
+    let mut pairs = (0..covariance.nrows()).flat_map(|v| (0..v).map(move |u| (u, v)));
+    pairs.all(|(u, v)| {
+        covariance[(u, v)].norm_sqr() <= 1e-24 * covariance[(u, u)].re * covariance[(v, v)].re
+    })
+}
+
+/// The bound for sources that are unknown but not random, and whose sample covariance is O.
 pub fn deterministic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
     let slopes = Whitened::new(scene).slopes;
     invert(direction_information(&slopes, &scene.parameters().source_covariance), snapshots)
@@ -57,7 +97,8 @@ struct Whitened {
     triangle: Matrix,
     /// The projector on what lies outside the span of Ã.
     outside: Matrix,
-    /// The part of ∂Ã/∂β that lies there.
+    /// ∂Ã/∂β, and the part of it that lies there.
+    whole_slopes: Matrix,
     slopes: Matrix,
 }
 
@@ -68,9 +109,49 @@ impl Whitened {
         let (basis, triangle) =
             scaled_rows(array.steering(&truth.directions), &scales).qr().unpack();
         let outside = Matrix::identity(array.sensors(), array.sensors()) - &basis * basis.adjoint();
-        let slopes = &outside * scaled_rows(array.steering_slope(&truth.directions), &scales);
-        Self { basis, triangle, outside, slopes }
+        let whole_slopes = scaled_rows(array.steering_slope(&truth.directions), &scales);
+        let slopes = &outside * &whole_slopes;
+        Self { basis, triangle, outside, whole_slopes, slopes }
     }
+}
+
+/// Within the span of Ã, G̃⁻¹ is U KᴴK Uᴴ.
+struct Halves {
+    /// K.
+    root: Matrix,
+    /// K Uᴴ.
+    half_inside: Matrix,
+    /// K T O.
+    half_signal: Matrix,
+}
+
+impl Halves {
+    fn new(scene: &Scene, Whitened { basis, triangle, .. }: &Whitened) -> Option<Self> {
+        let sources = &scene.parameters().source_covariance;
+        let identity = Matrix::identity(sources.nrows(), sources.nrows());
+        let loaded = triangle * sources;
+        let root = cholesky(&(&identity + &loaded * triangle.adjoint()), 0.0)?
+            .solve_lower_triangular(&identity)?;
+        Some(Self { half_inside: &root * basis.adjoint(), half_signal: &root * &loaded, root })
+    }
+}
+
+/// What is left of the directions' `own` information when the `others` are unknown too, unless that
+/// is next to nothing.
+fn eliminate(
+    own: DMatrix<f64>,
+    coupling: &DMatrix<f64>,
+    others: DMatrix<f64>,
+) -> Option<DMatrix<f64>> {
+    // The pseudo-inverse, since at high SNR some mixtures of noise powers are beyond reach.
+    let (levels, modes) = eigen(others)?;
+    let least = 1e-13 * levels.max();
+    let scales: Vec<f64> =
+        levels.iter().map(|&l| if l > least { l.sqrt().recip() } else { 0.0 }).collect();
+    let lost = modes.tr_mul(coupling).map_with_location(|k, _, entry| entry * scales[k]);
+    let information = &own - lost.tr_mul(&lost);
+    (&information - own * IDENTIFIABLE).cholesky()?;
+    Some(information)
 }
 
 /// 2 Re(D̃ᴴΠ⊥D̃ ∘ `signal`ᵀ).

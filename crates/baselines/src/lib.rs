@@ -31,7 +31,9 @@ mod subspace;
 mod uniform_ml;
 
 pub use am::Am;
-pub use bounds::{deterministic_crlb, stochastic_crlb};
+pub use bounds::{
+    are_uncorrelated, deterministic_crlb, stochastic_crlb, uncorrelated_crlb, uniform_noise_crlb,
+};
 pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
 pub use spectral::{Bartlett, Capon, Music, Spice};

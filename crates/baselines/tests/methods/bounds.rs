@@ -1,30 +1,38 @@
-//! The closed form of the stochastic bound against its definition.
+//! The closed forms of the stochastic bounds against their definition.
 
 use crate::common::{LETTER_NOISE, letter_scene, random_scene};
-use baselines::{deterministic_crlb, stochastic_crlb};
+use baselines::{deterministic_crlb, stochastic_crlb, uncorrelated_crlb, uniform_noise_crlb};
 use ecme_core::{Array, Complex64, Matrix, Parameters, Scene};
 use nalgebra::DMatrix;
 use rand::SeedableRng;
 
-/// The β block of the inverse of tr(G⁻¹ ∂G G⁻¹ ∂G) over β, O and δ.
-fn whole_fisher_bound(scene: &Scene) -> DMatrix<f64> {
+/// The β block of the inverse of tr(G⁻¹ ∂G G⁻¹ ∂G) over β, O and δ. O may be known to be diagonal,
+/// and δ known up to a factor.
+pub fn whole_fisher_bound(scene: &Scene, any_correlation: bool, any_noise: bool) -> DMatrix<f64> {
     let (array, truth) = (scene.array(), scene.parameters());
     let (a, d) = (array.steering(&truth.directions), array.steering_slope(&truth.directions));
     let (sensors, sources) = a.shape();
     let weighted = &truth.source_covariance * a.adjoint();
     let mut terms: Vec<Matrix> =
         (0..sources).map(|v| d.column(v) * weighted.row(v) * Complex64::from(2.0)).collect();
-    for (u, v) in (0..sources).flat_map(|u| (0..sources).map(move |v| (u, v))) {
+    let pairs = (0..sources).flat_map(|u| (0..sources).map(move |v| (u, v)));
+    for (u, v) in pairs.filter(|(u, v)| any_correlation || u == v) {
         terms.push(
             a.column(u)
                 * a.column(v).adjoint()
                 * if u <= v { Complex64::ONE } else { Complex64::I },
         );
     }
-    terms.extend(
-        (0..sensors)
-            .map(|w| Matrix::from_fn(sensors, sensors, |i, j| f64::from(i == w && j == w).into())),
-    );
+    let noise_of = |has: &dyn Fn(usize) -> bool| {
+        Matrix::from_fn(sensors, sensors, |i, j| {
+            (f64::from(i == j && has(i)) * truth.noise_powers[i]).into()
+        })
+    };
+    if any_noise {
+        terms.extend((0..sensors).map(|w| noise_of(&|i| i == w)));
+    } else {
+        terms.push(noise_of(&|_| true));
+    }
 
     let precision = truth.covariance(array).unwrap().try_inverse().unwrap();
     let terms: Vec<Matrix> = terms.iter().map(|term| &precision * term.hermitian_part()).collect();
@@ -34,21 +42,43 @@ fn whole_fisher_bound(scene: &Scene) -> DMatrix<f64> {
 }
 
 #[test]
-fn the_closed_form_is_the_inverse_of_the_whole_fisher_matrix() {
+fn each_closed_form_is_the_inverse_of_the_whole_fisher_matrix() {
     let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
     for index in 0..60 {
         let scene = random_scene(rng, 8 + index % 5, 1 + index % 2, index as f64 / 2.0 - 10.0);
-        let (found, expected) = (stochastic_crlb(&scene, 1).unwrap(), whole_fisher_bound(&scene));
-        assert!((&found - &expected).norm() < 1e-7 * expected.norm(), "{found} against {expected}");
+        let plain = without_correlation(&scene);
+        for (found, expected) in [
+            (stochastic_crlb(&scene, 1), whole_fisher_bound(&scene, true, true)),
+            (uniform_noise_crlb(&scene, 1), whole_fisher_bound(&scene, true, false)),
+            (uncorrelated_crlb(&plain, 1), whole_fisher_bound(&plain, false, true)),
+        ] {
+            let found = found.unwrap();
+            assert!(
+                (&found - &expected).norm() < 1e-7 * expected.norm(),
+                "{found} against {expected}"
+            );
+        }
     }
 }
 
+fn without_correlation(scene: &Scene) -> Scene {
+    let mut truth = scene.parameters().clone();
+    truth.source_covariance = Matrix::from_diagonal(&truth.source_covariance.diagonal());
+    Scene::new(scene.array().clone(), truth).unwrap()
+}
+
 #[test]
-fn at_80_db_the_stochastic_bound_meets_the_deterministic_one() {
-    let scene = letter_scene(5e8, 4e8, LETTER_NOISE);
-    let (stochastic, deterministic) =
-        (stochastic_crlb(&scene, 100).unwrap(), deterministic_crlb(&scene, 100).unwrap());
-    assert!((&stochastic - &deterministic).norm() < 1e-7 * deterministic.norm());
+fn at_80_db_the_stochastic_bounds_meet_the_deterministic_one() {
+    for (cross, bound) in [
+        (4e8, stochastic_crlb as fn(&Scene, u64) -> _),
+        (4e8, uniform_noise_crlb),
+        (0.0, uncorrelated_crlb),
+    ] {
+        let scene = letter_scene(5e8, cross, LETTER_NOISE);
+        let (found, expected) =
+            (bound(&scene, 100).unwrap(), deterministic_crlb(&scene, 100).unwrap());
+        assert!((&found - &expected).norm() < 1e-7 * expected.norm());
+    }
 }
 
 #[test]
