@@ -1,6 +1,6 @@
 //! Scenes and methods for the tests of both library crates.
 
-use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
+use baselines::*;
 use ecme_core::{
     Array, Complex64, Ecme, Estimator, GridSearch, Matrix, Outcome, Parameters, Problem,
     SampleCovariance, Scene, Search, Sml, UniformGrid,
@@ -25,7 +25,38 @@ pub fn methods() -> Vec<(&'static str, Box<dyn Estimator>)> {
         ("isb", Box::new(Isb::default())),
         ("imlse", Box::new(Imlse::default())),
         ("root-music", Box::new(RootMusic::default())),
+        ("bartlett", rival("bartlett", Whitening::None)),
+        ("capon", rival("capon", Whitening::None)),
+        ("music", rival("music", Whitening::None)),
+        ("esprit", rival("esprit", Whitening::None)),
+        ("wsf", rival("wsf", Whitening::None)),
+        ("dml", rival("dml", Whitening::None)),
+        ("spice", rival("spice", Whitening::None)),
+        ("bartlett by nisb", rival("bartlett", Whitening::Nisb)),
+        ("music by isb", rival("music", Whitening::Isb)),
+        ("esprit by rough", rival("esprit", Whitening::Rough)),
+        ("wsf by imlse", rival("wsf", Whitening::Imlse)),
     ]
+}
+
+pub fn rival(name: &str, whitening: Whitening) -> Box<dyn Estimator> {
+    macro_rules! whitened {
+        ($type:ty) => {{
+            let mut method = <$type>::default();
+            method.whitening = whitening;
+            Box::new(method)
+        }};
+    }
+    match name {
+        "bartlett" => whitened!(Bartlett),
+        "music" => whitened!(Music),
+        "esprit" => whitened!(Esprit),
+        "wsf" => whitened!(Wsf),
+        "capon" => Box::new(Capon::default()),
+        "dml" => Box::new(Dml::default()),
+        "spice" => Box::new(Spice::default()),
+        _ => panic!("no method for {name}"),
+    }
 }
 
 /// The letter's array and directions, with O = [[power, cross], [cross, power]].

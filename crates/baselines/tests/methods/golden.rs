@@ -5,24 +5,24 @@ use baselines::*;
 use ecme_core::*;
 use serde_json::Value;
 
-fn golden() -> Value {
+pub fn golden() -> Value {
     serde_json::from_str(include_str!("../../../../reference/cases.json")).unwrap()
 }
 
-fn reals(value: &Value) -> Vec<f64> {
+pub fn reals(value: &Value) -> Vec<f64> {
     serde_json::from_value(value.clone()).unwrap()
 }
 
-fn radians(value: &Value) -> Vec<f64> {
+pub fn radians(value: &Value) -> Vec<f64> {
     reals(value).into_iter().map(f64::to_radians).collect()
 }
 
-fn matrix(value: &Value) -> Matrix {
+pub fn matrix(value: &Value) -> Matrix {
     let (size, part) = (reals(&value["re"][0]).len(), |name, i: usize| reals(&value[name][i]));
     Matrix::from_fn(size, size, |i, j| Complex64::new(part("re", i)[j], part("im", i)[j]))
 }
 
-fn scene(value: &Value) -> Scene {
+pub fn scene(value: &Value) -> Scene {
     let truth = Parameters {
         directions: radians(&value["directions_deg"]),
         source_covariance: matrix(&value["source_covariance"]),

@@ -4,9 +4,12 @@
 
 mod bounds;
 mod common;
+mod counting;
 mod golden;
 mod invariance;
 mod plain;
+mod published;
+mod rivals;
 mod search;
 mod shortcut;
 mod sml;

@@ -1,0 +1,78 @@
+//! Counting sources.
+
+use ecme_core::*;
+
+use crate::common::*;
+use crate::golden::reals;
+use crate::rivals::for_each_case;
+
+const RULES: [(&str, CountRule); 3] =
+    [("count", CountRule::Likelihood), ("mdl", CountRule::Mdl), ("aic", CountRule::Aic)];
+
+fn up_to_any(problem: Problem, snapshots: u64) -> Problem {
+    problem.with_sources(problem.array().sensors() - 1).unwrap().with_snapshots(snapshots).unwrap()
+}
+
+#[test]
+fn every_rule_gives_the_reference_count_at_any_scale() {
+    for_each_case(|place, problem, _, answers, _| {
+        let expected = &answers["counts"];
+        let snapshots = expected["snapshots"].as_u64().unwrap();
+        for (name, rule) in RULES {
+            let count = rule.count(&up_to_any(problem, snapshots)).unwrap();
+            assert_eq!(count.sources, expected[name], "{place}, {name}");
+        }
+
+        let count = CountRule::Likelihood.count(&up_to_any(problem, snapshots)).unwrap();
+        let (thresholds, costs) = (reals(&expected["thresholds"]), reals(&expected["costs"]));
+        assert_eq!((count.is_misfit, count.evidence.len()), (false, thresholds.len()), "{place}");
+        for (found, threshold) in count.evidence.iter().zip(thresholds) {
+            assert!((found.threshold - threshold).abs() < 1e-8, "{place}");
+        }
+        // The fits with too few sources may be better than the reference's, but not their sum.
+        let falls = count.evidence[..count.sources].iter().zip(1..);
+        let fall: f64 = falls.map(|(own, v)| own.gain / (2 * (snapshots - v)) as f64).sum();
+        let error = (fall - (costs[0] - costs[count.sources])) * snapshots as f64;
+        assert!(error.abs() < 0.1, "{place}: the log-likelihood is off by {error}");
+    });
+}
+
+#[test]
+fn a_count_is_the_same_alone_in_any_company_and_on_any_instruction_set() {
+    let scene = letter_scene(2.0, 2.0, LETTER_NOISE);
+    let samples = draws(&scene, 10, 20);
+    let problems: Vec<_> = samples.iter().map(|own| up_to_any(problem(&scene, own), 10)).collect();
+    for (name, rule) in RULES {
+        let alone: Vec<_> = problems.iter().map(|problem| rule.count(problem)).collect();
+        for set in InstructionSet::available() {
+            let problems: Vec<_> = problems.iter().map(|problem| problem.using(set)).collect();
+            assert!(rule.count_all(&problems) == alone, "{name} on {set:?}");
+        }
+    }
+}
+
+#[test]
+fn where_the_model_does_not_fit_the_dominant_sources_are_counted() {
+    // Noise that is correlated from one sensor to the next takes any number of sources to imitate.
+    let scene = letter_scene(20.0, 0.0, LETTER_NOISE);
+    let covariance = scene.parameters().covariance(scene.array()).unwrap();
+    let coloured =
+        covariance.map_with_location(|i, j, entry| entry + 3.0 * 0.7f64.powi(i.abs_diff(j) as i32));
+    let sample = SampleCovariance::new(&coloured).unwrap();
+    let count =
+        CountRule::Likelihood.count(&up_to_any(problem(&scene, &sample), 100_000_000)).unwrap();
+    assert_eq!((count.sources, count.is_misfit), (2, true), "{count:?}");
+}
+
+#[test]
+fn a_rule_says_why_it_cannot_count() {
+    let scene = letter_scene(5.0, 4.0, LETTER_NOISE);
+    let (one, five) = (&draws(&scene, 1, 1)[0], &draws(&scene, 5, 1)[0]);
+    for (name, rule) in RULES {
+        for problem in [problem(&scene, five), up_to_any(problem(&scene, one), 1)] {
+            assert!(matches!(rule.count(&problem), Err(Failure::Unsupported(_))), "{name}");
+        }
+        let count = rule.count(&up_to_any(problem(&scene, five), 5));
+        assert_eq!(count.err(), (rule != CountRule::Likelihood).then_some(Failure::Singular));
+    }
+}
