@@ -1,11 +1,18 @@
 //! The methods that every registry begins with. A new one needs one entry here.
 
-use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
+use baselines::{
+    Am, Bartlett, Capon, Dml, Esprit, Imlse, Isb, Music, Nisb, RootMusic, Sage, Spice, UniformMl,
+    Whitening, Wsf,
+};
 use ecme_core::{Ecme, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid};
 
 use super::{Method, MethodOption, Model, Options};
 
-pub fn methods() -> Vec<Method> {
+pub fn methods() -> impl Iterator<Item = Method> {
+    [of_the_letter(), usual_rivals(), starts()].into_iter().flatten()
+}
+
+fn of_the_letter() -> Vec<Method> {
     vec![
         Method::new("ecme", "The letter's ECME algorithm", |options| {
             Box::new(Ecme::new(settings(options)))
@@ -54,13 +61,13 @@ pub fn methods() -> Vec<Method> {
                 Box::new(isb)
             },
         )
-        .with_options([sweeps(Isb::default().sweeps)]),
+        .with_options([sweeps(Isb::default().sweeps, SUBSPACE_SWEEPS)]),
         Method::new("imlse", "Factor-analysis noise estimate and root-MUSIC", |options| {
             let mut imlse = Imlse::default();
             options.apply(SWEEPS, &mut imlse.sweeps);
             Box::new(imlse)
         })
-        .with_options([sweeps(Imlse::default().sweeps)]),
+        .with_options([sweeps(Imlse::default().sweeps, SUBSPACE_SWEEPS)]),
         Method::new("root-music", "Root-MUSIC, for uniform noise", |options| {
             let mut method = RootMusic::default();
             method.subarray = options.count(SUBARRAY);
@@ -72,6 +79,55 @@ pub fn methods() -> Vec<Method> {
             256,
             "smooth forward and backward over subarrays of this size",
         )]),
+    ]
+}
+
+fn usual_rivals() -> Vec<Method> {
+    vec![
+        Method::new("bartlett", "The conventional beamformer", |options| {
+            let mut bartlett = Bartlett::default();
+            bartlett.whitening = whitening(options);
+            Box::new(bartlett)
+        })
+        .with_options([whiten()]),
+        Method::new("capon", "Capon's beamformer (MVDR)", |_| Box::new(Capon::default())),
+        Method::new("music", "MUSIC", |options| {
+            let mut music = Music::default();
+            music.whitening = whitening(options);
+            Box::new(music)
+        })
+        .with_options([whiten()]),
+        Method::new("esprit", "ESPRIT, by total least squares", |options| {
+            let mut esprit = Esprit::default();
+            esprit.whitening = whitening(options);
+            Box::new(esprit)
+        })
+        .with_options([whiten()]),
+        Method::new("wsf", "Weighted subspace fitting", |options| {
+            let mut wsf = Wsf::default();
+            wsf.whitening = whitening(options);
+            options.apply(MAX_ITERATIONS, &mut wsf.max_iterations);
+            Box::new(wsf)
+        })
+        .with_start()
+        .with_options([whiten(), max_iterations(Wsf::default().max_iterations)]),
+        Method::new("dml", "Deterministic ML in nonuniform noise", |options| {
+            let mut dml = Dml::default();
+            options.apply(SWEEPS, &mut dml.sweeps);
+            options.apply(MAX_ITERATIONS, &mut dml.max_iterations);
+            Box::new(dml)
+        })
+        .with_start()
+        .with_options([
+            sweeps(Dml::default().sweeps, "rounds of directions and noise powers"),
+            max_iterations(Dml::default().max_iterations),
+        ]),
+        Method::new("spice", "Sparse covariance fitting (SPICE)", |_| Box::new(Spice::default())),
+    ]
+}
+
+fn starts() -> Vec<Method> {
+    vec![
         Method::new("search", "A start in the basin of the global optimum", |_| Box::new(Search)),
         Method::new("grid", "The best tuple of a grid, under a rough noise estimate", |_| {
             Box::new(GridSearch)
@@ -90,6 +146,8 @@ const GRADIENT_TOLERANCE: &str = "gradient_tolerance";
 const MAX_ITERATIONS: &str = "max_iterations";
 const SWEEPS: &str = "sweeps";
 const SUBARRAY: &str = "subarray";
+const WHITEN: &str = "whiten";
+const SUBSPACE_SWEEPS: &str = "rounds of subspace and noise estimate";
 
 fn settings_options() -> [MethodOption; 4] {
     let defaults = Settings::default();
@@ -133,6 +191,20 @@ fn max_iterations(default: usize) -> MethodOption {
     )
 }
 
-fn sweeps(default: usize) -> MethodOption {
-    MethodOption::count(SWEEPS, Some(default), 100_000, "rounds of subspace and noise estimate")
+fn sweeps(default: usize, help: &str) -> MethodOption {
+    MethodOption::count(SWEEPS, Some(default), 100_000, help)
+}
+
+fn whiten() -> MethodOption {
+    MethodOption::word(WHITEN, &["none", "imlse", "isb", "nisb", "rough"], "by a noise estimate")
+}
+
+fn whitening(options: &Options) -> Whitening {
+    match options.word(WHITEN) {
+        Some("imlse") => Whitening::Imlse,
+        Some("isb") => Whitening::Isb,
+        Some("nisb") => Whitening::Nisb,
+        Some("rough") => Whitening::Rough,
+        _ => Whitening::None,
+    }
 }

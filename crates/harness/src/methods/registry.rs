@@ -63,7 +63,7 @@ pub struct Registry {
 
 impl Default for Registry {
     fn default() -> Self {
-        let methods = built_in::methods().into_iter().map(Arc::new).collect();
+        let methods = built_in::methods().map(Arc::new).collect();
         Self { methods, functions: BTreeMap::new() }
     }
 }
