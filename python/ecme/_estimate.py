@@ -28,8 +28,8 @@ class Fit:
     """What `estimate` found: the fields of `runner estimate --json`, with arrays for its lists.
 
     A field is None where the method does not give it. For a stack, each field from
-    `directions_deg` on has a row for each covariance, with NaN where that has no value. All but the
-    directions are then worked out when one of them is first read.
+    `sources` on has a row for each covariance, with NaN where that has no value, or fewer sources
+    than another. All but the directions are then worked out when one of them is first read.
     """
 
     method: str
@@ -37,6 +37,8 @@ class Fit:
     snapshots: int | None
     angles: str
     variable: str | None
+    sources: Any
+    count: dict[str, Any] | None
     directions_deg: NDArray[np.float64]
     std_errors_deg: NDArray[np.float64] | None
     source_covariance: NDArray[np.complex128] | None
@@ -47,11 +49,11 @@ class Fit:
     fit: dict[str, Any] | None
     warnings: list[Any]
 
-    def __init__(self, estimates: _core.Estimates, is_stack: bool, threads: int | None) -> None:
-        self._estimates, self._is_stack, self._threads = estimates, is_stack, threads
-        if is_stack:
+    def __init__(self, estimates: _core.Estimates, rows: int | None, threads: int | None) -> None:
+        self._estimates, self._is_stack, self._threads = estimates, rows is not None, threads
+        if rows is not None:
             sources, directions = estimates.directions_deg()
-            self.directions_deg = np.reshape(directions, (-1, sources))
+            self.directions_deg = np.reshape(directions, (rows, sources))
         else:
             [(is_found, text)] = estimates.examine(Caller())
             if not is_found:
@@ -77,7 +79,8 @@ class Fit:
 def estimate(
     X: ArrayLike | Path | None = None,
     *,
-    sources: int,
+    sources: int | None = None,
+    count: str | None = None,
     covariance: ArrayLike | Path | bool | None = None,
     snapshots: int | None = None,
     spacing: float | None = None,
@@ -98,10 +101,11 @@ def estimate(
 
     Args:
         X: Complex snapshots, either way round, or the path of a recording.
-        sources: How many to find.
+        sources: How many to find; by default they are counted.
+        count: The rule that counts them: "likelihood", which is the default, "mdl" or "aic".
         covariance: In place of `X`: a covariance, or a stack of them as N × sensors × sensors.
             True says that `X` is one.
-        snapshots: How many a covariance is from. It gives standard errors, and a quicker search.
+        snapshots: How many a covariance is from. It gives a count, standard errors and a quicker search.
         spacing: Between the sensors, in wavelengths; by default 0.5.
         positions: Of the sensors, in wavelengths.
         method: One of `methods()`.
@@ -125,11 +129,12 @@ def estimate(
         name, data = _arguments.path(name, given), None
     else:
         data = _data(name, given, is_covariance)
-    is_stack = data is not None and data.is_stack
+    rows = data.shape[0] if data is not None and data.is_stack else None
+    is_stack = rows is not None
     if is_stack and plot is not None:
         raise _core.Error("plot: a stack has no one spectrum; give one covariance")
 
-    values = {"sources": sources, "snapshots": snapshots, "spacing": spacing, "positions": positions}
+    values = {"sources": sources, "count": count, "snapshots": snapshots, "spacing": spacing, "positions": positions}
     values |= {"method": method, "start": start, "variable": variable, "sensors": sensors, "angles": angles}
     switches = {"covariance": is_covariance, "conjugate": conjugate, "remove-mean": remove_mean}
     pairs = _arguments.assignments("option", option) + _arguments.assignments("options", options)
@@ -139,7 +144,7 @@ def estimate(
     flags += [] if plot is None else [f"--plot={_arguments.path('plot', plot)}"]
 
     caller = Caller(threads if is_stack else 1)
-    fit = Fit(_core.estimate(caller, [*flags, "--", name], data), is_stack, threads)
+    fit = Fit(_core.estimate(caller, [*flags, "--", name], data), rows, threads)
     for warning in () if is_stack else fit.warnings:
         caller.warn(warning)
     return fit
@@ -165,7 +170,14 @@ def _listed(value: Any) -> str:
 def _fields(text: str) -> dict[str, Any]:
     fields: dict[str, Any] = json.loads(text)
     if parts := fields["source_covariance"]:
-        fields["source_covariance"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
+        fields["source_covariance"] = np.reshape(
+ np.array(parts["re"]) + 1j * np.array(parts["im"]), (fields["sources"],) * 2)
+    if count := fields["count"]:
+        fields["count"] = _with_arrays(count)
+    return _with_arrays(fields)
+
+
+def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
     return {
         key: np.array(own, float) if isinstance(own, list) and key != "warnings" else own for key, own in fields.items()
     }
@@ -180,7 +192,13 @@ def _stacked(column: list[Any]) -> Any:
     model = _first(column)
     if isinstance(model, dict):
         return {key: _stacked([own and own[key] for own in column]) for key in model}
-    if model is None:
-        return None
-    blank = np.full(np.shape(model), np.nan)
-    return np.array([blank if own is None else own for own in column])
+    if model is None or isinstance(model, str):
+        return model
+    shapes = [np.shape(own) for own in column if own is not None]
+    if len(shapes) == len(column) and len(set(shapes)) == 1:
+        return np.array(column)
+    stack = np.full((len(column), *map(max, zip(*shapes))), np.nan, np.result_type(model, float))
+    for row, own in enumerate(column):
+        if own is not None:
+            stack[(row, *map(slice, np.shape(own)))] = own
+    return stack

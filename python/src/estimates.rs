@@ -11,7 +11,7 @@ use ecme_recordings::internal::from_memory;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use rayon::prelude::*;
-use runner::internal::{Finder, Inquiry};
+use runner::internal::{Finder, Finding, Inquiry};
 
 use crate::task::{Line, perform};
 
@@ -53,7 +53,7 @@ impl Data {
 struct Found {
     finder: Finder,
     recordings: Vec<Recording>,
-    outcomes: Vec<Outcome>,
+    findings: Vec<Finding>,
 }
 
 #[pyclass(frozen)]
@@ -73,15 +73,15 @@ pub fn estimate(
             None => vec![ecme_recordings::read(inquiry.path(), &inquiry.request()?)?],
         };
         let finder = inquiry.prepare(&recordings[0], &registry, InstructionSet::best())?;
-        let outcomes = solve(&finder, &recordings, line)?;
+        let findings = solve(&finder, &recordings, line)?;
         if data.is_some_and(|data| data.is_stack) {
-            warn_of_stack(&outcomes, line);
+            warn_of_stack(&findings, line);
         }
-        Ok(Estimates(Arc::new(Found { finder, recordings, outcomes })))
+        Ok(Estimates(Arc::new(Found { finder, recordings, findings })))
     })
 }
 
-fn solve(finder: &Finder, recordings: &[Recording], line: &Line) -> Result<Vec<Outcome>> {
+fn solve(finder: &Finder, recordings: &[Recording], line: &Line) -> Result<Vec<Finding>> {
     let size = recordings.len().div_ceil(8 * rayon::current_num_threads()).clamp(16, BATCH);
     let batches = recordings.par_chunks(size).with_max_len(1).map(|batch| {
         ensure!(!line.is_cancelled(), ecme_harness::Error::Cancelled);
@@ -91,10 +91,11 @@ fn solve(finder: &Finder, recordings: &[Recording], line: &Line) -> Result<Vec<O
 }
 
 /// What can be told of a stack without examining each estimate.
-fn warn_of_stack(outcomes: &[Outcome], line: &Line) {
+fn warn_of_stack(findings: &[Finding], line: &Line) {
+    let outcomes = || findings.iter().map(|own| &own.outcome);
     let warn = |what: &str, is_so: fn(&Outcome) -> bool| {
-        if let Some(first) = outcomes.iter().position(is_so) {
-            let (count, all) = (outcomes.iter().filter(|own| is_so(own)).count(), outcomes.len());
+        if let Some(first) = outcomes().position(is_so) {
+            let (count, all) = (outcomes().filter(|own| is_so(own)).count(), findings.len());
             line.warning(&format!("{count} of {all} covariances {what}; see `warnings[{first}]`"));
         }
     };
@@ -104,23 +105,26 @@ fn warn_of_stack(outcomes: &[Outcome], line: &Line) {
 
 #[pymethods]
 impl Estimates {
-    /// V, and the directions of each in turn. Those of a failure are NaN.
+    /// The most sources of any, and that many directions of each in turn, with NaN for those that it
+    /// lacks.
     fn directions_deg(&self) -> (usize, Vec<f64>) {
-        let Found { finder, outcomes, .. } = &*self.0;
-        let directions = |outcome: &Outcome| match outcome {
-            Ok(estimate) => finder.directions_deg(estimate),
-            Err(_) => vec![f64::NAN; finder.sources()],
+        let Found { finder, findings, .. } = &*self.0;
+        let directions = |own: &Finding| {
+            own.outcome.as_ref().map_or(Vec::new(), |own| finder.directions_deg(own))
         };
-        (finder.sources(), outcomes.iter().flat_map(directions).collect())
+        let each: Vec<Vec<f64>> = findings.iter().map(directions).collect();
+        let most = each.iter().map(Vec::len).chain(finder.sources()).max().unwrap_or(0);
+        let padded = |own: Vec<f64>| own.into_iter().chain(std::iter::repeat(f64::NAN)).take(most);
+        (most, each.into_iter().flat_map(padded).collect())
     }
 
     /// For each: whether it has an estimate, and then its JSON or the cause.
     fn examine(&self, caller: &Bound<PyAny>) -> PyResult<Vec<(bool, String)>> {
         let found = Arc::clone(&self.0);
         perform(caller, move |line| {
-            let examine = |(recording, outcome): (&Recording, &Outcome)| {
+            let examine = |(recording, finding): (&Recording, &Finding)| {
                 ensure!(!line.is_cancelled(), ecme_harness::Error::Cancelled);
-                Ok(match found.finder.answer(recording, outcome.clone()) {
+                Ok(match found.finder.answer(recording, finding) {
                     Ok(answer) => {
                         answer.plot()?;
                         (true, answer.json()?)
@@ -128,7 +132,7 @@ impl Estimates {
                     Err(cause) => (false, format!("{cause:#}")),
                 })
             };
-            found.recordings.par_iter().zip(&found.outcomes).map(examine).collect()
+            found.recordings.par_iter().zip(&found.findings).map(examine).collect()
         })
     }
 
@@ -136,7 +140,7 @@ impl Estimates {
     fn describe(&self, caller: &Bound<PyAny>) -> PyResult<String> {
         let found = Arc::clone(&self.0);
         perform(caller, move |_| {
-            let answer = found.finder.answer(&found.recordings[0], found.outcomes[0].clone())?;
+            let answer = found.finder.answer(&found.recordings[0], &found.findings[0])?;
             Ok(format!("{}\n{}", answer.reading(), answer.findings()))
         })
     }

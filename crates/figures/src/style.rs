@@ -65,11 +65,8 @@ impl Style {
 
     /// Of bound `index`: no series has a black or a solid line.
     pub fn bound(index: usize) -> Self {
-        Self {
-            colour: BLACK,
-            line: Some(if index == 0 { Line::Solid } else { Line::Dashed(4, 6) }),
-            marker: None,
-        }
+        let lines = [Line::Solid, Line::Dashed(4, 6), Line::Dashed(28, 8), Line::Dashed(12, 12)];
+        Self { colour: BLACK, line: Some(lines[index % lines.len()]), marker: None }
     }
 
     pub fn cloud() -> Self {

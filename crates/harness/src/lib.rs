@@ -73,7 +73,8 @@ pub mod internal {
     pub use crate::experiment::Draft;
     pub use crate::figure::{Format, spectrum};
     pub use crate::host::Host;
-    pub use crate::methods::{Choice, Function, Solver, listing};
+    pub use crate::methods::counting::evidence;
+    pub use crate::methods::{Choice, Counting, Function, Solver, listing};
     pub use crate::own::TRIALS_PY;
     pub use crate::spec::Parts;
     pub use crate::store::{TABLES, write_atomically};

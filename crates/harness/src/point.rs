@@ -105,6 +105,12 @@ impl Point {
         self.truth_deg.len()
     }
 
+    /// The count that is right. A source with no power lets a spec measure false alarms.
+    pub fn sources_with_power(&self) -> usize {
+        let covariance = &self.scene.parameters().source_covariance;
+        (0..self.sources()).filter(|&v| covariance[(v, v)].re > 0.0).count()
+    }
+
     pub fn prepare(&self, choice: &Choice, registry: &Registry) -> Result<Solver> {
         choice.prepare(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
@@ -154,6 +160,8 @@ impl Point {
         let covariance = match bound {
             Bound::Stochastic => baselines::stochastic_crlb(&self.scene, self.snapshots),
             Bound::Deterministic => baselines::deterministic_crlb(&self.scene, self.snapshots),
+            Bound::UniformNoise => baselines::uniform_noise_crlb(&self.scene, self.snapshots),
+            Bound::Uncorrelated => baselines::uncorrelated_crlb(&self.scene, self.snapshots),
         }?;
         let in_degrees = |variance: &f64| variance.to_degrees().to_degrees();
         Some(covariance.row_iter().map(|row| row.iter().map(in_degrees).collect()).collect())

@@ -3,56 +3,49 @@
 use std::fmt::Write;
 
 use crate::Experiment;
-use crate::spec::{Metric, Plot, Spec};
+use crate::spec::{Metric, Spec};
 use crate::store::Manifest;
-use crate::summary::{Row, Summary};
+use crate::summary::{Row, Statistics, Summary};
 use ecme_text::{Table, markdown, short};
+
+type Cell = fn(&Statistics) -> String;
+
+fn number(value: Option<f64>, digits: usize) -> String {
+    value.map_or(String::new(), |value| short(value, digits))
+}
+
+fn percent(share: Option<f64>) -> String {
+    share.map_or(String::new(), |share| format!("{:.1}%", 100.0 * share))
+}
 
 /// A row for each point and estimator, with all sources pooled.
 pub fn table(spec: &Spec, summary: &Summary) -> Table {
-    let shows = |wanted| {
-        spec.figures
-            .iter()
-            .any(|figure| matches!(figure.plot, Plot::Curve { metric, .. } if metric == wanted))
-    };
-    let ranks = if shows(Metric::Singular) || shows(Metric::Indefinite) { 2 } else { 0 };
-    let columns = [
-        "estimator",
-        "RMSE (°)",
-        "± (°)",
-        "CRLB (°)",
-        "efficiency",
-        "resolved",
-        "iterations",
-        "failures",
-        "unconverged",
+    let shows = |wanted| spec.figures.iter().any(|figure| figure.plot.metric() == Some(wanted));
+    let shows_ranks = shows(Metric::Singular) || shows(Metric::Indefinite);
+    // Each with whether it is wanted.
+    let columns: [(&str, bool, Cell); 12] = [
+        ("RMSE (°)", true, |own| number(own.rmse_deg, 4)),
+        ("± (°)", true, |own| number(own.rmse_se_deg, 2)),
+        ("CRLB (°)", true, |own| number(own.crlb_deg, 4)),
+        ("efficiency", true, |own| number(own.efficiency, 3)),
+        ("resolved", true, |own| percent(Some(own.resolved))),
+        ("iterations", true, |own| {
+            own.mean_iterations.map_or(String::new(), |n| format!("{n:.1}"))
+        }),
+        ("failures", true, |own| own.failures.to_string()),
+        ("unconverged", true, |own| own.unconverged.to_string()),
+        ("singular", shows_ranks, |own| percent(own.singular)),
+        ("indefinite", shows_ranks, |own| percent(own.indefinite)),
+        ("resolved RMSE (°)", shows(Metric::ResolvedRmse), |own| number(own.resolved_rmse_deg, 4)),
+        ("right count", spec.counts(), |own| percent(own.right_count)),
     ];
-    let axes = summary.axes.iter().map(|axis| axis.name());
-    let mut table =
-        Table::new(axes.chain(columns).chain(["singular", "indefinite"].into_iter().take(ranks)));
-    for Row { place, estimator, statistics: own, .. } in summary.pooled() {
-        let number =
-            |value: Option<f64>, digits| value.map_or(String::new(), |value| short(value, digits));
-        let percent = |share: Option<f64>| {
-            share.map_or(String::new(), |share| format!("{:.1}%", 100.0 * share))
-        };
-        let cells = [
-            estimator.to_string(),
-            number(own.rmse_deg, 4),
-            number(own.rmse_se_deg, 2),
-            number(own.crlb_deg, 4),
-            number(own.efficiency, 3),
-            percent(Some(own.resolved)),
-            own.mean_iterations.map_or(String::new(), |mean| format!("{mean:.1}")),
-            own.failures.to_string(),
-            own.unconverged.to_string(),
-        ];
-        table.push(
-            place
-                .cells()
-                .chain(cells)
-                .chain([own.singular, own.indefinite].map(percent).into_iter().take(ranks)),
-        );
+    let columns = || columns.iter().filter(|(_, is_wanted, _)| *is_wanted);
+
+    let keys = summary.axes.iter().map(|axis| axis.name()).chain(["estimator"]);
+    let mut table = Table::new(keys.chain(columns().map(|(name, ..)| *name)));
+    for Row { place, estimator, statistics, .. } in summary.pooled() {
+        let keys = place.cells().chain([estimator.to_string()]);
+        table.push(keys.chain(columns().map(|(.., cell)| cell(statistics))));
     }
     table
 }

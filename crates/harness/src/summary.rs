@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Errors, PointTally, Tally};
 use crate::experiment::{Experiment, Variances};
+use crate::methods::Choice;
 use crate::spec::{Axis, Bound, Place};
 use ecme_text::rounded;
 
@@ -65,9 +66,22 @@ pub struct Statistics {
     pub worst_error_deg: Option<f64>,
     pub worst_trial: Option<u64>,
     pub first_failed_trial: Option<u64>,
+    pub resolved_rmse_deg: Option<f64>,
+    pub right_count: Option<f64>,
+    pub uniform_noise_crlb_deg: Option<f64>,
+    pub uncorrelated_crlb_deg: Option<f64>,
 }
 
 impl Statistics {
+    pub(crate) fn bound_deg(&self, bound: Bound) -> Option<f64> {
+        match bound {
+            Bound::Stochastic => self.stochastic_crlb_deg,
+            Bound::Deterministic => self.deterministic_crlb_deg,
+            Bound::UniformNoise => self.uniform_noise_crlb_deg,
+            Bound::Uncorrelated => self.uncorrelated_crlb_deg,
+        }
+    }
+
     /// The trials that gave an estimate.
     pub(crate) fn successes(&self) -> u64 {
         self.trials.saturating_sub(self.failures)
@@ -88,12 +102,13 @@ impl Summary {
         let mut rows = Vec::with_capacity(tallies.len() * labels.len() * sources.clone().count());
         for (index, (tally, bounds)) in tallies.iter().zip(experiment.bounds()).enumerate() {
             let place = Arc::new(spec.place(index));
-            for (label, own) in labels.iter().zip(&tally.estimators) {
+            for ((label, choice), own) in labels.iter().zip(&spec.estimators).zip(&tally.estimators)
+            {
                 for source in sources.clone() {
                     let deviations: Vec<_> = (spec.bounds.iter().zip(bounds))
                         .map(|(&kind, bound)| (kind, deviation(bound, source)))
                         .collect();
-                    let statistics = statistics(tally.trials, own, source, &deviations);
+                    let statistics = statistics(tally.trials, own, choice, source, &deviations);
                     rows.push(Row {
                         place: place.clone(),
                         estimator: label.clone(),
@@ -138,11 +153,13 @@ pub fn kept(value: Option<f64>) -> Option<f64> {
 fn statistics(
     trials: u64,
     tally: &Tally,
+    choice: &Choice,
     source: Option<usize>,
     bounds: &[(Bound, Option<f64>)],
 ) -> Statistics {
     let count = trials.saturating_sub(tally.failures) as f64;
-    let errors = source.map_or(tally.errors.last(), |source| tally.errors.get(source));
+    let index = source.unwrap_or(tally.errors.len().saturating_sub(1));
+    let errors = tally.errors.get(index);
     let mean_square = errors.map(|errors| errors.squares.value() / count);
     let rmse = mean_square.map(f64::sqrt);
 
@@ -183,5 +200,9 @@ fn statistics(
         worst_error_deg: kept(worst.map(|(error, _)| error)),
         worst_trial: worst.map(|(_, trial)| trial),
         first_failed_trial: tally.first_failure,
+        resolved_rmse_deg: kept(tally.resolved_mean_square(trials, index).map(f64::sqrt)),
+        right_count: kept(choice.count.map(|_| tally.right_counts as f64 / trials as f64)),
+        uniform_noise_crlb_deg: kept(bound(Bound::UniformNoise)),
+        uncorrelated_crlb_deg: kept(bound(Bound::Uncorrelated)),
     }
 }

@@ -7,8 +7,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use ecme_core::InstructionSet;
 
-use ecme_harness::internal::{Angles, Share, limits};
-use ecme_text::list;
+use ecme_harness::internal::{Angles, Counting, Share, limits};
+use ecme_text::{choose, list};
 
 /// Direction finding in nonuniform noise: Monte Carlo sweeps, regression checks, and estimates
 /// from recordings.
@@ -152,9 +152,12 @@ pub struct Replay {
 pub struct Estimate {
     /// .npy, .npz, .mat, CSV or text, .cf32, or SigMF
     pub file: PathBuf,
-    /// How many sources to find
+    /// How many sources to find [default: count them]
     #[arg(long, value_name = "V", value_parser = whole(1..=limits::SOURCES))]
-    pub sources: u64,
+    pub sources: Option<u64>,
+    /// The rule that counts them: likelihood, mdl or aic [default: likelihood]
+    #[arg(long, value_name = "RULE", conflicts_with = "sources", value_parser = counting)]
+    pub count: Option<Counting>,
     /// One of `runner methods`
     #[arg(long, value_name = "M", default_value = "sml")]
     pub method: String,
@@ -167,7 +170,7 @@ pub struct Estimate {
     /// The file holds a covariance matrix, not snapshots
     #[arg(long)]
     pub covariance: bool,
-    /// How many snapshots that covariance is from, for standard errors
+    /// How many snapshots that covariance is from, for a count and standard errors
     #[arg(long, value_name = "L", value_parser = whole(1..=limits::SNAPSHOTS))]
     pub snapshots: Option<u64>,
     /// Starting directions in degrees, or the name of a method [default: search]
@@ -219,6 +222,11 @@ fn angles() -> impl TypedValueParser<Value = Angles> {
     let is_axis = |name: String| name.eq_ignore_ascii_case("axis");
     PossibleValuesParser::new(choices)
         .map(move |name| if is_axis(name) { Angles::Axis } else { Angles::Broadside })
+}
+
+fn counting(text: &str) -> Result<Counting, String> {
+    let name = choose(text, Counting::ALL.map(Counting::name))?;
+    Ok(Counting::ALL.into_iter().find(|rule| rule.name() == name).unwrap_or_default())
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {

@@ -25,7 +25,7 @@ pub use ecme_harness::{Method, MethodOption, Options, Registry};
 /// changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::estimating::{Answer, Finder, Inquiry};
+    pub use crate::estimating::{Answer, Finder, Finding, Inquiry};
     pub use crate::outputs::check_writable;
 }
 

@@ -143,6 +143,7 @@ fn rates(pair: Pair) -> Vec<(Rate, Rate, String)> {
             ("failures", Some(own.failures as f64 / trials), trials, TOLERANCE),
             ("unconverged", Some(own.unconverged as f64 / trials), trials, TOLERANCE),
             ("resolved", Some(own.resolved), trials, TOLERANCE),
+            ("right count", own.right_count, trials, TOLERANCE),
             ("singular", own.singular, successes, RANK_TOLERANCE),
             ("indefinite", own.indefinite, successes, RANK_TOLERANCE),
         ]

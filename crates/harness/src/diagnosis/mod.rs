@@ -3,13 +3,12 @@
 mod shortfall;
 mod sources;
 
-use ecme_core::internal::{cholesky, eigen, misfit, noise_floors};
-use ecme_core::{Array, Estimate, Parameters, Problem, SampleCovariance, Scene, Termination};
+use ecme_core::internal::{chi_squared_tail, cholesky, cost_of_noise, eigen, misfit, noise_floors};
+use ecme_core::{Array, Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::angles::{Angles, is_wider_than_range};
-use crate::methods::{Model, Solver};
+use crate::methods::Solver;
 use ecme_text::{list, short};
 
 /// A model that fits is called a misfit this often.
@@ -38,18 +37,18 @@ pub struct FitTest {
 }
 
 impl Diagnosis {
-    /// Examines what `solver` made of `problem`, whose sample is `sample`.
-    pub fn new(
-        solver: &Solver,
-        problem: &Problem,
-        sample: &SampleCovariance,
-        estimate: Estimate,
-        angles: Angles,
-    ) -> Self {
+    /// Examines what `solver` made of `problem`.
+    pub fn new(solver: &Solver, problem: &Problem, estimate: Estimate, angles: Angles) -> Self {
         let model = solver.model;
         let estimate = ascending(estimate);
         let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
-        let fit = model.zip(cost).and_then(|(model, cost)| FitTest::new(model, problem, cost));
+        let fit = model.zip(cost).and_then(|(model, cost)| {
+            FitTest::new(
+                model.parameters(problem.array().sensors(), problem.sources()),
+                problem,
+                cost,
+            )
+        });
         let std_errors_deg = match (parameters, problem.snapshots()) {
             (None, _) => Err("this method does not fit the whole model, as `sml` does"),
             (_, None) => Err("give --snapshots for them, and for a test of the fit"),
@@ -57,8 +56,8 @@ impl Diagnosis {
                 .ok_or("the scene is not identifiable at this estimate"),
         };
         let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
-        diagnosis.doubt_sources(problem, sample);
-        diagnosis.add_warnings(problem, problem.snapshots());
+        diagnosis.doubt_sources(problem);
+        diagnosis.add_warnings(problem);
         if let Some(model) = model.filter(|_| !solver.is_default_sml) {
             diagnosis.warnings.extend(shortfall::warning(
                 problem,
@@ -70,13 +69,32 @@ impl Diagnosis {
         diagnosis
     }
 
-    fn doubt_sources(&mut self, problem: &Problem, sample: &SampleCovariance) {
+    /// Examines the sample of `problem` as noise alone.
+    pub fn of_noise(problem: &Problem) -> Self {
+        let estimate = Parameters {
+            directions: Vec::new(),
+            source_covariance: Matrix::zeros(0, 0),
+            noise_powers: problem.covariance().diagonal().iter().map(|power| power.re).collect(),
+        };
+        let cost = cost_of_noise(problem);
+        let mut diagnosis = Self {
+            fit: FitTest::new(estimate.noise_powers.len(), problem, cost),
+            estimate: estimate.into(),
+            cost: Some(cost),
+            std_errors_deg: Ok(Vec::new()),
+            warnings: Vec::new(),
+        };
+        diagnosis.add_warnings(problem);
+        diagnosis
+    }
+
+    fn doubt_sources(&mut self, problem: &Problem) {
         let (directions, errors_deg) =
             (&self.estimate.directions, self.std_errors_deg.as_deref().ok());
         let merged = sources::merged(problem.array(), directions, errors_deg);
         self.warnings.extend(merged.iter().copied().map(sources::merged_warning));
 
-        let mut unneeded = sources::unneeded(problem, sample, directions).unwrap_or_default();
+        let mut unneeded = sources::unneeded(problem, directions).unwrap_or_default();
         unneeded.retain(|v| !merged.iter().any(|&first| (first..=first + 1).contains(v)));
         self.warnings.extend(sources::unneeded_warning(&unneeded));
 
@@ -85,7 +103,7 @@ impl Diagnosis {
         }
     }
 
-    fn add_warnings(&mut self, problem: &Problem, snapshots: Option<u64>) {
+    fn add_warnings(&mut self, problem: &Problem) {
         let (estimate, warnings) = (&self.estimate, &mut self.warnings);
         if estimate.termination != Termination::Converged {
             warnings.push(format!(
@@ -106,7 +124,7 @@ impl Diagnosis {
         if estimate.directions.iter().any(|&direction| libm::cos(direction).abs() > 1.0 - ENDFIRE) {
             warnings.push("a direction is at the very end of the array axis: check the spacing and the number of sources".into());
         }
-        match snapshots {
+        match problem.snapshots() {
             Some(count) if count < problem.array().sensors() as u64 => {
                 warnings.push("there are fewer snapshots than sensors, so the fit cannot be tested and the standard errors mean little".into());
             }
@@ -128,16 +146,19 @@ impl Diagnosis {
 }
 
 impl FitTest {
-    /// The test, unless R is singular or the model has as many parameters as R.
-    fn new(model: Model, problem: &Problem, cost: f64) -> Option<Self> {
+    /// The test, unless R is singular or the model has as many `parameters` as R.
+    fn new(parameters: usize, problem: &Problem, cost: f64) -> Option<Self> {
         let (sensors, snapshots) = (problem.array().sensors(), problem.snapshots()?);
         let degrees_of_freedom =
-            (sensors * sensors).checked_sub(model.parameters(sensors, problem.sources()))?;
-        let law = ChiSquared::new(degrees_of_freedom as f64).ok()?;
+            (sensors * sensors).checked_sub(parameters).filter(|&own| own > 0)?;
         let factor =
             cholesky(problem.covariance(), 1e-13).filter(|_| snapshots >= sensors as u64)?;
         let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
-        Some(Self { statistic, degrees_of_freedom, p_value: law.sf(statistic) })
+        Some(Self {
+            statistic,
+            degrees_of_freedom,
+            p_value: chi_squared_tail(statistic, degrees_of_freedom),
+        })
     }
 }
 

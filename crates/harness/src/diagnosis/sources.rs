@@ -1,16 +1,11 @@
 //! Whether each source of an estimate is a source at all.
 
-use std::f64::consts::TAU;
-
-use ecme_core::internal::MERGED;
-use ecme_core::{Array, Estimate, Estimator, Outcome, Problem, SampleCovariance, Sml};
-use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF};
+use ecme_core::internal::{FALSE_ALARM, MERGED, chance_of_gain, cost_of_noise};
+use ecme_core::{Array, Estimate, Estimator, Outcome, Problem, Sml};
 
 use super::cost_of;
 use ecme_text::list;
 
-/// Noise alone passes for a source this often.
-const FALSE_ALARM: f64 = 0.01;
 /// A fit with a source too many can crawl for thousands of steps, and gain nothing by it.
 const MAX_STEPS: usize = 200;
 
@@ -36,17 +31,13 @@ pub fn merged_warning(first: usize) -> String {
 
 /// The sources without which the data is explained as well, but for what noise would add by chance.
 /// Any method's directions are judged by the fit that `sml` makes of them.
-pub fn unneeded(
-    problem: &Problem,
-    sample: &SampleCovariance,
-    directions: &[f64],
-) -> Option<Vec<usize>> {
+pub fn unneeded(problem: &Problem, directions: &[f64]) -> Option<Vec<usize>> {
     let (array, sources, snapshots) = (problem.array(), problem.sources(), problem.snapshots()?);
     let mut sml = Sml::default();
     sml.max_iterations = MAX_STEPS;
     let whole = sml.estimate(&problem.starting_at(directions).ok()?).ok()?;
 
-    let costs_without = match Problem::new(array, sample, sources - 1) {
+    let costs_without = match problem.with_sources(sources - 1) {
         Ok(fewer) => {
             let without = |v| {
                 let mut start = whole.clone();
@@ -59,14 +50,12 @@ pub fn unneeded(
             let cost = |fit: &Outcome| cost_of(&fewer, fit.as_ref().ok()?);
             sml.estimate_all(&started.ok()?).iter().map(cost).collect()
         }
-        // Noise alone, with each sensor's own power.
-        Err(_) => {
-            vec![Some(sample.matrix().diagonal().iter().map(|p| libm::log(p.re) + 1.0).sum())]
-        }
+        Err(_) => vec![Some(cost_of_noise(problem))],
     };
     let cost = cost_of(problem, &whole)?;
     let weight = 2.0 * snapshots.checked_sub(sources as u64).filter(|&spare| spare > 0)? as f64;
-    let is_chance = |without: f64| chance(array, sources, weight * (without - cost)) > FALSE_ALARM;
+    let is_chance =
+        |without: f64| chance_of_gain(array, sources, weight * (without - cost)) > FALSE_ALARM;
     Some((0..sources).filter(|&v| costs_without[v].is_some_and(is_chance)).collect())
 }
 
@@ -79,18 +68,4 @@ pub fn unneeded_warning(sources: &[usize]) -> Option<String> {
     Some(format!(
         "{subject} not stand above the noise: the data is explained about as well with a source fewer. Such a direction and its standard error mean nothing"
     ))
-}
-
-/// How often noise alone lets the last of `sources` sources gain `statistic`. At a fixed direction
-/// that is χ² in its power and its correlations. The second term allows for the search over its
-/// direction (Davies, Biometrika, 1987).
-fn chance(array: &Array, sources: usize, statistic: f64) -> f64 {
-    let freedom = (2 * sources - 1) as f64;
-    let law = ChiSquared::new(freedom).expect("there is a source");
-    let positions = array.positions();
-    let mean = positions.iter().sum::<f64>() / positions.len() as f64;
-    let variance =
-        positions.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / positions.len() as f64;
-    let statistic = statistic.max(freedom);
-    law.sf(statistic) + 4.0 * (variance * TAU * statistic).sqrt() * law.pdf(statistic)
 }

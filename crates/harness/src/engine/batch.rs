@@ -8,6 +8,7 @@ use anyhow::Result;
 use ecme_core::Outcome;
 
 use super::audit::Auditor;
+use super::entrant::Solved;
 use super::tally::{PointTally, Tally};
 use super::{Entrant, Job};
 use crate::point::Point;
@@ -46,28 +47,30 @@ pub fn run(
 ) -> Result<Batch> {
     let Job { spec, instruction_set, .. } = job;
     let began = Instant::now();
-    let samples: Vec<_> = trials.clone().map(|trial| point.draw(trial)).collect();
+    let trials: Vec<u64> = trials.collect();
+    let samples: Vec<_> = trials.iter().map(|&trial| point.draw(trial)).collect();
     let problems: Vec<_> =
         samples.iter().map(|sample| point.problem(sample, instruction_set)).collect();
     let (count, draw_seconds) = (samples.len() as u64, began.elapsed().as_secs_f64());
 
     let mut estimators = Vec::with_capacity(spec.estimators.len());
     let (pairing, mut rows) = (Pairing::new(point), Vec::new());
-    let kept = spec.kept_trials().saturating_sub(trials.start).min(count);
+    let kept = spec.kept_trials().saturating_sub(trials[0]).min(count);
     rows.resize(kept as usize, String::new());
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
     let (mut longest, mut lanes) = (0.0, 1);
     for (index, choice) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
         let entrant = Entrant::new(job, index, point)?;
-        let outcomes = entrant.solve(trials.clone(), &problems)?;
-        let mut own = Tally { seconds: began.elapsed().as_secs_f64(), ..Tally::default() };
+        let Solved { outcomes, right_counts } = entrant.solve(&trials, &problems)?;
+        let mut own =
+            Tally { seconds: began.elapsed().as_secs_f64(), right_counts, ..Tally::default() };
         if own.seconds > longest {
             (longest, lanes) = (own.seconds, entrant.lanes(&problems[0]));
         }
 
         let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
-        for (offset, (trial, outcome)) in trials.clone().zip(&outcomes).enumerate() {
+        for (offset, (&trial, outcome)) in trials.iter().zip(&outcomes).enumerate() {
             let mut directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {
                 let (label, directions_deg) = (&choice.label, &directions_deg);

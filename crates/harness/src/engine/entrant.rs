@@ -1,18 +1,26 @@
 //! One estimator of a spec, ready for one point.
 
-use std::ops::Range;
-
 use anyhow::Result;
-use ecme_core::{Estimate, Outcome, Problem};
+use ecme_core::internal::in_place;
+use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 
 use super::Job;
-use crate::methods::{Model, Origin, Solver};
+use crate::methods::counting::sources_in_words;
+use crate::methods::{Counting, Model, Origin, Solver};
 use crate::own::OwnEstimator;
 use crate::point::Point;
 
 pub struct Entrant<'a> {
     point: &'a Point,
     kind: Kind<'a>,
+    counting: Option<Counting>,
+}
+
+/// What an entrant made of some trials.
+pub struct Solved {
+    pub outcomes: Vec<Outcome>,
+    /// In how many it counted the sources right, if it counts them.
+    pub right_counts: u64,
 }
 
 enum Kind<'a> {
@@ -28,7 +36,7 @@ impl<'a> Entrant<'a> {
             Some(own) => Kind::Own(own, point.origin(choice, job.registry)?),
             None => Kind::Registered(point.prepare(choice, job.registry)?),
         };
-        Ok(Self { point, kind })
+        Ok(Self { point, kind, counting: choice.count })
     }
 
     /// The model whose likelihood it maximises, if that is known.
@@ -55,8 +63,41 @@ impl<'a> Entrant<'a> {
         }
     }
 
-    /// The outcomes of `trials`, whose data is `problems`. An error is no fault of any one trial.
-    pub fn solve(&self, trials: Range<u64>, problems: &[Problem]) -> Result<Vec<Outcome>> {
+    /// Counts the sources of `trials` if that is asked for, and solves those that it may. Their data
+    /// is `problems`. An error is no fault of any one trial.
+    pub fn solve(&self, trials: &[u64], problems: &[Problem]) -> Result<Solved> {
+        let Some(counting) = self.counting else {
+            return Ok(Solved { outcomes: self.solve_counted(trials, problems)?, right_counts: 0 });
+        };
+        let counts = counting.count_all(problems);
+        let is_right = |count: &&Count| count.sources == self.point.sources_with_power();
+        let right_counts = counts.iter().flatten().filter(is_right).count() as u64;
+
+        let admitted: Vec<_> = (counts.iter().zip(trials.iter().zip(problems)))
+            .map(|(count, (&trial, &problem))| self.admit(count).map(|()| (trial, problem)))
+            .collect();
+        let (trials, problems): (Vec<_>, Vec<_>) = admitted.iter().flatten().copied().unzip();
+        let outcomes = in_place(&admitted, self.solve_counted(&trials, &problems)?);
+        Ok(Solved { outcomes, right_counts })
+    }
+
+    /// A trial fails unless its `count` is right, and leaves a direction for each source.
+    pub fn admit(&self, count: &Result<Count, Failure>) -> Result<(), Failure> {
+        let found = count.as_ref().map_err(Clone::clone)?.sources;
+        let (heard, all) = (self.point.sources_with_power(), self.point.sources());
+        if found != heard {
+            let found = sources_in_words(found);
+            Err(Failure::Other(format!("it counted {found}, and the scene has {heard}")))
+        } else if heard < all {
+            Err(Failure::Other(
+                "the count is right, but a source with no power has no estimate".into(),
+            ))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn solve_counted(&self, trials: &[u64], problems: &[Problem]) -> Result<Vec<Outcome>> {
         match &self.kind {
             Kind::Registered(solver) => Ok(solver.solve_all(problems)),
             Kind::Own(own, origin) => {
@@ -65,7 +106,7 @@ impl<'a> Entrant<'a> {
         }
     }
 
-    /// Solves one trial, and shows `observer` each iteration that can be seen.
+    /// Solves one trial with no count, and shows `observer` each iteration that can be seen.
     pub fn trace(
         &self,
         trial: u64,
@@ -74,7 +115,7 @@ impl<'a> Entrant<'a> {
     ) -> Result<Outcome> {
         match &self.kind {
             Kind::Registered(solver) => Ok(solver.trace(problem, observer)),
-            Kind::Own(..) => Ok(self.solve(trial..trial + 1, &[problem])?.remove(0)),
+            Kind::Own(..) => Ok(self.solve_counted(&[trial], &[problem])?.remove(0)),
         }
     }
 }

@@ -28,6 +28,15 @@ impl ExactSum {
         }
     }
 
+    /// The sum without the terms of `part`, which must be some of its own.
+    pub fn without(&self, part: &Self) -> Self {
+        let mut rest = self.clone();
+        for &(limb, amount) in &part.0 {
+            rest.add_to_limb(limb, -amount);
+        }
+        rest
+    }
+
     fn add_to_limb(&mut self, limb: u8, amount: i128) {
         match self.0.binary_search_by_key(&limb, |&(limb, _)| limb) {
             Ok(at) => self.0[at].1 += amount,
@@ -60,6 +69,7 @@ mod tests {
     #[test]
     fn nothing_is_lost_to_rounding() {
         assert_eq!(sum(&[1e30, 3.5, -1e30]).value(), 3.5);
+        assert_eq!(sum(&[1e30, 3.5]).without(&sum(&[1e30])).value(), 3.5);
         assert_eq!(sum(&[0.1; 10]).value(), 1.0);
         assert_eq!(sum(&[0.0, -1e-200]).value(), -1e-200);
     }

@@ -52,6 +52,14 @@ pub struct Tally {
     pub fell_short: u64,
     #[serde(default)]
     pub shortfalls: Errors,
+    #[serde(default)]
+    pub right_counts: u64,
+    /// The estimates that did not resolve the sources, and their part of each sum of squares. They
+    /// are usually none, which takes no room.
+    #[serde(default)]
+    pub unresolved: u64,
+    #[serde(default)]
+    pub unresolved_squares: Box<[ExactSum]>,
 }
 
 /// The errors of one source in degrees, or the root mean square of each trial's errors.
@@ -103,9 +111,6 @@ impl Tally {
         margins_deg: &[f64],
     ) {
         self.unconverged += u64::from(estimate.termination != Termination::Converged);
-        self.resolved += u64::from(
-            errors_deg.iter().zip(margins_deg).all(|(error, &margin)| error.abs() < margin),
-        );
         self.iterations += estimate.iterations as u64;
         if let Some(covariance) = &estimate.source_covariance {
             self.with_covariance += 1;
@@ -123,6 +128,26 @@ impl Tally {
         for (errors, &error) in self.errors.iter_mut().zip(errors_deg.iter().chain([&pooled])) {
             errors.add(trial, error);
         }
+        if errors_deg.iter().zip(margins_deg).all(|(error, &margin)| error.abs() < margin) {
+            self.resolved += 1;
+        } else {
+            self.unresolved += 1;
+            grow(&mut self.unresolved_squares, errors_deg.len() + 1);
+            for (sum, error) in
+                self.unresolved_squares.iter_mut().zip(errors_deg.iter().chain([&pooled]))
+            {
+                sum.add(error * error);
+            }
+        }
+    }
+
+    /// The mean square of `errors[index]` over the resolved ones of `trials` trials. Shards of
+    /// version 0.1.0 may not tell which those were.
+    pub fn resolved_mean_square(&self, trials: u64, index: usize) -> Option<f64> {
+        let unresolved = self.unresolved_squares.get(index).cloned().unwrap_or_default();
+        let squares = self.errors.get(index)?.squares.without(&unresolved);
+        let is_whole = self.failures + self.resolved + self.unresolved == trials;
+        is_whole.then(|| squares.value() / self.resolved as f64)
     }
 
     pub fn add_shortfall(&mut self, trial: u64, errors_deg: &[f64]) {
@@ -136,6 +161,12 @@ impl Tally {
         self.failures += other.failures;
         self.unconverged += other.unconverged;
         self.resolved += other.resolved;
+        self.right_counts += other.right_counts;
+        self.unresolved += other.unresolved;
+        grow(&mut self.unresolved_squares, other.unresolved_squares.len());
+        for (own, other) in self.unresolved_squares.iter_mut().zip(&other.unresolved_squares) {
+            own.merge(other);
+        }
         self.iterations += other.iterations;
         self.with_covariance += other.with_covariance;
         self.singular += other.singular;

@@ -6,7 +6,7 @@ use super::Variances;
 use crate::angles::is_wider_than_range;
 use crate::diagnosis::aliasing;
 use crate::point::Point;
-use crate::spec::{Axis, Place, Spec};
+use crate::spec::{Axis, Bound, Place, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
@@ -22,19 +22,35 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
         ));
     }
 
-    let places_with = |is_doubtful: fn(&Variances) -> bool| {
-        let mut indices = (0..bounds.len()).filter(|&index| bounds[index].iter().any(is_doubtful));
+    let places_with = |is_doubtful: &dyn Fn(usize, Bound, &Variances) -> bool| {
+        let has_doubt = |&index: &usize| {
+            spec.bounds.iter().zip(&bounds[index]).any(|(&kind, own)| is_doubtful(index, kind, own))
+        };
+        let mut indices = (0..bounds.len()).filter(has_doubt);
         let first = spec.place(indices.next()?).suffix();
         Some(match indices.count() {
             0 => first,
             more => format!("{first} and {more} more of its points"),
         })
     };
-    if let Some(places) = places_with(Option::is_none) {
+    let does_not_apply = |index, kind| {
+        let is_correlated = |point: Point| !baselines::are_uncorrelated(&point.scene);
+        kind == Bound::Uncorrelated && Point::new(spec, spec.place(index)).is_ok_and(is_correlated)
+    };
+    if let Some(places) =
+        places_with(&|index, kind, own| own.is_none() && does_not_apply(index, kind))
+    {
+        warnings.push(format!(
+            "the sources are correlated{places}, so the `uncorrelated` bound is left empty"
+        ));
+    }
+    if let Some(places) =
+        places_with(&|index, kind, own| own.is_none() && !does_not_apply(index, kind))
+    {
         warnings.push(format!("the scene is not identifiable{places}, so the bound is left empty"));
     }
     let is_too_wide = |own: &Variances| own.iter().flatten().any(|v| is_wider_than_range(v.sqrt()));
-    if let Some(places) = places_with(is_too_wide) {
+    if let Some(places) = places_with(&|_, _, own| is_too_wide(own)) {
         warnings.push(format!("the bound is wider than the range of angles{places}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out"));
     }
     warnings

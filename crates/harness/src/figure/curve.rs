@@ -67,14 +67,15 @@ impl Curve {
         }
 
         let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
-        let bars = if self.metric == Metric::Iterations { "" } else { " Bars are 95% intervals." };
+        let has_bars = !matches!(self.metric, Metric::Iterations | Metric::ResolvedRmse);
+        let bars = if has_bars { " Bars are 95% intervals." } else { "" };
         notes.insert(0, format!("{} trials at each point.{bars}", spec.trials));
-        if self.metric != Metric::Failures
+        if !matches!(self.metric, Metric::Failures | Metric::RightCount)
             && summary.rows.iter().any(|row| row.statistics.failures > 0)
         {
             notes.push("Some trials failed: see the report.".into());
         }
-        if matches!(self.metric, Metric::Rmse | Metric::Efficiency)
+        if (self.metric.is_rmse() || self.metric == Metric::Efficiency)
             && summary.rows.iter().flat_map(|row| row.statistics.crlb_deg).any(is_wider_than_range)
         {
             notes.push("A bound of over 180° is left out.".into());
@@ -153,9 +154,7 @@ impl Curve {
             );
         }
         let mut beneath = Vec::new();
-        for (index, &bound) in
-            spec.bounds.iter().enumerate().filter(|_| self.metric == Metric::Rmse)
-        {
+        for (index, &bound) in spec.bounds.iter().enumerate().filter(|_| self.metric.is_rmse()) {
             for variant in variants {
                 let point = |row: &Row| {
                     (self.abscissa(row), bound_value(bound, &row.statistics).unwrap_or(f64::NAN))
@@ -164,6 +163,8 @@ impl Curve {
                     Bound::Stochastic if spec.bounds.len() == 1 => "CRLB",
                     Bound::Stochastic => "Stochastic CRLB",
                     Bound::Deterministic => "Deterministic CRLB",
+                    Bound::UniformNoise => "CRLB, noise known up to scale",
+                    Bound::Uncorrelated => "CRLB, sources known to be uncorrelated",
                 };
                 add_trace(
                     &mut beneath,
@@ -202,6 +203,8 @@ impl Curve {
         }
         let (label, is_log, anchors): (_, _, &[f64]) = match self.metric {
             Metric::Rmse => ("RMSE (°)", true, &[]),
+            Metric::ResolvedRmse => ("RMSE when resolved (°)", true, &[]),
+            Metric::RightCount => ("Right count (%)", false, &[0.0, 100.0]),
             Metric::Bias => ("Bias (°)", false, &[0.0]),
             Metric::Efficiency => ("Efficiency (CRLB / RMSE)²", false, &[0.0, 1.0]),
             Metric::Iterations if spans_a_decade(&ordinates) => ("Mean iterations", true, &[]),
@@ -230,7 +233,7 @@ fn is_at(row: &Row, part: &Place) -> bool {
 
 fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<String> {
     let Some(source) = source else {
-        let is_pooled = matches!(metric, Metric::Rmse | Metric::Bias | Metric::Efficiency);
+        let is_pooled = metric.is_rmse() || matches!(metric, Metric::Bias | Metric::Efficiency);
         return (is_pooled && spec.sources.directions.len() > 1).then(|| "All sources".into());
     };
     let moves = spec.axes().iter().any(|axis| matches!(axis, Axis::Direction | Axis::Separation));
@@ -239,11 +242,7 @@ fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<
 }
 
 fn bound_value(bound: Bound, statistics: &Statistics) -> Option<f64> {
-    let value = match bound {
-        Bound::Stochastic => statistics.stochastic_crlb_deg,
-        Bound::Deterministic => statistics.deterministic_crlb_deg,
-    };
-    value.filter(|&value| !is_wider_than_range(value))
+    statistics.bound_deg(bound).filter(|&value| !is_wider_than_range(value))
 }
 
 fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
@@ -262,6 +261,8 @@ fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
             (bias, Some((bias - half, bias + half)))
         }
         Metric::Iterations => (own.mean_iterations?, None),
+        Metric::ResolvedRmse => (own.resolved_rmse_deg?, None),
+        Metric::RightCount => percentage(own.right_count?, trials),
         Metric::Resolved => percentage(own.resolved, trials),
         Metric::Failures => percentage(own.failures as f64 / trials, trials),
         Metric::Unconverged => percentage(own.unconverged as f64 / trials, trials),

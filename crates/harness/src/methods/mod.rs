@@ -1,6 +1,8 @@
 //! From a method's name, options and start to something that runs.
 
 mod built_in;
+#[allow(missing_docs)]
+pub mod counting;
 mod function;
 mod model;
 mod options;
@@ -9,6 +11,7 @@ mod registry;
 mod solver;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+pub use counting::Counting;
 use ecme_core::Array;
 use ecme_text::choose;
 pub use function::{Call, Function};
@@ -46,6 +49,9 @@ pub struct Choice {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start: Option<Start>,
     pub(crate) options: Options,
+    /// `None` if it is told the number of sources.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) count: Option<Counting>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) file: Option<OwnFile>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -60,8 +66,17 @@ impl Choice {
             label: method.name.into(),
             start: method.takes_start.then(|| Start::Named(DEFAULT_START.into())),
             options: Options::defaults(&method.options),
+            count: None,
             file: None,
             function: None,
+        }
+    }
+
+    /// Whether its start has directions that do not come from the data.
+    pub fn is_given_directions(&self) -> bool {
+        match &self.start {
+            Some(Start::Named(name)) => name == TRUE_START,
+            start => start.is_some(),
         }
     }
 

@@ -7,11 +7,13 @@ use anyhow::{Result, anyhow};
 use ecme_core::Estimator;
 use ecme_text::{Table, choose, excerpt, list};
 
-use super::{DEFAULT_START, Function, MethodOption, Model, Options, TRUE_START, built_in};
+use super::{
+    Counting, DEFAULT_START, Function, MethodOption, Model, Options, TRUE_START, built_in,
+};
 use crate::Error;
 
 /// The keys of `[[estimators]]` that every method has.
-pub const COMMON_KEYS: [&str; 3] = ["method", "label", "start"];
+pub const COMMON_KEYS: [&str; 4] = ["method", "label", "start", "count"];
 
 type Build = dyn Fn(&Options) -> Box<dyn Estimator> + Send + Sync;
 
@@ -137,8 +139,10 @@ pub fn listing(registry: &Registry) -> String {
         }
     }
     format!(
-        "{}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].",
+        "{}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].\n\n\
+         Any method can have the sources counted for it, with `count` = {}.",
         table.plain(),
-        list(registry.start_names())
+        list(registry.start_names()),
+        list(Counting::ALL.map(Counting::name))
     )
 }

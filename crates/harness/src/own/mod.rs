@@ -7,8 +7,6 @@ mod request;
 mod worker;
 mod workers;
 
-use std::ops::Range;
-
 use anyhow::Result;
 use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
@@ -79,13 +77,14 @@ impl OwnEstimator<'_> {
     pub fn solve(
         &self,
         point: &Point,
-        trials: Range<u64>,
+        trials: &[u64],
         problems: &[Problem],
         starts: Option<&[Outcome]>,
     ) -> Result<Vec<Outcome>> {
         let start = |index: usize| starts.map(|starts| &starts[index]);
         let has_start = |&(index, _): &(usize, u64)| start(index).is_none_or(Result::is_ok);
-        let asked: Vec<(usize, u64)> = trials.enumerate().filter(has_start).collect();
+        let asked: Vec<(usize, u64)> =
+            trials.iter().copied().enumerate().filter(has_start).collect();
         let question = |&(index, trial): &(usize, u64)| {
             let covariance = problems[index].covariance();
             let in_degrees = |start: &Estimate| {

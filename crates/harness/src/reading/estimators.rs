@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::node::Node;
 use super::own_file;
-use crate::methods::{COMMON_KEYS, Choice, Registry, Start, TRUE_START};
+use crate::methods::{COMMON_KEYS, Choice, Counting, Registry, Start, TRUE_START};
 
 pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
     let mut choices: Vec<Choice> = Vec::new();
@@ -20,6 +20,7 @@ pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<
         choice.label = table.optional("label", Node::text)?.unwrap_or(choice.label);
         choice.start =
             table.optional("start", |node| start(node, sources, registry))?.or(choice.start);
+        choice.count = table.optional("count", |node| count(node, &choice))?;
         if choices.iter().any(|earlier| earlier.label == choice.label) {
             let node =
                 table.get("label").or(table.get("method")).or(table.get("file")).unwrap_or(table);
@@ -51,7 +52,7 @@ fn registered(table: Node, registry: &Registry) -> Result<Choice> {
     let mut choice = Choice::new(method);
     for node in entries {
         match (node.key, method.options.iter().find(|option| option.key == node.key)) {
-            ("method" | "label", _) => {}
+            ("method" | "label" | "count", _) => {}
             ("start", _) if method.takes_start => {}
             (_, Some(option)) => {
                 let written =
@@ -65,6 +66,14 @@ fn registered(table: Node, registry: &Registry) -> Result<Choice> {
         }
     }
     Ok(choice)
+}
+
+fn count(node: Node, choice: &Choice) -> Result<Counting> {
+    let counting = node.choice(&Counting::ALL.map(|rule| (rule.name(), rule)))?;
+    if choice.is_given_directions() {
+        return Err(node.error("a `start` with directions gives the number of sources away; remove one of the two, or start from a method"));
+    }
+    Ok(counting)
 }
 
 fn start(node: Node, sources: usize, registry: &Registry) -> Result<Start> {

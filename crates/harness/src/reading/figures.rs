@@ -81,7 +81,9 @@ fn default_sources(metric: Metric, sources: usize, panel_axes: usize) -> Sources
     match metric {
         // Pooling would hide its sign.
         Metric::Bias => Sources::Each,
-        Metric::Rmse | Metric::Efficiency if sources <= MAX_SOURCE_PANELS && panel_axes == 0 => {
+        Metric::Rmse | Metric::ResolvedRmse | Metric::Efficiency
+            if sources <= MAX_SOURCE_PANELS && panel_axes == 0 =>
+        {
             Sources::Each
         }
         _ => Sources::All,
@@ -89,7 +91,6 @@ fn default_sources(metric: Metric, sources: usize, panel_axes: usize) -> Sources
 }
 
 fn default_name(plot: Plot) -> &'static str {
-    let named =
-        |&&(_, own): &&(&str, Metric)| matches!(plot, Plot::Curve { metric, .. } if metric == own);
-    METRICS.iter().find(named).map_or("scatter", |(name, _)| name)
+    let named = METRICS.iter().find(|&&(_, own)| plot.metric() == Some(own));
+    named.map_or("scatter", |(name, _)| name)
 }

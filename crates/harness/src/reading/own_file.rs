@@ -59,6 +59,7 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
         method: excerpt(written),
         label: excerpt(&stem),
         start: None,
+        count: None,
         options,
         file: Some(file),
         function: None,
@@ -72,6 +73,7 @@ pub fn read_function(table: Node, name: &str) -> Result<Choice> {
         method: name.into(),
         label: excerpt(name),
         start: None,
+        count: None,
         options: table.optional("options", options)?.unwrap_or_default(),
         file: None,
         function: Some(Call { samples: table.optional("samples", Node::flag)?.unwrap_or(false) }),
@@ -82,7 +84,7 @@ fn check_keys(table: Node, kind: &str, keys: &[&str]) -> Result<()> {
     if let Some(method) = table.get("method") {
         return Err(method.error(format!("give either `method` or `{kind}`")));
     }
-    let keys = [keys, &["label", "start"]].concat();
+    let keys = [keys, &["label", "start", "count"]].concat();
     match table.entries().into_iter().find(|own| !keys.contains(&own.key)) {
         Some(stray) => Err(stray.error(format!(
             "a `{kind}` has no such key; {}. Its own options go in `options = {{ ... }}`",

@@ -8,12 +8,21 @@ use super::node::Node;
 use crate::limits;
 use crate::methods::{Choice, Registry};
 use crate::point::{Fault, Point};
-use crate::spec::{Axis, Place, Spec};
+use crate::spec::{Axis, Metric, Place, Spec};
 
 /// `tables` are those of the spec's estimators.
 pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
     let unswept = Place(vec![(Axis::Snapshots, 1.0)]);
     Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
+
+    let figures = root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures);
+    for (table, figure) in figures {
+        if figure.plot.metric() == Some(Metric::RightCount) && !spec.counts() && !tables.is_empty()
+        {
+            let remedy = "no estimator counts the sources; give one `count = \"likelihood\"`";
+            return Err(table.get("metric").unwrap_or(table).error(remedy));
+        }
+    }
 
     let check_point = |index| {
         let place = spec.place(index);

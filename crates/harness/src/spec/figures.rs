@@ -28,8 +28,14 @@ pub enum Plot {
     Scatter,
 }
 
+impl Plot {
+    pub fn metric(self) -> Option<Metric> {
+        if let Self::Curve { metric, .. } = self { Some(metric) } else { None }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Metric {
     Rmse,
     Bias,
@@ -40,9 +46,18 @@ pub enum Metric {
     Unconverged,
     Singular,
     Indefinite,
+    ResolvedRmse,
+    RightCount,
 }
 
-pub const METRICS: [(&str, Metric); 9] = [
+impl Metric {
+    /// Whether it is drawn with the bounds.
+    pub fn is_rmse(self) -> bool {
+        matches!(self, Self::Rmse | Self::ResolvedRmse)
+    }
+}
+
+pub const METRICS: [(&str, Metric); 11] = [
     ("rmse", Metric::Rmse),
     ("bias", Metric::Bias),
     ("efficiency", Metric::Efficiency),
@@ -52,6 +67,8 @@ pub const METRICS: [(&str, Metric); 9] = [
     ("unconverged", Metric::Unconverged),
     ("singular", Metric::Singular),
     ("indefinite", Metric::Indefinite),
+    ("resolved_rmse", Metric::ResolvedRmse),
+    ("right_count", Metric::RightCount),
 ];
 
 /// Whether a curve shows each source in a panel, or all of them pooled.

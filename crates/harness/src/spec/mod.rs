@@ -36,19 +36,24 @@ pub struct Spec {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub enum Bound {
     Stochastic,
     Deterministic,
+    UniformNoise,
+    Uncorrelated,
 }
 
 impl Bound {
-    pub const ALL: [Self; 2] = [Self::Stochastic, Self::Deterministic];
+    pub const ALL: [Self; 4] =
+        [Self::Stochastic, Self::Deterministic, Self::UniformNoise, Self::Uncorrelated];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Stochastic => "stochastic",
             Self::Deterministic => "deterministic",
+            Self::UniformNoise => "uniform-noise",
+            Self::Uncorrelated => "uncorrelated",
         }
     }
 }
@@ -125,6 +130,11 @@ impl Spec {
                 place.get(Axis::Sensors).map_or(sensors, |swept| swept as u64)
             }
         }
+    }
+
+    /// Whether an estimator counts the sources.
+    pub fn counts(&self) -> bool {
+        self.estimators.iter().any(|choice| choice.count.is_some())
     }
 
     /// How many of each point's trials go into trials.csv.

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT_VERSION, MANIFEST, SUMMARY, check_format};
+use super::{MANIFEST, SUMMARY, check_format, format_version};
 use crate::Experiment;
 use crate::limits;
 use crate::point::Point;
@@ -33,7 +33,7 @@ impl Manifest {
         files: Vec<String>,
         warnings: Vec<String>,
     ) -> Self {
-        Self { format_version: FORMAT_VERSION, program_version, spec, files, warnings }
+        Self { format_version: format_version(&spec), program_version, spec, files, warnings }
     }
 
     pub fn read(folder: &Path) -> Result<Self> {

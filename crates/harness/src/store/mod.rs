@@ -22,11 +22,11 @@ pub use record::Record;
 pub use staging::Staging;
 
 use crate::engine::PointTally;
-use crate::spec::{Axis, Place, Spec};
+use crate::spec::{Axis, Bound, Metric, Place, Spec};
 use ecme_text::to_cell;
 
-/// The version of manifest.json, the CSV files and shards, all together.
-const FORMAT_VERSION: u32 = 1;
+/// The latest version of manifest.json, the CSV files and shards, all together.
+const FORMAT_VERSION: u32 = 2;
 
 pub const MANIFEST: &str = "manifest.json";
 pub const REPORT: &str = "report.md";
@@ -60,6 +60,15 @@ fn axis_names(axes: &[Axis]) -> String {
 /// The start of a row, with a comma after each value.
 fn axis_values(place: &Place) -> String {
     place.cells().map(|cell| cell + ",").collect()
+}
+
+/// The earliest version whose readers understand all of `spec`. Those of version 1 would pass over
+/// the newer keys in silence, or call the file damaged.
+fn format_version(spec: &Spec) -> u32 {
+    let is_newer = spec.counts()
+        || spec.bounds.iter().any(|own| matches!(own, Bound::UniformNoise | Bound::Uncorrelated))
+        || spec.figures.iter().any(|own| own.plot.metric() == Some(Metric::ResolvedRmse));
+    if is_newer { 2 } else { 1 }
 }
 
 /// Refuses a file from a later version, before its content is looked at.

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{FORMAT_VERSION, check_format, disk};
+use super::{check_format, disk, format_version};
 use crate::engine::{Job, PointTally, Share};
 use crate::host::Host;
 use crate::spec::Spec;
@@ -90,7 +90,7 @@ impl Record {
             rows_checksum: self.rows_checksum,
         };
         disk::replace_with(path, |file| {
-            write!(file, r#"{{"format_version":{FORMAT_VERSION},"record":"#)?;
+            write!(file, r#"{{"format_version":{},"record":"#, format_version(&self.spec))?;
             let mut summed = BufWriter::new(flate2::CrcWriter::new(&mut *file));
             serde_json::to_writer(&mut summed, &record)?;
             let checksum = summed.into_inner().map_err(IntoInnerError::into_error)?.crc().sum();

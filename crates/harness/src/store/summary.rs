@@ -58,7 +58,9 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
 /// The columns of a summary that owe nothing to an estimator. `bounds` has those of each point.
 pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
     let mut text = axis_names(&spec.axes()) + "source,crlb_deg";
-    text.extend(spec.bounds.iter().map(|bound| format!(",{}_crlb_deg", bound.name())));
+    text.extend(
+        spec.bounds.iter().map(|bound| format!(",{}_crlb_deg", bound.name().replace('-', "_"))),
+    );
     for (index, bounds) in bounds.iter().enumerate() {
         for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
             text += &format!("\n{}{}", axis_values(&spec.place(index)), source_name(source));
@@ -168,7 +170,8 @@ fn check_possible(own: &Statistics) -> Result<()> {
         );
         ensure!(value.is_none_or(|value| value >= 0.0), "`{name}` is negative, {damaged}");
     }
-    let mut shares = [Some(own.resolved), own.singular, own.indefinite].into_iter().flatten();
+    let mut shares =
+        [Some(own.resolved), own.singular, own.indefinite, own.right_count].into_iter().flatten();
     ensure!(
         shares.all(|share| (0.0..=1.0).contains(&share)),
         "a share is not from 0 to 1, {damaged}"

@@ -6,7 +6,7 @@ use ecme_text::{Table, choose, list};
 
 use crate::diagnosis::cost_of;
 use crate::engine::{Entrant, Pairing};
-use crate::methods::Choice;
+use crate::methods::counting::evidence;
 use crate::own::OwnEstimators;
 use crate::point::Point;
 use crate::spec::{Place, Spec};
@@ -69,11 +69,21 @@ impl<'a> Replay<'a> {
         choices.map(|(index, choice)| {
             let job = self.harness.job(self.experiment, &self.own);
             let (entrant, problem) = (Entrant::new(job, index, &self.point)?, self.problem());
+            let mut text = format!("{} ({})\n", choice.label, choice.method);
+            if let Some(counting) = choice.count {
+                let count = counting.count_all(&[problem]).remove(0);
+                if let Ok(count) = &count {
+                    text += &format!("{}\n{}\n", counting.verdict(count), evidence(count));
+                }
+                if let Err(why) = entrant.admit(&count) {
+                    return Ok(format!("{text}failed: {why}"));
+                }
+            }
             let start = entrant.starts(&[problem]).and_then(|mut starts| starts.pop());
             let mut iterates = Vec::new();
             let outcome =
                 entrant.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
-            Ok(story(&self.point, problem, choice, start, &iterates, outcome))
+            Ok(text + &story(&self.point, problem, start, &iterates, outcome))
         })
     }
 }
@@ -108,7 +118,6 @@ pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
 fn story(
     point: &Point,
     problem: Problem,
-    choice: &Choice,
     start: Option<Outcome>,
     iterates: &[Estimate],
     outcome: Outcome,
@@ -142,5 +151,5 @@ fn story(
         (Ok(end), _) => format!("unconverged after {} iterations, at {directions}", end.iterations),
     };
     let steps = if matches!(start, Some(Ok(_))) { table.plain() + "\n" } else { String::new() };
-    format!("{} ({})\n{steps}{ending}", choice.label, choice.method)
+    steps + &ending
 }

@@ -16,8 +16,8 @@ pub fn estimate(
     let (is_for_a_script, inquiry) = (arguments.json, Inquiry::new(arguments, registry)?);
     let recording = ecme_recordings::read(inquiry.path(), &inquiry.request()?)?;
     let finder = inquiry.prepare(&recording, registry, instruction_set)?;
-    let outcome = finder.solve(std::slice::from_ref(&recording))?.remove(0);
-    let answer = finder.answer(&recording, outcome)?;
+    let finding = finder.solve(std::slice::from_ref(&recording))?.remove(0);
+    let answer = finder.answer(&recording, &finding)?;
     answer.plot()?;
     if is_for_a_script {
         console::note(answer.reading());

@@ -1,9 +1,11 @@
 //! What `estimate` found, for a script and for a person.
 
 use anyhow::Result;
-use ecme_core::Termination;
 use ecme_core::internal::polar::{magnitude, phase};
-use ecme_harness::internal::{Diagnosis, FitTest, Format, Parts, spectrum, write_atomically};
+use ecme_core::{Count, Matrix, Termination};
+use ecme_harness::internal::{
+    Diagnosis, FitTest, Format, Parts, evidence, spectrum, write_atomically,
+};
 use ecme_recordings::Recording;
 use ecme_text::{Table, excerpt, list, short};
 use serde::Serialize;
@@ -14,6 +16,7 @@ use super::Finder;
 pub struct Answer<'a> {
     pub(super) finder: &'a Finder,
     pub(super) recording: &'a Recording,
+    pub(super) count: Option<Count>,
     pub(super) diagnosis: Diagnosis,
 }
 
@@ -23,6 +26,8 @@ struct Fields<'a> {
     method: &'a str,
     sensors: usize,
     snapshots: Option<u64>,
+    sources: usize,
+    count: Option<CountFields>,
     directions_deg: Vec<f64>,
     std_errors_deg: Option<&'a [f64]>,
     source_covariance: Option<Parts>,
@@ -34,6 +39,15 @@ struct Fields<'a> {
     variable: Option<&'a str>,
     fit: Option<&'a FitTest>,
     warnings: Vec<&'a String>,
+}
+
+/// The evidence for a count: of the first source, the second, and so on.
+#[derive(Serialize)]
+struct CountFields {
+    rule: &'static str,
+    gains: Vec<f64>,
+    thresholds: Vec<f64>,
+    misfit: bool,
 }
 
 impl Answer<'_> {
@@ -59,18 +73,28 @@ impl Answer<'_> {
     }
 
     fn fields(&self) -> Fields<'_> {
-        let Self { finder, recording, diagnosis } = self;
+        let Self { finder, recording, count, diagnosis } = self;
         let estimate = &diagnosis.estimate;
+        let count_fields = |count: &Count| CountFields {
+            rule: finder.counting().name(),
+            gains: count.evidence.iter().map(|own| own.gain).collect(),
+            thresholds: count.evidence.iter().map(|own| own.threshold).collect(),
+            misfit: count.is_misfit,
+        };
+        let has_iterated = estimate.iterations > 0 || finder.choice.start.is_some();
         Fields {
             method: &finder.choice.method,
             sensors: finder.array.sensors(),
             snapshots: recording.snapshots,
+            sources: estimate.directions.len(),
+            count: count.as_ref().map(count_fields),
             directions_deg: finder.directions_deg(estimate),
             std_errors_deg: diagnosis.std_errors_deg.as_deref().ok(),
             source_covariance: estimate.source_covariance.as_ref().map(Parts::from),
             noise_powers: estimate.noise_powers.as_deref(),
             cost: diagnosis.cost,
-            iterations: finder.choice.start.is_some().then_some(estimate.iterations),
+            iterations: (has_iterated && !estimate.directions.is_empty())
+                .then_some(estimate.iterations),
             converged: estimate.termination == Termination::Converged,
             angles: finder.arguments.angles.name(),
             variable: recording.variable.as_deref(),
@@ -113,64 +137,76 @@ impl Answer<'_> {
 
     /// What was found, in words and tables.
     pub fn findings(&self) -> String {
-        let (fields, diagnosis) = (self.fields(), &self.diagnosis);
-        let ending = if fields.converged { "converged" } else { "did not converge" };
-        let progress = fields
-            .iterations
-            .map_or(String::new(), |count| format!(", {ending} in {count} iterations"));
-        let cost = fields.cost.map_or(String::new(), |cost| format!(", cost {cost:.6}"));
-        let mut text = format!("Method   {}{progress}{cost}\n", fields.method);
+        let fields = self.fields();
+        let tables = [
+            self.count.as_ref().map(evidence),
+            (fields.sources > 0).then(|| self.sources_table(&fields)),
+            self.diagnosis.estimate.source_covariance.as_ref().and_then(correlations_table),
+            fields.noise_powers.map(noise_table),
+        ];
+        let parts: Vec<String> =
+            [self.outline(&fields)].into_iter().chain(tables.into_iter().flatten()).collect();
+        parts.join("\n\n")
+    }
+
+    /// The count, how the method ended, and how well it fits.
+    fn outline(&self, fields: &Fields) -> String {
+        let verdict = |count| format!("Count    {}", self.finder.counting().verdict(count));
+        let mut lines = Vec::from_iter(self.count.as_ref().map(verdict));
+        if fields.sources > 0 {
+            let ending = if fields.converged { "converged" } else { "did not converge" };
+            let progress = fields.iterations.map(|count| format!("{ending} in {count} iterations"));
+            let cost = fields.cost.map(|cost| format!("cost {cost:.6}"));
+            let parts = [Some(fields.method.to_owned()), progress, cost];
+            lines.push(format!("Method   {}", list(parts.into_iter().flatten())));
+        }
         if let Some(FitTest { statistic, degrees_of_freedom, p_value }) = fields.fit {
-            text += &format!(
-                "Fit      χ² = {} on {degrees_of_freedom} degrees of freedom, p = {}\n",
+            lines.push(format!(
+                "Fit      χ² = {} on {degrees_of_freedom} degrees of freedom, p = {}",
                 short(*statistic, 4),
                 short(*p_value, 2)
-            );
+            ));
         }
+        lines.join("\n")
+    }
 
-        let covariance = diagnosis.estimate.source_covariance.as_ref();
-        let mut sources = Table::new(["source", "direction (°)", "std error (°)", "power"]);
+    fn sources_table(&self, fields: &Fields) -> String {
+        let covariance = self.diagnosis.estimate.source_covariance.as_ref();
+        let mut table = Table::new(["source", "direction (°)", "std error (°)", "power"]);
         for (v, angle) in fields.directions_deg.iter().enumerate() {
             let error = fields.std_errors_deg.map_or(String::new(), |errors| short(errors[v], 3));
-            let power =
-                covariance.map_or(String::new(), |covariance| short(covariance[(v, v)].re, 4));
-            sources.push([(v + 1).to_string(), format!("{angle:.4}"), error, power]);
+            let power = covariance.map_or(String::new(), |own| short(own[(v, v)].re, 4));
+            table.push([(v + 1).to_string(), format!("{angle:.4}"), error, power]);
         }
-        text += &format!("\n{}", sources.plain());
-        if let Err(why) = diagnosis.std_errors_deg {
-            text += &format!("\nNo standard errors: {why}.");
+        match self.diagnosis.std_errors_deg {
+            Ok(_) => table.plain(),
+            Err(why) => format!("{}\nNo standard errors: {why}.", table.plain()),
         }
-
-        if let Some(covariance) = covariance.filter(|covariance| covariance.nrows() > 1) {
-            let mut pairs = Table::new(["sources", "correlation", "phase (°)"]);
-            for (u, v) in (0..covariance.nrows())
-                .flat_map(|u| (u + 1..covariance.nrows()).map(move |v| (u, v)))
-            {
-                let coefficient = covariance[(u, v)]
-                    / covariance[(u, u)].re.sqrt()
-                    / covariance[(v, v)].re.sqrt();
-                let show = |value: f64, digits: usize| {
-                    if coefficient.is_finite() {
-                        format!("{value:.digits$}")
-                    } else {
-                        String::new()
-                    }
-                };
-                pairs.push([
-                    format!("{} and {}", u + 1, v + 1),
-                    show(magnitude(coefficient), 3),
-                    show(phase(coefficient).to_degrees(), 1),
-                ]);
-            }
-            text += &format!("\n\n{}", pairs.plain());
-        }
-        if let Some(powers) = fields.noise_powers {
-            let mut noise = Table::new(["sensor", "noise power"]);
-            powers.iter().zip(1..).for_each(|(&power, sensor): (_, u32)| {
-                noise.push([sensor.to_string(), short(power, 4)])
-            });
-            text += &format!("\n\n{}", noise.plain());
-        }
-        text
     }
+}
+
+fn correlations_table(covariance: &Matrix) -> Option<String> {
+    let (sources, mut table) =
+        (covariance.nrows(), Table::new(["sources", "correlation", "phase (°)"]));
+    for (u, v) in (0..sources).flat_map(|u| (u + 1..sources).map(move |v| (u, v))) {
+        let coefficient =
+            covariance[(u, v)] / covariance[(u, u)].re.sqrt() / covariance[(v, v)].re.sqrt();
+        let show = |value: f64, digits: usize| {
+            if coefficient.is_finite() { format!("{value:.digits$}") } else { String::new() }
+        };
+        table.push([
+            format!("{} and {}", u + 1, v + 1),
+            show(magnitude(coefficient), 3),
+            show(phase(coefficient).to_degrees(), 1),
+        ]);
+    }
+    (sources > 1).then(|| table.plain())
+}
+
+fn noise_table(powers: &[f64]) -> String {
+    let mut table = Table::new(["sensor", "noise power"]);
+    for (w, &power) in powers.iter().enumerate() {
+        table.push([(w + 1).to_string(), short(power, 4)]);
+    }
+    table.plain()
 }

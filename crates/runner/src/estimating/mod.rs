@@ -1,6 +1,7 @@
 //! From the flags of `estimate` and a recording to an answer. Python's keywords come here too.
 
 mod answer;
+mod finder;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -8,10 +9,11 @@ use std::path::Path;
 pub use answer::Answer;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, FromArgMatches};
-use ecme_core::{Array, Estimate, InstructionSet, Outcome, Problem};
+use ecme_core::{Array, InstructionSet, Problem};
 use ecme_harness::Registry;
-use ecme_harness::internal::{Choice, Diagnosis, Format, Solver, limits};
+use ecme_harness::internal::{Choice, Format, limits};
 use ecme_recordings::{Recording, Request};
+pub use finder::{Finder, Finding};
 
 use crate::cli::Estimate as Arguments;
 use crate::outputs;
@@ -26,6 +28,10 @@ impl Inquiry {
     pub(crate) fn new(arguments: Arguments, registry: &Registry) -> Result<Self> {
         let Arguments { method, start, options, .. } = &arguments;
         let choice = Choice::typed(registry, method, start.as_deref(), options)?;
+        ensure!(
+            arguments.sources.is_some() || !choice.is_given_directions(),
+            "--start: directions need --sources, since a count could find another number"
+        );
         if let Some(path) = &arguments.plot {
             Format::of(path)?;
             outputs::check("--plot", path, std::slice::from_ref(&arguments.file))?;
@@ -87,7 +93,13 @@ impl Inquiry {
         instruction_set: InstructionSet,
     ) -> Result<Finder> {
         let Self { arguments, choice } = self;
-        let (sensors, sources) = (model.sample.matrix().nrows(), arguments.sources as usize);
+        ensure!(
+            arguments.sources.is_some() || model.snapshots.is_some(),
+            "{}: counting the sources of a covariance needs --snapshots; give that, or --sources",
+            arguments.file.display()
+        );
+        let (sensors, sources) =
+            (model.sample.matrix().nrows(), arguments.sources.unwrap_or(1) as usize);
         let array = match &arguments.positions {
             Some(positions) => {
                 Array::new(positions.clone()).context("--positions, in wavelengths")?
@@ -100,56 +112,5 @@ impl Inquiry {
         })?;
         let solver = choice.prepare(registry, &array, sources, arguments.angles, &[])?;
         Ok(Finder { arguments, choice, array, solver, instruction_set })
-    }
-}
-
-/// A method that is ready for the recordings of one array.
-pub struct Finder {
-    arguments: Arguments,
-    choice: Choice,
-    array: Array,
-    solver: Solver,
-    instruction_set: InstructionSet,
-}
-
-impl Finder {
-    fn problem<'a>(&'a self, recording: &'a Recording) -> Result<Problem<'a>> {
-        let problem = Problem::new(&self.array, &recording.sample, self.sources())?;
-        let problem = recording.snapshots.map_or(Ok(problem), |own| problem.with_snapshots(own))?;
-        Ok(problem.using(self.instruction_set))
-    }
-
-    /// How many directions it finds.
-    pub fn sources(&self) -> usize {
-        self.arguments.sources as usize
-    }
-
-    /// Runs the method on each of `recordings`.
-    pub fn solve(&self, recordings: &[Recording]) -> Result<Vec<Outcome>> {
-        let problems: Result<Vec<_>> = recordings.iter().map(|own| self.problem(own)).collect();
-        Ok(self.solver.solve_all(&problems?))
-    }
-
-    /// In ascending order, and in the user's convention.
-    pub fn directions_deg(&self, estimate: &Estimate) -> Vec<f64> {
-        let in_degrees = |&direction| self.arguments.angles.to_degrees(direction);
-        let mut directions: Vec<f64> = estimate.directions.iter().map(in_degrees).collect();
-        directions.sort_by(f64::total_cmp);
-        directions
-    }
-
-    /// Examines what the method made of `recording`.
-    pub fn answer<'a>(&'a self, recording: &'a Recording, outcome: Outcome) -> Result<Answer<'a>> {
-        let (Arguments { file, angles, .. }, method) = (&self.arguments, &self.choice.method);
-        let estimate = outcome.map_err(|why| {
-            anyhow!(
-                "{}: `{method}` gave no estimate: {why}; try another --method, or fewer --sources",
-                file.display()
-            )
-        })?;
-        let problem = self.problem(recording)?;
-        let diagnosis =
-            Diagnosis::new(&self.solver, &problem, &recording.sample, estimate, *angles);
-        Ok(Answer { finder: self, recording, diagnosis })
     }
 }

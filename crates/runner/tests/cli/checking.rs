@@ -186,8 +186,8 @@ fn results_that_cannot_be_compared_are_refused() {
     sandbox.run("check s.toml").expect(0, &[]);
     alter(&sandbox, &["rmse_deg"], |_| f64::NAN);
     sandbox.run("check s.toml").expect(2, &["summary.csv", "line 2", "rmse_deg"]);
-    sandbox.write("results/s/manifest.json", r#"{"format_version": 2}"#);
-    sandbox.run("check s.toml").expect(2, &["format version 2", "upgrade"]);
+    sandbox.write("results/s/manifest.json", r#"{"format_version": 3}"#);
+    sandbox.run("check s.toml").expect(2, &["format version 3", "upgrade"]);
 }
 
 #[test]

@@ -1,0 +1,77 @@
+//! The rules that count sources, as a user names them and reads their evidence.
+
+use ecme_core::{Count, CountRule, Evidence, Failure, Problem};
+use ecme_text::Table;
+use serde::{Deserialize, Serialize};
+
+use crate::limits;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Counting {
+    #[default]
+    Likelihood,
+    Mdl,
+    Aic,
+}
+
+impl Counting {
+    pub const ALL: [Self; 3] = [Self::Likelihood, Self::Mdl, Self::Aic];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Likelihood => "likelihood",
+            Self::Mdl => "mdl",
+            Self::Aic => "aic",
+        }
+    }
+
+    /// Counts the sources in each of `problems`, whatever number it asks for.
+    pub fn count_all(self, problems: &[Problem]) -> Vec<Result<Count, Failure>> {
+        let rule = match self {
+            Self::Likelihood => CountRule::Likelihood,
+            Self::Mdl => CountRule::Mdl,
+            Self::Aic => CountRule::Aic,
+        };
+        let open: Vec<Problem> = (problems.iter())
+            .map(|own| own.with_sources((own.array().sensors() - 1).min(limits::SOURCES as usize)))
+            .map(|own| own.expect("an array has two sensors or more"))
+            .collect();
+        rule.count_all(&open)
+    }
+
+    /// "2 sources by `likelihood`", and how far to trust that.
+    pub fn verdict(self, count: &Count) -> String {
+        let caveat = match self {
+            Self::Likelihood if count.is_misfit => {
+                ": the dominant ones, since the model does not fit"
+            }
+            Self::Likelihood => "",
+            Self::Mdl | Self::Aic => {
+                ", which takes the noise as uniform and no sources as coherent"
+            }
+        };
+        format!("{} by `{}`{caveat}", sources_in_words(count.sources), self.name())
+    }
+}
+
+/// What each source gains and must gain. The count is where their sum leads by most.
+pub fn evidence(count: &Count) -> String {
+    let mut table = Table::new(["with source", "gain", "threshold", "lead", ""]);
+    let mut lead = 0.0;
+    for (&Evidence { gain, threshold, .. }, source) in count.evidence.iter().zip(1..) {
+        lead += gain - threshold;
+        let numbers = [gain, threshold, lead].map(|number| format!("{number:.1}"));
+        let mark = if source == count.sources { "← the count" } else { "" };
+        table.push([source.to_string()].into_iter().chain(numbers).chain([mark.into()]));
+    }
+    table.plain()
+}
+
+pub fn sources_in_words(count: usize) -> String {
+    match count {
+        0 => "no source".into(),
+        1 => "1 source".into(),
+        _ => format!("{count} sources"),
+    }
+}
