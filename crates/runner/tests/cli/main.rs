@@ -3,6 +3,7 @@
 #![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
 
 mod checking;
+mod counting;
 mod hard_scenes;
 mod hostile;
 mod letter;
@@ -10,6 +11,7 @@ mod long_runs;
 mod own_files;
 mod recordings;
 mod refusals;
+mod rivals;
 mod sandbox;
 mod slips;
 mod sweeps;
