@@ -89,6 +89,10 @@ impl<S: Simd> Objective<S> for Concentrated<'_, S> {
         self.defined.select(inside + outside, f64::NAN)
     }
 
+    fn copy_lane(&mut self, from: usize, to: usize) {
+        self.projection.copy_lane(from, to);
+    }
+
     #[inline(always)]
     fn cancellation(&self, simd: S) -> Real<S> {
         let inverses = self.gram_inverse.matrix.trace(simd) / self.noise_scale

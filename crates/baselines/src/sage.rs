@@ -131,6 +131,11 @@ impl<S: Simd> Objective<S> for Beam<'_, S> {
         -self.projection.captured[(0, 0)].re * self.per_gain[(0, 0)].re
     }
 
+    fn copy_lane(&mut self, from: usize, to: usize) {
+        self.projection.copy_lane(from, to);
+        self.per_gain.copy_lane(from, to);
+    }
+
     fn gradient(&mut self, simd: S, direction: &[Real<S>], gradient: &mut [Real<S>]) {
         self.projection.expand(simd, &self.zero, &self.per_gain);
         self.projection.gradient(simd, direction, gradient);

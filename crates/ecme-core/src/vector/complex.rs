@@ -39,6 +39,11 @@ impl<S: Simd> Complex<S> {
         self.im.set(lane, value.im);
     }
 
+    #[inline(always)]
+    pub fn copy_lane(&mut self, from: usize, to: usize) {
+        self.set(to, self.get(from));
+    }
+
     /// `if mask { *self = value }`.
     #[inline(always)]
     pub fn assign_if(&mut self, mask: Mask<S>, value: Self) {

@@ -2,9 +2,11 @@
 
 use std::f64::consts::PI;
 
+use super::helpers::Helpers;
+use super::line_search::{LineSearch, Ray};
 use super::{Mask, Real, Simd, simd};
 use crate::Problem;
-use crate::descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS, SUFFICIENT_DECREASE};
+use crate::descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
 
 /// A step is near if it moves no source by more than this share of a beamwidth, of its gap to
 /// another source, or of its angle to the array axis. The cost has no finer structure than those.
@@ -21,6 +23,9 @@ pub trait Objective<S: Simd> {
 
     /// The gradient. Called once after `cost`, at the same directions.
     fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]);
+
+    /// Gives lane `to` the cost function of lane `from`.
+    fn copy_lane(&mut self, from: usize, to: usize);
 
     /// After `cost`: how large the terms are that cancel in it, which sets its rounding error.
     fn cancellation(&self, simd: S) -> Real<S> {
@@ -46,6 +51,7 @@ pub struct Descent<S: Simd> {
     steps: Real<S>,
     /// Steps taken in each lane since this was last reset.
     pub(super) total_steps: Real<S>,
+    pub(super) helpers: Helpers,
 }
 
 impl<S: Simd> Descent<S> {
@@ -62,6 +68,7 @@ impl<S: Simd> Descent<S> {
             candidate: Real::repeat(simd, 0.0, model.sources()),
             steps: Real::splat(simd, 0.0),
             total_steps: Real::splat(simd, 0.0),
+            helpers: Helpers::default(),
         }
     }
 
@@ -127,12 +134,6 @@ impl<S: Simd> Descent<S> {
     }
 
     /// Lines 5 to 7: the first of the sizes t, t/2, t/4, … that lowers the cost enough, or 0.
-    ///
-    /// Far sizes are tried in turn. Among near ones the cost is close to a parabola, so those that
-    /// pass are all the sizes up to some limit. Once a near size has failed, the search jumps to
-    /// where the parabola puts that limit, and ends when it has seen a size pass and its double
-    /// fail. That is the size that the letter's loop arrives at. It never jumps over a size at
-    /// which rounding could decide the test.
     #[inline(always)]
     fn backtrack(
         &mut self,
@@ -142,28 +143,26 @@ impl<S: Simd> Descent<S> {
         ray: &Ray<S>,
     ) -> Real<S> {
         let near = self.greatest_near_size(simd, directions);
-        let mut size = self.skip_hopeless(simd, objective, directions, ray, near);
-        let (mut passed, mut failed) = (Real::splat(simd, 0.0), size * 2.0);
-        let mut searching = ray.active;
-        for _ in 0..MAX_STEP_SIZES {
-            if !searching.any() {
-                break;
+        let first = self.skip_hopeless(simd, objective, directions, ray, near);
+        let mut search = LineSearch::new(ray, near, first);
+        self.helpers.dismiss();
+        while search.open.any() {
+            let moves = self.propose(simd, directions, search.size);
+            let is_helped = search.is_long() && self.helpers.assign(&search, objective);
+            if is_helped {
+                self.helpers.propose(directions, &self.gradient, &mut self.candidate);
             }
-            let moves = self.propose(simd, directions, size);
             let there = objective.cost(simd, &self.candidate[..directions.len()]);
-            let promised = size * ray.steepness;
-            let passes = there.le(ray.here - promised * SUFFICIENT_DECREASE) | !moves;
-            (searching & passes).assign(&mut passed, size);
-            (searching & !passes).assign(&mut failed, size);
-            searching = searching & (passed * 2.0).lt(failed);
+            search.learn(search.open, there, moves);
 
-            let per_bend = (there - ray.here + promised).recip();
-            let limit = (promised * (1.0 - SUFFICIENT_DECREASE) * per_bend)
-                .max((ray.noise * per_bend).sqrt());
-            let jumps = size.lt(near) & limit.lt(0.5) & limit.gt(0.0);
-            size = size * passes.select(2.0, jumps.select(limit.floor_power_of_two(), 0.5));
+            for index in 0..if is_helped { self.helpers.len() } else { 0 } {
+                if let Some((owner, cost)) = self.helpers.answer(index, &search, there) {
+                    let moves = self.propose(simd, directions, search.size);
+                    search.learn(owner, cost, moves);
+                }
+            }
         }
-        passed
+        search.passed
     }
 
     /// The first size that is near, or at which the floor under the cost is not clearly uphill.
@@ -222,18 +221,4 @@ impl<S: Simd> Descent<S> {
         }
         size
     }
-}
-
-/// The cost along β − t∇f, as far as it is known before any step is tried.
-struct Ray<S: Simd> {
-    /// f(β).
-    here: Real<S>,
-    /// A bound on its rounding error.
-    noise: Real<S>,
-    /// ‖∇f‖².
-    steepness: Real<S>,
-    /// The t of line 4.
-    first: Real<S>,
-    /// The lanes that take a step.
-    active: Mask<S>,
 }

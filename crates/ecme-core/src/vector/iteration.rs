@@ -63,6 +63,9 @@ pub fn iterate<S: Simd>(
                     }
                 }
             }
+            if !busy.get(lane) {
+                descent.helpers.recruit(lane);
+            }
         }
         if !busy.any() {
             return outcomes;

@@ -108,6 +108,10 @@ impl<S: Simd> LaneMatrix<S> {
         Matrix::from_fn(self.rows, self.columns, |i, j| self[(i, j)].get(lane))
     }
 
+    pub fn copy_lane(&mut self, from: usize, to: usize) {
+        self.entries.iter_mut().for_each(|entry| entry.copy_lane(from, to));
+    }
+
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {
         for i in 0..self.rows {
             for (entry, &value) in self.row_mut(i).iter_mut().zip(&matrix.row(i)) {
@@ -159,6 +163,10 @@ impl<S: Simd> Triangle<S> {
     #[inline(always)]
     pub fn diagonal(&self, i: usize) -> Real<S> {
         self.row(i)[i].re * 2.0
+    }
+
+    pub fn copy_lane(&mut self, from: usize, to: usize) {
+        self.entries.iter_mut().for_each(|entry| entry.copy_lane(from, to));
     }
 
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {

@@ -1,8 +1,8 @@
 //! Vector arithmetic, written once for every instruction set.
 //!
 //! Each lane of a vector holds a trial of its own, so a kernel reads like scalar code on [`Real`]
-//! and [`Complex`] numbers, with a [`Mask`] in place of each branch. Nothing here mixes lanes: a
-//! trial's result does not depend on which trials share its vector.
+//! and [`Complex`] numbers, with a [`Mask`] in place of each branch. A trial's result never
+//! depends on which trials share its vector.
 //!
 //! A function that does vector arithmetic is either `#[inline(always)]` or `#[simd]`. Anything else
 //! would be compiled for the baseline CPU, and run many times slower.
@@ -12,7 +12,9 @@ mod descent;
 mod dispatch;
 mod eigen;
 mod elementary;
+mod helpers;
 mod iteration;
+mod line_search;
 mod matrix;
 mod posterior;
 mod projection;

@@ -119,6 +119,11 @@ impl<S: Simd> Objective<S> for Posterior<'_, S> {
         }
     }
 
+    fn copy_lane(&mut self, from: usize, to: usize) {
+        self.projection.copy_lane(from, to);
+        self.prior_precision.matrix.copy_lane(from, to);
+    }
+
     #[inline(always)]
     fn cancellation(&self, simd: S) -> Real<S> {
         self.uncertainty.matrix.trace(simd) * self.projection.captured.trace(simd)

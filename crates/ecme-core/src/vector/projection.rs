@@ -47,6 +47,12 @@ impl<'a, S: Simd> Projection<'a, S> {
         }
     }
 
+    /// Gives lane `to` the R and Q of lane `from`.
+    pub fn copy_lane(&mut self, from: usize, to: usize) {
+        self.covariance.copy_lane(from, to);
+        self.weights.iter_mut().for_each(|weight| weight.set(to, weight.get(from)));
+    }
+
     /// Computes A and P at `directions`.
     #[simd]
     pub fn aim(&mut self, simd: S, directions: &[Real<S>]) {

@@ -1,0 +1,88 @@
+//! Work for the lanes that have no trial left.
+//!
+//! The slowest trials halve their step dozens of times, often alone in their vector. So each idle
+//! lane takes on the cost function of one of them, and tries a later half at the same time. Its
+//! answer is used only if the search comes to that very size, so no result depends on it.
+
+use super::line_search::LineSearch;
+use super::{Mask, Objective, Real, Simd};
+
+struct Helper {
+    lane: usize,
+    /// The lane whose cost function it has, and the size that it tries.
+    owner: Option<usize>,
+    size: f64,
+}
+
+#[derive(Default)]
+pub struct Helpers(Vec<Helper>);
+
+impl Helpers {
+    /// Takes in a lane that will never hold a trial again.
+    pub fn recruit(&mut self, lane: usize) {
+        if self.0.iter().all(|helper| helper.lane != lane) {
+            self.0.push(Helper { lane, owner: None, size: 0.0 });
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Forgets their cost functions, which change from one search to the next.
+    #[inline(always)]
+    pub fn dismiss(&mut self) {
+        self.0.iter_mut().for_each(|helper| helper.owner = None);
+    }
+
+    /// Deals them out to the open lanes of `search`, and says whether there are any.
+    #[inline(always)]
+    pub fn assign<S: Simd>(
+        &mut self,
+        search: &LineSearch<S>,
+        objective: &mut impl Objective<S>,
+    ) -> bool {
+        let (mut helpers, mut sizes) = (self.0.iter_mut(), search.size);
+        while helpers.len() > 0 {
+            sizes = sizes * 0.5;
+            for (owner, helper) in search.open.lanes().zip(&mut helpers) {
+                if helper.owner.replace(owner) != Some(owner) {
+                    objective.copy_lane(owner, helper.lane);
+                }
+                helper.size = sizes.get(owner);
+            }
+        }
+        !self.0.is_empty()
+    }
+
+    /// Sets each one's `candidate` to its owner's β − t∇f.
+    #[inline(always)]
+    pub fn propose<S: Simd>(
+        &self,
+        directions: &[Real<S>],
+        gradient: &[Real<S>],
+        candidate: &mut [Real<S>],
+    ) {
+        for &Helper { lane, owner, size } in &self.0 {
+            let Some(owner) = owner else { continue };
+            for ((candidate, b), g) in candidate.iter_mut().zip(directions).zip(gradient) {
+                candidate.set(lane, b.get(owner) - size * g.get(owner));
+            }
+        }
+    }
+
+    /// The owner of helper `index` and the cost that it found, if the search now asks for that.
+    #[inline(always)]
+    pub fn answer<S: Simd>(
+        &self,
+        index: usize,
+        search: &LineSearch<S>,
+        costs: Real<S>,
+    ) -> Option<(Mask<S>, Real<S>)> {
+        let Helper { lane, owner, size } = self.0[index];
+        let mut asking = Mask::splat(costs.simd(), false);
+        asking.set(owner?, true);
+        asking = asking & search.open & search.size.equals(size);
+        if asking.any() { Some((asking, Real::splat(costs.simd(), costs.get(lane)))) } else { None }
+    }
+}
