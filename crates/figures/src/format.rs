@@ -42,22 +42,29 @@ impl Format {
     pub fn encode(self, svg: &str) -> Result<Vec<u8>> {
         match self {
             Self::Svg => Ok(svg.into()),
-            Self::Png => {
-                let tree = parse(svg)?;
-                let size = tree.size().to_int_size();
-                let mut pixmap = tiny_skia::Pixmap::new(size.width(), size.height())
-                    .context("the figure is too large")?;
-                resvg::render(&tree, tiny_skia::Transform::identity(), &mut pixmap.as_mut());
-                png(&pixmap)
-            }
-            Self::Pdf => svg2pdf::to_pdf(
-                &parse(svg)?,
-                Default::default(),
-                svg2pdf::PageOptions { dpi: DOTS_PER_INCH },
-            )
-            .map_err(|error| anyhow!("cannot make the PDF: {error}")),
+            Self::Png => render(&parse(svg)?),
+            Self::Pdf => pdf(&parse(svg)?),
         }
     }
+
+    /// In the order of [`ALL`](Self::ALL). Shaping the text is most of the work, and is done once.
+    pub fn encode_all(svg: &str) -> Result<[Vec<u8>; 3]> {
+        let tree = parse(svg)?;
+        Ok([svg.into(), render(&tree)?, pdf(&tree)?])
+    }
+}
+
+fn render(tree: &usvg::Tree) -> Result<Vec<u8>> {
+    let size = tree.size().to_int_size();
+    let mut pixmap =
+        tiny_skia::Pixmap::new(size.width(), size.height()).context("the figure is too large")?;
+    resvg::render(tree, tiny_skia::Transform::identity(), &mut pixmap.as_mut());
+    png(&pixmap)
+}
+
+fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>> {
+    svg2pdf::to_pdf(tree, Default::default(), svg2pdf::PageOptions { dpi: DOTS_PER_INCH })
+        .map_err(|error| anyhow!("cannot make the PDF: {error}"))
 }
 
 fn parse(svg: &str) -> Result<usvg::Tree> {

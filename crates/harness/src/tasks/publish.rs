@@ -106,12 +106,17 @@ fn present(
     summary: &Summary,
 ) -> Result<Vec<String>> {
     let (spec, trials) = (&manifest.spec, staging.locate(store::TRIALS));
-    let mut drawn = Vec::new();
-    for figure in &spec.figures {
+    let draw = |figure| -> Result<_> {
         let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg()?;
-        let files: Vec<_> = Format::ALL.par_iter().map(|format| format.encode(&svg)).collect();
+        Ok((Format::encode_all(&svg)?, svg))
+    };
+    let mut drawn = Vec::new();
+    for (figure, files) in
+        spec.figures.iter().zip(spec.figures.par_iter().map(draw).collect::<Vec<_>>())
+    {
+        let (files, svg) = files?;
         for (format, content) in Format::ALL.into_iter().zip(files) {
-            staging.write(&format.file_name(&figure.name), content?)?;
+            staging.write(&format.file_name(&figure.name), content)?;
         }
         drawn.push(svg);
     }
