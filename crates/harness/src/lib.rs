@@ -51,6 +51,7 @@ mod report;
 mod reporter;
 #[allow(missing_docs)]
 mod spec;
+#[allow(missing_docs)]
 mod store;
 mod summary;
 mod tasks;
@@ -79,6 +80,13 @@ pub mod internal {
     pub use crate::spec::Parts;
     pub use crate::store::{TABLES, write_atomically};
     pub use crate::tasks::Replay;
+    /// For this crate's own tests.
+    pub mod parts {
+        pub use crate::engine::exact_sum::ExactSum;
+        pub use crate::engine::plan::{Pace, Plan};
+        pub use crate::reporter::Silent;
+        pub use crate::store::{Folder, MANIFEST, Manifest, REPORT, SUMMARY, Staging};
+    }
     pub mod limits {
         pub use crate::limits::*;
     }

@@ -20,6 +20,7 @@ pub trait Reporter: Sync {
     }
 }
 
-pub(crate) struct Silent;
+/// Hears nothing.
+pub struct Silent;
 
 impl Reporter for Silent {}

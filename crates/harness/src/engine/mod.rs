@@ -6,8 +6,8 @@
 pub mod audit;
 mod batch;
 mod entrant;
-mod exact_sum;
-mod plan;
+pub mod exact_sum;
+pub mod plan;
 mod share;
 mod tally;
 

@@ -81,6 +81,11 @@ impl Experiment {
         &self.path
     }
 
+    #[doc(hidden)]
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
     /// The command or the call that runs one trial again.
     pub(crate) fn replay_command(&self, place: &Place, trial: u64, seed: u64) -> String {
         if self.is_for_runner {

@@ -1,0 +1,4 @@
+//! The library, as its callers see it and in those parts that they cannot reach.
+
+mod library;
+mod parts;
