@@ -1,6 +1,7 @@
 //! Counting sources.
 
 use ecme_core::*;
+use rand::{RngExt, SeedableRng};
 
 use crate::common::*;
 use crate::golden::reals;
@@ -62,6 +63,31 @@ fn where_the_model_does_not_fit_the_dominant_sources_are_counted() {
     let count =
         CountRule::Likelihood.count(&up_to_any(problem(&scene, &sample), 100_000_000)).unwrap();
     assert_eq!((count.sources, count.is_misfit), (2, true), "{count:?}");
+}
+
+#[test]
+fn a_strong_source_on_an_uncalibrated_array_is_not_taken_for_six_coherent_ones() {
+    const SNAPSHOTS: u64 = 10_000;
+    let (array, rng) =
+        (Array::even(8, 0.5).unwrap(), &mut rand_chacha::ChaCha8Rng::seed_from_u64(0));
+    let mut imitated = 0;
+    for _ in 0..10 {
+        let mut gain =
+            || Complex64::from_polar(rng.random_range(0.7..1.3), rng.random_range(-0.3..0.3));
+        let wavefront = array.steering(&[1.2]).map(|entry| entry * gain() * 50.0);
+        let covariance = &wavefront * wavefront.adjoint() + Matrix::identity(8, 8);
+        let sample = SampleCovariance::new(&covariance).unwrap();
+        let problem = up_to_any(Problem::new(&array, &sample, 1).unwrap(), SNAPSHOTS);
+        let count = CountRule::Likelihood.count(&problem).unwrap();
+        assert_eq!((count.sources, count.is_misfit), (1, true), "{count:?}");
+
+        // No test of fit could have told, if six sources leave nothing unexplained.
+        let falls =
+            count.evidence.iter().zip(1..).map(|(own, v)| own.gain / (2 * (SNAPSHOTS - v)) as f64);
+        let whole = (covariance.diagonal().product() / covariance.determinant()).re.ln();
+        imitated += u32::from((whole - falls.sum::<f64>()) * (SNAPSHOTS as f64) < 1.0);
+    }
+    assert!(imitated > 0);
 }
 
 #[test]

@@ -3,8 +3,9 @@
 use super::{Count, Evidence, best_supported, chance};
 use crate::initial::is_singular;
 use crate::likelihood::cost_of_noise;
-use crate::linalg::cholesky;
+use crate::linalg::{cholesky, eigen, scaled_rows};
 use crate::search::ladder::{self, Ladder};
+use crate::sml::Fit;
 use crate::{Failure, Problem};
 
 /// A model that fits is called a misfit this often.
@@ -70,10 +71,9 @@ impl Rule {
         let mut sources = best_supported(&evidence);
 
         let cost = cost_of_noise(problem) - falls[..sources].iter().sum::<f64>();
-        let rank = ladder.fits[..sources].last().map_or(0, |fit| fit.rank);
-        let parameters = sources + rank * (2 * sources - rank) + problem.array().sensors();
-        let is_misfit =
-            self.chance_of_misfit(problem, cost, parameters).is_some_and(|own| own < MISFIT_LEVEL);
+        let signals = ladder.fits[..sources].last().map_or(Vec::new(), |fit| signals(problem, fit));
+        let is_misfit = self.is_far_from_sample(problem, cost, sources, &signals)
+            || self.would_fit_anything(problem, sources, &signals);
         if is_misfit {
             let greatest = (0..falls.len()).min_by(|&u, &v| falls[v].total_cmp(&falls[u]));
             sources = sources.min(greatest.map_or(0, |index| index + 1));
@@ -81,13 +81,44 @@ impl Rule {
         Count { sources, evidence, is_misfit }
     }
 
-    /// How often a right model with so many `parameters` is as far from R, if that can be told.
-    fn chance_of_misfit(&self, problem: &Problem, cost: f64, parameters: usize) -> Option<f64> {
+    /// Whether a fit with this `cost` leaves more than chance would, if that can be told.
+    fn is_far_from_sample(
+        &self,
+        problem: &Problem,
+        cost: f64,
+        sources: usize,
+        signals: &[f64],
+    ) -> bool {
         let (covariance, sensors) = (problem.covariance(), problem.array().sensors());
-        let freedom = (sensors * sensors).checked_sub(parameters).filter(|&own| own > 0)?;
-        let root = cholesky(covariance, 0.0).filter(|_| !is_singular(covariance))?;
-        let least: f64 = root.diagonal().iter().map(|pivot| 2.0 * libm::log(pivot.re) + 1.0).sum();
-        let misfit = 2.0 * (self.snapshots - sensors as f64).max(0.0) * (cost - least);
-        Some(chance::chi_squared_tail(misfit, freedom))
+        let parameters = sources + signals.len() * (2 * sources - signals.len()) + sensors;
+        let freedom = (sensors * sensors).saturating_sub(parameters);
+        let root = cholesky(covariance, 0.0).filter(|_| freedom > 0 && !is_singular(covariance));
+        root.is_some_and(|root| {
+            let least: f64 = root.diagonal().iter().map(|own| 2.0 * libm::log(own.re) + 1.0).sum();
+            let misfit = 2.0 * (self.snapshots - sensors as f64).max(0.0) * (cost - least);
+            chance::chi_squared_tail(misfit, freedom) < MISFIT_LEVEL
+        })
     }
+
+    /// Whether so many coherent sources could imitate any wavefronts at all, such as those of one
+    /// source on an uncalibrated array. For r wavefronts that takes V ≥ 2W r/(2r + 1) (Wax and Ziskind,
+    /// IEEE Trans. Acoustics, Speech and Signal Processing, 1989).
+    fn would_fit_anything(&self, problem: &Problem, sources: usize, signals: &[f64]) -> bool {
+        let sensors = problem.array().sensors();
+        // Noise alone gives eigenvalues up to about this (Marchenko and Pastur).
+        let edge = (1.0 + (sensors as f64 / self.snapshots).sqrt()).powi(2);
+        let wavefronts = signals.iter().filter(|&&power| power > 2.0 * (edge - 1.0)).count();
+        wavefronts > 0 && sources * (2 * wavefronts + 1) >= 2 * sensors * wavefronts
+    }
+}
+
+/// The eigenvalues of the whitened A O Aᴴ of `fit` that are not zero.
+fn signals(problem: &Problem, fit: &Fit) -> Vec<f64> {
+    let directions: Vec<f64> = fit.cosines.iter().copied().map(libm::acos).collect();
+    let scales: Vec<f64> = fit.noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+    let triangle = scaled_rows(problem.array().steering(&directions), &scales).qr().r();
+    let powers = eigen(&triangle * &fit.source_covariance * triangle.adjoint());
+    let powers = powers.map_or(Vec::new(), |(powers, _)| powers.as_slice().to_vec());
+    let zero = 1e-9 * powers.iter().sum::<f64>();
+    powers.into_iter().filter(|&power| power > zero).collect()
 }

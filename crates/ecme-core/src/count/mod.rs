@@ -48,8 +48,9 @@ pub struct Count {
     pub sources: usize,
     /// For the first source, the second, and so on, as far as the rule looked.
     pub evidence: Vec<Evidence>,
-    /// Whether [`Likelihood`](CountRule::Likelihood) found that no number of sources fits the sample.
-    /// It then counts those up to the greatest fall of the cost, which are the dominant ones.
+    /// Whether [`Likelihood`](CountRule::Likelihood) found that its sources do not fit the sample, or
+    /// are so many that they would fit any. It then counts those up to the greatest fall of the cost,
+    /// which are the dominant ones.
     pub is_misfit: bool,
 }
 

@@ -46,8 +46,6 @@ pub struct Fit {
     pub cosines: Vec<f64>,
     pub noise_powers: Vec<f64>,
     pub source_covariance: Matrix,
-    /// That of O.
-    pub rank: usize,
     pub cost: f64,
     pub steps: usize,
     pub termination: Termination,
@@ -83,10 +81,9 @@ struct Lanes<'a, S: Simd> {
     model: Concentrated<'a, S>,
     scoring: Scoring<S>,
     noise_floors: Vec<Real<S>>,
-    /// The best point so far, its O with its rank, and its cost.
+    /// The best point so far, its O and its cost.
     point: Vec<Real<S>>,
     source_covariance: LaneMatrix<S>,
-    rank: Real<S>,
     cost: Real<S>,
     /// The step from there and its promise, how many steps there have been, and the share of this
     /// one that is being tried.
@@ -110,7 +107,6 @@ impl<'a, S: Simd> Lanes<'a, S> {
             noise_floors: Real::repeat(simd, 1.0, sensors),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
-            rank: zero,
             cost: zero,
             gain: zero,
             steps: zero,
@@ -199,7 +195,6 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         self.model.source_covariance(simd, &mut self.next_source_covariance);
         self.source_covariance.assign_if(better, &self.next_source_covariance);
-        better.assign(&mut self.rank, self.model.rank(simd));
         self.size = better.select(1.0, self.size * 0.5);
         better
     }
@@ -239,7 +234,6 @@ impl<'a, S: Simd> Lanes<'a, S> {
             cosines: get_lane(cosines, lane),
             noise_powers: get_lane(noise_powers, lane),
             source_covariance: self.source_covariance.get(lane),
-            rank: self.rank.get(lane) as usize,
             cost: self.cost.get(lane),
             steps: self.steps.get(lane) as usize,
             termination,

@@ -117,16 +117,6 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
     }
 
-    /// The rank of that O.
-    #[inline(always)]
-    pub fn rank(&self, simd: S) -> Real<S> {
-        let mut rank = Real::splat(simd, 0.0);
-        for variance in &self.variances {
-            rank += variance.gt(1.0).select(1.0, 0.0);
-        }
-        rank
-    }
-
     /// Gram–Schmidt, with a second pass to restore orthogonality.
     #[simd]
     fn orthonormalise(&mut self, simd: S) {
