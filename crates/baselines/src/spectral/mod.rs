@@ -4,6 +4,7 @@
 //! and need no start.
 
 mod coarray;
+mod dictionary;
 mod peaks;
 mod spice;
 

@@ -6,8 +6,9 @@ use ecme_core::internal::vector::{
 use ecme_core::{Failure, Outcome, Problem, Sml};
 
 use super::coarray::{Coarray, Form};
+use super::dictionary::{Dictionary, Signal};
 use super::invert;
-use super::peaks::{Bracket, HALVINGS, ascending, cells};
+use super::peaks::{Bracket, HALVINGS, ascending};
 
 /// It stops once an iteration moves the powers on the grid by this share of their sum.
 const TOLERANCE: f64 = 1e-4;
@@ -39,6 +40,7 @@ impl Kernel for Spice {
 
 struct Lanes<'a, S: Simd> {
     coarray: Coarray<'a, S>,
+    dictionary: Dictionary<'a, S>,
     /// R, scaled to a trace of 1.
     covariance: LaneMatrix<S>,
     /// T.
@@ -50,9 +52,8 @@ struct Lanes<'a, S: Simd> {
     /// On the grid, and of the noise.
     powers: Vec<Real<S>>,
     noise_powers: Vec<Real<S>>,
-    /// The grid's part of G: its diagonal, and its entry on each baseline.
-    signal_power: Real<S>,
-    signal: Vec<Complex<S>>,
+    /// The grid's part of G.
+    signal: Signal<S>,
     /// G⁻¹.
     inverse: Inverse<S>,
     /// G⁻¹T G⁻¹, and its form.
@@ -63,11 +64,13 @@ struct Lanes<'a, S: Simd> {
 
 impl<'a, S: Simd> Lanes<'a, S> {
     fn new(simd: S, model: &Problem<'a>) -> Self {
-        let (sensors, cells) = (model.array().sensors(), cells(model.array()));
+        let dictionary = Dictionary::new(simd, model.array());
+        let (sensors, cells) = (model.array().sensors(), dictionary.cells);
         let coarray = Coarray::new(simd, model.array());
         let (square, form) = (LaneMatrix::zeros(simd, sensors, sensors), coarray.form(simd));
         Self {
             coarray,
+            dictionary,
             covariance: square.clone(),
             target: square.clone(),
             weight: form.clone(),
@@ -75,8 +78,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             per_noise_weight: Real::repeat(simd, 0.0, sensors),
             powers: Real::repeat(simd, 0.0, cells),
             noise_powers: Real::repeat(simd, 0.0, sensors),
-            signal_power: form.trace,
-            signal: form.sums.clone(),
+            signal: Signal { power: form.trace, entries: form.sums.clone() },
             inverse: Inverse::zeros(simd, sensors),
             pull: square,
             pull_form: form,
@@ -118,33 +120,6 @@ impl<'a, S: Simd> Lanes<'a, S> {
         problems.iter().enumerate().map(outcome).collect()
     }
 
-    /// The cosine of the centre of `cell`.
-    #[inline(always)]
-    fn centre(&self, cell: Real<S>) -> Real<S> {
-        cell.mul_add(2.0, 1.0) / self.powers.len() as f64 - 1.0
-    }
-
-    #[inline(always)]
-    fn aim(&mut self, simd: S, cell: usize) {
-        self.coarray.aim(self.centre(Real::splat(simd, cell as f64)));
-    }
-
-    #[inline(always)]
-    fn clear_signal(&mut self, simd: S) {
-        self.signal_power = Real::splat(simd, 0.0);
-        self.signal.fill(Complex::zero(simd));
-    }
-
-    /// Adds a source of this `power` to G, where the coarray is aimed.
-    #[inline(always)]
-    fn add_to_signal(&mut self, power: Real<S>) {
-        self.signal_power += power;
-        for (entry, fringe) in self.signal.iter_mut().zip(&self.coarray.fringes) {
-            entry.re = fringe.re.mul_add(power, entry.re);
-            entry.im = fringe.im.mul_add(power, entry.im);
-        }
-    }
-
     /// Sets T and M, and begins with the conventional beam and each sensor's whole power.
     #[simd]
     fn begin(&mut self, simd: S) {
@@ -164,13 +139,13 @@ impl<'a, S: Simd> Lanes<'a, S> {
         self.coarray.gather(simd, &self.inverse.matrix, &mut self.weight);
         self.coarray.gather(simd, &self.covariance, &mut self.pull_form);
 
-        self.clear_signal(simd);
+        self.signal.clear(simd);
         for cell in 0..self.powers.len() {
-            self.aim(simd, cell);
-            self.per_weight[cell] = self.coarray.value(&self.weight).recip();
-            let beam = self.coarray.value(&self.pull_form).max(0.0);
+            let atom = self.dictionary.atom(simd, cell);
+            self.per_weight[cell] = atom.value(&self.weight).recip();
+            let beam = atom.value(&self.pull_form).max(0.0);
             self.powers[cell] = beam / (sensors * sensors) as f64;
-            self.add_to_signal(self.powers[cell]);
+            atom.add_to(&mut self.signal, self.powers[cell]);
         }
     }
 
@@ -178,9 +153,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
     #[simd]
     fn find_pull(&mut self, simd: S) {
         for (i, &noise_power) in self.noise_powers.iter().enumerate() {
-            self.pull[(i, i)] = Complex::real(self.signal_power + noise_power);
+            self.pull[(i, i)] = Complex::real(self.signal.power + noise_power);
             for j in 0..i {
-                self.pull.set_hermitian(i, j, self.signal[self.coarray.index(i, j)]);
+                self.pull.set_hermitian(i, j, self.signal.entries[self.coarray.index(i, j)]);
             }
         }
         self.inverse.invert(simd, &self.pull);
@@ -200,18 +175,18 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 let floor = self.covariance[(w, w)].re * Sml::NOISE_FLOOR;
                 busy.assign(power, (*power * factor).max(floor));
             }
-            self.clear_signal(simd);
+            self.signal.clear(simd);
             let mut change = Real::splat(simd, 0.0);
             for cell in 0..self.powers.len() {
-                self.aim(simd, cell);
-                let (old, pull) = (self.powers[cell], self.coarray.value(&self.pull_form));
+                let atom = self.dictionary.atom(simd, cell);
+                let (old, pull) = (self.powers[cell], atom.value(&self.pull_form));
                 let new = old * (pull * self.per_weight[cell]).max(0.0).sqrt();
                 busy.assign(&mut self.powers[cell], new.lt(VANISHED).select(0.0, new));
                 change += (new - old).abs();
-                self.add_to_signal(new);
+                atom.add_to(&mut self.signal, new);
             }
             iterations += busy.select(1.0, 0.0);
-            busy = busy & change.ge(self.signal_power * TOLERANCE);
+            busy = busy & change.ge(self.signal.power * TOLERANCE);
             if !busy.any() {
                 break;
             }
@@ -223,15 +198,15 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// `tops` has the highest cell of each peak. Returns that source's cosine.
     #[simd]
     fn off_grid(&mut self, simd: S, tops: &[Real<S>], v: usize) -> Real<S> {
-        self.clear_signal(simd);
+        self.signal.clear(simd);
         for cell in 0..self.powers.len() {
             let distance = (tops[v] - cell as f64).abs();
             let mut is_own = distance.le(PEAK_CELLS);
             for &other in tops[..v].iter().chain(&tops[v + 1..]) {
                 is_own = is_own & distance.lt((other - cell as f64).abs());
             }
-            self.aim(simd, cell);
-            self.add_to_signal(is_own.select(0.0, self.powers[cell]));
+            let power = is_own.select(0.0, self.powers[cell]);
+            self.dictionary.atom(simd, cell).add_to(&mut self.signal, power);
         }
         self.find_pull(simd);
         let mut precision = self.coarray.form(simd);
@@ -239,8 +214,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
         // The cost falls by (√t − √w)² / s, for the forms t of the pull, w of M and s of G⁻¹.
         let mut bracket = Bracket {
-            low: self.centre(tops[v] - SOURCE_CELLS).max(-1.0),
-            high: self.centre(tops[v] + SOURCE_CELLS).min(1.0),
+            low: self.dictionary.centre(tops[v] - SOURCE_CELLS).max(-1.0),
+            high: self.dictionary.centre(tops[v] + SOURCE_CELLS).min(1.0),
         };
         for _ in 0..HALVINGS {
             self.coarray.aim(bracket.middle());

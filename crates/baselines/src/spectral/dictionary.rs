@@ -1,0 +1,93 @@
+//! The fringes at the centre of each cell of the grid, which all lanes share.
+
+use ecme_core::internal::vector::{Complex, Real, Simd, simd};
+use ecme_core::{Array, Complex64};
+
+use super::coarray::{Coarray, Form};
+use super::peaks::cells;
+
+/// No more fringes than this are kept, which is 64 MiB. Beyond, they are computed each time.
+const MAX_KEPT: usize = 1 << 22;
+
+pub struct Dictionary<'a, S: Simd> {
+    coarray: Coarray<'a, S>,
+    pub cells: usize,
+    /// A row for each of the cells that are kept, and then one for any other.
+    rows: Vec<Complex64>,
+    kept: usize,
+}
+
+impl<'a, S: Simd> Dictionary<'a, S> {
+    pub fn new(simd: S, array: &'a Array) -> Self {
+        let (coarray, cells) = (Coarray::new(simd, array), cells(array));
+        let kept = cells.min(MAX_KEPT / coarray.fringes.len());
+        let rows = vec![Complex64::ZERO; (kept + 1) * coarray.fringes.len()];
+        let mut dictionary = Self { coarray, cells, rows, kept };
+        (0..kept).for_each(|cell| dictionary.compute(simd, cell));
+        dictionary
+    }
+
+    /// The cosine of the centre of `cell`.
+    #[inline(always)]
+    pub fn centre(&self, cell: Real<S>) -> Real<S> {
+        cell.mul_add(2.0, 1.0) / self.cells as f64 - 1.0
+    }
+
+    #[inline(always)]
+    pub fn atom(&mut self, simd: S, cell: usize) -> Atom<'_> {
+        if cell >= self.kept {
+            self.compute(simd, cell);
+        }
+        let length = self.coarray.fringes.len();
+        Atom(&self.rows[cell.min(self.kept) * length..][..length])
+    }
+
+    #[simd]
+    fn compute(&mut self, simd: S, cell: usize) {
+        self.coarray.aim(self.centre(Real::splat(simd, cell as f64)));
+        let row = &mut self.rows[cell.min(self.kept) * self.coarray.fringes.len()..];
+        for (entry, fringe) in row.iter_mut().zip(&self.coarray.fringes) {
+            *entry = fringe.get(0);
+        }
+    }
+}
+
+/// The fringes of one cell.
+#[derive(Clone, Copy)]
+pub struct Atom<'a>(&'a [Complex64]);
+
+impl Atom<'_> {
+    /// aᴴMa there.
+    #[inline(always)]
+    pub fn value<S: Simd>(self, form: &Form<S>) -> Real<S> {
+        let [mut re, mut im] = [Real::splat(form.trace.simd(), 0.0); 2];
+        for (fringe, sum) in self.0.iter().zip(&form.sums) {
+            (re, im) = (sum.re.mul_add(fringe.re, re), sum.im.mul_add(fringe.im, im));
+        }
+        (re + im).mul_add(2.0, form.trace)
+    }
+
+    /// Adds a source there to `signal`.
+    #[inline(always)]
+    pub fn add_to<S: Simd>(self, signal: &mut Signal<S>, power: Real<S>) {
+        signal.power += power;
+        for (entry, fringe) in signal.entries.iter_mut().zip(self.0) {
+            entry.re = power.mul_add(fringe.re, entry.re);
+            entry.im = power.mul_add(fringe.im, entry.im);
+        }
+    }
+}
+
+/// The covariance of uncorrelated sources: its diagonal, and its entry on each baseline.
+pub struct Signal<S: Simd> {
+    pub power: Real<S>,
+    pub entries: Vec<Complex<S>>,
+}
+
+impl<S: Simd> Signal<S> {
+    #[inline(always)]
+    pub fn clear(&mut self, simd: S) {
+        self.power = Real::splat(simd, 0.0);
+        self.entries.fill(Complex::zero(simd));
+    }
+}
