@@ -87,13 +87,11 @@ fn png(pixmap: &tiny_skia::Pixmap) -> Result<Vec<u8>> {
         yppu: per_metre,
         unit: png::Unit::Meter,
     }));
-    let colours: Vec<u8> = pixmap
-        .pixels()
-        .iter()
-        .flat_map(|pixel| [pixel.red(), pixel.green(), pixel.blue()])
-        .collect();
+    let (pixels, _) = pixmap.data().as_chunks();
+    let colours: Vec<[u8; 3]> =
+        pixels.iter().map(|&[red, green, blue, _]| [red, green, blue]).collect();
     let mut writer = encoder.write_header()?;
-    writer.write_image_data(&colours)?;
+    writer.write_image_data(colours.as_flattened())?;
     writer.finish()?;
     Ok(bytes)
 }
