@@ -171,7 +171,8 @@ def _fields(text: str) -> dict[str, Any]:
     fields: dict[str, Any] = json.loads(text)
     if parts := fields["source_covariance"]:
         fields["source_covariance"] = np.reshape(
- np.array(parts["re"]) + 1j * np.array(parts["im"]), (fields["sources"],) * 2)
+            np.array(parts["re"]) + 1j * np.array(parts["im"]), (fields["sources"],) * 2
+        )
     if count := fields["count"]:
         fields["count"] = _with_arrays(count)
     return _with_arrays(fields)
@@ -200,5 +201,6 @@ def _stacked(column: list[Any]) -> Any:
     stack = np.full((len(column), *map(max, zip(*shapes))), np.nan, np.result_type(model, float))
     for row, own in enumerate(column):
         if own is not None:
-            stack[(row, *map(slice, np.shape(own)))] = own
+            corner: Any = (row, *map(slice, np.shape(own)))
+            stack[corner] = own
     return stack

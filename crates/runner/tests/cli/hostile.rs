@@ -25,7 +25,8 @@ fn assert_graceful(output: &Output, input: &dyn std::fmt::Debug) {
     );
 }
 
-fn random_spec(rng: &mut ChaCha8Rng) -> String {
+/// A spec with the estimators `anywhere`, and those `if_even` too if its array is.
+fn random_spec(rng: &mut ChaCha8Rng, anywhere: &[&str], if_even: &[&str]) -> String {
     let sensors = *[2, 3, 4, 5, 6, 8, 12, 16, 32].choose(rng).unwrap();
     let sources = rng.random_range(1..sensors.min(5));
     let gap = *[0.01, 0.5, 5.0, 30.0].choose(rng).unwrap();
@@ -38,7 +39,7 @@ fn random_spec(rng: &mut ChaCha8Rng) -> String {
     let noise: Vec<f64> = (0..sensors).map(|_| 10f64.powf(rng.random_range(-1.5..1.5))).collect();
 
     let mut spec = format!(
-        "trials = 3\nkeep_trials = true\nbounds = ['stochastic', 'deterministic']\nfigures = {}\narray.positions = {positions:?}\n\
+        "trials = 3\nkeep_trials = true\nbounds = ['stochastic', 'deterministic', 'uniform-noise', 'uncorrelated']\nfigures = {}\narray.positions = {positions:?}\n\
          sources = {{ directions = {directions:?}, powers = 1, correlation = {} }}\nnoise.powers = {noise:?}\n\
          sweep = {{ snr_db = {}, snapshots = {} }}\n",
         ["[]", "[]", "[]", "[]", "[{}]", "[{ kind = 'scatter' }]"].choose(rng).unwrap(),
@@ -48,27 +49,46 @@ fn random_spec(rng: &mut ChaCha8Rng) -> String {
             .unwrap(),
         [1, 2, 5, 30, 1000, 1_000_000_000_000u64].choose(rng).unwrap(),
     );
-    let subspace = if jitter == 0.0 { &["nisb", "isb", "imlse", "root-music"][..] } else { &[] };
-    for method in ["ecme", "sml", "sage", "am", "uniform-ml", "uniform-grid"].iter().chain(subspace)
-    {
-        spec += &format!("[[estimators]]\nmethod = '{method}'\n");
+    for method in anywhere.iter().chain(if jitter == 0.0 { if_even } else { &[] }) {
+        let (method, keys) = method.split_once(' ').unwrap_or((method, ""));
+        spec += &format!("[[estimators]]\nmethod = '{method}'\n{keys}\n");
     }
     spec
 }
 
+fn assert_finite_results(spec: &str) {
+    let sandbox = Sandbox::new();
+    let output = sandbox.run_spec(spec);
+    assert!(output.status == Some(0) && has_no_nan(&output.stdout), "{output:#?} for {spec}");
+    for (name, content) in sandbox.files("results/s") {
+        assert!(
+            String::from_utf8(content).map_or(true, |text| has_no_nan(&text)),
+            "{name} of {spec}"
+        );
+    }
+}
+
 #[test]
 fn random_valid_scenes_run_to_finite_results() {
-    for_seeds(150, |rng| {
-        let (sandbox, spec) = (Sandbox::new(), random_spec(rng));
-        let output = sandbox.run_spec(&spec);
-        assert!(output.status == Some(0) && has_no_nan(&output.stdout), "{output:#?} for {spec}");
-        for (name, content) in sandbox.files("results/s") {
-            assert!(
-                String::from_utf8(content).map_or(true, |text| has_no_nan(&text)),
-                "{name} of {spec}"
-            );
-        }
-    });
+    let anywhere = ["ecme", "sml", "sage", "am", "uniform-ml", "uniform-grid"];
+    let if_even = ["nisb", "isb", "imlse", "root-music"];
+    for_seeds(150, |rng| assert_finite_results(&random_spec(rng, &anywhere, &if_even)));
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn the_rivals_and_the_counts_give_finite_results_on_them_too() {
+    let anywhere = [
+        "bartlett whiten = 'nisb'",
+        "capon",
+        "music whiten = 'isb'",
+        "wsf whiten = 'imlse'",
+        "dml",
+        "spice",
+        "grid count = 'likelihood'",
+        "uniform-grid count = 'mdl'",
+    ];
+    for_seeds(150, |rng| assert_finite_results(&random_spec(rng, &anywhere, &["esprit"])));
 }
 
 /// Cuts `bytes` short, or overwrites, drops or repeats some of them, mostly near the start.
