@@ -67,8 +67,8 @@ def targets(product: Product) -> bool:
             "ecme": product.timer(fig1, "ecme"),
             "two threads": product.timer(fig1, "ecme", threads=2),
             "sml": product.timer(fig1, "sml"),
-            "doa-py": time_baselines.doa_py_root_music,
-            "root-music": product.timer(fig1, "root-music"),
+            **{f"doa-py {name}": partial(time_baselines.doa_py, name) for name in time_baselines.DOA_PY_METHODS},
+            **{name: product.timer(fig1, name) for name in time_baselines.DOA_PY_METHODS},
             "long": product.timer(replace(fig1, snapshots=10**6), "root-music"),
             "16": product.timer(even(16), "ecme", per_iteration=True),
             "64": product.timer(even(64), "ecme", per_iteration=True),
@@ -78,7 +78,9 @@ def targets(product: Product) -> bool:
     at_least: list[Target] = [
         ("NumPy's ECME over `ecme`", "numpy", "ecme", 1500),
         ("NumPy's ECME over `sml` with its search", "numpy", "sml", 300),
-        ("doa-py's root-MUSIC over `root-music`", "doa-py", "root-music", 25),
+        ("doa-py's root-MUSIC over `root-music`", "doa-py root-music", "root-music", 25),
+        ("doa-py's MUSIC over `music`", "doa-py music", "music", 50),
+        ("doa-py's ESPRIT over `esprit`", "doa-py esprit", "esprit", 50),
         ("`ecme` on 1 thread over 2", "ecme", "two threads", 1.8),
     ]
     at_most: list[Target] = [
