@@ -215,3 +215,31 @@ fn results_and_shards_of_format_version_1_still_open() {
         assert_eq!((&old["rmse_deg"], &old["failures"]), (&new["rmse_deg"], &new["failures"]));
     }
 }
+
+/// Nor must this one.
+#[test]
+fn results_and_shards_of_format_version_2_still_open() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("format-2"), ".");
+    let stored = sandbox.rows("study/summary.csv");
+    sandbox.run("check study.toml --against .").expect(0, &["same seed"]);
+    sandbox.run("merge study.toml --out .").expect(0, &[]);
+    for (old, new) in stored.iter().zip(sandbox.rows("study/summary.csv")) {
+        for column in ["rmse_deg", "resolved_rmse_deg", "right_count"] {
+            assert_eq!(old[column], new[column]);
+        }
+    }
+}
+
+#[test]
+fn results_are_of_the_earliest_format_version_that_can_hold_them() {
+    for (more, version) in [("", 1), ("count = 'mdl'", 2)] {
+        let sandbox = Sandbox::with_results(&edited(&[("", more)]));
+        sandbox.run("run s.toml --shard 0/2").expect(0, &[]);
+        for name in ["manifest.json", "shards/shard-0-of-2.json"] {
+            let file: serde_json::Value =
+                serde_json::from_str(&sandbox.read(&format!("results/s/{name}"))).unwrap();
+            assert_eq!(file["format_version"], version, "{name}");
+        }
+    }
+}
