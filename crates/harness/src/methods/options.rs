@@ -45,7 +45,7 @@ impl MethodOption {
 
     /// One of `words`, the first by default.
     pub fn word(key: &'static str, words: &'static [&'static str], help: &str) -> Self {
-        let help = format!("{help}: {}", words.join(" or "));
+        let help = format!("{help}: {}", words.join(if words.len() > 2 { ", " } else { " or " }));
         Self { key, default: words.first().map(|&word| word.into()), help, kind: Kind::Word(words) }
     }
 

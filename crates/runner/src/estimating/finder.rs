@@ -106,7 +106,7 @@ impl Finder {
             }
         };
         if count.as_ref().is_some_and(|count| count.is_misfit) {
-            diagnosis.warnings.insert(0, "the model does not fit with the sources that the test finds, so the count is of the dominant ones alone, and may leave out one that is 10 dB weaker. Give --sources if you know better".into());
+            diagnosis.warnings.insert(0, "the model does not fit, or only with so many sources that it would fit anything. So the count is of the dominant ones alone, and may leave out one that is 10 dB weaker. Give --sources if you know better".into());
         }
         Ok(Answer { finder: self, recording, count, diagnosis })
     }

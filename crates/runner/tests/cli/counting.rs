@@ -119,6 +119,6 @@ fn estimate_warns_of_a_count_from_a_model_that_does_not_fit() {
     let coloured = Matrix::from_fn(6, 6, |i, j| source(i, j) + 0.7f64.powi(i.abs_diff(j) as i32));
     sandbox.write("r.npy", npy(&coloured));
     let words =
-        ["1 source by `likelihood`: the dominant ones", "warning: the model does not fit with"];
+        ["1 source by `likelihood`: the dominant ones", "warning: the model does not fit, or only"];
     sandbox.run("estimate r.npy --snapshots 1e8").expect(0, &words);
 }

@@ -1,10 +1,6 @@
 //! A user's own estimator, in Python or MATLAB code. The tests that run one need Python with NumPy
 //! and Octave, so they run only with `cargo test --workspace own_files -- --include-ignored`.
 
-use std::fs;
-use std::process::Stdio;
-use std::time::Duration;
-
 use crate::long_runs::{assert_same_results, progress, start_until_saved};
 use crate::sandbox::*;
 
@@ -262,6 +258,10 @@ fn a_file_that_does_not_load_is_refused_before_any_trial() {
 #[test]
 #[ignore = "needs Python and Octave"]
 fn no_worker_outlives_a_killed_runner() {
+    use std::fs;
+    use std::process::Stdio;
+    use std::time::Duration;
+
     let stuck = [
         // Neither ever comes back to its input, and Python's holds the interpreter's lock.
         ("py", "open('pid', 'w').write(f'{os.getpid()}\\n')\nsum(range(10**18))"),
