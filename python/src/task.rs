@@ -54,11 +54,11 @@ impl Line {
 
 impl Reporter for Line {
     fn warning(&self, message: &str) {
-        self.send(Event::Warning(inert(message.into())));
+        self.send(Event::Warning(inert(message).to_string()));
     }
 
     fn note(&self, message: &str) {
-        self.send(Event::Note(inert(message.into())));
+        self.send(Event::Note(inert(message).to_string()));
     }
 
     fn progress(&self, name: &str, done: u64, total: u64) {

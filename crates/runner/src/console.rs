@@ -1,7 +1,7 @@
 //! Results go to stdout, and everything else to stderr. A closed pipe is no reason to stop.
 
 use std::fmt::Display;
-use std::io::{ErrorKind, Write, stderr, stdout};
+use std::io::{BufWriter, ErrorKind, Write, stderr, stdout};
 use std::sync::Mutex;
 
 use anyhow::{Context, Result};
@@ -11,7 +11,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// Prints a result.
 pub fn print(result: impl Display) -> Result<()> {
-    match writeln!(stdout(), "{}", inert(result.to_string())) {
+    let mut out = BufWriter::new(stdout());
+    match writeln!(out, "{}", inert(result)).and_then(|()| out.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.context("cannot write to standard output"),
     }
@@ -19,7 +20,7 @@ pub fn print(result: impl Display) -> Result<()> {
 
 /// Says what is going on.
 pub fn note(message: impl Display) {
-    let _ = writeln!(stderr(), "{}", inert(message.to_string()));
+    let _ = stderr().write_all(format!("{}\n", inert(message)).as_bytes());
 }
 
 pub fn warn(message: impl Display) {

@@ -1,5 +1,6 @@
 //! Keeps users' text as text in CSV and Markdown, on a terminal and in a shell.
 
+use std::fmt::{self, Display, Write};
 use std::path::Path;
 
 /// Whether a spreadsheet would take `text`, without its leading apostrophes, for a formula.
@@ -36,14 +37,22 @@ pub fn markdown(text: &str) -> String {
 }
 
 /// `text` with what a terminal would act on spelt out, but for line breaks and tabs.
-pub fn inert(text: String) -> String {
-    let is_active = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
-    if !text.contains(is_active) {
-        return text;
+pub fn inert(text: impl Display) -> impl Display {
+    fmt::from_fn(move |formatter| write!(Inert(formatter), "{text}"))
+}
+
+/// It works piece by piece, since a table may be tens of megabytes.
+struct Inert<'a>(&'a mut dyn Write);
+
+impl Write for Inert<'_> {
+    fn write_str(&mut self, mut text: &str) -> fmt::Result {
+        let is_active = |&(_, c): &(usize, char)| c.is_control() && !matches!(c, '\n' | '\t');
+        while let Some((at, active)) = text.char_indices().find(is_active) {
+            write!(self.0, "{}{}", &text[..at], active.escape_debug())?;
+            text = &text[at + active.len_utf8()..];
+        }
+        self.0.write_str(text)
     }
-    text.chars()
-        .map(|c| if is_active(c) { c.escape_debug().to_string() } else { c.into() })
-        .collect()
 }
 
 /// A path as one word of a command, on one line. Where a POSIX shell, cmd and PowerShell can all

@@ -1,11 +1,15 @@
 //! A table, for the terminal or for Markdown.
 
+use std::fmt::{self, Display};
+
 use super::markdown;
 
 /// Parts the cells of a row, which is kept as one string since a table may have 100,000.
 const JOINT: char = '\0';
 
 /// A header and rows of cells. Numbers go to the right of their column, and text to the left.
+///
+/// It displays as plain text.
 pub struct Table {
     rows: Vec<Box<str>>,
     columns: Vec<Column>,
@@ -39,25 +43,27 @@ impl Table {
         self.rows.push(cells.join(&JOINT.to_string()).into());
     }
 
-    pub fn plain(&self) -> String {
-        let mut text = String::new();
-        for row in &self.rows {
+    pub fn markdown(&self) -> impl Display {
+        fmt::from_fn(|formatter| {
+            let line = |row: &str| format!("| {} |", markdown(row).replace(JOINT, " | "));
+            let rule =
+                self.columns.iter().map(|own| if own.holds_numbers { " --: |" } else { " --- |" });
+            write!(formatter, "{}\n|{}", line(&self.rows[0]), rule.collect::<String>())?;
+            self.rows[1..].iter().try_for_each(|row| write!(formatter, "\n{}", line(row)))
+        })
+    }
+}
+
+impl Display for Table {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        for (index, row) in self.rows.iter().enumerate() {
             let cells = row.split(JOINT).zip(&self.columns).map(|(cell, own)| {
                 let width = own.width;
                 if own.holds_numbers { format!("{cell:>width$}") } else { format!("{cell:width$}") }
             });
-            text.extend([cells.collect::<Vec<_>>().join("  ").trim_end(), "\n"]);
+            let line = cells.collect::<Vec<_>>().join("  ");
+            write!(formatter, "{}{}", if index == 0 { "" } else { "\n" }, line.trim_end())?;
         }
-        text.pop();
-        text
-    }
-
-    pub fn markdown(&self) -> String {
-        let line = |row: &str| format!("| {} |", markdown(row).replace(JOINT, " | "));
-        let rule =
-            self.columns.iter().map(|own| if own.holds_numbers { " --: |" } else { " --- |" });
-        let mut text = line(&self.rows[0]) + "\n|" + &rule.collect::<String>();
-        text.extend(self.rows[1..].iter().map(|row| format!("\n{}", line(row))));
-        text
+        Ok(())
     }
 }

@@ -55,7 +55,8 @@ pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
     let warning = |(index, choice): (usize, &Choice)| {
         let limited = tallies.iter().enumerate().filter_map(|(point, tally)| {
             let own = tally.estimators.get(index)?;
-            let share = own.shortfalls.squares.value() / own.errors.last()?.squares.value();
+            let share =
+                own.shortfalls.as_ref()?.squares.value() / own.errors.last()?.squares.value();
             (share > LIMITING_SHARE).then_some((point, own, share))
         });
         let limited: Vec<_> = limited.collect();
@@ -71,7 +72,7 @@ pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
             tallies[point].trials,
             spec.place(point).suffix(),
             100.0 * share,
-            own.shortfalls.worst?.1,
+            own.shortfalls.as_ref()?.worst?.1,
         ))
     };
     spec.estimators.iter().enumerate().filter_map(warning).collect()

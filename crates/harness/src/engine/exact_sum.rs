@@ -10,7 +10,12 @@ const LIMB: u64 = 32;
 /// A term always goes whole into the limb that its exponent names, and limbs are integers. So the
 /// limbs depend only on which terms were added, not on their order or grouping.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ExactSum(Box<[(u8, i128)]>);
+pub struct ExactSum(Box<[Limb]>);
+
+/// Packed, since a sweep may hold millions, and an `i128` would align each to twice its size.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[repr(C, packed)]
+struct Limb(u8, i128);
 
 impl ExactSum {
     pub fn add(&mut self, term: f64) {
@@ -23,7 +28,7 @@ impl ExactSum {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        for &(limb, amount) in &other.0 {
+        for &Limb(limb, amount) in &other.0 {
             self.add_to_limb(limb, amount);
         }
     }
@@ -31,22 +36,24 @@ impl ExactSum {
     /// The sum without the terms of `part`, which must be some of its own.
     pub fn without(&self, part: &Self) -> Self {
         let mut rest = self.clone();
-        for &(limb, amount) in &part.0 {
+        for &Limb(limb, amount) in &part.0 {
             rest.add_to_limb(limb, -amount);
         }
         rest
     }
 
     fn add_to_limb(&mut self, limb: u8, amount: i128) {
-        match self.0.binary_search_by_key(&limb, |&(limb, _)| limb) {
+        match self.0.binary_search_by_key(&limb, |&Limb(limb, _)| limb) {
             Ok(at) => self.0[at].1 += amount,
-            Err(at) => self.0 = [&self.0[..at], &[(limb, amount)], &self.0[at..]].concat().into(),
+            Err(at) => {
+                self.0 = [&self.0[..at], &[Limb(limb, amount)], &self.0[at..]].concat().into()
+            }
         }
     }
 
     /// The sum, to within a few ulps of its largest limb.
     pub fn value(&self) -> f64 {
-        let part = |&(limb, amount): &(u8, i128)| {
+        let part = |&Limb(limb, amount): &Limb| {
             amount as f64 * 0.5f64.powi(85) * 2f64.powi(i32::from(limb) * LIMB as i32 - 990)
         };
         self.0.iter().map(part).sum::<f64>() + 0.0

@@ -51,7 +51,7 @@ pub struct Tally {
     #[serde(default)]
     pub fell_short: u64,
     #[serde(default)]
-    pub shortfalls: Errors,
+    pub shortfalls: Option<Box<Errors>>,
     #[serde(default)]
     pub right_counts: u64,
     /// The estimates that did not resolve the sources, and their part of each sum of squares. They
@@ -152,12 +152,14 @@ impl Tally {
 
     pub fn add_shortfall(&mut self, trial: u64, errors_deg: &[f64]) {
         self.fell_short += 1;
-        self.shortfalls.add(trial, root_mean_square(errors_deg));
+        self.shortfalls.get_or_insert_default().add(trial, root_mean_square(errors_deg));
     }
 
     fn merge(&mut self, other: &Self) {
         self.fell_short += other.fell_short;
-        self.shortfalls.merge(&other.shortfalls);
+        if let Some(other) = &other.shortfalls {
+            self.shortfalls.get_or_insert_default().merge(other);
+        }
         self.failures += other.failures;
         self.unconverged += other.unconverged;
         self.resolved += other.resolved;

@@ -65,7 +65,7 @@ pub fn evidence(count: &Count) -> String {
         let mark = if source == count.sources { "← the count" } else { "" };
         table.push([source.to_string()].into_iter().chain(numbers).chain([mark.into()]));
     }
-    table.plain()
+    table.to_string()
 }
 
 pub fn sources_in_words(count: usize) -> String {

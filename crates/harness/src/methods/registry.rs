@@ -139,9 +139,8 @@ pub fn listing(registry: &Registry) -> String {
         }
     }
     format!(
-        "{}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].\n\n\
+        "{table}\n\nA start is the answer of {};\nor \"{TRUE_START}\", or {{ offset = [-5, -5] }} from the truth, or directions such as [45, 95].\n\n\
          Any method can have the sources counted for it, with `count` = {}.",
-        table.plain(),
         list(registry.start_names()),
         list(Counting::ALL.map(Counting::name))
     )

@@ -150,6 +150,6 @@ fn story(
         }
         (Ok(end), _) => format!("unconverged after {} iterations, at {directions}", end.iterations),
     };
-    let steps = if matches!(start, Some(Ok(_))) { table.plain() + "\n" } else { String::new() };
+    let steps = if matches!(start, Some(Ok(_))) { format!("{table}\n") } else { String::new() };
     steps + &ending
 }

@@ -43,8 +43,8 @@ impl Results {
     }
 
     pub fn markdown(&self) -> String {
-        let table = report::table(&self.spec, &self.summary).markdown();
-        format!("**{}**\n\n{table}", ecme_text::markdown(&self.spec.title))
+        let table = report::table(&self.spec, &self.summary);
+        format!("**{}**\n\n{}", ecme_text::markdown(&self.spec.title), table.markdown())
     }
 
     pub fn figure_names(&self) -> Vec<String> {
@@ -66,7 +66,7 @@ impl Results {
 
 impl fmt::Display for Results {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let table = report::table(&self.spec, &self.summary).plain();
+        let table = report::table(&self.spec, &self.summary);
         write!(formatter, "{}\n\n{table}", self.spec.title)
     }
 }

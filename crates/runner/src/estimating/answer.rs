@@ -179,8 +179,8 @@ impl Answer<'_> {
             table.push([(v + 1).to_string(), format!("{angle:.4}"), error, power]);
         }
         match self.diagnosis.std_errors_deg {
-            Ok(_) => table.plain(),
-            Err(why) => format!("{}\nNo standard errors: {why}.", table.plain()),
+            Ok(_) => table.to_string(),
+            Err(why) => format!("{table}\nNo standard errors: {why}."),
         }
     }
 }
@@ -200,7 +200,7 @@ fn correlations_table(covariance: &Matrix) -> Option<String> {
             show(phase(coefficient).to_degrees(), 1),
         ]);
     }
-    (sources > 1).then(|| table.plain())
+    (sources > 1).then(|| table.to_string())
 }
 
 fn noise_table(powers: &[f64]) -> String {
@@ -208,5 +208,5 @@ fn noise_table(powers: &[f64]) -> String {
     for (w, &power) in powers.iter().enumerate() {
         table.push([(w + 1).to_string(), short(power, 4)]);
     }
-    table.plain()
+    table.to_string()
 }

@@ -162,3 +162,24 @@ fn a_result_that_is_held_open_is_named_and_no_file_changes() {
     drop(held);
     sandbox.run("run s.toml --seed 2").expect(0, &["resuming after 40"]);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "slow; .ci/run runs it"]
+fn a_sweep_of_the_most_points_takes_under_250_mb() {
+    use std::io::Read;
+
+    let sweep = "[sweep]\nsnr_db = { from = -10, to = 30, points = 100000 }";
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", edited(&[("= 40", "= 4"), ("ecme", "root-music"), ("", sweep)]));
+    let mut command = sandbox.command("run s.toml --threads 2");
+    let mut run = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
+
+    // Halfway through its table the work is done, and the full pipe keeps the process there.
+    run.stdout.as_mut().unwrap().read_exact(&mut vec![0; 5_000_000]).unwrap();
+    let status = std::fs::read_to_string(format!("/proc/{}/status", run.id())).unwrap();
+    assert!(run.wait_with_output().unwrap().status.success());
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    let megabytes = peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1024e-6;
+    assert!(megabytes < 250.0, "{megabytes} MB");
+}
