@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::io::Write;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use csv::{ReaderBuilder, StringRecord, Trim, WriterBuilder};
@@ -30,6 +31,10 @@ const REQUIRED: [&str; 12] = [
     "resolved",
     "mean_iterations",
 ];
+
+/// Has a key for each column of statistics. A user may have added other columns, which may hold anything.
+static STATISTICS: LazyLock<serde_json::Value> =
+    LazyLock::new(|| serde_json::to_value(Statistics::default()).unwrap_or_default());
 
 pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
     let mut header = Some(axis_names(&summary.axes) + "estimator,source");
@@ -127,10 +132,11 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
         all if all.eq_ignore_ascii_case("all") => None,
         _ => Some((number("source")? as usize).checked_sub(1).context("sources count from 1")?),
     };
-    let canonical = |(name, cell): (&str, &str)| match (name, cell) {
-        ("estimator" | "source" | "", _) | (_, "") => Ok(String::new()),
-        _ => number(name).map(|number| number.to_string()),
-    };
+    let canonical =
+        |(name, cell): (&str, &str)| match cell.is_empty() || STATISTICS.get(name).is_none() {
+            true => Ok(String::new()),
+            false => number(name).map(|number| number.to_string()),
+        };
     let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;
     check_possible(&statistics)?;

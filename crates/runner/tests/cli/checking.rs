@@ -194,6 +194,7 @@ fn results_that_cannot_be_compared_are_refused() {
 fn a_summary_that_a_spreadsheet_saved_again_still_reads() {
     let sandbox = Sandbox::with_results(SPEC);
     let saved = sandbox.read(SUMMARY).replace(',', ";").replace('.', ",").replace('\n', "\r\n");
+    let saved = saved.replace("\r\n", ";remark\r\n");
     sandbox.write(SUMMARY, format!("\u{feff}{saved};;;\r\n"));
     sandbox.run("check s.toml").expect(0, &["unchanged"]);
 }

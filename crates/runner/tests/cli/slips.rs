@@ -183,3 +183,18 @@ fn a_sweep_of_the_most_points_takes_under_250_mb() {
     let megabytes = peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1024e-6;
     assert!(megabytes < 250.0, "{megabytes} MB");
 }
+
+#[test]
+fn replay_refuses_a_wrong_axis_without_working_out_the_bounds() {
+    // The warning that this scene is not identifiable comes from its bound.
+    let spec = edited(&[
+        ("sensors = 6", "sensors = 3"),
+        (", 4, 2, 10", ""),
+        ("", "[sweep]\nsnr_db = [0]"),
+    ]);
+    let sandbox = Sandbox::new();
+    sandbox.run_spec(spec).expect(0, &["not identifiable"]);
+    let output =
+        sandbox.run("replay s.toml --trial 0 --at snr_bd=0").expect(2, &["did you mean `snr_db`"]);
+    assert_eq!(output.stderr.lines().count(), 1);
+}
