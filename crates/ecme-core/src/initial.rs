@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::f64::consts::PI;
 
-use crate::linalg::{cholesky, scaled_rows};
+use crate::linalg::{cholesky, lower_inverse, scaled_rows};
 use crate::{Complex64, Failure, InitialCovariances, Matrix, Parameters, Problem};
 
 /// R counts as singular when the other sensors leave less than this share of one unexplained.
@@ -30,8 +30,7 @@ pub fn is_singular(covariance: &Matrix) -> bool {
 }
 
 fn unexplained_powers(covariance: &Matrix) -> Option<Vec<f64>> {
-    let identity = Matrix::identity(covariance.nrows(), covariance.nrows());
-    let whitener = cholesky(covariance, SINGULAR)?.solve_lower_triangular_unchecked(&identity);
+    let whitener = lower_inverse(&cholesky(covariance, SINGULAR)?);
     (whitener.column_iter().enumerate())
         .map(|(w, column)| {
             let power = column.norm_squared().recip();

@@ -1,6 +1,6 @@
 //! The likelihood and its gradient, written as the letter writes them.
 
-use crate::linalg::cholesky;
+use crate::linalg::{cholesky, lower_inverse};
 use crate::polar::magnitude;
 use crate::{Error, Matrix, Parameters, Problem};
 
@@ -30,8 +30,7 @@ impl Problem<'_> {
     fn inverse_model(&self, parameters: &Parameters) -> Result<(Matrix, f64), Error> {
         let factor =
             cholesky(&parameters.covariance(self.array())?, 0.0).ok_or(Error::Indefinite)?;
-        let identity = Matrix::identity(factor.nrows(), factor.nrows());
-        let whitener = factor.solve_lower_triangular_unchecked(&identity);
+        let whitener = lower_inverse(&factor);
         let log_determinant = factor.diagonal().iter().map(|pivot| 2.0 * libm::log(pivot.re)).sum();
         Ok((whitener.ad_mul(&whitener), log_determinant))
     }

@@ -30,6 +30,23 @@ pub fn cholesky(matrix: &Matrix, floor: f64) -> Option<Matrix> {
     Some(factor)
 }
 
+/// The inverse of a lower triangular `factor`. A general solver would spend two thirds of its time
+/// on the zeros.
+pub fn lower_inverse(factor: &Matrix) -> Matrix {
+    let size = factor.nrows();
+    let mut inverse = Matrix::identity(size, size);
+    for (j, column) in inverse.as_mut_slice().chunks_exact_mut(size).enumerate() {
+        for (k, own) in factor.as_slice().chunks_exact(size).enumerate().skip(j) {
+            let solved = column[k] / own[k];
+            column[k] = solved;
+            for (entry, weight) in column[k + 1..].iter_mut().zip(&own[k + 1..]) {
+                *entry -= solved * weight;
+            }
+        }
+    }
+    inverse
+}
+
 /// A lower triangular M with M Mᴴ = `covariance`, which may be singular. An eigenvalue that
 /// rounding has made negative counts as zero.
 pub fn square_root(covariance: &Matrix) -> Option<Matrix> {

@@ -27,6 +27,7 @@ impl<'a> Variates<'a> {
     }
 
     /// CN(0, 1).
+    #[inline]
     pub fn circular_normal(&mut self) -> Complex64 {
         Complex64::new(self.normal(), self.normal()) * FRAC_1_SQRT_2
     }

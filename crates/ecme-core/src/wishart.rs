@@ -48,7 +48,7 @@ impl Wishart {
         }
 
         // R = M Mᴴ / L.
-        let mut sample = Matrix::zeros(size, size);
+        let mut sample = vec![Complex64::ZERO; size * size];
         for j in 0..size {
             weights.clear();
             let row = &root[j / ROWS * size..][..rank.min(j + 1)];
@@ -56,13 +56,13 @@ impl Wishart {
             for band in j / ROWS..size.div_ceil(ROWS) {
                 let block = combination(&root[band * size..], &weights);
                 for i in j.max(band * ROWS)..size.min((band + 1) * ROWS) {
-                    (sample[(i, j)], sample[(j, i)]) =
-                        (block.get(i % ROWS), block.get(i % ROWS).conj());
+                    let entry = block.get(i % ROWS);
+                    (sample[j * size + i], sample[i * size + j]) = (entry, entry.conj());
                 }
             }
-            sample[(j, j)].im = 0.0;
+            sample[j * size + j].im = 0.0;
         }
-        sample
+        Matrix::from_vec(size, size, sample)
     }
 }
 

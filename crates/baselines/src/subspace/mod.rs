@@ -119,7 +119,7 @@ fn root_music<S: Simd>(simd: S, noise: Noise, problems: &[Problem]) -> Vec<Outco
     noise.solve(simd, problems, &mut |separation, problems| {
         roots.find(simd, separation.project_on_noise(simd));
         (0..problems.len())
-            .map(|lane| Ok(from_shifts(array, &roots.nearest(lane, sources)?)))
+            .map(|lane| Ok(from_shifts(array, roots.nearest(lane, sources)?)))
             .collect()
     })
 }

@@ -20,6 +20,8 @@ pub struct Roots<S: Simd> {
     roots: Vec<Complex<S>>,
     /// For each root, the lanes where the polynomial is still above its rounding error.
     unsettled: Vec<Mask<S>>,
+    /// One lane's roots, from the outermost.
+    ranked: Vec<Complex64>,
 }
 
 impl<S: Simd> Roots<S> {
@@ -32,6 +34,7 @@ impl<S: Simd> Roots<S> {
             coefficients: vec![(Complex::zero(simd), Real::splat(simd, 0.0)); 2 * count + 1],
             roots: guesses.clone(),
             guesses,
+            ranked: vec![Complex64::ZERO; count],
             unsettled: vec![Mask::splat(simd, true); count],
         }
     }
@@ -101,15 +104,16 @@ impl<S: Simd> Roots<S> {
     }
 
     /// The `count` roots nearest the unit circle in `lane`.
-    pub fn nearest(&self, lane: usize, count: usize) -> Result<Vec<Complex64>, Failure> {
+    pub fn nearest(&mut self, lane: usize, count: usize) -> Result<&[Complex64], Failure> {
         if self.unsettled.iter().any(|mask| mask.get(lane))
             || !self.coefficients[0].1.get(lane).is_finite()
         {
             return Err(Failure::Breakdown);
         }
-        let mut roots: Vec<Complex64> = self.roots.iter().map(|root| root.get(lane)).collect();
-        roots.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
-        roots.truncate(count);
-        Ok(roots)
+        for (own, root) in self.ranked.iter_mut().zip(&self.roots) {
+            *own = root.get(lane);
+        }
+        self.ranked.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
+        Ok(&self.ranked[..count])
     }
 }

@@ -113,9 +113,9 @@ impl<S: Simd> LaneMatrix<S> {
     }
 
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {
-        for i in 0..self.rows {
-            for (entry, &value) in self.row_mut(i).iter_mut().zip(&matrix.row(i)) {
-                entry.set(lane, value);
+        for (j, column) in matrix.as_slice().chunks_exact(matrix.nrows()).enumerate() {
+            for (row, &value) in self.entries.chunks_exact_mut(self.columns).zip(column) {
+                row[j].set(lane, value);
             }
         }
     }

@@ -13,6 +13,8 @@ pub struct Projection<'a, S: Simd> {
     pub covariance: Triangle<S>,
     /// 1/δ.
     pub weights: Vec<Real<S>>,
+    /// cos β.
+    cosines: Vec<Real<S>>,
     /// A, V × W.
     pub steering: LaneMatrix<S>,
     /// Q⁻¹A, V × W.
@@ -37,6 +39,7 @@ impl<'a, S: Simd> Projection<'a, S> {
             array,
             covariance: Triangle::zeros(simd, array.sensors()),
             weights: Real::repeat(simd, 1.0, array.sensors()),
+            cosines: Real::repeat(simd, 0.0, sources),
             steering: wide.clone(),
             weighted: wide.clone(),
             image: wide.clone(),
@@ -56,8 +59,14 @@ impl<'a, S: Simd> Projection<'a, S> {
     /// Computes A and P at `directions`.
     #[simd]
     pub fn aim(&mut self, simd: S, directions: &[Real<S>]) {
-        for (u, direction) in directions.iter().enumerate() {
-            steer(self.array, direction.cos(), self.steering.row_mut(u));
+        // Each of these is one long chain of products. In loops of their own, the sources' overlap.
+        for (cosine, direction) in self.cosines.iter_mut().zip(directions) {
+            *cosine = direction.cos();
+        }
+        for (u, &cosine) in self.cosines.iter().enumerate() {
+            steer(self.array, cosine, self.steering.row_mut(u));
+        }
+        for u in 0..directions.len() {
             let weighted = self.weighted.row_mut(u).iter_mut();
             for ((x, a), &weight) in weighted.zip(self.steering.row(u)).zip(&self.weights) {
                 *x = a.scale(weight);

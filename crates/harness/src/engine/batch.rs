@@ -123,13 +123,16 @@ impl<'a> Pairing<'a> {
 
     /// The estimate of each source in the spec's order and convention, or none for a failure.
     pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
-        let mut ascending =
-            outcome.as_ref().map_or(Vec::new(), |estimate| estimate.directions.clone());
-        ascending.sort_by(f64::total_cmp);
-        let mut paired = vec![0.0; ascending.len()];
-        for (&source, direction) in self.ranking.iter().zip(ascending) {
-            paired[source] = self.point.angles.to_degrees(direction);
+        let mut angles = outcome.as_ref().map_or(Vec::new(), |own| own.directions.clone());
+        angles.sort_by(f64::total_cmp);
+        for angle in &mut angles {
+            *angle = self.point.angles.to_degrees(*angle);
         }
-        paired
+        if !self.ranking.is_sorted() {
+            for (&source, angle) in self.ranking.iter().zip(angles.clone()) {
+                angles[source] = angle;
+            }
+        }
+        angles
     }
 }
