@@ -91,6 +91,10 @@ def targets(product: Product) -> bool:
     return judge(t, at_least, at_most)
 
 
+def times(ratio: float) -> str:
+    return f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.3g}"
+
+
 def judge(t: dict[str, float], at_least: list[Target], at_most: list[Target]) -> bool:
     header("ratio of times", "first", "second", "ratio", "target", "met")
     verdicts = []
@@ -98,8 +102,7 @@ def judge(t: dict[str, float], at_least: list[Target], at_most: list[Target]) ->
         for name, first, second, target in rows:
             ratio = t[first] / t[second]
             verdicts.append(ratio >= target if sign == "≥" else ratio <= target)
-            shown = f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.3g}"
-            row(name, show(t[first]), show(t[second]), shown, f"{sign} {target}", "yes" if verdicts[-1] else "NO")
+            row(name, show(t[first]), show(t[second]), times(ratio), f"{sign} {target}", "yes" if verdicts[-1] else "NO")
     return all(verdicts)
 
 
@@ -149,7 +152,7 @@ def breadth(product: Product) -> None:
     for name, scene, method in work:
         timers = {simd: product.timer(scene, method, "--simd", simd) for simd in sets}
         t = best_times(2, {"numpy": numpy_timer(scene, method)} | timers)
-        row(name, show(t["numpy"]), *(f"{show(t[simd])} ({t['numpy'] / t[simd]:.0f}×)" for simd in sets))
+        row(name, show(t["numpy"]), *(f"{show(t[simd])} ({times(t['numpy'] / t[simd])}×)" for simd in sets))
 
 
 def machine() -> str:
