@@ -45,6 +45,7 @@ mod host;
 mod limits;
 mod methods;
 mod own;
+mod parallel;
 mod point;
 mod reading;
 mod report;

@@ -8,11 +8,11 @@ use std::sync::OnceLock;
 
 pub use draft::Draft;
 use ecme_text::{list, shell_word};
-use rayon::prelude::*;
 
 use crate::error::Error;
 use crate::limits;
 use crate::methods::Registry;
+use crate::parallel;
 use crate::point::Point;
 use crate::spec::{Place, Spec};
 
@@ -114,8 +114,7 @@ impl Experiment {
         };
         // Not `get_or_init`: a thread that waits in rayon could come back here for other work.
         if self.bounds.get().is_none() {
-            let _ =
-                self.bounds.set((0..self.spec.points()).into_par_iter().map(of_point).collect());
+            let _ = self.bounds.set(parallel::map(self.spec.points(), of_point));
         }
         self.bounds.get().expect("they have just been set")
     }

@@ -2,11 +2,11 @@
 
 use anyhow::{Result, ensure};
 use ecme_core::Error;
-use rayon::prelude::*;
 
 use super::node::Node;
 use crate::limits;
 use crate::methods::{Choice, Registry};
+use crate::parallel;
 use crate::point::{Fault, Point};
 use crate::spec::{Axis, Metric, Place, Spec};
 
@@ -38,9 +38,7 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
         }
         Ok(())
     };
-    let first_fault =
-        (0..spec.points()).into_par_iter().map(check_point).find_first(Result::is_err);
-    first_fault.unwrap_or(Ok(()))
+    parallel::find(spec.points(), &|index| check_point(index).is_err()).map_or(Ok(()), check_point)
 }
 
 fn check_choice(point: &Point, choice: &Choice, registry: &Registry) -> Result<()> {

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 use super::results::{Figures, Results};
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
+use crate::parallel;
 use crate::spec::Spec;
 use crate::store::shards::Joined;
 use crate::store::trials::Kept;
@@ -111,9 +111,8 @@ fn present(
         Ok((Format::encode_all(&svg)?, svg))
     };
     let mut drawn = Vec::new();
-    for (figure, files) in
-        spec.figures.iter().zip(spec.figures.par_iter().map(draw).collect::<Vec<_>>())
-    {
+    let files = parallel::map(spec.figures.len(), |index| draw(&spec.figures[index]));
+    for (figure, files) in spec.figures.iter().zip(files) {
         let (files, svg) = files?;
         for (format, content) in Format::ALL.into_iter().zip(files) {
             staging.write(&format.file_name(&figure.name), content)?;
