@@ -41,6 +41,7 @@ mod estimator;
 mod initial;
 mod likelihood;
 mod linalg;
+mod order;
 mod polar;
 mod problem;
 mod sample;
@@ -90,6 +91,9 @@ pub mod internal {
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;
     pub use crate::variates::Variates;
+    pub mod order {
+        pub use crate::order::*;
+    }
     pub mod polar {
         pub use crate::polar::*;
     }

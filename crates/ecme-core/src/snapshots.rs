@@ -3,6 +3,7 @@
 use rand::Rng;
 
 use crate::linalg::{eigen, square_root};
+use crate::order;
 use crate::variates::Variates;
 use crate::{Complex64, Matrix};
 
@@ -32,8 +33,7 @@ pub fn snapshots_with(covariance: &Matrix, count: usize, rng: &mut dyn Rng) -> O
 /// An M of `rank` columns with M Mᴴ = `covariance`.
 fn narrow_root(covariance: &Matrix, rank: usize) -> Option<Matrix> {
     let (levels, modes) = eigen(covariance.clone())?;
-    let mut order: Vec<usize> = (0..levels.len()).collect();
-    order.sort_by(|&a, &b| levels[b].total_cmp(&levels[a]));
+    let order = order::highest_first(levels.iter().copied());
     let column = |w, k: usize| modes[(w, order[k])] * levels[order[k]].max(0.0).sqrt();
     Some(Matrix::from_fn(covariance.nrows(), rank, column))
 }

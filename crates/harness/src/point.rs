@@ -3,6 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
+use ecme_core::internal::order;
 use ecme_core::internal::{polar, snapshots_with};
 use ecme_core::{
     Array, Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
@@ -169,9 +170,7 @@ impl Point {
 
     /// The sources in ascending order of direction. Estimates are paired with them by rank.
     pub fn ranking(&self) -> Vec<usize> {
-        let mut order: Vec<usize> = (0..self.sources()).collect();
-        order.sort_by(|&u, &v| self.truth_deg[u].total_cmp(&self.truth_deg[v]));
-        order
+        order::lowest_first(&self.truth_deg)
     }
 }
 

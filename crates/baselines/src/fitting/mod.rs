@@ -2,6 +2,7 @@
 
 mod span;
 
+use ecme_core::internal::order;
 use ecme_core::internal::vector::{Eigen, Kernel, Observer, Simd, get_lane};
 use ecme_core::internal::{for_local_fit, scaled_rows, square_root};
 use ecme_core::{Array, Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
@@ -85,8 +86,9 @@ impl Kernel for Wsf {
 /// The V highest eigenvectors, each times (λ − σ)/√λ, where σ is the mean of the other eigenvalues.
 fn weighted_signal<S: Simd>(eigen: &Eigen<S>, lane: usize, sources: usize) -> Matrix {
     let sensors = eigen.matrix.rows();
-    let mut levels: Vec<_> = (0..sensors).map(|k| (k, eigen.value(k).get(lane))).collect();
-    levels.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let level = |k| eigen.value(k).get(lane);
+    let ranking = order::highest_first((0..sensors).map(level));
+    let levels: Vec<_> = ranking.into_iter().map(|k| (k, level(k))).collect();
     let (signal, noise) = levels.split_at(sources);
     let noise_power = noise.iter().map(|(_, level)| level).sum::<f64>() / noise.len() as f64;
     Matrix::from_fn(sensors, sources, |w, v| {

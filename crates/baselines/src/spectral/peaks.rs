@@ -1,6 +1,7 @@
 //! The highest maxima of a quadratic form of the steering vector, in every lane.
 
 use ecme_core::internal::grid_points;
+use ecme_core::internal::order;
 use ecme_core::internal::vector::{LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Array, Estimate, Failure, Outcome, Problem};
 
@@ -17,7 +18,7 @@ pub fn cells(array: &Array) -> usize {
 /// The directions of `cosines`, in ascending order.
 pub fn ascending(cosines: impl Iterator<Item = f64>) -> Estimate {
     let mut directions: Vec<f64> = cosines.map(libm::acos).collect();
-    directions.sort_by(f64::total_cmp);
+    order::sort(&mut directions);
     Estimate::new(directions)
 }
 
@@ -79,12 +80,12 @@ impl<'a, S: Simd> Peaks<'a, S> {
         for index in 0..self.found[..occupied].iter().map(Vec::len).max().unwrap_or(0) {
             self.refine(simd, sign, index);
         }
-        let highest = |peaks: &mut Vec<(f64, f64)>| {
-            peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
-            let highest = peaks.get(..self.sources).ok_or(Failure::TooFewPeaks)?;
-            Ok(ascending(highest.iter().map(|&(cosine, _)| cosine)))
+        let highest = |peaks: &Vec<(f64, f64)>| {
+            let ranking = order::highest_first(peaks.iter().map(|&(_, height)| height));
+            let highest = ranking.get(..self.sources).ok_or(Failure::TooFewPeaks)?;
+            Ok(ascending(highest.iter().map(|&k| peaks[k].0)))
         };
-        self.found[..occupied].iter_mut().map(highest).collect()
+        self.found[..occupied].iter().map(highest).collect()
     }
 
     /// Notes the upper end of each cell in which the spectrum turns to fall.

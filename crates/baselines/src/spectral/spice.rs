@@ -1,5 +1,6 @@
 //! SPICE.
 
+use ecme_core::internal::order;
 use ecme_core::internal::vector::{
     Complex, Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, dot_conj, get_lane, simd,
 };
@@ -232,10 +233,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
 /// The cells of the local maxima of `powers`, highest first. There are zeros beyond its ends.
 fn tallest(powers: &[f64]) -> Vec<usize> {
     let padded = [&[0.0], powers, &[0.0]].concat();
-    let mut cells: Vec<usize> = (padded.array_windows().enumerate())
+    let cells: Vec<usize> = (padded.array_windows().enumerate())
         .filter(|(_, [before, own, after])| own > before && own >= after)
         .map(|(cell, _)| cell)
         .collect();
-    cells.sort_by(|&a, &b| powers[b].total_cmp(&powers[a]));
-    cells
+    order::highest_first(cells.iter().map(|&cell| powers[cell])).iter().map(|&k| cells[k]).collect()
 }

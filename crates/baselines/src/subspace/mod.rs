@@ -10,6 +10,7 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::order;
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::vector::{Kernel, MAX_JACOBI_SIZE, Observer, Simd};
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
@@ -129,6 +130,6 @@ fn from_shifts(array: &Array, shifts: &[Complex64]) -> Estimate {
     let spacing = array.spacing().unwrap_or(f64::NAN);
     let direction = |&shift| libm::acos((-phase(shift) / (TAU * spacing)).clamp(-1.0, 1.0));
     let mut directions: Vec<f64> = shifts.iter().map(direction).collect();
-    directions.sort_by(f64::total_cmp);
+    order::sort(&mut directions);
     Estimate::new(directions)
 }

@@ -113,7 +113,12 @@ impl<S: Simd> Roots<S> {
         for (own, root) in self.ranked.iter_mut().zip(&self.roots) {
             *own = root.get(lane);
         }
-        self.ranked.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
+        outermost_first(&mut self.ranked);
         Ok(&self.ranked[..count])
     }
+}
+
+/// Apart from its generic caller, so that the sort is compiled once.
+fn outermost_first(roots: &mut [Complex64]) {
+    roots.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
 }

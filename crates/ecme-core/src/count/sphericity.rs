@@ -3,6 +3,7 @@
 use super::{Count, Evidence, best_supported};
 use crate::initial::is_singular;
 use crate::linalg::eigen;
+use crate::order;
 use crate::{Failure, Problem};
 
 /// `price` is what each real parameter must gain.
@@ -10,7 +11,7 @@ pub fn count(problem: &Problem, snapshots: u64, price: f64) -> Result<Count, Fai
     let (covariance, sensors) = (problem.covariance(), problem.array().sensors());
     let (levels, _) = eigen(covariance.unscale(covariance.trace().re)).ok_or(Failure::Breakdown)?;
     let mut levels = levels.as_slice().to_vec();
-    levels.sort_by(f64::total_cmp);
+    order::sort(&mut levels);
     if levels[0] <= 0.0 || is_singular(covariance) {
         return Err(Failure::Singular);
     }

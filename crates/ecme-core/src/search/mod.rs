@@ -12,6 +12,7 @@ mod tuples;
 use grid::Grid;
 
 use crate::estimator::in_like_runs;
+use crate::order;
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// The default start: directions in the basin of the global optimum of problem (3).
@@ -79,6 +80,6 @@ fn on_the_grid(
 
 fn ascending(cosines: Vec<f64>) -> Estimate {
     let mut directions: Vec<f64> = cosines.into_iter().map(libm::acos).collect();
-    directions.sort_by(f64::total_cmp);
+    order::sort(&mut directions);
     Estimate::new(directions)
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
+use crate::order;
 
 /// A moved source is tried at this many peaks, since the best is usually where it was.
 const PEAKS: usize = 3;
@@ -61,10 +62,9 @@ impl<'a> Moves<'a> {
     }
 
     fn best_peaks(&self, count: usize) -> Vec<(usize, f64)> {
-        let mut peaks = self.grid.peaks();
-        peaks.sort_by(|a, b| b.1.total_cmp(&a.1));
-        peaks.truncate(count);
-        peaks
+        let peaks = self.grid.peaks();
+        let ranking = order::highest_first(peaks.iter().map(|&(_, score)| score));
+        ranking.iter().take(count).map(|&k| peaks[k]).collect()
     }
 
     fn with_one_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
@@ -97,12 +97,12 @@ impl<'a> Moves<'a> {
     fn best_elsewhere(&self, mut candidates: Vec<Candidate>, count: usize) -> Vec<Vec<f64>> {
         let cell = 2.0 / self.grid.points() as f64;
         let sorted = |mut cosines: Vec<f64>| {
-            cosines.sort_by(f64::total_cmp);
+            order::sort(&mut cosines);
             cosines
         };
-        candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let ranking = order::highest_first(candidates.iter().map(|&(_, score)| score));
         let mut taken = vec![sorted(self.cosines.to_vec())];
-        for tuple in candidates.into_iter().map(|(tuple, _)| sorted(tuple)) {
+        for tuple in ranking.into_iter().map(|k| sorted(std::mem::take(&mut candidates[k].0))) {
             let is_apart =
                 |other: &Vec<f64>| other.iter().zip(&tuple).any(|(a, b)| (a - b).abs() > cell);
             if taken.len() <= count && taken.iter().all(is_apart) {

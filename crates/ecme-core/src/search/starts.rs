@@ -7,6 +7,7 @@ use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::{GridSearch, ascending, grid};
 use crate::estimator::{in_like_runs, in_place, solve_from};
+use crate::order;
 use crate::sml::Noise;
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
@@ -179,7 +180,7 @@ fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
 /// In ascending order.
 fn cosines(estimate: &Estimate) -> Vec<f64> {
     let mut cosines: Vec<f64> = estimate.directions.iter().copied().map(libm::cos).collect();
-    cosines.sort_by(f64::total_cmp);
+    order::sort(&mut cosines);
     cosines
 }
 

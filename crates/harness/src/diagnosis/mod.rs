@@ -3,6 +3,7 @@
 mod shortfall;
 mod sources;
 
+use ecme_core::internal::order;
 use ecme_core::internal::{chi_squared_tail, cholesky, cost_of_noise, eigen, misfit, noise_floors};
 use ecme_core::{Array, Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
@@ -165,7 +166,7 @@ impl FitTest {
 /// A warning, if no two sensors are within half a wavelength of each other.
 pub fn aliasing(array: &Array) -> Option<String> {
     let mut positions = array.positions().to_vec();
-    positions.sort_by(f64::total_cmp);
+    order::sort(&mut positions);
     let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
     (gap > 0.5 + 1e-9).then(|| {
         let gap = ecme_text::rounded(gap, 6);
@@ -179,9 +180,8 @@ pub fn cost_of(problem: &Problem, estimate: &Estimate) -> Option<f64> {
 }
 
 fn ascending(mut estimate: Estimate) -> Estimate {
-    let mut order: Vec<usize> = (0..estimate.directions.len()).collect();
-    order.sort_by(|&u, &v| estimate.directions[u].total_cmp(&estimate.directions[v]));
-    estimate.directions.sort_by(f64::total_cmp);
+    let order = order::lowest_first(&estimate.directions);
+    order::sort(&mut estimate.directions);
     estimate.source_covariance =
         estimate.source_covariance.map(|own| own.select_rows(&order).select_columns(&order));
     estimate

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use ecme_core::Outcome;
+use ecme_core::internal::order;
 
 use super::audit::Auditor;
 use super::entrant::Solved;
@@ -124,7 +125,7 @@ impl<'a> Pairing<'a> {
     /// The estimate of each source in the spec's order and convention, or none for a failure.
     pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
         let mut angles = outcome.as_ref().map_or(Vec::new(), |own| own.directions.clone());
-        angles.sort_by(f64::total_cmp);
+        order::sort(&mut angles);
         for angle in &mut angles {
             *angle = self.point.angles.to_degrees(*angle);
         }
