@@ -129,10 +129,11 @@ def test_sources_are_counted_unless_given(X):
     assert (fit.sources, fit.count["rule"], ecme.estimate(X, count="mdl").sources) == (2, "likelihood", 2)
     np.testing.assert_array_equal(fit.directions_deg, ecme.estimate(X, sources=2).directions_deg)
 
-    nothing, one = np.eye(6), np.eye(6) + 1
+    a = np.exp(-1j * np.pi * np.arange(6) * np.cos(np.radians(60)))
+    nothing, one = (np.eye(6) + power * np.outer(a, a.conj()) for power in [1e-3, 1])
     fits = ecme.estimate(covariance=[nothing, X @ X.conj().T / 200, one], snapshots=200)
     assert fits.sources.tolist() == [0, 2, 1]
-    np.testing.assert_allclose(fits.directions_deg, [[np.nan] * 2, fit.directions_deg, [90, np.nan]], atol=1e-4)
+    np.testing.assert_allclose(fits.directions_deg, [[np.nan] * 2, fit.directions_deg, [60, np.nan]], atol=1e-4)
     assert np.isnan(fits.source_covariance).sum(axis=(1, 2)).tolist() == [4, 0, 3]
     assert (fits.count["gains"][:, 0] > fits.count["thresholds"][:, 0]).tolist() == [False, True, True]
     assert ecme.estimate(covariance=[nothing], snapshots=200).directions_deg.shape == (1, 0)

@@ -18,7 +18,8 @@ def test_a_run_writes_the_stored_summary_byte_for_byte_and_gives_its_columns(rep
 
     with open("out/snr/summary.csv", newline="") as file:
         assert list(results.summary) == next(csv.reader(file))
-    stored = pd.read_csv("out/snr/summary.csv", float_precision="round_trip")
+    exactly = dict.fromkeys(results.summary.keys() - {"estimator", "source"}, lambda cell: float(cell or "nan"))
+    stored = pd.read_csv("out/snr/summary.csv", converters=exactly)
     pd.testing.assert_frame_equal(pd.DataFrame(results.summary), stored, check_dtype=False, check_exact=True)
     assert results.summary["trials"].dtype.kind == "i"
 
