@@ -1,7 +1,7 @@
 //! Cramér-Rao bounds on the directions in nonuniform noise (Pesavento and Gershman, IEEE Trans.
 //! Signal Processing, 2001).
 
-use ecme_core::internal::{cholesky, eigen, scaled_rows};
+use ecme_core::internal::{cholesky, qr, real_eigen, scaled_rows};
 use ecme_core::{Matrix, Scene};
 use nalgebra::DMatrix;
 
@@ -106,8 +106,7 @@ impl Whitened {
     fn new(scene: &Scene) -> Self {
         let (array, truth) = (scene.array(), scene.parameters());
         let scales: Vec<f64> = truth.noise_powers.iter().map(|q| q.sqrt().recip()).collect();
-        let (basis, triangle) =
-            scaled_rows(array.steering(&truth.directions), &scales).qr().unpack();
+        let (basis, triangle) = qr(scaled_rows(array.steering(&truth.directions), &scales));
         let outside = Matrix::identity(array.sensors(), array.sensors()) - &basis * basis.adjoint();
         let whole_slopes = scaled_rows(array.steering_slope(&truth.directions), &scales);
         let slopes = &outside * &whole_slopes;
@@ -144,7 +143,7 @@ fn eliminate(
     others: DMatrix<f64>,
 ) -> Option<DMatrix<f64>> {
     // The pseudo-inverse, since at high SNR some mixtures of noise powers are beyond reach.
-    let (levels, modes) = eigen(others)?;
+    let (levels, modes) = real_eigen(others)?;
     let least = 1e-13 * levels.max();
     let scales: Vec<f64> =
         levels.iter().map(|&l| if l > least { l.sqrt().recip() } else { 0.0 }).collect();

@@ -83,7 +83,7 @@ pub mod internal {
     pub use crate::estimator::{in_place, solve_from};
     pub use crate::initial::{initial_parameters, rough_noise};
     pub use crate::likelihood::{cost_of_noise, misfit};
-    pub use crate::linalg::{cholesky, eigen, scaled_rows, square_root};
+    pub use crate::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::problem::without_shortcut;
     pub use crate::search::certainty::MERGED;
     pub use crate::search::grid::points as grid_points;

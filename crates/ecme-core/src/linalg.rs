@@ -1,4 +1,5 @@
-//! The little linear algebra that nalgebra lacks, or leaves without a cap.
+//! The little linear algebra that nalgebra lacks, or leaves without a cap. Nothing public here is
+//! generic, so that each decomposition is compiled once for all the crates.
 
 use nalgebra::{ComplexField, DMatrix, DVector};
 
@@ -56,12 +57,26 @@ pub fn square_root(covariance: &Matrix) -> Option<Matrix> {
             covariance.map_with_location(|i, j, entry| entry / (amplitudes[i] * amplitudes[j]));
         let (levels, modes) = eigen(correlation)?;
         let root = modes.map_with_location(|_, k, entry| entry * levels[k].max(0.0).sqrt());
-        Some(scaled_rows(root.adjoint().qr().r().adjoint(), &amplitudes))
+        Some(scaled_rows(qr(root.adjoint()).1.adjoint(), &amplitudes))
     })
 }
 
+/// The Q, with as many columns as `matrix`, and the R of a QR decomposition.
+pub fn qr(matrix: Matrix) -> (Matrix, Matrix) {
+    matrix.qr().unpack()
+}
+
 /// The eigenvalues, in no order, and the eigenvectors of a Hermitian matrix.
-pub fn eigen<T: ComplexField<RealField = f64>>(
+pub fn eigen(matrix: Matrix) -> Option<(DVector<f64>, Matrix)> {
+    capped_eigen(matrix)
+}
+
+/// The same of a symmetric one.
+pub fn real_eigen(matrix: DMatrix<f64>) -> Option<(DVector<f64>, DMatrix<f64>)> {
+    capped_eigen(matrix)
+}
+
+fn capped_eigen<T: ComplexField<RealField = f64>>(
     matrix: DMatrix<T>,
 ) -> Option<(DVector<f64>, DMatrix<T>)> {
     if !matrix.iter().all(T::is_finite) {

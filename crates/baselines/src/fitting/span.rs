@@ -1,6 +1,6 @@
 //! Gauss–Newton on the part of a matrix C that lies outside the span of the steering vectors.
 
-use ecme_core::internal::scaled_rows;
+use ecme_core::internal::{qr, scaled_rows};
 use ecme_core::{Array, Complex64, Estimate, Failure, Matrix, Outcome, Termination};
 use nalgebra::{DMatrix, DVector};
 
@@ -77,8 +77,7 @@ impl Span<'_> {
     }
 
     fn part(&self, directions: &[f64]) -> Parting {
-        let (basis, triangle) =
-            scaled_rows(self.array.steering(directions), self.scales).qr().unpack();
+        let (basis, triangle) = qr(scaled_rows(self.array.steering(directions), self.scales));
         let inside = basis.ad_mul(&self.target);
         let outside = &self.target - &basis * &inside;
         let leftovers: Vec<f64> =

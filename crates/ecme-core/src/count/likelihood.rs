@@ -3,7 +3,7 @@
 use super::{Count, Evidence, best_supported, chance};
 use crate::initial::is_singular;
 use crate::likelihood::cost_of_noise;
-use crate::linalg::{cholesky, eigen, scaled_rows};
+use crate::linalg::{cholesky, eigen, qr, scaled_rows};
 use crate::search::ladder::{self, Ladder};
 use crate::sml::Fit;
 use crate::{Failure, Problem};
@@ -116,7 +116,7 @@ impl Rule {
 fn signals(problem: &Problem, fit: &Fit) -> Vec<f64> {
     let directions: Vec<f64> = fit.cosines.iter().copied().map(libm::acos).collect();
     let scales: Vec<f64> = fit.noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-    let triangle = scaled_rows(problem.array().steering(&directions), &scales).qr().r();
+    let (_, triangle) = qr(scaled_rows(problem.array().steering(&directions), &scales));
     let powers = eigen(&triangle * &fit.source_covariance * triangle.adjoint());
     let powers = powers.map_or(Vec::new(), |(powers, _)| powers.as_slice().to_vec());
     let zero = 1e-9 * powers.iter().sum::<f64>();

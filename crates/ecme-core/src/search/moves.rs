@@ -1,7 +1,5 @@
 //! Guesses that lie in other basins than a fit does.
 
-use std::collections::BTreeSet;
-
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
 use crate::order;
@@ -77,11 +75,10 @@ impl<'a> Moves<'a> {
     fn with_two_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
         let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
         let mut candidates = Vec::new();
-        let last = self.grid.points() - 1;
-        let around = |(peak, _): (usize, f64)| peak.saturating_sub(PULL)..=last.min(peak + PULL);
-        let firsts: BTreeSet<usize> =
-            self.best_peaks(FIRST_PEAKS).into_iter().flat_map(around).collect();
-        for first in firsts {
+        let peaks = self.best_peaks(FIRST_PEAKS);
+        let is_near_a_peak =
+            |point: &usize| peaks.iter().any(|peak| peak.0.abs_diff(*point) <= PULL);
+        for first in (0..self.grid.points()).filter(is_near_a_peak) {
             self.grid.keep(held.len());
             if self.grid.choose(first, 0)
                 && let Some((second, merit)) = self.grid.best_next()

@@ -2,7 +2,7 @@
 
 use super::grid::{Criterion, Grid};
 use crate::initial::rough_noise;
-use crate::linalg::{eigen, scaled_rows};
+use crate::linalg::{eigen, qr, scaled_rows};
 use crate::{Array, Failure, Matrix, Problem};
 
 /// Up to this many tuples of grid points, every one is tried.
@@ -57,7 +57,7 @@ fn true_merit(
 ) -> Option<f64> {
     let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
     let directions: Vec<f64> = cosines.iter().copied().map(libm::acos).collect();
-    let basis = scaled_rows(array.steering(&directions), &scales).qr().q();
+    let (basis, _) = qr(scaled_rows(array.steering(&directions), &scales));
     let filter = scaled_rows(basis, &scales);
     let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
     Some(levels.iter().filter(|&&level| level > 1.0).map(|&l| l - 1.0 - libm::log(l)).sum())

@@ -11,7 +11,7 @@ pub mod plan;
 mod share;
 mod tally;
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -84,7 +84,7 @@ impl Job<'_> {
             pace: &pace,
         };
         let collector =
-            Mutex::new(Collector { tallies, waiting: BTreeMap::new(), due: 0, listener });
+            Mutex::new(Collector { tallies, waiting: HashMap::new(), due: 0, listener });
         plan.enumerate().par_bridge().try_for_each(|(number, (index, trials))| {
             ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
             let (began, point) = (Instant::now(), Point::new(self.spec, self.spec.place(index))?);
@@ -107,7 +107,7 @@ impl Job<'_> {
 /// Holds batches that end early until those before them are in.
 struct Collector<'a, L> {
     tallies: Vec<PointTally>,
-    waiting: BTreeMap<usize, (usize, PointTally, String)>,
+    waiting: HashMap<usize, (usize, PointTally, String)>,
     due: usize,
     listener: &'a mut L,
 }

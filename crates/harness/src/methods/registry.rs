@@ -1,6 +1,6 @@
 //! The methods that a spec or `estimate` can name.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
@@ -60,13 +60,13 @@ impl Method {
 #[derive(Clone)]
 pub struct Registry {
     methods: Vec<Arc<Method>>,
-    functions: BTreeMap<String, Arc<dyn Function>>,
+    functions: HashMap<String, Arc<dyn Function>>,
 }
 
 impl Default for Registry {
     fn default() -> Self {
         let methods = built_in::methods().map(Arc::new).collect();
-        Self { methods, functions: BTreeMap::new() }
+        Self { methods, functions: HashMap::new() }
     }
 }
 

@@ -49,12 +49,9 @@ pub fn files(folder: &Path) -> Vec<PathBuf> {
             path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
         path.extension().is_some_and(|extension| extension == "json") && !is_hidden
     };
-    entries
-        .map(|entry| entry.path())
-        .filter(is_shard)
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect()
+    let mut files: Vec<_> = entries.map(|entry| entry.path()).filter(is_shard).collect();
+    files.sort();
+    files
 }
 
 /// The trials of a whole run, from one or more records.
