@@ -82,7 +82,7 @@ pub fn replace_with(
     outcome.inspect_err(|_| drop(fs::remove_file(&partial)))
 }
 
-/// [`replace_with`] `content`.
+/// Replaces the file at `path` by `content`, whole or not at all.
 pub fn write_atomically(path: &Path, content: &[u8]) -> anyhow::Result<()> {
     replace_with(path, |file| file.write_all(content))
         .map_err(|error| anyhow!("{}: cannot write: {error}; {}", path.display(), remedy(&error)))
