@@ -102,7 +102,8 @@ def judge(t: dict[str, float], at_least: list[Target], at_most: list[Target]) ->
         for name, first, second, target in rows:
             ratio = t[first] / t[second]
             verdicts.append(ratio >= target if sign == "≥" else ratio <= target)
-            row(name, show(t[first]), show(t[second]), times(ratio), f"{sign} {target}", "yes" if verdicts[-1] else "NO")
+            met = "yes" if verdicts[-1] else "NO"
+            row(name, show(t[first]), show(t[second]), times(ratio), f"{sign} {target}", met)
     return all(verdicts)
 
 
