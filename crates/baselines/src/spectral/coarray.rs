@@ -63,18 +63,18 @@ impl<'a, S: Simd> Coarray<'a, S> {
         }
     }
 
-    /// Computes the fringes of a source at `cosine`.
+    /// Computes the fringes of a source at `bearing`.
     #[inline(always)]
-    pub fn aim(&mut self, cosine: Real<S>) {
+    pub fn aim(&mut self, bearing: Real<S>) {
         if let Some(spacing) = self.array.spacing() {
-            let ratio = (cosine * -spacing).cis_turns();
+            let ratio = (bearing * -spacing).cis_turns();
             let mut term = ratio;
             for fringe in &mut self.fringes {
                 (*fringe, term) = (term, term * ratio);
             }
             return;
         }
-        steer(self.array, cosine, &mut self.steering);
+        steer(self.array, bearing, &mut self.steering);
         let mut fringes = self.fringes.iter_mut();
         for (i, &own) in self.steering.iter().enumerate() {
             for (other, fringe) in self.steering[..i].iter().zip(&mut fringes) {
@@ -93,7 +93,7 @@ impl<'a, S: Simd> Coarray<'a, S> {
         half.mul_add(2.0, form.trace)
     }
 
-    /// Its derivative in the cosine.
+    /// Its derivative in the bearing.
     #[inline(always)]
     pub fn slope(&self, form: &Form<S>) -> Real<S> {
         let mut slope = Real::splat(form.trace.simd(), 0.0);

@@ -27,7 +27,7 @@ impl<'a, S: Simd> Dictionary<'a, S> {
         dictionary
     }
 
-    /// The cosine of the centre of `cell`.
+    /// The bearing of the centre of `cell`.
     #[inline(always)]
     pub fn centre(&self, cell: Real<S>) -> Real<S> {
         cell.mul_add(2.0, 1.0) / self.cells as f64 - 1.0

@@ -10,19 +10,19 @@ use super::coarray::{Coarray, Form};
 /// This many narrow a cell of the grid down to rounding.
 pub const HALVINGS: usize = 40;
 
-/// How many equal cells cos β is cut into: about 24 to a beamwidth.
+/// How many equal cells the bearings are cut into: about 24 to a beamwidth.
 pub fn cells(array: &Array) -> usize {
     4 * grid_points(array, 1)
 }
 
-/// The directions of `cosines`, in ascending order.
-pub fn ascending(cosines: impl Iterator<Item = f64>) -> Estimate {
-    let mut directions: Vec<f64> = cosines.map(libm::acos).collect();
+/// The directions of `bearings`, in ascending order.
+pub fn ascending(bearings: impl Iterator<Item = f64>) -> Estimate {
+    let mut directions: Vec<f64> = bearings.map(libm::acos).collect();
     order::sort(&mut directions);
     Estimate::new(directions)
 }
 
-/// Cosines between which a spectrum turns from rising to falling.
+/// Bearings between which a spectrum turns from rising to falling.
 pub struct Bracket<S: Simd> {
     pub low: Real<S>,
     pub high: Real<S>,
@@ -48,7 +48,7 @@ pub struct Peaks<'a, S: Simd> {
     form: Form<S>,
     cells: usize,
     sources: usize,
-    /// For each lane, the cosine and the height of each peak.
+    /// For each lane, the bearing and the height of each peak.
     found: Vec<Vec<(f64, f64)>>,
 }
 
@@ -94,11 +94,11 @@ impl<'a, S: Simd> Peaks<'a, S> {
         self.found.iter_mut().for_each(Vec::clear);
         let mut was_rising = Mask::splat(simd, false);
         for end in 0..=self.cells {
-            let cosine = (2 * end) as f64 / self.cells as f64 - 1.0;
-            self.coarray.aim(Real::splat(simd, cosine));
+            let bearing = (2 * end) as f64 / self.cells as f64 - 1.0;
+            self.coarray.aim(Real::splat(simd, bearing));
             let is_rising = (self.coarray.slope(&self.form) * sign).gt(0.0);
             for lane in (was_rising & !is_rising).lanes() {
-                self.found[lane].push((cosine, f64::NAN));
+                self.found[lane].push((bearing, f64::NAN));
             }
             was_rising = is_rising;
         }
@@ -109,17 +109,17 @@ impl<'a, S: Simd> Peaks<'a, S> {
     fn refine(&mut self, simd: S, sign: f64, index: usize) {
         let mut high = Real::splat(simd, 0.0);
         for (lane, peaks) in self.found.iter().enumerate() {
-            high.set(lane, peaks.get(index).map_or(0.0, |&(cosine, _)| cosine));
+            high.set(lane, peaks.get(index).map_or(0.0, |&(bearing, _)| bearing));
         }
         let mut bracket = Bracket { low: (high - 2.0 / self.cells as f64).max(-1.0), high };
         for _ in 0..HALVINGS {
             self.coarray.aim(bracket.middle());
             bracket.halve(self.coarray.slope(&self.form) * sign);
         }
-        let (cosine, height) = (bracket.middle(), self.coarray.value(&self.form) * sign);
+        let (bearing, height) = (bracket.middle(), self.coarray.value(&self.form) * sign);
         for (lane, peaks) in self.found.iter_mut().enumerate() {
             if let Some(peak) = peaks.get_mut(index) {
-                *peak = (cosine.get(lane), height.get(lane));
+                *peak = (bearing.get(lane), height.get(lane));
             }
         }
     }

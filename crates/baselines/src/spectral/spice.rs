@@ -105,14 +105,14 @@ impl<'a, S: Simd> Lanes<'a, S> {
             *has_peaks = cells.len() >= sources;
             tops.iter_mut().zip(cells).for_each(|(top, cell)| top.set(lane, cell as f64));
         }
-        let cosines: Vec<_> = (0..sources).map(|v| self.off_grid(simd, &tops, v)).collect();
+        let bearings: Vec<_> = (0..sources).map(|v| self.off_grid(simd, &tops, v)).collect();
 
         let outcome = |(lane, problem): (usize, &Problem)| {
             if !has_peaks[lane] {
                 return Err(Failure::TooFewPeaks);
             }
             let scale = problem.covariance().trace().re;
-            let mut estimate = ascending(cosines.iter().map(|cosine| cosine.get(lane)));
+            let mut estimate = ascending(bearings.iter().map(|bearing| bearing.get(lane)));
             estimate.noise_powers =
                 Some(self.noise_powers.iter().map(|power| power.get(lane) * scale).collect());
             estimate.iterations = iterations.get(lane) as usize;
@@ -196,7 +196,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     /// Takes the cells of peak `v` out of G, and puts one source back where it lowers the cost most.
-    /// `tops` has the highest cell of each peak. Returns that source's cosine.
+    /// `tops` has the highest cell of each peak. Returns that source's bearing.
     #[simd]
     fn off_grid(&mut self, simd: S, tops: &[Real<S>], v: usize) -> Real<S> {
         self.signal.clear(simd);

@@ -35,11 +35,11 @@ pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> b
 
 /// Whether no two sources of `fit` could be one.
 pub fn are_apart(problem: &Problem, fit: &Fit) -> bool {
-    least_gap(problem, &fit.cosines) > LEAST_GAP
+    least_gap(problem, &fit.bearings) > LEAST_GAP
 }
 
-/// Between any two of `cosines`, in beamwidths.
-pub fn least_gap(problem: &Problem, cosines: &[f64]) -> f64 {
-    let pairs = (0..cosines.len()).flat_map(|v| (0..v).map(move |u| (cosines[u], cosines[v])));
+/// Between any two of `bearings`, in beamwidths.
+pub fn least_gap(problem: &Problem, bearings: &[f64]) -> f64 {
+    let pairs = (0..bearings.len()).flat_map(|v| (0..v).map(move |u| (bearings[u], bearings[v])));
     pairs.map(|(a, b)| problem.array().beamwidths_between(a, b)).fold(f64::INFINITY, f64::min)
 }

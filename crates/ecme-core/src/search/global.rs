@@ -57,15 +57,15 @@ impl<'a> Trial<'a> {
 
     /// As [`Sml`] begins from the start.
     fn first_guess(&self) -> Guess<'_> {
-        let cosines: Vec<f64> = self.start.iter().copied().map(libm::cos).collect();
-        Guess::new(&self.data, &cosines, &self.data.rough_noise)
+        let bearings: Vec<f64> = self.start.iter().copied().map(libm::cos).collect();
+        Guess::new(&self.data, &bearings, &self.data.rough_noise)
     }
 
     /// `fit` without each of its sources in turn.
     pub fn with_one_dropped(&self, fit: &Fit) -> Vec<Guess<'_>> {
-        let without = |v: usize| [&fit.cosines[..v], &fit.cosines[v + 1..]].concat();
+        let without = |v: usize| [&fit.bearings[..v], &fit.bearings[v + 1..]].concat();
         let guess = |v| Guess::new(&self.data, &without(v), &fit.noise_powers);
-        (0..fit.cosines.len()).map(guess).collect()
+        (0..fit.bearings.len()).map(guess).collect()
     }
 }
 
@@ -238,20 +238,20 @@ impl<'a> Explorer<'a> {
     /// `fit`, or noise alone, with a source more at the best point of the grid.
     pub fn with_one_added<'t>(&mut self, trial: &'t Trial, fit: Option<&Fit>) -> Option<Guess<'t>> {
         let Trial { covariance, data, .. } = trial;
-        let (cosines, noise_powers) = match fit {
-            Some(fit) => (&fit.cosines[..], &fit.noise_powers),
+        let (bearings, noise_powers) = match fit {
+            Some(fit) => (&fit.bearings[..], &fit.noise_powers),
             None => (&[][..], &data.rough_noise),
         };
-        let tuple = Moves::new(&mut *self.grid, covariance, cosines, noise_powers).add_one()?;
+        let tuple = Moves::new(&mut *self.grid, covariance, bearings, noise_powers).add_one()?;
         Some(Guess::new(data, &tuple, noise_powers))
     }
 
     /// Where to look next. A wrong fit has wrong noise powers, so the rough ones are tried too.
     fn guesses<'t>(&mut self, trial: &'t Trial, path: &Path) -> Vec<Guess<'t>> {
-        let (Trial { covariance, data, .. }, Fit { cosines, .. }) = (trial, &path.fit);
+        let (Trial { covariance, data, .. }, Fit { bearings, .. }) = (trial, &path.fit);
         let mut guesses = Vec::new();
         for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
-            let mut moves = Moves::new(&mut *self.grid, covariance, cosines, noise_powers);
+            let mut moves = Moves::new(&mut *self.grid, covariance, bearings, noise_powers);
             let tuples = match path.next {
                 Move::OneSource => Vec::from_iter(moves.move_one()),
                 Move::TwoSources => moves.move_two(PAIR_GUESSES),
@@ -259,10 +259,10 @@ impl<'a> Explorer<'a> {
             guesses.extend(tuples.iter().map(|tuple| Guess::new(data, tuple, noise_powers)));
         }
         if path.next == Move::TwoSources {
-            guesses.push(Guess::new(data, cosines, &data.rough_noise));
+            guesses.push(Guess::new(data, bearings, &data.rough_noise));
         }
         if path.fit.termination != Termination::Converged {
-            guesses.push(Guess::new(data, cosines, &path.fit.noise_powers));
+            guesses.push(Guess::new(data, bearings, &path.fit.noise_powers));
         }
         guesses
     }

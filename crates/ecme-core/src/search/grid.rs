@@ -22,7 +22,7 @@ pub enum Criterion {
     Constrained,
 }
 
-/// Is shown a point, the tuple's cosines with it, their merit, and the bar, which it may raise.
+/// Is shown a point, the tuple's bearings with it, their merit, and the bar, which it may raise.
 pub type Visitor<'a> = &'a mut dyn FnMut(usize, &[f64], f64, &mut f64);
 
 /// A grid for problems like `model`.
@@ -40,9 +40,9 @@ pub trait Grid {
     /// The point for the held direction `index`.
     fn held_point(&self, index: usize) -> usize;
 
-    fn cosine(&self, point: usize) -> f64;
+    fn bearing(&self, point: usize) -> f64;
 
-    /// Begins a search of `covariance`, with no point chosen. The cosines `held` can be chosen
+    /// Begins a search of `covariance`, with no point chosen. The bearings `held` can be chosen
     /// too, but are never scanned.
     fn load(&mut self, covariance: &Matrix, noise_powers: &[f64], by: Criterion, held: &[f64]);
 

@@ -37,7 +37,7 @@ pub struct Lanes<'a, S: Simd> {
     simd: S,
     array: &'a Array,
     points: usize,
-    /// The cosines of the held points.
+    /// The bearings of the held points.
     held: Vec<f64>,
     criterion: Criterion,
     /// Σ 1/δ, the squared norm of every whitened steering vector.
@@ -53,7 +53,7 @@ pub struct Lanes<'a, S: Simd> {
     /// The cells after none, one, two, … of the chosen points.
     levels: Vec<Vec<Cell<S>>>,
     prefixes: Vec<Prefix>,
-    /// The cosines of the chosen points.
+    /// The bearings of the chosen points.
     tuple: Vec<f64>,
 }
 
@@ -98,11 +98,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     #[inline(always)]
     fn steer(&mut self, simd: S, vector: usize) {
-        let mut cosines = Real::splat(simd, 0.0);
+        let mut bearings = Real::splat(simd, 0.0);
         for lane in 0..Self::LANES {
-            cosines.set(lane, self.cosine(vector * Self::LANES + lane));
+            bearings.set(lane, self.bearing(vector * Self::LANES + lane));
         }
-        steer(self.array, cosines, self.steering.row_mut(vector));
+        steer(self.array, bearings, self.steering.row_mut(vector));
     }
 
     /// How many vectors the points fill, the held ones included.
@@ -196,7 +196,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             trace: self.prefixes[depth].trace + (power + (pivot - own_pivot)) / norm,
             log_determinant: self.prefixes[depth].log_determinant + libm::log(pivot / norm),
         };
-        self.tuple.push(self.cosine(point));
+        self.tuple.push(self.bearing(point));
         true
     }
 
@@ -224,7 +224,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             for lane in merits.gt(*bar).lanes() {
                 let point = vector * Self::LANES + lane;
                 if (first..self.points).contains(&point) && merits.get(lane) > *bar {
-                    self.tuple.push(self.cosine(point));
+                    self.tuple.push(self.bearing(point));
                     visit(point, &self.tuple, merits.get(lane), bar);
                     self.tuple.pop();
                 }
@@ -280,7 +280,7 @@ impl<S: Simd> Grid for Lanes<'_, S> {
         self.points.next_multiple_of(Self::LANES) + index
     }
 
-    fn cosine(&self, point: usize) -> f64 {
+    fn bearing(&self, point: usize) -> f64 {
         let held = point.checked_sub(self.held_point(0)).and_then(|index| self.held.get(index));
         held.copied().unwrap_or(1.0 - (2 * point + 1) as f64 / self.points as f64)
     }

@@ -28,7 +28,7 @@ pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
     let mut started = Vec::new();
     for ladder in ladders {
         if let Some(guess) = explorer.with_one_added(&ladder.trial, ladder.fits.last()) {
-            ladder.trial.start = guess.cosines.into_iter().map(libm::acos).collect();
+            ladder.trial.start = guess.bearings.into_iter().map(libm::acos).collect();
             started.push(ladder);
         }
     }
@@ -39,7 +39,7 @@ pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
         (NEGLIGIBLE_GAIN / snapshots).max(Sml::default().effort().negligible_gain);
     let effort = Effort { negligible_gain, ..explorer.effort(PATIENT_STEPS) };
     let onwards = trials.iter().zip(&rough).map(|(trial, fit)| {
-        fit.iter().map(|fit| Guess::new(&trial.data, &fit.cosines, &fit.noise_powers)).collect()
+        fit.iter().map(|fit| Guess::new(&trial.data, &fit.bearings, &fit.noise_powers)).collect()
     });
     let fits = explorer.best_of_each(onwards.collect(), effort);
     let dropped = trials.iter().zip(&fits).map(|(trial, fit)| match fit {

@@ -78,8 +78,8 @@ fn on_the_grid(
     })
 }
 
-fn ascending(cosines: Vec<f64>) -> Estimate {
-    let mut directions: Vec<f64> = cosines.into_iter().map(libm::acos).collect();
+fn ascending(bearings: Vec<f64>) -> Estimate {
+    let mut directions: Vec<f64> = bearings.into_iter().map(libm::acos).collect();
     order::sort(&mut directions);
     Estimate::new(directions)
 }

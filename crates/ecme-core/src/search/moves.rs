@@ -11,24 +11,24 @@ const FIRST_PEAKS: usize = 8;
 /// Each of the pair also pulls the other's peak aside, by up to this many points.
 const PULL: usize = 2;
 
-/// A tuple of cosines, and its merit on the grid.
+/// A tuple of bearings, and its merit on the grid.
 type Candidate = (Vec<f64>, f64);
 
 /// The directions of a fit, held on a grid under some noise powers.
 pub struct Moves<'a> {
     grid: &'a mut dyn Grid,
-    cosines: &'a [f64],
+    bearings: &'a [f64],
 }
 
 impl<'a> Moves<'a> {
     pub fn new(
         grid: &'a mut dyn Grid,
         covariance: &Matrix,
-        cosines: &'a [f64],
+        bearings: &'a [f64],
         noise_powers: &[f64],
     ) -> Self {
-        grid.load(covariance, noise_powers, Criterion::Constrained, cosines);
-        Self { grid, cosines }
+        grid.load(covariance, noise_powers, Criterion::Constrained, bearings);
+        Self { grid, bearings }
     }
 
     /// The best tuple with one more source.
@@ -39,23 +39,23 @@ impl<'a> Moves<'a> {
     /// The best tuple with one source moved.
     pub fn move_one(&mut self) -> Option<Vec<f64>> {
         let candidates =
-            (0..self.cosines.len()).flat_map(|v| self.with_one_in_place_of(&[v])).collect();
+            (0..self.bearings.len()).flat_map(|v| self.with_one_in_place_of(&[v])).collect();
         self.best_elsewhere(candidates, 1).pop()
     }
 
     /// The `count` best tuples with two sources moved.
     pub fn move_two(&mut self, count: usize) -> Vec<Vec<f64>> {
-        let pairs = (0..self.cosines.len()).flat_map(|v| (0..v).map(move |u| [u, v]));
+        let pairs = (0..self.bearings.len()).flat_map(|v| (0..v).map(move |u| [u, v]));
         let candidates = pairs.flat_map(|pair| self.with_two_in_place_of(&pair)).collect();
         self.best_elsewhere(candidates, count)
     }
 
-    /// Chooses all the sources but those `gone`, and returns their cosines, unless two coincide.
+    /// Chooses all the sources but those `gone`, and returns their bearings, unless two coincide.
     fn hold_all_but(&mut self, gone: &[usize]) -> Option<Vec<f64>> {
         self.grid.keep(0);
-        (0..self.cosines.len())
+        (0..self.bearings.len())
             .filter(|v| !gone.contains(v))
-            .map(|v| self.grid.choose(self.grid.held_point(v), 0).then_some(self.cosines[v]))
+            .map(|v| self.grid.choose(self.grid.held_point(v), 0).then_some(self.bearings[v]))
             .collect()
     }
 
@@ -68,7 +68,7 @@ impl<'a> Moves<'a> {
     fn with_one_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
         let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
         (self.best_peaks(PEAKS).into_iter())
-            .map(|(point, merit)| ([&held[..], &[self.grid.cosine(point)]].concat(), merit))
+            .map(|(point, merit)| ([&held[..], &[self.grid.bearing(point)]].concat(), merit))
             .collect()
     }
 
@@ -83,7 +83,7 @@ impl<'a> Moves<'a> {
             if self.grid.choose(first, 0)
                 && let Some((second, merit)) = self.grid.best_next()
             {
-                let pair = [first, second].map(|point| self.grid.cosine(point));
+                let pair = [first, second].map(|point| self.grid.bearing(point));
                 candidates.push(([&held[..], &pair].concat(), merit));
             }
         }
@@ -93,12 +93,12 @@ impl<'a> Moves<'a> {
     /// The `count` best of `candidates` that are apart from the fit, and from each other.
     fn best_elsewhere(&self, mut candidates: Vec<Candidate>, count: usize) -> Vec<Vec<f64>> {
         let cell = 2.0 / self.grid.points() as f64;
-        let sorted = |mut cosines: Vec<f64>| {
-            order::sort(&mut cosines);
-            cosines
+        let sorted = |mut bearings: Vec<f64>| {
+            order::sort(&mut bearings);
+            bearings
         };
         let ranking = order::highest_first(candidates.iter().map(|&(_, score)| score));
-        let mut taken = vec![sorted(self.cosines.to_vec())];
+        let mut taken = vec![sorted(self.bearings.to_vec())];
         for tuple in ranking.into_iter().map(|k| sorted(std::mem::take(&mut candidates[k].0))) {
             let is_apart =
                 |other: &Vec<f64>| other.iter().zip(&tuple).any(|(a, b)| (a - b).abs() > cell);

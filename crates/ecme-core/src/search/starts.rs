@@ -38,7 +38,7 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     for (index, (&trial, optimum)) in trials.iter().zip(&optima).enumerate() {
         let mut start = Estimate::new(trial.start.clone());
         if let Some(Optimum { fit, is_out_of_reach }) = optimum {
-            let optimum = ascending(fit.cosines.clone());
+            let optimum = ascending(fit.bearings.clone());
             if *is_out_of_reach {
                 start = Estimate { noise_powers: Some(fit.noise_powers.clone()), ..optimum };
             } else if !are_near(&problems[0], &start, &optimum) && are_apart(&problems[0], fit) {
@@ -51,7 +51,8 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     for ((index, (_, fit)), loss) in
         indices.into_iter().zip(&fits).zip(explorer.least_losses(&fits))
     {
-        found[index].distant_optimum = (loss > REAL_SOURCE).then(|| ascending(fit.cosines.clone()));
+        found[index].distant_optimum =
+            (loss > REAL_SOURCE).then(|| ascending(fit.bearings.clone()));
     }
     in_place(&prepared, found.into_iter().map(Ok))
 }
@@ -117,7 +118,7 @@ pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
         let (problem, Ok(rival)) = (&problems[index], optimum) else { continue };
         let is_near = end.as_ref().is_ok_and(|end| are_near(problem, end, rival));
         if !is_near || is_worse(problem, end, optimum) {
-            rivals.push((index, Ok(ascending(cosines(rival))), is_near));
+            rivals.push((index, Ok(ascending(bearings(rival))), is_near));
         }
     }
     let others = rivals.iter().map(|(index, rival, _)| (*index, rival.clone()));
@@ -149,7 +150,7 @@ fn ends_from(
 
 /// Whether `end` is one source and its slope. Rounding then decides its O, and so its cost.
 fn has_merged(problem: &Problem, end: &Outcome) -> bool {
-    end.as_ref().is_ok_and(|end| least_gap(problem, &cosines(end)) < MERGED)
+    end.as_ref().is_ok_and(|end| least_gap(problem, &bearings(end)) < MERGED)
 }
 
 /// Whether `end` is clearly less likely than `rival`, or lost a source where that did not.
@@ -178,14 +179,14 @@ fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
 }
 
 /// In ascending order.
-fn cosines(estimate: &Estimate) -> Vec<f64> {
-    let mut cosines: Vec<f64> = estimate.directions.iter().copied().map(libm::cos).collect();
-    order::sort(&mut cosines);
-    cosines
+fn bearings(estimate: &Estimate) -> Vec<f64> {
+    let mut bearings: Vec<f64> = estimate.directions.iter().copied().map(libm::cos).collect();
+    order::sort(&mut bearings);
+    bearings
 }
 
 /// Whether each direction of one is within a step of the grid of the other's.
 fn are_near(problem: &Problem, one: &Estimate, other: &Estimate) -> bool {
     let step = 2.0 / grid::points(problem.array(), problem.sources()) as f64;
-    cosines(one).into_iter().zip(cosines(other)).all(|(a, b)| (a - b).abs() < step)
+    bearings(one).into_iter().zip(bearings(other)).all(|(a, b)| (a - b).abs() < step)
 }

@@ -10,7 +10,7 @@ const MAX_TUPLES: f64 = 100_000.0;
 /// The cap on passes over the sources where there are more. Two or three are usual.
 const MAX_SWEEPS: usize = 20;
 
-/// The cosines of the likeliest tuple under the rough noise estimate.
+/// The bearings of the likeliest tuple under the rough noise estimate.
 pub fn likeliest(grid: &mut dyn Grid, problem: &Problem) -> Result<Vec<f64>, Failure> {
     let (noise_powers, covariance) = rough_noise(problem.covariance())?;
     grid.load(&covariance, &noise_powers, Criterion::KnownNoise, &[]);
@@ -19,8 +19,8 @@ pub fn likeliest(grid: &mut dyn Grid, problem: &Problem) -> Result<Vec<f64>, Fai
     // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the tuples that
     // it puts above the winner's true merit need a second look.
     if can_try_all(grid, problem.sources()) {
-        let merit = |cosines: &[f64]| {
-            true_merit(problem.array(), &covariance, &noise_powers, cosines).unwrap_or(0.0)
+        let merit = |bearings: &[f64]| {
+            true_merit(problem.array(), &covariance, &noise_powers, bearings).unwrap_or(0.0)
         };
         let mut bar = merit(&best);
         if bar < unconstrained * (1.0 - 1e-12) {
@@ -35,7 +35,7 @@ pub fn likeliest(grid: &mut dyn Grid, problem: &Problem) -> Result<Vec<f64>, Fai
     Ok(best)
 }
 
-/// The cosines of the best tuple by eq. (6).
+/// The bearings of the best tuple by eq. (6).
 pub fn likeliest_in_uniform_noise(
     grid: &mut dyn Grid,
     problem: &Problem,
@@ -53,10 +53,10 @@ fn true_merit(
     array: &Array,
     covariance: &Matrix,
     noise_powers: &[f64],
-    cosines: &[f64],
+    bearings: &[f64],
 ) -> Option<f64> {
     let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-    let directions: Vec<f64> = cosines.iter().copied().map(libm::acos).collect();
+    let directions: Vec<f64> = bearings.iter().copied().map(libm::acos).collect();
     let (basis, _) = qr(scaled_rows(array.steering(&directions), &scales));
     let filter = scaled_rows(basis, &scales);
     let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
@@ -68,7 +68,7 @@ fn can_try_all(grid: &dyn Grid, sources: usize) -> bool {
     tuples <= MAX_TUPLES
 }
 
-/// The cosines of the best tuple by the grid's criterion, and their merit.
+/// The bearings of the best tuple by the grid's criterion, and their merit.
 fn best_tuple(grid: &mut dyn Grid, sources: usize) -> Result<(Vec<f64>, f64), Failure> {
     let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
     if can_try_all(grid, sources) {
@@ -77,13 +77,13 @@ fn best_tuple(grid: &mut dyn Grid, sources: usize) -> Result<(Vec<f64>, f64), Fa
             *bar = merit;
         });
     } else if let Some((tuple, merit)) = sweep(grid, sources) {
-        (best, bar) = (tuple.into_iter().map(|point| grid.cosine(point)).collect(), merit);
+        (best, bar) = (tuple.into_iter().map(|point| grid.bearing(point)).collect(), merit);
     }
     if best.is_empty() { Err(Failure::Coincident) } else { Ok((best, bar)) }
 }
 
 /// Extends the grid's chosen points by `missing` more, from `first` on, in every way. Shows `visit`
-/// the cosines and merit of each tuple above `bar`, and lets it raise the bar.
+/// the bearings and merit of each tuple above `bar`, and lets it raise the bar.
 fn try_all(
     grid: &mut dyn Grid,
     missing: usize,

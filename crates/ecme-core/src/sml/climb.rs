@@ -17,15 +17,14 @@ const MAX_SHRINK: f64 = 50.0;
 #[derive(Clone)]
 pub struct Guess<'a> {
     pub data: &'a Data,
-    /// cos β.
-    pub cosines: Vec<f64>,
+    pub bearings: Vec<f64>,
     /// δ.
     pub noise_powers: Vec<f64>,
 }
 
 impl<'a> Guess<'a> {
-    pub fn new(data: &'a Data, cosines: &[f64], noise_powers: &[f64]) -> Self {
-        Self { data, cosines: cosines.to_vec(), noise_powers: noise_powers.to_vec() }
+    pub fn new(data: &'a Data, bearings: &[f64], noise_powers: &[f64]) -> Self {
+        Self { data, bearings: bearings.to_vec(), noise_powers: noise_powers.to_vec() }
     }
 }
 
@@ -43,7 +42,7 @@ pub struct Effort {
 /// Where a climb ended.
 #[derive(Clone)]
 pub struct Fit {
-    pub cosines: Vec<f64>,
+    pub bearings: Vec<f64>,
     pub noise_powers: Vec<f64>,
     pub source_covariance: Matrix,
     pub cost: f64,
@@ -53,8 +52,8 @@ pub struct Fit {
 
 impl From<Fit> for Estimate {
     fn from(fit: Fit) -> Self {
-        let Fit { cosines, noise_powers, source_covariance, steps, termination, .. } = fit;
-        let directions = cosines.into_iter().map(libm::acos).collect();
+        let Fit { bearings, noise_powers, source_covariance, steps, termination, .. } = fit;
+        let directions = bearings.into_iter().map(libm::acos).collect();
         let parameters = Parameters { directions, source_covariance, noise_powers };
         Self { iterations: steps, termination, ..parameters.into() }
     }
@@ -71,12 +70,12 @@ pub fn climb(
 ) -> Vec<Result<Fit, Failure>> {
     let Some(first) = guesses.first() else { return Vec::new() };
     with_simd!(model.instruction_set, simd => {
-        let mut lanes = Lanes::new(simd, model.array(), first.cosines.len(), noise);
+        let mut lanes = Lanes::new(simd, model.array(), first.bearings.len(), noise);
         lanes.run(simd, guesses, effort, observer)
     })
 }
 
-/// A point is cos β and then δ.
+/// A point is the bearings and then δ.
 struct Lanes<'a, S: Simd> {
     model: Concentrated<'a, S>,
     scoring: Scoring<S>,
@@ -172,12 +171,12 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     fn load(&mut self, lane: usize, guess: &Guess) {
-        let Guess { data, cosines, noise_powers } = guess;
+        let Guess { data, bearings, noise_powers } = guess;
         self.model.root.set(lane, &data.root);
         set_lane(&mut self.noise_floors, lane, &data.floors);
-        set_lane(&mut self.next, lane, cosines);
+        set_lane(&mut self.next, lane, bearings);
         for (w, (power, &floor)) in noise_powers.iter().zip(&data.floors).enumerate() {
-            self.next[cosines.len() + w].set(lane, power.max(floor));
+            self.next[bearings.len() + w].set(lane, power.max(floor));
         }
         self.cost.set(lane, f64::INFINITY);
         self.steps.set(lane, 0.0);
@@ -186,8 +185,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// Evaluates the next point, and moves the `busy` lanes in which it is better. Returns those.
     #[simd]
     fn try_next(&mut self, simd: S, busy: Mask<S>, independence: f64) -> Mask<S> {
-        let (cosines, noise_powers) = self.next.split_at(self.sources());
-        let cost = self.model.cost(simd, cosines, noise_powers);
+        let (bearings, noise_powers) = self.next.split_at(self.sources());
+        let cost = self.model.cost(simd, bearings, noise_powers);
         let better = busy & cost.lt(self.cost) & self.model.independence.gt(independence);
         better.assign(&mut self.cost, cost);
         for (own, &next) in self.point.iter_mut().zip(&self.next) {
@@ -229,9 +228,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     fn fit(&self, lane: usize, termination: Termination) -> Fit {
-        let (cosines, noise_powers) = self.point.split_at(self.sources());
+        let (bearings, noise_powers) = self.point.split_at(self.sources());
         Fit {
-            cosines: get_lane(cosines, lane),
+            bearings: get_lane(bearings, lane),
             noise_powers: get_lane(noise_powers, lane),
             source_covariance: self.source_covariance.get(lane),
             cost: self.cost.get(lane),

@@ -76,15 +76,15 @@ impl<'a, S: Simd> Concentrated<'a, S> {
 
     /// The cost at the best O.
     #[simd]
-    pub fn cost(&mut self, simd: S, cosines: &[Real<S>], noise_powers: &[Real<S>]) -> Real<S> {
+    pub fn cost(&mut self, simd: S, bearings: &[Real<S>], noise_powers: &[Real<S>]) -> Real<S> {
         let mut cost = Real::splat(simd, 0.0);
         for (scale, power) in self.scales.iter_mut().zip(noise_powers) {
             *scale = power.sqrt().recip();
             cost += power.ln();
         }
-        for (v, &cosine) in cosines.iter().enumerate() {
+        for (v, &bearing) in bearings.iter().enumerate() {
             let row = self.steering.row_mut(v);
-            steer(self.array, cosine, row);
+            steer(self.array, bearing, row);
             for (entry, &scale) in row.iter_mut().zip(&self.scales) {
                 *entry = entry.scale(scale);
             }

@@ -48,14 +48,14 @@ impl Sml {
 
     fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
-            let cosines: Vec<f64> = problem.start()?.iter().copied().map(libm::cos).collect();
+            let bearings: Vec<f64> = problem.start()?.iter().copied().map(libm::cos).collect();
             let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
-            Ok((data, cosines, noise_powers))
+            Ok((data, bearings, noise_powers))
         };
         let prepared: Vec<_> = alike.iter().map(prepare).collect();
         let guesses: Vec<Guess> = (prepared.iter().flatten())
-            .map(|(data, cosines, noise_powers)| Guess::new(data, cosines, noise_powers))
+            .map(|(data, bearings, noise_powers)| Guess::new(data, bearings, noise_powers))
             .collect();
         let fits = climb(&alike[0], Noise::Nonuniform, &guesses, self.effort(), observer);
         in_place(&prepared, fits.into_iter().map(|fit| fit.map(Estimate::from)))

@@ -1,4 +1,4 @@
-//! One step of Fisher scoring on cos β and δ, with O eliminated from the information by hand.
+//! One step of Fisher scoring on the bearings and δ, with O eliminated from the information by hand.
 //!
 //! After whitening, space splits into the modes that carry signal (λ > 1), the other modes, and
 //! what lies outside the span of Ã. A change of O can absorb any change of G between a signal mode
@@ -11,14 +11,14 @@ use crate::vector::{
     Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
 
-/// The parameters are cos β, which unlike β keeps its hold on the cost at endfire, and then log δ.
+/// The parameters are the bearings, and then log δ.
 pub struct Scoring<S: Simd> {
     noise: Noise,
     /// Minus the gradient of the cost.
     pull: Vec<Real<S>>,
     /// The Fisher information of one snapshot. In uniform noise it covers the directions alone.
     information: SymmetricSystem<S>,
-    /// The part of ∂Ã/∂cos β outside the span of Ã, V × W.
+    /// The part of ∂Ã/∂bearing outside the span of Ã, V × W.
     slopes: LaneMatrix<S>,
     /// Row v is the combination of modes that makes column v of H = G̃⁻¹Ã O.
     mixing: LaneMatrix<S>,
@@ -44,8 +44,8 @@ impl<S: Simd> Scoring<S> {
         }
     }
 
-    /// Fills `step` with the change of cos β, and of δ as a share of δ. `model` has just been
-    /// evaluated at `point`, and a parameter that presses against its limit is held there.
+    /// Fills `step` with the change of each bearing, and of δ as a share of δ. `model` has just
+    /// been evaluated at `point`, and a parameter that presses against its limit is held there.
     /// Returns the first-order fall of the cost over the whole step.
     #[simd]
     pub fn step(

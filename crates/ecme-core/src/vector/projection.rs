@@ -13,8 +13,7 @@ pub struct Projection<'a, S: Simd> {
     pub covariance: Triangle<S>,
     /// 1/δ.
     pub weights: Vec<Real<S>>,
-    /// cos β.
-    cosines: Vec<Real<S>>,
+    bearings: Vec<Real<S>>,
     /// A, V × W.
     pub steering: LaneMatrix<S>,
     /// Q⁻¹A, V × W.
@@ -39,7 +38,7 @@ impl<'a, S: Simd> Projection<'a, S> {
             array,
             covariance: Triangle::zeros(simd, array.sensors()),
             weights: Real::repeat(simd, 1.0, array.sensors()),
-            cosines: Real::repeat(simd, 0.0, sources),
+            bearings: Real::repeat(simd, 0.0, sources),
             steering: wide.clone(),
             weighted: wide.clone(),
             image: wide.clone(),
@@ -60,11 +59,11 @@ impl<'a, S: Simd> Projection<'a, S> {
     #[simd]
     pub fn aim(&mut self, simd: S, directions: &[Real<S>]) {
         // Each of these is one long chain of products. In loops of their own, the sources' overlap.
-        for (cosine, direction) in self.cosines.iter_mut().zip(directions) {
-            *cosine = direction.cos();
+        for (bearing, direction) in self.bearings.iter_mut().zip(directions) {
+            *bearing = direction.cos();
         }
-        for (u, &cosine) in self.cosines.iter().enumerate() {
-            steer(self.array, cosine, self.steering.row_mut(u));
+        for (u, &bearing) in self.bearings.iter().enumerate() {
+            steer(self.array, bearing, self.steering.row_mut(u));
         }
         for u in 0..directions.len() {
             let weighted = self.weighted.row_mut(u).iter_mut();
@@ -170,19 +169,19 @@ impl<'a, S: Simd> Projection<'a, S> {
     }
 }
 
-/// Fills `vector` with exp(−j 2π x · `cosine`). On an even array that is a geometric series.
+/// Fills `vector` with exp(−j 2π x · `bearing`). On an even array that is a geometric series.
 #[inline(always)]
-pub fn steer<S: Simd>(array: &Array, cosine: Real<S>, vector: &mut [Complex<S>]) {
+pub fn steer<S: Simd>(array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]) {
     let Some(spacing) = array.spacing() else {
         for (entry, position) in vector.iter_mut().zip(array.positions()) {
-            *entry = (cosine * -position).cis_turns();
+            *entry = (bearing * -position).cis_turns();
         }
         return;
     };
-    let ratio = (cosine * -spacing).cis_turns();
+    let ratio = (bearing * -spacing).cis_turns();
     let mut term = match array.positions()[0] {
-        0.0 => Complex::real(Real::splat(cosine.simd(), 1.0)),
-        first => (cosine * -first).cis_turns(),
+        0.0 => Complex::real(Real::splat(bearing.simd(), 1.0)),
+        first => (bearing * -first).cis_turns(),
     };
     for entry in vector {
         *entry = term;
