@@ -1,6 +1,6 @@
 //! Algorithm 1, as the letter gives it. [`crate::vector::Descent`] is its tuned twin.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 /// The first step goes this share of the way to the edge of (0, π).
 pub const FIRST_STEP: f64 = 0.1;
@@ -21,6 +21,28 @@ pub fn descend(
     start: &[f64],
     tolerance: f64,
 ) -> Vec<f64> {
+    descend_with(room_on_a_line, cost, gradient, start, tolerance)
+}
+
+/// How far a direction can move against its slope.
+pub type Room = fn(f64, f64) -> f64;
+
+pub fn room_on_a_line(direction: f64, slope: f64) -> f64 {
+    if slope > 0.0 { direction } else { PI - direction }
+}
+
+/// A plane has no edge to keep from, so the first step is that of a line at broadside: 9°.
+pub fn room_in_a_plane(_direction: f64, _slope: f64) -> f64 {
+    FRAC_PI_2
+}
+
+pub fn descend_with(
+    room: Room,
+    cost: impl Fn(&[f64]) -> f64,
+    gradient: impl Fn(&[f64]) -> Vec<f64>,
+    start: &[f64],
+    tolerance: f64,
+) -> Vec<f64> {
     let mut directions = start.to_vec();
     for _ in 0..MAX_STEPS {
         let slopes = gradient(&directions);
@@ -29,7 +51,7 @@ pub fn descend(
             break;
         }
         let pairs = || directions.iter().zip(&slopes);
-        let to_edge = pairs().map(|(b, g)| if *g > 0.0 { b / g } else { (PI - b) / g.abs() });
+        let to_edge = pairs().map(|(&b, &g)| room(b, g) / g.abs());
         let first = FIRST_STEP * to_edge.fold(f64::INFINITY, f64::min);
         let here = cost(&directions);
 

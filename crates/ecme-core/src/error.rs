@@ -14,6 +14,9 @@ pub enum Error {
     /// Two sensors stand in one place.
     #[error("sensors {} and {} are in the same place", .0 + 1, .1 + 1)]
     EqualPositions(usize, usize),
+    /// The sensors of a planar array are on one line, so a direction looks like its mirror image.
+    #[error("the sensors are on one line, which cannot tell a direction from its mirror image")]
+    Collinear,
     /// There is no source, or there are as many as sensors.
     #[error("{sensors} sensors can find 1 to {} sources, not {sources}", sensors - 1)]
     SourceCount {
@@ -35,6 +38,9 @@ pub enum Error {
     /// A direction is outside (0, π).
     #[error("direction {} is not between the two ends of the array axis", .0 + 1)]
     Direction(usize),
+    /// A direction on a planar array is not finite.
+    #[error("direction {} is not a finite number", .0 + 1)]
+    Azimuth(usize),
     /// Two sources come from one direction.
     #[error("directions {} and {} are equal", .0 + 1, .1 + 1)]
     EqualDirections(usize, usize),

@@ -16,6 +16,12 @@ pub trait Estimator: Send + Sync {
         Ok(())
     }
 
+    /// Whether the method takes planar arrays too, whose directions are azimuths. Unless it says so,
+    /// a sweep gives it lines alone.
+    fn takes_planar_arrays(&self) -> bool {
+        false
+    }
+
     /// Solves each of `problems`, with exactly the outcome that it has alone.
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         problems.iter().map(|problem| self.estimate(problem)).collect()

@@ -44,8 +44,12 @@ pub fn initial_parameters(
     problem: &Problem,
     covariances: InitialCovariances,
 ) -> Result<Parameters, Failure> {
-    let directions: Vec<f64> =
-        problem.start()?.iter().map(|b| b.clamp(OFF_AXIS, PI - OFF_AXIS)).collect();
+    let mut directions = problem.start()?.to_vec();
+    if problem.array().is_planar() {
+        problem.array().wrap(&mut directions);
+    } else {
+        directions.iter_mut().for_each(|own| *own = own.clamp(OFF_AXIS, PI - OFF_AXIS));
+    }
     let mut source_covariance = Matrix::identity(directions.len(), directions.len());
     let noise_powers = match covariances {
         InitialCovariances::Identity => vec![1.0; problem.array().sensors()],

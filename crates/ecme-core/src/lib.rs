@@ -4,7 +4,7 @@
 //! W sensors on a line receive V < W sources from directions β, with covariance O, in noise of
 //! powers δ. The snapshots have covariance G = A O Aᴴ + diag δ, where
 //! A\[w, v\] = exp(−j 2π x\[w\] cos β\[v\]). Positions x are in wavelengths, and **angles are
-//! radians from the array axis**.
+//! radians from the array axis**. The sensors may also lie in a plane: see [`Array`].
 //!
 //! ```
 //! use ecme_core::{Array, Complex64, Ecme, Estimator, Matrix, Parameters, Problem, Scene, Search};
@@ -86,7 +86,7 @@ pub mod internal {
     pub use crate::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::problem::without_shortcut;
     pub use crate::search::certainty::MERGED;
-    pub use crate::search::grid::points as grid_points;
+    pub use crate::search::grid::{local_maxima, points as grid_points};
     pub use crate::search::starts::{for_local_fit, for_uniform_noise};
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;

@@ -56,13 +56,11 @@ impl<'a> Problem<'a> {
         Ok(Self { sources, start: None, first_noise_powers: None, ..self })
     }
 
-    /// Gives the iterative methods their first `directions`, each in \[0, π\].
+    /// Gives the iterative methods their first `directions`, each in \[0, π\] on a line.
     pub fn starting_at(self, directions: &'a [f64]) -> Result<Self, Error> {
         expect_size("starting directions", self.sources, directions.len())?;
-        match directions.iter().position(|direction| !(0.0..=PI).contains(direction)) {
-            Some(v) => Err(Error::Direction(v)),
-            None => Ok(Self { start: Some(directions), first_noise_powers: None, ..self }),
-        }
+        self.array.check(directions, |direction| (0.0..=PI).contains(&direction))?;
+        Ok(Self { start: Some(directions), first_noise_powers: None, ..self })
     }
 
     /// Starts from the directions of `start`. If it has noise powers, [`Sml`](crate::Sml) starts

@@ -13,7 +13,7 @@ use crate::{Array, Error, Matrix, SampleCovariance};
 /// The letter's Ω: everything that the likelihood depends on besides the array.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Parameters {
-    /// β, in radians from the array axis.
+    /// β, in radians: from the array axis, or the azimuth on a planar [`Array`].
     pub directions: Vec<f64>,
     /// O, V × V.
     pub source_covariance: Matrix,
@@ -51,7 +51,7 @@ pub(crate) fn check_source_count(sources: usize, array: &Array) -> Result<(), Er
     }
 }
 
-/// An array and valid parameters: distinct directions in (0, π), O ⪰ 0 and δ > 0.
+/// An array and valid parameters: distinct directions, in (0, π) on a line, O ⪰ 0 and δ > 0.
 #[derive(Clone, Debug)]
 pub struct Scene {
     array: Array,
@@ -63,9 +63,8 @@ impl Scene {
     /// Checks the parameters against the array. O may be singular.
     pub fn new(array: Array, mut parameters: Parameters) -> Result<Self, Error> {
         parameters.check_sizes(&array)?;
-        if let Some(v) = parameters.directions.iter().position(|&b| !(b > 0.0 && b < PI)) {
-            return Err(Error::Direction(v));
-        }
+        array.check(&parameters.directions, |direction| direction > 0.0 && direction < PI)?;
+        array.wrap(&mut parameters.directions);
         if let Some((i, j)) = first_repeat(&parameters.directions) {
             return Err(Error::EqualDirections(i, j));
         }

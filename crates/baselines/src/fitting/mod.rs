@@ -103,6 +103,10 @@ impl Estimator for Dml {
         self.trace(problem, &mut |_| {})
     }
 
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
     fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
         for_local_fit(problems)
     }

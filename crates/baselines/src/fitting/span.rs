@@ -66,8 +66,8 @@ impl Span<'_> {
             estimate.iterations += 1;
             observer(&estimate);
         }
-        // A step may have gone past the end of the axis, to the mirror image.
-        estimate.directions.iter_mut().for_each(|own| *own = libm::acos(libm::cos(*own)));
+        // A step may have gone past the end of the axis, to the mirror image, or round the circle.
+        estimate.directions = self.array.directions(&self.array.bearings(&estimate.directions));
         Ok(estimate)
     }
 

@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 
 use ecme_core::Array;
-use ecme_core::internal::vector::{Complex, LaneMatrix, Real, Simd, simd, steer};
+use ecme_core::internal::vector::{Complex, LaneMatrix, Levers, Real, Simd, simd, steer};
 
 /// The trace of a Hermitian matrix, and the sum of its entries on each baseline.
 #[derive(Clone)]
@@ -17,9 +17,10 @@ pub struct Form<S: Simd> {
 }
 
 pub struct Coarray<'a, S: Simd> {
-    array: &'a Array,
-    /// In wavelengths.
-    baselines: Vec<f64>,
+    pub array: &'a Array,
+    /// The difference of the two sensors' levers, which in a plane is that of the last aim.
+    baselines: Vec<Real<S>>,
+    levers: Levers<S>,
     steering: Vec<Complex<S>>,
     /// Those of the last [`aim`](Self::aim).
     pub fringes: Vec<Complex<S>>,
@@ -28,12 +29,18 @@ pub struct Coarray<'a, S: Simd> {
 impl<'a, S: Simd> Coarray<'a, S> {
     pub fn new(simd: S, array: &'a Array) -> Self {
         let x = array.positions();
-        let baselines: Vec<f64> = match array.spacing() {
+        let lengths: Vec<f64> = match array.spacing() {
             Some(spacing) => (1..x.len()).map(|lag| lag as f64 * spacing).collect(),
             None => (1..x.len()).flat_map(|i| (0..i).map(move |j| x[i] - x[j])).collect(),
         };
         let zeros = |length| vec![Complex::zero(simd); length];
-        Self { array, steering: zeros(x.len()), fringes: zeros(baselines.len()), baselines }
+        Self {
+            array,
+            baselines: lengths.iter().map(|&length| Real::splat(simd, length)).collect(),
+            levers: Levers::new(simd, array),
+            steering: zeros(x.len()),
+            fringes: zeros(lengths.len()),
+        }
     }
 
     /// The form of a matrix of zeros.
@@ -74,11 +81,25 @@ impl<'a, S: Simd> Coarray<'a, S> {
             }
             return;
         }
+        self.aim_each(bearing.simd(), bearing);
+    }
+
+    #[simd]
+    fn aim_each(&mut self, _simd: S, bearing: Real<S>) {
         steer(self.array, bearing, &mut self.steering);
         let mut fringes = self.fringes.iter_mut();
         for (i, &own) in self.steering.iter().enumerate() {
             for (other, fringe) in self.steering[..i].iter().zip(&mut fringes) {
                 *fringe = own * other.conj();
+            }
+        }
+        if self.array.is_planar() {
+            let (levers, mut baselines) =
+                (self.levers.at(self.array, bearing), self.baselines.iter_mut());
+            for (i, &own) in levers.iter().enumerate() {
+                for (&other, baseline) in levers[..i].iter().zip(&mut baselines) {
+                    *baseline = own - other;
+                }
             }
         }
     }

@@ -3,7 +3,7 @@
 use ecme_core::internal::grid_points;
 use ecme_core::internal::order;
 use ecme_core::internal::vector::{LaneMatrix, Mask, Real, Simd, simd};
-use ecme_core::{Array, Estimate, Failure, Outcome, Problem};
+use ecme_core::{Array, Failure, Outcome, Problem};
 
 use super::coarray::{Coarray, Form};
 
@@ -13,13 +13,6 @@ pub const HALVINGS: usize = 40;
 /// How many equal cells the bearings are cut into: about 24 to a beamwidth.
 pub fn cells(array: &Array) -> usize {
     4 * grid_points(array, 1)
-}
-
-/// The directions of `bearings`, in ascending order.
-pub fn ascending(bearings: impl Iterator<Item = f64>) -> Estimate {
-    let mut directions: Vec<f64> = bearings.map(libm::acos).collect();
-    order::sort(&mut directions);
-    Estimate::new(directions)
 }
 
 /// Bearings between which a spectrum turns from rising to falling.
@@ -66,7 +59,7 @@ impl<'a, S: Simd> Peaks<'a, S> {
     }
 
     /// The V highest maxima of `sign` · aᴴ · `matrix` · a in each of the first `occupied` lanes. The
-    /// two ends of the axis are not peaks.
+    /// two ends of a line's axis are not peaks.
     pub fn find(
         &mut self,
         simd: S,
@@ -83,7 +76,8 @@ impl<'a, S: Simd> Peaks<'a, S> {
         let highest = |peaks: &Vec<(f64, f64)>| {
             let ranking = order::highest_first(peaks.iter().map(|&(_, height)| height));
             let highest = ranking.get(..self.sources).ok_or(Failure::TooFewPeaks)?;
-            Ok(ascending(highest.iter().map(|&k| peaks[k].0)))
+            let bearings: Vec<f64> = highest.iter().map(|&k| peaks[k].0).collect();
+            Ok(self.coarray.array.ascending(&bearings))
         };
         self.found[..occupied].iter().map(highest).collect()
     }
@@ -95,7 +89,9 @@ impl<'a, S: Simd> Peaks<'a, S> {
         let mut was_rising = Mask::splat(simd, false);
         for end in 0..=self.cells {
             let bearing = (2 * end) as f64 / self.cells as f64 - 1.0;
-            self.coarray.aim(Real::splat(simd, bearing));
+            // A circle ends where it began, to the last bit, or a peak right there could be lost.
+            let has_come_round = end == self.cells && self.coarray.array.is_planar();
+            self.coarray.aim(Real::splat(simd, if has_come_round { -1.0 } else { bearing }));
             let is_rising = (self.coarray.slope(&self.form) * sign).gt(0.0);
             for lane in (was_rising & !is_rising).lanes() {
                 self.found[lane].push((bearing, f64::NAN));

@@ -1,15 +1,15 @@
 //! SPICE.
 
-use ecme_core::internal::order;
 use ecme_core::internal::vector::{
     Complex, Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, dot_conj, get_lane, simd,
 };
-use ecme_core::{Failure, Outcome, Problem, Sml};
+use ecme_core::internal::{local_maxima, order};
+use ecme_core::{Array, Failure, Outcome, Problem, Sml};
 
 use super::coarray::{Coarray, Form};
 use super::dictionary::{Dictionary, Signal};
 use super::invert;
-use super::peaks::{Bracket, HALVINGS, ascending};
+use super::peaks::{Bracket, HALVINGS};
 
 /// It stops once an iteration moves the powers on the grid by this share of their sum.
 const TOLERANCE: f64 = 1e-4;
@@ -101,7 +101,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let mut tops = Real::repeat(simd, 0.0, sources);
         let mut has_peaks = vec![false; problems.len()];
         for (lane, has_peaks) in has_peaks.iter_mut().enumerate() {
-            let cells = tallest(&get_lane(&self.powers, lane));
+            let cells = tallest(self.coarray.array, &get_lane(&self.powers, lane));
             *has_peaks = cells.len() >= sources;
             tops.iter_mut().zip(cells).for_each(|(top, cell)| top.set(lane, cell as f64));
         }
@@ -112,7 +112,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 return Err(Failure::TooFewPeaks);
             }
             let scale = problem.covariance().trace().re;
-            let mut estimate = ascending(bearings.iter().map(|bearing| bearing.get(lane)));
+            let mut estimate = problem.array().ascending(&get_lane(&bearings, lane));
             estimate.noise_powers =
                 Some(self.noise_powers.iter().map(|power| power.get(lane) * scale).collect());
             estimate.iterations = iterations.get(lane) as usize;
@@ -201,10 +201,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn off_grid(&mut self, simd: S, tops: &[Real<S>], v: usize) -> Real<S> {
         self.signal.clear(simd);
         for cell in 0..self.powers.len() {
-            let distance = (tops[v] - cell as f64).abs();
+            let distance = self.distance(tops[v], cell);
             let mut is_own = distance.le(PEAK_CELLS);
             for &other in tops[..v].iter().chain(&tops[v + 1..]) {
-                is_own = is_own & distance.lt((other - cell as f64).abs());
+                is_own = is_own & distance.lt(self.distance(other, cell));
             }
             let power = is_own.select(0.0, self.powers[cell]);
             self.dictionary.atom(simd, cell).add_to(&mut self.signal, power);
@@ -215,9 +215,12 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
         // The cost falls by (√t − √w)² / s, for the forms t of the pull, w of M and s of G⁻¹.
         let mut bracket = Bracket {
-            low: self.dictionary.centre(tops[v] - SOURCE_CELLS).max(-1.0),
-            high: self.dictionary.centre(tops[v] + SOURCE_CELLS).min(1.0),
+            low: self.dictionary.centre(tops[v] - SOURCE_CELLS),
+            high: self.dictionary.centre(tops[v] + SOURCE_CELLS),
         };
+        if !self.coarray.array.is_planar() {
+            bracket = Bracket { low: bracket.low.max(-1.0), high: bracket.high.min(1.0) };
+        }
         for _ in 0..HALVINGS {
             self.coarray.aim(bracket.middle());
             let Self { coarray, pull_form, weight, .. } = &*self;
@@ -228,14 +231,20 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         bracket.middle()
     }
+
+    /// In cells.
+    #[inline(always)]
+    fn distance(&self, top: Real<S>, cell: usize) -> Real<S> {
+        let (way, round) = (top - cell as f64, self.powers.len() as f64);
+        if self.coarray.array.is_planar() { way.short_way(round).abs() } else { way.abs() }
+    }
 }
 
-/// The cells of the local maxima of `powers`, highest first. There are zeros beyond its ends.
-fn tallest(powers: &[f64]) -> Vec<usize> {
-    let padded = [&[0.0], powers, &[0.0]].concat();
-    let cells: Vec<usize> = (padded.array_windows().enumerate())
-        .filter(|(_, [before, own, after])| own > before && own >= after)
-        .map(|(cell, _)| cell)
-        .collect();
-    order::highest_first(cells.iter().map(|&cell| powers[cell])).iter().map(|&k| cells[k]).collect()
+/// The cells of the local maxima of `powers`, highest first.
+fn tallest(array: &Array, powers: &[f64]) -> Vec<usize> {
+    let peaks = local_maxima(array, powers, 0.0);
+    order::highest_first(peaks.iter().map(|&(_, power)| power))
+        .iter()
+        .map(|&k| peaks[k].0)
+        .collect()
 }

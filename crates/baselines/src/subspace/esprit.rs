@@ -22,7 +22,7 @@ ecme_core::estimator_from_kernel!(Esprit);
 
 impl Kernel for Esprit {
     fn applies_to(&self, array: &Array, _: usize) -> Result<(), Failure> {
-        let refusal = "ESPRIT needs evenly spaced sensors, and `music` does not";
+        let refusal = "ESPRIT needs evenly spaced sensors on a line, and `music` does not";
         array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
     }
 

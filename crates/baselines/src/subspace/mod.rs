@@ -108,10 +108,9 @@ fn root_music_applies_to(noise: Noise, array: &Array, sources: usize) -> Result<
             "a subarray needs more sensors than there are sources, and no more than the array has",
         ));
     }
-    array
-        .spacing()
-        .map(drop)
-        .ok_or(Failure::Unsupported("root-MUSIC needs evenly spaced sensors, and `music` does not"))
+    let refusal =
+        "root-MUSIC needs evenly spaced sensors on a line, and `music` does not, with any `whiten`";
+    array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
 }
 
 fn root_music<S: Simd>(simd: S, noise: Noise, problems: &[Problem]) -> Vec<Outcome> {

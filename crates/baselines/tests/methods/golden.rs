@@ -28,7 +28,11 @@ pub fn scene(value: &Value) -> Scene {
         source_covariance: matrix(&value["source_covariance"]),
         noise_powers: reals(&value["noise_powers"]),
     };
-    Scene::new(Array::new(reals(&value["positions"])).unwrap(), truth).unwrap()
+    let array = match serde_json::from_value(value["positions"].clone()) {
+        Ok(coordinates) => Array::planar(coordinates),
+        Err(_) => Array::new(reals(&value["positions"])),
+    };
+    Scene::new(array.unwrap(), truth).unwrap()
 }
 
 /// Runs the method that a key of `results` names, and returns its tolerance in degrees too.

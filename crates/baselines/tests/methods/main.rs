@@ -8,6 +8,7 @@ mod counting;
 mod golden;
 mod invariance;
 mod plain;
+mod planar;
 mod published;
 mod rivals;
 mod search;

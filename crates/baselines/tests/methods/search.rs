@@ -24,8 +24,7 @@ fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
     ramp
 }
 
-/// Up to 40 dB between the sources and 30 dB between the noise powers, with close sources and
-/// coherent ones. Also the number of snapshots.
+/// An even or sparse line, on which two sources may be close. Also the number of snapshots.
 fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
     let positions: Vec<f64> = match rng.random_bool(0.3) {
         true => SPARSE.choose(rng).unwrap().iter().map(|&x| f64::from(x) / 2.0).collect(),
@@ -41,7 +40,13 @@ fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
     if rng.random() {
         cosines[1] = cosines[0] + beamwidth / 2.0;
     }
+    let directions = cosines.into_iter().map(f64::acos).collect();
+    research_sources(rng, Array::new(positions).unwrap(), directions)
+}
 
+/// Up to 40 dB between the sources and 30 dB between the noise powers, with coherent sources.
+pub fn research_sources(rng: &mut ChaCha8Rng, array: Array, directions: Vec<f64>) -> (Scene, u64) {
+    let (sensors, sources) = (array.sensors(), directions.len());
     let top_db = *[0.0, 10.0, 20.0, 30.0].choose(rng).unwrap();
     let noise_powers: Vec<f64> =
         shuffled_ramp(rng, sensors, top_db).iter().map(|db| 10f64.powf(db / 10.0)).collect();
@@ -56,13 +61,10 @@ fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
         factor[(v, if v < coherent { 0 } else { v })] =
             Complex64::from_polar(amplitude, rng.random_range(0.0..TAU));
     }
-    let truth = Parameters {
-        directions: cosines.into_iter().map(f64::acos).collect(),
-        source_covariance: &factor * factor.adjoint(),
-        noise_powers,
-    };
+    let truth =
+        Parameters { directions, source_covariance: &factor * factor.adjoint(), noise_powers };
     let snapshots = *[10, 20, 50, 100, 1000].choose(rng).unwrap();
-    (Scene::new(Array::new(positions).unwrap(), truth).unwrap(), snapshots)
+    (Scene::new(array, truth).unwrap(), snapshots)
 }
 
 fn cost(problem: &Problem, fit: Outcome) -> f64 {
@@ -71,14 +73,14 @@ fn cost(problem: &Problem, fit: Outcome) -> f64 {
     })
 }
 
-#[test]
-fn on_research_scenes_the_default_is_as_likely_as_a_start_at_the_truth() {
-    const SCENES: u64 = 400;
+/// The shares of `scenes` scenes on which `sml` ends clearly less likely than from the truth: by
+/// default, and from the grid.
+pub fn shares_worse_than_truth(scenes: u64, draw: fn(&mut ChaCha8Rng) -> (Scene, u64)) -> [f64; 2] {
     let mut sml = Sml::default();
     sml.max_iterations = 200;
     let misses = |seed| {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-        let (scene, snapshots) = research_scene(rng);
+        let (scene, snapshots) = draw(rng);
         let sample = scene.draw(snapshots, rng).unwrap();
         let problem = problem(&scene, &sample).with_snapshots(snapshots).unwrap();
         let from = |start| cost(&problem, sml.estimate(&problem.starting_at(start).unwrap()));
@@ -86,10 +88,16 @@ fn on_research_scenes_the_default_is_as_likely_as_a_start_at_the_truth() {
         let bar = from(&scene.parameters().directions) + 1.0 / snapshots as f64;
         [cost(&problem, from_search(&sml, problem)) > bar, from(&tuple) > bar]
     };
-    let outcomes: Vec<[bool; 2]> = (0..SCENES).into_par_iter().map(misses).collect();
+    let outcomes: Vec<[bool; 2]> = (0..scenes).into_par_iter().map(misses).collect();
     let [default, grid] =
-        [0, 1].map(|k| outcomes.iter().filter(|own| own[k]).count() as f64 / SCENES as f64);
+        [0, 1].map(|k| outcomes.iter().filter(|own| own[k]).count() as f64 / scenes as f64);
     println!("worse than the truth: {default} by default, {grid} from the grid");
+    [default, grid]
+}
+
+#[test]
+fn on_research_scenes_the_default_is_as_likely_as_a_start_at_the_truth() {
+    let [default, grid] = shares_worse_than_truth(400, research_scene);
     assert!(default <= 0.02 && grid > 0.1);
 }
 

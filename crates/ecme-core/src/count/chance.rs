@@ -28,10 +28,7 @@ pub fn chi_squared_tail(value: f64, freedom: usize) -> f64 {
 /// At a fixed direction that is χ² in its power and its correlations. The second term allows for the
 /// search over its direction (Davies, Biometrika, 1987).
 pub fn of_gain(array: &Array, sources: usize, gain: f64) -> f64 {
-    let (positions, freedom) = (array.positions(), 2 * sources - 1);
-    let mean = positions.iter().sum::<f64>() / positions.len() as f64;
-    let variance =
-        positions.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / positions.len() as f64;
+    let (variance, freedom) = (array.lever_variance(), 2 * sources - 1);
     let gain = gain.max(freedom as f64);
     chi_squared_tail(gain, freedom)
         + 4.0 * (variance * TAU * gain).sqrt() * chi_squared_density(gain, freedom)

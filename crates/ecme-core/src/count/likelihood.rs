@@ -114,7 +114,7 @@ impl Rule {
 
 /// The eigenvalues of the whitened A O Aᴴ of `fit` that are not zero.
 fn signals(problem: &Problem, fit: &Fit) -> Vec<f64> {
-    let directions: Vec<f64> = fit.bearings.iter().copied().map(libm::acos).collect();
+    let directions = problem.array().directions(&fit.bearings);
     let scales: Vec<f64> = fit.noise_powers.iter().map(|power| power.sqrt().recip()).collect();
     let (_, triangle) = qr(scaled_rows(problem.array().steering(&directions), &scales));
     let powers = eigen(&triangle * &fit.source_covariance * triangle.adjoint());

@@ -1,6 +1,7 @@
 //! An iteration of ECME in the letter's own W × W terms. The tests hold the tuned kernel to it.
 
-use crate::{Error, Parameters, Problem, Settings, descend};
+use crate::descent::{descend_with, room_in_a_plane, room_on_a_line};
+use crate::{Error, Parameters, Problem, Settings};
 
 /// The parameters after `old`.
 pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<Parameters, Error> {
@@ -21,7 +22,8 @@ pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<
         source_covariance: source_covariance.clone(),
         noise_powers: noise_powers.clone(),
     };
-    Ok(at(&descend(
+    Ok(at(&descend_with(
+        if problem.array().is_planar() { room_in_a_plane } else { room_on_a_line },
         |directions| problem.cost(&at(directions)).unwrap_or(f64::NAN),
         |directions| problem.cost_gradient(&at(directions)).unwrap_or_default(),
         &old.directions,

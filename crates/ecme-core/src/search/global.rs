@@ -12,7 +12,7 @@ use super::certainty::{DECISIVE_LOSS, looks_right};
 use super::grid::{self, Grid};
 use super::moves::Moves;
 use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
-use crate::{Failure, Matrix, Problem, Sml, Termination};
+use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
 
 /// Optima that differ by less than this in log-likelihood are as good as each other.
 const TIE: f64 = 0.01;
@@ -44,6 +44,7 @@ fn margin(problem: &Problem) -> f64 {
 
 /// A sample, and the directions that its search begins with.
 pub struct Trial<'a> {
+    array: &'a Array,
     covariance: &'a Matrix,
     pub data: Data,
     pub start: Vec<f64>,
@@ -51,14 +52,13 @@ pub struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub fn new(problem: &Problem<'a>, start: Vec<f64>, noise: Noise) -> Result<Self, Failure> {
-        let covariance = problem.covariance();
-        Ok(Self { covariance, data: Data::new(covariance, noise)?, start })
+        let (array, covariance) = (problem.array(), problem.covariance());
+        Ok(Self { array, covariance, data: Data::new(covariance, noise)?, start })
     }
 
     /// As [`Sml`] begins from the start.
     fn first_guess(&self) -> Guess<'_> {
-        let bearings: Vec<f64> = self.start.iter().copied().map(libm::cos).collect();
-        Guess::new(&self.data, &bearings, &self.data.rough_noise)
+        Guess::new(&self.data, &self.array.bearings(&self.start), &self.data.rough_noise)
     }
 
     /// `fit` without each of its sources in turn.

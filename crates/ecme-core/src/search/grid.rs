@@ -1,13 +1,31 @@
 //! A grid of directions, from which a tuple is chosen one point at a time.
 
+use std::f64::consts::PI;
+
 use super::grid_lanes::Lanes;
 use crate::vector::with_simd;
 use crate::{Array, Matrix, Problem};
 
-/// The size of the grid, which is even in cos β: about six points to a beamwidth.
+/// The size of the grid, which is even in bearing: about six points to a beamwidth.
 pub fn points(array: &Array, sources: usize) -> usize {
-    let (low, high) = array.ends();
-    ((12.0 * (high - low)) as usize + 6).max(sources)
+    let points = match array.is_planar() {
+        true => (12.0 * PI * array.aperture()) as usize + 12,
+        false => (12.0 * array.aperture()) as usize + 6,
+    };
+    points.max(sources)
+}
+
+/// The points of a grid at which `profile` is above its neighbours, with their values. Past the
+/// ends of a line's grid it is `beyond`, and a plane's grid closes on itself.
+pub fn local_maxima(array: &Array, profile: &[f64], beyond: f64) -> Vec<(usize, f64)> {
+    let (before, after) = match array.is_planar() {
+        true => (profile[profile.len() - 1], profile[0]),
+        false => (beyond, beyond),
+    };
+    ([&[before], profile, &[after]].concat().array_windows().enumerate())
+        .filter(|(_, [before, own, after])| own > before && own >= after)
+        .map(|(point, &[_, own, _])| (point, own))
+        .collect()
 }
 
 /// What makes one tuple better than another.
@@ -34,6 +52,8 @@ pub fn for_problem<'a>(model: &Problem<'a>) -> Box<dyn Grid + 'a> {
 
 /// The points of the grid come first, and then any that are held off it.
 pub trait Grid {
+    fn array(&self) -> &Array;
+
     /// How many points the grid itself has.
     fn points(&self) -> usize;
 
@@ -41,6 +61,12 @@ pub trait Grid {
     fn held_point(&self, index: usize) -> usize;
 
     fn bearing(&self, point: usize) -> f64;
+
+    /// How many steps of the grid there are between two of its points.
+    fn steps_between(&self, one: usize, other: usize) -> usize {
+        let steps = one.abs_diff(other);
+        if self.array().is_planar() { steps.min(self.points() - steps) } else { steps }
+    }
 
     /// Begins a search of `covariance`, with no point chosen. The bearings `held` can be chosen
     /// too, but are never scanned.

@@ -4,7 +4,7 @@
 //! of the tuple's steering vectors. Both grow by one term as a point joins, so choosing a point
 //! eliminates it from all the others, as in a Cholesky factorisation.
 
-use super::grid::{Criterion, Grid, Visitor, points};
+use super::grid::{Criterion, Grid, Visitor, local_maxima, points};
 use crate::vector::{Complex, LaneMatrix, Real, Simd, dot, dot_conj, simd, steer};
 use crate::{Array, Matrix};
 
@@ -233,20 +233,13 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     #[simd]
-    fn local_maxima(&self, _simd: S) -> Vec<(usize, f64)> {
-        // The ends have only one neighbour.
-        let mut profile = Vec::with_capacity(self.held_point(2));
-        profile.push(f64::NEG_INFINITY);
+    fn best_of_neighbours(&self, _simd: S) -> Vec<(usize, f64)> {
+        let mut profile = Vec::with_capacity(self.held_point(0));
         for vector in 0..self.points.div_ceil(Self::LANES) {
             let merits = self.merits(vector);
             profile.extend((0..Self::LANES).map(|lane| merits.get(lane)));
         }
-        profile.truncate(self.points + 1);
-        profile.push(f64::NEG_INFINITY);
-        (profile.array_windows().enumerate())
-            .filter(|(_, [before, own, after])| own > before && own >= after)
-            .map(|(point, &[_, own, _])| (point, own))
-            .collect()
+        local_maxima(self.array, &profile[..self.points], f64::NEG_INFINITY)
     }
 
     /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
@@ -272,6 +265,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
 }
 
 impl<S: Simd> Grid for Lanes<'_, S> {
+    fn array(&self) -> &Array {
+        self.array
+    }
+
     fn points(&self) -> usize {
         self.points
     }
@@ -282,7 +279,11 @@ impl<S: Simd> Grid for Lanes<'_, S> {
 
     fn bearing(&self, point: usize) -> f64 {
         let held = point.checked_sub(self.held_point(0)).and_then(|index| self.held.get(index));
-        held.copied().unwrap_or(1.0 - (2 * point + 1) as f64 / self.points as f64)
+        match held {
+            Some(&bearing) => bearing,
+            None if self.array.is_planar() => (2 * point) as f64 / self.points as f64,
+            None => 1.0 - (2 * point + 1) as f64 / self.points as f64,
+        }
     }
 
     fn load(&mut self, covariance: &Matrix, noise_powers: &[f64], by: Criterion, held: &[f64]) {
@@ -306,6 +307,6 @@ impl<S: Simd> Grid for Lanes<'_, S> {
     }
 
     fn peaks(&self) -> Vec<(usize, f64)> {
-        self.local_maxima(self.simd)
+        self.best_of_neighbours(self.simd)
     }
 }

@@ -28,7 +28,7 @@ pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
     let mut started = Vec::new();
     for ladder in ladders {
         if let Some(guess) = explorer.with_one_added(&ladder.trial, ladder.fits.last()) {
-            ladder.trial.start = guess.bearings.into_iter().map(libm::acos).collect();
+            ladder.trial.start = model.array().directions(&guess.bearings);
             started.push(ladder);
         }
     }

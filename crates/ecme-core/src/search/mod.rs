@@ -12,7 +12,6 @@ mod tuples;
 use grid::Grid;
 
 use crate::estimator::in_like_runs;
-use crate::order;
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 
 /// The default start: directions in the basin of the global optimum of problem (3).
@@ -24,9 +23,9 @@ use crate::{Estimate, Estimator, Failure, Outcome, Problem};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Search;
 
-/// The likeliest tuple of a grid that is even in cos β, with about six points to a beamwidth, under
-/// the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise, but not where the
-/// sources differ by more than about 15 dB.
+/// The likeliest tuple of a grid that is even in cos β, or in azimuth, with about six points to a
+/// beamwidth, under the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise, but
+/// not where the sources differ by more than about 15 dB.
 ///
 /// It tries every tuple if there are at most 100,000. Otherwise it adds the sources one at a time
 /// and then moves each in turn, by eq. (5), so that its cost stays polynomial in V.
@@ -42,6 +41,10 @@ impl Estimator for Search {
         self.estimate_all(&[*problem]).remove(0)
     }
 
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
         starts::for_sml(problems).into_iter().map(directions_alone).collect()
@@ -53,6 +56,10 @@ impl Estimator for GridSearch {
         self.estimate_all(&[*problem]).remove(0)
     }
 
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         on_the_grid(problems, tuples::likeliest)
     }
@@ -61,6 +68,10 @@ impl Estimator for GridSearch {
 impl Estimator for UniformGrid {
     fn estimate(&self, problem: &Problem) -> Outcome {
         self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn takes_planar_arrays(&self) -> bool {
+        true
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
@@ -74,12 +85,7 @@ fn on_the_grid(
 ) -> Vec<Outcome> {
     in_like_runs(problems, &mut |alike| {
         let mut grid = grid::for_problem(&alike[0]);
-        alike.iter().map(|problem| best_tuple(&mut *grid, problem).map(ascending)).collect()
+        let best = |own: &Problem| Ok(own.array().ascending(&best_tuple(&mut *grid, own)?));
+        alike.iter().map(best).collect()
     })
-}
-
-fn ascending(bearings: Vec<f64>) -> Estimate {
-    let mut directions: Vec<f64> = bearings.into_iter().map(libm::acos).collect();
-    order::sort(&mut directions);
-    Estimate::new(directions)
 }

@@ -76,9 +76,10 @@ impl<'a> Moves<'a> {
         let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
         let mut candidates = Vec::new();
         let peaks = self.best_peaks(FIRST_PEAKS);
-        let is_near_a_peak =
-            |point: &usize| peaks.iter().any(|peak| peak.0.abs_diff(*point) <= PULL);
-        for first in (0..self.grid.points()).filter(is_near_a_peak) {
+        for first in 0..self.grid.points() {
+            if peaks.iter().all(|&(peak, _)| self.grid.steps_between(peak, first) > PULL) {
+                continue;
+            }
             self.grid.keep(held.len());
             if self.grid.choose(first, 0)
                 && let Some((second, merit)) = self.grid.best_next()
@@ -100,8 +101,7 @@ impl<'a> Moves<'a> {
         let ranking = order::highest_first(candidates.iter().map(|&(_, score)| score));
         let mut taken = vec![sorted(self.bearings.to_vec())];
         for tuple in ranking.into_iter().map(|k| sorted(std::mem::take(&mut candidates[k].0))) {
-            let is_apart =
-                |other: &Vec<f64>| other.iter().zip(&tuple).any(|(a, b)| (a - b).abs() > cell);
+            let is_apart = |other: &Vec<f64>| self.grid.array().tuple_gap(other, &tuple) > cell;
             if taken.len() <= count && taken.iter().all(is_apart) {
                 taken.push(tuple);
             }

@@ -5,7 +5,7 @@
 
 use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
-use super::{GridSearch, ascending, grid};
+use super::{GridSearch, grid};
 use crate::estimator::{in_like_runs, in_place, solve_from};
 use crate::order;
 use crate::sml::Noise;
@@ -32,13 +32,13 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
         .collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
     let mut explorer = Explorer::new(&problems[0], Noise::Nonuniform);
-    let optima = explorer.optima(&trials);
+    let (array, optima) = (problems[0].array(), explorer.optima(&trials));
 
     let (mut found, mut distant) = (Vec::new(), Vec::new());
     for (index, (&trial, optimum)) in trials.iter().zip(&optima).enumerate() {
         let mut start = Estimate::new(trial.start.clone());
         if let Some(Optimum { fit, is_out_of_reach }) = optimum {
-            let optimum = ascending(fit.bearings.clone());
+            let optimum = array.ascending(&fit.bearings);
             if *is_out_of_reach {
                 start = Estimate { noise_powers: Some(fit.noise_powers.clone()), ..optimum };
             } else if !are_near(&problems[0], &start, &optimum) && are_apart(&problems[0], fit) {
@@ -51,8 +51,7 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     for ((index, (_, fit)), loss) in
         indices.into_iter().zip(&fits).zip(explorer.least_losses(&fits))
     {
-        found[index].distant_optimum =
-            (loss > REAL_SOURCE).then(|| ascending(fit.bearings.clone()));
+        found[index].distant_optimum = (loss > REAL_SOURCE).then(|| array.ascending(&fit.bearings));
     }
     in_place(&prepared, found.into_iter().map(Ok))
 }
@@ -118,7 +117,7 @@ pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
         let (problem, Ok(rival)) = (&problems[index], optimum) else { continue };
         let is_near = end.as_ref().is_ok_and(|end| are_near(problem, end, rival));
         if !is_near || is_worse(problem, end, optimum) {
-            rivals.push((index, Ok(ascending(bearings(rival))), is_near));
+            rivals.push((index, Ok(problem.array().ascending(&bearings(problem, rival))), is_near));
         }
     }
     let others = rivals.iter().map(|(index, rival, _)| (*index, rival.clone()));
@@ -150,7 +149,7 @@ fn ends_from(
 
 /// Whether `end` is one source and its slope. Rounding then decides its O, and so its cost.
 fn has_merged(problem: &Problem, end: &Outcome) -> bool {
-    end.as_ref().is_ok_and(|end| least_gap(problem, &bearings(end)) < MERGED)
+    end.as_ref().is_ok_and(|end| least_gap(problem, &bearings(problem, end)) < MERGED)
 }
 
 /// Whether `end` is clearly less likely than `rival`, or lost a source where that did not.
@@ -173,14 +172,16 @@ fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
             .collect();
         let trials: Vec<&Trial> = prepared.iter().flatten().collect();
         let optima = Explorer::new(&problems[0], Noise::Uniform).optima(&trials);
-        let outcome = |optimum: Option<Optimum>| Ok(optimum.ok_or(Failure::Coincident)?.fit.into());
+        let outcome = |optimum: Option<Optimum>| {
+            Ok(optimum.ok_or(Failure::Coincident)?.fit.on(problems[0].array()))
+        };
         in_place(&prepared, optima.into_iter().map(outcome))
     })
 }
 
 /// In ascending order.
-fn bearings(estimate: &Estimate) -> Vec<f64> {
-    let mut bearings: Vec<f64> = estimate.directions.iter().copied().map(libm::cos).collect();
+fn bearings(problem: &Problem, estimate: &Estimate) -> Vec<f64> {
+    let mut bearings = problem.array().bearings(&estimate.directions);
     order::sort(&mut bearings);
     bearings
 }
@@ -188,5 +189,5 @@ fn bearings(estimate: &Estimate) -> Vec<f64> {
 /// Whether each direction of one is within a step of the grid of the other's.
 fn are_near(problem: &Problem, one: &Estimate, other: &Estimate) -> bool {
     let step = 2.0 / grid::points(problem.array(), problem.sources()) as f64;
-    bearings(one).into_iter().zip(bearings(other)).all(|(a, b)| (a - b).abs() < step)
+    problem.array().tuple_gap(&bearings(problem, one), &bearings(problem, other)) < step
 }

@@ -56,8 +56,7 @@ fn true_merit(
     bearings: &[f64],
 ) -> Option<f64> {
     let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-    let directions: Vec<f64> = bearings.iter().copied().map(libm::acos).collect();
-    let (basis, _) = qr(scaled_rows(array.steering(&directions), &scales));
+    let (basis, _) = qr(scaled_rows(array.steering(&array.directions(bearings)), &scales));
     let filter = scaled_rows(basis, &scales);
     let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
     Some(levels.iter().filter(|&&level| level > 1.0).map(|&l| l - 1.0 - libm::log(l)).sum())

@@ -4,7 +4,9 @@
 //! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess.
 
 use super::{Concentrated, Data, Noise, Scoring};
-use crate::vector::{LaneMatrix, Mask, Observer, Real, Simd, get_lane, set_lane, simd, with_simd};
+use crate::vector::{
+    LaneMatrix, Mask, Observer, Real, Simd, confine, get_lane, set_lane, simd, with_simd,
+};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
 
 /// A step is halved at most 29 times, and only while it promises this share of a negligible gain.
@@ -50,12 +52,12 @@ pub struct Fit {
     pub termination: Termination,
 }
 
-impl From<Fit> for Estimate {
-    fn from(fit: Fit) -> Self {
-        let Fit { bearings, noise_powers, source_covariance, steps, termination, .. } = fit;
-        let directions = bearings.into_iter().map(libm::acos).collect();
+impl Fit {
+    pub fn on(self, array: &Array) -> Estimate {
+        let Self { bearings, noise_powers, source_covariance, steps, termination, .. } = self;
+        let directions = array.directions(&bearings);
         let parameters = Parameters { directions, source_covariance, noise_powers };
-        Self { iterations: steps, termination, ..parameters.into() }
+        Estimate { iterations: steps, termination, ..parameters.into() }
     }
 }
 
@@ -102,7 +104,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let point = Real::repeat(simd, 1.0, sources + sensors);
         Self {
             model: Concentrated::new(simd, array, sources),
-            scoring: Scoring::new(simd, sensors, sources, noise),
+            scoring: Scoring::new(simd, array, sources, noise),
             noise_floors: Real::repeat(simd, 1.0, sensors),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
@@ -146,7 +148,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let better = self.try_next(simd, busy, effort.independence);
             if let Some(observer) = &mut observer {
                 for lane in (better & self.steps.gt(0.0)).lanes() {
-                    observer(&self.fit(lane, Termination::IterationCap).into());
+                    observer(&self.fit(lane, Termination::IterationCap).on(self.model.array));
                 }
             }
             let coincident = busy & !better & self.steps.equals(0.0);
@@ -162,7 +164,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
             }
             for lane in (optimal | stuck).lanes() {
                 let fit = self.fit(lane, Termination::Converged);
-                observer.iter_mut().for_each(|observer| observer(&fit.clone().into()));
+                observer
+                    .iter_mut()
+                    .for_each(|observer| observer(&fit.clone().on(self.model.array)));
                 fits[guess_in_lane[lane]] = Ok(fit);
             }
             busy = busy & !(coincident | capped | optimal | stuck);
@@ -221,7 +225,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for (i, next) in self.next.iter_mut().enumerate() {
             let (own, change) = (self.point[i], self.size * self.step[i]);
             *next = match i.checked_sub(sources) {
-                None => (own + change).max(-1.0).min(1.0),
+                None => confine(self.model.array, own + change),
                 Some(w) => (own * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
             };
         }

@@ -48,7 +48,7 @@ impl Sml {
 
     fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
-            let bearings: Vec<f64> = problem.start()?.iter().copied().map(libm::cos).collect();
+            let bearings = problem.array().bearings(problem.start()?);
             let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, bearings, noise_powers))
@@ -58,13 +58,17 @@ impl Sml {
             .map(|(data, bearings, noise_powers)| Guess::new(data, bearings, noise_powers))
             .collect();
         let fits = climb(&alike[0], Noise::Nonuniform, &guesses, self.effort(), observer);
-        in_place(&prepared, fits.into_iter().map(|fit| fit.map(Estimate::from)))
+        in_place(&prepared, fits.into_iter().map(|fit| Ok(fit?.on(alike[0].array()))))
     }
 }
 
 impl Estimator for Sml {
     fn estimate(&self, problem: &Problem) -> Outcome {
         self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn takes_planar_arrays(&self) -> bool {
+        true
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {

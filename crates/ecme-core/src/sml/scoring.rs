@@ -7,8 +7,9 @@
 use std::f64::consts::TAU;
 
 use super::{Concentrated, Noise};
+use crate::Array;
 use crate::vector::{
-    Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
+    Complex, LaneMatrix, Levers, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
 
 /// The parameters are the bearings, and then log δ.
@@ -20,6 +21,7 @@ pub struct Scoring<S: Simd> {
     information: SymmetricSystem<S>,
     /// The part of ∂Ã/∂bearing outside the span of Ã, V × W.
     slopes: LaneMatrix<S>,
+    levers: Levers<S>,
     /// Row v is the combination of modes that makes column v of H = G̃⁻¹Ã O.
     mixing: LaneMatrix<S>,
     /// E, W × V.
@@ -30,13 +32,15 @@ pub struct Scoring<S: Simd> {
 }
 
 impl<S: Simd> Scoring<S> {
-    pub fn new(simd: S, sensors: usize, sources: usize, noise: Noise) -> Self {
+    pub fn new(simd: S, array: &Array, sources: usize, noise: Noise) -> Self {
+        let sensors = array.sensors();
         let coupled = if noise == Noise::Uniform { sources } else { sources + sensors };
         Self {
             noise,
             pull: Real::repeat(simd, 0.0, sources + sensors),
             information: SymmetricSystem::zeros(simd, coupled),
             slopes: LaneMatrix::zeros(simd, sources, sensors),
+            levers: Levers::new(simd, array),
             mixing: LaneMatrix::zeros(simd, sources, sources),
             modes_by_sensor: LaneMatrix::zeros(simd, sensors, sources),
             precisions: Real::repeat(simd, 1.0, sources),
@@ -57,7 +61,7 @@ impl<S: Simd> Scoring<S> {
         step: &mut [Real<S>],
     ) -> Real<S> {
         let sources = model.levels.len();
-        self.prepare(simd, model);
+        self.prepare(simd, model, &point[..sources]);
         self.score_directions(simd, model);
         self.pull_on_noise(simd, model);
         if self.noise == Noise::Nonuniform {
@@ -66,6 +70,7 @@ impl<S: Simd> Scoring<S> {
 
         for (i, &own) in point[..self.information.size()].iter().enumerate() {
             let held = match i.checked_sub(sources) {
+                None if model.array.is_planar() => continue,
                 None => own.abs().equals(1.0) & (self.pull[i] * own).gt(0.0),
                 Some(w) => own.le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
             };
@@ -95,7 +100,7 @@ impl<S: Simd> Scoring<S> {
     }
 
     #[simd]
-    fn prepare(&mut self, simd: S, model: &Concentrated<S>) {
+    fn prepare(&mut self, simd: S, model: &Concentrated<S>, bearings: &[Real<S>]) {
         let sources = model.levels.len();
         for (k, variance) in model.variances.iter().enumerate() {
             self.precisions[k] = variance.recip();
@@ -108,12 +113,10 @@ impl<S: Simd> Scoring<S> {
                 self.modes_by_sensor[(w, k)] = entry;
             }
         }
-        for v in 0..sources {
-            let slope = self.slopes.row_mut(v);
-            for ((target, a), x) in
-                slope.iter_mut().zip(model.steering.row(v)).zip(model.array.positions())
-            {
-                *target = Complex { re: a.im * (TAU * x), im: a.re * (-TAU * x) };
+        for (v, &bearing) in bearings.iter().enumerate() {
+            let (slope, levers) = (self.slopes.row_mut(v), self.levers.at(model.array, bearing));
+            for ((target, a), &lever) in slope.iter_mut().zip(model.steering.row(v)).zip(levers) {
+                *target = Complex { re: a.im, im: -a.re }.scale(lever * TAU);
             }
             for k in 0..sources {
                 let overlap = dot_conj(simd, model.modes.row(k), slope);

@@ -1,6 +1,6 @@
 //! Algorithm 1 in every lane. [`crate::descend`] is the plain version.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::helpers::Helpers;
 use super::line_search::{LineSearch, Ray};
@@ -9,7 +9,7 @@ use crate::Problem;
 use crate::descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
 
 /// A step is near if it moves no source by more than this share of a beamwidth, of its gap to
-/// another source, or of its angle to the array axis. The cost has no finer structure than those.
+/// another source, or of its angle to the axis of a line. The cost has no finer structure than those.
 const NEAR: f64 = 0.25;
 /// A generous bound on the rounding error of a cost, as a share of its terms.
 const ROUNDING: f64 = 2e-14;
@@ -43,8 +43,9 @@ pub struct Descent<S: Simd> {
     tolerance: f64,
     /// Whether sizes may be passed over that are known to fail.
     shortcut: bool,
-    /// How far a near step may move cos β.
-    near_cosine: f64,
+    is_planar: bool,
+    /// How far a near step may move cos β on a line, or β in a plane.
+    near_reach: f64,
     gradient: Vec<Real<S>>,
     candidate: Vec<Real<S>>,
     /// Steps taken since the descent in each lane began.
@@ -58,12 +59,12 @@ impl<S: Simd> Descent<S> {
     /// A descent over some or all of the directions of problems like `model`.
     pub(super) fn new(simd: S, model: &Problem, tolerance: f64) -> Self {
         // O's phases refer to the origin, so it counts as part of the aperture.
-        let (low, high) = model.array().ends();
-        let beamwidth = (high.max(0.0) - low.min(0.0)).max(2.0).recip();
+        let beamwidth = model.array().aperture_with_origin().max(2.0).recip();
         Self {
             tolerance,
             shortcut: model.shortcut,
-            near_cosine: NEAR * beamwidth,
+            is_planar: model.array().is_planar(),
+            near_reach: NEAR * beamwidth,
             gradient: Real::repeat(simd, 0.0, model.sources()),
             candidate: Real::repeat(simd, 0.0, model.sources()),
             steps: Real::splat(simd, 0.0),
@@ -120,7 +121,11 @@ impl<S: Simd> Descent<S> {
         let mut to_edge = Real::splat(simd, f64::INFINITY);
         for (&b, &g) in directions.iter().zip(&self.gradient) {
             steepness = g.mul_add(g, steepness);
-            to_edge = to_edge.min(g.gt(0.0).select(b, -b + PI) / g.abs());
+            let room = match self.is_planar {
+                true => Real::splat(simd, FRAC_PI_2),
+                false => g.gt(0.0).select(b, -b + PI),
+            };
+            to_edge = to_edge.min(room / g.abs());
         }
         let active = active & steepness.sqrt().gt(self.tolerance);
         let ray = Ray { here, noise, steepness, first: to_edge * FIRST_STEP, active };
@@ -208,13 +213,16 @@ impl<S: Simd> Descent<S> {
     fn greatest_near_size(&self, simd: S, directions: &[Real<S>]) -> Real<S> {
         let mut size = Real::splat(simd, if self.shortcut { f64::INFINITY } else { 0.0 });
         for (v, (&b, &g)) in directions.iter().zip(&self.gradient).enumerate() {
-            // A move of d changes cos β by at most d sin β + d²/2.
-            let sine = b.sin();
-            let mut reach = sine.mul_add(sine, 2.0 * self.near_cosine).sqrt() - sine;
-            reach = reach.min(sine * NEAR);
+            let mut reach = Real::splat(simd, self.near_reach);
+            if !self.is_planar {
+                // A move of d changes cos β by at most d sin β + d²/2.
+                let sine = b.sin();
+                reach = (sine.mul_add(sine, 2.0 * self.near_reach).sqrt() - sine).min(sine * NEAR);
+            }
             for (u, &other) in directions.iter().enumerate() {
                 if u != v {
-                    reach = reach.min((b - other).abs() * NEAR);
+                    let gap = if self.is_planar { (b - other).short_way(TAU) } else { b - other };
+                    reach = reach.min(gap.abs() * NEAR);
                 }
             }
             size = size.min(reach / g.abs());

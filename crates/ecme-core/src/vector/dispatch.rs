@@ -142,6 +142,10 @@ macro_rules! estimator_from_kernel {
                 $crate::internal::vector::Kernel::applies_to(self, array, sources)
             }
 
+            fn takes_planar_arrays(&self) -> bool {
+                true
+            }
+
             fn estimate_all(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
                 $crate::internal::vector::solve(self, problems, None)
             }

@@ -69,10 +69,22 @@ impl<S: Simd> Real<S> {
         (-self + FRAC_PI_2).small_cis().im
     }
 
+    /// The nearest whole number.
+    #[inline(always)]
+    pub fn round(self) -> Self {
+        self + ROUNDER - ROUNDER
+    }
+
+    /// A difference of two angles, the short way round.
+    #[inline(always)]
+    pub fn short_way(self, turn: f64) -> Self {
+        self - (self * turn.recip()).round() * turn
+    }
+
     /// exp(j 2π · self), as the square of half the angle.
     #[inline(always)]
     pub fn cis_turns(self) -> Complex<S> {
-        let half = ((self - (self + ROUNDER - ROUNDER)) * PI).small_cis();
+        let half = ((self - self.round()) * PI).small_cis();
         half * half
     }
 

@@ -85,7 +85,9 @@ pub fn iterate<S: Simd>(
 
         let outcome = |lane| -> Outcome {
             let (source_covariance, noise_powers) = method.covariances(lane)?;
-            let directions = get_lane(&directions, lane);
+            // Only here, so that the stop rule sees no jump.
+            let mut directions = get_lane(&directions, lane);
+            problems[0].array().wrap(&mut directions);
             let termination =
                 if moving.get(lane) { Termination::IterationCap } else { Termination::Converged };
             let parameters = Parameters { directions, source_covariance, noise_powers };

@@ -19,6 +19,7 @@ mod matrix;
 mod posterior;
 mod projection;
 mod real;
+mod steering;
 mod system;
 
 pub use complex::{Complex, add_multiple, dot, dot_conj, squared_norm};
@@ -31,6 +32,7 @@ pub use fearless_simd_macros::simd;
 pub use iteration::{Iteration, iterate};
 pub use matrix::{Inverse, LaneMatrix, Triangle};
 pub use posterior::Posterior;
-pub use projection::{Projection, steer};
+pub use projection::Projection;
 pub use real::{Mask, Real, get_lane, set_lane};
+pub use steering::{Levers, confine, steer};
 pub(crate) use system::SymmetricSystem;

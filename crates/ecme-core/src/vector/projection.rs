@@ -3,6 +3,7 @@
 
 use std::f64::consts::PI;
 
+use super::steering::{Levers, bearing_fall, bearing_of, steer};
 use super::{Complex, LaneMatrix, Real, Simd, Triangle, dot, dot_conj, simd};
 use crate::Array;
 
@@ -14,6 +15,7 @@ pub struct Projection<'a, S: Simd> {
     /// 1/δ.
     pub weights: Vec<Real<S>>,
     bearings: Vec<Real<S>>,
+    levers: Levers<S>,
     /// A, V × W.
     pub steering: LaneMatrix<S>,
     /// Q⁻¹A, V × W.
@@ -39,6 +41,7 @@ impl<'a, S: Simd> Projection<'a, S> {
             covariance: Triangle::zeros(simd, array.sensors()),
             weights: Real::repeat(simd, 1.0, array.sensors()),
             bearings: Real::repeat(simd, 0.0, sources),
+            levers: Levers::new(simd, array),
             steering: wide.clone(),
             weighted: wide.clone(),
             image: wide.clone(),
@@ -59,8 +62,8 @@ impl<'a, S: Simd> Projection<'a, S> {
     #[simd]
     pub fn aim(&mut self, simd: S, directions: &[Real<S>]) {
         // Each of these is one long chain of products. In loops of their own, the sources' overlap.
-        for (bearing, direction) in self.bearings.iter_mut().zip(directions) {
-            *bearing = direction.cos();
+        for (bearing, &direction) in self.bearings.iter_mut().zip(directions) {
+            *bearing = bearing_of(self.array, direction);
         }
         for (u, &bearing) in self.bearings.iter().enumerate() {
             steer(self.array, bearing, self.steering.row_mut(u));
@@ -157,34 +160,14 @@ impl<'a, S: Simd> Projection<'a, S> {
 
     /// After `expand`: the gradient of that cost in β.
     #[simd]
-    pub fn gradient(&self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
+    pub fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         for (v, slope) in gradient.iter_mut().enumerate() {
             let mut sum = Real::splat(simd, 0.0);
-            for (w, &position) in self.array.positions().iter().enumerate() {
+            for (w, &lever) in self.levers.at(self.array, self.bearings[v]).iter().enumerate() {
                 let misfit = self.fitted[(v, w)] - self.filtered[(v, w)];
-                sum = (self.weighted[(v, w)].conj() * misfit).im.mul_add(position, sum);
+                sum = (self.weighted[(v, w)].conj() * misfit).im.mul_add(lever, sum);
             }
-            *slope = sum * directions[v].sin() * (4.0 * PI);
+            *slope = sum * bearing_fall(self.array, directions[v]) * (4.0 * PI);
         }
-    }
-}
-
-/// Fills `vector` with exp(−j 2π x · `bearing`). On an even array that is a geometric series.
-#[inline(always)]
-pub fn steer<S: Simd>(array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]) {
-    let Some(spacing) = array.spacing() else {
-        for (entry, position) in vector.iter_mut().zip(array.positions()) {
-            *entry = (bearing * -position).cis_turns();
-        }
-        return;
-    };
-    let ratio = (bearing * -spacing).cis_turns();
-    let mut term = match array.positions()[0] {
-        0.0 => Complex::real(Real::splat(bearing.simd(), 1.0)),
-        first => (bearing * -first).cis_turns(),
-    };
-    for entry in vector {
-        *entry = term;
-        term = term * ratio;
     }
 }

@@ -12,9 +12,9 @@ fn random_matrix(rng: &mut ChaCha8Rng, rows: usize, columns: usize) -> Matrix {
 }
 
 /// Calls `check` with a sample and a nearby start for each of `count` scenes: even or irregular
-/// arrays, and sources of any rank.
+/// lines, and sources of any rank. A quarter as many circles follow.
 fn for_random_problems(count: u64, check: impl Fn(Problem, &Scene, &mut ChaCha8Rng)) {
-    for seed in 0..count {
+    for seed in 0..count + count / 4 {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let sensors = rng.random_range(4..=10);
         let sources = rng.random_range(1..=sensors / 2 - 1);
@@ -22,6 +22,11 @@ fn for_random_problems(count: u64, check: impl Fn(Problem, &Scene, &mut ChaCha8R
         let positions =
             (0..sensors).map(|w| origin + 0.5 * w as f64 + jitter * rng.random::<f64>());
         let array = Array::new(positions.collect()).unwrap();
+        let array = if seed < count {
+            array
+        } else {
+            Array::circle(sensors, 0.07 * sensors as f64, false).unwrap()
+        };
         let rank = rng.random_range(1..=sources);
         let factor = random_matrix(rng, sources, rank).scale(rng.random_range(1.0..4.0));
         let sector = 2.0 / sources as f64;

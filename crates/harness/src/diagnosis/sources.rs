@@ -15,7 +15,7 @@ pub fn merged(array: &Array, directions: &[f64], std_errors_deg: Option<&[f64]>)
     let has_merged = |&v: &usize| {
         let (own, next) = (directions[v], directions[v + 1]);
         let are_parted = |errors: &[f64]| (next - own).to_degrees() > errors[v] + errors[v + 1];
-        array.beamwidths_between(libm::cos(own), libm::cos(next)) < MERGED
+        array.beamwidths_between(array.bearing(own), array.bearing(next)) < MERGED
             && !std_errors_deg.is_some_and(are_parted)
     };
     (0..directions.len() - 1).filter(has_merged).collect()

@@ -1,0 +1,206 @@
+//! Sensors in a plane, against reference/planar.json and on scenes of their own.
+
+use std::f64::consts::{PI, TAU};
+
+use baselines::*;
+use ecme_core::*;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use rand_chacha::ChaCha8Rng;
+use serde_json::Value;
+
+use crate::bounds::whole_fisher_bound;
+use crate::common::*;
+use crate::golden::{matrix, radians, reals, scene};
+use crate::search::{research_sources, shares_worse_than_truth};
+
+fn golden() -> Value {
+    serde_json::from_str(include_str!("../../../../reference/planar.json")).unwrap()
+}
+
+fn named(name: &str) -> Scene {
+    scene(&golden()["scenes"][name])
+}
+
+/// From each of `expected` to the nearest of `found`, the short way round.
+fn errors_deg(found: &[f64], expected: &[f64]) -> Vec<f64> {
+    assert!(found.iter().all(|own| (0.0..TAU).contains(own)), "{found:?}");
+    assert_eq!(found.len(), expected.len());
+    let gap = |a: f64, b: f64| ((a - b + PI).rem_euclid(TAU) - PI).abs().to_degrees();
+    let nearest = |&b: &f64| found.iter().map(|&a| gap(a, b)).fold(f64::INFINITY, f64::min);
+    expected.iter().map(nearest).collect()
+}
+
+fn worst_deg(found: &[f64], expected: &[f64]) -> f64 {
+    errors_deg(found, expected).into_iter().fold(0.0, f64::max)
+}
+
+fn methods_for_a_plane() -> impl Iterator<Item = (&'static str, Box<dyn Estimator>)> {
+    let circle = Array::circle(8, 0.5, false).unwrap();
+    methods().into_iter().filter(move |(_, method)| method.supports(&circle, 2).is_ok())
+}
+
+#[test]
+fn ecme_and_sml_give_the_reference_answers() {
+    let (golden, mut identity) = (golden(), Settings::default());
+    identity.initial_covariances = InitialCovariances::Identity;
+    for (index, case) in golden["cases"].as_array().unwrap().iter().enumerate() {
+        let description = &golden["scenes"][case["scene"].as_str().unwrap()];
+        let (scene, start) = (scene(description), radians(&description["start_deg"]));
+        let sample = SampleCovariance::new(&matrix(&case["covariance"])).unwrap();
+        let problem = problem(&scene, &sample);
+        for (name, outcome, tolerance_deg) in [
+            ("ecme", Ecme::new(identity).estimate(&problem.starting_at(&start).unwrap()), 1e-6),
+            ("ecme default", from_search(&Ecme::default(), problem), 1e-6),
+            ("sml", from_search(&Sml::default(), problem), 1e-4),
+        ] {
+            let (found, expected) = (outcome.unwrap(), &case["answers"][name]);
+            let distance = worst_deg(&found.directions, &radians(&expected["directions_deg"]));
+            assert!(distance < tolerance_deg, "case {index}, {name}: off by {distance}°");
+            let cost = problem.cost(&found.parameters().unwrap()).unwrap();
+            assert!((cost - expected["cost"].as_f64().unwrap()).abs() < 1e-9, "{index}, {name}");
+            assert!(name == "sml" || found.iterations == expected["iterations"], "{index}, {name}");
+        }
+    }
+}
+
+#[test]
+fn the_bounds_are_the_references_and_those_of_the_whole_fisher_matrix() {
+    for (name, description) in golden()["scenes"].as_object().unwrap() {
+        let scene = scene(description);
+        let expected = reals(&description["bounds_deg_at_100_snapshots"]["stochastic"]);
+        let bound = stochastic_crlb(&scene, 100).unwrap();
+        for (variance, expected) in bound.diagonal().iter().zip(expected) {
+            assert!((variance.sqrt().to_degrees() / expected - 1.0).abs() < 1e-9, "{name}");
+        }
+    }
+    let (circle, lone) = (named("circle"), named("scattered"));
+    for (found, expected) in [
+        (uniform_noise_crlb(&circle, 1), whole_fisher_bound(&circle, true, false)),
+        (uncorrelated_crlb(&lone, 1), whole_fisher_bound(&lone, false, true)),
+    ] {
+        assert!((found.unwrap() - &expected).norm() < 1e-9 * expected.norm());
+    }
+}
+
+#[test]
+fn with_no_start_sml_is_on_the_bound() {
+    const TRIALS: usize = 4000;
+    for name in ["circle", "square"] {
+        let scene = named(name);
+        let samples = draws(&scene, 1000, TRIALS);
+        let problems: Vec<_> =
+            samples.iter().map(|own| problem(&scene, own).with_snapshots(1000).unwrap()).collect();
+        let errors: Vec<_> = (all_from_search(&Sml::default(), &problems).into_iter())
+            .map(|own| errors_deg(&own.unwrap().directions, &scene.parameters().directions))
+            .collect();
+        for (v, variance) in stochastic_crlb(&scene, 1000).unwrap().diagonal().iter().enumerate() {
+            let square = errors.iter().map(|own| own[v] * own[v]).sum::<f64>() / TRIALS as f64;
+            let ratio = square.sqrt() / variance.sqrt().to_degrees();
+            println!("{name}, source {v}: {ratio:.3} of the bound");
+            assert!((ratio - 1.0).abs() < 0.05);
+        }
+    }
+}
+
+/// Circles of 8 to 16 sensors and the 4 × 4 grid, with neighbours 0.4 wavelengths apart.
+fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
+    let (array, diameter) = match [0, 8, 10, 12, 16].choose(rng).unwrap() {
+        0 => (named("square").array().clone(), 1.2 * 2f64.sqrt()),
+        &sensors => {
+            let radius = 0.2 / (PI / sensors as f64).sin();
+            (Array::circle(sensors, radius, false).unwrap(), 2.0 * radius)
+        }
+    };
+    let (sources, beamwidth) = (rng.random_range(2..=4), 1.0 / (diameter + 0.5));
+    let mut directions = vec![0.0; sources];
+    while (0..sources)
+        .any(|v| (directions[(v + 1) % sources] - directions[v] + TAU) % TAU < beamwidth)
+    {
+        directions.fill_with(|| rng.random_range(0.0..TAU));
+        directions.sort_by(f64::total_cmp);
+    }
+    for v in 1..sources.min(*[0, 0, 2, 3].choose(rng).unwrap()) {
+        directions[v] = directions[0] + v as f64 * beamwidth / 2.0;
+    }
+    research_sources(rng, array, directions)
+}
+
+#[test]
+fn on_research_scenes_the_default_is_as_likely_as_a_start_at_the_truth() {
+    let [default, grid] = shares_worse_than_truth(1000, research_scene);
+    assert!(default <= 0.02 && grid > 0.1);
+}
+
+/// Two uncorrelated sources, far above equal noise powers.
+fn easy_scene(array: Array, first: f64) -> Scene {
+    let truth = Parameters {
+        directions: vec![first, first + 2.2],
+        source_covariance: Matrix::identity(2, 2).scale(10.0),
+        noise_powers: vec![1.0; array.sensors()],
+    };
+    Scene::new(array, truth).unwrap()
+}
+
+#[test]
+fn every_method_finds_sources_at_either_seam_of_the_circle() {
+    for first in [0.0, -1e-17, 0.003, -0.003, PI, PI - 0.003] {
+        let scene = easy_scene(Array::circle(12, 0.8, true).unwrap(), first);
+        let exact = scene.parameters().covariance(scene.array()).unwrap();
+        let sample = SampleCovariance::new(&exact).unwrap();
+        for (name, method) in methods_for_a_plane() {
+            assert!(method.takes_planar_arrays(), "{name}");
+            let found = from_search(&*method, problem(&scene, &sample)).expect(name).directions;
+            let allowed_deg = match name {
+                "search" | "grid" | "uniform-grid" => 3.0,
+                // Each source pulls on the other's beam.
+                "bartlett" | "bartlett by nisb" => 1.5,
+                _ => 0.05,
+            };
+            let worst = worst_deg(&found, &scene.parameters().directions);
+            assert!(worst < allowed_deg, "{name} at {first}: off by {worst}°");
+        }
+    }
+}
+
+#[test]
+fn a_trial_has_the_same_bits_in_any_company_and_on_any_instruction_set() {
+    let scene = named("circle");
+    let samples = draws(&scene, 20, 5);
+    for (name, method) in methods_for_a_plane() {
+        let alone: Vec<_> =
+            samples.iter().map(|own| from_search(&*method, problem(&scene, own))).collect();
+        for set in InstructionSet::available() {
+            let problems: Vec<_> =
+                samples.iter().map(|own| problem(&scene, own).using(set)).collect();
+            assert!(all_from_search(&*method, &problems) == alone, "{name} on {set:?}");
+        }
+    }
+}
+
+#[test]
+fn sources_are_counted_and_noise_seldom_passes_for_one() {
+    const TRIALS: usize = 1000;
+    let circle = named("circle");
+    let silent =
+        Parameters { source_covariance: Matrix::zeros(2, 2), ..circle.parameters().clone() };
+    let silence = Scene::new(circle.array().clone(), silent).unwrap();
+    for (scene, sources) in [(circle, 2), (silence, 0)] {
+        let samples = draws(&scene, 200, TRIALS);
+        let up_to_four = |own| Problem::new(scene.array(), own, 4).unwrap().with_snapshots(200);
+        let problems: Vec<_> = samples.iter().map(|own| up_to_four(own).unwrap()).collect();
+        let counts = CountRule::Likelihood.count_all(&problems);
+        let right = counts.iter().flatten().filter(|count| count.sources == sources).count();
+        println!("{sources} sources: right in {right} of {TRIALS}");
+        assert!(right >= TRIALS * 98 / 100);
+    }
+}
+
+#[test]
+fn an_array_that_is_no_plane_is_refused() {
+    let slanted = (0..5).map(|w| [0.433 * f64::from(w), 0.25 * f64::from(w) + 3.0]).collect();
+    assert_eq!(Array::planar(slanted), Err(Error::Collinear));
+    assert_eq!(Array::circle(2, 1.0, false), Err(Error::Collinear));
+    assert_eq!(Array::planar(vec![[0.0, 0.0], [1.0, f64::NAN]]), Err(Error::Position(1)));
+    assert_eq!(Array::circle(4, 0.0, false), Err(Error::EqualPositions(0, 1)));
+}

@@ -1,0 +1,84 @@
+//! The steering vector and its slope in every lane: all that the kernels know of the geometry.
+
+use std::f64::consts::{FRAC_1_PI, PI};
+
+use super::{Complex, Real, Simd, simd};
+use crate::Array;
+
+/// The bearing of `direction`, as [`Array::bearing`] has it.
+#[inline(always)]
+pub fn bearing_of<S: Simd>(array: &Array, direction: Real<S>) -> Real<S> {
+    if array.is_planar() { direction * FRAC_1_PI } else { direction.cos() }
+}
+
+/// By how much the bearing falls for a radian more of `direction`.
+#[inline(always)]
+pub fn bearing_fall<S: Simd>(array: &Array, direction: Real<S>) -> Real<S> {
+    if array.is_planar() { Real::splat(direction.simd(), -FRAC_1_PI) } else { direction.sin() }
+}
+
+/// The nearest valid bearing: one at the end of a line's axis, or the same one within \[0, 2\].
+#[inline(always)]
+pub fn confine<S: Simd>(array: &Array, bearing: Real<S>) -> Real<S> {
+    match array.is_planar() {
+        true => bearing - (bearing * 0.5 - 0.5).round() * 2.0,
+        false => bearing.max(-1.0).min(1.0),
+    }
+}
+
+/// Fills `vector` with the steering vector at `bearing`. On an even line that is a geometric series.
+#[inline(always)]
+pub fn steer<S: Simd>(array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]) {
+    let Some(spacing) = array.spacing() else {
+        return steer_each(bearing.simd(), array, bearing, vector);
+    };
+    let ratio = (bearing * -spacing).cis_turns();
+    let mut term = match array.positions()[0] {
+        0.0 => Complex::real(Real::splat(bearing.simd(), 1.0)),
+        first => (bearing * -first).cis_turns(),
+    };
+    for entry in vector {
+        *entry = term;
+        term = term * ratio;
+    }
+}
+
+#[simd]
+fn steer_each<S: Simd>(_simd: S, array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]) {
+    if let Some(coordinates) = array.coordinates() {
+        let heading = (bearing * 0.5).cis_turns();
+        for (entry, &[x, y]) in vector.iter_mut().zip(coordinates) {
+            *entry = heading.re.mul_add(x, heading.im * y).cis_turns();
+        }
+    } else {
+        for (entry, position) in vector.iter_mut().zip(array.positions()) {
+            *entry = (bearing * -position).cis_turns();
+        }
+    }
+}
+
+/// The turns by which each sensor's phase falls for a unit of bearing: ∂a = −j 2π · lever · a. On a
+/// line they are the positions.
+pub struct Levers<S: Simd>(Vec<Real<S>>);
+
+impl<S: Simd> Levers<S> {
+    pub fn new(simd: S, array: &Array) -> Self {
+        Self(array.positions().iter().map(|&x| Real::splat(simd, x)).collect())
+    }
+
+    #[inline(always)]
+    pub fn at(&mut self, array: &Array, bearing: Real<S>) -> &[Real<S>] {
+        if let Some(coordinates) = array.coordinates() {
+            self.turn(bearing.simd(), coordinates, bearing);
+        }
+        &self.0
+    }
+
+    #[simd]
+    fn turn(&mut self, _simd: S, coordinates: &[[f64; 2]], bearing: Real<S>) {
+        let heading = (bearing * 0.5).cis_turns();
+        for (lever, &[x, y]) in self.0.iter_mut().zip(coordinates) {
+            *lever = heading.im.mul_add(PI * x, heading.re * (-PI * y));
+        }
+    }
+}
