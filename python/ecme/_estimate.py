@@ -84,6 +84,8 @@ def estimate(
     covariance: ArrayLike | Path | bool | None = None,
     snapshots: int | None = None,
     spacing: float | None = None,
+    radius: float | None = None,
+    clockwise: bool = False,
     positions: ArrayLike | None = None,
     method: str = "sml",
     start: str | Sequence[float] | ArrayLike | None = None,
@@ -91,7 +93,7 @@ def estimate(
     options: Mapping[str, Any] | None = None,
     variable: str | None = None,
     sensors: int | None = None,
-    angles: str = "axis",
+    angles: str | None = None,
     conjugate: bool = False,
     remove_mean: bool = False,
     plot: Path | None = None,
@@ -106,15 +108,18 @@ def estimate(
         covariance: In place of `X`: a covariance, or a stack of them as N × sensors × sensors.
             True says that `X` is one.
         snapshots: How many a covariance is from. It gives a count, standard errors and a quicker search.
-        spacing: Between the sensors, in wavelengths; by default 0.5.
-        positions: Of the sensors, in wavelengths.
+        spacing: Between the sensors of a line, in wavelengths; by default 0.5.
+        radius: Of a circle of sensors, in wavelengths. The first is on +x.
+        clockwise: The circle's sensors are numbered clockwise.
+        positions: Of the sensors, in wavelengths: one number for each, or an (x, y).
         method: One of `methods()`.
         start: Directions in degrees, or the name of a method.
         option: The same as `options`, as the flag is spelt.
         options: Of the method, such as `{"max_iterations": 100}`.
         variable: Which to read, of a .mat or .npz file.
         sensors: How many there are; by default, the shorter side of `X`.
-        angles: "axis" for 0° to 180° from the array axis, or "broadside" for −90° to 90°.
+        angles: On a line, "axis" for 0° to 180° from it, which is the default, or "broadside" for −90° to 90°.
+            On a planar array they are always "azimuth", from +x towards +y.
         conjugate: Conjugate the data, if the other sign convention mirrors the directions.
         remove_mean: Take each sensor's mean out first.
         plot: Where to draw the spatial spectrum and the noise powers, as .svg, .png or .pdf.
@@ -136,7 +141,8 @@ def estimate(
 
     values = {"sources": sources, "count": count, "snapshots": snapshots, "spacing": spacing, "positions": positions}
     values |= {"method": method, "start": start, "variable": variable, "sensors": sensors, "angles": angles}
-    switches = {"covariance": is_covariance, "conjugate": conjugate, "remove-mean": remove_mean}
+    values |= {"radius": radius}
+    switches = {"covariance": is_covariance, "clockwise": clockwise, "conjugate": conjugate, "remove-mean": remove_mean}
     pairs = _arguments.assignments("option", option) + _arguments.assignments("options", options)
     flags = [f"--{key}={_listed(value)}" for key, value in values.items() if value is not None]
     flags += [f"--{key}" for key, is_on in switches.items() if is_on]
@@ -161,10 +167,12 @@ def _data(name: str, given: Any, is_covariance: bool) -> Data:
     return Data(array.shape, np.iscomplexobj(array), is_covariance and array.ndim == 3, values.tobytes())
 
 
-def _listed(value: Any) -> str:
-    """A flag's value, with commas in a list."""
+def _listed(value: Any, separator: str = ",") -> str:
+    """A flag's value, with commas in a list, and colons in a list within that."""
     value = plain(value)
-    return ",".join(map(_listed, value)) if isinstance(value, (list, tuple, range)) else _arguments.text(value)
+    if isinstance(value, (list, tuple, range)):
+        return separator.join(_listed(own, ":") for own in value)
+    return _arguments.text(value)
 
 
 def _fields(text: str) -> dict[str, Any]:

@@ -36,6 +36,16 @@ def test_the_fields_are_those_of_json_from_an_array_and_from_a_file(X):
     np.testing.assert_allclose(fit.directions_deg, [-40, 10], atol=0.5)
 
 
+def test_a_planar_array_is_a_radius_or_pairs():
+    around = -2 * np.pi * np.arange(5) / 5
+    pairs = 0.35 * np.column_stack([np.cos(around), np.sin(around)])
+    wave = np.exp(2j * np.pi * pairs @ [np.cos(5.0), np.sin(5.0)])
+    for array in [{"radius": 0.35, "clockwise": True}, {"positions": pairs}]:
+        fit = ecme.estimate(covariance=np.outer(wave, wave.conj()) + np.eye(5), snapshots=1000, **array)
+        assert fit.angles == "azimuth"
+        np.testing.assert_allclose(fit.directions_deg, np.degrees([5.0]))
+
+
 def test_any_layout_and_complex_type_gives_the_same_directions(X):
     expected = ecme.estimate(X, sources=2, plot="spectrum.png").directions_deg
     strided = np.repeat(X, 2, axis=1)[:, ::2]

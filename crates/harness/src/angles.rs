@@ -1,5 +1,6 @@
-//! Degrees at the edge, radians from the array axis inside.
+//! Degrees at the edge, radians inside.
 
+use ecme_core::internal::polar::{short_way, wrapped};
 use serde::{Deserialize, Serialize};
 
 /// Where angles are measured from.
@@ -11,36 +12,66 @@ pub enum Angles {
     Axis,
     /// β − 90°, −90° to 90°
     Broadside,
+    /// From +x towards +y, modulo 360°: on a planar array, and only there
+    Azimuth,
 }
 
 impl Angles {
+    pub const ALL: [Self; 3] = [Self::Axis, Self::Broadside, Self::Azimuth];
+
+    /// The convention for an array, given the one that the user `asked` for, or why that will not do.
+    pub fn on(is_planar: bool, asked: Option<Self>) -> Result<Self, &'static str> {
+        match (is_planar, asked) {
+            (true, None | Some(Self::Azimuth)) => Ok(Self::Azimuth),
+            (true, Some(_)) => Err("on a planar array every angle is an azimuth; leave this out"),
+            (false, Some(Self::Azimuth)) => {
+                Err("an azimuth needs a planar array; on a line, write axis or broadside")
+            }
+            (false, _) => Ok(asked.unwrap_or_default()),
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Axis => "axis",
             Self::Broadside => "broadside",
+            Self::Azimuth => "azimuth",
         }
     }
 
-    /// The two ends of the array axis.
+    /// The two ends of the array axis, or of the circle.
     pub fn limits_deg(self) -> (f64, f64) {
         match self {
             Self::Axis => (0.0, 180.0),
             Self::Broadside => (-90.0, 90.0),
+            Self::Azimuth => (0.0, 360.0),
         }
     }
 
+    /// An azimuth from 0° up to 360°. Any other angle stays.
+    pub fn wrap(self, angle_deg: f64) -> f64 {
+        if self == Self::Azimuth { wrapped(angle_deg, 360.0) } else { angle_deg }
+    }
+
     pub fn to_radians(self, angle_deg: f64) -> f64 {
-        (angle_deg - self.limits_deg().0).to_radians()
+        (self.wrap(angle_deg) - self.limits_deg().0).to_radians()
     }
 
     pub fn to_degrees(self, direction: f64) -> f64 {
-        direction.to_degrees() + self.limits_deg().0
+        self.wrap(direction.to_degrees() + self.limits_deg().0)
     }
 
-    /// Says what is wrong with an angle that is not strictly between the limits.
+    /// `angle_deg` − `other_deg`, the short way round.
+    pub fn difference(self, angle_deg: f64, other_deg: f64) -> f64 {
+        let difference = angle_deg - other_deg;
+        if self == Self::Azimuth { short_way(difference, 360.0) } else { difference }
+    }
+
+    /// Says what is wrong with an angle on a line that is not strictly between the limits.
     pub fn check(self, angle_deg: f64) -> Result<(), String> {
         let (low, high) = self.limits_deg();
-        if angle_deg > low && angle_deg < high {
+        if (angle_deg > low && angle_deg < high) || (self == Self::Azimuth && angle_deg.is_finite())
+        {
             Ok(())
         } else {
             Err(format!(
@@ -55,6 +86,7 @@ impl Angles {
         match self {
             Self::Axis => "the array axis",
             Self::Broadside => "broadside",
+            Self::Azimuth => "+x towards +y",
         }
     }
 }

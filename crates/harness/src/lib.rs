@@ -45,6 +45,7 @@ mod host;
 mod limits;
 mod methods;
 mod own;
+mod pairing;
 mod parallel;
 mod point;
 mod reading;

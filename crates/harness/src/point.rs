@@ -3,10 +3,9 @@
 use std::fmt;
 
 use anyhow::Result;
-use ecme_core::internal::order;
 use ecme_core::internal::{polar, snapshots_with};
 use ecme_core::{
-    Array, Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
+    Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
 };
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
@@ -15,7 +14,8 @@ use sha2::{Digest, Sha256};
 use crate::angles::Angles;
 use crate::limits;
 use crate::methods::{Choice, Origin, Registry, Solver};
-use crate::spec::{Axis, Bound, Layout, Place, Spec};
+use crate::pairing::Pairing;
+use crate::spec::{Axis, Bound, Place, Spec};
 
 pub struct Point {
     pub place: Place,
@@ -51,13 +51,7 @@ impl std::error::Error for Fault {}
 impl Point {
     /// Applies the axes of `place` to the scene of `spec`, which may come from a damaged manifest.
     pub fn new(spec: &Spec, place: Place) -> Result<Self, Fault> {
-        let array = match spec.array {
-            Layout::Positions { ref positions } => Array::new(positions.clone()),
-            Layout::Even { spacing, .. } => {
-                Array::even(spec.sensors_at(&place).min(limits::SENSORS) as usize, spacing)
-            }
-        }
-        .map_err(Fault::Model)?;
+        let array = spec.array.at(&place).map_err(Fault::Model)?;
         let truth_deg = directions(spec, &place)?;
         let mut noise_powers: Vec<f64> =
             spec.noise.powers.iter().copied().cycle().take(array.sensors()).collect();
@@ -168,9 +162,8 @@ impl Point {
         Some(covariance.row_iter().map(|row| row.iter().map(in_degrees).collect()).collect())
     }
 
-    /// The sources in ascending order of direction. Estimates are paired with them by rank.
-    pub fn ranking(&self) -> Vec<usize> {
-        order::lowest_first(&self.truth_deg)
+    pub fn pairing(&self) -> Pairing {
+        Pairing::new(self.angles, self.truth_deg.clone())
     }
 }
 
@@ -182,7 +175,7 @@ fn directions(spec: &Spec, place: &Place) -> Result<Vec<f64>, Fault> {
             (Some(first), None) => first + (angle - written[0]),
             (first, Some(separation)) => first.unwrap_or(written[0]) + v as f64 * separation,
         };
-        spec.angles.check(angle).map(|()| angle).map_err(Fault::Direction)
+        spec.angles.check(angle).map(|()| spec.angles.wrap(angle)).map_err(Fault::Direction)
     };
     if written.len() == 1 && place.get(Axis::Separation).is_some() {
         return Err(Fault::Axis(Axis::Separation, "a separation needs at least 2 sources"));

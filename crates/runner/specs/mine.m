@@ -7,7 +7,7 @@ function directions = mine(problem, options)
   [vectors, ~, ~] = svd(problem.R .* (scales * scales.'));
   noise_subspace = scales .* vectors(:, problem.sources + 1:end);
 
-  grid = 0:options.step_deg:180;  % for angles = "axis"
+  grid = 0:options.step_deg:180;  % for a line, and angles = "axis"
   null = sum(abs(noise_subspace' * problem.steering(grid)) .^ 2, 1);
   dips = 1 + find(null(2:end - 1) < null(1:end - 2) & null(2:end - 1) <= null(3:end));
   [~, order] = sort(null(dips));

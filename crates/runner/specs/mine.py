@@ -15,7 +15,7 @@ def estimate(problem: Any, step_deg: float) -> np.ndarray:
     _, vectors = np.linalg.eigh(problem.R * np.outer(scales, scales))
     noise_subspace = scales[:, None] * vectors[:, : -problem.sources]
 
-    grid = np.arange(0, 180, step_deg)  # for angles = "axis"
+    grid = np.arange(0, 180, step_deg)  # for a line, and angles = "axis"
     null = np.sum(np.abs(noise_subspace.conj().T @ problem.steering(grid)) ** 2, axis=0)
     dips = 1 + np.flatnonzero((null[1:-1] < null[:-2]) & (null[1:-1] <= null[2:]))
     dips = dips[np.argsort(null[dips])[: problem.sources]]

@@ -161,12 +161,8 @@ pub struct Estimate {
     /// One of `runner methods`
     #[arg(long, value_name = "M", default_value = "sml")]
     pub method: String,
-    /// The distance between sensors, in wavelengths [default: 0.5]
-    #[arg(long, value_name = "D", conflicts_with = "positions", allow_negative_numbers = true)]
-    pub spacing: Option<f64>,
-    /// The sensors' positions, in wavelengths
-    #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true)]
-    pub positions: Option<Vec<f64>>,
+    #[command(flatten)]
+    pub geometry: Geometry,
     /// The file holds a covariance matrix, not snapshots
     #[arg(long)]
     pub covariance: bool,
@@ -185,9 +181,9 @@ pub struct Estimate {
     /// How many sensors there are [default: the shorter side of the matrix]
     #[arg(long, value_name = "W", value_parser = whole(2..=limits::SENSORS))]
     pub sensors: Option<u64>,
-    /// Where angles are measured from, in and out
-    #[arg(long, ignore_case = true, default_value = "axis", value_parser = angles())]
-    pub angles: Angles,
+    /// Where angles are measured from, in and out [default: axis, or azimuth on a planar array]
+    #[arg(long, ignore_case = true, value_parser = angles())]
+    pub angles: Option<Angles>,
     /// Conjugate the data, if the other sign convention mirrors the directions
     #[arg(long)]
     pub conjugate: bool,
@@ -200,6 +196,30 @@ pub struct Estimate {
     /// Draw the spatial spectrum and the noise powers, as .svg, .png or .pdf
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Geometry {
+    /// The distance between the sensors of a line, in wavelengths [default: 0.5]
+    #[arg(long, value_name = "D", conflicts_with = "positions", allow_negative_numbers = true)]
+    pub spacing: Option<f64>,
+    /// The radius of a circle of sensors, in wavelengths; the first is on +x
+    #[arg(long, value_name = "R", conflicts_with_all = ["spacing", "positions"], allow_negative_numbers = true)]
+    pub radius: Option<f64>,
+    /// The circle's sensors are numbered clockwise
+    #[arg(long, requires = "radius", conflicts_with_all = ["spacing", "positions"])]
+    pub clockwise: bool,
+    /// The sensors' positions, in wavelengths: X,... on a line, or X:Y,... in a plane
+    #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = position)]
+    pub positions: Option<Vec<(f64, Option<f64>)>>,
+}
+
+fn position(text: &str) -> Result<(f64, Option<f64>), &'static str> {
+    let number = |text: &str| text.trim().parse().map_err(|_| "write a number, or X:Y");
+    match text.split_once(':') {
+        Some((x, y)) => Ok((number(x)?, Some(number(y)?))),
+        None => Ok((number(text)?, None)),
+    }
 }
 
 /// A parser of whole numbers in `range`, also when written like `1e6`.
@@ -218,10 +238,12 @@ fn angles() -> impl TypedValueParser<Value = Angles> {
     let choices = [
         PossibleValue::new("axis").help("β from the array axis, 0° to 180°"),
         PossibleValue::new("broadside").help("β − 90°, −90° to 90°"),
+        PossibleValue::new("azimuth").help("from +x towards +y, 0° to 360°, on a planar array"),
     ];
-    let is_axis = |name: String| name.eq_ignore_ascii_case("axis");
-    PossibleValuesParser::new(choices)
-        .map(move |name| if is_axis(name) { Angles::Axis } else { Angles::Broadside })
+    PossibleValuesParser::new(choices).map(|name| {
+        let is_named = |own: &Angles| own.name().eq_ignore_ascii_case(&name);
+        Angles::ALL.into_iter().find(is_named).unwrap_or_default()
+    })
 }
 
 fn counting(text: &str) -> Result<Counting, String> {

@@ -32,3 +32,14 @@ fn the_added_method_works_in_every_command_and_as_a_start() {
     assert!(run("replay s.toml --trial 0 --save r.npy").contains("found 69.00000000°"));
     assert!(run("estimate r.npy --sources 1 --method beam").contains("68.7000"));
 }
+
+#[test]
+fn a_method_gets_no_planar_array_unless_it_asks() {
+    let folder = tempfile::tempdir().unwrap();
+    let spec = "snapshots = 9\narray = { sensors = 5, radius = 0.4 }\nnoise.powers = 1\n\
+                sources = { directions = 200, powers = 1 }\nestimators = [{ method = 'beam' }]";
+    std::fs::write(folder.path().join("s.toml"), spec).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_beam"));
+    let output = command.args(["run", "s.toml"]).current_dir(&folder).output().unwrap();
+    assert!(String::from_utf8(output.stderr).unwrap().contains("written for sensors on a line"));
+}

@@ -1,11 +1,13 @@
 //! How far to trust an estimate from a recording.
 
+mod aliasing;
 mod shortfall;
 mod sources;
 
+pub use aliasing::aliasing;
 use ecme_core::internal::order;
 use ecme_core::internal::{chi_squared_tail, cholesky, cost_of_noise, eigen, misfit, noise_floors};
-use ecme_core::{Array, Estimate, Matrix, Parameters, Problem, Scene, Termination};
+use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 
 use crate::angles::{Angles, is_wider_than_range};
@@ -96,7 +98,7 @@ impl Diagnosis {
         self.warnings.extend(merged.iter().copied().map(sources::merged_warning));
 
         let mut unneeded = sources::unneeded(problem, directions).unwrap_or_default();
-        unneeded.retain(|v| !merged.iter().any(|&first| (first..=first + 1).contains(v)));
+        unneeded.retain(|v| !merged.iter().any(|pair| pair.contains(v)));
         self.warnings.extend(sources::unneeded_warning(&unneeded));
 
         if merged.is_empty() && errors_deg.into_iter().flatten().copied().any(is_wider_than_range) {
@@ -122,7 +124,8 @@ impl Diagnosis {
             ));
         }
         warnings.extend(aliasing(problem.array()));
-        if estimate.directions.iter().any(|&direction| libm::cos(direction).abs() > 1.0 - ENDFIRE) {
+        let is_endfire = |&direction: &f64| libm::cos(direction).abs() > 1.0 - ENDFIRE;
+        if !problem.array().is_planar() && estimate.directions.iter().any(is_endfire) {
             warnings.push("a direction is at the very end of the array axis: check the spacing and the number of sources".into());
         }
         match problem.snapshots() {
@@ -161,17 +164,6 @@ impl FitTest {
             p_value: chi_squared_tail(statistic, degrees_of_freedom),
         })
     }
-}
-
-/// A warning, if no two sensors are within half a wavelength of each other.
-pub fn aliasing(array: &Array) -> Option<String> {
-    let mut positions = array.positions().to_vec();
-    order::sort(&mut positions);
-    let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
-    (gap > 0.5 + 1e-9).then(|| {
-        let gap = ecme_text::rounded(gap, 6);
-        format!("the closest sensors are {gap} wavelengths apart, which is over half a wavelength: aliasing can make different directions look alike")
-    })
 }
 
 /// The cost at `estimate`, if that has the whole model's parameters.

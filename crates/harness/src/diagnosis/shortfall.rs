@@ -5,6 +5,7 @@ use ecme_core::{Estimate, Estimator, Problem, Sml};
 use super::{ascending, cost_of, std_errors_deg};
 use crate::angles::Angles;
 use crate::methods::Model;
+use crate::pairing::Pairing;
 use ecme_text::{list, short};
 
 /// A shortfall matters from this much log-likelihood, if a direction is also a standard error off.
@@ -26,10 +27,12 @@ pub fn warning(
     let snapshots = problem.snapshots().unwrap_or(ASSUMED_SNAPSHOTS);
     let gap = cost_of(problem, estimate)? - problem.cost(&witness).ok()?;
     let errors_deg = std_errors_deg(problem, witness, snapshots)?;
-    let is_off =
-        |v: usize| (estimate.directions[v] - best.directions[v]).abs().to_degrees() > errors_deg[v];
-    (gap * snapshots as f64 > NOTABLE_LOSS && (0..problem.sources()).any(is_off)).then(|| {
-        let directions = best.directions.iter().map(|&own| format!("{:.4}°", angles.to_degrees(own)));
+    let pairing =
+        Pairing::new(angles, best.directions.iter().map(|&own| angles.to_degrees(own)).collect());
+    let offsets_deg = pairing.errors_deg(pairing.directions_deg(&Ok(estimate.clone())));
+    let is_off = offsets_deg.iter().zip(errors_deg).any(|(offset, error)| offset.abs() > error);
+    (gap * snapshots as f64 > NOTABLE_LOSS && is_off).then(|| {
+        let directions = pairing.truth_deg.iter().map(|own| format!("{own:.4}°"));
         format!(
             "the method stopped short of its own optimum: the cost is lower by {} at {}. Its start or its stop rule is the cause; `--method sml` with no --start gets there",
             short(gap, 3),

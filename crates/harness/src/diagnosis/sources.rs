@@ -1,5 +1,8 @@
 //! Whether each source of an estimate is a source at all.
 
+use std::f64::consts::TAU;
+
+use ecme_core::internal::polar::short_way;
 use ecme_core::internal::{FALSE_ALARM, MERGED, chance_of_gain, cost_of_noise};
 use ecme_core::{Array, Estimate, Estimator, Outcome, Problem, Sml};
 
@@ -9,23 +12,29 @@ use ecme_text::list;
 /// A fit with a source too many can crawl for thousands of steps, and gain nothing by it.
 const MAX_STEPS: usize = 200;
 
-/// The first of each two neighbours that have merged, among ascending `directions`, unless their
-/// standard errors part them.
-pub fn merged(array: &Array, directions: &[f64], std_errors_deg: Option<&[f64]>) -> Vec<usize> {
-    let has_merged = |&v: &usize| {
-        let (own, next) = (directions[v], directions[v + 1]);
-        let are_parted = |errors: &[f64]| (next - own).to_degrees() > errors[v] + errors[v + 1];
+/// Each two neighbours that have merged, among ascending `directions`, unless their standard errors
+/// part them. On a circle the last is a neighbour of the first.
+pub fn merged(
+    array: &Array,
+    directions: &[f64],
+    std_errors_deg: Option<&[f64]>,
+) -> Vec<[usize; 2]> {
+    let has_merged = |&[u, v]: &[usize; 2]| {
+        let (own, next) = (directions[u], directions[v]);
+        let gap_deg = short_way(next - own, TAU).abs().to_degrees();
         array.beamwidths_between(array.bearing(own), array.bearing(next)) < MERGED
-            && !std_errors_deg.is_some_and(are_parted)
+            && !std_errors_deg.is_some_and(|errors| gap_deg > errors[u] + errors[v])
     };
-    (0..directions.len() - 1).filter(has_merged).collect()
+    let last = directions.len() - 1;
+    let round = (array.is_planar() && last > 1).then_some([0, last]);
+    (0..last).map(|v| [v, v + 1]).chain(round).filter(has_merged).collect()
 }
 
-pub fn merged_warning(first: usize) -> String {
+pub fn merged_warning([first, second]: [usize; 2]) -> String {
     format!(
         "sources {} and {} have merged into one direction, so their powers mean nothing: there are fewer sources than asked for, or two that the array cannot separate. Try fewer --sources",
         first + 1,
-        first + 2
+        second + 1
     )
 }
 

@@ -6,7 +6,6 @@ use std::time::Instant;
 
 use anyhow::Result;
 use ecme_core::Outcome;
-use ecme_core::internal::order;
 
 use super::audit::Auditor;
 use super::entrant::Solved;
@@ -55,7 +54,7 @@ pub fn run(
     let (count, draw_seconds) = (samples.len() as u64, began.elapsed().as_secs_f64());
 
     let mut estimators = Vec::with_capacity(spec.estimators.len());
-    let (pairing, mut rows) = (Pairing::new(point), Vec::new());
+    let (pairing, mut rows) = (point.pairing(), Vec::new());
     let kept = spec.kept_trials().saturating_sub(trials[0]).min(count);
     rows.resize(kept as usize, String::new());
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
@@ -72,22 +71,19 @@ pub fn run(
 
         let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (&trial, outcome)) in trials.iter().zip(&outcomes).enumerate() {
-            let mut directions_deg = pairing.directions_deg(outcome);
+            let directions_deg = pairing.directions_deg(outcome);
             if let Some(row) = rows.get_mut(offset) {
                 let (label, directions_deg) = (&choice.label, &directions_deg);
                 write_row(row, &TrialRow { point, trial, label, outcome, directions_deg });
             }
             match outcome {
                 Ok(estimate) => {
-                    directions_deg
-                        .iter_mut()
-                        .zip(&point.truth_deg)
-                        .for_each(|(angle, truth)| *angle -= truth);
-                    own.add(trial, estimate, &directions_deg, &pairing.margins_deg);
+                    let errors_deg = pairing.errors_deg(directions_deg);
+                    own.add(trial, estimate, &errors_deg, &pairing.margins_deg);
                     if let Some(auditor) = &auditor
-                        && auditor.fell_short(&problems[offset], estimate, &directions_deg)
+                        && auditor.fell_short(&problems[offset], estimate, &errors_deg)
                     {
-                        own.add_shortfall(trial, &directions_deg);
+                        own.add_shortfall(trial, &errors_deg);
                     }
                 }
                 Err(_) => own.add_failure(trial),
@@ -99,41 +95,4 @@ pub fn run(
     let (estimators, row_bytes) = (estimators.into(), rows.len() as u64);
     let tally = PointTally { trials: count, estimators, draw_seconds, row_bytes };
     Ok(Batch { tally, rows, lanes })
-}
-
-/// Pairs estimates with a point's sources by rank.
-pub struct Pairing<'a> {
-    point: &'a Point,
-    ranking: Vec<usize>,
-    /// Half of each source's gap to the nearest other one.
-    margins_deg: Vec<f64>,
-}
-
-impl<'a> Pairing<'a> {
-    pub fn new(point: &'a Point) -> Self {
-        let margin = |own: &f64| {
-            let others = point.truth_deg.iter().filter(|&other| other != own);
-            others.map(|other| (other - own).abs() / 2.0).fold(f64::INFINITY, f64::min)
-        };
-        Self {
-            point,
-            ranking: point.ranking(),
-            margins_deg: point.truth_deg.iter().map(margin).collect(),
-        }
-    }
-
-    /// The estimate of each source in the spec's order and convention, or none for a failure.
-    pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
-        let mut angles = outcome.as_ref().map_or(Vec::new(), |own| own.directions.clone());
-        order::sort(&mut angles);
-        for angle in &mut angles {
-            *angle = self.point.angles.to_degrees(*angle);
-        }
-        if !self.ranking.is_sorted() {
-            for (&source, angle) in self.ranking.iter().zip(angles.clone()) {
-                angles[source] = angle;
-            }
-        }
-        angles
-    }
 }

@@ -18,7 +18,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use batch::Batch;
-pub use batch::{Pairing, TrialRow};
+pub use batch::TrialRow;
 use ecme_core::InstructionSet;
 pub use entrant::Entrant;
 use plan::{Pace, Plan};

@@ -10,8 +10,12 @@ use crate::spec::{Axis, Bound, Place, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
-    let unswept = Point::new(spec, Place(vec![(Axis::Snapshots, 1.0)]));
-    let mut warnings = Vec::from_iter(unswept.ok().and_then(|point| aliasing(point.scene.array())));
+    // The fewer sensors a circle has, the farther apart they are.
+    let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
+    let fewest =
+        sizes.map(|own| (own.axis, own.values.iter().copied().fold(f64::INFINITY, f64::min)));
+    let sparsest = spec.array.at(&Place(fewest.collect()));
+    let mut warnings = Vec::from_iter(sparsest.ok().as_ref().and_then(aliasing));
 
     let directions = &spec.sources.directions;
     if directions.iter().all(|angle| angle.abs() <= PI)

@@ -8,7 +8,7 @@ use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describ
 use crate::angles::is_wider_than_range;
 use crate::point::Point;
 use crate::spec::{Place, SCATTER_TRIALS, Spec};
-use crate::store::trials::{Kept, read_shown};
+use crate::store::trials::{Kept, Shown, read_shown};
 use crate::summary::Summary;
 
 /// 95% of a two-dimensional normal law lies within this many standard deviations: √(−2 ln 0.05).
@@ -16,12 +16,12 @@ const ELLIPSE_RADIUS: f64 = 2.447747;
 const BINS: usize = 30;
 
 /// The estimates of each estimator at one point.
-struct Clouds<'a> {
+struct Clouds {
     point: Point,
     /// The first bound's covariance.
     bound: Option<Vec<Vec<f64>>>,
     /// For each estimator, its panel's title and the directions of each trial.
-    estimates: Vec<(String, Vec<&'a [f64]>)>,
+    estimates: Vec<(String, Vec<Vec<f64>>)>,
 }
 
 pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Result<Figure> {
@@ -38,18 +38,19 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
 
     let (mut panels, mut has_bound) = (Vec::new(), false);
     for (index, place) in places.into_iter().enumerate() {
+        let point = Point::new(spec, place)?;
         let estimates_of = |&label: &&str| {
             let own = shown.iter().filter(|trial| trial.place == index && trial.estimator == label);
-            let directions: Vec<&[f64]> = own.map(|trial| &trial.directions_deg[..]).collect();
+            let directions: Vec<_> = own.map(|trial| about_the_truth(&point, trial)).collect();
             let failed = count.saturating_sub(directions.len() as u64);
-            let heading = std::iter::once(label.to_owned()).chain(place.0.iter().map(describe));
+            let heading =
+                std::iter::once(label.to_owned()).chain(point.place.0.iter().map(describe));
             (
                 ecme_text::list(heading.chain((failed > 0).then(|| format!("{failed} failed")))),
                 directions,
             )
         };
         let estimates = estimators.iter().map(estimates_of).collect();
-        let point = Point::new(spec, place)?;
         let clouds = Clouds {
             bound: spec
                 .bounds
@@ -60,7 +61,7 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
             estimates,
         };
         has_bound |= clouds.bound.is_some();
-        let ranking = clouds.point.ranking();
+        let ranking = clouds.point.pairing().ranking;
         match sources {
             1 => panels.extend(clouds.histograms()),
             _ => panels.extend(
@@ -92,6 +93,12 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     })
 }
 
+/// The truth plus each error, so that a cloud across 0° stays in one piece.
+fn about_the_truth(point: &Point, trial: &Shown) -> Vec<f64> {
+    let errors_deg = point.pairing().errors_deg(trial.directions_deg.clone());
+    point.truth_deg.iter().zip(errors_deg).map(|(truth, error)| truth + error).collect()
+}
+
 fn is_too_wide(covariance: &[Vec<f64>]) -> bool {
     covariance.iter().enumerate().any(|(v, row)| is_wider_than_range(row[v].sqrt()))
 }
@@ -100,7 +107,7 @@ fn label(source: usize) -> String {
     format!("Direction {} (°)", source + 1)
 }
 
-impl Clouds<'_> {
+impl Clouds {
     fn of_source(&self, source: usize) -> impl Iterator<Item = f64> {
         let estimates = self
             .estimates
@@ -138,7 +145,7 @@ impl Clouds<'_> {
             false,
             self.of_source(v).chain(ellipse.iter().map(|point| point.1)),
         );
-        let panel = |(title, trials): &(String, Vec<&[f64]>)| {
+        let panel = |(title, trials): &(String, Vec<Vec<f64>>)| {
             let layers = vec![
                 Layer::Trace(
                     trials.iter().map(|directions| (directions[u], directions[v])).collect(),
@@ -163,7 +170,7 @@ impl Clouds<'_> {
         let (low, high) = x.ends();
         let step = (high - low) / BINS as f64;
 
-        let columns_of = |trials: &[&[f64]]| -> Vec<(f64, f64, f64)> {
+        let columns_of = |trials: &[Vec<f64>]| -> Vec<(f64, f64, f64)> {
             let mut counts = [0.0; BINS];
             trials.iter().for_each(|directions| {
                 counts[(((directions[0] - low) / step) as usize).min(BINS - 1)] += 1.0

@@ -1,7 +1,5 @@
 //! A recording's spatial spectrum and noise powers.
 
-use std::f64::consts::PI;
-
 use anyhow::{Context, Result};
 use ecme_core::internal::{cholesky, rough_noise, scaled_rows};
 use ecme_core::{Estimate, Matrix, Problem};
@@ -30,13 +28,12 @@ pub fn figure(
     let (gain, factor) =
         (weights.iter().sum::<f64>(), cholesky(&covariance, 0.0).context("R is singular")?);
     let spectrum = |power: &dyn Fn(Matrix) -> f64| -> Vec<(f64, f64)> {
-        let level = |direction: f64| {
-            10.0 * libm::log10(power(problem.array().steering(&[direction])).max(1e-6))
+        let level = |angle: f64| {
+            let steering = problem.array().steering(&[angles.to_radians(angle)]);
+            (angle, 10.0 * libm::log10(power(steering).max(1e-6)))
         };
-        (0..=POINTS)
-            .map(|k| PI * f64::from(k) / f64::from(POINTS))
-            .map(|b| (angles.to_degrees(b), level(b)))
-            .collect()
+        let (low, high) = angles.limits_deg();
+        (0..=POINTS).map(|k| level(low + (high - low) * f64::from(k) / f64::from(POINTS))).collect()
     };
     // The beam shows coherent sources too. Capon's is sharper, and keeps its shape when one sensor
     // is far quieter than the rest.

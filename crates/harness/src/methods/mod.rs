@@ -139,6 +139,11 @@ impl Choice {
     ) -> Result<Solver> {
         let method = registry.find(&self.method)?;
         let estimator = (method.build)(&self.options);
+        ensure!(
+            estimator.takes_planar_arrays() || !array.is_planar(),
+            "`{}` cannot run here: it is written for sensors on a line, and `sml` is not. If it takes azimuths too, its `takes_planar_arrays` must say so",
+            self.method
+        );
         if let Err(reason) = estimator.supports(array, sources) {
             bail!(
                 "`{}` cannot run here: {reason}; change the array, the option or the method",

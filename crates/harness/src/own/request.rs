@@ -8,7 +8,7 @@ use ecme_core::{Estimate, Matrix};
 use crate::methods::Language;
 use crate::point::Point;
 
-/// No convention has a larger angle, and the fourth power of a far larger one would overflow.
+/// No convention on a line has a larger angle, and the fourth power of a far larger one would overflow.
 const MAX_ANGLE_DEG: f64 = 720.0;
 
 /// What the user's function is given, besides what all trials of a point share.
@@ -24,10 +24,12 @@ pub type Answer = Result<String, String>;
 
 /// One or more `questions`, as `language` reads them.
 pub fn encode(language: Language, point: &Point, questions: &[Question]) -> Vec<u8> {
-    let (positions, first) = (point.scene.array().positions(), &questions[0]);
+    let (array, first) = (point.scene.array(), &questions[0]);
+    let positions = array.coordinates().map_or(array.positions(), <[_]>::as_flattened);
     let header = [
         questions.len() as f64,
-        positions.len() as f64,
+        array.sensors() as f64,
+        array.is_planar().into(),
         point.sources() as f64,
         point.snapshots as f64,
         first.start_deg.is_some().into(),
@@ -57,7 +59,8 @@ fn add_by_rows(block: &mut Vec<f64>, matrix: &Matrix) {
 /// The directions in an answer, or why they are no estimate.
 pub fn estimate(point: &Point, text: &str) -> Result<Estimate, String> {
     let direction = |word: &str| {
-        let angle = word.parse().ok().filter(|angle: &f64| angle.abs() <= MAX_ANGLE_DEG);
+        let angle = word.parse().ok().map(|angle| point.angles.wrap(angle));
+        let angle = angle.filter(|angle| angle.abs() <= MAX_ANGLE_DEG);
         let angle =
             angle.ok_or_else(|| format!("it returned {word}, which is not an angle in degrees"));
         angle.map(|angle| point.angles.to_radians(angle))

@@ -30,8 +30,10 @@ class Problem:
     def steering(self, directions: Any) -> "Array":
         """A column for each of `directions`, which are degrees in the spec's convention."""
         positions, axis_deg = self._geometry
-        cosines = np.cos(np.radians(np.asarray(directions, float) - axis_deg))
-        return np.exp(-2j * np.pi * np.outer(positions, cosines))
+        angles = np.radians(np.ravel(np.asarray(directions, float)) - axis_deg)
+        if positions.ndim == 2:
+            return np.exp(2j * np.pi * (positions @ np.array([np.cos(angles), np.sin(angles)])))
+        return np.exp(-2j * np.pi * np.outer(positions, np.cos(angles)))
 
     def __getattr__(self, name: str) -> Any:
         key = {"X": "`samples = true`", "start": "a `start`"}.get(name)
@@ -67,8 +69,9 @@ def problems(requests: BufferedIOBase) -> Iterator[Problem]:
             raise EOFError
         return values
 
-    trials, sensors, sources, snapshots, started, sampled, axis_deg = map(int, receive(7))
-    positions, seeds, starts = receive(sensors), receive(trials).tolist(), receive(trials, started * sources)
+    trials, sensors, planar, sources, snapshots, started, sampled, axis_deg = map(int, receive(8))
+    positions = receive(sensors, 2) if planar else receive(sensors)
+    seeds, starts = receive(trials).tolist(), receive(trials, started * sources)
     covariances = receive(trials, sensors, sensors, kind=complex)
     samples = receive(trials, sensors, sampled * snapshots, kind=complex)
     shared = {"sources": sources, "snapshots": snapshots, "_geometry": (positions, axis_deg)}

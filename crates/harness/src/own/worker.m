@@ -47,15 +47,20 @@ while true
   catch
     exit(0);
   end
-  [trials, sensors, sources, snapshots, started, sampled, axis_deg] = header{:};
-  positions = receive();
+  [trials, sensors, planar, sources, snapshots, started, sampled, axis_deg] = header{:};
+  positions = reshape(receive(), 1 + planar, sensors).';
   seeds = receive();
   starts = reshape(receive(), started * sources, trials);
   covariances = reshape(as_complex(receive()), sensors, sensors, trials);
   samples = reshape(as_complex(receive()), sampled * snapshots, sensors, trials);
 
   problem = struct('positions', positions, 'sources', sources, 'snapshots', snapshots);
-  problem.steering = @(directions) exp(-2i * pi * positions * cos((directions(:).' - axis_deg) * pi / 180));
+  radians = @(directions) (directions(:).' - axis_deg) * pi / 180;
+  if planar
+    problem.steering = @(directions) exp(2i * pi * positions * [cos(radians(directions)); sin(radians(directions))]);
+  else
+    problem.steering = @(directions) exp(-2i * pi * positions * cos(radians(directions)));
+  end
   for trial = 1:trials
     problem.R = covariances(:, :, trial).';
     problem.seed = seeds(trial);

@@ -1,5 +1,6 @@
 //! Reads a whole spec, section by section.
 
+mod array;
 mod estimators;
 mod figures;
 mod node;
@@ -57,11 +58,12 @@ pub fn spec(
     if swept(Axis::Snapshots).is_none() {
         root.require("snapshots", "`snapshots = 100` above the first [table]")?;
     }
-    let conventions = [Angles::Axis, Angles::Broadside].map(|angles| (angles.name(), angles));
-    let angles = root.optional("angles", |node| node.choice(&conventions))?.unwrap_or_default();
-
     let array =
-        scene::array(root.require("array", "[array] with `sensors = 6`")?, swept(Axis::Sensors))?;
+        array::read(root.require("array", "[array] with `sensors = 6`")?, swept(Axis::Sensors))?;
+    let conventions = Angles::ALL.map(|angles| (angles.name(), angles));
+    let asked = root.optional("angles", |node| node.choice(&conventions))?;
+    let angles = Angles::on(array.is_planar(), asked)
+        .map_err(|why| root.get("angles").unwrap_or(root).error(why))?;
     let sources = scene::sources(
         root.require("sources", "[sources] with `directions = [50, 100]`")?,
         angles,

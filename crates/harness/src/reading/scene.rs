@@ -1,4 +1,4 @@
-//! Reads `[array]`, `[sources]` and `[noise]`.
+//! Reads `[sources]` and `[noise]`.
 
 use anyhow::Result;
 use ecme_core::internal::polar::magnitude;
@@ -7,34 +7,7 @@ use ecme_core::{Complex64, Matrix};
 use super::node::Node;
 use crate::angles::Angles;
 use crate::limits;
-use crate::spec::{Layout, Noise, SourcesSpec};
-
-/// `swept` holds the values of the `sensors` axis, if there is one.
-pub fn array(table: Node, swept: Option<&[f64]>) -> Result<Layout> {
-    let entries = table.table(&["sensors", "spacing", "positions"])?;
-    if let Some(node) = table.get("positions") {
-        if entries.len() > 1 {
-            return Err(node.error("give either `positions`, or `sensors` and `spacing`"));
-        }
-        if swept.is_some() {
-            return Err(
-                node.error("a sweep over `sensors` needs an even array; write `spacing` instead")
-            );
-        }
-        if node.items().len() as u64 > limits::SENSORS {
-            return Err(node.error(format!("write at most {} positions", limits::SENSORS)));
-        }
-        return Ok(Layout::Positions { positions: node.numbers()? });
-    }
-    let written = table.optional("sensors", |node| node.whole(2..=limits::SENSORS))?;
-    let largest_swept = swept.and_then(|values| values.iter().map(|&value| value as u64).max());
-    let Some(sensors) = largest_swept.or(written) else {
-        return Err(
-            table.error("add `sensors = 6`, or `positions = [0, 0.5, 2, 3]` in wavelengths")
-        );
-    };
-    Ok(Layout::Even { sensors, spacing: table.optional("spacing", Node::positive)?.unwrap_or(0.5) })
-}
+use crate::spec::{Layout, Noise, Place, SourcesSpec};
 
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
     table.table(&["directions", "covariance", "powers", "correlation"])?;
@@ -95,10 +68,9 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
 pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<Noise> {
     table.table(&["powers"])?;
     let node = table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
-    let sensors = match array {
-        _ if sensors_are_swept => node.items().len().max(1),
-        Layout::Even { sensors, .. } => *sensors as usize,
-        Layout::Positions { positions } => positions.len(),
+    let sensors = match sensors_are_swept {
+        true => node.items().len().max(1),
+        false => array.sensors_at(&Place::default()) as usize,
     };
     Ok(Noise { powers: one_or_each(node, sensors, "sensor")? })
 }

@@ -57,9 +57,16 @@ fn check_choice(point: &Point, choice: &Choice, registry: &Registry) -> Result<(
 /// An error on the line that describes the faulty part of the unswept scene.
 fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
     let (table, keys, remedy): (_, &[_], _) = match fault {
-        Fault::Model(Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..)) => {
-            ("array", &["positions", "spacing"], "give each sensor its own place, in wavelengths")
-        }
+        Fault::Model(Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..)) => (
+            "array",
+            &["positions", "spacing", "radius"],
+            "give each sensor its own place, in wavelengths",
+        ),
+        Fault::Model(Error::Collinear) => (
+            "array",
+            &["positions", "sensors"],
+            "for a line, write one coordinate for each sensor, or a `spacing`",
+        ),
         Fault::Model(Error::SourceCount { .. }) => {
             ("sources", &["directions"], "add sensors, or remove a source")
         }
@@ -87,7 +94,7 @@ fn blame_axis(fault: &Fault, place: &Place, root: Node) -> anyhow::Error {
             &[Axis::Separation, Axis::Direction]
         }
         Fault::Model(Error::Indefinite) => &[Axis::Correlation],
-        Fault::Model(Error::SourceCount { .. }) => &[Axis::Sensors],
+        Fault::Model(Error::SourceCount { .. } | Error::Collinear) => &[Axis::Sensors],
         Fault::Model(_) => &[Axis::SnrDb, Axis::NoiseRatio],
     };
     let sweep = root.get("sweep").unwrap_or(root);

@@ -52,7 +52,7 @@ impl Axis {
     pub fn range(self) -> std::ops::RangeInclusive<f64> {
         match self {
             Self::Sensors => 2.0..=limits::SENSORS as f64,
-            Self::Direction | Self::Separation => -180.0..=180.0,
+            Self::Direction | Self::Separation => -1e6..=1e6,
             Self::Correlation => 0.0..=1.0,
             Self::NoiseRatio => 1.0..=1e12,
             Self::SnrDb => -200.0..=200.0,

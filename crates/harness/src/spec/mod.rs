@@ -5,9 +5,11 @@
 
 mod axis;
 mod figures;
+mod layout;
 
 pub use axis::{Axis, Place};
 pub use figures::{FigureSpec, METRICS, Metric, Plot, Sources};
+pub use layout::Layout;
 use serde::{Deserialize, Serialize};
 
 use crate::angles::Angles;
@@ -56,13 +58,6 @@ impl Bound {
             Self::Uncorrelated => "uncorrelated",
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum Layout {
-    Positions { positions: Vec<f64> },
-    Even { sensors: u64, spacing: f64 },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -120,16 +115,6 @@ impl Spec {
             .collect();
         values.reverse();
         Place(values)
-    }
-
-    /// The size of the array at `place`.
-    pub fn sensors_at(&self, place: &Place) -> u64 {
-        match self.array {
-            Layout::Positions { ref positions } => positions.len() as u64,
-            Layout::Even { sensors, .. } => {
-                place.get(Axis::Sensors).map_or(sensors, |swept| swept as u64)
-            }
-        }
     }
 
     /// Whether an estimator counts the sources.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use ecme_core::Array;
 use serde::{Deserialize, Serialize};
 
 use super::{MANIFEST, SUMMARY, check_format, format_version};
@@ -99,17 +100,25 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
             (&was.source_covariance - &is.source_covariance).norm()
                 <= 1e-9 * is.source_covariance.norm()
         };
+        let same_directions = || {
+            let mut pairs = old.truth_deg.iter().zip(&new.truth_deg);
+            pairs.all(|(&was, &is)| new.angles.difference(was, is).abs() <= 1e-7)
+        };
         let sameness = [
             ("angle conventions", old.angles == new.angles),
-            (
-                "sensor positions",
-                close(old.scene.array().positions(), new.scene.array().positions()),
-            ),
-            ("directions", close(&was.directions, &is.directions)),
+            ("sensor positions", are_alike(old.scene.array(), new.scene.array())),
+            ("directions", old.sources() == new.sources() && same_directions()),
             ("noise powers", close(&was.noise_powers, &is.noise_powers)),
             ("source covariances", old.sources() == new.sources() && same_covariance()),
             ("snapshots", old.snapshots == new.snapshots),
         ];
         sameness.into_iter().find(|(_, same)| !same).map(|(what, _)| what)
     })
+}
+
+fn are_alike(one: &Array, other: &Array) -> bool {
+    let [one, other] =
+        [one, other].map(|own| own.coordinates().map_or(own.positions(), <[_]>::as_flattened));
+    one.len() == other.len()
+        && one.iter().zip(other).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(1.0))
 }

@@ -5,7 +5,7 @@ use ecme_core::{Estimate, Outcome, Problem, SampleCovariance, Termination};
 use ecme_text::{Table, choose, list};
 
 use crate::diagnosis::cost_of;
-use crate::engine::{Entrant, Pairing};
+use crate::engine::Entrant;
 use crate::methods::counting::evidence;
 use crate::own::OwnEstimators;
 use crate::point::Point;
@@ -122,7 +122,7 @@ fn story(
     iterates: &[Estimate],
     outcome: Outcome,
 ) -> String {
-    let pairing = Pairing::new(point);
+    let pairing = point.pairing();
     let angles = |outcome: &Outcome| {
         pairing.directions_deg(outcome).into_iter().map(|angle| format!("{angle:.8}"))
     };

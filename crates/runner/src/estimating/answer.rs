@@ -4,7 +4,7 @@ use anyhow::Result;
 use ecme_core::internal::polar::{magnitude, phase};
 use ecme_core::{Count, Matrix, Termination};
 use ecme_harness::internal::{
-    Diagnosis, FitTest, Format, Parts, evidence, spectrum, write_atomically,
+    Angles, Diagnosis, FitTest, Format, Parts, evidence, spectrum, write_atomically,
 };
 use ecme_recordings::Recording;
 use ecme_text::{Table, excerpt, list, short};
@@ -58,12 +58,12 @@ impl Answer<'_> {
 
     /// Draws it, if that was asked for.
     pub fn plot(&self) -> Result<()> {
-        let Finder { arguments, choice, .. } = self.finder;
+        let Finder { arguments, choice, angles, .. } = self.finder;
         let Some(path) = &arguments.plot else { return Ok(()) };
         let name = excerpt(&arguments.file.file_name().unwrap_or_default().to_string_lossy());
         let (title, problem) =
             (format!("{name}: {}", choice.method), self.finder.problem(self.recording)?);
-        let figure = spectrum::figure(title, &problem, &self.diagnosis.estimate, arguments.angles)?;
+        let figure = spectrum::figure(title, &problem, &self.diagnosis.estimate, *angles)?;
         write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
     }
 
@@ -96,7 +96,7 @@ impl Answer<'_> {
             iterations: (has_iterated && !estimate.directions.is_empty())
                 .then_some(estimate.iterations),
             converged: estimate.termination == Termination::Converged,
-            angles: finder.arguments.angles.name(),
+            angles: finder.angles.name(),
             variable: recording.variable.as_deref(),
             fit: diagnosis.fit.as_ref(),
             warnings: self.warnings().collect(),
@@ -105,7 +105,7 @@ impl Answer<'_> {
 
     /// What was read, and how it was understood.
     pub fn reading(&self) -> String {
-        let (Finder { arguments, array, .. }, recording) = (self.finder, self.recording);
+        let (Finder { arguments, array, angles, .. }, recording) = (self.finder, self.recording);
         let variable = recording
             .variable
             .as_ref()
@@ -113,25 +113,24 @@ impl Answer<'_> {
         let snapshots = recording
             .snapshots
             .map_or("snapshots not known".into(), |count| format!("{count} snapshots"));
-        let layout = match arguments.positions {
-            Some(_) => format!("at {} wavelengths", list(array.positions())),
-            None => format!("{} wavelengths apart", array.positions()[1]),
+        let (layout, (low, high)) = (arguments.geometry.in_words(), angles.limits_deg());
+        let (symbol, phase) = match angles {
+            Angles::Axis => ("β", "x has exp(−j2πx cos β)"),
+            Angles::Broadside => ("θ", "x has exp(+j2πx sin θ)"),
+            Angles::Azimuth => ("azimuth β", "(x, y) has exp(+j2π(x cos β + y sin β))"),
         };
-        let (low, high) = arguments.angles.limits_deg();
-        let (symbol, phase) =
-            if low == 0.0 { ("β", "exp(−j2πx cos β)") } else { ("θ", "exp(+j2πx sin θ)") };
-        let sign = if arguments.conjugate {
-            ", after conjugating the data"
-        } else {
-            "; if that is mirrored, use --conjugate"
+        let sign = match (arguments.conjugate, angles) {
+            (true, _) => ", after conjugating the data",
+            (false, Angles::Azimuth) => "; if that is 180° off, use --conjugate",
+            (false, _) => "; if that is mirrored, use --conjugate",
         };
         format!(
             "File     {}{variable}: {}\nData     {} sensors {layout}, {snapshots}\n\
-         Angles   {symbol} from {}, {low}° to {high}°: a sensor at x has {phase}{sign}",
+         Angles   {symbol} from {}, {low}° to {high}°: a sensor at {phase}{sign}",
             arguments.file.display(),
             recording.layout,
             array.sensors(),
-            arguments.angles.origin(),
+            angles.origin(),
         )
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use ecme_core::{Array, Count, Estimate, Failure, InstructionSet, Outcome, Problem};
-use ecme_harness::internal::{Choice, Counting, Diagnosis, Solver};
+use ecme_harness::internal::{Angles, Choice, Counting, Diagnosis, Solver};
 use ecme_recordings::Recording;
 
 use super::Answer;
@@ -14,6 +14,7 @@ use crate::cli::Estimate as Arguments;
 pub struct Finder {
     pub(super) arguments: Arguments,
     pub(super) choice: Choice,
+    pub(super) angles: Angles,
     pub(super) array: Array,
     pub(super) solver: Solver,
     pub(super) instruction_set: InstructionSet,
@@ -75,7 +76,7 @@ impl Finder {
 
     /// In ascending order, and in the user's convention.
     pub fn directions_deg(&self, estimate: &Estimate) -> Vec<f64> {
-        let in_degrees = |&direction| self.arguments.angles.to_degrees(direction);
+        let in_degrees = |&direction| self.angles.to_degrees(direction);
         let mut directions: Vec<f64> = estimate.directions.iter().map(in_degrees).collect();
         directions.sort_by(f64::total_cmp);
         directions
@@ -102,7 +103,7 @@ impl Finder {
             0 => Diagnosis::of_noise(&problem),
             sources => {
                 let problem = problem.with_sources(sources)?;
-                Diagnosis::new(&self.solver, &problem, estimate, self.arguments.angles)
+                Diagnosis::new(&self.solver, &problem, estimate, self.angles)
             }
         };
         if count.as_ref().is_some_and(|count| count.is_misfit) {

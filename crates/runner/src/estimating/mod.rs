@@ -2,16 +2,17 @@
 
 mod answer;
 mod finder;
+mod geometry;
 
 use std::ffi::OsString;
 use std::path::Path;
 
 pub use answer::Answer;
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use clap::{Args, FromArgMatches};
-use ecme_core::{Array, InstructionSet, Problem};
+use ecme_core::{InstructionSet, Problem};
 use ecme_harness::Registry;
-use ecme_harness::internal::{Choice, Format, limits};
+use ecme_harness::internal::{Angles, Choice, Format};
 use ecme_recordings::{Recording, Request};
 pub use finder::{Finder, Finding};
 
@@ -22,6 +23,7 @@ use crate::outputs;
 pub struct Inquiry {
     arguments: Arguments,
     choice: Choice,
+    angles: Angles,
 }
 
 impl Inquiry {
@@ -36,7 +38,10 @@ impl Inquiry {
             Format::of(path)?;
             outputs::check("--plot", path, std::slice::from_ref(&arguments.file))?;
         }
-        Ok(Self { arguments, choice })
+        arguments.geometry.check()?;
+        let angles = Angles::on(arguments.geometry.is_planar(), arguments.angles)
+            .map_err(|why| anyhow!("--angles: {why}"))?;
+        Ok(Self { arguments, choice, angles })
     }
 
     /// From what follows `runner estimate` on a command line.
@@ -60,21 +65,12 @@ impl Inquiry {
     /// What it says of the recording.
     pub fn request(&self) -> Result<Request<'_>> {
         let arguments = &self.arguments;
-        let listed = arguments.positions.as_ref().map(|positions| positions.len() as u64);
+        let listed = arguments.geometry.sensors();
         if let Some((listed, sensors)) =
             listed.zip(arguments.sensors).filter(|(listed, sensors)| listed != sensors)
         {
             bail!("--positions has {listed} sensors, but --sensors says {sensors}");
         }
-        ensure!(
-            listed.is_none_or(|listed| (2..=limits::SENSORS).contains(&listed)),
-            "--positions: write 2 to {} of them",
-            limits::SENSORS
-        );
-        ensure!(
-            arguments.spacing.is_none_or(|spacing| spacing > 0.0),
-            "--spacing: write a number of wavelengths above 0"
-        );
         let mut request = Request::default();
         request.variable = arguments.variable.as_deref();
         request.sensors = listed.or(arguments.sensors).map(|sensors| sensors as usize);
@@ -92,7 +88,7 @@ impl Inquiry {
         registry: &Registry,
         instruction_set: InstructionSet,
     ) -> Result<Finder> {
-        let Self { arguments, choice } = self;
+        let Self { arguments, choice, angles } = self;
         ensure!(
             arguments.sources.is_some() || model.snapshots.is_some(),
             "{}: counting the sources of a covariance needs --snapshots; give that, or --sources",
@@ -100,17 +96,11 @@ impl Inquiry {
         );
         let (sensors, sources) =
             (model.sample.matrix().nrows(), arguments.sources.unwrap_or(1) as usize);
-        let array = match &arguments.positions {
-            Some(positions) => {
-                Array::new(positions.clone()).context("--positions, in wavelengths")?
-            }
-            None => Array::even(sensors, arguments.spacing.unwrap_or(0.5))
-                .context("--spacing, in wavelengths")?,
-        };
+        let array = arguments.geometry.array(sensors)?;
         Problem::new(&array, &model.sample, sources).map_err(|error| {
             anyhow!("{}: {error}; lower --sources, or check --sensors", arguments.file.display())
         })?;
-        let solver = choice.prepare(registry, &array, sources, arguments.angles, &[])?;
-        Ok(Finder { arguments, choice, array, solver, instruction_set })
+        let solver = choice.prepare(registry, &array, sources, angles, &[])?;
+        Ok(Finder { arguments, choice, angles, array, solver, instruction_set })
     }
 }

@@ -9,6 +9,7 @@ mod hostile;
 mod letter;
 mod long_runs;
 mod own_files;
+mod planar;
 mod recordings;
 mod refusals;
 mod rivals;

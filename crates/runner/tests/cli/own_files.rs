@@ -286,3 +286,28 @@ fn no_worker_outlives_a_killed_runner() {
         assert!(has_begun && eventually(&|| !is_running()), "{extension}");
     }
 }
+
+#[test]
+#[ignore = "needs Python and Octave"]
+fn a_file_gets_a_planar_arrays_positions_and_steering_vectors() {
+    let beams = [
+        (
+            "py",
+            "assert problem.positions.shape == (6, 2) and problem.positions[1, 1] > 0.3\ngrid = np.arange(-20, 20, 0.01)\nA = problem.steering(grid)\nreturn [grid[np.sum(A.conj() * (problem.R @ A), 0).real.argmax()] - 3600]",
+        ),
+        (
+            "m",
+            "assert(isequal(size(problem.positions), [6, 2]) && problem.positions(2, 2) > 0.3);\ngrid = -20:0.01:20;\nA = problem.steering(grid);\n[~, top] = max(real(sum(conj(A) .* (problem.R * A), 1)));\ndirections = grid(top);",
+        ),
+    ];
+    for (extension, body) in beams {
+        let sandbox = with_function(extension, body);
+        let own = format!("'bartlett'\n[[estimators]]\nfile = 'mine.{extension}'");
+        let edits = [("[0, 130]", "[-0.5]"), ("[[5, 4], [4, 5]]", "[[5]]"), ("\"ecme\"", &own)];
+        sandbox.run_spec(crate::planar::on_a_circle(&edits)).expect(0, &[]);
+        let rows = sandbox.rows(SUMMARY);
+        for column in ["rmse_deg", "bias_deg"] {
+            assert_close(&[number(&rows[2], column)], &[number(&rows[0], column)], 0.005);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Whether an array can tell all directions apart.
+
+use std::f64::consts::TAU;
+
+use ecme_core::Array;
+use ecme_core::internal::{grid_points, order};
+
+/// Two directions look alike when their steering vectors are this coherent.
+const ALIKE: f64 = 0.95;
+/// They are distant when the coherence falls below this between them, whichever way round.
+const APART: f64 = 0.85;
+/// The cap on the directions that are compared, each with every other.
+const MAX_POINTS: usize = 1440;
+
+/// A warning, if it may not.
+pub fn aliasing(array: &Array) -> Option<String> {
+    if array.is_planar() { in_a_plane(array) } else { on_a_line(array) }
+}
+
+fn on_a_line(array: &Array) -> Option<String> {
+    let mut positions = array.positions().to_vec();
+    order::sort(&mut positions);
+    let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+    (gap > 0.5 + 1e-9).then(|| {
+        let gap = ecme_text::rounded(gap, 6);
+        format!("the closest sensors are {gap} wavelengths apart, which is over half a wavelength: aliasing can make different directions look alike")
+    })
+}
+
+/// No rule on the spacing holds here: a square grid at half a wavelength confuses 0° with 180°, and a
+/// circle of five has no alias at that spacing. So directions are compared.
+fn in_a_plane(array: &Array) -> Option<String> {
+    let points = (2 * grid_points(array, 1)).next_multiple_of(4).min(MAX_POINTS);
+    let directions: Vec<f64> = (0..points).map(|k| TAU * k as f64 / points as f64).collect();
+    let steering = array.steering(&directions);
+    let whole = (array.sensors() as f64).powi(2);
+
+    let (mut worst, mut highest) = (None, ALIKE * ALIKE);
+    for (first, own) in steering.column_iter().enumerate() {
+        let others = || (1..points).map(|step| (first + step) % points);
+        let squares: Vec<f64> =
+            others().map(|other| own.dotc(&steering.column(other)).norm_sqr() / whole).collect();
+        let is_apart = |&square: &f64| square < APART * APART;
+        let Some(beam_ends) = squares.iter().position(is_apart) else { continue };
+        let beam_begins = squares.iter().rposition(is_apart)?;
+        for (other, &square) in others().zip(&squares).take(beam_begins).skip(beam_ends) {
+            if square > highest + 1e-9 {
+                (worst, highest) = (Some([first, other]), square);
+            }
+        }
+    }
+    let [one, other] = worst?.map(|point| directions[point].to_degrees());
+    Some(format!(
+        "aliasing: this array can hardly tell {one:.0}° from {other:.0}°, whose steering vectors are {:.0}% alike. Other directions may be confused too",
+        100.0 * highest.sqrt()
+    ))
+}

@@ -1,0 +1,65 @@
+//! Which estimate is of which source.
+
+use ecme_core::Outcome;
+use ecme_core::internal::order;
+
+use crate::angles::Angles;
+
+/// Pairs estimates with true directions by rank. A circle has no first rank, so there the two sorted
+/// lists are turned against each other until the squared error is least.
+#[derive(Clone)]
+pub struct Pairing {
+    angles: Angles,
+    pub truth_deg: Vec<f64>,
+    /// The sources in ascending order of direction.
+    pub ranking: Vec<usize>,
+    /// Half of each source's gap to the nearest other one.
+    pub margins_deg: Vec<f64>,
+}
+
+impl Pairing {
+    pub fn new(angles: Angles, truth_deg: Vec<f64>) -> Self {
+        let margin = |&own: &f64| {
+            let others = truth_deg.iter().filter(|&&other| other != own);
+            others
+                .map(|&other| angles.difference(other, own).abs() / 2.0)
+                .fold(f64::INFINITY, f64::min)
+        };
+        let margins_deg = truth_deg.iter().map(margin).collect();
+        Self { angles, ranking: order::lowest_first(&truth_deg), margins_deg, truth_deg }
+    }
+
+    /// The estimate of each source in the truth's order and convention, or none for a failure.
+    pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
+        let Ok(estimate) = outcome else { return Vec::new() };
+        let mut found: Vec<f64> =
+            estimate.directions.iter().map(|&own| self.angles.to_degrees(own)).collect();
+        order::sort(&mut found);
+        if self.angles == Angles::Azimuth {
+            let shift = self.best_shift(&found);
+            found.rotate_left(shift);
+        }
+        if !self.ranking.is_sorted() {
+            for (&source, angle) in self.ranking.iter().zip(found.clone()) {
+                found[source] = angle;
+            }
+        }
+        found
+    }
+
+    /// Turns paired directions into their errors.
+    pub fn errors_deg(&self, mut directions_deg: Vec<f64>) -> Vec<f64> {
+        for (angle, &truth) in directions_deg.iter_mut().zip(&self.truth_deg) {
+            *angle = self.angles.difference(*angle, truth);
+        }
+        directions_deg
+    }
+
+    fn best_shift(&self, ascending_deg: &[f64]) -> usize {
+        let squared_error = |shift| -> f64 {
+            let pairs = self.ranking.iter().zip(ascending_deg.iter().cycle().skip(shift));
+            pairs.map(|(&v, &own)| self.angles.difference(own, self.truth_deg[v]).powi(2)).sum()
+        };
+        order::lowest_first(&(0..ascending_deg.len()).map(squared_error).collect::<Vec<_>>())[0]
+    }
+}

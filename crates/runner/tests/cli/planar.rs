@@ -1,0 +1,137 @@
+//! Circles and other planar arrays, in a spec and in `estimate`.
+
+use std::f64::consts::TAU;
+
+use ecme_core::{Complex64, Matrix};
+
+use crate::sandbox::*;
+
+/// [`SPEC`] on a circle, with a source at 0°, and then `edits`.
+pub fn on_a_circle(edits: &[(&str, &str)]) -> String {
+    let circle = [("sensors = 6", "sensors = 6\nradius = 0.4"), ("[50, 100]", "[0, 130]")];
+    edited(&[&circle, edits].concat())
+}
+
+#[test]
+fn errors_and_pairing_go_the_short_way_round() {
+    let spec =
+        on_a_circle(&[("= 40", "= 300"), ("figures = []", "keep_trials = true"), ("ecme", "sml")]);
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.run_spec(spec).expect(0, &[]).stderr, "");
+    let trials = sandbox.rows("results/s/trials.csv");
+    let first: Vec<f64> = trials.iter().map(|row| number(row, "direction_1_deg")).collect();
+    let errors: Vec<f64> =
+        first.iter().map(|&own| if own > 180.0 { own - 360.0 } else { own }).collect();
+    assert!(first.iter().all(|own| (0.0..360.0).contains(own)));
+    assert!((100..200).contains(&errors.iter().filter(|&&own| own < 0.0).count()));
+
+    let row = &sandbox.rows("results/s/summary.csv")[0];
+    let mean = |power| errors.iter().map(|own| own.powi(power)).sum::<f64>() / 300.0;
+    let found = ["rmse_deg", "bias_deg", "resolved"].map(|column| number(row, column));
+    assert_close(&found, &[mean(2).sqrt(), mean(1), 1.0], 1e-9);
+    assert!(number(row, "efficiency") > 0.8);
+
+    // The cloud is drawn in one piece, so some ticks are below 0°.
+    assert!(sandbox.read("results/s/scatter.svg").contains('−'));
+    sandbox.run("replay s.toml --trial 3").expect(0, &["0°, 130° from +x towards +y", "converged"]);
+}
+
+#[test]
+fn one_scene_has_the_same_results_however_it_is_spelt() {
+    let sandbox = Sandbox::with_results(&on_a_circle(&[]));
+    let place = |w| TAU * f64::from(w) / 6.0;
+    let pairs: Vec<[f64; 2]> =
+        (0..6).map(|w| [0.4 * place(w).cos(), 0.4 * place(w).sin()]).collect();
+    let listed = format!("positions = {pairs:?}");
+    for edit in [("[0, 130]", "[720, -230]"), ("sensors = 6\nradius = 0.4", &listed)] {
+        sandbox.write("s.toml", on_a_circle(&[edit]));
+        sandbox.run("check s.toml").expect(0, &["unchanged"]);
+    }
+    sandbox.write("s.toml", on_a_circle(&[("radius", "clockwise = true\nradius")]));
+    sandbox.run("check s.toml").expect(2, &["the sensor positions differ"]);
+}
+
+#[test]
+fn what_needs_a_line_is_refused_with_a_remedy() {
+    let sandbox = Sandbox::new();
+    for method in ["root-music", "nisb", "isb", "imlse", "esprit"] {
+        sandbox.run_spec(on_a_circle(&[("ecme", method)])).expect(2, &["on a line", "`music`"]);
+    }
+    let circle = "sensors = 6\nradius = 0.4";
+    for (edit, words) in [
+        (("", "start = 'isb'"), "on a line"),
+        (("figures", "angles = 'broadside'\nfigures"), "every angle is an azimuth"),
+        (("radius", "spacing = 0.5\nradius"), "either `spacing`"),
+        (("radius = 0.4", "radius = 0"), "above 0"),
+        (("radius = 0.4", "clockwise = true"), "add a `radius`"),
+        (("", "[sweep]\nsensors = [6, 2]"), "on one line"),
+        (
+            (circle, "positions = [[0, 0], [1, 1], [2, 2], [3, 3], [4, 4], [5, 5]]"),
+            "one coordinate",
+        ),
+        ((circle, "positions = [[0, 0], [1, 1, 1]]"), "an [x, y] for each"),
+        ((circle, "positions = [[0, 0], 1]"), "an [x, y] for each"),
+        (("[0, 130]", "[0, 360]"), "directions 1 and 2 are equal"),
+    ] {
+        sandbox.run_spec(on_a_circle(&[edit])).expect(2, &["s.toml:", words]);
+    }
+    let on_a_line = edited(&[("figures", "angles = 'azimuth'\nfigures")]);
+    sandbox.run_spec(on_a_line).expect(2, &["needs a planar array"]);
+}
+
+#[test]
+fn an_array_that_confuses_two_directions_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    let grid = |step: f64| {
+        let pairs: Vec<_> =
+            (0..6).map(|w| [step * f64::from(w % 3), step * f64::from(w / 3)]).collect();
+        on_a_circle(&[("sensors = 6\nradius = 0.4", &format!("positions = {pairs:?}"))])
+    };
+    sandbox.run_spec(grid(0.5)).expect(0, &["can hardly tell 0° from 180°"]);
+    assert!(!sandbox.run_spec(grid(0.4)).expect(0, &[]).stderr.contains("aliasing"));
+    // Four sensors on this circle are such a grid, turned by 45°.
+    let swept = on_a_circle(&[("0.4", "0.3536"), ("", "[sweep]\nsensors = [8, 4]")]);
+    sandbox.run_spec(swept).expect(0, &["aliasing"]);
+}
+
+#[test]
+fn estimate_takes_a_circle_in_either_sense_and_any_positions() {
+    // Five sensors, numbered clockwise, and a source at an azimuth of 300°.
+    let place = |w: usize| -TAU * w as f64 / 5.0;
+    let wave = |w| Complex64::cis(TAU * 0.35 * (300f64.to_radians() - place(w)).cos());
+    let covariance = Matrix::from_fn(5, 5, |i, j| {
+        wave(i) * wave(j).conj() + f64::from(i == j) * (1.0 + i as f64)
+    });
+    let sandbox = Sandbox::new();
+    sandbox.write("R.npy", npy(&covariance));
+    let pairs: Vec<_> =
+        (0..5).map(|w| format!("{}:{}", 0.35 * place(w).cos(), 0.35 * place(w).sin())).collect();
+    for (flags, expected) in [
+        ("--radius 0.35 --clockwise", 300.0),
+        ("--radius 0.35 --clockwise --sources 1 --start -70", 300.0),
+        ("--radius 0.35 --clockwise --conjugate --plot p.svg", 120.0),
+        ("--radius 0.35", 60.0),
+        (&format!("--positions {} --method music --option whiten=imlse", pairs.join(",")), 300.0),
+    ] {
+        let found = sandbox.estimate(&format!("R.npy --snapshots 1000 {flags}"));
+        assert_close(&numbers(&found["directions_deg"]), &[expected], 0.01);
+        assert!(
+            found["angles"] == "azimuth" && found["warnings"] == serde_json::json!([]),
+            "{found}"
+        );
+    }
+    sandbox
+        .run("estimate R.npy --sources 1 --radius 0.35")
+        .expect(0, &["counterclockwise from +x"]);
+    for (flags, words) in [
+        ("--radius 0.35 --angles axis", "every angle is an azimuth"),
+        ("--radius -1", "above 0"),
+        ("--radius 0.35 --method isb", "on a line"),
+        ("--clockwise", "--radius"),
+        ("--positions 0:0,1:0,2:0,3:0,4:0", "one coordinate"),
+        ("--positions 0:0,1:0,2,3:1,4:0", "X:Y for every sensor"),
+        ("--positions 0:0:0,1:0:0", "write a number, or X:Y"),
+    ] {
+        sandbox.run(&format!("estimate R.npy --sources 1 {flags}")).expect(2, &[words]);
+    }
+}
