@@ -91,6 +91,7 @@ pub mod internal {
     pub use crate::sml::noise_floors;
     pub use crate::snapshots::snapshots_with;
     pub use crate::variates::Variates;
+    pub use crate::wishart::draw_from;
     pub mod order {
         pub use crate::order::*;
     }

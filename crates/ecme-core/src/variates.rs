@@ -32,6 +32,11 @@ impl<'a> Variates<'a> {
         Complex64::new(self.normal(), self.normal()) * FRAC_1_SQRT_2
     }
 
+    /// Uniform on (0, 1).
+    pub fn uniform(&mut self) -> f64 {
+        self.sample(Open01)
+    }
+
     /// Gamma(`shape`, 1) for a shape from 1, by the method of Marsaglia and Tsang (2000).
     pub fn gamma(&mut self, shape: u64) -> f64 {
         if shape == 1 {
@@ -45,7 +50,7 @@ impl<'a> Variates<'a> {
             if root <= 0.0 {
                 continue;
             }
-            let (v, u, square): (_, f64, _) = (root * root * root, self.sample(Open01), x * x);
+            let (v, u, square) = (root * root * root, self.uniform(), x * x);
             if u < 1.0 - 0.0331 * square * square
                 || libm::log(u) < 0.5 * square + d * (1.0 - v + libm::log(v))
             {
@@ -54,7 +59,8 @@ impl<'a> Variates<'a> {
         }
     }
 
-    fn normal(&mut self) -> f64 {
+    /// N(0, 1).
+    pub fn normal(&mut self) -> f64 {
         let value: f64 = self.sample(StandardNormal);
         if value.abs() <= NORMAL_TAIL {
             return value;

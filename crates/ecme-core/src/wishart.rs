@@ -1,11 +1,25 @@
 //! Draws from the complex Wishart law.
 
+use rand::Rng;
+
+use crate::linalg::square_root;
 use crate::variates::Variates;
 use crate::vector::with_widest_vectors;
-use crate::{Complex64, Matrix};
+use crate::{Complex64, Matrix, SampleCovariance};
 
 /// The rows that are worked on together.
 const ROWS: usize = 8;
+
+/// The sample covariance of `snapshots` snapshots whose own is `covariance`, which need not be of the
+/// model.
+pub fn draw_from(
+    covariance: &Matrix,
+    snapshots: u64,
+    rng: &mut dyn Rng,
+) -> Option<SampleCovariance> {
+    let law = Wishart::new(&square_root(covariance)?);
+    Some(SampleCovariance::drawn(law.draw(snapshots, &mut Variates::new(rng))))
+}
 
 /// The law of R for one G.
 #[derive(Clone, Debug)]

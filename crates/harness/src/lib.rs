@@ -39,6 +39,7 @@ mod error;
 mod experiment;
 #[allow(missing_docs)]
 mod figure;
+mod flaws;
 #[allow(missing_docs)]
 mod host;
 #[allow(missing_docs)]

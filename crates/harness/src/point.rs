@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use ecme_core::internal::{polar, snapshots_with};
+use ecme_core::internal::{draw_from, polar, snapshots_with};
 use ecme_core::{
     Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
 };
@@ -12,6 +12,7 @@ use rand_chacha::rand_core::SeedableRng;
 use sha2::{Digest, Sha256};
 
 use crate::angles::Angles;
+use crate::flaws::{Flaws, SensorError};
 use crate::limits;
 use crate::methods::{Choice, Origin, Registry, Solver};
 use crate::pairing::Pairing;
@@ -22,8 +23,9 @@ pub struct Point {
     pub scene: Scene,
     pub snapshots: u64,
     pub angles: Angles,
-    /// The true directions, in the spec's order and convention.
+    /// The directions before any jitter, in the spec's order and convention.
     pub truth_deg: Vec<f64>,
+    pub flaws: Flaws,
     /// The key of the random streams.
     key: [u8; 32],
 }
@@ -33,6 +35,7 @@ pub struct Point {
 pub enum Fault {
     Model(Error),
     Direction(String),
+    Jitter(String),
     Axis(Axis, &'static str),
 }
 
@@ -41,6 +44,7 @@ impl fmt::Display for Fault {
         match self {
             Self::Model(error) => error.fmt(formatter),
             Self::Direction(why) => write!(formatter, "a source at {why}"),
+            Self::Jitter(why) => write!(formatter, "the jitter could take a source too far: {why}"),
             Self::Axis(_, why) => formatter.write_str(why),
         }
     }
@@ -65,6 +69,9 @@ impl Point {
         });
         if let Some(magnitude) = place.get(Axis::Correlation) {
             covariance = with_correlation(&covariance, magnitude)?;
+        }
+        if let Some(ratio_db) = place.get(Axis::PowerRatioDb) {
+            covariance = with_power_ratio(&covariance, ratio_db)?;
         }
         if let Some(ratio) = place.get(Axis::NoiseRatio) {
             stretch(&mut noise_powers, ratio)?;
@@ -91,6 +98,7 @@ impl Point {
                 .max(1),
             angles: spec.angles,
             truth_deg,
+            flaws: Flaws { jitter_deg: spec.sources.jitter_deg, errors: spec.errors.at(&place) },
             key: stream_key(spec.seed, &place),
             place,
         })
@@ -119,12 +127,44 @@ impl Point {
     pub fn draw(&self, trial: u64) -> SampleCovariance {
         let mut rng = ChaCha8Rng::from_seed(self.key);
         rng.set_stream(trial);
-        self.scene.draw(self.snapshots, &mut rng).expect("a point has at least one snapshot")
+        if self.flaws == Flaws::default() {
+            return self
+                .scene
+                .draw(self.snapshots, &mut rng)
+                .expect("a point has a snapshot or more");
+        }
+        let directions = self.directions(&self.truth_deg_of(trial));
+        let covariance = self.flaws.covariance(&self.scene, &directions, &self.streams(trial));
+        draw_from(&covariance, self.snapshots, &mut rng).expect("a covariance has a root")
+    }
+
+    /// By how much the jitter of `trial` moves each source.
+    pub fn shifts_deg(&self, trial: u64) -> Vec<f64> {
+        self.flaws.shifts_deg(self.sources(), &self.streams(trial))
+    }
+
+    /// Where the sources are in `trial`.
+    pub fn truth_deg_of(&self, trial: u64) -> Vec<f64> {
+        let moved = |(angle, shift): (&f64, f64)| self.angles.wrap(angle + shift);
+        self.truth_deg.iter().zip(self.shifts_deg(trial)).map(moved).collect()
+    }
+
+    /// In radians.
+    pub fn directions(&self, directions_deg: &[f64]) -> Vec<f64> {
+        directions_deg.iter().map(|&angle| self.angles.to_radians(angle)).collect()
+    }
+
+    pub fn sensor_errors(&self, trial: u64) -> Vec<SensorError> {
+        self.flaws.sensor_errors(&self.scene, &self.streams(trial))
+    }
+
+    fn streams(&self, trial: u64) -> impl Fn(&str) -> ChaCha8Rng {
+        move |purpose| ChaCha8Rng::from_seed(self.key_of(trial, purpose))
     }
 
     /// Snapshots whose covariance is the trial's, from a stream of their own.
     pub fn samples(&self, trial: u64, covariance: &Matrix) -> Matrix {
-        let rng = &mut ChaCha8Rng::from_seed(self.key_of(trial, "samples"));
+        let rng = &mut self.streams(trial)("samples");
         snapshots_with(covariance, self.snapshots as usize, rng).expect("a drawn R has a root")
     }
 
@@ -162,8 +202,9 @@ impl Point {
         Some(covariance.row_iter().map(|row| row.iter().map(in_degrees).collect()).collect())
     }
 
-    pub fn pairing(&self) -> Pairing {
-        Pairing::new(self.angles, self.truth_deg.clone())
+    /// With the truth of `trial`.
+    pub fn pairing(&self, trial: u64) -> Pairing {
+        Pairing::new(self.angles, self.truth_deg_of(trial))
     }
 }
 
@@ -175,7 +216,11 @@ fn directions(spec: &Spec, place: &Place) -> Result<Vec<f64>, Fault> {
             (Some(first), None) => first + (angle - written[0]),
             (first, Some(separation)) => first.unwrap_or(written[0]) + v as f64 * separation,
         };
-        spec.angles.check(angle).map(|()| spec.angles.wrap(angle)).map_err(Fault::Direction)
+        spec.angles.check(angle).map_err(Fault::Direction)?;
+        for end in [angle - spec.sources.jitter_deg, angle + spec.sources.jitter_deg] {
+            spec.angles.check(end).map_err(Fault::Jitter)?;
+        }
+        Ok(spec.angles.wrap(angle))
     };
     if written.len() == 1 && place.get(Axis::Separation).is_some() {
         return Err(Fault::Axis(Axis::Separation, "a separation needs at least 2 sources"));
@@ -194,6 +239,19 @@ fn with_correlation(covariance: &Matrix, magnitude: f64) -> Result<Matrix, Fault
         let size = magnitude * (covariance[(i, i)].re * covariance[(j, j)].re).sqrt();
         if i == j { entry } else { phase * size }
     }))
+}
+
+/// O with the first source `ratio_db` above the mean of the others. Correlation coefficients stay.
+fn with_power_ratio(covariance: &Matrix, ratio_db: f64) -> Result<Matrix, Fault> {
+    let (first, others) = (covariance[(0, 0)].re, covariance.nrows() - 1);
+    let mean = (1..=others).map(|v| covariance[(v, v)].re).sum::<f64>() / others as f64;
+    if !(first > 0.0 && mean > 0.0) {
+        let why = "a power ratio needs power in the first source and in another";
+        return Err(Fault::Axis(Axis::PowerRatioDb, why));
+    }
+    let amplitude = libm::exp10(ratio_db / 20.0) * (mean / first).sqrt();
+    let scale = |v| if v == 0 { amplitude } else { 1.0 };
+    Ok(covariance.map_with_location(|i, j, entry| entry * (scale(i) * scale(j))))
 }
 
 /// Stretches the logarithms of `powers` from the smallest, until the largest is `ratio` times it.

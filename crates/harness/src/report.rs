@@ -62,6 +62,9 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
         spec.seed,
         spec.angles.origin()
     );
+    if let Some(caveat) = spec.bound_caveat() {
+        let _ = writeln!(text, "{caveat}\n");
+    }
     for warning in experiment.warnings().iter().chain(&manifest.warnings) {
         let _ = writeln!(text, "> Warning: {}.\n", markdown(warning));
     }

@@ -19,18 +19,18 @@ const LOSS: f64 = 1.0;
 const LIMITING_SHARE: f64 = 0.2;
 
 /// Judges one method's estimates at one point.
-pub struct Auditor {
+pub struct Auditor<'a> {
+    point: &'a Point,
     /// The truth, as nearly as the method's model can hold it.
     truth: Parameters,
-    snapshots: f64,
     /// The sum of a trial's squared errors, in degrees², above which it is looked at.
     suspect: f64,
 }
 
-impl Auditor {
-    pub fn new(point: &Point, model: Model, suspect: f64) -> Self {
+impl<'a> Auditor<'a> {
+    pub fn new(point: &'a Point, model: Model, suspect: f64) -> Self {
         let truth = model.nearest(point.scene.parameters().clone());
-        Self { truth, snapshots: point.snapshots as f64, suspect }
+        Self { point, truth, suspect }
     }
 
     /// The `suspect` of every method at `point`.
@@ -40,10 +40,18 @@ impl Auditor {
     }
 
     /// Whether `estimate` is far off, and certainly not the optimum.
-    pub fn fell_short(&self, problem: &Problem, estimate: &Estimate, errors_deg: &[f64]) -> bool {
+    pub fn fell_short(
+        &self,
+        problem: &Problem,
+        estimate: &Estimate,
+        truth_deg: &[f64],
+        errors_deg: &[f64],
+    ) -> bool {
         let loss = || {
             let cost = problem.cost(&estimate.parameters()?).ok()?;
-            Some(self.snapshots * (cost - problem.cost(&self.truth).ok()?))
+            let truth =
+                Parameters { directions: self.point.directions(truth_deg), ..self.truth.clone() };
+            Some(self.point.snapshots as f64 * (cost - problem.cost(&truth).ok()?))
         };
         errors_deg.iter().map(|error| error * error).sum::<f64>() > self.suspect
             && loss().is_some_and(|loss| loss > LOSS)

@@ -21,6 +21,7 @@ pub struct TrialRow<'a> {
     pub outcome: &'a Outcome,
     /// In the spec's order and convention.
     pub directions_deg: &'a [f64],
+    pub truth_deg: &'a [f64],
 }
 
 pub struct Batch {
@@ -54,9 +55,11 @@ pub fn run(
     let (count, draw_seconds) = (samples.len() as u64, began.elapsed().as_secs_f64());
 
     let mut estimators = Vec::with_capacity(spec.estimators.len());
-    let (pairing, mut rows) = (point.pairing(), Vec::new());
+    // Without jitter, one pairing serves every trial.
+    let distinct = if spec.has_jitter() { &trials[..] } else { &trials[..1] };
+    let pairings: Vec<_> = distinct.iter().map(|&trial| point.pairing(trial)).collect();
     let kept = spec.kept_trials().saturating_sub(trials[0]).min(count);
-    rows.resize(kept as usize, String::new());
+    let mut rows = vec![String::new(); kept as usize];
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
     let (mut longest, mut lanes) = (0.0, 1);
     for (index, choice) in spec.estimators.iter().enumerate() {
@@ -71,17 +74,21 @@ pub fn run(
 
         let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (&trial, outcome)) in trials.iter().zip(&outcomes).enumerate() {
-            let directions_deg = pairing.directions_deg(outcome);
+            let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
+            let (directions_deg, truth_deg) = (pairing.directions_deg(outcome), &pairing.truth_deg);
             if let Some(row) = rows.get_mut(offset) {
                 let (label, directions_deg) = (&choice.label, &directions_deg);
-                write_row(row, &TrialRow { point, trial, label, outcome, directions_deg });
+                write_row(
+                    row,
+                    &TrialRow { point, trial, label, outcome, directions_deg, truth_deg },
+                );
             }
             match outcome {
                 Ok(estimate) => {
                     let errors_deg = pairing.errors_deg(directions_deg);
                     own.add(trial, estimate, &errors_deg, &pairing.margins_deg);
                     if let Some(auditor) = &auditor
-                        && auditor.fell_short(&problems[offset], estimate, &errors_deg)
+                        && auditor.fell_short(&problems[offset], estimate, truth_deg, &errors_deg)
                     {
                         own.add_shortfall(trial, &errors_deg);
                     }

@@ -1,5 +1,7 @@
 //! One estimator of a spec, ready for one point.
 
+use std::f64::consts::PI;
+
 use anyhow::Result;
 use ecme_core::internal::in_place;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
@@ -14,6 +16,8 @@ pub struct Entrant<'a> {
     point: &'a Point,
     kind: Kind<'a>,
     counting: Option<Counting>,
+    /// Whether its start moves with the sources.
+    follows_jitter: bool,
 }
 
 /// What an entrant made of some trials.
@@ -36,7 +40,8 @@ impl<'a> Entrant<'a> {
             Some(own) => Kind::Own(own, point.origin(choice, job.registry)?),
             None => Kind::Registered(point.prepare(choice, job.registry)?),
         };
-        Ok(Self { point, kind, counting: choice.count })
+        let follows_jitter = job.spec.has_jitter() && choice.starts_from_truth();
+        Ok(Self { point, kind, counting: choice.count, follows_jitter })
     }
 
     /// The model whose likelihood it maximises, if that is known.
@@ -55,12 +60,22 @@ impl<'a> Entrant<'a> {
         }
     }
 
-    /// The start for each of `problems`, if it has one.
-    pub fn starts(&self, problems: &[Problem]) -> Option<Vec<Outcome>> {
-        match &self.kind {
+    /// The start for each of `trials`, whose data is `problems`, if it has one.
+    pub fn starts(&self, trials: &[u64], problems: &[Problem]) -> Option<Vec<Outcome>> {
+        let mut starts = match &self.kind {
             Kind::Registered(solver) => solver.starts(problems),
             Kind::Own(_, origin) => origin.starts(problems),
+        }?;
+        if self.follows_jitter {
+            let is_planar = self.point.scene.array().is_planar();
+            for (start, &trial) in starts.iter_mut().flatten().zip(trials) {
+                for (own, shift) in start.directions.iter_mut().zip(self.point.shifts_deg(trial)) {
+                    let moved = *own + shift.to_radians();
+                    *own = if is_planar { moved } else { moved.clamp(0.0, PI) };
+                }
+            }
         }
+        Some(starts)
     }
 
     /// Counts the sources of `trials` if that is asked for, and solves those that it may. Their data
@@ -98,11 +113,10 @@ impl<'a> Entrant<'a> {
     }
 
     fn solve_counted(&self, trials: &[u64], problems: &[Problem]) -> Result<Vec<Outcome>> {
+        let starts = self.starts(trials, problems);
         match &self.kind {
-            Kind::Registered(solver) => Ok(solver.solve_all(problems)),
-            Kind::Own(own, origin) => {
-                own.solve(self.point, trials, problems, origin.starts(problems).as_deref())
-            }
+            Kind::Registered(solver) => Ok(solver.solve_from(problems, starts.as_deref())),
+            Kind::Own(own, _) => own.solve(self.point, trials, problems, starts.as_deref()),
         }
     }
 
@@ -114,7 +128,9 @@ impl<'a> Entrant<'a> {
         observer: &mut dyn FnMut(&Estimate),
     ) -> Result<Outcome> {
         match &self.kind {
-            Kind::Registered(solver) => Ok(solver.trace(problem, observer)),
+            Kind::Registered(solver) => {
+                Ok(solver.trace(problem, self.starts(&[trial], &[problem]).as_deref(), observer))
+            }
             Kind::Own(..) => Ok(self.solve_counted(&[trial], &[problem])?.remove(0)),
         }
     }

@@ -79,7 +79,9 @@ impl Curve {
         {
             notes.push("Some trials failed: see the report.".into());
         }
-        if (self.metric.is_rmse() || self.metric == Metric::Efficiency)
+        let shows_bound = self.metric.is_rmse() || self.metric == Metric::Efficiency;
+        notes.extend(spec.bound_caveat().filter(|_| shows_bound).map(String::from));
+        if shows_bound
             && summary.rows.iter().flat_map(|row| row.statistics.crlb_deg).any(is_wider_than_range)
         {
             notes.push("A bound of over 180° is left out.".into());

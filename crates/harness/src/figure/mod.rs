@@ -38,9 +38,14 @@ fn axis_words(axis: Axis) -> (&'static str, &'static str, &'static str) {
         Axis::Direction => ("Direction of source 1 (°)", "direction 1", "°"),
         Axis::Separation => ("Separation (°)", "separation", "°"),
         Axis::Correlation => ("Correlation |ρ|", "|ρ|", ""),
+        Axis::PowerRatioDb => ("Source power ratio (dB)", "power ratio", " dB"),
         Axis::NoiseRatio => ("Noise power ratio", "noise ratio", ""),
         Axis::SnrDb => ("SNR (dB)", "SNR", " dB"),
         Axis::Snapshots => ("Snapshots L", "L", ""),
+        Axis::GainErrorDb => ("Gain error (dB)", "gain error", " dB"),
+        Axis::PhaseErrorDeg => ("Phase error (°)", "phase error", "°"),
+        Axis::PositionError => ("Position error (λ)", "position error", " λ"),
+        Axis::NoiseCorrelation => ("Noise correlation", "noise correlation", ""),
     }
 }
 

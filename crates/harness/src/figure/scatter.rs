@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use anyhow::Result;
+use ecme_core::internal::order;
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
@@ -61,7 +62,7 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
             estimates,
         };
         has_bound |= clouds.bound.is_some();
-        let ranking = clouds.point.pairing().ranking;
+        let ranking = order::lowest_first(&clouds.point.truth_deg);
         match sources {
             1 => panels.extend(clouds.histograms()),
             _ => panels.extend(
@@ -70,6 +71,10 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
         }
     }
 
+    if spec.has_jitter() {
+        notes.push("Each trial's jitter is taken out of its estimates.".into());
+    }
+    notes.extend(spec.bound_caveat().filter(|_| has_bound).map(String::from));
     let (estimate, bound) = if sources == 1 {
         (None, "Normal law at the CRLB")
     } else {
@@ -93,9 +98,9 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     })
 }
 
-/// The truth plus each error, so that a cloud across 0° stays in one piece.
-fn about_the_truth(point: &Point, trial: &Shown) -> Vec<f64> {
-    let errors_deg = point.pairing().errors_deg(trial.directions_deg.clone());
+/// The written truth plus each error, so that neither 0° nor jitter tears a cloud apart.
+fn about_the_truth(point: &Point, shown: &Shown) -> Vec<f64> {
+    let errors_deg = point.pairing(shown.trial).errors_deg(shown.directions_deg.clone());
     point.truth_deg.iter().zip(errors_deg).map(|(truth, error)| truth + error).collect()
 }
 

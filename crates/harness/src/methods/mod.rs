@@ -74,9 +74,14 @@ impl Choice {
 
     /// Whether its start has directions that do not come from the data.
     pub fn is_given_directions(&self) -> bool {
+        self.starts_from_truth() || matches!(self.start, Some(Start::Fixed(_)))
+    }
+
+    /// Whether its start is the truth, or an offset from it.
+    pub(crate) fn starts_from_truth(&self) -> bool {
         match &self.start {
             Some(Start::Named(name)) => name == TRUE_START,
-            start => start.is_some(),
+            start => matches!(start, Some(Start::Offset { .. })),
         }
     }
 

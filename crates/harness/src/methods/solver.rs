@@ -54,24 +54,34 @@ impl Solver {
 
     /// Solves each of `problems` from its start.
     pub fn solve_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        self.solve_with(problems, |started| self.estimator.estimate_all(started))
+        self.solve_from(problems, self.starts(problems).as_deref())
+    }
+
+    /// The same, from these `starts` if it takes any.
+    pub fn solve_from(&self, problems: &[Problem], starts: Option<&[Outcome]>) -> Vec<Outcome> {
+        Self::solve_with(problems, starts, |started| self.estimator.estimate_all(started))
     }
 
     /// Solves one problem, and shows `observer` each iteration.
-    pub fn trace(&self, problem: Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
+    pub fn trace(
+        &self,
+        problem: Problem,
+        starts: Option<&[Outcome]>,
+        observer: &mut dyn FnMut(&Estimate),
+    ) -> Outcome {
         let trace = |started: &[Problem]| {
             started.iter().map(|p| self.estimator.trace(p, observer)).collect()
         };
-        self.solve_with(&[problem], trace).remove(0)
+        Self::solve_with(&[problem], starts, trace).remove(0)
     }
 
     fn solve_with(
-        &self,
         problems: &[Problem],
+        starts: Option<&[Outcome]>,
         solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
     ) -> Vec<Outcome> {
-        let outcomes = match self.starts(problems) {
-            Some(starts) => solve_from(problems, &starts, solve),
+        let outcomes = match starts {
+            Some(starts) => solve_from(problems, starts, solve),
             None => solve(problems),
         };
         outcomes.into_iter().zip(problems).map(checked).collect()

@@ -22,7 +22,7 @@ use crate::spec::{Axis, Bound, Spec};
 /// The keys that stand above the first table.
 pub const TOP_VALUES: [&str; 7] =
     ["title", "trials", "seed", "snapshots", "angles", "bounds", "keep_trials"];
-const TABLES: [&str; 6] = ["array", "sources", "noise", "sweep", "estimators", "figures"];
+const TABLES: [&str; 7] = ["array", "sources", "noise", "errors", "sweep", "estimators", "figures"];
 /// What messages call the estimators that a caller adds to a spec.
 const ADDED: &str = "<estimators>";
 
@@ -87,6 +87,7 @@ pub fn spec(
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
         estimators: estimators::read(&tables, sources.directions.len(), registry)?,
         figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
+        errors: root.optional("errors", scene::errors)?.unwrap_or_default(),
         array,
         sources,
         noise,

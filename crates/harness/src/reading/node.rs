@@ -175,6 +175,12 @@ impl<'a> Node<'a> {
             .ok_or_else(|| self.expected("a finite number above 0"))
     }
 
+    pub fn within(self, range: RangeInclusive<f64>) -> Result<f64> {
+        (self.number().ok().filter(|number| range.contains(number))).ok_or_else(|| {
+            self.expected(format!("a number from {} to {}", range.start(), range.end()))
+        })
+    }
+
     pub fn whole(self, range: RangeInclusive<u64>) -> Result<u64> {
         let from_float = || self.number().ok().filter(|x| x.fract() == 0.0).map(|x| x as i128);
         (self.as_integer().or_else(from_float))

@@ -1,4 +1,4 @@
-//! Reads `[sources]` and `[noise]`.
+//! Reads `[sources]`, `[noise]` and `[errors]`.
 
 use anyhow::Result;
 use ecme_core::internal::polar::magnitude;
@@ -7,10 +7,10 @@ use ecme_core::{Complex64, Matrix};
 use super::node::Node;
 use crate::angles::Angles;
 use crate::limits;
-use crate::spec::{Layout, Noise, Place, SourcesSpec};
+use crate::spec::{Axis, Errors, Layout, Noise, Place, SourcesSpec};
 
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
-    table.table(&["directions", "covariance", "powers", "correlation"])?;
+    table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg"])?;
     let node = table.require("directions", "`directions = [50, 100]` in degrees")?;
     let count = node.items().len();
     if !(1..=limits::SOURCES).contains(&(count as u64)) {
@@ -33,7 +33,8 @@ pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
             (Some(node), None) => covariance(node, count)?,
             (None, _) => from_powers(table, count)?,
         };
-    Ok(SourcesSpec { directions, covariance: (&covariance).into() })
+    let jitter_deg = table.optional("jitter_deg", |node| node.within(0.0..=180.0))?.unwrap_or(0.0);
+    Ok(SourcesSpec { directions, covariance: (&covariance).into(), jitter_deg })
 }
 
 fn covariance(node: Node, count: usize) -> Result<Matrix> {
@@ -73,6 +74,19 @@ pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<Noi
         false => array.sensors_at(&Place::default()) as usize,
     };
     Ok(Noise { powers: one_or_each(node, sensors, "sensor")? })
+}
+
+pub fn errors(table: Node) -> Result<Errors> {
+    table.table(&Axis::ERRORS.map(Axis::name))?;
+    let mut written = Place::default();
+    for axis in Axis::ERRORS {
+        let value = table.optional(axis.name(), |node| match node.items()[..] {
+            [one] if !one.is_table() => one.within(axis.range()),
+            _ => Err(node.error("several values belong under [sweep]; write one number here")),
+        })?;
+        written.0.extend(value.map(|value| (axis, value)));
+    }
+    Ok(Errors::default().at(&written))
 }
 
 /// One power for all, or one for each of `count`.

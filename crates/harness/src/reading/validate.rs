@@ -70,6 +70,7 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
         Fault::Model(Error::SourceCount { .. }) => {
             ("sources", &["directions"], "add sensors, or remove a source")
         }
+        Fault::Jitter(_) => ("sources", &["jitter_deg"], "lower it, or move the source"),
         Fault::Model(Error::EqualDirections(..)) => {
             ("sources", &["directions"], "give each source its own")
         }
@@ -90,12 +91,12 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
 fn blame_axis(fault: &Fault, place: &Place, root: Node) -> anyhow::Error {
     let suspects: &[Axis] = match fault {
         Fault::Axis(axis, _) => &[*axis],
-        Fault::Direction(_) | Fault::Model(Error::EqualDirections(..)) => {
+        Fault::Direction(_) | Fault::Jitter(_) | Fault::Model(Error::EqualDirections(..)) => {
             &[Axis::Separation, Axis::Direction]
         }
         Fault::Model(Error::Indefinite) => &[Axis::Correlation],
         Fault::Model(Error::SourceCount { .. } | Error::Collinear) => &[Axis::Sensors],
-        Fault::Model(_) => &[Axis::SnrDb, Axis::NoiseRatio],
+        Fault::Model(_) => &[Axis::SnrDb, Axis::PowerRatioDb, Axis::NoiseRatio],
     };
     let sweep = root.get("sweep").unwrap_or(root);
     let node = suspects.iter().find_map(|axis| sweep.get(axis.name())).unwrap_or(sweep);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::limits;
 use ecme_text::list;
 
-/// The axes, in the order in which they are applied.
+/// The axes, in the order in which they are applied. The random streams depend on this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Axis {
@@ -15,21 +15,34 @@ pub enum Axis {
     Direction,
     Separation,
     Correlation,
+    PowerRatioDb,
     NoiseRatio,
     SnrDb,
     Snapshots,
+    GainErrorDb,
+    PhaseErrorDeg,
+    PositionError,
+    NoiseCorrelation,
 }
 
 impl Axis {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 12] = [
         Self::Sensors,
         Self::Direction,
         Self::Separation,
         Self::Correlation,
+        Self::PowerRatioDb,
         Self::NoiseRatio,
         Self::SnrDb,
         Self::Snapshots,
+        Self::GainErrorDb,
+        Self::PhaseErrorDeg,
+        Self::PositionError,
+        Self::NoiseCorrelation,
     ];
+    /// Those that are also the keys of `[errors]`.
+    pub const ERRORS: [Self; 4] =
+        [Self::GainErrorDb, Self::PhaseErrorDeg, Self::PositionError, Self::NoiseCorrelation];
 
     /// Its key in a spec, and its column in a result.
     pub fn name(self) -> &'static str {
@@ -38,9 +51,14 @@ impl Axis {
             Self::Direction => "direction",
             Self::Separation => "separation",
             Self::Correlation => "correlation",
+            Self::PowerRatioDb => "power_ratio_db",
             Self::NoiseRatio => "noise_ratio",
             Self::SnrDb => "snr_db",
             Self::Snapshots => "snapshots",
+            Self::GainErrorDb => "gain_error_db",
+            Self::PhaseErrorDeg => "phase_error_deg",
+            Self::PositionError => "position_error",
+            Self::NoiseCorrelation => "noise_correlation",
         }
     }
 
@@ -55,8 +73,12 @@ impl Axis {
             Self::Direction | Self::Separation => -1e6..=1e6,
             Self::Correlation => 0.0..=1.0,
             Self::NoiseRatio => 1.0..=1e12,
-            Self::SnrDb => -200.0..=200.0,
+            Self::PowerRatioDb | Self::SnrDb => -200.0..=200.0,
             Self::Snapshots => 1.0..=limits::SNAPSHOTS as f64,
+            Self::GainErrorDb => 0.0..=20.0,
+            Self::PhaseErrorDeg => 0.0..=360.0,
+            Self::PositionError => 0.0..=10.0,
+            Self::NoiseCorrelation => -0.999..=0.999,
         }
     }
 }

@@ -31,6 +31,8 @@ pub struct Spec {
     pub array: Layout,
     pub sources: SourcesSpec,
     pub noise: Noise,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub errors: Errors,
     /// In the order written. The last axis changes fastest.
     pub sweep: Vec<Sweep>,
     pub estimators: Vec<Choice>,
@@ -65,6 +67,8 @@ pub struct SourcesSpec {
     /// Degrees, in the spec's convention.
     pub directions: Vec<f64>,
     pub covariance: Parts,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub jitter_deg: f64,
 }
 
 /// A complex matrix as the rows of its real and imaginary parts.
@@ -87,6 +91,31 @@ impl From<&ecme_core::Matrix> for Parts {
 pub struct Noise {
     /// Repeated or cut to the number of sensors.
     pub powers: Vec<f64>,
+}
+
+/// What the estimators are not told, unless it is swept. The first three are standard deviations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Errors {
+    pub gain_error_db: f64,
+    pub phase_error_deg: f64,
+    pub position_error: f64,
+    pub noise_correlation: f64,
+}
+
+impl Errors {
+    /// These, but for those that `place` has.
+    pub fn at(self, place: &Place) -> Self {
+        Self {
+            gain_error_db: place.get(Axis::GainErrorDb).unwrap_or(self.gain_error_db),
+            phase_error_deg: place.get(Axis::PhaseErrorDeg).unwrap_or(self.phase_error_deg),
+            position_error: place.get(Axis::PositionError).unwrap_or(self.position_error),
+            noise_correlation: place.get(Axis::NoiseCorrelation).unwrap_or(self.noise_correlation),
+        }
+    }
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -115,6 +144,24 @@ impl Spec {
             .collect();
         values.reverse();
         Place(values)
+    }
+
+    /// Whether the sources are not where they are written in every trial.
+    pub fn has_jitter(&self) -> bool {
+        self.sources.jitter_deg > 0.0
+    }
+
+    /// Whether some trials are not of the scene as written.
+    pub fn has_flaws(&self) -> bool {
+        self.has_jitter()
+            || !is_default(&self.errors)
+            || self.sweep.iter().any(|sweep| Axis::ERRORS.contains(&sweep.axis))
+    }
+
+    /// What to say beside the bounds, if they do not know all that is drawn.
+    pub fn bound_caveat(&self) -> Option<&'static str> {
+        (self.has_flaws() && !self.bounds.is_empty())
+            .then_some("The bound is that of the scene as written, with no jitter and no errors.")
     }
 
     /// Whether an estimator counts the sources.

@@ -110,6 +110,7 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
             ("directions", old.sources() == new.sources() && same_directions()),
             ("noise powers", close(&was.noise_powers, &is.noise_powers)),
             ("source covariances", old.sources() == new.sources() && same_covariance()),
+            ("errors or jitter", old.flaws == new.flaws),
             ("snapshots", old.snapshots == new.snapshots),
         ];
         sameness.into_iter().find(|(_, same)| !same).map(|(what, _)| what)

@@ -67,6 +67,8 @@ fn axis_values(place: &Place) -> String {
 fn format_version(spec: &Spec) -> u32 {
     let is_newer = spec.counts()
         || spec.array.is_planar()
+        || spec.has_flaws()
+        || spec.axes().contains(&Axis::PowerRatioDb)
         || spec.bounds.iter().any(|own| matches!(own, Bound::UniformNoise | Bound::Uncorrelated))
         || spec.figures.iter().any(|own| own.plot.metric() == Some(Metric::ResolvedRmse));
     if is_newer { 2 } else { 1 }

@@ -18,8 +18,11 @@ fn direction_column(source: usize) -> String {
 }
 
 pub fn header(spec: &Spec) -> String {
-    let directions: Vec<String> =
-        (0..spec.sources.directions.len()).map(direction_column).collect();
+    let sources = 0..spec.sources.directions.len();
+    let mut directions: Vec<String> = sources.clone().map(direction_column).collect();
+    if spec.has_jitter() {
+        directions.extend(sources.map(|source| format!("truth_{}_deg", source + 1)));
+    }
     format!(
         "{}trial,estimator,status,iterations,{}\n",
         axis_names(&spec.axes()),
@@ -28,7 +31,7 @@ pub fn header(spec: &Spec) -> String {
 }
 
 pub fn write_row(text: &mut String, row: &TrialRow) {
-    let &TrialRow { point, trial, label, outcome, directions_deg } = row;
+    let &TrialRow { point, trial, label, outcome, directions_deg, truth_deg } = row;
     let _ = write!(text, "{}{trial},{},", axis_values(&point.place), to_cell(label));
     let _ = match outcome {
         Ok(estimate) if estimate.termination == Termination::Converged => {
@@ -37,7 +40,8 @@ pub fn write_row(text: &mut String, row: &TrialRow) {
         Ok(estimate) => write!(text, "unconverged,{}", estimate.iterations),
         Err(_) => write!(text, "failed,{}", ",".repeat(point.sources())),
     };
-    for angle in directions_deg {
+    let truth_deg = if point.flaws.jitter_deg > 0.0 { truth_deg } else { &[] };
+    for angle in directions_deg.iter().chain(truth_deg) {
         let _ = write!(text, ",{angle}");
     }
     text.push('\n');
@@ -66,6 +70,7 @@ pub enum Kept<'a> {
 pub struct Shown {
     /// The index of its place among those asked for.
     pub place: usize,
+    pub trial: u64,
     pub estimator: String,
     pub directions_deg: Vec<f64>,
 }
@@ -118,6 +123,7 @@ fn shown_in(text: &mut dyn Read, places: &[Place], sources: usize) -> Result<Vec
             let directions_deg = directions.iter().map(number).collect::<Result<_>>()?;
             shown.push(Shown {
                 place,
+                trial: number(&trial)? as u64,
                 estimator: from_cell(&record[estimator]).into(),
                 directions_deg,
             });

@@ -1,13 +1,14 @@
 //! One trial, step by step.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use ecme_core::{Estimate, Outcome, Problem, SampleCovariance, Termination};
+use ecme_core::{Estimate, Outcome, Parameters, Problem, SampleCovariance, Termination};
 use ecme_text::{Table, choose, list};
 
 use crate::diagnosis::cost_of;
 use crate::engine::Entrant;
 use crate::methods::counting::evidence;
 use crate::own::OwnEstimators;
+use crate::pairing::Pairing;
 use crate::point::Point;
 use crate::spec::{Place, Spec};
 use crate::{Experiment, Harness};
@@ -51,16 +52,35 @@ impl<'a> Replay<'a> {
     /// Which trial it is, and its truth.
     pub fn heading(&self) -> Result<String> {
         let (spec, point) = (&self.experiment.spec, &self.point);
-        Ok(format!(
+        let truth_deg = point.truth_deg_of(self.trial);
+        let directions = point.directions(&truth_deg);
+        let truth = Parameters { directions, ..point.scene.parameters().clone() };
+        let heading = format!(
             "Trial {}{}, seed {}, {} snapshots\nTruth: {} from {}, at a cost of {:.9}",
             self.trial,
             point.place.suffix(),
             spec.seed,
             point.snapshots,
-            list(point.truth_deg.iter().map(|angle| format!("{angle}°"))),
+            list(truth_deg.iter().map(|angle| format!("{angle}°"))),
             spec.angles.origin(),
-            self.problem().cost(point.scene.parameters())?,
-        ))
+            self.problem().cost(&truth)?,
+        );
+        Ok(match point.flaws.has_sensor_errors() {
+            true => format!("{heading}\n\n{}", self.sensor_errors()),
+            false => heading,
+        })
+    }
+
+    fn sensor_errors(&self) -> Table {
+        let columns = if self.point.scene.array().is_planar() { 5 } else { 4 };
+        let names = ["sensor", "gain error (dB)", "phase error (°)", "x error", "y error"];
+        let mut table = Table::new(names.into_iter().take(columns));
+        for (own, sensor) in self.point.sensor_errors(self.trial).into_iter().zip(1..) {
+            let errors = [own.gain_db, own.phase_deg, own.offset[0], own.offset[1]];
+            let cells = errors.map(|error| format!("{error:.5}"));
+            table.push([format!("{sensor}")].into_iter().chain(cells).take(columns));
+        }
+        table
     }
 
     /// Runs each estimator in turn, and tells what it did.
@@ -79,11 +99,12 @@ impl<'a> Replay<'a> {
                     return Ok(format!("{text}failed: {why}"));
                 }
             }
-            let start = entrant.starts(&[problem]).and_then(|mut starts| starts.pop());
+            let start =
+                entrant.starts(&[self.trial], &[problem]).and_then(|mut starts| starts.pop());
             let mut iterates = Vec::new();
             let outcome =
                 entrant.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
-            Ok(text + &story(&self.point, problem, start, &iterates, outcome))
+            Ok(text + &story(&self.point.pairing(self.trial), problem, start, &iterates, outcome))
         })
     }
 }
@@ -116,17 +137,16 @@ pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
 
 /// One estimator's start, iterations and end.
 fn story(
-    point: &Point,
+    pairing: &Pairing,
     problem: Problem,
     start: Option<Outcome>,
     iterates: &[Estimate],
     outcome: Outcome,
 ) -> String {
-    let pairing = point.pairing();
     let angles = |outcome: &Outcome| {
         pairing.directions_deg(outcome).into_iter().map(|angle| format!("{angle:.8}"))
     };
-    let columns = (1..=point.sources()).map(|source| format!("direction {source} (°)"));
+    let columns = (1..=problem.sources()).map(|source| format!("direction {source} (°)"));
     let mut table =
         Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
     let add_row = |estimate: &Estimate| {

@@ -1,4 +1,5 @@
 //! The library, as its callers see it and in those parts that they cannot reach.
 
+mod flaws;
 mod library;
 mod parts;

@@ -290,3 +290,24 @@ fn plot_redraws_the_same_figures_or_new_ones_without_rerunning() {
     assert!(!sandbox.path("results/s/rmse.svg").exists());
     assert_eq!(sandbox.files("results/s")["timings.csv"], before["timings.csv"]);
 }
+
+#[test]
+fn results_with_jitter_and_errors_show_each_trials_truth_and_qualify_the_bound() {
+    let spec = |phase: &str| {
+        let errors = format!("[errors]\nphase_error_deg = {phase}");
+        edited(&[("figures = []", ""), ("covariance", "jitter_deg = 3\ncovariance"), ("", &errors)])
+    };
+    let sandbox = Sandbox::with_results(&spec("2"));
+    let trials = sandbox.rows("results/s/trials.csv");
+    let error = |row: &Row| number(row, "direction_1_deg") - number(row, "truth_1_deg");
+    let bias = number(&sandbox.rows("results/s/summary.csv")[0], "bias_deg");
+    assert_close(&[trials.iter().map(error).sum::<f64>() / 40.0], &[bias], 1e-9);
+    for name in ["report.md", "scatter.svg"] {
+        assert!(sandbox.read(&format!("results/s/{name}")).contains("The bound is"), "{name}");
+    }
+    let truth = format!("Truth: {}°", trials[7]["truth_1_deg"]);
+    sandbox.run("replay s.toml --trial 7").expect(0, &[&truth, "phase error (°)"]);
+    sandbox.run("check s.toml").expect(0, &["unchanged"]);
+    sandbox.write("s.toml", spec("3"));
+    sandbox.run("check s.toml").expect(2, &["the errors or jitter differ"]);
+}
