@@ -1,152 +1,168 @@
-//! Lines, markers and text on an SVG, in pixels of 1/300 inch.
+//! Lines, markers and text on an SVG, in pixels of 1/300 inch and fractions of them.
 
-use std::sync::Once;
+use std::fmt::{self, Display, Write};
 
-use anyhow::Result;
-use plotters::coord::Shift;
-use plotters::element::DashedPathElement;
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use super::style::{Colour, Line, Marker, Style};
+use super::{DOTS_PER_INCH, font};
 
-use super::style::{Line, Marker, Style};
-
-/// PNG and PDF use the built-in font. A browser that lacks it falls back on one of like width.
-const FAMILY: &str = "DejaVu Sans, Verdana, sans-serif";
-/// plotters' font size for each pixel of an SVG's.
-const SVG_FONT_SCALE: f64 = 1.24;
-const LINE_WIDTH: u32 = 4;
+const LINE_WIDTH: f64 = 4.0;
 const MARKER_RADIUS: f64 = 11.0;
+/// From the middle of a capital letter down to its baseline, as a share of the font's size.
+const HALF_CAPITAL: f64 = 0.36;
 
-pub type Pixel = (i32, i32);
+pub type Point = (f64, f64);
 
-fn font(size: i32) -> FontDesc<'static> {
-    static REGISTERED: Once = Once::new();
-    REGISTERED.call_once(|| {
-        let registered =
-            plotters::style::register_font(FAMILY, FontStyle::Normal, dejavu::sans::regular());
-        assert!(registered.is_ok(), "the built-in font is valid");
-    });
-    FontDesc::new(FontFamily::Name(FAMILY), f64::from(size) * SVG_FONT_SCALE, FontStyle::Normal)
+/// Which part of a text is at its point.
+#[derive(Clone, Copy)]
+pub enum Anchor {
+    Start,
+    Middle,
+    End,
 }
 
-/// The width of `text`, slightly overstated.
-pub fn width(text: &str, size: i32) -> i32 {
-    font(size).box_size(text).map_or(0, |(width, _)| width as i32)
+/// A hundredth of a pixel is finer than any enlargement shows.
+fn fine(length: f64) -> f64 {
+    (length * 100.0).round() / 100.0 + 0.0
 }
 
-/// `text` in lines no wider than `room`, broken between words where it can be.
-pub fn wrap(text: &str, size: i32, room: i32) -> Vec<String> {
-    let (mut lines, mut line) = (Vec::new(), String::new());
-    for character in text.chars() {
-        line.push(character);
-        if width(line.trim_end(), size) > room && line.chars().count() > 1 {
-            let cut = line.rfind(' ').map_or(line.len() - character.len_utf8(), |space| space + 1);
-            let rest = line.split_off(cut);
-            lines.push(std::mem::replace(&mut line, rest).trim_end().into());
-        }
+fn listed(points: &[Point]) -> impl Display {
+    fmt::from_fn(move |text| {
+        points.iter().try_for_each(|&(x, y)| write!(text, "{},{} ", fine(x), fine(y)))
+    })
+}
+
+fn rectangle([(left, top), (right, bottom)]: [Point; 2]) -> [Point; 4] {
+    [(left, top), (right, top), (right, bottom), (left, bottom)]
+}
+
+pub struct Canvas {
+    svg: String,
+    clips: usize,
+}
+
+impl Canvas {
+    /// A white page.
+    pub fn new(width: f64, height: f64) -> Self {
+        let (mut canvas, inches) =
+            (Self { svg: String::new(), clips: 0 }, |own| own / DOTS_PER_INCH);
+        canvas.add(format_args!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{:.5}in" height="{:.5}in" viewBox="0 0 {width} {height}" font-family="{}" stroke-linejoin="round">"#,
+            inches(width),
+            inches(height),
+            font::FAMILY
+        ));
+        canvas.add(format_args!(r#"<rect width="{width}" height="{height}" fill="white"/>"#));
+        canvas
     }
-    lines.extend(Some(line).filter(|line| !line.is_empty()));
-    lines
-}
 
-pub struct Canvas<'a>(DrawingArea<SVGBackend<'a>, Shift>);
+    pub fn finish(self) -> String {
+        self.svg + "</svg>\n"
+    }
 
-impl Canvas<'_> {
-    /// The SVG that `draw` makes on a white page.
-    pub fn svg(
-        width: i32,
-        height: i32,
-        draw: impl FnOnce(&Canvas) -> Result<()>,
-    ) -> Result<String> {
-        let mut svg = String::new();
-        let canvas = Canvas(
-            SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area(),
-        );
-        canvas.0.fill(&WHITE)?;
-        draw(&canvas)?;
-        canvas.0.present()?;
-        drop(canvas);
-        Ok(svg)
+    fn add(&mut self, element: fmt::Arguments) {
+        let _ = writeln!(self.svg, "{element}");
+    }
+
+    /// Shows only what `draw` puts within the `corners`.
+    pub fn clipped(&mut self, corners: [Point; 2], draw: impl FnOnce(&mut Self)) {
+        self.clips += 1;
+        let (id, outline) = (self.clips, rectangle(corners));
+        self.add(format_args!(
+            r#"<clipPath id="c{id}"><polygon points="{}"/></clipPath>"#,
+            listed(&outline)
+        ));
+        self.add(format_args!(r#"<g clip-path="url(#c{id})">"#));
+        draw(self);
+        self.add(format_args!("</g>"));
     }
 
     /// Text whose middle height is at `at`.
-    pub fn text(&self, text: &str, at: Pixel, size: i32, anchor: HPos) -> Result<()> {
-        let style = font(size).color(&BLACK).pos(Pos::new(anchor, VPos::Center));
-        Ok(self.0.draw_text(text, &style, at)?)
+    pub fn text(&mut self, text: &str, at: Point, size: f64, anchor: Anchor) {
+        let anchor = match anchor {
+            Anchor::Start => "start",
+            Anchor::Middle => "middle",
+            Anchor::End => "end",
+        };
+        let (x, y) = (fine(at.0), fine(at.1 + HALF_CAPITAL * size));
+        let text = quick_xml::escape::partial_escape(text);
+        self.add(format_args!(
+            r#"<text x="{x}" y="{y}" font-size="{size}" text-anchor="{anchor}">{text}</text>"#
+        ));
     }
 
     /// Text that reads upwards, centred on `at`.
-    pub fn upright_text(&self, text: &str, at: Pixel, size: i32) -> Result<()> {
-        let style = font(size).transform(FontTransform::Rotate270).color(&BLACK);
-        Ok(self.0.draw_text(text, &style.pos(Pos::new(HPos::Center, VPos::Center)), at)?)
+    pub fn upright_text(&mut self, text: &str, at: Point, size: f64) {
+        self.add(format_args!(r#"<g transform="rotate(-90 {} {})">"#, fine(at.0), fine(at.1)));
+        self.text(text, at, size, Anchor::Middle);
+        self.add(format_args!("</g>"));
     }
 
-    pub fn rule(&self, points: &[Pixel], colour: RGBColor, width: u32) -> Result<()> {
-        Ok(self.0.draw(&PathElement::new(points, colour.stroke_width(width)))?)
+    fn stroke(
+        &mut self,
+        shape: &str,
+        points: &[Point],
+        colour: Colour,
+        width: f64,
+        more: impl Display,
+    ) {
+        let points = listed(points);
+        self.add(format_args!(
+            r#"<{shape} points="{points}" stroke="{colour}" stroke-width="{width}" {more}/>"#
+        ));
     }
 
-    pub fn frame(&self, corners: [Pixel; 2], colour: RGBColor, tint: f64) -> Result<()> {
-        if tint > 0.0 {
-            self.0.draw(&Rectangle::new(corners, colour.mix(tint).filled()))?;
-        }
-        let [(left, top), (right, bottom)] = corners;
-        self.rule(
-            &[
-                (left, top),
-                (right, top),
-                (right, bottom),
-                (left, bottom),
-                (left, top),
-                (right, top),
-            ],
-            colour,
-            3,
-        )
+    pub fn rule(&mut self, points: &[Point], colour: Colour, width: f64) {
+        self.stroke("polyline", points, colour, width, r#"fill="none""#);
+    }
+
+    /// A rectangle, filled with this `tint` of its colour.
+    pub fn frame(&mut self, corners: [Point; 2], colour: Colour, tint: f64) {
+        let fill = match tint {
+            0.0 => r#"fill="none""#.into(),
+            _ => format!(r#"fill="{colour}" fill-opacity="{tint}""#),
+        };
+        self.stroke("polygon", &rectangle(corners), colour, 3.0, fill);
     }
 
     /// The style's line through `points`, if it has one.
-    pub fn line(&self, points: &[Pixel], style: Style) -> Result<()> {
-        let stroke = style.colour.stroke_width(LINE_WIDTH);
+    pub fn line(&mut self, points: &[Point], style: Style) {
         match style.line {
-            Some(Line::Solid) => self.0.draw(&PathElement::new(points, stroke))?,
+            Some(Line::Solid) => self.rule(points, style.colour, LINE_WIDTH),
             Some(Line::Dashed(dash, gap)) => {
-                self.0.draw(&DashedPathElement::new(points.to_vec(), dash, gap, stroke))?
+                let dashes = format_args!(r#"fill="none" stroke-dasharray="{dash} {gap}""#);
+                self.stroke("polyline", points, style.colour, LINE_WIDTH, dashes);
             }
             None => {}
         }
-        Ok(())
     }
 
     /// The style's marker, if it has one. Markers are open, so that one does not hide another.
-    pub fn marker(&self, (x, y): Pixel, style: Style) -> Result<()> {
-        let outline = |corners: &[(f64, f64)]| {
-            let pixel = |&(dx, dy): &(f64, f64)| {
-                (x + (dx * MARKER_RADIUS).round() as i32, y + (dy * MARKER_RADIUS).round() as i32)
-            };
-            // Going on past the start closes the last corner.
-            let closed: Vec<Pixel> = corners.iter().chain(&corners[..2]).map(pixel).collect();
-            self.rule(&closed, style.colour, LINE_WIDTH)
+    pub fn marker(&mut self, (x, y): Point, style: Style) {
+        let (Some(marker), colour) = (style.marker, style.colour) else { return };
+        let circle = format_args!(r#"circle cx="{}" cy="{}""#, fine(x), fine(y));
+        let outlines: &[&[Point]] = match marker {
+            Marker::Dot => {
+                return self
+                    .add(format_args!(r#"<{circle} r="6" fill="{colour}" fill-opacity="0.6"/>"#));
+            }
+            Marker::Circle => {
+                return self.add(format_args!(
+                    r#"<{circle} r="{MARKER_RADIUS}" stroke="{colour}" stroke-width="{LINE_WIDTH}" fill="none"/>"#
+                ));
+            }
+            Marker::Square => &[&[(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)]],
+            Marker::Triangle => &[&[(0.0, -1.2), (1.1, 0.7), (-1.1, 0.7)]],
+            Marker::Diamond => &[&[(0.0, -1.3), (1.0, 0.0), (0.0, 1.3), (-1.0, 0.0)]],
+            Marker::Wedge => &[&[(0.0, 1.2), (1.1, -0.7), (-1.1, -0.7)]],
+            Marker::Left => &[&[(-1.2, 0.0), (0.7, 1.1), (0.7, -1.1)]],
+            Marker::Right => &[&[(1.2, 0.0), (-0.7, 1.1), (-0.7, -1.1)]],
+            Marker::Saltire => &[&[(-1.0, -1.0), (1.0, 1.0)], &[(-1.0, 1.0), (1.0, -1.0)]],
+            Marker::Plus => &[&[(-1.6, 0.0), (1.6, 0.0)], &[(0.0, -1.6), (0.0, 1.6)]],
         };
-        match style.marker {
-            None => Ok(()),
-            Some(Marker::Dot) => {
-                Ok(self.0.draw(&Circle::new((x, y), 6, style.colour.mix(0.6).filled()))?)
-            }
-            Some(Marker::Circle) => Ok(self.0.draw(&Circle::new(
-                (x, y),
-                MARKER_RADIUS,
-                style.colour.stroke_width(LINE_WIDTH),
-            ))?),
-            Some(Marker::Square) => outline(&[(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)]),
-            Some(Marker::Triangle) => outline(&[(0.0, -1.2), (1.1, 0.7), (-1.1, 0.7)]),
-            Some(Marker::Diamond) => outline(&[(0.0, -1.3), (1.0, 0.0), (0.0, 1.3), (-1.0, 0.0)]),
-            Some(Marker::Wedge) => outline(&[(0.0, 1.2), (1.1, -0.7), (-1.1, -0.7)]),
-            Some(Marker::Saltire) => {
-                outline(&[(-1.0, -1.0), (1.0, 1.0)]).and(outline(&[(-1.0, 1.0), (1.0, -1.0)]))
-            }
-            Some(Marker::Plus) => {
-                outline(&[(-1.6, 0.0), (1.6, 0.0)]).and(outline(&[(0.0, -1.6), (0.0, 1.6)]))
-            }
+        for outline in outlines {
+            let place = |&(dx, dy): &Point| (x + dx * MARKER_RADIUS, y + dy * MARKER_RADIUS);
+            let corners: Vec<Point> = outline.iter().map(place).collect();
+            self.stroke("polygon", &corners, colour, LINE_WIDTH, r#"fill="none""#);
         }
     }
 }

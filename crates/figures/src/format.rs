@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use resvg::{tiny_skia, usvg};
 
-const DOTS_PER_INCH: f32 = 300.0;
+const DOTS_PER_INCH: f32 = super::DOTS_PER_INCH as f32;
 
 #[derive(Clone, Copy)]
 pub enum Format {
@@ -68,7 +68,7 @@ fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>> {
 }
 
 fn parse(svg: &str) -> Result<usvg::Tree> {
-    let mut options = usvg::Options::default();
+    let mut options = usvg::Options { dpi: DOTS_PER_INCH, ..Default::default() };
     options.fontdb_mut().load_font_source(usvg::fontdb::Source::Binary(std::sync::Arc::new(
         dejavu::sans::regular(),
     )));

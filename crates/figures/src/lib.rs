@@ -5,8 +5,11 @@
 #![allow(missing_docs)]
 
 mod canvas;
+mod font;
 mod format;
+mod frame;
 mod layout;
+mod legend;
 mod scale;
 mod style;
 
@@ -14,11 +17,17 @@ pub use format::Format;
 pub use scale::Scale;
 pub use style::{Line, Style};
 
+const DOTS_PER_INCH: f64 = 300.0;
+
 /// Panels in a grid, under one title and above one legend.
 pub struct Figure {
     pub title: String,
     pub panels: Vec<Panel>,
     pub columns: usize,
+    /// Of the page, if not the usual.
+    pub width_in: Option<f64>,
+    /// The narrowest panel that such a page may have.
+    pub least_panel_in: f64,
     /// A panel's height over its width.
     pub aspect: f64,
     pub legend: Vec<(String, Style)>,

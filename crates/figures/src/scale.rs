@@ -11,6 +11,8 @@ pub struct Scale {
     log: bool,
     /// Whether ticks must be whole numbers.
     whole: bool,
+    /// Whether the ends may leave some of the data out.
+    cropped: bool,
     /// The ends, as logarithms on a log scale.
     low: f64,
     high: f64,
@@ -34,7 +36,14 @@ impl Scale {
             true if log || high == 0.0 => 0.5,
             true => 0.1 * high.abs(),
         };
-        Self { label: label.into(), log, whole: false, low: low - margin, high: high + margin }
+        Self {
+            label: label.into(),
+            log,
+            whole: false,
+            cropped: false,
+            low: low - margin,
+            high: high + margin,
+        }
     }
 
     pub fn whole(self, whole: bool) -> Self {
@@ -44,6 +53,19 @@ impl Scale {
     /// The same scale without the margin below zero, for things that stand on the axis.
     pub fn grounded(self) -> Self {
         Self { low: 0.0, ..self }
+    }
+
+    /// The same scale from exactly `low` to `high`. It is linear if a logarithm cannot reach them.
+    pub fn cropped(self, [low, high]: [f64; 2]) -> Self {
+        let log = self.log && low > 0.0;
+        let [low, high] = [low, high].map(|end| if log { libm::log10(end) } else { end });
+        // The slack keeps a tick that is on an end.
+        let slack = 1e-12 * (high - low);
+        Self { log, cropped: true, low: low - slack, high: high + slack, ..self }
+    }
+
+    pub fn is_cropped(&self) -> bool {
+        self.cropped
     }
 
     /// The least and the greatest value shown.

@@ -1,6 +1,18 @@
 //! How series are told apart: by colour, and also by marker and dashes, for greyscale.
 
-use plotters::style::{BLACK, RGBColor};
+use std::fmt;
+
+/// As 0xRRGGBB.
+#[derive(Clone, Copy)]
+pub struct Colour(pub u32);
+
+pub const BLACK: Colour = Colour(0);
+
+impl fmt::Display for Colour {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "#{:06x}", self.0)
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Marker {
@@ -11,6 +23,8 @@ pub enum Marker {
     Wedge,
     Saltire,
     Plus,
+    Left,
+    Right,
     /// For clouds of many points.
     Dot,
 }
@@ -24,21 +38,21 @@ pub enum Line {
 
 #[derive(Clone, Copy)]
 pub struct Style {
-    pub colour: RGBColor,
+    pub colour: Colour,
     pub line: Option<Line>,
     pub marker: Option<Marker>,
 }
 
 /// Okabe and Ito's palette for colour-blind readers, without its black and yellow.
-const COLOURS: [RGBColor; 6] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
+const COLOURS: [Colour; 6] = [
+    Colour(0x0072b2),
+    Colour(0xd55e00),
+    Colour(0x009e73),
+    Colour(0xcc79a7),
+    Colour(0xe69f00),
+    Colour(0x56b4e9),
 ];
-const MARKERS: [Marker; 7] = [
+const MARKERS: [Marker; 9] = [
     Marker::Circle,
     Marker::Square,
     Marker::Triangle,
@@ -46,14 +60,15 @@ const MARKERS: [Marker; 7] = [
     Marker::Wedge,
     Marker::Saltire,
     Marker::Plus,
+    Marker::Left,
+    Marker::Right,
 ];
 const DASHES: [(u32, u32); 5] = [(22, 10), (10, 8), (36, 10), (4, 8), (16, 20)];
 
 impl Style {
     pub const TRUTH: Self = Self { colour: BLACK, line: None, marker: Some(Marker::Plus) };
 
-    /// Of series `index`. The lists' lengths share no factor, so marker and dashes alone tell 35
-    /// series apart.
+    /// Of series `index`. Marker and dashes alone tell 45 series apart.
     pub fn series(index: usize) -> Self {
         let (dash, gap) = DASHES[index % DASHES.len()];
         Self {

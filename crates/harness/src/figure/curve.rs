@@ -21,6 +21,7 @@ pub struct Curve {
     pub x: Axis,
     pub series: Option<Axis>,
     pub source: Sources,
+    pub has_bars: bool,
 }
 
 /// A value with its 95% interval, where that is known.
@@ -71,7 +72,8 @@ impl Curve {
         }
 
         let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
-        let has_bars = !matches!(self.metric, Metric::Iterations | Metric::ResolvedRmse);
+        let has_bars =
+            self.has_bars && !matches!(self.metric, Metric::Iterations | Metric::ResolvedRmse);
         let bars = if has_bars { " Bars are 95% intervals." } else { "" };
         notes.insert(0, format!("{} trials at each point.{bars}", spec.trials));
         if !matches!(self.metric, Metric::Failures | Metric::RightCount)
@@ -97,6 +99,8 @@ impl Curve {
                 .into_iter()
                 .map(|(title, layers)| Panel { title, x: x.clone(), y: y.clone(), layers })
                 .collect(),
+            width_in: None,
+            least_panel_in: 1.6,
             aspect: if facets.len() * sources.len() == 1 { 0.68 } else { 0.85 },
             legend,
             notes,
@@ -148,7 +152,9 @@ impl Curve {
             let bars = readings
                 .iter()
                 .filter_map(|&(x, (_, interval))| interval.map(|(low, high)| (x, low, high)));
-            layers.push(Layer::Intervals(bars.collect(), Style::series(index)));
+            if self.has_bars {
+                layers.push(Layer::Intervals(bars.collect(), Style::series(index)));
+            }
             let label = ecme_text::list(
                 std::iter::once(estimator.to_owned()).chain(variant.0.iter().map(describe)),
             );

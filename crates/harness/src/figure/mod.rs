@@ -22,13 +22,25 @@ pub fn of_results(
     summary: &Summary,
     trials: Kept,
 ) -> Result<Figure> {
-    let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
-    match figure.plot {
+    let (title, look) = (figure.title.clone().unwrap_or_else(|| spec.title.clone()), figure.look);
+    let mut drawn = match figure.plot {
         Plot::Curve { metric, x, series, source } => {
-            Ok(curve::Curve { metric, x, series, source }.figure(title, spec, summary))
+            let has_bars = !look.hides_error_bars;
+            curve::Curve { metric, x, series, source, has_bars }.figure(title, spec, summary)
         }
-        Plot::Scatter => scatter::figure(title, spec, summary, trials),
+        Plot::Scatter => scatter::figure(title, spec, summary, trials)?,
+    };
+    drawn.width_in = look.width_in;
+    if look.hides_title {
+        drawn.title.clear();
     }
+    if look.hides_note {
+        drawn.notes.clear();
+    }
+    if let Some(range) = look.y_range {
+        drawn.panels.iter_mut().for_each(|panel| panel.y = panel.y.clone().cropped(range));
+    }
+    Ok(drawn)
 }
 
 /// An axis's label, and the symbol and unit that go around one of its values.

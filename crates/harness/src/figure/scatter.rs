@@ -90,6 +90,8 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let columns = columns_for(if estimators.len() > 1 { estimators.len() } else { panels.len() });
     Ok(Figure {
         title,
+        width_in: None,
+        least_panel_in: 1.0,
         aspect: if columns == 1 { 0.8 } else { 1.0 },
         panels,
         columns,

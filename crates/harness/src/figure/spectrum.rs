@@ -78,6 +78,8 @@ pub fn figure(
         title,
         panels: vec![Panel { title: "Spatial spectrum".into(), x, y, layers }, noise],
         columns: 2,
+        width_in: None,
+        least_panel_in: 1.6,
         aspect: 0.8,
         legend: vec![("Beam".into(), curve), ("Capon".into(), sharp), ("Estimate".into(), mark)],
         notes,

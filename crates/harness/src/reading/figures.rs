@@ -4,10 +4,12 @@ use anyhow::Result;
 
 use super::node::Node;
 use crate::limits;
-use crate::spec::{FigureSpec, METRICS, Metric, Plot, Sources, Sweep};
+use crate::spec::{FigureSpec, Look, METRICS, Metric, Plot, Sources, Sweep};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
+const KEYS: [&str; 6] = ["kind", "name", "title", "note", "width_in", "y_range"];
+const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
 
 pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<FigureSpec>> {
     let Some(list) = list else {
@@ -16,7 +18,12 @@ pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<F
             Plot::Curve { metric: Metric::Rmse, x: first.axis, series: None, source }
         };
         let plot = sweep.first().map_or(Plot::Scatter, curve);
-        return Ok(vec![FigureSpec { name: default_name(plot).into(), title: None, plot }]);
+        return Ok(vec![FigureSpec {
+            name: default_name(plot).into(),
+            title: None,
+            plot,
+            look: Look::default(),
+        }]);
     };
     if list.items().len() > limits::FIGURES {
         return Err(list.error(format!("write at most {} [[figures]]", limits::FIGURES)));
@@ -40,14 +47,33 @@ pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<F
             .chain(numbered)
             .find(|name| !is_taken(name));
         let name = name.or(free).unwrap_or_default();
-        figures.push(FigureSpec { name, title: table.optional("title", Node::text)?, plot });
+        let title =
+            table.get("title").filter(|node| node.flag().is_err()).map(Node::text).transpose()?;
+        figures.push(FigureSpec { name, title, plot, look: look(table)? });
     }
     Ok(figures)
 }
 
+fn look(table: Node) -> Result<Look> {
+    let is_off = |key| anyhow::Ok(table.optional(key, Node::flag)? == Some(false));
+    let range = |node: Node| match node.numbers()?[..] {
+        [low, high] if (1e-9 * high.abs().max(1e-50)..1e50).contains(&(high - low)) => {
+            Ok([low, high])
+        }
+        _ => Err(node.expected("a low end and a higher one, such as [0.01, 10]")),
+    };
+    Ok(Look {
+        width_in: table.optional("width_in", |node| node.within(2.5..=20.0))?,
+        hides_title: is_off("title").unwrap_or(false),
+        hides_note: is_off("note")?,
+        hides_error_bars: is_off("error_bars")?,
+        y_range: table.optional("y_range", range)?,
+    })
+}
+
 fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
-    let entries = table.table(&["kind", "name", "title", "metric", "x", "series", "source"])?;
-    let curve_key = entries.iter().find(|entry| !["kind", "name", "title"].contains(&entry.key));
+    let entries = table.table(&[&KEYS[..], &CURVE_KEYS].concat())?;
+    let curve_key = entries.iter().find(|entry| CURVE_KEYS.contains(&entry.key));
     let is_curve =
         table.optional("kind", |node| node.choice(&[("curve", true), ("scatter", false)]))?;
     if !is_curve.unwrap_or(!sweep.is_empty() || curve_key.is_some()) {

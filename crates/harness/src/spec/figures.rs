@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Axis;
+use super::{Axis, is_default};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FigureSpec {
@@ -13,6 +13,19 @@ pub struct FigureSpec {
     pub title: Option<String>,
     #[serde(flatten)]
     pub plot: Plot,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub look: Look,
+}
+
+/// What fits a figure to a paper.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Look {
+    pub width_in: Option<f64>,
+    pub hides_title: bool,
+    pub hides_note: bool,
+    pub hides_error_bars: bool,
+    pub y_range: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ mod figures;
 mod layout;
 
 pub use axis::{Axis, Place};
-pub use figures::{FigureSpec, METRICS, Metric, Plot, Sources};
+pub use figures::{FigureSpec, Look, METRICS, Metric, Plot, Sources};
 pub use layout::Layout;
 use serde::{Deserialize, Serialize};
 

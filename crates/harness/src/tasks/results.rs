@@ -57,8 +57,8 @@ impl Results {
         match &self.figures {
             Figures::Drawn(drawn) => Ok(drawn[index].clone()),
             Figures::Undrawn(trials) => {
-                figure::of_results(figure, &self.spec, &self.summary, Kept::Memory(trials))?
-                    .to_svg()
+                Ok(figure::of_results(figure, &self.spec, &self.summary, Kept::Memory(trials))?
+                    .to_svg())
             }
         }
     }

@@ -64,7 +64,7 @@ impl Answer<'_> {
         let (title, problem) =
             (format!("{name}: {}", choice.method), self.finder.problem(self.recording)?);
         let figure = spectrum::figure(title, &problem, &self.diagnosis.estimate, *angles)?;
-        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
+        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg())?)
     }
 
     /// What `--json` prints.

@@ -4,6 +4,7 @@
 
 mod checking;
 mod counting;
+mod figures;
 mod hard_scenes;
 mod hostile;
 mod letter;

@@ -1,0 +1,69 @@
+//! Figures that are made to fit a paper.
+
+use crate::sandbox::*;
+
+fn svg(keys: &str) -> String {
+    let figure = format!("[sweep]\nsnapshots = [10, 100, 1000]\n[[figures]]\n{keys}");
+    let spec = edited(&[("figures = []", "title = 'My study'"), ("", &figure)]);
+    Sandbox::with_results(&spec).read("results/s/rmse.svg")
+}
+
+/// The value of each attribute called `name`.
+fn attributes<'a>(svg: &'a str, name: &str) -> Vec<&'a str> {
+    svg.split(&format!(" {name}=\"")).skip(1).map(|rest| rest.split('"').next().unwrap()).collect()
+}
+
+#[test]
+fn a_figure_has_the_width_that_is_asked_for_and_text_of_8_points() {
+    let narrow = svg("width_in = 3.5");
+    assert_eq!(attributes(&narrow, "width")[..2], ["3.50000in", "1050"]);
+    for size in attributes(&narrow, "font-size") {
+        assert!(size.parse::<f64>().unwrap() * 72.0 / 300.0 >= 8.0, "{size}");
+    }
+    // The two sources' panels would be too narrow side by side.
+    let is_heading = |line: &&str| line.contains(">Source ");
+    let centres = |svg: &str| -> Vec<String> {
+        svg.lines().filter(is_heading).map(|line| attributes(line, "x")[0].into()).collect()
+    };
+    assert_eq!(centres(&narrow)[0], centres(&narrow)[1]);
+    let usual = centres(&svg(""));
+    assert_ne!(usual[0], usual[1]);
+}
+
+#[test]
+fn the_title_the_note_and_the_bars_can_each_be_left_out() {
+    let bars = |svg: &str| svg.matches(r##"stroke="#0072b2" stroke-width="3""##).count();
+    let parts = |svg: String| {
+        (svg.contains("My study"), svg.contains("40 trials"), svg.contains("Bars"), bars(&svg))
+    };
+    assert_eq!(parts(svg("title = true")), (true, true, true, 6));
+    assert_eq!(parts(svg("title = false")), (false, true, true, 6));
+    assert_eq!(parts(svg("note = false")), (true, false, false, 6));
+    assert_eq!(parts(svg("error_bars = false")), (true, true, false, 0));
+}
+
+#[test]
+fn a_range_sets_the_ends_of_the_y_axis_and_marks_lie_between_pixels() {
+    let cropped = svg("y_range = [0.001, 1]");
+    assert!(
+        cropped.contains(">0.001<") && cropped.contains(">1<") && cropped.contains("clip-path")
+    );
+    assert!(svg("y_range = [0, 80]").contains(">80<"));
+    assert!(attributes(&cropped, "cy").iter().any(|own| own.contains('.')));
+}
+
+#[test]
+fn a_look_that_cannot_be_drawn_is_refused() {
+    let sandbox = Sandbox::new();
+    for (keys, words) in [
+        ("width_in = 89", "from 2.5 to 20"),
+        ("y_range = [10, 1]", "a low end"),
+        ("y_range = 10", "a low end"),
+        ("y_range = [-1e308, 1e308]", "a low end"),
+        ("note = 'mine'", "true or false"),
+        ("kind = 'scatter'\nerror_bars = false", "a scatter has no such key"),
+    ] {
+        let spec = edited(&[("figures = []", ""), ("", &format!("[[figures]]\n{keys}"))]);
+        sandbox.run_spec(spec).expect(2, &["s.toml:", words]);
+    }
+}
