@@ -222,20 +222,30 @@ fn results_and_shards_of_format_version_1_still_open() {
 fn results_and_shards_of_format_version_2_still_open() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("format-2"), ".");
-    let stored = sandbox.rows("study/summary.csv");
-    sandbox.run("check study.toml --against .").expect(0, &["same seed"]);
-    sandbox.run("merge study.toml --out .").expect(0, &[]);
-    for (old, new) in stored.iter().zip(sandbox.rows("study/summary.csv")) {
-        for column in ["rmse_deg", "resolved_rmse_deg", "right_count"] {
-            assert_eq!(old[column], new[column]);
+    for name in ["study", "circle"] {
+        let summary = format!("{name}/summary.csv");
+        let stored = sandbox.rows(&summary);
+        sandbox.run(&format!("check {name}.toml --against .")).expect(0, &["same seed"]);
+        sandbox.run(&format!("merge {name}.toml --out .")).expect(0, &[]);
+        for (old, new) in stored.iter().zip(sandbox.rows(&summary)) {
+            for column in ["rmse_deg", "resolved_rmse_deg", "right_count"] {
+                assert_eq!(old[column], new[column]);
+            }
         }
     }
 }
 
 #[test]
 fn results_are_of_the_earliest_format_version_that_can_hold_them() {
-    for (more, version) in [("", 1), ("count = 'mdl'", 2)] {
-        let sandbox = Sandbox::with_results(&edited(&[("", more)]));
+    for (edit, version) in [
+        (("", ""), 1),
+        (("", "count = 'mdl'"), 2),
+        (("sensors = 6", "sensors = 6\nradius = 0.4"), 2),
+        (("covariance", "jitter_deg = 1\ncovariance"), 2),
+        (("", "[errors]\nnoise_correlation = 0.1"), 2),
+        (("", "[sweep]\npower_ratio_db = 0"), 2),
+    ] {
+        let sandbox = Sandbox::with_results(&edited(&[edit]));
         sandbox.run("run s.toml --shard 0/2").expect(0, &[]);
         for name in ["manifest.json", "shards/shard-0-of-2.json"] {
             let file: serde_json::Value =

@@ -91,6 +91,47 @@ fn the_rivals_and_the_counts_give_finite_results_on_them_too() {
     for_seeds(150, |rng| assert_finite_results(&random_spec(rng, &anywhere, &["esprit"])));
 }
 
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn so_does_every_method_on_planar_arrays_with_flaws() {
+    let methods = [
+        "sml",
+        "ecme max_iterations = 100",
+        "sage max_iterations = 100",
+        "am start = 'truth'",
+        "uniform-ml max_iterations = 100",
+        "bartlett",
+        "capon",
+        "music whiten = 'isb'",
+        "wsf",
+        "dml",
+        "spice",
+        "grid count = 'likelihood'",
+    ];
+    for_seeds(80, |rng| {
+        let line = random_spec(rng, &methods, &[]);
+        let sensors = line.lines().find(|own| own.starts_with("array")).unwrap();
+        let (size, origin) =
+            (*[0.01, 0.7, 3.0].choose(rng).unwrap(), *[0.0, 7.0].choose(rng).unwrap());
+        let mut place = |_| [origin + size * rng.random::<f64>(), size * rng.random::<f64>()];
+        let pairs: Vec<_> = sensors.split(',').map(&mut place).collect();
+        if !(3..=16).contains(&pairs.len()) {
+            return;
+        }
+        let errors = [
+            "gain_error_db = 20",
+            "phase_error_deg = 5",
+            "position_error = 1",
+            "noise_correlation = 0.999",
+            "",
+        ];
+        let plane =
+            format!("array.positions = {pairs:?}\nerrors = {{ {} }}", errors.choose(rng).unwrap());
+        let jitter = format!("powers = 1, jitter_deg = {},", [0, 1, 180].choose(rng).unwrap());
+        assert_finite_results(&line.replace(sensors, &plane).replace("powers = 1,", &jitter));
+    });
+}
+
 /// Cuts `bytes` short, or overwrites, drops or repeats some of them, mostly near the start.
 fn mangle(bytes: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
     let reach = if rng.random() { bytes.len() } else { bytes.len().min(260) };
