@@ -128,6 +128,9 @@ impl<S: Simd> Descent<S> {
             to_edge = to_edge.min(room / g.abs());
         }
         let active = active & steepness.sqrt().gt(self.tolerance);
+        if !active.any() {
+            return active;
+        }
         let ray = Ray { here, noise, steepness, first: to_edge * FIRST_STEP, active };
         let size = self.backtrack(simd, objective, directions, &ray);
 
