@@ -25,8 +25,8 @@
 //! [`Reporter`] to hear of warnings and progress, or to cancel. Trials run on rayon's current pool.
 
 // Data flows one way, and each module uses only those before it:
-// methods → spec → flaws, pairing → point → reading → experiment → own → engine → summary → store → figure,
-// report and check. `tasks` joins the stages up.
+// methods → spec → flaws, pairing → point → reading → experiment → own → engine → summary → store
+// → figure, report and check. `tasks` joins the stages up.
 #[allow(missing_docs)]
 mod angles;
 #[allow(missing_docs)]
