@@ -7,14 +7,11 @@
 //! ```
 
 mod encoding;
+mod formats;
 mod limits;
-mod mat4;
-mod mat5;
 mod moments;
-mod npy;
-mod stored_matrix;
+mod stored;
 mod stream;
-mod text_table;
 mod variables;
 
 use std::fs::File;
@@ -23,7 +20,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::{Complex64, Matrix, SampleCovariance};
-use stored_matrix::StoredMatrix;
+use formats::{mat4, mat5, npy, text_table};
+use stored::StoredMatrix;
 
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
 const NO_VARIABLES: &str = "only .mat and .npz files have variables; leave out --variable";
@@ -32,8 +30,8 @@ const NO_VARIABLES: &str = "only .mat and .npz files have variables; leave out -
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::npy::encode as encode_npy;
-    pub use crate::stored_matrix::from_memory;
+    pub use crate::formats::npy::encode as encode_npy;
+    pub use crate::stored::from_memory;
 }
 
 /// What the user says of the file. By default, nothing.

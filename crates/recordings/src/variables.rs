@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail};
 
-use super::stored_matrix::describe;
+use super::stored::describe;
 use super::{REAL_VALUED, Request, StoredMatrix};
 use ecme_text::{excerpt, hint, list};
 

@@ -5,9 +5,9 @@ use std::io::{Read, Seek, SeekFrom};
 
 use anyhow::{Context, Result, ensure};
 
-use super::encoding::{Encoding, Kind};
-use super::variables::{MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, StoredMatrix};
+use crate::encoding::{Encoding, Kind};
+use crate::variables::{MAX_VARIABLES, Variable, read_chosen};
+use crate::{Request, StoredMatrix};
 
 const MAX_NAME: u64 = 4096;
 

@@ -8,9 +8,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::ZlibDecoder;
 
-use super::encoding::{Encoding, Kind};
-use super::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, StoredMatrix};
+use crate::encoding::{Encoding, Kind};
+use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
+use crate::{Request, StoredMatrix};
 
 const HEADER: usize = 128;
 const MATRIX: u32 = 14;

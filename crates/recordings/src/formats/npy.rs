@@ -6,9 +6,9 @@ use anyhow::{Context, Result, bail, ensure};
 use ecme_core::{Complex64, Matrix};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 
-use super::encoding::{Encoding, Kind};
-use super::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use super::{Request, StoredMatrix};
+use crate::encoding::{Encoding, Kind};
+use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
+use crate::{Request, StoredMatrix};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses a longer header.

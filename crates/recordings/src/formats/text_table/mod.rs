@@ -8,8 +8,8 @@ use cells::Row;
 use ecme_core::Complex64;
 use std::collections::HashSet;
 
-use super::{REAL_VALUED, StoredMatrix};
 use crate::limits;
+use crate::{REAL_VALUED, StoredMatrix};
 use ecme_text::{excerpt, list, parse_complex, parse_real};
 
 /// Names of a column that labels the rows.
