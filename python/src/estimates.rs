@@ -36,7 +36,8 @@ impl Data {
             let complex = |&[re, im]: &[[u8; 8]; 2]| {
                 Complex64::new(f64::from_ne_bytes(re), f64::from_ne_bytes(im))
             };
-            from_memory(shape, self.is_complex, parts.as_chunks().0.iter().map(complex), &request)
+            from_memory(shape, self.is_complex, parts.as_chunks().0.iter().map(complex), &request)?
+                .interpret(&request)
         };
         if !self.is_stack {
             return Ok(vec![read(&self.shape, &self.values).context(name.to_string())?]);

@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read};
 
 use anyhow::{Result, bail};
 
-const BLOCK_BYTES: usize = 1 << 16;
+const BLOCK: u64 = 1 << 13;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -14,10 +14,10 @@ pub enum Kind {
 }
 
 /// How one real number is stored.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Encoding {
     pub kind: Kind,
-    /// In bytes: 1, 2, 4 or 8, and 4 or 8 for a float.
+    /// In bytes: 1 to 8, and 4 or 8 for a float.
     pub size: usize,
     pub big_endian: bool,
 }
@@ -39,16 +39,15 @@ impl Encoding {
         }
     }
 
-    /// Hands `count` numbers to `take`, a block of whole `group`s at a time. Nothing is allocated
-    /// on the strength of `count`.
+    /// Hands `count` numbers to `take`, in blocks of even length. Nothing is allocated on the strength
+    /// of `count`.
     pub fn read(
         self,
-        source: &mut impl Read,
+        source: &mut dyn Read,
         count: u64,
-        group: usize,
-        mut take: impl FnMut(&[f64]) -> Result<()>,
+        take: &mut dyn FnMut(&[f64]) -> Result<()>,
     ) -> Result<()> {
-        let block = (BLOCK_BYTES / (group * self.size)).max(1) * group;
+        let block = count.clamp(1, BLOCK) as usize;
         let (mut bytes, mut numbers) = (vec![0; block * self.size], Vec::with_capacity(block));
         for done in (0..count).step_by(block) {
             let bytes = &mut bytes[..(count - done).min(block as u64) as usize * self.size];

@@ -6,39 +6,52 @@
 //! # Ok::<(), ecme_recordings::Error>(())
 //! ```
 
+#[allow(missing_docs)]
+mod calibration;
 mod encoding;
 mod formats;
+mod layout;
 mod limits;
 mod moments;
+mod names;
+#[allow(missing_docs)]
 mod stored;
 mod stream;
 mod variables;
 
+use std::fmt;
 use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use ecme_core::{Complex64, Matrix, SampleCovariance};
-use formats::{mat4, mat5, npy, text_table};
-use stored::StoredMatrix;
+use formats::Input;
 
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
-const NO_VARIABLES: &str = "only .mat and .npz files have variables; leave out --variable";
+const NO_VARIABLES: &str = "only .mat, .npz and HDF5 files have variables; leave out --variable";
 
 /// What this crate shares with `runner`. It is not part of the public interface, and changes
 /// without notice.
 #[doc(hidden)]
+#[allow(missing_docs)]
 pub mod internal {
+    pub use crate::calibration::Gains;
     pub use crate::formats::npy::encode as encode_npy;
-    pub use crate::stored::from_memory;
+    pub use crate::layout::from_memory;
+    pub use crate::stored::Stored;
+
+    /// The vector in the file at `path`.
+    pub fn read_vector(path: &std::path::Path) -> anyhow::Result<Stored> {
+        let (file, request) = (std::fs::File::open(path)?, crate::Request::default());
+        crate::Input::new(path, file, &request)?.array(&request, crate::variables::Wanted::Vector)
+    }
 }
 
 /// What the user says of the file. By default, nothing.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Request<'a> {
-    /// Which variable of a .mat or .npz file to read.
+    /// Which variable to read: also `a.b` for a field of a struct, and `I,Q` for two real ones.
     pub variable: Option<&'a str>,
     /// How many sensors there are. A raw file needs this.
     pub sensors: Option<usize>,
@@ -50,6 +63,46 @@ pub struct Request<'a> {
     pub conjugate: bool,
     /// Whether to take each sensor's mean out.
     pub remove_mean: bool,
+    /// The SigMF datatype of a raw or WAV file, such as `ci16_le`.
+    pub format: Option<&'a str>,
+    /// The axis that holds the sensors, from 0. All the others are snapshots.
+    pub sensor_axis: Option<usize>,
+    /// The sensors to leave out, from 1. `sensors` counts them too.
+    pub drop: &'a [usize],
+    /// Which captures to read, of a SigMF recording that changes frequency.
+    pub frequency_hz: Option<f64>,
+    /// Whether to read the captures that SigMF marks as calibration, if there are any, and no others.
+    pub is_calibration: bool,
+    /// Follows a long read.
+    pub progress: Option<Progress<'a>>,
+}
+
+/// Is told which share of the current stage is done, from 0 to 1. `false` ends the read.
+#[derive(Clone, Copy)]
+pub struct Progress<'a>(pub &'a (dyn Fn(f64) -> bool + Sync));
+
+impl fmt::Debug for Progress<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("Progress")
+    }
+}
+
+impl Request<'_> {
+    fn report(&self, share: f64) -> Result<()> {
+        ensure!(self.progress.is_none_or(|Progress(hear)| hear(share)), "the read was cancelled");
+        Ok(())
+    }
+
+    /// The indices of those of a file's `sensors` that are used.
+    fn kept(&self, sensors: usize) -> Result<Vec<usize>> {
+        if let Some(number) = self.drop.iter().find(|number| !(1..=sensors).contains(number)) {
+            bail!("--drop: there is no sensor {number}; they are numbered 1 to {sensors}");
+        }
+        let kept: Vec<usize> =
+            (0..sensors).filter(|index| !self.drop.contains(&(index + 1))).collect();
+        ensure!(kept.len() >= 2, "--drop: at least 2 of the {sensors} sensors must stay");
+        Ok(kept)
+    }
 }
 
 /// What a file holds.
@@ -66,6 +119,48 @@ pub struct Recording {
     pub layout: String,
     /// What is doubtful about them.
     pub warnings: Vec<String>,
+    /// How many sensors the file has, dropped ones included.
+    pub sensors_in_file: usize,
+    /// For each row of R, that sensor's number in the file, from 1.
+    pub sensor_numbers: Vec<usize>,
+    /// The \[x, y, z\] in metres of each sensor in the file, if it says.
+    pub positions_m: Option<Vec<[f64; 3]>>,
+    /// The carrier, if it says.
+    pub frequency_hz: Option<f64>,
+}
+
+impl Recording {
+    /// From the covariance of the sensors that `request` keeps.
+    fn new(
+        matrix: Matrix,
+        sensors_in_file: usize,
+        snapshots: Option<u64>,
+        layout: String,
+        request: &Request,
+    ) -> Result<Self> {
+        let sensor_numbers: Vec<usize> =
+            request.kept(sensors_in_file)?.iter().map(|index| index + 1).collect();
+        if let Some(w) = matrix.diagonal().iter().position(|power| *power == Complex64::ZERO) {
+            bail!(
+                "sensor {0} is dead: it has no power. Leave it out with --drop {0}",
+                sensor_numbers[w]
+            );
+        }
+        let matrix = if request.conjugate { matrix.conjugate() } else { matrix };
+        let sample = SampleCovariance::new(&matrix)
+            .map_err(|error| anyhow!("{error}; check the scale and the content of the file"))?;
+        Ok(Self {
+            sample,
+            snapshots,
+            variable: None,
+            layout,
+            warnings: Vec::new(),
+            sensors_in_file,
+            sensor_numbers,
+            positions_m: None,
+            frequency_hz: None,
+        })
+    }
 }
 
 /// Why a file gave no recording. The cause names the place and a remedy, in `runner`'s words.
@@ -83,60 +178,42 @@ pub enum Error {
 
 /// Reads any of the formats. Those with a signature are known by it, whatever the file's name.
 pub fn read(path: impl AsRef<Path>, request: &Request) -> Result<Recording, Error> {
-    let path = path.as_ref();
-    let file = File::open(path).map_err(|cause| Error::Unopened { path: path.into(), cause })?;
-    read_any(path, BufReader::new(file), request)
-        .map_err(|error| Error::Refused { path: path.into(), cause: format!("{error:#}") })
+    read_all(&[path], request)
 }
 
-fn read_any(path: &Path, mut file: BufReader<File>, request: &Request) -> Result<Recording> {
-    ensure!(
-        request.sensors.is_none_or(|sensors| (2..=limits::SENSORS).contains(&(sensors as u64))),
-        "ask for 2 to {} sensors",
-        limits::SENSORS
-    );
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    let length = file.get_ref().metadata()?.len();
-    ensure!(file.get_ref().metadata()?.is_file(), "this is not an ordinary file");
-    ensure!(length > 0, "the file is empty");
+/// Reads one file, or several that hold one sensor each. A fault of them all is laid on the first.
+pub fn read_all(paths: &[impl AsRef<Path>], request: &Request) -> Result<Recording, Error> {
+    read_paths(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>(), request)
+}
 
-    let head = file.fill_buf()?;
-    let (is_zip, is_npy, is_mat5) =
-        (head.starts_with(b"PK\x03\x04"), head.starts_with(npy::MAGIC), mat5::is_header(head));
-    let recording = match extension.as_str() {
-        "xlsx" | "xls" | "ods" => bail!("a spreadsheet cannot be read as it is; save it as CSV"),
-        "sigmf" => bail!(
-            "this is a SigMF archive; unpack it with `tar -xf`, and name the .sigmf-meta file"
-        ),
-        "sigmf-meta" | "sigmf-data" => stream::read_sigmf(path, request)?,
-        _ if is_npy => npy::read(file, length)?.interpret(request)?,
-        "cf32" | "fc32" | "cfile" => stream::read_cf32(path, request)?,
-        _ if is_zip => npy::read_archive(file, request)?.interpret(request)?,
-        _ if is_mat5 => mat5::read(file, length, request)?.interpret(request)?,
-        "mat" => mat4::read(file, length, request)?.interpret(request)?,
-        "npy" | "npz" => bail!(
-            "the file does not begin as a .{extension} file does, so it is damaged or of another format"
-        ),
-        _ => {
-            let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).context("the formats are .npy, .npz, .mat, CSV or text, .cf32 and SigMF, and this was tried as text")?;
-            let mut recording = text_table::read(&text)?.interpret(request)?;
-            recording.warnings.extend(warning);
-            recording
-        }
+fn read_paths(paths: &[&Path], request: &Request) -> Result<Recording, Error> {
+    let refusal = |path: &Path, error: anyhow::Error| Error::Refused {
+        path: path.into(),
+        cause: format!("{error:#}"),
     };
-    ensure!(request.variable.is_none() || recording.variable.is_some(), NO_VARIABLES);
-    Ok(recording)
+    let first = paths.first().copied().unwrap_or("".as_ref());
+    let is_possible = |sensors: usize| (2..=limits::SENSORS).contains(&(sensors as u64));
+    if !request.sensors.is_none_or(is_possible) || !(paths.len() == 1 || is_possible(paths.len())) {
+        return Err(refusal(first, anyhow!("there must be 2 to {} sensors", limits::SENSORS)));
+    }
+    let mut inputs = Vec::new();
+    for &path in paths {
+        let file =
+            File::open(path).map_err(|cause| Error::Unopened { path: path.into(), cause })?;
+        inputs.push(Input::new(path, file, request).map_err(|error| refusal(path, error))?);
+    }
+    match inputs.len() {
+        1 => inputs.remove(0).recording(request).map_err(|error| refusal(first, error)),
+        count => formats::read_several(inputs, request)
+            .map_err(|error| refusal(first, error.context(format!("of {count} files")))),
+    }
 }
 
-/// The covariance as the model takes it.
-fn checked(matrix: Matrix, request: &Request) -> Result<SampleCovariance> {
-    if let Some(w) = matrix.diagonal().iter().position(|power| *power == Complex64::ZERO) {
-        bail!(
-            "sensor {} is dead: it has no power. Leave it out of the file, and give the others' --positions",
-            w + 1
-        );
+/// Refuses a sensor's file that is named twice, as a pattern for both files of a SigMF recording does.
+fn check_distinct(paths: &[impl AsRef<Path>]) -> Result<()> {
+    let whole: Vec<_> = paths.iter().map(|path| path.as_ref().canonicalize().ok()).collect();
+    match (0..paths.len()).find(|&at| whole[at].is_some() && whole[..at].contains(&whole[at])) {
+        Some(at) => bail!("{} is named twice; name each sensor once", paths[at].as_ref().display()),
+        None => Ok(()),
     }
-    let matrix = if request.conjugate { matrix.conjugate() } else { matrix };
-    SampleCovariance::new(&matrix)
-        .map_err(|error| anyhow!("{error}; check the scale and the content of the file"))
 }

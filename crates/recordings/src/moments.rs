@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use ecme_core::{Complex64, Matrix};
 
-use super::{REAL_VALUED, Recording, Request, checked};
+use super::{REAL_VALUED, Recording, Request};
 
 /// A mean is large if it holds this share of a sensor's power,
 const LARGE_OFFSET: f64 = 0.1;
@@ -13,6 +13,9 @@ const BEYOND_CHANCE: f64 = 12.0;
 /// Sums are taken about the first snapshot, so that removing a large mean costs no precision.
 pub struct Moments {
     count: u64,
+    /// How many sensors a snapshot has, and which of them are used.
+    sensors_in_file: usize,
+    kept: Vec<usize>,
     origin: Vec<Complex64>,
     shifted: Vec<Complex64>,
     sums: Vec<Complex64>,
@@ -22,27 +25,32 @@ pub struct Moments {
 }
 
 impl Moments {
-    pub fn new(sensors: usize) -> Self {
+    pub fn new(sensors_in_file: usize, request: &Request) -> Result<Self> {
+        let kept = request.kept(sensors_in_file)?;
+        let sensors = kept.len();
         let zeros = vec![Complex64::ZERO; sensors];
         let products = vec![Complex64::ZERO; sensors * (sensors + 1) / 2];
-        Self {
+        Ok(Self {
             count: 0,
+            sensors_in_file,
+            kept,
             origin: zeros.clone(),
             shifted: zeros.clone(),
             sums: zeros,
             products,
             is_complex: false,
-        }
+        })
     }
 
-    pub fn add(&mut self, snapshot: impl Iterator<Item = Complex64>) -> Result<()> {
+    pub fn add(&mut self, snapshot: &[Complex64]) -> Result<()> {
         self.count += 1;
-        for (w, sample) in snapshot.enumerate() {
+        for (w, &index) in self.kept.iter().enumerate() {
+            let sample = snapshot[index];
             if !sample.is_finite() {
                 let what = if sample.is_nan() { "NaN" } else { "infinite" };
                 bail!(
-                    "sensor {} is {what} at snapshot {} (counting from 1); leave that snapshot out",
-                    w + 1,
+                    "sensor {} is {what} at snapshot {} (counting from 1); leave that snapshot out, or the sensor with --drop",
+                    index + 1,
                     self.count
                 );
             }
@@ -100,15 +108,11 @@ impl Moments {
             warnings.push(format!(
                 "a constant offset holds {:.0}% of the power of sensor {}. If it is a receiver's DC spike, use --remove-mean; if it is a static target, that would erase it",
                 100.0 * share,
-                w + 1
+                self.kept[w] + 1
             ));
         }
-        Ok(Recording {
-            sample: checked(matrix, request)?,
-            snapshots: Some(self.count),
-            variable: None,
-            layout,
-            warnings,
-        })
+        let recording =
+            Recording::new(matrix, self.sensors_in_file, Some(self.count), layout, request)?;
+        Ok(Recording { warnings, ..recording })
     }
 }

@@ -1,214 +1,195 @@
-//! A matrix as a file holds it, and what it stands for: snapshots either way round, or a covariance.
+//! An array as a file holds it. What it stands for is decided in `layout`.
 
 use std::io::Read;
 
-use anyhow::{Context, Result, bail, ensure};
-use ecme_core::{Complex64, Matrix};
+use anyhow::{Result, anyhow, ensure};
+use ecme_core::Complex64;
 
-use super::encoding::Encoding;
-use super::moments::Moments;
-use super::{NO_VARIABLES, REAL_VALUED, Recording, Request, checked};
-use crate::limits;
+use crate::encoding::Encoding;
+use crate::{Request, limits};
 
-/// A square matrix is taken for a covariance if it is Hermitian to within this share of its norm.
-const HERMITIAN: f64 = 1e-4;
-
-pub struct StoredMatrix {
-    pub rows: usize,
-    pub columns: usize,
-    pub by_rows: bool,
-    pub values: Vec<Complex64>,
-    pub variable: Option<String>,
-    /// What was passed over in the file, for the user to know.
-    pub remark: String,
+/// Where the imaginary parts are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Parts {
+    None,
+    /// Each after its real part.
+    Interleaved,
+    /// All after all the real parts.
+    Apart,
 }
 
-impl StoredMatrix {
-    /// A matrix with no values yet, if `shape` is that of a vector or a matrix within the limits.
-    pub fn with_shape(shape: &[u64], is_complex: bool, by_rows: bool) -> Result<Self> {
-        let (rows, columns) = match shape.iter().filter(|&&side| side != 1).collect::<Vec<_>>()[..]
-        {
-            [&length] => (length, 1),
-            [&rows, &columns] => (rows, columns),
-            _ => bail!(
-                "its shape is {}, but a recording is a matrix of sensors and snapshots; save one 2-D slice",
-                describe(shape)
-            ),
-        };
-        ensure!(is_complex, REAL_VALUED);
-        ensure!(rows > 0 && columns > 0, "its shape is {}, so it is empty", describe(shape));
+/// Which index changes fastest: the last, as in C, or the first, as in MATLAB.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    ByRows,
+    ByColumns,
+}
+
+/// A column of a text table.
+#[derive(Clone)]
+pub struct Column {
+    /// In the file, from 1.
+    pub number: usize,
+    pub name: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Stored {
+    pub shape: Vec<usize>,
+    /// In numbers, along each axis.
+    pub strides: Vec<usize>,
+    /// From a real part to its imaginary one.
+    pub to_imaginary: Option<usize>,
+    pub numbers: Vec<f64>,
+    /// Those of its last axis, if it is a table.
+    pub columns: Vec<Column>,
+    /// The axis that holds the sensors, if the file says.
+    pub sensor_axis: Option<usize>,
+    pub variable: Option<String>,
+    /// What was done to the file's numbers, and what is doubtful about that.
+    pub remarks: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Stored {
+    /// An array with no numbers yet, if its `shape` is within the limits.
+    pub fn new(shape: &[u64], order: Order, parts: Parts) -> Result<Self> {
+        ensure!(!shape.contains(&0), "its shape is {}, so it is empty", describe(shape));
+        let most = if parts == Parts::None { 2 * limits::SAMPLES } else { limits::SAMPLES };
+        let entries = shape.iter().fold(1u64, |product, &side| product.saturating_mul(side));
         ensure!(
-            rows.checked_mul(columns).is_some_and(|samples| samples <= limits::SAMPLES),
+            entries <= most,
             "its header claims a shape of {}, over the limit of {} samples; a longer capture can be streamed as .cf32",
             describe(shape),
             limits::SAMPLES
         );
-        Ok(Self {
-            rows: rows as usize,
-            columns: columns as usize,
-            by_rows,
-            values: Vec::new(),
-            variable: None,
-            remark: String::new(),
+        let shape: Vec<usize> = shape.iter().map(|&side| side as usize).collect();
+        let step = if parts == Parts::Interleaved { 2 } else { 1 };
+        let stride = |axis: usize| {
+            let faster = if order == Order::ByRows { &shape[axis + 1..] } else { &shape[..axis] };
+            step * faster.iter().product::<usize>()
+        };
+        let to_imaginary = match parts {
+            Parts::None => None,
+            Parts::Interleaved => Some(1),
+            Parts::Apart => Some(entries as usize),
+        };
+        let strides = (0..shape.len()).map(stride).collect();
+        Ok(Self { shape, strides, to_imaginary, ..Self::default() })
+    }
+
+    pub fn entries(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// How many numbers it has when it is full.
+    pub fn whole(&self) -> usize {
+        self.entries() * if self.to_imaginary.is_some() { 2 } else { 1 }
+    }
+
+    /// Makes room for all its numbers, or says that there is none.
+    pub fn reserve(&mut self) -> Result<()> {
+        let (whole, shape) = (self.whole(), describe(&self.shape));
+        self.numbers.try_reserve_exact(whole.saturating_sub(self.numbers.len())).map_err(|_| {
+            anyhow!(
+                "its {shape} samples take {} MiB, which is more memory than there is; save a part of it, or stream it as .cf32",
+                whole >> 17
+            )
         })
     }
 
-    pub fn samples(&self) -> u64 {
-        (self.rows * self.columns) as u64
-    }
-
-    /// Refuses a header that claims more than the `available` bytes, at `size` bytes a sample.
-    pub fn check_claim(&self, size: usize, available: u64) -> Result<()> {
-        let needed = self.samples() * size as u64;
+    /// Reads its next `count` numbers from a `source` of at most `available` bytes.
+    pub fn read(
+        &mut self,
+        count: usize,
+        encoding: Encoding,
+        (source, available): (&mut dyn Read, u64),
+        request: &Request,
+    ) -> Result<()> {
+        let (needed, whole) = ((count * encoding.size) as u64, self.whole() as f64);
         ensure!(
             needed <= available,
-            "the file is truncated: its header claims {} × {} samples, which take {needed} bytes, but it holds at most {available}; copy or save it again",
-            self.rows,
-            self.columns
+            "the file is truncated: its header claims {} samples, which take {needed} bytes, but it holds at most {available}; copy or save it again",
+            describe(&self.shape)
         );
-        Ok(())
-    }
-
-    /// Reads the first half of a matrix whose parts are stored one after the other.
-    pub fn read_real_part(&mut self, encoding: Encoding, source: &mut impl Read) -> Result<()> {
-        encoding.read(source, self.samples(), 1, |parts| {
-            self.values.extend(parts.iter().map(Complex64::from));
-            Ok(())
+        self.reserve()?;
+        encoding.read(source, count as u64, &mut |numbers| {
+            self.numbers.extend(numbers);
+            request.report(self.numbers.len() as f64 / whole)
         })
     }
 
-    pub fn read_imaginary_part(
-        &mut self,
-        encoding: Encoding,
-        source: &mut impl Read,
-    ) -> Result<()> {
-        let (count, mut values) = (self.samples(), self.values.iter_mut());
-        encoding.read(source, count, 1, |parts| {
-            parts.iter().zip(&mut values).for_each(|(&part, value)| value.im = part);
-            Ok(())
+    /// The complex array whose parts are this real one and `imaginary`.
+    pub fn joined(mut self, imaginary: Self) -> Result<Self> {
+        ensure!(
+            self.to_imaginary.is_none() && imaginary.to_imaginary.is_none(),
+            "I and Q must both be real"
+        );
+        ensure!(
+            self.shape == imaginary.shape,
+            "I is {} and Q is {}; they must have one shape",
+            describe(&self.shape),
+            describe(&imaginary.shape)
+        );
+        ensure!(
+            self.strides == imaginary.strides,
+            "I and Q are stored in different orders; save both alike"
+        );
+        self.to_imaginary = Some(self.entries());
+        self.reserve()?;
+        self.numbers.extend(imaginary.numbers);
+        Ok(self)
+    }
+
+    /// The entry whose real part is number `offset`.
+    pub fn at(&self, offset: usize) -> Complex64 {
+        let imaginary = self.to_imaginary.map_or(0.0, |step| self.numbers[offset + step]);
+        Complex64::new(self.numbers[offset], imaginary)
+    }
+
+    /// The axes that are longer than 1.
+    pub fn long_axes(&self) -> Vec<usize> {
+        (0..self.shape.len()).filter(|&axis| self.shape[axis] > 1).collect()
+    }
+
+    /// The offsets of the entries at the start of `axis`, by rows.
+    pub fn across(&self, axis: usize) -> impl Iterator<Item = usize> {
+        let others = (0..self.shape.len()).rev().filter(move |&other| other != axis);
+        (0..self.entries() / self.shape[axis]).map(move |mut index| {
+            let step = |other: usize| {
+                let place = index % self.shape[other];
+                index /= self.shape[other];
+                place * self.strides[other]
+            };
+            others.clone().map(step).sum()
         })
     }
 
-    fn get(&self, row: usize, column: usize) -> Complex64 {
-        self.values
-            [if self.by_rows { row * self.columns + column } else { column * self.rows + row }]
+    /// The entries at `index` along `axis`.
+    pub fn lane(&self, axis: usize, index: usize) -> impl Iterator<Item = Complex64> {
+        self.across(axis).map(move |offset| self.at(offset + index * self.strides[axis]))
     }
 
-    pub fn interpret(self, request: &Request) -> Result<Recording> {
-        let is_square = self.rows == self.columns && self.rows as u64 <= limits::SENSORS;
-        let square =
-            is_square.then(|| Matrix::from_fn(self.rows, self.rows, |i, j| self.get(i, j)));
-        let is_hermitian =
-            |matrix: &Matrix| (matrix - matrix.adjoint()).norm() <= HERMITIAN * matrix.norm();
-        let recording = match square {
-            Some(matrix) if request.covariance || is_hermitian(&matrix) => {
-                self.as_covariance(matrix, request)
+    /// Takes out the lane at `index` along `axis`, by moving the later ones down.
+    pub fn remove(&mut self, axis: usize, index: usize) {
+        let (mut numbers, stride) = (std::mem::take(&mut self.numbers), self.strides[axis]);
+        for start in self.across(axis) {
+            for offset in (index..self.shape[axis] - 1).map(|own| start + own * stride) {
+                for part in [Some(0), self.to_imaginary].into_iter().flatten() {
+                    numbers[offset + part] = numbers[offset + part + stride];
+                }
             }
-            _ if request.covariance => Err(anyhow::anyhow!(
-                "a covariance is square, with at most {} sensors, but this is {} × {}; for snapshots, leave out --covariance",
-                limits::SENSORS,
-                self.rows,
-                self.columns
-            )),
-            _ => self.as_snapshots(request),
-        };
-        let recording = match &self.variable {
-            Some(name) => recording.with_context(|| format!("variable `{name}`"))?,
-            None => recording?,
-        };
-        Ok(Recording {
-            variable: self.variable,
-            layout: recording.layout + &self.remark,
-            ..recording
-        })
-    }
-
-    fn as_covariance(&self, matrix: Matrix, request: &Request) -> Result<Recording> {
-        let size = self.rows;
-        ensure!(
-            request.sensors.is_none_or(|sensors| sensors == size),
-            "the covariance is {size} × {size}, which does not match --sensors or --positions"
-        );
-        ensure!(
-            !request.remove_mean,
-            "a covariance has no mean to remove; leave out --remove-mean"
-        );
-        if let Some(at) = matrix.iter().position(|entry| !entry.is_finite()) {
-            bail!(
-                "the covariance is NaN or infinite at row {}, column {}",
-                at % size + 1,
-                at / size + 1
-            );
         }
-        ensure!(matrix.iter().any(|entry| entry.im != 0.0), REAL_VALUED);
-        let layout = format!(
-            "{size} × {size}, taken as a covariance{}",
-            if request.covariance { "" } else { " because it is Hermitian" }
-        );
-        Ok(Recording {
-            sample: checked(matrix, request)?,
-            snapshots: request.snapshots,
-            variable: None,
-            layout,
-            warnings: Vec::new(),
-        })
-    }
-
-    fn as_snapshots(&self, request: &Request) -> Result<Recording> {
-        let (rows, columns) = (self.rows, self.columns);
-        let sensors_are_rows = match request.sensors {
-            Some(sensors) if sensors == rows || sensors == columns => sensors == rows,
-            Some(sensors) => bail!(
-                "the matrix is {rows} × {columns}, and neither side has the {sensors} sensors of --sensors or --positions"
-            ),
-            None => rows <= columns || columns == 1,
-        };
-        let (sensors, snapshots) = if sensors_are_rows { (rows, columns) } else { (columns, rows) };
-        let layout = match (snapshots, sensors_are_rows) {
-            (1, _) => format!("a vector of {sensors}, taken as one snapshot"),
-            (_, true) => format!("{rows} × {columns}, taken as sensors × snapshots"),
-            (_, false) => format!("{rows} × {columns}, taken as snapshots × sensors"),
-        };
-        ensure!(
-            sensors as u64 <= limits::SENSORS,
-            "it is {layout}, which is over the limit of {} sensors",
-            limits::SENSORS
-        );
-
-        let mut moments = Moments::new(sensors);
-        for t in 0..snapshots {
-            moments.add(
-                (0..sensors)
-                    .map(|w| if sensors_are_rows { self.get(w, t) } else { self.get(t, w) }),
-            )?;
+        self.numbers = numbers;
+        self.shape[axis] -= 1;
+        if axis + 1 == self.shape.len() && !self.columns.is_empty() {
+            self.columns.remove(index);
         }
-        let mut recording = moments.finish(request, layout)?;
-        if rows == columns {
-            recording.warnings.push(
-                "the matrix is square, so only convention says that its rows are the sensors"
-                    .into(),
-            );
-        }
-        Ok(recording)
     }
-}
-
-/// Takes an array as [`read`](crate::read) would take a file of it. `values` goes by rows.
-pub fn from_memory(
-    shape: &[u64],
-    is_complex: bool,
-    values: impl Iterator<Item = Complex64>,
-    request: &Request,
-) -> Result<Recording> {
-    ensure!(request.variable.is_none(), NO_VARIABLES);
-    let mut matrix = StoredMatrix::with_shape(shape, is_complex, true)?;
-    matrix.values.extend(values);
-    ensure!(matrix.values.len() as u64 == matrix.samples(), "its values do not fill its shape");
-    matrix.interpret(request)
 }
 
 /// "2 × 3 × 4".
-pub fn describe(shape: &[u64]) -> String {
-    let sides: Vec<String> = shape.iter().map(u64::to_string).collect();
+pub fn describe<T: ToString>(shape: &[T]) -> String {
+    let sides: Vec<String> = shape.iter().map(T::to_string).collect();
     if sides.is_empty() { "that of a scalar".into() } else { sides.join(" × ") }
 }

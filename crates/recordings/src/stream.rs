@@ -1,159 +1,150 @@
-//! Interleaved I/Q captures, raw or with SigMF metadata. Memory does not grow with the file.
+//! Captures that are read a block at a time, so that memory does not grow with the file.
 
 use std::fs::File;
-use std::io::{Seek, SeekFrom};
+use std::io::{Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use ecme_core::Complex64;
-use serde::Deserialize;
 
-use super::encoding::{Encoding, Kind};
-use super::moments::Moments;
-use super::{REAL_VALUED, Recording, Request};
-use crate::limits;
-use ecme_text as text;
+use crate::encoding::{Encoding, Kind};
+use crate::moments::Moments;
+use crate::{Recording, Request, limits};
 
-const METADATA_MIB: u64 = 256;
+/// The samples of all sensors that are in memory at once.
+const BLOCK_SAMPLES: usize = 1 << 16;
 
-#[derive(Deserialize)]
-struct Metadata {
-    global: Global,
-    #[serde(default)]
-    captures: Vec<Capture>,
+trait Source: Read + Seek {}
+impl<T: Read + Seek> Source for T {}
+
+/// A stretch of frames, each with a sample of every channel.
+#[derive(Clone, Copy)]
+pub struct Segment {
+    pub first_byte: u64,
+    pub frames: u64,
+    /// What its samples are multiplied by.
+    pub factor: Option<Complex64>,
 }
 
-#[derive(Deserialize)]
-struct Global {
-    #[serde(rename = "core:datatype")]
-    datatype: String,
-    #[serde(rename = "core:num_channels")]
-    channels: Option<f64>,
-    #[serde(rename = "core:dataset")]
-    dataset: Option<String>,
-    #[serde(rename = "core:trailing_bytes", default)]
-    trailing_bytes: u64,
-}
-
-#[derive(Deserialize)]
-struct Capture {
-    #[serde(rename = "core:header_bytes", default)]
-    header_bytes: u64,
-}
-
-/// How the samples lie in a data file.
-struct Interleaving {
+/// The interleaved channels of one file.
+pub struct Stream {
+    source: Box<dyn Source>,
     encoding: Encoding,
-    sensors: usize,
-    header_bytes: u64,
-    trailing_bytes: u64,
+    pub channels: usize,
+    /// Those that are left, the next one last.
+    segments: Vec<Segment>,
 }
 
-pub fn read_cf32(path: &Path, request: &Request) -> Result<Recording> {
-    let sensors = request.sensors.context(
-        "a raw capture does not say how many sensors are interleaved in it; give --sensors",
-    )?;
-    let encoding = Encoding { kind: Kind::Float, size: 4, big_endian: false };
-    Interleaving { encoding, sensors, header_bytes: 0, trailing_bytes: 0 }
-        .read(path, request, "cf32")
-}
-
-/// Reads the recording that either of its two files names.
-pub fn read_sigmf(path: &Path, request: &Request) -> Result<Recording> {
-    let metadata_path = path.with_extension("sigmf-meta");
-    let metadata = text::read(&metadata_path, METADATA_MIB)
-        .and_then(|(text, _)| Ok(serde_json::from_str(&text)?));
-    let Metadata { global, captures } = metadata.with_context(|| {
-        format!("cannot read the SigMF metadata in {}", metadata_path.display())
-    })?;
-
-    let sensors = match (global.channels, request.sensors) {
-        (Some(channels), Some(sensors)) if channels != sensors as f64 => {
-            bail!("`core:num_channels` is {channels}, which does not match --sensors or --positions")
-        }
-        (Some(channels), _) if channels.fract() != 0.0 || !(2.0..=limits::SENSORS as f64).contains(&channels) => {
-            bail!("`core:num_channels` is {channels}, but directions need 2 to {} channels", limits::SENSORS)
-        }
-        (Some(channels), _) => channels as usize,
-        (None, sensors) => sensors.context("it has no `core:num_channels`, which means one channel; add that key, or give --sensors")?,
-    };
-    ensure!(
-        captures.iter().skip(1).all(|capture| capture.header_bytes == 0),
-        "`core:header_bytes` after the first capture is not supported; strip those headers"
-    );
-    let header_bytes = captures.first().map_or(0, |capture| capture.header_bytes);
-    let interleaving = Interleaving {
-        encoding: sigmf_encoding(&global.datatype)?,
-        sensors,
-        header_bytes,
-        trailing_bytes: global.trailing_bytes,
-    };
-
-    let data_path = match global.dataset.as_deref().map(Path::new) {
-        Some(name) => {
-            path.with_file_name(name.file_name().context("`core:dataset` names no file")?)
-        }
-        None => path.with_extension("sigmf-data"),
-    };
-    interleaving
-        .read(&data_path, request, &format!("SigMF {}", global.datatype))
-        .with_context(|| format!("its data in {}", data_path.display()))
-}
-
-fn sigmf_encoding(datatype: &str) -> Result<Encoding> {
-    let datatype = datatype.trim().to_lowercase();
-    ensure!(!datatype.starts_with('r'), REAL_VALUED);
-    let (kind, size, order) = match datatype.split_once('_').unwrap_or((&datatype, "")) {
-        ("cf32", order) => (Kind::Float, 4, order),
-        ("cf64", order) => (Kind::Float, 8, order),
-        ("ci32", order) => (Kind::Signed, 4, order),
-        ("ci16", order) => (Kind::Signed, 2, order),
-        ("ci8", _) => (Kind::Signed, 1, "le"),
-        ("cu32", order) => (Kind::Unsigned, 4, order),
-        ("cu16", order) => (Kind::Unsigned, 2, order),
-        ("cu8", _) => (Kind::Unsigned, 1, "le"),
-        _ => (Kind::Float, 0, ""),
-    };
-    ensure!(
-        ["le", "be"].contains(&order),
-        "`core:datatype` is `{}`; write one such as cf32_le or ci16_le",
-        text::excerpt(&datatype)
-    );
-    Ok(Encoding { kind, size, big_endian: order == "be" })
-}
-
-impl Interleaving {
-    fn read(&self, path: &Path, request: &Request, format: &str) -> Result<Recording> {
-        ensure!(!request.covariance, "a capture holds snapshots; leave out --covariance");
-        let mut file = File::open(path).context("cannot open the file")?;
-        let length = file
-            .metadata()?
-            .len()
-            .saturating_sub(self.header_bytes)
-            .saturating_sub(self.trailing_bytes);
-        let (sensors, size) = (self.sensors, self.encoding.size as u64);
-        let frame = 2 * size * sensors as u64;
+impl Segment {
+    /// The frames in `bytes` bytes, which must hold a whole number of them.
+    pub fn filling(
+        first_byte: u64,
+        bytes: u64,
+        encoding: Encoding,
+        channels: usize,
+    ) -> Result<Self> {
+        let frame = (2 * encoding.size * channels) as u64;
         ensure!(
-            length % frame == 0,
-            "it ends {} bytes into snapshot {} of {sensors} sensors: it is truncated, or has another number of sensors. Check --sensors, or cut it to a multiple of {frame} bytes",
-            length % frame,
-            length / frame + 1
+            bytes.is_multiple_of(frame),
+            "it ends {} bytes into snapshot {} of {channels} sensors: it is truncated, or has another number of sensors. Check --sensors, or cut it to a multiple of {frame} bytes",
+            bytes % frame,
+            bytes / frame + 1
         );
-        file.seek(SeekFrom::Start(self.header_bytes))?;
-
-        // Unsigned samples swing about the middle of their range.
-        let zero = if self.encoding.kind == Kind::Unsigned {
-            (256f64.powi(size as i32) - 1.0) / 2.0
-        } else {
-            0.0
-        };
-        let mut moments = Moments::new(sensors);
-        self.encoding.read(&mut file, length / size, 2 * sensors, |parts| {
-            let sample = |pair: &[f64]| Complex64::new(pair[0] - zero, pair[1] - zero);
-            parts
-                .chunks_exact(2 * sensors)
-                .try_for_each(|snapshot| moments.add(snapshot.chunks_exact(2).map(sample)))
-        })?;
-        moments.finish(request, format!("{format}, {sensors} interleaved channels"))
+        Ok(Self { first_byte, frames: bytes / frame, factor: None })
     }
+}
+
+impl Stream {
+    pub fn open(
+        path: &Path,
+        encoding: Encoding,
+        channels: usize,
+        mut segments: Vec<Segment>,
+    ) -> Result<Self> {
+        segments.retain(|segment| segment.frames > 0);
+        segments.reverse();
+        let source = Box::new(File::open(path).context("cannot open the file")?);
+        Ok(Self { source, encoding, channels, segments })
+    }
+
+    /// One channel that has been read whole.
+    pub fn of_samples(samples: impl Iterator<Item = Complex64>) -> Self {
+        let bytes: Vec<u8> =
+            samples.flat_map(|own| [own.re, own.im]).flat_map(f64::to_le_bytes).collect();
+        let segments =
+            vec![Segment { first_byte: 0, frames: bytes.len() as u64 / 16, factor: None }];
+        let encoding = Encoding { kind: Kind::Float, size: 8, big_endian: false };
+        Self { source: Box::new(Cursor::new(bytes)), encoding, channels: 1, segments }
+    }
+
+    /// How many are left.
+    pub fn frames(&self) -> u64 {
+        self.segments.iter().map(|segment| segment.frames).sum()
+    }
+
+    /// The samples of the next `frames` frames, or of those that are left.
+    pub fn next(&mut self, mut frames: u64) -> Result<Vec<Complex64>> {
+        let (encoding, mut samples) = (self.encoding, Vec::new());
+        // Unsigned samples swing about the middle of their range.
+        let zero = match encoding.kind {
+            Kind::Unsigned => (256f64.powi(encoding.size as i32) - 1.0) / 2.0,
+            _ => 0.0,
+        };
+        while let Some(segment) = self.segments.last_mut().filter(|_| frames > 0) {
+            let count = frames.min(segment.frames);
+            let numbers = 2 * count * self.channels as u64;
+            self.source.seek(SeekFrom::Start(segment.first_byte))?;
+            encoding.read(&mut self.source, numbers, &mut |parts| {
+                let pairs =
+                    parts.as_chunks().0.iter().map(|[re, im]| Complex64::new(re - zero, im - zero));
+                samples.extend(pairs.map(|own| segment.factor.map_or(own, |factor| own * factor)));
+                Ok(())
+            })?;
+            segment.first_byte += numbers * encoding.size as u64;
+            segment.frames -= count;
+            frames -= count;
+            self.segments.pop_if(|segment| segment.frames == 0);
+        }
+        Ok(samples)
+    }
+}
+
+/// The recording whose sensors are the channels of `streams`, in order.
+pub fn read(mut streams: Vec<Stream>, layout: String, request: &Request) -> Result<Recording> {
+    ensure!(!request.covariance, "a capture holds snapshots; leave out --covariance");
+    let sensors: usize = streams.iter().map(|stream| stream.channels).sum();
+    ensure!(
+        (2..=limits::SENSORS).contains(&(sensors as u64)),
+        "directions need 2 to {} sensors, and this has {sensors}; if each sensor has a file, name them all",
+        limits::SENSORS
+    );
+    ensure!(
+        request.sensors.is_none_or(|stated| stated == sensors),
+        "there are {sensors} channels, which does not match --sensors or --positions"
+    );
+    let lengths = || streams.iter().map(Stream::frames);
+    let (frames, most) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
+
+    let (mut moments, mut snapshot) = (Moments::new(sensors, request)?, Vec::new());
+    let block = BLOCK_SAMPLES / sensors;
+    for done in (0..frames).step_by(block) {
+        let count = (frames - done).min(block as u64);
+        let blocks =
+            streams.iter_mut().map(|stream| stream.next(count)).collect::<Result<Vec<_>>>()?;
+        for frame in 0..count as usize {
+            snapshot.clear();
+            for (Stream { channels, .. }, samples) in streams.iter().zip(&blocks) {
+                snapshot.extend(&samples[frame * channels..][..*channels]);
+            }
+            moments.add(&snapshot)?;
+        }
+        request.report((done + count) as f64 / frames as f64)?;
+    }
+    let mut recording = moments.finish(request, layout)?;
+    if frames < most {
+        recording.warnings.push(format!(
+            "the files have from {frames} to {most} samples, and the first {frames} of each are used. That is right only if they began together, and none lost samples"
+        ));
+    }
+    Ok(recording)
 }

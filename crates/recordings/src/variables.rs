@@ -1,95 +1,167 @@
 //! Picks the recording among the variables of a file.
 
-use anyhow::{Context, Result, bail};
-
-use super::stored::describe;
-use super::{REAL_VALUED, Request, StoredMatrix};
+use anyhow::{Context, Result, bail, ensure};
 use ecme_text::{excerpt, hint, list};
 
-/// The cap on the variables of one file.
+use crate::stored::{Stored, describe};
+use crate::{REAL_VALUED, Request, names};
+
+/// The cap on the variables of one file, and on the depth of its structs.
 pub const MAX_VARIABLES: usize = 100_000;
+pub const MAX_DEPTH: usize = 32;
 /// Deflate cannot shrink data by more than this factor.
 pub const MAX_INFLATION: u64 = 1032;
 
-/// What a variable's header says, and where to find it.
+/// What a variable's header says.
+#[derive(Clone, Default)]
 pub struct Variable {
+    /// `a.b` for a field of a struct.
     pub name: String,
     /// Empty if it is not a numeric array.
     pub shape: Vec<u64>,
     pub is_complex: bool,
-    pub location: u64,
 }
 
 impl Variable {
-    /// How many of its sides are longer than 1.
-    fn rank(&self) -> usize {
-        if self.shape.contains(&0) {
-            0
-        } else {
-            self.shape.iter().filter(|&&side| side > 1).count()
-        }
+    /// Its sides that are longer than 1.
+    fn sides(&self) -> Vec<u64> {
+        let sides = self.shape.iter().copied().filter(|&side| side > 1);
+        sides.filter(|_| !self.shape.contains(&0)).collect()
     }
 }
 
-/// Has `read` read the variable that was asked for, or else the only complex matrix, or failing
-/// that the only complex vector.
+/// What is looked for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Recording,
+    /// One sensor's samples, or the gains.
+    Vector,
+}
+
+/// One variable, or two that are I and Q, by their indices.
+struct Candidate {
+    parts: Vec<usize>,
+    /// How many long axes its complex samples have.
+    rank: usize,
+}
+
+/// Has `read` read the variable that was asked for, or else the only one that could be `wanted`.
 pub fn read_chosen(
     variables: &[Variable],
-    request: &Request,
-    read: impl FnOnce(&Variable) -> Result<StoredMatrix>,
-) -> Result<StoredMatrix> {
-    let chosen = choose(variables, request)?;
-    let name = excerpt(&chosen.name);
-    if chosen.shape.is_empty() {
-        bail!(
-            "variable `{name}` is not a numeric matrix; save the samples as a plain variable, not in a struct, a cell or a sparse matrix"
+    (request, wanted): (&Request, Wanted),
+    read: &mut dyn FnMut(usize) -> Result<Stored>,
+) -> Result<Stored> {
+    let (parts, warning) = match request.variable {
+        Some(name) => (named(variables, name)?, None),
+        None => choose(variables, wanted)?,
+    };
+    let mut read = |index: usize| {
+        let name = excerpt(&variables[index].name);
+        ensure!(
+            !variables[index].shape.is_empty(),
+            "variable `{name}` is not a numeric array; save the samples as a plain variable, or name a field of a struct as a.b. Cells, arrays of structs and sparse matrices are not read"
         );
+        read(index).with_context(|| format!("variable `{name}`"))
+    };
+    let (name, mut stored) = (excerpt(&name_of(variables, &parts)), read(parts[0])?);
+    if let Some(&imaginary) = parts.get(1) {
+        stored = stored.joined(read(imaginary)?).with_context(|| format!("variables `{name}`"))?;
     }
-    let stored = read(chosen).with_context(|| format!("variable `{name}`"))?;
-    Ok(StoredMatrix { variable: Some(name), ..stored })
+    stored.warnings.extend(warning);
+    Ok(Stored { variable: Some(name), ..stored })
 }
 
-fn choose<'a>(variables: &'a [Variable], request: &Request) -> Result<&'a Variable> {
-    if let Some(name) = request.variable {
-        let names: Vec<&str> =
-            variables.iter().take(100).map(|variable| variable.name.as_str()).collect();
-        let found = variables.iter().find(|variable| variable.name == name);
-        return found
-            .with_context(|| format!("there is no variable `{name}`; {}", hint(name, &names)));
-    }
-    let listing = |variables: &[&Variable]| {
-        let shape = |own: &Variable| {
-            if own.shape.is_empty() { "no matrix".into() } else { describe(&own.shape) }
-        };
-        list(
-            variables
-                .iter()
-                .take(100)
-                .map(|own| format!("`{}` ({})", excerpt(&own.name), shape(own))),
-        )
+fn name_of(variables: &[Variable], parts: &[usize]) -> String {
+    parts.iter().map(|&index| &variables[index].name[..]).collect::<Vec<_>>().join(",")
+}
+
+fn named(variables: &[Variable], name: &str) -> Result<Vec<usize>> {
+    let find = |name: &str| {
+        variables.iter().position(|variable| variable.name == name).with_context(|| {
+            let names: Vec<&str> = variables.iter().take(100).map(|own| &own.name[..]).collect();
+            format!("there is no variable `{name}`; {}", hint(name, &names))
+        })
     };
-    for rank in [2, 1] {
-        let fitting: Vec<&Variable> =
-            variables.iter().filter(|own| own.is_complex && own.rank() == rank).collect();
-        match fitting[..] {
-            [] => {}
-            [only] => return Ok(only),
-            _ => bail!(
-                "several variables could be the recording: {}; choose one with --variable",
-                listing(&fitting)
-            ),
-        }
+    match (find(name), name.split_once(',')) {
+        (Err(_), Some((real, imaginary))) => Ok(vec![find(real.trim())?, find(imaginary.trim())?]),
+        (whole, _) => Ok(vec![whole?]),
     }
-    let all: Vec<&Variable> = variables.iter().collect();
-    match all[..] {
+}
+
+fn candidates(variables: &[Variable], wanted: Wanted) -> Vec<Candidate> {
+    let real = || variables.iter().enumerate().filter(|(_, own)| !own.is_complex);
+    let imaginaries: Vec<_> = real()
+        .filter_map(|(index, own)| Some((index, names::as_imaginary(&own.name)?)))
+        .take(100)
+        .collect();
+    let candidate = |(index, own): (usize, &Variable)| {
+        let (sides, rest) = (own.sides(), names::as_real(&own.name));
+        let is_other_part = |(other, name): &&(usize, String)| {
+            Some(name) == rest.as_ref() && variables[*other].shape == own.shape
+        };
+        let least_with_parts = if wanted == Wanted::Vector { 2 } else { 3 };
+        let (parts, rank) = match imaginaries.iter().find(is_other_part) {
+            _ if own.is_complex => (vec![index], sides.len()),
+            Some(&(other, _)) => (vec![index, other], sides.len()),
+            None if sides.last() == Some(&2) && sides.len() >= least_with_parts => {
+                (vec![index], sides.len() - 1)
+            }
+            None => return None,
+        };
+        (rank > 0).then_some(Candidate { parts, rank })
+    };
+    variables.iter().enumerate().filter_map(candidate).collect()
+}
+
+/// The parts of the choice, and a warning if another could have been meant.
+fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<String>)> {
+    let listing = |all: &mut dyn Iterator<Item = &[usize]>| {
+        list(all.take(100).map(|parts| {
+            let shape = &variables[parts[0]].shape;
+            let shape = if shape.is_empty() { "no matrix".into() } else { describe(shape) };
+            format!("`{}` ({shape})", excerpt(&name_of(variables, parts)))
+        }))
+    };
+    let mut fitting = candidates(variables, wanted);
+    // Vectors beside a matrix are its gains or its axes. Beside a cube, either could be meant.
+    let rank = if wanted == Wanted::Vector { 1 } else { 2 };
+    if fitting.iter().any(|own| own.rank == rank) {
+        fitting.retain(|own| own.rank == rank || (wanted == Wanted::Recording && own.rank > rank));
+    }
+    let is_plain = |own: &&Candidate| {
+        let variable = &variables[own.parts[0]];
+        own.rank == rank && variable.is_complex && !variable.name.contains('.')
+    };
+    let (plain, all): (Vec<_>, _) = (
+        fitting.iter().filter(is_plain).collect(),
+        listing(&mut fitting.iter().map(|own| &own.parts[..])),
+    );
+    match (&fitting[..], &plain[..]) {
+        ([only], _) => return Ok((only.parts.clone(), None)),
+        (_, [plain]) => {
+            let warning = format!(
+                "several variables could be meant: {all}. The plain one is taken; choose with --variable"
+            );
+            return Ok((plain.parts.clone(), Some(warning)));
+        }
+        ([_, _, ..], _) => {
+            bail!("several variables could be the recording: {all}; choose one with --variable")
+        }
+        _ => {}
+    }
+
+    let each: Vec<[usize; 1]> = (0..variables.len()).map(|index| [index]).collect();
+    let all = listing(&mut each.iter().map(|own| &own[..]));
+    match variables {
         [] => bail!("there are no variables in it"),
-        [only] => Ok(only),
-        _ if all.iter().any(|own| own.rank() == 2) => {
-            bail!("it holds {}: {REAL_VALUED}", listing(&all))
+        [_] => Ok((vec![0], None)),
+        _ if variables.iter().any(|own| own.sides().len() >= 2) => {
+            bail!(
+                "it holds {all}: {REAL_VALUED}. If two of them are I and Q, name them with --variable I,Q"
+            )
         }
         _ => bail!(
-            "it holds {}, and none is a complex matrix; save the samples as a plain 2-D variable",
-            listing(&all)
+            "it holds {all}, and none is a complex array; save the samples as a plain variable"
         ),
     }
 }

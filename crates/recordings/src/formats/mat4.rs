@@ -1,18 +1,27 @@
 //! MATLAB's Level 4 MAT-file: for each variable five integers, a name, and the real and imaginary
 //! parts by columns.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{Cursor, Read, Seek, SeekFrom};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::Request;
 use crate::encoding::{Encoding, Kind};
-use crate::variables::{MAX_VARIABLES, Variable, read_chosen};
-use crate::{Request, StoredMatrix};
+use crate::stored::{Order, Parts, Stored};
+use crate::variables::{MAX_VARIABLES, Variable, Wanted, read_chosen};
 
 const MAX_NAME: u64 = 4096;
 
-pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<StoredMatrix> {
-    let (mut variables, mut location) = (Vec::new(), 0);
+/// The format has no signature, but few other files begin with such a header and a name.
+pub fn is_header(head: &[u8]) -> bool {
+    read_header(&mut Cursor::new(head), 0).is_ok_and(|(Variable { name, .. }, ..)| {
+        name.starts_with(char::is_alphabetic)
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    })
+}
+
+pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
+    let (mut variables, mut locations, mut location) = (Vec::new(), Vec::new(), 0);
     while location < length {
         ensure!(variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
         let (variable, _, end) = read_header(&mut file, location).with_context(|| {
@@ -24,13 +33,14 @@ pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Resul
             ecme_text::excerpt(&variable.name)
         );
         variables.push(variable);
+        locations.push(location);
         location = end;
     }
-    read_chosen(&variables, request, |variable| {
-        let (_, encoding, _) = read_header(&mut file, variable.location)?;
-        let mut stored = StoredMatrix::with_shape(&variable.shape, variable.is_complex, false)?;
-        stored.read_real_part(encoding, &mut file)?;
-        stored.read_imaginary_part(encoding, &mut file)?;
+    read_chosen(&variables, asked, &mut |index| {
+        let (variable, encoding, _) = read_header(&mut file, locations[index])?;
+        let parts = if variable.is_complex { Parts::Apart } else { Parts::None };
+        let mut stored = Stored::new(&variable.shape, Order::ByColumns, parts)?;
+        stored.read(stored.whole(), encoding, (&mut file, length), asked.0)?;
         Ok(stored)
     })
 }
@@ -67,7 +77,6 @@ fn read_header(file: &mut (impl Read + Seek), location: u64) -> Result<(Variable
         name: String::from_utf8_lossy(&name).trim_end_matches('\0').into(),
         shape: if code % 10 == 0 { vec![rows, columns] } else { Vec::new() },
         is_complex: imaginary == 1,
-        location,
     };
     let data = (rows * columns).saturating_mul(size as u64 * (1 + imaginary));
     Ok((

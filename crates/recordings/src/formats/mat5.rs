@@ -3,25 +3,27 @@
 //! The crates for this format inflate and parse every variable with no limit. This reads only the
 //! headers, and then the one variable that is wanted.
 
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom, Take};
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::ZlibDecoder;
 
+use crate::Request;
 use crate::encoding::{Encoding, Kind};
-use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use crate::{Request, StoredMatrix};
+use crate::stored::{Order, Parts, Stored};
+use crate::variables::{MAX_DEPTH, MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
 
 const HEADER: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const STRUCT_CLASS: u32 = 2;
 /// From double to uint64.
 const NUMERIC_CLASSES: std::ops::RangeInclusive<u32> = 6..=15;
 /// An object such as a string or a table, whose header has no dimensions.
 const OPAQUE_CLASS: u32 = 17;
 const COMPLEX_FLAG: u32 = 0x800;
-/// The longest list of dimensions, or name, in bytes.
-const MAX_FIELD: u32 = 4096;
+/// The longest list of dimensions or of names, in bytes.
+const MAX_FIELD: u32 = 1 << 20;
 
 pub fn is_header(head: &[u8]) -> bool {
     head.starts_with(b"MATLAB 5")
@@ -29,38 +31,45 @@ pub fn is_header(head: &[u8]) -> bool {
         || matches!(head.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
 }
 
-pub fn read(mut file: impl Read + Seek, length: u64, request: &Request) -> Result<StoredMatrix> {
+pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
     let mut header = [0; HEADER];
     file.read_exact(&mut header).context("the file is truncated within its header")?;
     let big_endian = match &header[124..] {
         b"\x00\x01IM" => false,
         b"\x01\x00MI" => true,
         b"\x00\x02IM" | b"\x02\x00MI" => {
-            bail!("this is a MAT v7.3 file, which is HDF5; in MATLAB, save it with -v7")
+            bail!("this MAT v7.3 file is truncated or damaged before its HDF5 signature")
         }
         _ => bail!("its header is damaged; save it again with -v7"),
     };
-    let (mut variables, mut location) = (Vec::new(), HEADER as u64);
+    let (mut variables, mut places, mut location) = (Vec::new(), Vec::new(), HEADER as u64);
     while location < length {
-        ensure!(variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
-        let describe = |(mut element, end): (Element, u64)| Ok((element.variable(location)?, end));
-        let (variable, end) = (Element::open(&mut file, location, length, big_endian)
-            .and_then(describe))
-        .with_context(|| format!("the variable at byte {location} is truncated or damaged"))?;
+        let mut found = Vec::new();
+        let list =
+            |(mut element, end): (Element, u64)| element.list(None, 0, &mut found).map(|()| end);
+        let end = (Element::open(&mut file, location, length, big_endian).and_then(list))
+            .with_context(|| format!("the variable at byte {location} is truncated or damaged"))?;
         // MATLAB keeps the insides of objects in a variable with no name.
-        variables.extend(Some(variable).filter(|variable| !variable.name.is_empty()));
+        for (variable, offset) in found.into_iter().filter(|(own, _)| !own.name.is_empty()) {
+            variables.push(variable);
+            places.push((location, offset));
+        }
+        ensure!(variables.len() <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
         location = end;
     }
-    read_chosen(&variables, request, |variable| {
-        let (mut element, _) = Element::open(&mut file, variable.location, length, big_endian)?;
-        element.variable(variable.location)?;
-        element.samples(StoredMatrix::with_shape(&variable.shape, variable.is_complex, false)?)
+    read_chosen(&variables, asked, &mut |index| {
+        let (location, offset) = places[index];
+        let (mut element, _) = Element::open(&mut file, location, length, big_endian)?;
+        element.skip_to(offset)?;
+        let (variable, _) = element.header()?;
+        element.samples(&variable, asked.0)
     })
 }
 
 /// The fields of one variable, inflated if need be.
 struct Element<'a> {
-    source: Box<dyn Read + 'a>,
+    /// Its limit only counts what has been read.
+    source: Take<Box<dyn Read + 'a>>,
     big_endian: bool,
     /// The most bytes that it could hold.
     capacity: u64,
@@ -75,13 +84,14 @@ impl<'a> Element<'a> {
         big_endian: bool,
     ) -> Result<(Self, u64)> {
         file.seek(SeekFrom::Start(location))?;
-        let mut element = Self { source: Box::new(file), big_endian, capacity: 0 };
+        let counted = |source: Box<dyn Read + 'a>| source.take(u64::MAX);
+        let mut element = Self { source: counted(Box::new(file)), big_endian, capacity: 0 };
         let (mut kind, size) = (element.word()?, u64::from(element.word()?));
         let end = location + 8 + size;
         ensure!(end <= length, "it claims to end at byte {end} of {length}");
-        (element.source, element.capacity) = (Box::new(element.source.take(size)), size);
+        (element.source, element.capacity) = (counted(Box::new(element.source.take(size))), size);
         if kind == COMPRESSED {
-            element.source = Box::new(ZlibDecoder::new(element.source));
+            element.source = counted(Box::new(ZlibDecoder::new(element.source)));
             kind = element.word()?;
             element.capacity = u64::from(element.word()?).min(size * MAX_INFLATION);
         }
@@ -108,10 +118,19 @@ impl<'a> Element<'a> {
         }
     }
 
-    fn skip(&mut self, bytes: u32) -> Result<()> {
-        io::copy(&mut (&mut self.source).take(bytes.into()), &mut io::sink())
+    fn position(&self) -> u64 {
+        u64::MAX - self.source.limit()
+    }
+
+    fn skip_to(&mut self, position: u64) -> Result<()> {
+        let bytes = position.saturating_sub(self.position());
+        io::copy(&mut (&mut self.source).take(bytes), &mut io::sink())
             .map(drop)
             .context("the data is damaged")
+    }
+
+    fn skip(&mut self, bytes: u32) -> Result<()> {
+        self.skip_to(self.position() + u64::from(bytes))
     }
 
     fn field(&mut self) -> Result<Vec<u8>> {
@@ -127,26 +146,71 @@ impl<'a> Element<'a> {
         Ok(self.field()?.as_chunks().0.iter().map(|&bytes| self.to_word(bytes)).collect())
     }
 
-    /// Reads the flags, the dimensions and the name.
-    fn variable(&mut self, location: u64) -> Result<Variable> {
+    /// Reads the flags, the dimensions and the name. Also says whether it is a single struct.
+    fn header(&mut self) -> Result<(Variable, bool)> {
         let flags = *self.words()?.first().context("it has no flags")?;
         let class = flags & 0xff;
         let sides = if class == OPAQUE_CLASS { Vec::new() } else { self.words()? };
-        Ok(Variable {
-            name: String::from_utf8_lossy(&self.field()?).into(),
-            shape: sides
-                .into_iter()
-                .filter(|_| NUMERIC_CLASSES.contains(&class))
-                .map(u64::from)
-                .collect(),
-            is_complex: flags & COMPLEX_FLAG != 0,
-            location,
-        })
+        let is_struct = class == STRUCT_CLASS && sides.iter().all(|&side| side == 1);
+        let shape =
+            sides.into_iter().filter(|_| NUMERIC_CLASSES.contains(&class)).map(u64::from).collect();
+        let name = String::from_utf8_lossy(&self.field()?).into();
+        Ok((Variable { name, shape, is_complex: flags & COMPLEX_FLAG != 0 }, is_struct))
     }
 
-    /// Reads the real and imaginary parts. Each may be stored in a narrower type than its class.
-    fn samples(mut self, mut stored: StoredMatrix) -> Result<StoredMatrix> {
-        for read_part in [StoredMatrix::read_real_part, StoredMatrix::read_imaginary_part] {
+    /// Adds the array that begins here to `found` with its position, and then any fields that it has.
+    /// A field has its `name` from its struct.
+    fn list(
+        &mut self,
+        name: Option<String>,
+        depth: usize,
+        found: &mut Vec<(Variable, u64)>,
+    ) -> Result<()> {
+        let (position, (variable, is_struct)) = (self.position(), self.header()?);
+        let name = name.unwrap_or(variable.name);
+        found.push((Variable { name: name.clone(), ..variable }, position));
+        if is_struct && depth < MAX_DEPTH && !name.is_empty() {
+            // A struct that cannot be made out may still stand beside the recording.
+            let _ = self.list_fields(&name, depth + 1, found);
+        }
+        Ok(())
+    }
+
+    fn list_fields(
+        &mut self,
+        parent: &str,
+        depth: usize,
+        found: &mut Vec<(Variable, u64)>,
+    ) -> Result<()> {
+        let width = self
+            .words()?
+            .first()
+            .copied()
+            .filter(|&own| own > 0)
+            .context("its names have no length")?;
+        let mut next = None;
+        for padded in
+            self.field()?.chunks(width as usize).take(MAX_VARIABLES.saturating_sub(found.len()))
+        {
+            next.map_or(Ok(()), |position| self.skip_to(position))?;
+            let (kind, size) = (self.word()?, self.word()?);
+            ensure!(kind == MATRIX, "a field is not an array");
+            next = Some(self.position() + u64::from(size));
+            if size > 0 {
+                let name = String::from_utf8_lossy(
+                    padded.split(|&byte| byte == 0).next().unwrap_or_default(),
+                );
+                self.list(Some(format!("{parent}.{name}")), depth, found)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the real and any imaginary parts. Each may be stored in a narrower type than its class.
+    fn samples(mut self, variable: &Variable, request: &Request) -> Result<Stored> {
+        let parts = if variable.is_complex { Parts::Apart } else { Parts::None };
+        let mut stored = Stored::new(&variable.shape, Order::ByColumns, parts)?;
+        while stored.numbers.len() < stored.whole() {
             let (code, bytes, padding) = self.tag().context("the file is truncated or damaged")?;
             let (kind, size) = match code {
                 1 | 3 | 5 => (Kind::Signed, 1 << (code / 2)),
@@ -157,19 +221,18 @@ impl<'a> Element<'a> {
                 13 => (Kind::Unsigned, 8),
                 _ => bail!("its numbers have the unknown type {code}, so the file is damaged"),
             };
-            stored.check_claim(size, self.capacity.min(bytes.into()))?;
+            let (encoding, available) = (
+                Encoding { kind, size, big_endian: self.big_endian },
+                self.capacity.min(bytes.into()),
+            );
             ensure!(
-                u64::from(bytes) == stored.samples() * size as u64,
+                bytes as usize <= stored.entries() * size,
                 "its data does not match its shape, so the file is damaged"
             );
-            read_part(
-                &mut stored,
-                Encoding { kind, size, big_endian: self.big_endian },
-                &mut self.source,
-            )?;
+            stored.read(stored.entries(), encoding, (&mut self.source, available), request)?;
             self.skip(padding)?;
         }
         // Reaching the end makes a compressed stream check its checksum.
-        self.skip(8).map(|()| stored)
+        self.skip_to(u64::MAX).map(|()| stored)
     }
 }

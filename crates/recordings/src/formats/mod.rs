@@ -1,6 +1,218 @@
-//! One reader for each format.
+//! Tells a file's format, by its bytes where it has a signature, and hands it to its reader.
 
-pub mod mat4;
-pub mod mat5;
+mod hdf5;
+mod mat4;
+mod mat5;
 pub mod npy;
-pub mod text_table;
+mod octave;
+mod raw;
+mod sigmf;
+mod text_table;
+mod wav;
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::stored::{Order, Stored};
+use crate::stream::{self, Stream};
+use crate::variables::Wanted;
+use crate::{NO_VARIABLES, REAL_VALUED, Recording, Request, limits, names};
+
+const UNKNOWN: &str = "it is of no format that is known by its bytes or its name. If it holds raw I/Q samples, give their type with --format, such as cf32_le, ci16_le or cu8";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format<'a> {
+    Npy,
+    Npz,
+    Mat4,
+    Mat5,
+    Hdf5(Order),
+    Wav,
+    Sigmf,
+    SigmfCollection,
+    /// With its datatype.
+    Raw(&'a str),
+    Text,
+}
+
+/// A file whose format is known.
+pub struct Input<'a> {
+    path: &'a Path,
+    file: BufReader<File>,
+    length: u64,
+    format: Format<'a>,
+}
+
+impl<'a> Input<'a> {
+    pub fn new(path: &'a Path, file: File, request: &Request<'a>) -> Result<Self> {
+        let (metadata, mut file) = (file.metadata()?, BufReader::new(file));
+        ensure!(metadata.is_file(), "this is not an ordinary file");
+        ensure!(metadata.len() > 0, "the file is empty");
+        let format = tell(path, file.fill_buf()?, request.format)?;
+        Ok(Self { path, file, length: metadata.len(), format })
+    }
+
+    pub fn recording(self, request: &Request) -> Result<Recording> {
+        let Self { path, length, .. } = self;
+        let recording = match self.format {
+            Format::Sigmf => sigmf::read(&[path], request)?,
+            Format::SigmfCollection => sigmf::read_collection(path, request)?,
+            Format::Raw(datatype) => raw::Raw { path, length, datatype }.read(request)?,
+            Format::Wav => {
+                let (samples, datatype) = wav::open(path, self.file, length, request)?;
+                let layout =
+                    format!("WAV, {datatype}, I and Q of {} sensors in turn", samples.channels);
+                stream::read(vec![samples], layout, request)?
+            }
+            _ => self.array(request, Wanted::Recording)?.interpret(request)?,
+        };
+        ensure!(request.variable.is_none() || recording.variable.is_some(), NO_VARIABLES);
+        Ok(recording)
+    }
+
+    /// Reads it whole.
+    pub fn array(self, request: &Request, wanted: Wanted) -> Result<Stored> {
+        let (Self { path, mut file, length, format }, asked) = (self, (request, wanted));
+        match format {
+            Format::Npy => npy::read(&mut file, length, request),
+            Format::Npz => npy::read_archive(file, asked),
+            Format::Mat4 => mat4::read(file, length, asked),
+            Format::Mat5 => mat5::read(file, length, asked),
+            Format::Hdf5(order) => hdf5::read(path, length, order, asked),
+            Format::Text => {
+                let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).context(UNKNOWN)?;
+                let mut stored = if octave::is_such(&text) {
+                    octave::read(&text, asked)?
+                } else {
+                    text_table::read(&text, request)?
+                };
+                stored.warnings.extend(warning);
+                Ok(stored)
+            }
+            _ => bail!("this is a capture, where a vector is expected"),
+        }
+    }
+
+    /// Its samples as one sensor's, and how they are stored.
+    fn channel(mut self, request: &Request) -> Result<(Stream, String)> {
+        let Self { path, length, .. } = self;
+        let streamed = match self.format {
+            Format::Raw(datatype) => Some((
+                raw::Raw { path, length, datatype }.interleaved(1, u64::MAX)?,
+                datatype.into(),
+            )),
+            Format::Wav => Some(wav::open(path, &mut self.file, length, request)?),
+            Format::Npy => npy::as_stream(path, length)?.map(|stream| (stream, "a vector".into())),
+            Format::Sigmf | Format::SigmfCollection => {
+                bail!("SigMF cannot be mixed with other files")
+            }
+            _ => None,
+        };
+        if let Some(streamed) = streamed {
+            ensure!(request.variable.is_none(), NO_VARIABLES);
+            return Ok(streamed);
+        }
+        let mut stored = self.array(request, Wanted::Vector)?;
+        ensure!(request.variable.is_none() || stored.variable.is_some(), NO_VARIABLES);
+        let axis = stored.as_vector().context("each of several files holds one sensor")?;
+        ensure!(stored.to_imaginary.is_some(), REAL_VALUED);
+        let samples = (0..stored.shape[axis]).map(|index| stored.at(index * stored.strides[axis]));
+        let kind =
+            stored.variable.as_ref().map_or("a vector".into(), |name| format!("variable `{name}`"));
+        Ok((Stream::of_samples(samples), kind))
+    }
+}
+
+/// The recording whose sensors are in `inputs`, one in each.
+pub fn read_several(inputs: Vec<Input>, request: &Request) -> Result<Recording> {
+    let paths: Vec<&Path> = inputs.iter().map(|input| input.path).collect();
+    let mut recording = if inputs.iter().all(|input| input.format == Format::Sigmf) {
+        ensure!(request.variable.is_none(), NO_VARIABLES);
+        sigmf::read(&paths, request)?
+    } else {
+        ensure!(
+            request.sensor_axis.is_none(),
+            "each file holds one sensor; leave out --sensor-axis"
+        );
+        crate::check_distinct(&paths)?;
+        let open = |input: Input| {
+            let path = input.path.display().to_string();
+            input.channel(request).context(path)
+        };
+        let (streams, mut kinds): (Vec<_>, Vec<_>) =
+            inputs.into_iter().map(open).collect::<Result<_>>()?;
+        kinds.dedup();
+        let layout =
+            format!("a file for each sensor: {}", ecme_text::excerpt(&ecme_text::list(kinds)));
+        stream::read(streams, layout, request)?
+    };
+    if recording.positions_m.is_none() {
+        let stems: Vec<_> = paths
+            .iter()
+            .map(|path| path.file_name().unwrap_or_default().to_string_lossy())
+            .collect();
+        let stems: Vec<&str> = stems.iter().map(AsRef::as_ref).collect();
+        recording
+            .warnings
+            .splice(..0, names::numbering_doubt(&stems, "files", request.sensors.is_some()));
+    }
+    Ok(recording)
+}
+
+/// The format of the file at `path` that begins with `head`. The user may have given a raw `datatype`.
+fn tell<'a>(path: &Path, head: &[u8], datatype: Option<&'a str>) -> Result<Format<'a>> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let raw = datatype.or(raw::datatype_of(&extension));
+    let format = match (extension.as_str(), raw) {
+        ("xlsx" | "xls" | "ods", _) => {
+            bail!("a spreadsheet cannot be read as it is; save it as CSV")
+        }
+        ("sigmf", _) => bail!(
+            "this is a SigMF archive; unpack it with `tar -xf`, and name the .sigmf-meta file"
+        ),
+        ("sigmf-collection", _) => return Ok(Format::SigmfCollection),
+        ("sigmf-meta", _) | ("sigmf-data", None) => return Ok(Format::Sigmf),
+        _ if wav::is_header(head) => return Ok(Format::Wav),
+        _ if head.starts_with(npy::MAGIC) => Format::Npy,
+        _ if head.starts_with(hdf5::MAGIC) => Format::Hdf5(Order::ByRows),
+        _ if head.starts_with(b"MATLAB") && head.get(512..520) == Some(hdf5::MAGIC) => {
+            Format::Hdf5(Order::ByColumns)
+        }
+        _ if head.starts_with(b"MATLAB") && mat5::is_header(head) => Format::Mat5,
+        // Raw samples could have the other signatures by chance.
+        (_, Some(datatype)) => return Ok(Format::Raw(datatype)),
+        _ if head.starts_with(b"PK\x03\x04") => Format::Npz,
+        _ if mat5::is_header(head) => Format::Mat5,
+        _ if head.starts_with(b"Octave-1-") => {
+            bail!("this is Octave's own binary format; save it with -v7")
+        }
+        _ if head.starts_with(b"\x1f\x8b\x08") => {
+            bail!("this is compressed with gzip; unpack it first")
+        }
+        ("npy" | "npz" | "wav", _) => {
+            bail!(
+                "the file does not begin as a .{extension} file does, so it is damaged or of another format"
+            )
+        }
+        _ if mat4::is_header(head) => Format::Mat4,
+        ("mat", _) if is_binary(head) || head.contains(&0) => Format::Mat4,
+        _ if is_binary(head) => bail!(UNKNOWN),
+        _ => Format::Text,
+    };
+    ensure!(
+        datatype.is_none(),
+        "this file says what it holds; --format is only for raw samples and WAV"
+    );
+    Ok(format)
+}
+
+/// Whether `head` has more control characters than any text in any encoding that is read.
+fn is_binary(head: &[u8]) -> bool {
+    let is_utf_16 =
+        matches!(head, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, _, 0, ..] | [0, _, 0, _, ..]);
+    let controls = head.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25 | 0x7f)).count();
+    !is_utf_16 && controls > 2 + head.len() / 100
+}

@@ -1,14 +1,18 @@
 //! NumPy's .npy and .npz.
 
+use std::fs::File;
 use std::io::{self, Read, Seek};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use ecme_core::{Complex64, Matrix};
+use ecme_core::Matrix;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 
 use crate::encoding::{Encoding, Kind};
-use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, read_chosen};
-use crate::{Request, StoredMatrix};
+use crate::stored::{self, Parts, Stored, describe};
+use crate::stream::{Segment, Stream};
+use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::{Request, names};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses a longer header.
@@ -28,7 +32,7 @@ pub fn encode(matrix: &Matrix) -> Result<Vec<u8>> {
 }
 
 /// The header and its length. Its own claims are checked before the parser acts on them.
-fn read_header(source: &mut impl Read) -> Result<(NpyHeader, u64)> {
+fn read_header(source: &mut dyn Read) -> Result<(NpyHeader, u64)> {
     let mut bytes = vec![0; 12];
     source.read_exact(&mut bytes).context("the file is truncated within its header")?;
     let (start, field) = if bytes[6] == 1 { (10, &bytes[8..10]) } else { (12, &bytes[8..12]) };
@@ -41,6 +45,12 @@ fn read_header(source: &mut impl Read) -> Result<(NpyHeader, u64)> {
     source.take((start + claimed).saturating_sub(12)).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 >= start + claimed, "the file is truncated within its header");
 
+    // Python 2 wrote a shape as (6L, 100L).
+    for at in start as usize + 1..bytes.len() {
+        if bytes[at] == b'L' && bytes[at - 1].is_ascii_digit() {
+            bytes[at] = b' ';
+        }
+    }
     let brackets = bytes[start as usize..].iter().filter(|byte| b"([{".contains(byte)).count();
     ensure!(brackets <= MAX_BRACKETS, "it holds records; save a plain array of complex numbers");
     let header = NpyHeader::from_reader(&bytes[..]).map_err(|error| {
@@ -49,54 +59,84 @@ fn read_header(source: &mut impl Read) -> Result<(NpyHeader, u64)> {
     Ok((header, start + claimed))
 }
 
-/// How each part of a complex sample is stored, or `None` for real numbers.
-fn encoding(header: &NpyHeader) -> Result<Option<Encoding>> {
-    let dtype = header.dtype();
-    if let DType::Plain(plain) = &dtype {
-        let big_endian = plain.endianness() == Endianness::Big;
-        match (plain.type_char(), plain.size_field()) {
-            (TypeChar::Complex, size @ (8 | 16)) => {
-                return Ok(Some(Encoding {
-                    kind: Kind::Float,
-                    size: size as usize / 2,
-                    big_endian,
-                }));
-            }
-            (TypeChar::Float | TypeChar::Int | TypeChar::Uint, _) => return Ok(None),
-            _ => {}
+/// How each number is stored, and whether an entry is two of them.
+fn element(dtype: &DType) -> Option<(Encoding, Parts)> {
+    match dtype {
+        DType::Plain(plain) => {
+            let (kind, size, parts) = match (plain.type_char(), plain.size_field() as usize) {
+                (TypeChar::Complex, size @ (8 | 16)) => (Kind::Float, size / 2, Parts::Interleaved),
+                (TypeChar::Float, size @ (4 | 8)) => (Kind::Float, size, Parts::None),
+                (TypeChar::Int, size @ 1..=8) => (Kind::Signed, size, Parts::None),
+                (TypeChar::Uint, size @ 1..=8) => (Kind::Unsigned, size, Parts::None),
+                _ => return None,
+            };
+            Some((
+                Encoding { kind, size, big_endian: plain.endianness() == Endianness::Big },
+                parts,
+            ))
         }
+        DType::Record(fields) => {
+            let [real, imaginary] = &fields[..] else { return None };
+            let (encoding, parts) = element(&real.dtype)?;
+            let is_pair =
+                real.dtype == imaginary.dtype && names::are_parts(&real.name, &imaginary.name);
+            (is_pair && parts == Parts::None).then_some((encoding, Parts::Interleaved))
+        }
+        DType::Array(..) => None,
     }
-    bail!("its type is {}; save it as complex64 or complex128", dtype.descr())
 }
 
 /// Reads a .npy stream of at most `length` bytes.
-pub fn read(mut source: impl Read, length: u64) -> Result<StoredMatrix> {
-    let (header, header_length) = read_header(&mut source)?;
-    let encoding = encoding(&header)?;
-    let mut stored =
-        StoredMatrix::with_shape(header.shape(), encoding.is_some(), header.order() == Order::C)?;
-    let encoding = encoding.expect("a real array has been refused");
-    stored.check_claim(2 * encoding.size, length.saturating_sub(header_length))?;
-    encoding.read(&mut source, 2 * stored.samples(), 2, |parts| {
-        stored.values.extend(parts.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])));
-        Ok(())
-    })?;
+pub fn read(source: &mut dyn Read, length: u64, request: &Request) -> Result<Stored> {
+    let (header, header_length) = read_header(source)?;
+    let Some((encoding, parts)) = element(&header.dtype()) else {
+        bail!(
+            "its type is {}; save it as complex64 or complex128",
+            ecme_text::excerpt(&header.dtype().descr())
+        );
+    };
+    let order =
+        if header.order() == Order::C { stored::Order::ByRows } else { stored::Order::ByColumns };
+    let mut stored = Stored::new(header.shape(), order, parts)?;
+    stored.read(
+        stored.whole(),
+        encoding,
+        (source, length.saturating_sub(header_length)),
+        request,
+    )?;
     // Reaching the end also makes an archive check its CRC.
     let rest = io::copy(&mut source.take(1), &mut io::sink()).context("the data is damaged")?;
     ensure!(
         rest == 0,
-        "there is more in it than the {} × {} samples of its header; save one array to a file",
-        stored.rows,
-        stored.columns
+        "there is more in it than the {} samples of its header; save one array to a file",
+        describe(&stored.shape)
     );
     Ok(stored)
 }
 
-pub fn read_archive(source: impl Read + Seek, request: &Request) -> Result<StoredMatrix> {
+/// One sensor's samples, if they lie in the file as those of a raw capture do.
+pub fn as_stream(path: &Path, length: u64) -> Result<Option<Stream>> {
+    let (header, start) = read_header(&mut File::open(path)?)?;
+    let sides: Vec<u64> = header.shape().iter().copied().filter(|&side| side != 1).collect();
+    let (encoding, frames) = match (element(&header.dtype()), &sides[..]) {
+        (Some((encoding, Parts::Interleaved)), &[frames]) => (encoding, frames),
+        (Some((encoding, Parts::None)), &[frames, 2]) if header.order() == Order::C => {
+            (encoding, frames)
+        }
+        _ => return Ok(None),
+    };
+    let is_whole = frames.checked_mul(2 * encoding.size as u64) == Some(length - start);
+    let segments = vec![Segment { first_byte: start, frames, factor: None }];
+    (is_whole && encoding.kind != Kind::Unsigned)
+        .then(|| Stream::open(path, encoding, 1, segments))
+        .transpose()
+}
+
+pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Result<Stored> {
     let mut archive =
         zip::ZipArchive::new(source).context("the archive is truncated or damaged")?;
     ensure!(archive.len() <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
-    let mut variables = Vec::new();
+    let (mut variables, mut members) = (Vec::new(), Vec::new());
     for index in 0..archive.len() {
         let mut member = archive.by_index(index).context("the archive is damaged")?;
         let Some(name) =
@@ -104,15 +144,21 @@ pub fn read_archive(source: impl Read + Seek, request: &Request) -> Result<Store
         else {
             continue;
         };
-        // What cannot be made out may still stand beside the recording.
-        let described = read_header(&mut member)
-            .and_then(|(header, _)| Ok((header.shape().to_vec(), encoding(&header)?.is_some())));
-        let (shape, is_complex) = described.unwrap_or_default();
-        variables.push(Variable { name, shape, is_complex, location: index as u64 });
+        // What cannot be made out may stand beside the recording, and is refused only if it is chosen.
+        let (shape, is_complex) =
+            read_header(&mut member).map_or((vec![0], false), |(header, _)| {
+                let (dtype, shape) = (header.dtype(), header.shape());
+                let is_complex =
+                    matches!(&dtype, DType::Plain(own) if own.type_char() == TypeChar::Complex);
+                let is_pair = element(&dtype).is_some_and(|(_, parts)| parts != Parts::None);
+                (if shape.is_empty() { vec![1] } else { shape.to_vec() }, is_complex || is_pair)
+            });
+        variables.push(Variable { name, shape, is_complex });
+        members.push(index);
     }
-    read_chosen(&variables, request, |variable| {
-        let member = archive.by_index(variable.location as usize)?;
+    read_chosen(&variables, asked, &mut |index| {
+        let mut member = archive.by_index(members[index])?;
         let length = member.size().min(member.compressed_size().saturating_mul(MAX_INFLATION));
-        read(member, length)
+        read(&mut member, length, asked.0)
     })
 }

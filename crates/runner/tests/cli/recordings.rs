@@ -22,7 +22,7 @@ fn text(cell: impl Fn(&Complex64) -> String, delimiter: &str) -> String {
         .collect()
 }
 
-fn interleaved<const N: usize>(encode: impl Fn(f64) -> [u8; N]) -> Vec<u8> {
+pub fn interleaved<const N: usize>(encode: impl Fn(f64) -> [u8; N]) -> Vec<u8> {
     samples().iter().flat_map(|sample| [sample.re, sample.im]).flat_map(encode).collect()
 }
 
@@ -30,6 +30,15 @@ pub fn sigmf(datatype: &str) -> String {
     format!(
         r#"{{"global": {{"core:datatype": "{datatype}", "core:num_channels": 4, "core:version": "1.2.0"}}, "captures": [], "annotations": []}}"#
     )
+}
+
+/// A WAV file of 16-bit `data`, with two channels for each of the `sensors`.
+pub fn wav(sensors: u32, data: &[u8]) -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|own| own.to_le_bytes()).collect::<Vec<u8>>();
+    let (frame, length) = (4 * sensors, data.len() as u32);
+    let format = words(&[16, 1 | (2 * sensors) << 16, 8000, 8000 * frame, frame | 16 << 16]);
+    [b"RIFF", &words(&[36 + length])[..], b"WAVEfmt ", &format, b"data", &words(&[length]), data]
+        .concat()
 }
 
 /// A big-endian MAT v5 file whose doubles are stored as 16-bit integers, as MATLAB does when it can.
@@ -57,7 +66,7 @@ fn narrow_big_endian_mat() -> Vec<u8> {
     .concat()
 }
 
-fn answer(found: &Value) -> Vec<f64> {
+pub fn answer(found: &Value) -> Vec<f64> {
     [
         numbers(&found["directions_deg"]),
         numbers(&found["std_errors_deg"]),
@@ -70,6 +79,8 @@ fn answer(found: &Value) -> Vec<f64> {
 fn every_format_gives_the_same_answer() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("recordings"), "in");
+    sandbox.copy(&fixture("containers"), "in");
+    sandbox.copy(&fixture("recordings/v5.mat"), "in/misnamed.npy");
     let sheet = format!(
         "Run 7;;;\n;;;\nA;B;C;D\n{};;;\n",
         text(Complex64::to_string, ";").replace('.', ",")
@@ -203,7 +214,11 @@ fn bad_recordings_are_refused_with_the_place() {
         ("overflows.npy", reshaped("(4294967296, 4294967296)"), "header claims"),
         ("cube.npy", reshaped("(2, 2, 24)"), "2 × 2 × 24"),
         ("cut.mat", narrow_big_endian_mat()[..400].into(), "truncated"),
-        ("hdf5.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file").into(), "save it with -v7"),
+        (
+            "hdf5.mat",
+            std::fs::read(fixture("containers/v7.3.mat")).unwrap()[..900].into(),
+            "truncated",
+        ),
         ("real.csv", text(|z| z.re.to_string(), ",").into(), "real-valued"),
         ("cut.csv", csv[..csv.rfind(',').unwrap()].into(), "line 24 has 3 cells"),
         ("word.csv", (csv.clone() + "1+1i,oops,2i,3i").into(), "line 25, column 2"),

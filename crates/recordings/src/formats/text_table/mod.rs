@@ -1,23 +1,22 @@
 //! CSV and other text: complex numbers in cells, or their parts in paired columns.
 
 mod cells;
+mod long;
 mod pairs;
+
+use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail, ensure};
 use cells::Row;
 use ecme_core::Complex64;
-use std::collections::HashSet;
-
-use crate::limits;
-use crate::{REAL_VALUED, StoredMatrix};
 use ecme_text::{excerpt, list, parse_complex, parse_real};
+use long::Long;
 
-/// Names of a column that labels the rows.
-const LABELS: [&str; 11] =
-    ["", "index", "idx", "n", "t", "time", "timestamp", "sample", "snapshot", "sensor", "channel"];
+use crate::stored::{Column, Order, Parts, Stored};
+use crate::{REAL_VALUED, Request, limits, names};
 
-/// At most this many columns label the rows.
-const MAX_LABELS: usize = 4;
+/// Progress is reported after this many lines.
+const STRETCH: usize = 1 << 12;
 
 /// Where a row's samples are.
 struct Layout {
@@ -27,14 +26,78 @@ struct Layout {
     width: usize,
 }
 
-pub fn read(text: &str) -> Result<StoredMatrix> {
-    let mut rows = cells::rows(text);
+pub fn read(text: &str, request: &Request) -> Result<Stored> {
+    let (mut preamble, first, paired) = beginning(text)?;
+    let data = || cells::rows(text).filter(|row| row.line >= first.line && !row.is_comment);
+    let layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
+        Some(layout) => layout,
+        None => Layout::of_complex_cells(&first, &preamble, data())?,
+    };
 
-    // Titles and headers come first. The data begins with the first complex number, or under a
-    // header that names parts.
-    let mut preamble: Vec<Row> = Vec::new();
-    let mut paired = None;
-    let first = loop {
+    // A spreadsheet writes 3+0i as 3, so a row of plain numbers is data, unless it numbers the columns.
+    let is_data = |row: &Row| {
+        !row.is_comment
+            && row.cells.len() == layout.width
+            && layout.read(row).is_ok()
+            && !layout.is_numbered_by(row, &first)
+    };
+    let early = preamble
+        .split_off(preamble.iter().rposition(|row| !is_data(row)).map_or(0, |last| last + 1));
+    let header =
+        preamble.iter().rfind(|row| row.cells.len() == layout.width || row.width == layout.width);
+
+    let sole = layout.sole_sample(&first);
+    let mut long = sole.and(header).and_then(|header| Long::under(header, data()));
+    let (mut numbers, mut count, lines) = (Vec::new(), 0, text.lines().count());
+    for row in early.into_iter().chain(data()) {
+        let samples = layout.read(&row)?;
+        if let Some((long, index)) = long.as_mut().zip(sole) {
+            long.add(&row, samples[index])?;
+        } else {
+            ensure!(
+                numbers.try_reserve(2 * samples.len()).is_ok(),
+                "line {}: memory has run out; a longer capture can be streamed as .cf32",
+                row.line
+            );
+            numbers.extend(samples.iter().flat_map(|own| [own.re, own.im]));
+        }
+        count += 1;
+        ensure!(
+            (count * samples.len()) as u64 <= limits::SAMPLES,
+            "it has over {} samples; a longer capture can be streamed as .cf32",
+            limits::SAMPLES
+        );
+        if count % STRETCH == 0 {
+            request.report(row.line as f64 / lines as f64)?;
+        }
+    }
+    if let Some(long) = long {
+        return long.finish();
+    }
+    let stored = Stored::new(
+        &[count as u64, layout.samples.len() as u64],
+        Order::ByRows,
+        Parts::Interleaved,
+    )?;
+    let column = |&(at, _): &(usize, _)| Column {
+        number: at + 1,
+        name: header.and_then(|own| own.cells.get(at)).cloned(),
+    };
+    let may_be_long = sole.is_some() && layout.width > 3;
+    Ok(Stored {
+        numbers,
+        warnings: Vec::from_iter(may_be_long.then(|| "each row has one complex sample, and is taken as one moment. If a column says which sensor the row is from, call it `sensor`".into())),
+        columns: layout.samples.iter().map(column).collect(),
+        remarks: Vec::from_iter(layout.remark()),
+        ..stored
+    })
+}
+
+/// The titles and headers, the first row of data, and the pairs if a header names any. The data
+/// begins with the first complex number, or under such a header.
+fn beginning(text: &str) -> Result<(Vec<Row>, Row, Option<Layout>)> {
+    let (mut rows, mut preamble, mut paired) = (cells::rows(text), Vec::<Row>::new(), None);
+    loop {
         let Some(row) = rows.next() else {
             let has_numbers = preamble.iter().any(|row| !row.is_comment && is_numeric(row));
             ensure!(
@@ -50,37 +113,11 @@ pub fn read(text: &str) -> Result<StoredMatrix> {
             .iter()
             .any(|cell| is_complex(cell) || (paired.is_some() && parse_real(cell).is_some()));
         if has_number && !row.is_comment {
-            break row;
+            return Ok((preamble, row, paired));
         }
         paired = pairs::from_header(&row)?.or(paired);
         preamble.push(row);
-    };
-    let layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
-        Some(layout) => layout,
-        None => Layout::of_complex_cells(&first, &preamble, text)?,
-    };
-
-    // A spreadsheet writes 3+0i as 3, so a row of plain numbers is data, unless it counts columns.
-    let is_data = |row: &Row| {
-        !row.is_comment
-            && row.cells.len() == layout.width
-            && layout.read(row).is_ok()
-            && !counts_up(layout.samples.iter().map(|&(column, _)| row.cells[column].as_str()))
-    };
-    let early = preamble
-        .split_off(preamble.iter().rposition(|row| !is_data(row)).map_or(0, |last| last + 1));
-    let (mut values, mut count) = (Vec::new(), 0);
-    for row in early.into_iter().chain([first]).chain(rows).filter(|row| !row.is_comment) {
-        values.extend(layout.read(&row)?);
-        count += 1;
-        ensure!(
-            values.len() as u64 <= limits::SAMPLES,
-            "it has over {} samples; a longer capture can be streamed as .cf32",
-            limits::SAMPLES
-        );
     }
-    let stored = StoredMatrix::with_shape(&[count, layout.samples.len() as u64], true, true)?;
-    Ok(StoredMatrix { values, remark: layout.remark(), ..stored })
 }
 
 /// Whether `cell` is a number with an imaginary unit. A header's `I` or `I1` is not.
@@ -95,24 +132,13 @@ fn is_numeric(row: &Row) -> bool {
     row.cells.iter().any(|cell| parse_real(cell).is_some())
 }
 
-/// Whether a header's cell is one of [`LABELS`], perhaps with a unit, or what pandas calls an index.
-fn names_a_label(cell: &str) -> bool {
-    let name = cell.to_lowercase();
-    let word = name.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
-    word == "unnamed" || (LABELS.contains(&word) && !name.contains(|c: char| c.is_ascii_digit()))
-}
-
-/// Whether `cells` are 0, 1, 2, … or the like.
-fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
-    let numbers: Option<Vec<i64>> = cells.map(|cell| cell.parse().ok()).collect();
-    numbers.is_some_and(|numbers| {
-        numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
-    })
-}
-
 impl Layout {
-    /// Every column, but for leading ones that label the rows.
-    fn of_complex_cells(first: &Row, preamble: &[Row], text: &str) -> Result<Self> {
+    /// Every column, but for those of words. Whether one of real numbers is a sensor is left to `layout`.
+    fn of_complex_cells(
+        first: &Row,
+        preamble: &[Row],
+        data: impl Iterator<Item = Row>,
+    ) -> Result<Self> {
         let width = first.cells.len();
         if let Some(header) =
             preamble.last().filter(|row| (width + 1..=first.width).contains(&row.cells.len()))
@@ -125,32 +151,59 @@ impl Layout {
             );
         }
         let header = preamble.iter().rfind(|row| row.cells.len() == width);
-        let mut labels = 0;
-        while labels < MAX_LABELS && !is_complex(&first.cells[labels]) {
-            let data = cells::rows(text).filter(|row| row.line >= first.line && !row.is_comment);
-            let column: Vec<String> =
-                data.filter_map(|row| row.cells.into_iter().nth(labels)).collect();
-            if column.iter().any(|cell| is_complex(cell)) {
+        let is_number = |cell: &str| parse_complex(cell).is_some_and(|own| own.is_finite());
+        // For each column that may be of words: whether it has had a number, and anything else.
+        let mut doubtful: Vec<_> = (0..width)
+            .filter(|&at| !is_complex(&first.cells[at]))
+            .map(|at| (at, false, false))
+            .collect();
+        for row in data {
+            doubtful.retain_mut(|(at, has_number, has_word)| {
+                let cell = row.cells.get(*at).map_or("", String::as_str);
+                *has_number |= parse_real(cell).is_some();
+                *has_word |= !is_number(cell);
+                !is_complex(cell)
+            });
+            if doubtful.is_empty() {
                 break;
             }
-            let is_named = header.is_some_and(|header| names_a_label(&header.cells[labels]));
-            let is_label = is_named
-                || (column.len() > 1 && counts_up(column.iter().map(String::as_str)))
-                || column.iter().all(|cell| parse_real(cell).is_none());
-            if !is_label {
-                // Zeros are a dead sensor, which is refused as such.
-                ensure!(
-                    header.is_some()
-                        || column.len() == 1
-                        || column.iter().all(|cell| parse_real(cell) == parse_real(&column[0])),
-                    "column {} is real and the others are complex, so it could be a time or a sensor; put a header above the columns, and call it `time` or `sensor1`",
-                    labels + 1
-                );
-                break;
-            }
-            labels += 1;
         }
-        Ok(Self { samples: (labels..width).map(|column| (column, None)).collect(), width })
+        let is_label = |at: usize| header.is_some_and(|header| names::is_label(&header.cells[at]));
+        let words: HashSet<usize> = doubtful
+            .into_iter()
+            .filter(|&(at, has_number, has_word)| has_word && (!has_number || is_label(at)))
+            .map(|own| own.0)
+            .collect();
+        Ok(Self {
+            samples: (0..width).filter(|at| !words.contains(at)).map(|at| (at, None)).collect(),
+            width,
+        })
+    }
+
+    /// Whether `row` gives each column a number of its own, as pandas does. `first` is a row of data.
+    fn is_numbered_by(&self, row: &Row, first: &Row) -> bool {
+        let numbers: Option<Vec<u64>> =
+            self.samples.iter().map(|&(at, _)| row.cells[at].parse().ok()).collect();
+        let has_fractions = |samples: Vec<Complex64>| {
+            samples.iter().any(|own| own.re.fract() != 0.0 || own.im.fract() != 0.0)
+        };
+        numbers.is_some_and(|numbers| match numbers[..] {
+            [only] => only == 0,
+            _ if numbers.array_windows().all(|[own, next]| own < next) => true,
+            _ => {
+                numbers.iter().collect::<HashSet<_>>().len() == numbers.len()
+                    && self.read(first).is_ok_and(has_fractions)
+            }
+        })
+    }
+
+    /// Which of a row's samples is its only complex one, if it has just one.
+    fn sole_sample(&self, first: &Row) -> Option<usize> {
+        let is_such = |&index: &usize| {
+            self.samples[index].1.is_some() || is_complex(&first.cells[self.samples[index].0])
+        };
+        let mut complex = (0..self.samples.len()).filter(is_such);
+        complex.next().filter(|_| complex.next().is_none())
     }
 
     fn read(&self, row: &Row) -> Result<Vec<Complex64>> {
@@ -179,11 +232,11 @@ impl Layout {
             .collect()
     }
 
-    fn remark(&self) -> String {
+    fn remark(&self) -> Option<String> {
         let used: HashSet<usize> =
             self.samples.iter().flat_map(|&(re, im)| [re, im.unwrap_or(re)]).collect();
         let unused =
             list((0..self.width).filter(|column| !used.contains(column)).map(|column| column + 1));
-        if unused.is_empty() { unused } else { format!(", leaving out column {unused}") }
+        (!unused.is_empty()).then(|| format!("leaving out column {unused}"))
     }
 }

@@ -6,19 +6,17 @@ use anyhow::{Result, bail};
 
 use super::Layout;
 use super::cells::Row;
+use crate::names;
 use ecme_text::excerpt;
-
-const REAL: [&str; 3] = ["re", "real", "i"];
-const IMAGINARY: [&str; 4] = ["im", "imag", "imaginary", "q"];
 
 /// The pairs that `row` names, in the order of their real parts, if it is such a header.
 pub fn from_header(row: &Row) -> Result<Option<Layout>> {
     let mut reals = Vec::new();
     let mut imaginaries: HashMap<String, VecDeque<usize>> = HashMap::new();
     for (column, cell) in row.cells.iter().enumerate() {
-        if let Some(sensor) = without(cell, &IMAGINARY) {
+        if let Some(sensor) = names::as_imaginary(cell) {
             imaginaries.entry(sensor).or_default().push_back(column);
-        } else if let Some(sensor) = without(cell, &REAL) {
+        } else if let Some(sensor) = names::as_real(cell) {
             reals.push((column, sensor));
         }
     }
@@ -46,24 +44,4 @@ pub fn from_header(row: &Row) -> Result<Option<Layout>> {
         samples: samples.into_iter().filter(|(_, im)| im.is_some()).collect(),
         width: row.width,
     }))
-}
-
-/// The rest of a column's name, if one of its words is among `parts`.
-fn without(name: &str, parts: &[&str]) -> Option<String> {
-    let mut words: Vec<String> = Vec::new();
-    let mut previous = ' ';
-    for character in name.chars() {
-        let continues = (previous.is_alphabetic()
-            && character.is_alphabetic()
-            && !(previous.is_lowercase() && character.is_uppercase()))
-            || (previous.is_numeric() && character.is_numeric());
-        match words.last_mut() {
-            Some(word) if continues => word.extend(character.to_lowercase()),
-            _ if character.is_alphanumeric() => words.push(character.to_lowercase().collect()),
-            _ => {}
-        }
-        previous = character;
-    }
-    words.remove(words.iter().rposition(|word| parts.contains(&word.as_str()))?);
-    Some(words.join(" "))
 }

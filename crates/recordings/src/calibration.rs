@@ -1,0 +1,126 @@
+//! Each sensor's complex gain: from a file, or from a recording of one source at a known direction.
+
+use anyhow::{Result, anyhow, bail, ensure};
+use ecme_core::internal::polar::magnitude;
+use ecme_core::internal::rough_noise;
+use ecme_core::{Complex64, Matrix, SampleCovariance};
+
+use crate::Recording;
+use crate::stored::Stored;
+
+/// The fit of one wavefront settles in a few dozen.
+const SWEEPS: usize = 200;
+/// Gains are doubtful when a phase is less sure than this.
+const DOUBTFUL_PHASE_DEG: f64 = 2.0;
+/// One source leaves less than this of the correlations unexplained, but for chance.
+const MISFIT: f64 = 0.05;
+
+/// One for each sensor that is used.
+pub struct Gains {
+    values: Vec<Complex64>,
+    pub warnings: Vec<String>,
+}
+
+impl Gains {
+    /// From a list with one for each sensor of the file of `recording`, as that file has them.
+    pub fn listed(mut list: Stored, recording: &Recording, conjugate: bool) -> Result<Self> {
+        let axis = list.as_vector().map_err(|error| {
+            anyhow!("{error}. For a recording of a source, give --calibration-at")
+        })?;
+        let (count, sensors) = (list.shape[axis], recording.sensors_in_file);
+        ensure!(
+            count == sensors,
+            "it has {count} gains, and the recording has {sensors} sensors, dropped ones included"
+        );
+        let gain = |&number: &usize| {
+            let own = list.at((number - 1) * list.strides[axis]);
+            ensure!(
+                (1e-50..1e50).contains(&magnitude(own)),
+                "the gain of sensor {number} is {own}; leave that sensor out with --drop {number}"
+            );
+            Ok(if conjugate { own.conj() } else { own })
+        };
+        Ok(Self {
+            values: recording.sensor_numbers.iter().map(gain).collect::<Result<_>>()?,
+            warnings: list.warnings,
+        })
+    }
+
+    /// From a `reference` that holds one source, whose `steering` vector is known.
+    pub fn measured(reference: &Recording, steering: &[Complex64]) -> Result<Self> {
+        let covariance = reference.sample.matrix();
+        let amplitudes: Vec<f64> =
+            covariance.diagonal().iter().map(|power| power.re.sqrt()).collect();
+        let correlation =
+            covariance.map_with_location(|i, j, entry| entry / (amplitudes[i] * amplitudes[j]));
+        let wavefront = fit_wavefront(&correlation)?;
+        let snapshots = reference.snapshots.map_or(f64::INFINITY, |count| count as f64);
+
+        // A sensor's phase is as sure as its coherence with the best of the others.
+        let (mut worst_deg, mut misfit, sensors) = (0f64, 0f64, steering.len());
+        for (w, number) in reference.sensor_numbers.iter().enumerate() {
+            let others = || (0..sensors).filter(move |&other| other != w);
+            let coherence =
+                others().map(|other| correlation[(w, other)].norm_sqr()).fold(0.0, f64::max);
+            if coherence <= (10.0 / snapshots).clamp(1e-12, 0.9) || !wavefront[w].is_finite() {
+                bail!(
+                    "sensor {number} does not hear the source above its noise; record a stronger one or for longer, or --drop {number}"
+                );
+            }
+            worst_deg = worst_deg
+                .max(((1.0 - coherence) / (2.0 * snapshots * coherence)).sqrt().to_degrees());
+            misfit += others()
+                .map(|other| {
+                    (correlation[(w, other)] - wavefront[w] * wavefront[other].conj()).norm_sqr()
+                })
+                .sum::<f64>();
+        }
+        let mut warnings = reference.warnings.clone();
+        if (misfit / (sensors * (sensors - 1)) as f64).sqrt() > MISFIT + 2.0 / snapshots.sqrt() {
+            warnings.push("it does not look like one source, so the gains may be wrong. A second source or an echo would do that".into());
+        }
+        if worst_deg > DOUBTFUL_PHASE_DEG {
+            warnings.push(format!("it fixes a sensor's phase only to about {worst_deg:.0}°, which the standard errors leave out; record for longer"));
+        }
+
+        // Their scale is free, and is chosen to leave the recording's own.
+        let values: Vec<Complex64> =
+            (0..sensors).map(|w| wavefront[w] * amplitudes[w] / steering[w]).collect();
+        let scale = (values.iter().map(Complex64::norm_sqr).sum::<f64>() / sensors as f64).sqrt();
+        Ok(Self { values: values.iter().map(|own| own / scale).collect(), warnings })
+    }
+
+    /// Divides them out of `recording`.
+    pub fn apply(&self, recording: &mut Recording) -> Result<()> {
+        let per_gain: Vec<Complex64> = self.values.iter().map(Complex64::inv).collect();
+        let divided = recording
+            .sample
+            .matrix()
+            .map_with_location(|i, j, entry| entry * per_gain[i] * per_gain[j].conj());
+        recording.sample = SampleCovariance::new(&divided)
+            .map_err(|error| anyhow!("with the gains divided out, {error}"))?;
+        Ok(())
+    }
+}
+
+/// The h for which h hᴴ is nearest to `correlation` off the diagonal, which the noise does not reach.
+///
+/// Each entry is solved for in turn, given the others and weighing them by their noise.
+fn fit_wavefront(correlation: &Matrix) -> Result<Vec<Complex64>> {
+    let (noise_powers, _) = rough_noise(correlation)?;
+    let sensors = noise_powers.len();
+    let clearest =
+        (0..sensors).min_by(|&a, &b| noise_powers[a].total_cmp(&noise_powers[b])).unwrap_or(0);
+    let mut wavefront: Vec<Complex64> = correlation.column(clearest).iter().copied().collect();
+    // Two sensors cannot tell whose the noise is, and so share it.
+    wavefront[clearest] = (1.0 - noise_powers[clearest]).max(0.0).sqrt().sqrt().into();
+    for w in (0..SWEEPS).flat_map(|_| 0..sensors).filter(|&w| sensors > 2 || w != clearest) {
+        let (mut pull, mut weight) = (Complex64::ZERO, 0.0);
+        for other in (0..sensors).filter(|&other| other != w) {
+            pull += correlation[(w, other)] * wavefront[other] / noise_powers[other];
+            weight += wavefront[other].norm_sqr() / noise_powers[other];
+        }
+        wavefront[w] = pull / weight;
+    }
+    Ok(wavefront)
+}

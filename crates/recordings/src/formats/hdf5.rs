@@ -1,0 +1,151 @@
+//! HDF5, as MATLAB's `-v7.3`, Octave's `-hdf5` and h5py write it.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File, Group};
+
+use crate::encoding::{Encoding, Kind};
+use crate::stored::{Order, Parts, Stored};
+use crate::variables::{MAX_DEPTH, MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::{Request, names};
+
+pub const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
+const DAMAGED: &str = "its HDF5 structure is truncated or damaged";
+/// How much is unpacked at once, unless a chunk or a row is more.
+const WINDOW_BYTES: u64 = 1 << 24;
+
+struct Listing {
+    variables: Vec<Variable>,
+    /// For each: its dataset, if it is numeric.
+    datasets: Vec<Option<(Dataset, Order)>>,
+    /// That of MATLAB and Octave, which write their axes in reverse.
+    order: Order,
+}
+
+pub fn read(path: &Path, length: u64, order: Order, asked: (&Request, Wanted)) -> Result<Stored> {
+    let file = File::open_streaming(path).context(DAMAGED)?;
+    let mut listing = Listing { variables: Vec::new(), datasets: Vec::new(), order };
+    listing.add_group(&file.root(), "", 0).context(DAMAGED)?;
+    read_chosen(&listing.variables, asked, &mut |index| {
+        let (dataset, order) = listing.datasets[index].as_ref().context("it is not numeric")?;
+        read_dataset(dataset, &listing.variables[index], *order, length, asked.0)
+    })
+}
+
+impl Listing {
+    fn add(&mut self, variable: Variable, dataset: Option<(Dataset, Order)>) -> Result<()> {
+        ensure!(self.variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+        self.variables.push(variable);
+        self.datasets.push(dataset);
+        Ok(())
+    }
+
+    fn add_group(&mut self, group: &Group, prefix: &str, depth: usize) -> Result<()> {
+        ensure!(depth <= MAX_DEPTH, "its groups are nested over {MAX_DEPTH} deep");
+        let names = group.datasets()?;
+        let is_from_octave =
+            names.iter().any(|name| name == "type") && names.iter().any(|name| name == "value");
+        let order = if is_from_octave { Order::ByColumns } else { self.order };
+        for own in names {
+            let (dataset, name) = (group.dataset(&own)?, format!("{prefix}{own}"));
+            match describe(&dataset, order) {
+                Some(variable) => {
+                    self.add(Variable { name, ..variable }, Some((dataset, order)))?
+                }
+                None => self.add(Variable { name, ..Variable::default() }, None)?,
+            }
+        }
+        // MATLAB keeps the insides of cells and objects under `#refs#` and `#subsystem#`.
+        for own in group.groups()?.into_iter().filter(|name| !name.starts_with('#')) {
+            let (inner, name) = (group.group(&own)?, format!("{prefix}{own}"));
+            self.add(Variable { name: name.clone(), ..Variable::default() }, None)?;
+            if !inner.attrs().is_ok_and(|own| own.contains_key("MATLAB_sparse")) {
+                self.add_group(&inner, &format!("{name}."), depth + 1)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A numeric dataset, but for its name.
+fn describe(dataset: &Dataset, order: Order) -> Option<Variable> {
+    let (_, is_complex) = element(&dataset.datatype().ok()?)?;
+    // Text, an empty array and an object are stored as numbers too.
+    let marks = ["MATLAB_int_decode", "MATLAB_empty", "MATLAB_object_decode"];
+    if dataset.attrs().is_ok_and(|own| marks.iter().any(|&mark| own.contains_key(mark))) {
+        return None;
+    }
+    let mut shape = dataset.shape().ok()?;
+    if order == Order::ByColumns {
+        shape.reverse();
+    }
+    Some(Variable { name: String::new(), shape, is_complex })
+}
+
+/// How each number is stored, and whether an element is a real and an imaginary part.
+fn element(datatype: &Datatype) -> Option<(Encoding, bool)> {
+    let plain = |datatype: &Datatype| {
+        let (kind, size, order) = match datatype {
+            Datatype::FloatingPoint { size: size @ (4 | 8), byte_order, .. } => {
+                (Kind::Float, size, byte_order)
+            }
+            Datatype::FixedPoint { size: size @ (1 | 2 | 4 | 8), byte_order, layout } => {
+                (if layout.signed { Kind::Signed } else { Kind::Unsigned }, size, byte_order)
+            }
+            _ => return None,
+        };
+        Some(Encoding {
+            kind,
+            size: *size as usize,
+            big_endian: *order == DatatypeByteOrder::BigEndian,
+        })
+    };
+    let Datatype::Compound { size, members } = datatype else {
+        return Some((plain(datatype)?, false));
+    };
+    let [real, imaginary] = &members[..] else { return None };
+    let encoding = plain(&real.datatype).filter(|&own| Some(own) == plain(&imaginary.datatype))?;
+    let is_packed = [real.byte_offset, imaginary.byte_offset, (*size).into()]
+        == [0, 1, 2].map(|k| k * encoding.size as u64);
+    (is_packed && names::are_parts(&real.name, &imaginary.name)).then_some((encoding, true))
+}
+
+fn read_dataset(
+    dataset: &Dataset,
+    variable: &Variable,
+    order: Order,
+    length: u64,
+    request: &Request,
+) -> Result<Stored> {
+    let (encoding, is_complex) = element(&dataset.datatype()?).context("it is not numeric")?;
+    let mut stored = Stored::new(
+        &variable.shape,
+        order,
+        if is_complex { Parts::Interleaved } else { Parts::None },
+    )?;
+    let (rows, bytes) = (dataset.shape()?[0], (stored.whole() * encoding.size) as u64);
+    let chunk = dataset.chunk_shape()?.unwrap_or_default();
+    let chunk_bytes =
+        chunk.iter().fold(dataset.element_size()?, |product, &side| product.saturating_mul(side));
+    if bytes.max(chunk_bytes) > length.saturating_mul(MAX_INFLATION) {
+        bail!("its header claims {bytes} bytes of samples, which the file is too short to hold");
+    }
+    stored.reserve()?;
+
+    let (row_bytes, chunk_rows) = (bytes / rows, chunk.first().map_or(1, |&own| own.max(1)));
+    let window = (WINDOW_BYTES / row_bytes).max(1).next_multiple_of(chunk_rows).min(rows);
+    // The library would abort where memory runs out.
+    let room = usize::try_from(2 * (window * row_bytes + chunk_bytes)).unwrap_or(usize::MAX);
+    ensure!(
+        Vec::<u8>::new().try_reserve(room).is_ok(),
+        "there is not enough memory to unpack it; save a part of it"
+    );
+    for first in (0..rows).step_by(window as usize) {
+        let (count, raw) =
+            (window.min(rows - first), dataset.read_raw_rows(first, window).context(DAMAGED)?);
+        let numbers = (count * row_bytes) as usize / encoding.size;
+        stored.read(numbers, encoding, (&mut &raw[..], raw.len() as u64), request)?;
+    }
+    Ok(stored)
+}

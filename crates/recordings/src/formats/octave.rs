@@ -1,0 +1,134 @@
+//! The text that Octave's plain `save` writes: for each variable, lines of `# key: value` and then its
+//! numbers. The members of a struct or a cell follow it, and look like variables of their own.
+
+use anyhow::{Context, Result, ensure};
+
+use crate::Request;
+use crate::stored::{Order, Parts, Stored};
+use crate::variables::{MAX_DEPTH, MAX_VARIABLES, Variable, Wanted, read_chosen};
+
+const NAME: &str = "# name: ";
+
+pub fn is_such(text: &str) -> bool {
+    let mut lines = text.lines().filter(|line| !line.is_empty()).take(3);
+    lines.any(|line| line.starts_with(NAME))
+        && lines.next().is_some_and(|line| line.starts_with("# type: "))
+}
+
+/// One variable's text, from its name on.
+struct Block<'a>(&'a str);
+
+impl Block<'_> {
+    fn value(&self, key: &str) -> Option<&str> {
+        let mut lines = self.0.lines().skip(1).take(5);
+        lines
+            .find_map(|line| line.strip_prefix("# ")?.strip_prefix(key)?.strip_prefix(':'))
+            .map(str::trim)
+    }
+
+    fn count(&self, key: &str) -> Option<u64> {
+        self.value(key)?.parse().ok()
+    }
+
+    /// Its type, such as "float complex matrix".
+    fn kind(&self) -> &str {
+        self.value("type").unwrap_or_default().trim_start_matches("global ")
+    }
+
+    fn words(&self) -> impl Iterator<Item = &str> {
+        self.0.lines().skip(1).filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace)
+    }
+
+    /// Its shape, the order of its numbers, and how many words come before them.
+    fn shape(&self) -> Option<(Vec<u64>, Order, usize)> {
+        let Some(axes) = self.count("ndims").filter(|&axes| axes <= 64) else {
+            return Some((vec![self.count("rows")?, self.count("columns")?], Order::ByRows, 0));
+        };
+        let sides: Option<_> =
+            self.words().take(axes as usize).map(|side| side.parse().ok()).collect();
+        Some((sides?, Order::ByColumns, axes as usize))
+    }
+
+    /// How many of the next blocks are its members.
+    fn members(&self) -> u64 {
+        let product = |sides: Vec<u64>| sides.into_iter().fold(1, u64::saturating_mul);
+        match self.kind() {
+            "cell" => self.shape().map(|(sides, ..)| product(sides)),
+            "scalar struct" | "struct" | "class" | "function handle" => self.count("length"),
+            _ => None,
+        }
+        .unwrap_or(0)
+    }
+
+    fn variable(&self, name: String) -> Variable {
+        let is_number = |word: &str| {
+            matches!(word, "float" | "complex") || word.trim_start_matches('u').starts_with("int")
+        };
+        let is_numeric = self
+            .kind()
+            .strip_suffix("matrix")
+            .is_some_and(|rest| rest.split_whitespace().all(is_number));
+        let shape = self.shape().filter(|_| is_numeric).map_or(Vec::new(), |(sides, ..)| sides);
+        Variable { name, shape, is_complex: self.kind().contains("complex") }
+    }
+
+    fn read(&self, is_complex: bool) -> Result<Stored> {
+        let (shape, order, skipped) = self.shape().context("its size is damaged")?;
+        let mut stored =
+            Stored::new(&shape, order, if is_complex { Parts::Interleaved } else { Parts::None })?;
+        for word in self.words().skip(skipped) {
+            let inner = word.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+            let parts: Vec<_> = inner
+                .unwrap_or(word)
+                .split(',')
+                .map(|part| part.replace("NA", "NaN").parse::<f64>())
+                .collect();
+            ensure!(
+                parts.len() == 1 + usize::from(is_complex) && parts.iter().all(Result::is_ok),
+                "`{}` is not a number of its type, so the file is damaged",
+                ecme_text::excerpt(word)
+            );
+            stored.numbers.extend(parts.into_iter().flatten());
+        }
+        ensure!(
+            stored.numbers.len() == stored.whole(),
+            "its numbers do not fill its shape, so the file is truncated or damaged"
+        );
+        Ok(stored)
+    }
+}
+
+pub fn read(text: &str, asked: (&Request, Wanted)) -> Result<Stored> {
+    let starts = text
+        .match_indices(NAME)
+        .map(|(at, _)| at)
+        .filter(|&at| at == 0 || text[..at].ends_with('\n'));
+    let starts: Vec<usize> = starts.chain([text.len()]).collect();
+    let (mut variables, mut blocks) = (Vec::new(), Vec::new());
+    // For each container that is open: its members to come, and their prefix if they can be named.
+    let mut open: Vec<(u64, Option<String>)> = vec![(u64::MAX, Some(String::new()))];
+    for &[start, end] in starts.array_windows() {
+        while open.pop_if(|(left, _)| *left == 0).is_some() {}
+        ensure!(
+            open.len() <= MAX_DEPTH && variables.len() < MAX_VARIABLES,
+            "it has too many variables, or they are nested too deep"
+        );
+        let (block, (left, prefix)) =
+            (Block(&text[start + NAME.len()..end]), open.last_mut().expect("the file stays open"));
+        *left -= 1;
+        let name = prefix
+            .as_ref()
+            .map(|prefix| format!("{prefix}{}", block.0.lines().next().unwrap_or_default().trim()));
+        open.push((
+            block.members(),
+            name.as_ref()
+                .filter(|_| block.kind() == "scalar struct")
+                .map(|name| format!("{name}.")),
+        ));
+        if let Some(name) = name {
+            variables.push(block.variable(name));
+            blocks.push(block);
+        }
+    }
+    read_chosen(&variables, asked, &mut |index| blocks[index].read(variables[index].is_complex))
+}

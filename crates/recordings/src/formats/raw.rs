@@ -1,0 +1,139 @@
+//! Samples with no header, whose type is given by the file's extension or by the user.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use ecme_core::Complex64;
+
+use crate::encoding::{Encoding, Kind};
+use crate::stream::{self, Segment, Stream};
+use crate::{REAL_VALUED, Recording, Request};
+
+/// How many snapshots are looked at to tell the order of the samples.
+const GLANCE: u64 = 4096;
+
+/// The SigMF datatype that GNU Radio, UHD and SoapySDR mean by an `extension`.
+pub fn datatype_of(extension: &str) -> Option<&'static str> {
+    Some(match extension {
+        "cf32" | "fc32" | "cfile" => "cf32_le",
+        "cf64" | "fc64" => "cf64_le",
+        "sc16" | "cs16" | "ci16" => "ci16_le",
+        "sc8" | "cs8" | "ci8" => "ci8",
+        "cu8" => "cu8",
+        _ => return None,
+    })
+}
+
+/// How the parts of a SigMF `datatype` are stored. `source` is where that was written.
+pub fn encoding(datatype: &str, source: &str) -> Result<Encoding> {
+    let datatype = datatype.trim().to_lowercase();
+    ensure!(!["rf", "ri", "ru"].iter().any(|real| datatype.starts_with(real)), REAL_VALUED);
+    let (kind, size, order) = match datatype.split_once('_').unwrap_or((&datatype, "")) {
+        ("cf32", order) => (Kind::Float, 4, order),
+        ("cf64", order) => (Kind::Float, 8, order),
+        ("ci32", order) => (Kind::Signed, 4, order),
+        ("ci16", order) => (Kind::Signed, 2, order),
+        ("ci8", _) => (Kind::Signed, 1, "le"),
+        ("cu32", order) => (Kind::Unsigned, 4, order),
+        ("cu16", order) => (Kind::Unsigned, 2, order),
+        ("cu8", _) => (Kind::Unsigned, 1, "le"),
+        _ => (Kind::Float, 0, ""),
+    };
+    ensure!(
+        ["le", "be"].contains(&order),
+        "{source} is `{}`; write one such as cf32_le, ci16_le or cu8",
+        ecme_text::excerpt(&datatype)
+    );
+    Ok(Encoding { kind, size, big_endian: order == "be" })
+}
+
+pub struct Raw<'a> {
+    pub path: &'a Path,
+    pub length: u64,
+    pub datatype: &'a str,
+}
+
+impl Raw<'_> {
+    /// At most `most` frames of `channels` channels, which take turns.
+    pub fn interleaved(&self, channels: usize, most: u64) -> Result<Stream> {
+        let encoding = encoding(self.datatype, "--format")?;
+        let whole = Segment::filling(0, self.length, encoding, channels)?;
+        Stream::open(
+            self.path,
+            encoding,
+            channels,
+            vec![Segment { frames: whole.frames.min(most), ..whole }],
+        )
+    }
+
+    /// The same where each channel comes whole, before the next.
+    fn one_after_another(&self, channels: usize, most: u64) -> Result<Vec<Stream>> {
+        let (encoding, frames) =
+            (encoding(self.datatype, "--format")?, self.interleaved(channels, most)?.frames());
+        let open = |channel: u64| {
+            let first_byte = channel * (self.length / channels as u64);
+            Stream::open(self.path, encoding, 1, vec![Segment { first_byte, frames, factor: None }])
+        };
+        (0..channels as u64).map(open).collect()
+    }
+
+    pub fn read(&self, request: &Request) -> Result<Recording> {
+        let sensors = request.sensors.context(
+            "a raw capture does not say how many sensors are interleaved in it; give --sensors, or name a file for each sensor",
+        )?;
+        let (streams, order) = match request.sensor_axis {
+            None | Some(1) => (vec![self.interleaved(sensors, u64::MAX)?], "interleaved channels"),
+            Some(0) => (self.one_after_another(sensors, u64::MAX)?, "channels one after another"),
+            Some(_) => {
+                bail!("--sensor-axis: write 1 for interleaved channels, or 0 for one after another")
+            }
+        };
+        let mut recording =
+            stream::read(streams, format!("{}, {sensors} {order}", self.datatype), request)?;
+        if request.sensor_axis.is_none() && !self.looks_interleaved(sensors)? {
+            recording.warnings.insert(0, "the capture does not look interleaved. If it holds one channel after another, as NumPy's `tofile` writes sensors × snapshots, give --sensor-axis 0. If it is one channel, name each sensor's file. If it is interleaved, say so with --sensor-axis 1".into());
+        }
+        Ok(recording)
+    }
+
+    /// Neighbouring sensors are coherent, and in the wrong order they are so only where the signal is
+    /// slow. But then the last sensor runs on into the next snapshot's first, just as into a neighbour.
+    fn looks_interleaved(&self, sensors: usize) -> Result<bool> {
+        let samples = self.interleaved(sensors, GLANCE)?.next(GLANCE)?;
+        let frames = (samples.len() / sensors) as f64;
+        let sensor = |w: usize| samples[w..].iter().step_by(sensors).copied().collect::<Vec<_>>();
+        if frames < 16.0 {
+            return Ok(true);
+        }
+        let as_read: Vec<_> = (0..sensors).map(|w| coherence(&sensor(w), &sensor(w + 1))).collect();
+        let (across, within) = (as_read[sensors - 1], &as_read[..sensors - 1]);
+        let mut streams = self.one_after_another(sensors, GLANCE)?;
+        let blocks = streams.iter_mut().map(|own| own.next(GLANCE)).collect::<Result<Vec<_>>>()?;
+        let otherwise: Vec<_> =
+            blocks.array_windows().map(|[own, next]| coherence(own, next)).collect();
+
+        let strength =
+            |all: &[Complex64]| all.iter().map(Complex64::norm_sqr).sum::<f64>() / all.len() as f64;
+        let (chance, spread) = (10.0 / frames, (1.0 - strength(within)).max(0.0));
+        let is_better_otherwise = strength(&otherwise) > chance.max(4.0 * strength(within));
+        // Each seam between whole channels also parts `across` from the others.
+        let slack = (chance * spread).sqrt() + 2.0 * (sensors - 1) as f64 / frames;
+        let runs_on = strength(within) > chance
+            && within.iter().all(|own| (own - across).norm_sqr() < slack * slack);
+        Ok(!is_better_otherwise && !runs_on)
+    }
+}
+
+/// The correlation coefficient of two signals, over the shorter.
+fn coherence(one: &[Complex64], other: &[Complex64]) -> Complex64 {
+    let length = one.len().min(other.len());
+    let centred = |own: &[Complex64]| {
+        let mean = own[..length].iter().sum::<Complex64>() / length as f64;
+        own[..length].iter().map(|sample| sample - mean).collect::<Vec<_>>()
+    };
+    let inner = |a: &[Complex64], b: &[Complex64]| {
+        a.iter().zip(b).map(|(a, b)| a.conj() * b).sum::<Complex64>()
+    };
+    let (one, other) = (centred(one), centred(other));
+    inner(&one, &other) / (inner(&one, &one).re * inner(&other, &other).re).sqrt()
+}

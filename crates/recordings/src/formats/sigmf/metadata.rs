@@ -1,0 +1,105 @@
+//! The keys of SigMF 1.2 and of its `spatial` extension that bear on a direction.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+const LIMIT_MIB: u64 = 256;
+
+pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let metadata =
+        ecme_text::read(path, LIMIT_MIB).and_then(|(text, _)| Ok(serde_json::from_str(&text)?));
+    metadata.with_context(|| format!("cannot read the SigMF metadata in {}", path.display()))
+}
+
+#[derive(Deserialize)]
+pub struct Metadata {
+    pub global: Global,
+    #[serde(default)]
+    pub captures: Vec<Capture>,
+}
+
+/// Writers differ on much, so most keys may hold anything, and count only if they make sense.
+#[derive(Deserialize)]
+pub struct Global {
+    #[serde(rename = "core:datatype")]
+    pub datatype: String,
+    #[serde(rename = "core:num_channels")]
+    pub channels: Option<f64>,
+    #[serde(rename = "core:dataset")]
+    pub dataset: Option<String>,
+    #[serde(rename = "core:trailing_bytes", default)]
+    pub trailing_bytes: u64,
+    #[serde(rename = "core:offset", default)]
+    pub offset: Value,
+    #[serde(rename = "core:sample_rate", default)]
+    pub sample_rate: Value,
+    #[serde(rename = "core:extensions", default)]
+    pub extensions: Value,
+    #[serde(rename = "spatial:channel_index", default)]
+    pub channel_index: Value,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Capture {
+    #[serde(rename = "core:sample_start")]
+    pub sample_start: Value,
+    #[serde(rename = "core:header_bytes")]
+    pub header_bytes: u64,
+    #[serde(rename = "core:frequency")]
+    pub frequency: Value,
+    #[serde(rename = "core:datetime")]
+    pub datetime: Value,
+    #[serde(rename = "core:global_index")]
+    pub global_index: Value,
+    #[serde(rename = "spatial:element_geometry")]
+    pub geometry: Value,
+    #[serde(rename = "spatial:phase_offset")]
+    pub phase_offset_deg: Value,
+    #[serde(rename = "spatial:calibration")]
+    pub calibration: Value,
+}
+
+#[derive(Deserialize)]
+pub struct CollectionFile {
+    pub collection: Collection,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Collection {
+    /// Each is `{"name": …}`, or `[name, hash]` before version 1.1.
+    #[serde(rename = "core:streams")]
+    pub streams: Vec<Value>,
+    #[serde(rename = "core:extensions")]
+    pub extensions: Value,
+    #[serde(rename = "spatial:element_geometry")]
+    pub geometry: Value,
+}
+
+/// Also one that is written as text.
+pub fn number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|own| own.is_finite())
+}
+
+/// Each element's \[x, y, z\] in metres, unless one is unknown.
+pub fn points(geometry: &Value) -> Option<Vec<[f64; 3]>> {
+    let point = |own: &Value| <[f64; 3]>::deserialize(own.get("point").unwrap_or(own)).ok();
+    geometry.as_array()?.iter().map(point).collect()
+}
+
+/// A warning for each of `extensions` that is required, and that this reader lacks.
+pub fn unknown_extensions(extensions: &Value) -> impl Iterator<Item = String> {
+    let required =
+        extensions.as_array().into_iter().flatten().filter(|own| own["optional"] == false);
+    required.filter_map(|own| own["name"].as_str()).filter(|&name| name != "spatial").map(|name| {
+        format!(
+            "the metadata requires the SigMF extension `{}`, which is not known here. The samples are read as if it changed nothing",
+            ecme_text::excerpt(name)
+        )
+    })
+}

@@ -1,0 +1,140 @@
+//! SigMF: one recording, one for each sensor, or a collection of them.
+
+mod metadata;
+mod part;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use metadata::{Collection, CollectionFile, number, points};
+use part::{Part, are_same, sibling};
+
+use crate::{Recording, Request, limits, stream};
+
+pub fn read(paths: &[&Path], request: &Request) -> Result<Recording> {
+    read_parts(paths, &Collection::default(), request)
+}
+
+pub fn read_collection(path: &Path, request: &Request) -> Result<Recording> {
+    let CollectionFile { collection } = metadata::read(path)?;
+    ensure!(
+        (1..=limits::SENSORS).contains(&(collection.streams.len() as u64)),
+        "its `core:streams` must name 1 to {} recordings",
+        limits::SENSORS
+    );
+    let locate = |own: &serde_json::Value| {
+        let name = own.get("name").or(own.get(0)).and_then(|name| name.as_str());
+        let name = name.context("an entry of its `core:streams` has no name")?;
+        let stem = name.strip_suffix(".sigmf-meta").unwrap_or(name);
+        Ok(sibling(&path.with_file_name(format!("{stem}.sigmf-meta")), "sigmf-meta"))
+    };
+    let paths: Vec<PathBuf> = collection.streams.iter().map(locate).collect::<Result<_>>()?;
+    read_parts(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(), &collection, request)
+}
+
+fn read_parts(paths: &[&Path], collection: &Collection, request: &Request) -> Result<Recording> {
+    ensure!(request.format.is_none(), "SigMF names its own datatype; leave out --format");
+    ensure!(
+        request.sensor_axis.is_none(),
+        "SigMF's channels are interleaved; leave out --sensor-axis"
+    );
+    let metadata_paths: Vec<PathBuf> =
+        paths.iter().map(|path| sibling(path, "sigmf-meta")).collect();
+    crate::check_distinct(&metadata_paths)?;
+    let open = |path: &&Path| match paths {
+        [_] => Part::open(path, request.sensors, request),
+        _ => Part::open(path, None, request).with_context(|| path.display().to_string()),
+    };
+    let parts: Vec<Part> = paths.iter().map(open).collect::<Result<_>>()?;
+    let (first, channels) =
+        (&parts[0], parts.iter().map(|part| part.stream.channels).sum::<usize>());
+    ensure!(
+        channels > 1,
+        "it has one channel, as `core:num_channels` says or SigMF takes without it. Name every sensor's file, or their .sigmf-collection"
+    );
+
+    let mut warnings: Vec<String> = metadata::unknown_extensions(&collection.extensions).collect();
+    for (part, path) in parts.iter().zip(paths) {
+        let doubt = compare(first, part)
+            .with_context(|| format!("{} is unlike the first", path.display()))?;
+        warnings.extend(part.warnings.iter().cloned().chain(doubt));
+    }
+    warnings.dedup();
+    let positions_m = geometry(&parts, collection).unwrap_or_else(|doubt| {
+        warnings.push(doubt.into());
+        None
+    });
+
+    let mut layout = match parts.len() {
+        1 => format!("SigMF {}, {channels} interleaved channels", first.global.datatype),
+        count => format!("{count} SigMF recordings, {}", first.global.datatype),
+    };
+    if !first.gaps.is_empty() {
+        let samples: u64 = first.gaps.iter().map(|[start, end]| end - start).sum();
+        layout +=
+            &format!(", leaving out {samples} snapshots of calibration or of other frequencies");
+    }
+    if parts
+        .iter()
+        .flat_map(|part| &part.captures)
+        .any(|own| number(&own.phase_offset_deg).is_some_and(|own| own != 0.0))
+    {
+        layout += ", with `spatial:phase_offset` taken out";
+    }
+    let frequency_hz = first.frequency_hz().filter(|&own| own > 0.0);
+    let mut recording =
+        stream::read(parts.into_iter().map(|part| part.stream).collect(), layout, request)?;
+    recording.warnings.splice(..0, warnings);
+    Ok(Recording { positions_m, frequency_hz, ..recording })
+}
+
+/// Refuses a `part` that cannot be of the same moments as the `first`, and doubts one that may not be.
+fn compare(first: &Part, part: &Part) -> Result<Option<String>> {
+    let rates = number(&first.global.sample_rate).zip(number(&part.global.sample_rate));
+    ensure!(rates.is_none_or(|(one, other)| one == other), "its `core:sample_rate` differs");
+    let frequencies = first.frequency_hz().zip(part.frequency_hz());
+    ensure!(
+        frequencies.is_none_or(|(one, other)| are_same(one, other)),
+        "its `core:frequency` differs"
+    );
+    ensure!(
+        first.gaps == part.gaps,
+        "its captures of calibration or of other frequencies are at other samples"
+    );
+
+    let differs = |one: &serde_json::Value, other: &serde_json::Value| {
+        !one.is_null() && !other.is_null() && one != other
+    };
+    let is_astray = first.captures.iter().zip(&part.captures).any(|(one, other)| {
+        differs(&one.datetime, &other.datetime) || differs(&one.global_index, &other.global_index)
+    });
+    Ok(is_astray.then(|| {
+        "the recordings differ in `core:datetime` or `core:global_index`, so their samples may not be of the same moments. They are taken as if they were".into()
+    }))
+}
+
+/// Where each channel's element is, if the metadata says, or why what it says is of no use.
+fn geometry(
+    parts: &[Part],
+    collection: &Collection,
+) -> Result<Option<Vec<[f64; 3]>>, &'static str> {
+    const UNUSABLE: &str = "`spatial:element_geometry` does not give one known point for each channel, the same in every capture, so it is not used";
+    let written = |part: &Part| {
+        let mut own =
+            part.captures.iter().map(|capture| &capture.geometry).filter(|own| !own.is_null());
+        let first = own.next().unwrap_or(&collection.geometry);
+        (!first.is_null()).then(|| points(first).filter(|_| own.all(|other| other == first)))
+    };
+    if parts.iter().all(|part| written(part).is_none()) {
+        return Ok(None);
+    }
+    let mut positions = Vec::new();
+    for part in parts {
+        // The list is of this recording's elements, or of the whole array's.
+        let (points, channels) = (written(part).flatten().ok_or(UNUSABLE)?, part.stream.channels);
+        let index = number(&part.global.channel_index).map_or(positions.len(), |own| own as usize);
+        let own = if points.len() == channels { Some(&points[..]) } else { points.get(index..) };
+        positions.extend(own.and_then(|own| own.get(..channels)).ok_or(UNUSABLE)?);
+    }
+    Ok(Some(positions))
+}

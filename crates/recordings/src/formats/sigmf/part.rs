@@ -1,0 +1,167 @@
+//! One SigMF recording: which of its captures are read, and where their samples are.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use ecme_core::internal::polar::cis;
+use ecme_text::{excerpt, list};
+
+use super::metadata::{self, Capture, Global, Metadata, number};
+use crate::encoding::Encoding;
+use crate::formats::raw;
+use crate::stream::{Segment, Stream};
+use crate::{Request, limits};
+
+/// Frequencies within this share of each other are one, to a beam.
+const SAME_FREQUENCY: f64 = 1e-3;
+
+pub fn are_same(one: f64, other: f64) -> bool {
+    (one - other).abs() <= SAME_FREQUENCY * one.abs()
+}
+
+pub struct Part {
+    pub global: Global,
+    /// Those that are read.
+    pub captures: Vec<Capture>,
+    /// The first sample and the next one after each that is left out.
+    pub gaps: Vec<[u64; 2]>,
+    pub stream: Stream,
+    pub warnings: Vec<String>,
+}
+
+impl Part {
+    /// From either of its two files. `sensors` is what the user says that it holds.
+    pub fn open(path: &Path, sensors: Option<usize>, request: &Request) -> Result<Self> {
+        let Metadata { global, mut captures } = metadata::read(&sibling(path, "sigmf-meta"))?;
+        let mut warnings: Vec<String> = metadata::unknown_extensions(&global.extensions).collect();
+        let channels = match (global.channels, sensors) {
+            (Some(channels), _)
+                if channels.fract() != 0.0
+                    || !(1.0..=limits::SENSORS as f64).contains(&channels) =>
+            {
+                bail!(
+                    "`core:num_channels` is {channels}, but directions need 2 to {} channels",
+                    limits::SENSORS
+                )
+            }
+            (Some(channels), _) => channels as usize,
+            (None, Some(sensors)) => {
+                warnings.push(format!(
+                    "it has no `core:num_channels`, which in SigMF means one channel, and it is read as {sensors} only because of --sensors or --positions. If each sensor has a file, name them all; if not, add that key"
+                ));
+                sensors
+            }
+            (None, None) => 1,
+        };
+        let encoding = raw::encoding(&global.datatype, "`core:datatype`")?;
+        let data = match global.dataset.as_deref().map(Path::new) {
+            Some(name) => {
+                path.with_file_name(name.file_name().context("`core:dataset` names no file")?)
+            }
+            None => sibling(path, "sigmf-data"),
+        };
+        captures.resize_with(captures.len().max(1), Capture::default);
+        let is_wanted = wanted(&captures, request)?;
+        let segments = segments(&data, &global, &captures, (encoding, channels))
+            .with_context(|| format!("its data in {}", data.display()))?;
+
+        let (mut kept, mut gaps, mut next) = (Vec::new(), Vec::new(), 0);
+        for (&segment, &is_wanted) in segments.iter().zip(&is_wanted) {
+            if is_wanted {
+                kept.push(segment)
+            } else {
+                gaps.push([next, next + segment.frames])
+            }
+            next += segment.frames;
+        }
+        let captures =
+            captures.into_iter().zip(is_wanted).filter(|own| own.1).map(|own| own.0).collect();
+        let stream = Stream::open(&data, encoding, channels, kept)?;
+        Ok(Self { global, captures, gaps, stream, warnings })
+    }
+
+    pub fn frequency_hz(&self) -> Option<f64> {
+        self.captures.iter().find_map(|capture| number(&capture.frequency))
+    }
+}
+
+/// The file beside `path` with this `extension`, in whichever case it has.
+pub fn sibling(path: &Path, extension: &str) -> PathBuf {
+    let is_own = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+    let (lower, upper) =
+        (path.with_extension(extension), path.with_extension(extension.to_uppercase()));
+    match is_own && path.exists() {
+        true => path.into(),
+        false if !lower.exists() && upper.exists() => upper,
+        false => lower,
+    }
+}
+
+/// Whether each of `captures` is read: those of one frequency, and none that is for calibration unless
+/// those are asked for.
+fn wanted(captures: &[Capture], request: &Request) -> Result<Vec<bool>> {
+    let is_calibration = |capture: &Capture| !capture.calibration.is_null();
+    let takes_calibration = request.is_calibration && captures.iter().any(is_calibration);
+    let is_data = |capture: &Capture| is_calibration(capture) == takes_calibration;
+    ensure!(
+        captures.iter().any(is_data),
+        "every capture in it is marked as `spatial:calibration`, so none is read"
+    );
+    let mut tunings: Vec<f64> = Vec::new();
+    for own in captures.iter().filter(|own| is_data(own)).filter_map(|own| number(&own.frequency)) {
+        if tunings.len() < 100 && !tunings.iter().any(|&known| are_same(known, own)) {
+            tunings.push(own);
+        }
+    }
+    if tunings.len() < 2 {
+        return Ok(captures.iter().map(is_data).collect());
+    }
+    let chosen = request.frequency_hz.filter(|&asked| tunings.iter().any(|&own| are_same(asked, own))).with_context(|| {
+        format!(
+            "its captures change frequency ({} Hz), and with it the spacing in wavelengths. Pick one with --frequency, and give lengths in metres",
+            excerpt(&list(&tunings))
+        )
+    })?;
+    let is_tuned = |own: &Capture| number(&own.frequency).is_some_and(|own| are_same(chosen, own));
+    Ok(captures.iter().map(|own| is_data(own) && is_tuned(own)).collect())
+}
+
+/// Where each of `captures` lies in the file `data`.
+fn segments(
+    data: &Path,
+    global: &Global,
+    captures: &[Capture],
+    (encoding, channels): (Encoding, usize),
+) -> Result<Vec<Segment>> {
+    let length = std::fs::metadata(data).context("cannot open the file")?.len();
+    let others = captures
+        .iter()
+        .fold(global.trailing_bytes, |sum, own| sum.saturating_add(own.header_bytes));
+    let frames = Segment::filling(0, length.saturating_sub(others), encoding, channels)?.frames;
+
+    // Some writers count from `core:offset`, and some from the start of the file.
+    let start = |capture: &Capture| number(&capture.sample_start).unwrap_or(0.0) as u64;
+    let offset =
+        (number(&global.offset).map(|own| own as u64)).filter(|&own| own <= start(&captures[0]));
+    let later =
+        captures[1..].iter().map(|own| start(own).saturating_sub(offset.unwrap_or(0)).min(frames));
+    let ends: Vec<u64> = later.chain([frames]).collect();
+    ensure!(
+        ends.is_sorted(),
+        "its captures are not in the order of their `core:sample_start`; sort them"
+    );
+
+    let (mut segments, mut done, mut byte) = (Vec::new(), 0, 0u64);
+    for (capture, end) in captures.iter().zip(ends) {
+        let offset_deg = number(&capture.phase_offset_deg).filter(|&own| own != 0.0);
+        let first_byte = byte.saturating_add(capture.header_bytes);
+        segments.push(Segment {
+            first_byte,
+            frames: end - done,
+            factor: offset_deg.map(|own| cis(-own.to_radians())),
+        });
+        byte = first_byte.saturating_add((end - done) * (2 * encoding.size * channels) as u64);
+        done = end;
+    }
+    Ok(segments)
+}

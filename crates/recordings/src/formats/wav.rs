@@ -1,0 +1,103 @@
+//! WAV and RF64 as radios write them: the channels are I and Q of each sensor in turn.
+//!
+//! Only the place and the type of the samples are needed, and the crates for this format read neither
+//! RF64 nor a capture whose writer was killed before it could fill in its length.
+
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::Request;
+use crate::encoding::{Encoding, Kind};
+use crate::stream::{Segment, Stream};
+
+const PCM: u16 = 1;
+const FLOAT: u16 = 3;
+/// The true tag then begins a GUID, at this byte of the chunk.
+const EXTENSIBLE: (u16, usize) = (0xfffe, 24);
+const MAX_CHUNKS: usize = 1000;
+
+pub fn is_header(head: &[u8]) -> bool {
+    matches!(head.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && head.get(8..12) == Some(b"WAVE")
+}
+
+/// The samples, and their datatype.
+pub fn open(
+    path: &Path,
+    mut file: impl Read + Seek,
+    length: u64,
+    request: &Request,
+) -> Result<(Stream, String)> {
+    let (mut format, mut start, mut long_size) = (None, 12, None);
+    for _ in 0..MAX_CHUNKS {
+        let mut header = [[0; 4]; 2];
+        file.seek(SeekFrom::Start(start))?;
+        file.read_exact(header.as_flattened_mut())
+            .context("this WAV file is truncated before its samples")?;
+        let (size, mut body) = (u32::from_le_bytes(header[1]), Vec::new());
+        (&mut file).take(size.min(40).into()).read_to_end(&mut body)?;
+        start += 8;
+        match &header[0] {
+            b"fmt " => format = Some(describe(&body)?),
+            b"ds64" => long_size = body.as_chunks().0.get(1).copied().map(u64::from_le_bytes),
+            b"data" => {
+                let (encoding, channels) =
+                    format.context("this WAV file has no `fmt` chunk before its samples")?;
+                let datatype = confirm(encoding, channels, request)?;
+                let unknown = long_size.filter(|&own| own > 0).unwrap_or(length - start);
+                let bytes = if matches!(size, 0 | u32::MAX) { unknown } else { size.into() };
+                ensure!(
+                    bytes <= length - start,
+                    "this WAV file is truncated: it claims {bytes} bytes of samples, and holds {}",
+                    length - start
+                );
+                let segment = Segment::filling(start, bytes, encoding, channels / 2)?;
+                return Ok((Stream::open(path, encoding, channels / 2, vec![segment])?, datatype));
+            }
+            _ => {}
+        }
+        start += u64::from(size).next_multiple_of(2);
+    }
+    bail!("this WAV file has no samples among its first {MAX_CHUNKS} chunks")
+}
+
+/// The encoding and the number of channels in a `fmt` chunk.
+fn describe(chunk: &[u8]) -> Result<(Encoding, usize)> {
+    let field = |at: usize| {
+        let bytes =
+            chunk.as_chunks().0.get(at / 2).context("this WAV file's `fmt` chunk is damaged")?;
+        anyhow::Ok(u16::from_le_bytes(*bytes))
+    };
+    let tag = if field(0)? == EXTENSIBLE.0 { field(EXTENSIBLE.1)? } else { field(0)? };
+    let (channels, frame) = (usize::from(field(2)?), usize::from(field(12)?));
+    let size = frame.checked_div(channels).filter(|size| size * channels == frame).unwrap_or(0);
+    let kind = match (tag, size) {
+        (PCM, 1) => Kind::Unsigned,
+        (PCM, 2..=4) => Kind::Signed,
+        (FLOAT, 4 | 8) => Kind::Float,
+        _ => bail!("this WAV file is compressed or damaged; save it as PCM"),
+    };
+    Ok((Encoding { kind, size, big_endian: false }, channels))
+}
+
+/// Nothing in the file tells I and Q from microphones, so the user must, by naming its datatype.
+fn confirm(encoding: Encoding, channels: usize, request: &Request) -> Result<String> {
+    const AUDIO: &str = "Real audio is wideband, and directions need complex samples of one narrow band, such as one bin of an STFT";
+    let datatype = match encoding.kind {
+        Kind::Unsigned => "cu8".into(),
+        Kind::Signed => format!("ci{}_le", 8 * encoding.size),
+        Kind::Float => format!("cf{}_le", 8 * encoding.size),
+    };
+    ensure!(
+        channels.is_multiple_of(2),
+        "this WAV file has {channels} channels, so they are not I and Q. {AUDIO}"
+    );
+    match request.format {
+        Some(given) if given.trim().eq_ignore_ascii_case(&datatype) => Ok(datatype),
+        Some(_) => bail!("this WAV file's header says that its --format is {datatype}"),
+        None => bail!(
+            "this is a WAV file. {AUDIO}. If its channels are I and Q of each sensor in turn, give --format {datatype}"
+        ),
+    }
+}

@@ -1,0 +1,110 @@
+//! What the names of columns, variables and files say.
+
+use ecme_text::{excerpt, list};
+
+const REAL: [&str; 3] = ["re", "real", "i"];
+const IMAGINARY: [&str; 4] = ["im", "imag", "imaginary", "q"];
+/// Of a column that labels the rows.
+const LABELS: [&str; 11] =
+    ["", "index", "idx", "n", "t", "time", "timestamp", "sample", "snapshot", "sensor", "channel"];
+/// Of a column that says which sensor a row is from.
+const SENSORS: [&str; 14] = [
+    "sensor",
+    "antenna",
+    "ant",
+    "channel",
+    "chan",
+    "ch",
+    "rx",
+    "receiver",
+    "element",
+    "elem",
+    "port",
+    "mic",
+    "microphone",
+    "hydrophone",
+];
+
+/// In lower case. A capital, a digit or a sign begins a new one.
+fn words(name: &str) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    let mut previous = ' ';
+    for character in name.chars() {
+        let continues = (previous.is_alphabetic()
+            && character.is_alphabetic()
+            && !(previous.is_lowercase() && character.is_uppercase()))
+            || (previous.is_numeric() && character.is_numeric());
+        match words.last_mut() {
+            Some(word) if continues => word.extend(character.to_lowercase()),
+            _ if character.is_alphanumeric() => words.push(character.to_lowercase().collect()),
+            _ => {}
+        }
+        previous = character;
+    }
+    words
+}
+
+fn without(name: &str, parts: &[&str]) -> Option<String> {
+    let mut words = words(name);
+    words.remove(words.iter().rposition(|word| parts.contains(&word.as_str()))?);
+    Some(words.join(" "))
+}
+
+/// The rest of the name of an imaginary part, such as `im1`, `Q0` or `ch1_imag`.
+pub fn as_imaginary(name: &str) -> Option<String> {
+    without(name, &IMAGINARY)
+}
+
+/// The same of a real part.
+pub fn as_real(name: &str) -> Option<String> {
+    without(name, &REAL).filter(|_| as_imaginary(name).is_none())
+}
+
+/// Whether two fields of a record are a real and an imaginary part. h5py calls them `r` and `i`.
+pub fn are_parts(first: &str, second: &str) -> bool {
+    (first, second) == ("r", "i")
+        || as_real(first).is_some_and(|own| Some(own) == as_imaginary(second))
+}
+
+/// Whether it is one of [`LABELS`], perhaps with a unit, or what pandas calls an index.
+pub fn is_label(name: &str) -> bool {
+    let name = name.to_lowercase();
+    let word = name.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
+    word == "unnamed" || (LABELS.contains(&word) && !name.contains(|c: char| c.is_ascii_digit()))
+}
+
+pub fn says_which_sensor(name: &str) -> bool {
+    let words = words(name);
+    words.iter().any(|word| SENSORS.contains(&word.as_str()))
+        && words.iter().all(|word| word.parse::<u64>().is_err())
+}
+
+/// What `ch0` has in common with `ch12`, and `A` with `B`.
+pub fn pattern(name: &str) -> Vec<String> {
+    let counts = |word: &str| word.chars().count() == 1 || word.parse::<u64>().is_ok();
+    words(name).into_iter().map(|word| if counts(&word) { String::new() } else { word }).collect()
+}
+
+/// The number in which each of `names` differs from the others, if that is all that differs.
+fn numbering(names: &[&str]) -> Option<Vec<u64>> {
+    let names: Vec<Vec<String>> = names.iter().map(|name| words(name)).collect();
+    let first = names.first().filter(|first| names.iter().all(|own| own.len() == first.len()))?;
+    let mut differing = (0..first.len()).filter(|&at| names.iter().any(|own| own[at] != first[at]));
+    let at = differing.next().filter(|_| differing.next().is_none())?;
+    names.iter().map(|own| own[at].parse().ok()).collect()
+}
+
+/// A warning if the sensors' `names` are numbered out of order, or with gaps that the user may not
+/// have allowed for. `what` they name is "columns" or "files".
+pub fn numbering_doubt(names: &[&str], what: &str, is_placed: bool) -> Option<String> {
+    let (numbers, listed) = (numbering(names)?, excerpt(&list(names)));
+    if !numbers.is_sorted() {
+        return Some(format!(
+            "the numbered {what} are out of order ({listed}), and the sensors are taken in this order. If that is not theirs, reorder them, or give --positions"
+        ));
+    }
+    let has_gaps = numbers.array_windows().any(|[a, b, c]| b - a != c - b);
+    (has_gaps && !is_placed).then(|| {
+        format!("the numbers of the {what} have gaps ({listed}). If sensors are missing, give the others' --positions")
+    })
+}
