@@ -77,7 +77,7 @@ class Fit:
 
 
 def estimate(
-    X: ArrayLike | Path | None = None,
+    X: ArrayLike | Path | Sequence[Path] | None = None,
     *,
     sources: int | None = None,
     count: str | None = None,
@@ -87,12 +87,19 @@ def estimate(
     radius: float | None = None,
     clockwise: bool = False,
     positions: ArrayLike | None = None,
+    frequency: float | None = None,
+    speed: float | None = None,
     method: str = "sml",
     start: str | Sequence[float] | ArrayLike | None = None,
     option: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     variable: str | None = None,
     sensors: int | None = None,
+    sensor_axis: int | None = None,
+    format: str | None = None,
+    drop: int | Sequence[int] | None = None,
+    calibration: ArrayLike | Path | Sequence[Path] | None = None,
+    calibration_at: float | None = None,
     angles: str | None = None,
     conjugate: bool = False,
     remove_mean: bool = False,
@@ -102,7 +109,7 @@ def estimate(
     """Finds directions in a recording. The keywords are the flags of `runner estimate`.
 
     Args:
-        X: Complex snapshots, either way round, or the path of a recording.
+        X: Complex snapshots, either way round, or the path of a recording, or a path for each sensor.
         sources: How many to find; by default they are counted.
         count: The rule that counts them: "likelihood", which is the default, "mdl" or "aic".
         covariance: In place of `X`: a covariance, or a stack of them as N × sensors × sensors.
@@ -112,12 +119,19 @@ def estimate(
         radius: Of a circle of sensors, in wavelengths. The first is on +x.
         clockwise: The circle's sensors are numbered clockwise.
         positions: Of the sensors, in wavelengths: one number for each, or an (x, y).
+        frequency: Of the carrier, in Hz. Lengths are then in metres.
+        speed: Of the waves, in m/s; by default, that of light.
         method: One of `methods()`.
         start: Directions in degrees, or the name of a method.
         option: The same as `options`, as the flag is spelt.
         options: Of the method, such as `{"max_iterations": 100}`.
-        variable: Which to read, of a .mat or .npz file.
+        variable: Which of a file's to read: also "a.b" for a field of a struct, and "I,Q" for two real ones.
         sensors: How many there are; by default, the shorter side of `X`.
+        sensor_axis: The axis that holds them, from 0. All the others are snapshots.
+        format: The SigMF datatype of a raw or WAV file, such as "ci16_le".
+        drop: The sensors to leave out, by their numbers from 1.
+        calibration: Each sensor's complex gain, which is divided out, or the path of a file of them.
+        calibration_at: `calibration` is instead a recording of one source at this direction, in degrees.
         angles: On a line, "axis" for 0° to 180° from it, which is the default, or "broadside" for −90° to 90°.
             On a planar array they are always "azimuth", from +x towards +y.
         conjugate: Conjugate the data, if the other sign convention mirrors the directions.
@@ -130,10 +144,8 @@ def estimate(
         raise _core.Error("give either snapshots or a path, or `covariance`")
     name, given = ("covariance", covariance) if is_data else ("X", X)
     is_covariance = is_data or bool(covariance)
-    if isinstance(given, (str, os.PathLike)):
-        name, data = _arguments.path(name, given), None
-    else:
-        data = _data(name, given, is_covariance)
+    files, data = _source(name, given, is_covariance)
+    references, gains = ([], None) if calibration is None else _source("calibration", calibration, False)
     rows = data.shape[0] if data is not None and data.is_stack else None
     is_stack = rows is not None
     if is_stack and plot is not None:
@@ -141,19 +153,29 @@ def estimate(
 
     values = {"sources": sources, "count": count, "snapshots": snapshots, "spacing": spacing, "positions": positions}
     values |= {"method": method, "start": start, "variable": variable, "sensors": sensors, "angles": angles}
-    values |= {"radius": radius}
+    values |= {"radius": radius, "frequency": frequency, "speed": speed, "sensor-axis": sensor_axis, "format": format}
+    values |= {"drop": None if plain(drop) in ([], ()) else drop, "calibration-at": calibration_at}
     switches = {"covariance": is_covariance, "clockwise": clockwise, "conjugate": conjugate, "remove-mean": remove_mean}
     pairs = _arguments.assignments("option", option) + _arguments.assignments("options", options)
     flags = [f"--{key}={_listed(value)}" for key, value in values.items() if value is not None]
     flags += [f"--{key}" for key, is_on in switches.items() if is_on]
     flags += [f"--option={key}={value}" for key, value in pairs]
+    flags += [f"--calibration={path}" for path in references]
     flags += [] if plot is None else [f"--plot={_arguments.path('plot', plot)}"]
 
     caller = Caller(threads if is_stack else 1)
-    fit = Fit(_core.estimate(caller, [*flags, "--", name], data), rows, threads)
+    fit = Fit(_core.estimate(caller, [*flags, "--", *files], data, gains), rows, threads)
     for warning in () if is_stack else fit.warnings:
         caller.warn(warning)
     return fit
+
+
+def _source(name: str, given: Any, is_covariance: bool) -> tuple[list[str], Data | None]:
+    """The files that `given` names, or else `name` and the array that it is."""
+    paths = given if isinstance(given, (list, tuple)) else [given]
+    if paths and all(isinstance(own, (str, os.PathLike)) for own in paths):
+        return [_arguments.path(name, own) for own in paths], None
+    return [name], _data(name, given, is_covariance)
 
 
 def _data(name: str, given: Any, is_covariance: bool) -> Data:

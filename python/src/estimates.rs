@@ -6,8 +6,8 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use ecme_core::{Complex64, InstructionSet, Outcome, Termination};
 use ecme_harness::{Registry, Reporter};
-use ecme_recordings::Recording;
-use ecme_recordings::internal::from_memory;
+use ecme_recordings::internal::{Stored, from_memory};
+use ecme_recordings::{Progress, Recording, Request};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use rayon::prelude::*;
@@ -29,18 +29,20 @@ pub struct Data {
 }
 
 impl Data {
-    fn read(&self, inquiry: &Inquiry) -> Result<Vec<Recording>> {
-        let (request, name) = (inquiry.request()?, inquiry.path().display());
-        let read = |shape, bytes: &[u8]| {
-            let (parts, _) = bytes.as_chunks::<8>();
-            let complex = |&[re, im]: &[[u8; 8]; 2]| {
-                Complex64::new(f64::from_ne_bytes(re), f64::from_ne_bytes(im))
-            };
-            from_memory(shape, self.is_complex, parts.as_chunks().0.iter().map(complex), &request)?
-                .interpret(&request)
+    /// The array of this `shape` in `bytes`, which are some or all of its values.
+    fn stored(&self, shape: &[u64], bytes: &[u8], request: &Request) -> Result<Stored> {
+        let (parts, _) = bytes.as_chunks::<8>();
+        let complex = |&[re, im]: &[[u8; 8]; 2]| {
+            Complex64::new(f64::from_ne_bytes(re), f64::from_ne_bytes(im))
         };
+        from_memory(shape, self.is_complex, parts.as_chunks().0.iter().map(complex), request)
+    }
+
+    fn read(&self, inquiry: &Inquiry) -> Result<Vec<Recording>> {
+        let (request, name) = (inquiry.request(None), inquiry.name());
+        let read = |shape, bytes| self.stored(shape, bytes, &request)?.interpret(&request);
         if !self.is_stack {
-            return Ok(vec![read(&self.shape, &self.values).context(name.to_string())?]);
+            return Ok(vec![read(&self.shape, &self.values).context(name)?]);
         }
         ensure!(!self.values.is_empty(), "{name}: the stack is empty");
         let each = self.values.par_chunks(self.values.len() / self.shape[0] as usize).enumerate();
@@ -65,17 +67,24 @@ pub fn estimate(
     caller: &Bound<PyAny>,
     flags: Vec<OsString>,
     data: Option<Data>,
+    calibration: Option<Data>,
 ) -> PyResult<Estimates> {
     perform(caller, move |line| {
         let registry = Registry::default();
         let inquiry = Inquiry::parse(flags, &registry)?;
-        let recordings = match &data {
+        let progress = Progress(&|_| !line.is_cancelled());
+        let mut recordings = match &data {
             Some(data) => data.read(&inquiry)?,
-            None => vec![ecme_recordings::read(inquiry.path(), &inquiry.request()?)?],
+            None => vec![inquiry.read(progress)?],
         };
-        let finder = inquiry.prepare(&recordings[0], &registry, InstructionSet::best())?;
+        let calibration =
+            calibration.map(|own| own.stored(&own.shape, &own.values, &Request::default()));
+        let calibration = (calibration.transpose().context("calibration")?, progress);
+        let finder =
+            inquiry.prepare(&mut recordings, calibration, &registry, InstructionSet::best())?;
         let findings = solve(&finder, &recordings, line)?;
         if data.is_some_and(|data| data.is_stack) {
+            finder.warnings().iter().for_each(|own| line.warning(own));
             warn_of_stack(&findings, line);
         }
         Ok(Estimates(Arc::new(Found { finder, recordings, findings })))

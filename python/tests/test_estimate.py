@@ -46,6 +46,36 @@ def test_a_planar_array_is_a_radius_or_pairs():
         np.testing.assert_allclose(fit.directions_deg, np.degrees([5.0]))
 
 
+def test_a_file_for_each_sensor_a_cube_and_metres_give_the_same_directions(X):
+    expected = ecme.estimate(np.delete(X, 2, axis=0), sources=2, positions=[0, 0.5, 1.5, 2, 2.5]).directions_deg
+    paths = [Path(f"rx{w}.bin") for w in range(6)]
+    for path, samples in zip(paths, X):
+        samples.tofile(path)
+    for given, keywords in [
+        (paths, {"format": "cf64_le", "drop": 3}),
+        (X.reshape(6, 10, 20).transpose(1, 0, 2), {"sensor_axis": 1, "drop": [3]}),
+        (np.stack([X.real, X.imag], axis=-1), {"drop": np.array([3])}),
+        (X, {"frequency": 1000, "speed": 340, "spacing": 0.17, "drop": 3}),
+    ]:
+        np.testing.assert_allclose(ecme.estimate(given, sources=2, **keywords).directions_deg, expected, atol=1e-5)
+
+
+def test_a_calibration_is_gains_or_a_reference_in_an_array_or_a_file(X):
+    expected = ecme.estimate(X, sources=2, drop=[]).directions_deg
+    gains = np.linspace(1, 2, 6) * np.exp(1j * np.arange(6) ** 2)
+    np.save("gains.npy", gains)
+    seen, reference = gains[:, None] * X, np.outer(gains, X[0])
+    for keywords in [
+        {"calibration": gains},
+        {"calibration": "gains.npy"},
+        {"calibration": reference, "calibration_at": 90},
+    ]:
+        np.testing.assert_allclose(ecme.estimate(seen, sources=2, **keywords).directions_deg, expected, atol=1e-5)
+    stack = np.array([seen @ seen.conj().T / 200] * 3)
+    fit = ecme.estimate(covariance=stack, sources=2, snapshots=200, calibration=gains)
+    np.testing.assert_allclose(fit.directions_deg, [expected] * 3, atol=1e-5)
+
+
 def test_any_layout_and_complex_type_gives_the_same_directions(X):
     expected = ecme.estimate(X, sources=2, plot="spectrum.png").directions_deg
     strided = np.repeat(X, 2, axis=1)[:, ::2]
@@ -119,7 +149,7 @@ def test_bad_input_raises_the_command_lines_message(X, spec):
         ({"X": X[:, :0]}, "empty"),
         ({"X": X.reshape(6, 2, -1)}, "6 × 2 × 100"),
         ({"X": [[1j], [1, 2]]}, "an array of complex numbers"),
-        ({"X": ["a"]}, "an array of complex numbers"),
+        ({"X": ["a", 1]}, "an array of complex numbers"),
         ({"X": np.ma.masked_where(X.real > 0, X)}, "masked"),
         ({"X": X * np.inf}, "at snapshot 1"),
         ({"X": X, "sources": 0}, "from 1 to 32"),

@@ -85,7 +85,7 @@ pub enum Command {
     /// Rerun one trial and show each estimator's iterations
     Replay(Replay),
     /// Find directions in a recording
-    Estimate(Estimate),
+    Estimate(Box<Estimate>),
     /// Write a short spec to start from
     Init {
         #[arg(default_value = "experiment.toml")]
@@ -150,8 +150,9 @@ pub struct Replay {
 
 #[derive(Args)]
 pub struct Estimate {
-    /// .npy, .npz, .mat, CSV or text, .cf32, or SigMF
-    pub file: PathBuf,
+    /// NumPy, MATLAB, HDF5, CSV or text, SigMF or raw I/Q. Of several, each holds one sensor
+    #[arg(value_name = "FILE", required_unless_present = "calibration")]
+    pub files: Vec<PathBuf>,
     /// How many sources to find [default: count them]
     #[arg(long, value_name = "V", value_parser = whole(1..=limits::SOURCES))]
     pub sources: Option<u64>,
@@ -175,12 +176,27 @@ pub struct Estimate {
     /// An option of the method
     #[arg(long = "option", value_name = "KEY=VALUE", value_parser = assignment)]
     pub options: Vec<(String, String)>,
-    /// Which variable of a .mat or .npz file to read
+    /// Which variable to read: also a.b for a field of a struct, and I,Q for two real ones
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
     /// How many sensors there are [default: the shorter side of the matrix]
     #[arg(long, value_name = "W", value_parser = whole(2..=limits::SENSORS))]
     pub sensors: Option<u64>,
+    /// The axis that holds the sensors, from 0; all the others are snapshots
+    #[arg(long, value_name = "N")]
+    pub sensor_axis: Option<usize>,
+    /// The SigMF datatype of a raw or WAV file, such as ci16_le or cu8
+    #[arg(long, value_name = "TYPE")]
+    pub format: Option<String>,
+    /// Leave these sensors out, by their numbers from 1
+    #[arg(long, value_name = "W,...", value_delimiter = ',')]
+    pub drop: Vec<usize>,
+    /// Each sensor's complex gain, which is divided out
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    pub calibration: Vec<PathBuf>,
+    /// The calibration is instead a recording of one source at this direction
+    #[arg(long, value_name = "DEG", requires = "calibration", allow_negative_numbers = true)]
+    pub calibration_at: Option<f64>,
     /// Where angles are measured from, in and out [default: axis, or azimuth on a planar array]
     #[arg(long, ignore_case = true, value_parser = angles())]
     pub angles: Option<Angles>,
@@ -212,6 +228,12 @@ pub struct Geometry {
     /// The sensors' positions, in wavelengths: X,... on a line, or X:Y,... in a plane
     #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = position)]
     pub positions: Option<Vec<(f64, Option<f64>)>>,
+    /// The carrier; lengths are then in metres
+    #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
+    pub frequency: Option<f64>,
+    /// The speed of the waves [default: that of light]
+    #[arg(long, value_name = "M_PER_S", allow_negative_numbers = true)]
+    pub speed: Option<f64>,
 }
 
 fn position(text: &str) -> Result<(f64, Option<f64>), &'static str> {

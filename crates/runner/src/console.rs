@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 use std::io::{BufWriter, ErrorKind, Write, stderr, stdout};
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use ecme_harness::Reporter;
@@ -62,11 +63,35 @@ impl Reporter for Terminal {
 
 fn progress_bar(name: &str, done: u64, total: u64) -> ProgressBar {
     let template = "{prefix} {wide_bar} {human_pos}/{human_len} trials, ETA {eta}";
-    let bar = ProgressBar::new(total)
-        .with_style(ProgressStyle::with_template(template).expect("the template is valid"))
-        .with_prefix(excerpt(name))
-        .with_position(done)
-        .with_finish(ProgressFinish::AndClear);
+    let bar = bar(template, total).with_prefix(excerpt(name)).with_position(done);
     bar.reset_eta();
     bar
+}
+
+/// The progress of a read, once that turns out to be long.
+pub struct ReadingBar {
+    began: Instant,
+    bar: OnceLock<ProgressBar>,
+}
+
+impl ReadingBar {
+    const PATIENCE: Duration = Duration::from_millis(500);
+    const STEPS: u64 = 1000;
+
+    pub fn new() -> Self {
+        Self { began: Instant::now(), bar: OnceLock::new() }
+    }
+
+    pub fn show(&self, share: f64) {
+        if self.began.elapsed() > Self::PATIENCE {
+            let bar = self.bar.get_or_init(|| bar("reading {wide_bar} {percent}%", Self::STEPS));
+            bar.set_position((share * Self::STEPS as f64) as u64);
+        }
+    }
+}
+
+fn bar(template: &str, total: u64) -> ProgressBar {
+    ProgressBar::new(total)
+        .with_style(ProgressStyle::with_template(template).expect("the template is valid"))
+        .with_finish(ProgressFinish::AndClear)
 }

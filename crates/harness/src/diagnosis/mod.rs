@@ -40,8 +40,14 @@ pub struct FitTest {
 }
 
 impl Diagnosis {
-    /// Examines what `solver` made of `problem`.
-    pub fn new(solver: &Solver, problem: &Problem, estimate: Estimate, angles: Angles) -> Self {
+    /// Examines what `solver` made of `problem`, whose sensors the user knows by `sensor_numbers`.
+    pub fn new(
+        solver: &Solver,
+        problem: &Problem,
+        estimate: Estimate,
+        angles: Angles,
+        sensor_numbers: &[usize],
+    ) -> Self {
         let model = solver.model;
         let estimate = ascending(estimate);
         let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
@@ -60,7 +66,7 @@ impl Diagnosis {
         };
         let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
         diagnosis.doubt_sources(problem);
-        diagnosis.add_warnings(problem);
+        diagnosis.add_warnings(problem, sensor_numbers);
         if let Some(model) = model.filter(|_| !solver.is_default_sml) {
             diagnosis.warnings.extend(shortfall::warning(
                 problem,
@@ -73,7 +79,7 @@ impl Diagnosis {
     }
 
     /// Examines the sample of `problem` as noise alone.
-    pub fn of_noise(problem: &Problem) -> Self {
+    pub fn of_noise(problem: &Problem, sensor_numbers: &[usize]) -> Self {
         let estimate = Parameters {
             directions: Vec::new(),
             source_covariance: Matrix::zeros(0, 0),
@@ -87,7 +93,7 @@ impl Diagnosis {
             std_errors_deg: Ok(Vec::new()),
             warnings: Vec::new(),
         };
-        diagnosis.add_warnings(problem);
+        diagnosis.add_warnings(problem, sensor_numbers);
         diagnosis
     }
 
@@ -106,7 +112,7 @@ impl Diagnosis {
         }
     }
 
-    fn add_warnings(&mut self, problem: &Problem) {
+    fn add_warnings(&mut self, problem: &Problem, sensor_numbers: &[usize]) {
         let (estimate, warnings) = (&self.estimate, &mut self.warnings);
         if estimate.termination != Termination::Converged {
             warnings.push(format!(
@@ -115,9 +121,9 @@ impl Diagnosis {
             ));
         }
         let floors = noise_floors(problem.covariance()).unwrap_or_default();
-        let powers = estimate.noise_powers.iter().flatten().zip(floors).zip(1..);
+        let powers = estimate.noise_powers.iter().flatten().zip(floors).zip(sensor_numbers);
         let on_floor = powers.filter(|&((&power, floor), _)| power <= NEAR_FLOOR * floor);
-        let on_floor = list(on_floor.map(|(_, sensor): (_, usize)| sensor));
+        let on_floor = list(on_floor.map(|(_, number)| number));
         if !on_floor.is_empty() {
             warnings.push(format!(
                 "the noise power of sensor {on_floor} is on its floor, which is next to zero: the snapshots may be too few, or the number of sources wrong"

@@ -15,6 +15,7 @@ pub fn figure(
     problem: &Problem,
     estimate: &Estimate,
     angles: Angles,
+    sensor_numbers: &[usize],
 ) -> Result<Figure> {
     let mut notes = vec![
         "Both spectra are whitened by the noise powers, so noise alone gives 0 dB.".to_owned(),
@@ -61,11 +62,16 @@ pub fn figure(
         <[f64; 2]>::from(angles.limits_deg()),
     );
 
-    let sensors = (1..).map(f64::from).zip(noise_powers);
+    let sensors = sensor_numbers.iter().map(|&number| number as f64).zip(noise_powers);
     let columns = sensors.map(|(sensor, &power)| (sensor - 0.35, sensor + 0.35, power)).collect();
     let noise = Panel {
         title: "Noise".into(),
-        x: Scale::new("Sensor", false, [0.65, noise_powers.len() as f64 + 0.35]).whole(true),
+        x: Scale::new(
+            "Sensor",
+            false,
+            [0.65, sensor_numbers[sensor_numbers.len() - 1] as f64 + 0.35],
+        )
+        .whole(true),
         y: Scale::new(
             "Noise power (data units²)",
             false,

@@ -48,7 +48,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
             console::print(format_args!("Figures are in {}", folder.display()))?;
         }
         Command::Replay(arguments) => replay::replay(harness, registry, &arguments)?,
-        Command::Estimate(arguments) => estimate::estimate(arguments, registry, simd)?,
+        Command::Estimate(arguments) => estimate::estimate(*arguments, registry, simd)?,
         Command::Init { file, own } => guide::init(&file, own)?,
         Command::Methods => console::print(listing(registry))?,
         Command::Completions { shell } => guide::completions(shell)?,

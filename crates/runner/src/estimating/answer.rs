@@ -10,7 +10,7 @@ use ecme_recordings::Recording;
 use ecme_text::{Table, excerpt, list, short};
 use serde::Serialize;
 
-use super::Finder;
+use super::{Finder, name_of};
 
 /// A recording, and what a method made of it.
 pub struct Answer<'a> {
@@ -51,19 +51,25 @@ struct CountFields {
 }
 
 impl Answer<'_> {
-    /// What is doubtful about the recording, and then about the estimate.
+    /// What is doubtful about the recording, the array, and then the estimate.
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
-        self.recording.warnings.iter().chain(&self.diagnosis.warnings)
+        self.recording.warnings.iter().chain(self.finder.warnings()).chain(&self.diagnosis.warnings)
     }
 
     /// Draws it, if that was asked for.
     pub fn plot(&self) -> Result<()> {
         let Finder { arguments, choice, angles, .. } = self.finder;
         let Some(path) = &arguments.plot else { return Ok(()) };
-        let name = excerpt(&arguments.file.file_name().unwrap_or_default().to_string_lossy());
+        let name = excerpt(&arguments.files[0].file_name().unwrap_or_default().to_string_lossy());
         let (title, problem) =
             (format!("{name}: {}", choice.method), self.finder.problem(self.recording)?);
-        let figure = spectrum::figure(title, &problem, &self.diagnosis.estimate, *angles)?;
+        let figure = spectrum::figure(
+            title,
+            &problem,
+            &self.diagnosis.estimate,
+            *angles,
+            &self.recording.sensor_numbers,
+        )?;
         write_atomically(path, &Format::of(path)?.encode(&figure.to_svg())?)
     }
 
@@ -84,7 +90,7 @@ impl Answer<'_> {
         let has_iterated = estimate.iterations > 0 || finder.choice.start.is_some();
         Fields {
             method: &finder.choice.method,
-            sensors: finder.array.sensors(),
+            sensors: finder.placement.array.sensors(),
             snapshots: recording.snapshots,
             sources: estimate.directions.len(),
             count: count.as_ref().map(count_fields),
@@ -105,7 +111,8 @@ impl Answer<'_> {
 
     /// What was read, and how it was understood.
     pub fn reading(&self) -> String {
-        let (Finder { arguments, array, angles, .. }, recording) = (self.finder, self.recording);
+        let (Finder { arguments, placement, angles, .. }, recording) =
+            (self.finder, self.recording);
         let variable = recording
             .variable
             .as_ref()
@@ -113,7 +120,14 @@ impl Answer<'_> {
         let snapshots = recording
             .snapshots
             .map_or("snapshots not known".into(), |count| format!("{count} snapshots"));
-        let (layout, (low, high)) = (arguments.geometry.in_words(), angles.limits_deg());
+        let gains = match (&arguments.calibration[..], arguments.calibration_at) {
+            ([], _) => String::new(),
+            (files, None) => format!("\nGains    divided out, from {}", name_of(files)),
+            (files, Some(angle)) => {
+                format!("\nGains    divided out, from the source at {angle}° in {}", name_of(files))
+            }
+        };
+        let (layout, (low, high)) = (&placement.words, angles.limits_deg());
         let (symbol, phase) = match angles {
             Angles::Axis => ("β", "x has exp(−j2πx cos β)"),
             Angles::Broadside => ("θ", "x has exp(+j2πx sin θ)"),
@@ -125,11 +139,11 @@ impl Answer<'_> {
             (false, _) => "; if that is mirrored, use --conjugate",
         };
         format!(
-            "File     {}{variable}: {}\nData     {} sensors {layout}, {snapshots}\n\
+            "File     {}{variable}: {}\nData     {} sensors {layout}, {snapshots}{gains}\n\
          Angles   {symbol} from {}, {low}° to {high}°: a sensor at {phase}{sign}",
-            arguments.file.display(),
+            arguments.name(),
             recording.layout,
-            array.sensors(),
+            placement.array.sensors(),
             angles.origin(),
         )
     }
@@ -141,7 +155,7 @@ impl Answer<'_> {
             self.count.as_ref().map(evidence),
             (fields.sources > 0).then(|| self.sources_table(&fields)),
             self.diagnosis.estimate.source_covariance.as_ref().and_then(correlations_table),
-            fields.noise_powers.map(noise_table),
+            fields.noise_powers.map(|powers| noise_table(powers, &self.recording.sensor_numbers)),
         ];
         let parts: Vec<String> =
             [self.outline(&fields)].into_iter().chain(tables.into_iter().flatten()).collect();
@@ -202,10 +216,10 @@ fn correlations_table(covariance: &Matrix) -> Option<String> {
     (sources > 1).then(|| table.to_string())
 }
 
-fn noise_table(powers: &[f64]) -> String {
+fn noise_table(powers: &[f64], sensor_numbers: &[usize]) -> String {
     let mut table = Table::new(["sensor", "noise power"]);
-    for (w, &power) in powers.iter().enumerate() {
-        table.push([(w + 1).to_string(), short(power, 4)]);
+    for (number, &power) in sensor_numbers.iter().zip(powers) {
+        table.push([number.to_string(), short(power, 4)]);
     }
     table.to_string()
 }

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
-use ecme_core::{Array, Count, Estimate, Failure, InstructionSet, Outcome, Problem};
+use ecme_core::{Count, Estimate, Failure, InstructionSet, Outcome, Problem};
 use ecme_harness::internal::{Angles, Choice, Counting, Diagnosis, Solver};
 use ecme_recordings::Recording;
 
 use super::Answer;
+use super::geometry::Placement;
 use crate::cli::Estimate as Arguments;
 
 /// A method that is ready for the recordings of one array.
@@ -15,7 +16,7 @@ pub struct Finder {
     pub(super) arguments: Arguments,
     pub(super) choice: Choice,
     pub(super) angles: Angles,
-    pub(super) array: Array,
+    pub(super) placement: Placement,
     pub(super) solver: Solver,
     pub(super) instruction_set: InstructionSet,
 }
@@ -35,7 +36,8 @@ impl Finder {
 
     /// Asks for one source if the user gave no number.
     pub(super) fn problem<'a>(&'a self, recording: &'a Recording) -> Result<Problem<'a>> {
-        let problem = Problem::new(&self.array, &recording.sample, self.sources().unwrap_or(1))?;
+        let problem =
+            Problem::new(&self.placement.array, &recording.sample, self.sources().unwrap_or(1))?;
         let problem = recording.snapshots.map_or(Ok(problem), |own| problem.with_snapshots(own))?;
         Ok(problem.using(self.instruction_set))
     }
@@ -43,6 +45,11 @@ impl Finder {
     /// How many directions it finds, unless it counts them.
     pub fn sources(&self) -> Option<usize> {
         self.arguments.sources.map(|sources| sources as usize)
+    }
+
+    /// What is doubtful about the array and its calibration.
+    pub fn warnings(&self) -> &[String] {
+        &self.placement.warnings
     }
 
     /// Runs the method on each of `recordings`.
@@ -84,7 +91,7 @@ impl Finder {
 
     /// Examines the `finding` for `recording`.
     pub fn answer<'a>(&'a self, recording: &'a Recording, finding: &Finding) -> Result<Answer<'a>> {
-        let (file, method) = (self.arguments.file.display(), &self.choice.method);
+        let (file, method) = (self.arguments.name(), &self.choice.method);
         let count = finding.count.clone().transpose().map_err(|why| {
             anyhow!(
                 "{file}: `{}` cannot count the sources: {why}; give --sources",
@@ -100,10 +107,16 @@ impl Finder {
         })?;
         let problem = self.problem(recording)?;
         let mut diagnosis = match estimate.directions.len() {
-            0 => Diagnosis::of_noise(&problem),
+            0 => Diagnosis::of_noise(&problem, &recording.sensor_numbers),
             sources => {
                 let problem = problem.with_sources(sources)?;
-                Diagnosis::new(&self.solver, &problem, estimate, self.angles)
+                Diagnosis::new(
+                    &self.solver,
+                    &problem,
+                    estimate,
+                    self.angles,
+                    &recording.sensor_numbers,
+                )
             }
         };
         if count.as_ref().is_some_and(|count| count.is_misfit) {

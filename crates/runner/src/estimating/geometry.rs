@@ -1,21 +1,39 @@
-//! The array that the flags of `estimate` describe.
+//! The array that the flags of `estimate` describe, or else the recording.
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use ecme_core::{Array, Error};
 use ecme_harness::internal::limits;
-use ecme_text::list;
+use ecme_recordings::Recording;
+use ecme_text::{list, rounded};
 
+use super::survey::Places;
 use crate::cli::Geometry;
 
+/// In wavelengths.
 const SPACING: f64 = 0.5;
+const SPEED_OF_LIGHT: f64 = 299_792_458.0;
+
+/// The sensors that are used.
+pub struct Placement {
+    pub array: Array,
+    /// What follows "6 sensors".
+    pub words: String,
+    pub warnings: Vec<String>,
+}
 
 impl Geometry {
-    /// Refuses what is wrong for any number of sensors.
+    /// Refuses what is wrong for any recording.
     pub fn check(&self) -> Result<()> {
-        for (flag, length) in [("--spacing", self.spacing), ("--radius", self.radius)] {
+        let numbers = [
+            ("--spacing", self.spacing),
+            ("--radius", self.radius),
+            ("--frequency", self.frequency),
+            ("--speed", self.speed),
+        ];
+        for (flag, number) in numbers {
             ensure!(
-                length.is_none_or(|own| own > 0.0),
-                "{flag}: write a number of wavelengths above 0"
+                number.is_none_or(|own| own > 0.0 && own.is_finite()),
+                "{flag}: write a number above 0"
             );
         }
         let Some(positions) = &self.positions else { return Ok(()) };
@@ -25,14 +43,10 @@ impl Geometry {
             limits::SENSORS
         );
         ensure!(
-            positions.iter().all(|(_, y)| y.is_some() == self.is_planar()),
+            positions.iter().all(|(_, y)| y.is_some() == positions[0].1.is_some()),
             "--positions: write X for every sensor, or X:Y for every sensor"
         );
         Ok(())
-    }
-
-    pub fn is_planar(&self) -> bool {
-        self.radius.is_some() || self.positions.iter().flatten().any(|(_, y)| y.is_some())
     }
 
     /// How many sensors it lists.
@@ -40,37 +54,83 @@ impl Geometry {
         self.positions.as_ref().map(|positions| positions.len() as u64)
     }
 
-    pub fn array(&self, sensors: usize) -> Result<Array> {
-        let (flag, array) = match (&self.positions, self.radius) {
-            (Some(positions), _) if self.is_planar() => {
-                let coordinates = positions.iter().map(|&(x, y)| [x, y.unwrap_or_default()]);
-                ("--positions", Array::planar(coordinates.collect()))
+    /// The flags win over what `recording` says.
+    pub fn place(&self, recording: &Recording) -> Result<Placement> {
+        let wavelength = |frequency: f64| self.speed.unwrap_or(SPEED_OF_LIGHT) / frequency;
+        let (sensors, mut warnings) = (recording.sensors_in_file, Vec::new());
+        let is_placed = self.positions.is_some() || self.radius.is_some() || self.spacing.is_some();
+        let surveyed = recording.positions_m.as_ref().filter(|_| !is_placed);
+        let frequency = self.frequency.or(recording.frequency_hz.filter(|_| surveyed.is_some()));
+        ensure!(frequency.is_some() || self.speed.is_none(), "--speed needs --frequency");
+
+        let (source, places, mut words) = match (surveyed, frequency) {
+            (Some(points), Some(frequency)) => {
+                let places = Places::surveyed(points)?.over(wavelength(frequency));
+                let words = format!("{}, from the file's geometry", places.in_words());
+                ("the file's geometry", places, words)
             }
-            (Some(positions), _) => {
-                ("--positions", Array::new(positions.iter().map(|own| own.0).collect()))
+            _ if is_placed => self.of_flags(sensors, frequency.map(wavelength))?,
+            (surveyed, frequency) => {
+                if surveyed.is_some() {
+                    warnings.push("the file places its sensors in metres but has no frequency, so half a wavelength is assumed between them; give --frequency".into());
+                } else if frequency.is_some() {
+                    warnings.push("no length is given, so half a wavelength is assumed between the sensors at any --frequency; give --spacing in metres".into());
+                }
+                self.of_flags(sensors, None)?
             }
-            (None, Some(radius)) => ("--radius", Array::circle(sensors, radius, self.clockwise)),
-            (None, None) => ("--spacing", Array::even(sensors, self.spacing.unwrap_or(SPACING))),
         };
-        if let Err(error @ Error::Collinear) = array {
-            return Err(anyhow!(
-                "{flag}: {error}; for a line, give --positions with one coordinate for each sensor"
-            ));
+        if let Some(frequency) = frequency.filter(|_| is_placed || surveyed.is_some()) {
+            words += &format!(", where a wavelength is {} m", rounded(wavelength(frequency), 6));
         }
-        array.with_context(|| format!("{flag}, in wavelengths"))
+        let dropped =
+            list((1..=sensors).filter(|number| !recording.sensor_numbers.contains(number)));
+        if !dropped.is_empty() {
+            words = format!("of {sensors} {words}, without sensor {dropped}");
+        }
+        let array = places.array(&recording.sensor_numbers);
+        if let Err(error @ Error::Collinear) = array {
+            bail!(
+                "{source}: {error}; for a line, give --positions with one coordinate for each sensor"
+            );
+        }
+        Ok(Placement {
+            array: array.with_context(|| format!("{source}, in wavelengths"))?,
+            words,
+            warnings,
+        })
     }
 
-    /// What follows "6 sensors".
-    pub fn in_words(&self) -> String {
-        let place =
-            |(x, y): &(f64, Option<f64>)| y.map_or(x.to_string(), |y| format!("({x}, {y})"));
-        let sense = if self.clockwise { "clockwise" } else { "counterclockwise" };
-        match (&self.positions, self.radius) {
-            (Some(positions), _) => format!("at {} wavelengths", list(positions.iter().map(place))),
-            (None, Some(radius)) => {
-                format!("on a circle of radius {radius} wavelengths, {sense} from +x")
+    /// The flag that places the `sensors`, their places, and those in words. With a `wavelength`, the
+    /// flags are in metres.
+    fn of_flags(
+        &self,
+        sensors: usize,
+        wavelength: Option<f64>,
+    ) -> Result<(&'static str, Places, String)> {
+        let unit = wavelength.unwrap_or(1.0);
+        Ok(match (&self.positions, self.radius) {
+            (Some(positions), _) => {
+                let pairs: Option<_> = positions.iter().map(|&(x, y)| Some([x, y?])).collect();
+                let line = || Places::Line(positions.iter().map(|own| own.0).collect());
+                let places = pairs.map_or_else(line, Places::Plane).over(unit);
+                let words = places.in_words();
+                ("--positions", places, words)
             }
-            (None, None) => format!("{} wavelengths apart", self.spacing.unwrap_or(SPACING)),
-        }
+            (None, Some(radius)) => {
+                let circle = Array::circle(sensors, radius / unit, self.clockwise)
+                    .context("--radius, in wavelengths")?;
+                let sense = if self.clockwise { "clockwise" } else { "counterclockwise" };
+                let words = format!(
+                    "on a circle of radius {} wavelengths, {sense} from +x",
+                    rounded(radius / unit, 6)
+                );
+                ("--radius", Places::Plane(circle.coordinates().unwrap_or_default().into()), words)
+            }
+            (None, None) => {
+                let spacing = self.spacing.map_or(SPACING, |own| own / unit);
+                let places = Places::Line((0..sensors).map(|w| w as f64 * spacing).collect());
+                ("--spacing", places, format!("{} wavelengths apart", rounded(spacing, 6)))
+            }
+        })
     }
 }

@@ -1,19 +1,23 @@
 //! From the flags of `estimate` and a recording to an answer. Python's keywords come here too.
 
 mod answer;
+mod calibration;
 mod finder;
 mod geometry;
+mod survey;
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::PathBuf;
 
 pub use answer::Answer;
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use calibration::Subject;
 use clap::{Args, FromArgMatches};
 use ecme_core::{InstructionSet, Problem};
 use ecme_harness::Registry;
 use ecme_harness::internal::{Angles, Choice, Format};
-use ecme_recordings::{Recording, Request};
+use ecme_recordings::internal::Stored;
+use ecme_recordings::{Progress, Recording, Request};
 pub use finder::{Finder, Finding};
 
 use crate::cli::Estimate as Arguments;
@@ -23,11 +27,15 @@ use crate::outputs;
 pub struct Inquiry {
     arguments: Arguments,
     choice: Choice,
-    angles: Angles,
 }
 
 impl Inquiry {
-    pub(crate) fn new(arguments: Arguments, registry: &Registry) -> Result<Self> {
+    pub(crate) fn new(mut arguments: Arguments, registry: &Registry) -> Result<Self> {
+        if arguments.files.is_empty() {
+            // As in `--calibration gains.npy capture.npy`, where the flag has taken both.
+            arguments.files = arguments.calibration.split_off(1);
+            ensure!(!arguments.files.is_empty(), "name the recording's file");
+        }
         let Arguments { method, start, options, .. } = &arguments;
         let choice = Choice::typed(registry, method, start.as_deref(), options)?;
         ensure!(
@@ -36,12 +44,19 @@ impl Inquiry {
         );
         if let Some(path) = &arguments.plot {
             Format::of(path)?;
-            outputs::check("--plot", path, std::slice::from_ref(&arguments.file))?;
+            outputs::check(
+                "--plot",
+                path,
+                &[&arguments.files[..], &arguments.calibration].concat(),
+            )?;
         }
         arguments.geometry.check()?;
-        let angles = Angles::on(arguments.geometry.is_planar(), arguments.angles)
-            .map_err(|why| anyhow!("--angles: {why}"))?;
-        Ok(Self { arguments, choice, angles })
+        if let Some((listed, sensors)) = arguments.geometry.sensors().zip(arguments.sensors)
+            && listed != sensors
+        {
+            bail!("--positions has {listed} sensors, but --sensors says {sensors}");
+        }
+        Ok(Self { arguments, choice })
     }
 
     /// From what follows `runner estimate` on a command line.
@@ -57,50 +72,81 @@ impl Inquiry {
         Self::new(arguments, registry)
     }
 
-    /// The recording's file, or what messages call it.
-    pub fn path(&self) -> &Path {
-        &self.arguments.file
+    /// What messages call the recording.
+    pub fn name(&self) -> String {
+        self.arguments.name()
     }
 
     /// What it says of the recording.
-    pub fn request(&self) -> Result<Request<'_>> {
+    pub fn request<'a>(&'a self, progress: Option<Progress<'a>>) -> Request<'a> {
         let arguments = &self.arguments;
-        let listed = arguments.geometry.sensors();
-        if let Some((listed, sensors)) =
-            listed.zip(arguments.sensors).filter(|(listed, sensors)| listed != sensors)
-        {
-            bail!("--positions has {listed} sensors, but --sensors says {sensors}");
-        }
         let mut request = Request::default();
         request.variable = arguments.variable.as_deref();
-        request.sensors = listed.or(arguments.sensors).map(|sensors| sensors as usize);
+        request.sensors =
+            arguments.geometry.sensors().or(arguments.sensors).map(|own| own as usize);
         request.covariance = arguments.covariance;
         request.snapshots = arguments.snapshots;
         request.conjugate = arguments.conjugate;
         request.remove_mean = arguments.remove_mean;
-        Ok(request)
+        request.format = arguments.format.as_deref();
+        request.sensor_axis = arguments.sensor_axis;
+        request.drop = &arguments.drop;
+        request.frequency_hz = arguments.geometry.frequency;
+        request.progress = progress;
+        request
     }
 
-    /// Makes it ready for recordings like `model`.
+    /// Reads its files.
+    pub fn read(&self, progress: Progress) -> Result<Recording> {
+        Ok(ecme_recordings::read_all(&self.arguments.files, &self.request(Some(progress)))?)
+    }
+
+    /// Makes it ready for `recordings`, which are alike, and calibrates them. A `calibration` in memory
+    /// stands for the file of that flag.
     pub fn prepare(
         self,
-        model: &Recording,
+        recordings: &mut [Recording],
+        (calibration, progress): (Option<Stored>, Progress),
         registry: &Registry,
         instruction_set: InstructionSet,
     ) -> Result<Finder> {
-        let Self { arguments, choice, angles } = self;
+        let (arguments, model, name) = (&self.arguments, &recordings[0], self.name());
         ensure!(
             arguments.sources.is_some() || model.snapshots.is_some(),
-            "{}: counting the sources of a covariance needs --snapshots; give that, or --sources",
-            arguments.file.display()
+            "{name}: counting the sources of a covariance needs --snapshots; give that, or --sources"
         );
-        let (sensors, sources) =
-            (model.sample.matrix().nrows(), arguments.sources.unwrap_or(1) as usize);
-        let array = arguments.geometry.array(sensors)?;
-        Problem::new(&array, &model.sample, sources).map_err(|error| {
-            anyhow!("{}: {error}; lower --sources, or check --sensors", arguments.file.display())
-        })?;
-        let solver = choice.prepare(registry, &array, sources, angles, &[])?;
-        Ok(Finder { arguments, choice, angles, array, solver, instruction_set })
+        let sources = arguments.sources.unwrap_or(1) as usize;
+        let mut placement = arguments.geometry.place(model)?;
+        let array = &placement.array;
+        let angles = Angles::on(array.is_planar(), arguments.angles)
+            .map_err(|why| anyhow!("--angles: {why}"))?;
+        Problem::new(array, &model.sample, sources)
+            .map_err(|error| anyhow!("{name}: {error}; lower --sources, or check --sensors"))?;
+        let solver = self.choice.prepare(registry, array, sources, angles, &[])?;
+
+        if !arguments.calibration.is_empty() {
+            let subject = Subject { model, request: self.request(Some(progress)), array, angles };
+            let gains = subject.gains(arguments, calibration).context("--calibration")?;
+            recordings.iter_mut().try_for_each(|own| gains.apply(own)).context("--calibration")?;
+            placement
+                .warnings
+                .extend(gains.warnings.iter().map(|own| format!("--calibration: {own}")));
+        }
+        let Self { arguments, choice } = self;
+        Ok(Finder { arguments, choice, angles, placement, solver, instruction_set })
+    }
+}
+
+impl Arguments {
+    fn name(&self) -> String {
+        name_of(&self.files)
+    }
+}
+
+/// What messages call a recording in these `files`.
+fn name_of(files: &[PathBuf]) -> String {
+    match files {
+        [only] => only.display().to_string(),
+        _ => format!("{} and {} more", files[0].display(), files.len() - 1),
     }
 }
