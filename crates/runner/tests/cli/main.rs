@@ -2,6 +2,8 @@
 
 #![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
 
+mod calibration;
+mod captures;
 mod checking;
 mod counting;
 mod figures;

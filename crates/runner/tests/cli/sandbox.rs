@@ -170,6 +170,16 @@ impl Sandbox {
         Output::of(&mut self.command(line))
     }
 
+    /// On Linux, the program is ended if it takes over so many `mib` of data, or a minute of CPU time.
+    pub fn run_capped(&self, line: &str, mib: u32) -> Output {
+        if !cfg!(target_os = "linux") {
+            return self.run(line);
+        }
+        let script = format!("ulimit -d {} && ulimit -t 60 && exec \"$0\" {line}", mib << 10);
+        let program = env!("CARGO_BIN_EXE_runner");
+        Output::of(Command::new("sh").args(["-c", &script, program]).current_dir(self.0.path()))
+    }
+
     pub fn run_spec(&self, spec: impl AsRef<[u8]>) -> Output {
         self.write("s.toml", spec);
         self.run("run s.toml")
