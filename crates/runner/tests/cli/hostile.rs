@@ -7,6 +7,9 @@ use rayon::prelude::*;
 
 use crate::sandbox::*;
 
+/// The memory that a mangled recording may take.
+const CAP_MIB: u32 = 256;
+
 fn for_seeds(count: u64, test: impl Fn(&mut ChaCha8Rng) + Sync) {
     (0..count).par_bridge().for_each(|seed| test(&mut ChaCha8Rng::seed_from_u64(seed)));
 }
@@ -189,17 +192,61 @@ fn mangled_specs_run_or_are_refused() {
 fn mangled_recordings_are_read_or_refused() {
     let originals = Sandbox::new();
     originals.copy(&fixture("recordings"), ".");
+    originals.copy(&fixture("containers"), ".");
     originals.write("x.sigmf-meta", crate::recordings::sigmf("cf64_le"));
     let mut files: Vec<_> = originals.files(".").into_iter().collect();
     files.sort();
     let data = &npy(&crate::recordings::samples())[128..];
     files.push(("x.sigmf-data".into(), data.into()));
-    for_seeds(3000, |rng| {
+    for_seeds(4500, |rng| {
         let (sandbox, (name, mut bytes)) = (Sandbox::new(), files.choose(rng).unwrap().clone());
         sandbox.write("x.sigmf-meta", crate::recordings::sigmf("cf64_le"));
         sandbox.write("x.sigmf-data", data);
         (0..rng.random_range(1..4)).for_each(|_| mangle(&mut bytes, rng));
         sandbox.write(&name, &bytes);
-        assert_graceful(&sandbox.run(&format!("estimate {name} --sources 1")), &(&name, &bytes));
+        assert_graceful(
+            &sandbox.run_capped(&format!("estimate {name} --sources 1"), CAP_MIB),
+            &(&name, &bytes),
+        );
+    });
+}
+
+#[test]
+fn so_are_mangled_captures_and_calibrations() {
+    let originals = Sandbox::new();
+    originals.copy(&fixture("wild"), ".");
+    originals.write("gains.csv", "re,im\n1,0\n0.5,0.5\n0,1\n2,-1\n");
+    originals.write("one.npy", npy(&crate::recordings::samples().rows(0, 1).into()));
+    originals.write("other.npy", npy(&crate::recordings::samples().rows(1, 1).into()));
+    let files = originals.files(".");
+    // The file that is mangled, the command, and what the names of its other files begin with.
+    let cases = [
+        ("rx.sigmf-collection", "rx.sigmf-collection", "rx"),
+        ("rx1.sigmf-meta", "rx.sigmf-collection", "rx"),
+        ("geometry.sigmf-meta", "geometry.sigmf-meta", "geometry"),
+        ("calibration.sigmf-meta", "calibration.sigmf-meta", "calibration"),
+        ("retuned.sigmf-meta", "retuned.sigmf-meta --frequency 1e9", "retuned"),
+        ("capture.wav", "capture.wav --format ci16_le", "-"),
+        ("capture.bin", "capture.bin --format cf32_le --sensors 4", "-"),
+        ("cube-and-gains.mat", "cube-and-gains.mat --variable cube --sensor-axis 1", "-"),
+        ("i-and-q.mat", "i-and-q.mat", "-"),
+        ("one.npy", "one.npy other.npy", "other"),
+        ("gains.csv", "int16-pairs.npy --calibration gains.csv", "int16"),
+        (
+            "time-column.csv",
+            "int16-pairs.npy --calibration time-column.csv --calibration-at 60",
+            "int16",
+        ),
+    ];
+    for_seeds(1500, |rng| {
+        let (sandbox, &(name, flags, others)) = (Sandbox::new(), cases.choose(rng).unwrap());
+        for (other, bytes) in files.iter().filter(|own| own.0.starts_with(others)) {
+            sandbox.write(other, bytes);
+        }
+        let mut bytes = files[name].clone();
+        (0..rng.random_range(1..4)).for_each(|_| mangle(&mut bytes, rng));
+        sandbox.write(name, &bytes);
+        let output = sandbox.run_capped(&format!("estimate {flags} --sources 1"), CAP_MIB);
+        assert_graceful(&output, &(name, &bytes));
     });
 }
