@@ -1,4 +1,4 @@
-//! From a user's file to a sample covariance: NumPy, MATLAB, SigMF, raw I/Q and text.
+//! From a user's file to a sample covariance: NumPy, MATLAB, HDF5, SigMF, raw I/Q and text.
 //!
 //! ```no_run
 //! let recording = ecme_recordings::read("capture.mat", &Default::default())?;

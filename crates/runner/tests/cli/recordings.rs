@@ -105,6 +105,9 @@ fn every_format_gives_the_same_answer() {
         "in/swapped.csv",
         "Q,I,Q,I,Q,I,Q,I\n".to_owned() + &text(|z| format!("{},{}", z.im, z.re), ","),
     );
+    let long = sandbox.read("in/long.csv");
+    sandbox.write("in/long-with-units.csv", long.replacen('\n', "\n-,-,V,V\n", 1));
+    sandbox.write("in/long-with-remarks.csv", long.replace('\n', ",checked\n"));
     sandbox.write("in/narrow.mat", narrow_big_endian_mat());
     sandbox.write("in/float.sigmf-meta", sigmf("cf32_le"));
     sandbox.write("in/float.sigmf-data", interleaved(|part| (part as f32).to_le_bytes()));
@@ -201,7 +204,7 @@ fn bad_recordings_are_refused_with_the_place() {
             .concat()
     };
     let csv = text(Complex64::to_string, ",");
-    let cases: [(&str, Vec<u8>, &str); 17] = [
+    let cases: [(&str, Vec<u8>, &str); 18] = [
         ("real.npy", with(|_, _, z| z.re.into()), "real-valued"),
         (
             "nan.npy",
@@ -223,6 +226,11 @@ fn bad_recordings_are_refused_with_the_place() {
         ("cut.csv", csv[..csv.rfind(',').unwrap()].into(), "line 24 has 3 cells"),
         ("word.csv", (csv.clone() + "1+1i,oops,2i,3i").into(), "line 25, column 2"),
         ("first-row.csv", ("1+1i,NaN,2i,3i\n".to_owned() + &csv).into(), "line 1, column 2"),
+        (
+            "brackets.csv",
+            ("（1+1i）,（2i）,（2i）,（3i）\n".to_owned() + &csv).into(),
+            "line 1, column 1",
+        ),
         ("gap.csv", "a,b,c\n1i,2i,\n3i,5i,\n2i,1i,\n".into(), "no sample under `c`"),
         ("unpaired.csv", "re1,im1,re2,im3\n1,2,3,4\n".into(), "`re2`"),
         ("raw.cf32", vec![1; 64], "--sensors"),

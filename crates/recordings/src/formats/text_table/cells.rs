@@ -39,7 +39,8 @@ fn as_comment(line: &str) -> Option<&str> {
     line.trim_start().strip_prefix(['#', '%']).filter(|rest| !is_error_value(rest))
 }
 
-/// The delimiter that splits the most lines into nothing but numbers, or else gives the most complex ones.
+/// The delimiter that splits the most lines into nothing but numbers, or else gives the most complex
+/// ones, or else the most real ones.
 fn delimiter(text: &str) -> char {
     let score = |&delimiter: &char| {
         let lines = text.lines().rev().filter(|line| as_comment(line).is_none()).take(SAMPLE_LINES);
@@ -47,16 +48,16 @@ fn delimiter(text: &str) -> char {
         let rows: Vec<_> =
             lines.map(|line| split(line, delimiter)).filter(|cells| cells.len() > 1).collect();
         let is_number = |cell: &String| cell.is_empty() || parse_complex(cell).is_some();
+        let count = |is_such: fn(&str) -> bool| {
+            rows.iter()
+                .filter(|cells| cells.len() > 2)
+                .flatten()
+                .filter(|cell| is_such(cell))
+                .count()
+        };
         match rows.iter().filter(|cells| cells[1..].iter().all(is_number)).count() {
-            0 => (
-                0,
-                rows.iter()
-                    .filter(|cells| cells.len() > 2)
-                    .flatten()
-                    .filter(|cell| super::is_complex(cell))
-                    .count(),
-            ),
-            clean => (clean, 0),
+            0 => (0, count(super::is_complex), count(|cell| parse_complex(cell).is_some())),
+            clean => (clean, 0, 0),
         }
     };
     // Of equals, the last is taken.

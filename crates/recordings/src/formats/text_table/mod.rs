@@ -38,16 +38,21 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
     let is_data = |row: &Row| {
         !row.is_comment
             && row.cells.len() == layout.width
-            && layout.read(row).is_ok()
+            && (layout.read(row).is_ok() || row.cells.iter().all(|cell| is_misspelt(cell)))
             && !layout.is_numbered_by(row, &first)
     };
     let early = preamble
         .split_off(preamble.iter().rposition(|row| !is_data(row)).map_or(0, |last| last + 1));
-    let header =
-        preamble.iter().rfind(|row| row.cells.len() == layout.width || row.width == layout.width);
+    // There may be several, as with a row of units.
+    let headers = || {
+        preamble
+            .iter()
+            .rev()
+            .filter(|row| row.cells.len() == layout.width || row.width == layout.width)
+    };
 
-    let sole = layout.sole_sample(&first);
-    let mut long = sole.and(header).and_then(|header| Long::under(header, data()));
+    let (header, sole) = (headers().next(), layout.sole_sample(&first));
+    let mut long = sole.and_then(|_| headers().find_map(|header| Long::under(header, data())));
     let (mut numbers, mut count, lines) = (Vec::new(), 0, text.lines().count());
     for row in early.into_iter().chain(data()) {
         let samples = layout.read(&row)?;
@@ -126,6 +131,11 @@ fn is_complex(cell: &str) -> bool {
         || cell.contains("+j")
         || cell.contains("-j");
     has_unit && cell.len() > 1 && parse_complex(cell).is_some()
+}
+
+/// Whether `cell` would be a complex number but for signs around it, such as another script's brackets.
+fn is_misspelt(cell: &str) -> bool {
+    is_complex(cell.trim_matches(|sign: char| !sign.is_alphanumeric()))
 }
 
 fn is_numeric(row: &Row) -> bool {
