@@ -131,6 +131,12 @@ fn read_dataset(
     if bytes.max(chunk_bytes) > length.saturating_mul(MAX_INFLATION) {
         bail!("its header claims {bytes} bytes of samples, which the file is too short to hold");
     }
+    // The library allocates what a chunk claims before it looks at the file.
+    let chunks = if chunk.is_empty() { Vec::new() } else { dataset.chunks().context(DAMAGED)? };
+    ensure!(
+        chunks.iter().all(|own| own.address.saturating_add(own.storage_size) <= length),
+        DAMAGED
+    );
     stored.reserve()?;
 
     let (row_bytes, chunk_rows) = (bytes / rows, chunk.first().map_or(1, |&own| own.max(1)));

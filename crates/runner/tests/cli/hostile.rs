@@ -250,3 +250,13 @@ fn so_are_mangled_captures_and_calibrations() {
         assert_graceful(&output, &(name, &bytes));
     });
 }
+
+#[test]
+fn an_hdf5_chunk_that_claims_gigabytes_is_refused() {
+    let (sandbox, mut bytes) =
+        (Sandbox::new(), std::fs::read(fixture("containers/h5py.h5")).unwrap());
+    let index_of_chunks = bytes.windows(5).position(|own| own == b"TREE\x01").unwrap();
+    bytes[index_of_chunks + 27] = 0xff;
+    sandbox.write("x.h5", bytes);
+    sandbox.run_capped("estimate x.h5", CAP_MIB).expect(2, &["truncated or damaged"]);
+}
