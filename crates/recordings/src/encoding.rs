@@ -60,7 +60,16 @@ impl Encoding {
                 Err(error) => bail!("the data is damaged after {done} numbers: {error}"),
                 Ok(()) => numbers.clear(),
             }
-            numbers.extend(bytes.chunks_exact(self.size).map(|number| self.decode(number)));
+            match (self.kind, self.size, self.big_endian) {
+                // What radios write, where the general way would take a third of the read.
+                (Kind::Float, 4, false) => numbers.extend(
+                    bytes.as_chunks().0.iter().map(|&own| f64::from(f32::from_le_bytes(own))),
+                ),
+                (Kind::Signed, 2, false) => numbers.extend(
+                    bytes.as_chunks().0.iter().map(|&own| f64::from(i16::from_le_bytes(own))),
+                ),
+                _ => numbers.extend(bytes.chunks_exact(self.size).map(|own| self.decode(own))),
+            }
             take(&numbers)?;
         }
         Ok(())
