@@ -85,7 +85,7 @@ impl Geometry {
         let dropped =
             list((1..=sensors).filter(|number| !recording.sensor_numbers.contains(number)));
         if !dropped.is_empty() {
-            words = format!("of {sensors} {words}, without sensor {dropped}");
+            words = format!("(without sensor {dropped}) of {sensors} that are {words}");
         }
         let array = places.array(&recording.sensor_numbers);
         if let Err(error @ Error::Collinear) = array {
