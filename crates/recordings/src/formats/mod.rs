@@ -16,6 +16,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::layout::from_memory;
 use crate::stored::{Order, Stored};
 use crate::stream::{self, Stream};
 use crate::variables::Wanted;
@@ -92,7 +93,12 @@ impl<'a> Input<'a> {
                 stored.warnings.extend(warning);
                 Ok(stored)
             }
-            _ => bail!("this is a capture, where a vector is expected"),
+            // Only gains are read whole from these.
+            Format::Raw(datatype) if length <= 16 * limits::SENSORS => {
+                let mut stream = raw::Raw { path, length, datatype }.interleaved(1, u64::MAX)?;
+                from_memory(&[stream.frames()], true, stream.next(length)?.into_iter(), request)
+            }
+            _ => bail!("this is a capture, and not a list of gains; give --calibration-at"),
         }
     }
 

@@ -92,9 +92,12 @@ fn gains_describe_the_whole_file_as_it_is_stored() {
     sandbox.write("perfect.npy", npy(&samples()));
     sandbox.write("x.npy", npy(&samples().map_with_location(|w, _, own| gains[w] * own)));
     sandbox.write("gains.txt", gains.iter().map(|own| format!("{own}\n")).collect::<String>());
+    let parts = gains.iter().flat_map(|own| [own.re, own.im]);
+    sandbox.write("gains.cf64", parts.flat_map(f64::to_le_bytes).collect::<Vec<_>>());
     for flags in ["", "--drop 2", "--conjugate"] {
         let found = |file: &str| answer(&sandbox.estimate(&format!("{file} --sources 1 {flags}")));
         assert_close(&found("x.npy --calibration gains.txt"), &found("perfect.npy"), 1e-6);
+        assert_close(&found("x.npy --calibration gains.cf64"), &found("perfect.npy"), 1e-6);
     }
 }
 
