@@ -192,8 +192,9 @@ fn read_paths(paths: &[&Path], request: &Request) -> Result<Recording, Error> {
         cause: format!("{error:#}"),
     };
     let first = paths.first().copied().unwrap_or("".as_ref());
-    let is_possible = |sensors: usize| (2..=limits::SENSORS).contains(&(sensors as u64));
-    if !request.sensors.is_none_or(is_possible) || !(paths.len() == 1 || is_possible(paths.len())) {
+    if !request.sensors.is_none_or(limits::allow_sensors)
+        || !(paths.len() == 1 || limits::allow_sensors(paths.len()))
+    {
         return Err(refusal(first, anyhow!("there must be 2 to {} sensors", limits::SENSORS)));
     }
     let mut inputs = Vec::new();

@@ -114,7 +114,7 @@ pub fn read(mut streams: Vec<Stream>, layout: String, request: &Request) -> Resu
     ensure!(!request.covariance, "a capture holds snapshots; leave out --covariance");
     let sensors: usize = streams.iter().map(|stream| stream.channels).sum();
     ensure!(
-        (2..=limits::SENSORS).contains(&(sensors as u64)),
+        limits::allow_sensors(sensors),
         "directions need 2 to {} sensors, and this has {sensors}; if each sensor has a file, name them all",
         limits::SENSORS
     );

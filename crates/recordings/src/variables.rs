@@ -12,6 +12,12 @@ pub const MAX_DEPTH: usize = 32;
 /// Deflate cannot shrink data by more than this factor.
 pub const MAX_INFLATION: u64 = 1032;
 
+/// Refuses a file that has over [`MAX_VARIABLES`].
+pub fn check_count(variables: usize) -> Result<()> {
+    ensure!(variables <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+    Ok(())
+}
+
 /// What a variable's header says.
 #[derive(Clone, Default)]
 pub struct Variable {

@@ -7,7 +7,7 @@ use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File, Group};
 
 use crate::encoding::{Encoding, Kind};
 use crate::stored::{Order, Parts, Stored};
-use crate::variables::{MAX_DEPTH, MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::variables::{MAX_DEPTH, MAX_INFLATION, Variable, Wanted, check_count, read_chosen};
 use crate::{Request, names};
 
 pub const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
@@ -35,7 +35,7 @@ pub fn read(path: &Path, length: u64, order: Order, asked: (&Request, Wanted)) -
 
 impl Listing {
     fn add(&mut self, variable: Variable, dataset: Option<(Dataset, Order)>) -> Result<()> {
-        ensure!(self.variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+        check_count(self.variables.len() + 1)?;
         self.variables.push(variable);
         self.datasets.push(dataset);
         Ok(())

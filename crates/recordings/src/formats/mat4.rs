@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use crate::Request;
 use crate::encoding::{Encoding, Kind};
 use crate::stored::{Order, Parts, Stored};
-use crate::variables::{MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::variables::{Variable, Wanted, check_count, read_chosen};
 
 const MAX_NAME: u64 = 4096;
 
@@ -23,7 +23,7 @@ pub fn is_header(head: &[u8]) -> bool {
 pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
     let (mut variables, mut locations, mut location) = (Vec::new(), Vec::new(), 0);
     while location < length {
-        ensure!(variables.len() < MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+        check_count(variables.len() + 1)?;
         let (variable, _, end) = read_header(&mut file, location).with_context(|| {
             format!("the file is truncated, damaged or no MAT-file at byte {location}; save it again with -v7")
         })?;

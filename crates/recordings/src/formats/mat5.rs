@@ -11,7 +11,9 @@ use flate2::read::ZlibDecoder;
 use crate::Request;
 use crate::encoding::{Encoding, Kind};
 use crate::stored::{Order, Parts, Stored};
-use crate::variables::{MAX_DEPTH, MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::variables::{
+    MAX_DEPTH, MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, check_count, read_chosen,
+};
 
 const HEADER: usize = 128;
 const MATRIX: u32 = 14;
@@ -54,7 +56,7 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
             variables.push(variable);
             places.push((location, offset));
         }
-        ensure!(variables.len() <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+        check_count(variables.len())?;
         location = end;
     }
     read_chosen(&variables, asked, &mut |index| {

@@ -11,7 +11,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 use crate::encoding::{Encoding, Kind};
 use crate::stored::{self, Parts, Stored, describe};
 use crate::stream::{Segment, Stream};
-use crate::variables::{MAX_INFLATION, MAX_VARIABLES, Variable, Wanted, read_chosen};
+use crate::variables::{MAX_INFLATION, Variable, Wanted, check_count, read_chosen};
 use crate::{Request, names};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -135,7 +135,7 @@ pub fn as_stream(path: &Path, length: u64) -> Result<Option<Stream>> {
 pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Result<Stored> {
     let mut archive =
         zip::ZipArchive::new(source).context("the archive is truncated or damaged")?;
-    ensure!(archive.len() <= MAX_VARIABLES, "it has over {MAX_VARIABLES} variables");
+    check_count(archive.len())?;
     let (mut variables, mut members) = (Vec::new(), Vec::new());
     for index in 0..archive.len() {
         let mut member = archive.by_index(index).context("the archive is damaged")?;

@@ -146,7 +146,7 @@ impl Stored {
             ),
         };
         ensure!(
-            (2..=limits::SENSORS).contains(&(sensors as u64)),
+            limits::allow_sensors(sensors),
             "it is {layout}, but there must be 2 to {} sensors. If it is one sensor's samples, name each sensor's file",
             limits::SENSORS
         );
