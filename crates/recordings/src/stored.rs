@@ -89,10 +89,11 @@ impl Stored {
 
     /// Makes room for all its numbers, or says that there is none.
     pub fn reserve(&mut self) -> Result<()> {
-        let (whole, shape) = (self.whole(), describe(&self.shape));
+        let whole = self.whole();
         self.numbers.try_reserve_exact(whole.saturating_sub(self.numbers.len())).map_err(|_| {
             anyhow!(
-                "its {shape} samples take {} MiB, which is more memory than there is; save a part of it, or stream it as .cf32",
+                "its {} samples take {} MiB, which is more memory than there is; save a part of it, or stream it as .cf32",
+                describe(&self.shape),
                 whole >> 17
             )
         })
