@@ -41,6 +41,9 @@ impl Subject<'_> {
         let read = |request| ecme_recordings::read_all(paths, request);
         let reference = match given {
             Some(array) => array.interpret(&plain)?,
+            None if (alike.variable, alike.format, alike.sensor_axis) == (None, None, None) => {
+                read(&plain)?
+            }
             None => read(&alike).or_else(|error| read(&plain).map_err(|_| error))?,
         };
 
