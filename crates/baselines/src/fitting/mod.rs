@@ -2,13 +2,12 @@
 
 mod span;
 
-use ecme_core::internal::order;
-use ecme_core::internal::vector::{Eigen, Kernel, Observer, Simd, get_lane};
+use ecme_core::internal::vector::{Kernel, Leading, Observer, Simd, get_lane};
 use ecme_core::internal::{for_local_fit, scaled_rows, square_root};
-use ecme_core::{Array, Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
+use ecme_core::{Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
 use span::{Loss, Span};
 
-use crate::subspace::{Whitening, shares_eigenvectors};
+use crate::subspace::Whitening;
 
 const MAX_ITERATIONS: usize = 500;
 
@@ -57,10 +56,6 @@ impl Kernel for Wsf {
         for_local_fit(problems)
     }
 
-    fn shares_work(&self, array: &Array) -> bool {
-        shares_eigenvectors(array)
-    }
-
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let mut nobody = |_: &Estimate| {};
         let observer: &mut dyn FnMut(&Estimate) = match observer {
@@ -68,14 +63,12 @@ impl Kernel for Wsf {
             None => &mut nobody,
         };
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            separation.eigen.decompose(simd);
+            let scales = separation.scales.clone();
+            let signal = separation.find_signal(simd);
             let fit = |(lane, problem): (usize, &Problem)| {
-                let span = Span {
-                    array: problem.array(),
-                    scales: &get_lane(&separation.scales, lane),
-                    target: weighted_signal(&separation.eigen, lane, problem.sources()),
-                    loss: Loss::Sum,
-                };
+                let scales = &get_lane(&scales, lane);
+                let target = weighted_signal(signal, lane, problem, scales);
+                let span = Span { array: problem.array(), scales, target, loss: Loss::Sum };
                 span.fit(Estimate::new(problem.start()?.to_vec()), self.max_iterations, observer)
             };
             problems.iter().enumerate().map(fit).collect()
@@ -84,17 +77,19 @@ impl Kernel for Wsf {
 }
 
 /// The V highest eigenvectors, each times (λ − σ)/√λ, where σ is the mean of the other eigenvalues.
-fn weighted_signal<S: Simd>(eigen: &Eigen<S>, lane: usize, sources: usize) -> Matrix {
-    let sensors = eigen.matrix.rows();
-    let level = |k| eigen.value(k).get(lane);
-    let ranking = order::highest_first((0..sensors).map(level));
-    let levels: Vec<_> = ranking.into_iter().map(|k| (k, level(k))).collect();
-    let (signal, noise) = levels.split_at(sources);
-    let noise_power = noise.iter().map(|(_, level)| level).sum::<f64>() / noise.len() as f64;
-    Matrix::from_fn(sensors, sources, |w, v| {
+fn weighted_signal<S: Simd>(
+    signal: &Leading<S>,
+    lane: usize,
+    problem: &Problem,
+    scales: &[f64],
+) -> Matrix {
+    let (levels, powers) = (get_lane(&signal.values, lane), problem.covariance().diagonal());
+    let trace: f64 = powers.iter().zip(scales).map(|(power, scale)| power.re * scale * scale).sum();
+    let noise_power = (trace - levels.iter().sum::<f64>()) / (scales.len() - levels.len()) as f64;
+    Matrix::from_fn(scales.len(), levels.len(), |w, v| {
         // With fewer snapshots than sources, rounding could leave an eigenvalue below zero.
-        let (k, level) = (signal[v].0, signal[v].1.max(1e-12 * signal[0].1));
-        eigen.adjoint[(k, w)].get(lane).conj() * ((level - noise_power) / level.sqrt())
+        let level = levels[v].max(1e-12 * levels[0]);
+        signal.adjoint[(v, w)].get(lane).conj() * ((level - noise_power) / level.sqrt())
     })
 }
 

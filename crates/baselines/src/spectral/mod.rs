@@ -8,12 +8,12 @@ mod dictionary;
 mod peaks;
 mod spice;
 
-use ecme_core::internal::vector::{Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, simd};
-use ecme_core::{Array, Failure, Outcome, Problem};
+use ecme_core::internal::vector::{Inverse, Kernel, LaneMatrix, Mask, Observer, Simd, simd};
+use ecme_core::{Failure, Outcome, Problem};
 use peaks::Peaks;
 pub use spice::Spice;
 
-use crate::subspace::{Whitening, shares_eigenvectors};
+use crate::subspace::Whitening;
 
 /// R is singular when the other sensors leave less than this share of one unexplained.
 const SINGULAR: f64 = 1e-12;
@@ -51,8 +51,8 @@ impl Kernel for Bartlett {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut peaks = Peaks::new(simd, &problems[0]);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            scale_both_sides(simd, &mut separation.eigen.matrix, &separation.scales);
-            peaks.find(simd, &separation.eigen.matrix, 1.0, problems.len())
+            separation.scale_both_sides(simd);
+            peaks.find(simd, &separation.matrix, 1.0, problems.len())
         })
     }
 }
@@ -62,7 +62,7 @@ impl Kernel for Capon {
         let mut peaks = Peaks::new(simd, &problems[0]);
         let mut inverse = Inverse::zeros(simd, problems[0].array().sensors());
         Whitening::None.noise().solve(simd, problems, &mut |separation, problems| {
-            let is_singular = invert(simd, &separation.eigen.matrix, &mut inverse);
+            let is_singular = invert(simd, &separation.matrix, &mut inverse);
             let mut outcomes = peaks.find(simd, &inverse.matrix, -1.0, problems.len());
             for lane in is_singular.lanes().filter(|&lane| lane < problems.len()) {
                 outcomes[lane] = Err(Failure::Singular);
@@ -73,24 +73,11 @@ impl Kernel for Capon {
 }
 
 impl Kernel for Music {
-    fn shares_work(&self, array: &Array) -> bool {
-        shares_eigenvectors(array)
-    }
-
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut peaks = Peaks::new(simd, &problems[0]);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
             peaks.find(simd, separation.project_on_noise(simd), -1.0, problems.len())
         })
-    }
-}
-
-#[simd]
-fn scale_both_sides<S: Simd>(_simd: S, matrix: &mut LaneMatrix<S>, scales: &[Real<S>]) {
-    for (i, &left) in scales.iter().enumerate() {
-        for (entry, &right) in matrix.row_mut(i).iter_mut().zip(scales) {
-            *entry = entry.scale(left * right);
-        }
     }
 }
 

@@ -1,12 +1,13 @@
 //! ESPRIT.
 
 use ecme_core::internal::vector::{
-    Complex, Eigen, Inverse, Kernel, LaneMatrix, Observer, Real, Simd, dot_conj, simd, squared_norm,
+    Complex, Inverse, Kernel, LaneMatrix, Leading, Observer, Simd, dot_conj, simd, squared_norm,
 };
 use ecme_core::{Array, Failure, Outcome, Problem};
 
-use super::separation::{Separation, project_on_lowest};
-use super::{Whitening, from_shifts, shares_eigenvectors};
+use super::separation::Separation;
+use super::signal::project_away;
+use super::{Whitening, from_shifts};
 
 /// ESPRIT by total least squares, between the first and the last W − 1 sensors of an even array.
 ///
@@ -26,17 +27,11 @@ impl Kernel for Esprit {
         array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
     }
 
-    fn shares_work(&self, array: &Array) -> bool {
-        shares_eigenvectors(array)
-    }
-
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let (array, sources) = (problems[0].array(), problems[0].sources());
         let mut lanes = Lanes::new(simd, array.sensors(), sources);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            separation.eigen.decompose(simd);
             lanes.take_signal(simd, separation);
-            lanes.eigen.occupied = problems.len();
             lanes.find_rotation(simd);
             (0..problems.len()).map(|lane| lanes.estimate(array, lane)).collect()
         })
@@ -46,11 +41,11 @@ impl Kernel for Esprit {
 struct Lanes<S: Simd> {
     /// An orthonormal basis E of the signal subspace, V × W.
     basis: LaneMatrix<S>,
-    /// Of the Gram matrix of \[E₁ E₂\], which are E on the two subarrays.
-    eigen: Eigen<S>,
-    /// The projector P on its V lowest eigenvectors, which has four V × V blocks.
+    /// The Gram matrix of \[E₁ E₂\], which are E on the two subarrays. It turns into the projector P
+    /// on its V lowest eigenvectors, which has four V × V blocks.
     projector: LaneMatrix<S>,
-    ones: Vec<Real<S>>,
+    /// Its other eigenvectors.
+    leading: Leading<S>,
     /// P₂₂.
     corner: LaneMatrix<S>,
     inverse: Inverse<S>,
@@ -62,9 +57,8 @@ impl<S: Simd> Lanes<S> {
     fn new(simd: S, sensors: usize, sources: usize) -> Self {
         Self {
             basis: LaneMatrix::zeros(simd, sources, sensors),
-            eigen: Eigen::new(simd, 2 * sources),
             projector: LaneMatrix::zeros(simd, 2 * sources, 2 * sources),
-            ones: Real::repeat(simd, 1.0, 2 * sources),
+            leading: Leading::new(simd, 2 * sources, sources),
             corner: LaneMatrix::zeros(simd, sources, sources),
             inverse: Inverse::zeros(simd, sources),
             rotation: LaneMatrix::zeros(simd, sources, sources),
@@ -72,20 +66,11 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[simd]
-    fn take_signal(&mut self, simd: S, separation: &Separation<S>) {
-        let Separation { eigen, scales, .. } = separation;
-        for k in 0..scales.len() {
-            let rank = eigen.rank(k);
-            for v in 0..self.basis.rows() {
-                let is_this = rank.equals((scales.len() - 1 - v) as f64);
-                for (entry, own) in self.basis.row_mut(v).iter_mut().zip(eigen.adjoint.row(k)) {
-                    entry.assign_if(is_this, own.conj());
-                }
-            }
-        }
+    fn take_signal(&mut self, simd: S, separation: &mut Separation<S>) {
+        self.basis.entries_mut().copy_from_slice(separation.find_signal(simd).adjoint.entries());
         for v in 0..self.basis.rows() {
-            for (entry, scale) in self.basis.row_mut(v).iter_mut().zip(scales) {
-                *entry = entry.scale(scale.recip());
+            for (entry, scale) in self.basis.row_mut(v).iter_mut().zip(&separation.scales) {
+                *entry = entry.conj().scale(scale.recip());
             }
             for u in 0..v {
                 let overlap = dot_conj(simd, self.basis.row(u), self.basis.row(v));
@@ -101,11 +86,11 @@ impl<S: Simd> Lanes<S> {
         let column = |k: usize| &self.basis.row(k % sources)[k / sources..][..length];
         for i in 0..2 * sources {
             for j in 0..=i {
-                self.eigen.matrix.set_hermitian(i, j, dot_conj(simd, column(i), column(j)));
+                self.projector.set_hermitian(i, j, dot_conj(simd, column(i), column(j)));
             }
         }
-        self.eigen.decompose(simd);
-        project_on_lowest(simd, &self.eigen, sources as f64, &self.ones, &mut self.projector);
+        self.leading.decompose(simd, &mut self.projector);
+        project_away(simd, &self.leading.adjoint, &mut self.projector);
 
         for v in 0..sources {
             self.corner.row_mut(v).copy_from_slice(&self.projector.row(sources + v)[sources..]);

@@ -6,13 +6,14 @@
 mod esprit;
 mod roots;
 mod separation;
+mod signal;
 mod whitening;
 
 use std::f64::consts::TAU;
 
 use ecme_core::internal::order;
 use ecme_core::internal::polar::phase;
-use ecme_core::internal::vector::{Kernel, MAX_JACOBI_SIZE, Observer, Simd};
+use ecme_core::internal::vector::{Kernel, Observer, Simd};
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
 pub use esprit::Esprit;
 use roots::Roots;
@@ -76,10 +77,6 @@ macro_rules! root_music_methods {
                 root_music_applies_to($noise, array, sources)
             }
 
-            fn shares_work(&self, array: &Array) -> bool {
-                shares_eigenvectors(array)
-            }
-
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
                 let &$type $fields = self;
                 root_music(simd, $noise, problems)
@@ -95,11 +92,6 @@ root_music_methods! {
     Isb { sweeps } => Noise::Isb { sweeps },
     Imlse { sweeps } => Noise::Imlse { sweeps },
     RootMusic { subarray } => Noise::Uniform { subarray },
-}
-
-/// Whether the trials of a vector share the work of finding eigenvectors on `array`.
-pub(crate) fn shares_eigenvectors(array: &Array) -> bool {
-    array.sensors() <= MAX_JACOBI_SIZE
 }
 
 fn root_music_applies_to(noise: Noise, array: &Array, sources: usize) -> Result<(), Failure> {

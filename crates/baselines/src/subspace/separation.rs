@@ -2,9 +2,11 @@
 
 use ecme_core::internal::rough_noise;
 use ecme_core::internal::vector::{
-    Complex, Eigen, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
+    Complex, LaneMatrix, Leading, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
 use ecme_core::{Estimate, Failure, Matrix, Outcome, Problem};
+
+use super::signal::Signal;
 
 /// A noise power below this share of its sensor's power is a zero, plus rounding.
 const ZERO: f64 = 1e-14;
@@ -30,10 +32,10 @@ impl Noise {
     /// Estimates the noise powers of a vector of `problems` at a time, and has `find` do the rest.
     pub fn solve<S: Simd>(self, simd: S, problems: &[Problem], find: Finder<S>) -> Vec<Outcome> {
         let size = self.subarray().unwrap_or(problems[0].array().sensors());
-        let mut lanes = Separation::new(simd, size, problems[0].sources());
+        let mut lanes = Separation::new(simd, size, &problems[0]);
         let mut outcomes = Vec::with_capacity(problems.len());
         for problems in problems.chunks(Real::<S>::LANES) {
-            lanes.eigen.occupied = problems.len();
+            lanes.signal.occupy(problems.len());
             for (lane, problem) in problems.iter().enumerate() {
                 lanes.load(self, lane, problem);
             }
@@ -72,8 +74,6 @@ fn smooth(covariance: &Matrix, size: usize) -> Matrix {
 }
 
 pub struct Separation<S: Simd> {
-    /// W − V.
-    noise_rank: f64,
     /// R.
     covariance: LaneMatrix<S>,
     /// δ.
@@ -83,21 +83,19 @@ pub struct Separation<S: Simd> {
     /// δ^(−1/2).
     pub scales: Vec<Real<S>>,
     /// A finder is given the whitened R in here.
-    pub eigen: Eigen<S>,
-    /// U Uᴴ for the noise subspace U, scaled so that UᴴQ U = I.
-    projector: LaneMatrix<S>,
+    pub matrix: LaneMatrix<S>,
+    signal: Signal<S>,
 }
 
 impl<S: Simd> Separation<S> {
-    fn new(simd: S, size: usize, sources: usize) -> Self {
+    fn new(simd: S, size: usize, model: &Problem) -> Self {
         Self {
-            noise_rank: (size - sources) as f64,
             covariance: LaneMatrix::zeros(simd, size, size),
             noise_powers: Real::repeat(simd, 1.0, size),
             positive: Mask::splat(simd, true),
             scales: Real::repeat(simd, 1.0, size),
-            eigen: Eigen::new(simd, size),
-            projector: LaneMatrix::zeros(simd, size, size),
+            matrix: LaneMatrix::zeros(simd, size, size),
+            signal: Signal::new(simd, size, model),
         }
     }
 
@@ -124,38 +122,52 @@ impl<S: Simd> Separation<S> {
 
     /// Q^(−1/2) R Q^(−1/2).
     #[simd]
-    fn whiten(&mut self, _simd: S) {
+    fn whiten(&mut self, simd: S) {
         for (i, &power) in self.noise_powers.iter().enumerate() {
             self.positive = self.positive & power.gt(self.covariance[(i, i)].re * ZERO);
             self.scales[i] = power.sqrt().recip();
-            for j in 0..=i {
-                let entry = self.covariance[(i, j)].scale(self.scales[i] * self.scales[j]);
-                self.eigen.matrix.set_hermitian(i, j, entry);
+        }
+        self.matrix.entries_mut().copy_from_slice(self.covariance.entries());
+        self.scale_both_sides(simd);
+    }
+
+    /// Multiplies the matrix by Q^(−1/2) on each side.
+    #[simd]
+    pub fn scale_both_sides(&mut self, _simd: S) {
+        for (i, &left) in self.scales.iter().enumerate() {
+            for (entry, &right) in self.matrix.row_mut(i).iter_mut().zip(&self.scales) {
+                *entry = entry.scale(left * right);
             }
         }
     }
 
-    /// Decomposes the whitened R, and returns U Uᴴ for the noise subspace U of R u = λ Q u.
+    /// Turns the whitened R into its V highest eigenvalues and their vectors.
+    pub fn find_signal(&mut self, simd: S) -> &Leading<S> {
+        self.signal.find(simd, &mut self.matrix)
+    }
+
+    /// Turns the whitened R into U Uᴴ, for the noise subspace U of R u = λ Q u with UᴴQ U = I.
     pub fn project_on_noise(&mut self, simd: S) -> &LaneMatrix<S> {
-        self.eigen.decompose(simd);
-        project_on_lowest(simd, &self.eigen, self.noise_rank, &self.scales, &mut self.projector);
-        &self.projector
+        self.find_signal(simd);
+        self.signal.project_away(simd, &mut self.matrix);
+        self.scale_both_sides(simd);
+        &self.matrix
     }
 
     /// (R U Uᴴ)\[w, w\] / (U Uᴴ)\[w, w\]: the least-squares noise power of sensor `w`.
     #[inline(always)]
     fn noise_given_subspace(&self, simd: S, w: usize) -> Complex<S> {
-        dot_conj(simd, self.projector.row(w), self.covariance.row(w))
-            .scale(self.projector[(w, w)].re.recip())
+        dot_conj(simd, self.matrix.row(w), self.covariance.row(w))
+            .scale(self.matrix[(w, w)].re.recip())
     }
 
     /// The signal adds about the same power to every sensor, so R without its diagonal has the
     /// noise subspace. That gives the noise of the quietest sensor, and R's diagonal the rest.
     #[simd]
     fn nisb(&mut self, simd: S) {
-        self.eigen.matrix.entries_mut().copy_from_slice(self.covariance.entries());
+        self.matrix.entries_mut().copy_from_slice(self.covariance.entries());
         for (w, scale) in self.scales.iter_mut().enumerate() {
-            self.eigen.matrix[(w, w)] = Complex::zero(simd);
+            self.matrix[(w, w)] = Complex::zero(simd);
             *scale = Real::splat(simd, 1.0);
         }
         self.project_on_noise(simd);
@@ -184,44 +196,13 @@ impl<S: Simd> Separation<S> {
     #[simd]
     fn imlse_sweep(&mut self, simd: S) {
         self.whiten(simd);
-        self.eigen.decompose(simd);
-        let signal = &mut self.scales;
-        signal.fill(Real::splat(simd, 0.0));
-        for k in 0..signal.len() {
-            let excess = (self.eigen.value(k) - 1.0).max(0.0);
-            let weight = self.eigen.rank(k).lt(self.noise_rank).select(0.0, excess);
-            for (sum, entry) in signal.iter_mut().zip(self.eigen.adjoint.row(k)) {
-                *sum = entry.norm_sqr().mul_add(weight, *sum);
-            }
-        }
+        let Leading { values, adjoint, .. } = self.signal.find(simd, &mut self.matrix);
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
-            *power = self.covariance[(w, w)].re - *power * signal[w];
-        }
-    }
-}
-
-/// Sets `projector` to that on the `count` lowest eigenvectors, between diag(`scales`) on each side.
-#[simd]
-pub fn project_on_lowest<S: Simd>(
-    simd: S,
-    eigen: &Eigen<S>,
-    count: f64,
-    scales: &[Real<S>],
-    projector: &mut LaneMatrix<S>,
-) {
-    projector.entries_mut().fill(Complex::zero(simd));
-    for k in 0..scales.len() {
-        let (weight, vector) = (eigen.rank(k).lt(count).select(1.0, 0.0), eigen.adjoint.row(k));
-        for (i, entry) in vector.iter().enumerate() {
-            let factor = entry.conj().scale(weight);
-            for (sum, &other) in projector.row_mut(i).iter_mut().zip(&vector[..=i]) {
-                *sum = factor.mul_add(other, *sum);
+            let mut signal = Real::splat(simd, 0.0);
+            for (k, &value) in values.iter().enumerate() {
+                signal = adjoint[(k, w)].norm_sqr().mul_add((value - 1.0).max(0.0), signal);
             }
-        }
-    }
-    for i in 0..scales.len() {
-        for j in 0..=i {
-            projector.set_hermitian(i, j, projector[(i, j)].scale(scales[i] * scales[j]));
+            *power = self.covariance[(w, w)].re - *power * signal;
         }
     }
 }

@@ -77,11 +77,6 @@ pub trait Kernel: Sized {
         for_method(&|started| solve(self, started, None), problems)
     }
 
-    /// Whether the trials of a vector share its work on `array`.
-    fn shares_work(&self, _array: &Array) -> bool {
-        true
-    }
-
     /// See [`Estimator::supports`](crate::Estimator::supports).
     fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
         Ok(())
@@ -155,8 +150,7 @@ macro_rules! estimator_from_kernel {
             }
 
             fn lanes(&self, model: &$crate::Problem) -> usize {
-                let shares_work = $crate::internal::vector::Kernel::shares_work(self, model.array());
-                if shares_work { $crate::internal::vector::lanes(model) } else { 1 }
+                $crate::internal::vector::lanes(model)
             }
 
             fn trace(

@@ -6,7 +6,7 @@ use crate::Matrix;
 use crate::linalg::eigen;
 
 /// Above this size a vector's matrices outgrow the cache, and one at a time is faster.
-pub const MAX_JACOBI_SIZE: usize = 48;
+const MAX_JACOBI_SIZE: usize = 48;
 /// Convergence is quadratic, so fewer than 10 are usual.
 const MAX_SWEEPS: usize = 40;
 
@@ -30,14 +30,14 @@ impl<S: Simd> Eigen<S> {
         self.matrix[(k, k)].re
     }
 
-    /// How many eigenvalues come before eigenvalue `k` in ascending order.
+    /// How many eigenvalues are above eigenvalue `k`. Of two equal ones, the later is above.
     #[inline(always)]
     pub fn rank(&self, k: usize) -> Real<S> {
         let own = self.value(k);
         let mut rank = Real::splat(own.simd(), 0.0);
         for j in 0..self.matrix.rows() {
-            let before = if j < k { self.value(j).le(own) } else { self.value(j).lt(own) };
-            rank += before.select(1.0, 0.0);
+            let is_above = if j > k { self.value(j).ge(own) } else { self.value(j).gt(own) };
+            rank += is_above.select(1.0, 0.0);
         }
         rank
     }

@@ -166,6 +166,20 @@ impl<S: Simd> Neg for Real<S> {
     }
 }
 
+/// Σ left · right over two equal lengths, in two sums so that neither waits for the other.
+#[inline(always)]
+pub fn real_dot<S: Simd>(simd: S, left: &[Real<S>], right: &[Real<S>]) -> Real<S> {
+    let ((left, left_over), (right, right_over)) = (left.as_chunks::<2>(), right.as_chunks::<2>());
+    let [mut even, mut odd] = [Real::splat(simd, 0.0); 2];
+    for (x, y) in left.iter().zip(right) {
+        (even, odd) = (x[0].mul_add(y[0], even), x[1].mul_add(y[1], odd));
+    }
+    for (x, &y) in left_over.iter().zip(right_over) {
+        even = x.mul_add(y, even);
+    }
+    even + odd
+}
+
 /// One trial's numbers out of `vectors`.
 pub fn get_lane<S: Simd>(vectors: &[Real<S>], lane: usize) -> Vec<f64> {
     vectors.iter().map(|vector| vector.get(lane)).collect()

@@ -1,6 +1,6 @@
 //! A real, positive semi-definite system of equations in every lane.
 
-use super::{Real, Simd, simd};
+use super::{Real, Simd, real_dot, simd};
 
 /// Keeps the matrix invertible where it is singular, as a share of its diagonal.
 const RIDGE: f64 = 1e-10;
@@ -56,18 +56,4 @@ impl<S: Simd> SymmetricSystem<S> {
             }
         }
     }
-}
-
-/// Σ left · right over two equal lengths, in two sums so that neither waits for the other.
-#[inline(always)]
-fn real_dot<S: Simd>(simd: S, left: &[Real<S>], right: &[Real<S>]) -> Real<S> {
-    let ((left, left_over), (right, right_over)) = (left.as_chunks::<2>(), right.as_chunks::<2>());
-    let [mut even, mut odd] = [Real::splat(simd, 0.0); 2];
-    for (x, y) in left.iter().zip(right) {
-        (even, odd) = (x[0].mul_add(y[0], even), x[1].mul_add(y[1], odd));
-    }
-    for (x, &y) in left_over.iter().zip(right_over) {
-        even = x.mul_add(y, even);
-    }
-    even + odd
 }

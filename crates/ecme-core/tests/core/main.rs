@@ -4,4 +4,5 @@
 
 mod ecme;
 mod elementary;
+mod leading;
 mod wishart;

@@ -217,7 +217,15 @@ fn results_and_shards_of_format_version_1_still_open() {
     }
 }
 
-/// Nor must this one.
+/// Version 0.1.0 stored these too. With one snapshot, rounding picks the second source's subspace.
+#[test]
+fn stored_subspace_curves_with_fewer_snapshots_than_sources_still_pass() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("format-1-few-snapshots"), ".");
+    sandbox.run("check subspace.toml --against .").expect(0, &["same seed"]);
+}
+
+/// This fixture must never be regenerated either.
 #[test]
 fn results_and_shards_of_format_version_2_still_open() {
     let sandbox = Sandbox::new();

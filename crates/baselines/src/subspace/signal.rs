@@ -1,0 +1,101 @@
+//! The signal subspace of a Hermitian matrix, and the projector away from it.
+
+use ecme_core::Problem;
+use ecme_core::internal::vector::{
+    Complex, Eigen, LaneMatrix, Leading, Real, Simd, add_multiple, simd, squared_norm,
+};
+
+pub struct Signal<S: Simd> {
+    leading: Leading<S>,
+    /// With fewer snapshots than sources, rounding picks the weakest eigenvectors. Stored curves
+    /// depend on the pick, so there it stays with the whole decomposition.
+    whole: Option<Eigen<S>>,
+}
+
+impl<S: Simd> Signal<S> {
+    /// Room for the sources of `model`, in a matrix of `size` rows.
+    pub fn new(simd: S, size: usize, model: &Problem) -> Self {
+        let lacks_rank = model.snapshots().is_some_and(|count| count < model.sources() as u64);
+        let whole = lacks_rank.then(|| Eigen::new(simd, size));
+        Self { leading: Leading::new(simd, size, model.sources()), whole }
+    }
+
+    /// Says how many of the first lanes hold a trial.
+    pub fn occupy(&mut self, lanes: usize) {
+        self.whole.iter_mut().for_each(|whole| whole.occupied = lanes);
+    }
+
+    /// Decomposes `matrix`, and uses it up.
+    pub fn find(&mut self, simd: S, matrix: &mut LaneMatrix<S>) -> &Leading<S> {
+        match &mut self.whole {
+            None => self.leading.decompose(simd, matrix),
+            Some(whole) => {
+                std::mem::swap(&mut whole.matrix, matrix);
+                whole.decompose(simd);
+                copy_highest(simd, whole, &mut self.leading);
+            }
+        }
+        &self.leading
+    }
+
+    /// After `find`: sets `projector` to that on the other eigenvectors.
+    pub fn project_away(&self, simd: S, projector: &mut LaneMatrix<S>) {
+        match &self.whole {
+            None => project_away(simd, &self.leading.adjoint, projector),
+            Some(whole) => project_on_lowest(simd, whole, self.leading.values.len(), projector),
+        }
+    }
+}
+
+/// Sets `projector` to I − E Eᴴ, given the `adjoint` of an orthonormal E.
+#[simd]
+pub fn project_away<S: Simd>(simd: S, adjoint: &LaneMatrix<S>, projector: &mut LaneMatrix<S>) {
+    for i in 0..projector.rows() {
+        let row = projector.row_mut(i);
+        row.fill(Complex::zero(simd));
+        row[i].re = Real::splat(simd, 1.0);
+        for k in 0..adjoint.rows() {
+            add_multiple(row, -adjoint[(k, i)].conj(), adjoint.row(k));
+        }
+        // The same by P = P², which keeps its digits where E all but holds this sensor.
+        row[i] = Complex::real(squared_norm(simd, row));
+    }
+}
+
+#[simd]
+fn copy_highest<S: Simd>(simd: S, whole: &Eigen<S>, leading: &mut Leading<S>) {
+    leading.adjoint.entries_mut().fill(Complex::splat(simd, f64::NAN.into()));
+    for k in 0..whole.adjoint.rows() {
+        let rank = whole.rank(k);
+        for (v, value) in leading.values.iter_mut().enumerate() {
+            let is_this = rank.equals(v as f64);
+            is_this.assign(value, whole.value(k));
+            for (entry, &own) in leading.adjoint.row_mut(v).iter_mut().zip(whole.adjoint.row(k)) {
+                entry.assign_if(is_this, own);
+            }
+        }
+    }
+}
+
+/// Sets `projector` to that on all but the `sources` highest eigenvectors.
+#[simd]
+fn project_on_lowest<S: Simd>(
+    simd: S,
+    whole: &Eigen<S>,
+    sources: usize,
+    projector: &mut LaneMatrix<S>,
+) {
+    projector.entries_mut().fill(Complex::zero(simd));
+    for k in 0..projector.rows() {
+        let (weight, vector) =
+            (whole.rank(k).lt(sources as f64).select(0.0, 1.0), whole.adjoint.row(k));
+        for (i, entry) in vector.iter().enumerate() {
+            add_multiple(projector.row_mut(i), entry.conj().scale(weight), &vector[..=i]);
+        }
+    }
+    for i in 0..projector.rows() {
+        for j in 0..=i {
+            projector.set_hermitian(i, j, projector[(i, j)]);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The highest eigenvalues of a real tridiagonal matrix in every lane, and their eigenvectors.
+//!
+//! Bisection and inverse iteration take a fixed number of steps, so lanes never part ways.
+
+use super::{Real, Simd, real_dot, simd};
+
+/// Enough to narrow \[−1, 1\] to rounding level.
+const BISECTIONS: usize = 54;
+/// With an eigenvalue that exact, the first solution is already close.
+const SOLUTIONS: usize = 2;
+
+/// A symmetric matrix whose norm is at most 1.
+pub struct Tridiagonal<S: Simd> {
+    pub diagonal: Vec<Real<S>>,
+    /// Entry i joins rows i − 1 and i, and is at least ε. The first and the last are zero.
+    pub couplings: Vec<Real<S>>,
+    /// In descending order.
+    pub values: Vec<Real<S>>,
+    /// A row for each of those.
+    vectors: Vec<Real<S>>,
+    /// The upper triangular factor of the shifted matrix, from the diagonal on.
+    upper: Vec<[Real<S>; 3]>,
+}
+
+impl<S: Simd> Tridiagonal<S> {
+    pub fn new(simd: S, size: usize, count: usize) -> Self {
+        Self {
+            diagonal: Real::repeat(simd, 0.0, size),
+            couplings: Real::repeat(simd, 0.0, size + 1),
+            values: Real::repeat(simd, 0.0, count),
+            vectors: Real::repeat(simd, 0.0, count * size),
+            upper: vec![[Real::splat(simd, 0.0); 3]; size],
+        }
+    }
+
+    #[inline(always)]
+    pub fn vector(&self, k: usize) -> &[Real<S>] {
+        &self.vectors[k * self.diagonal.len()..][..self.diagonal.len()]
+    }
+
+    /// Finds the values. By Sylvester's law, T − x I has a positive pivot for each one above x.
+    #[simd]
+    pub fn bisect(&mut self, simd: S) {
+        self.values.fill(Real::splat(simd, 0.0));
+        let mut step = 1.0;
+        for _ in 0..BISECTIONS {
+            step *= 0.5;
+            for (k, value) in self.values.iter_mut().enumerate() {
+                let (mut pivot, mut above) = (Real::splat(simd, 1.0), Real::splat(simd, 0.0));
+                for (&entry, &coupling) in self.diagonal.iter().zip(&self.couplings) {
+                    pivot = entry - *value - coupling * coupling / pivot;
+                    above += pivot.ge(0.0).select(1.0, 0.0);
+                }
+                *value += above.gt(k as f64).select(step, -step);
+            }
+        }
+    }
+
+    /// After `bisect`: finds the vectors, which are orthonormal even where values coincide.
+    #[simd]
+    pub fn find_vectors(&mut self, simd: S) {
+        let size = self.diagonal.len();
+        for k in 0..self.values.len() {
+            // Any start will do that has no symmetry, and differs from the others.
+            for (i, entry) in self.vectors[k * size..][..size].iter_mut().enumerate() {
+                *entry = Real::splat(simd, ((i + 3) * (i + 7 * k + 5) * 89 % 257) as f64 - 128.5);
+            }
+            for _ in 0..SOLUTIONS {
+                self.solve_shifted(simd, k);
+                self.orthonormalise(simd, k);
+            }
+        }
+    }
+
+    /// Multiplies vector `k` by (T − λ I)⁻¹, by elimination with row exchanges.
+    #[inline(always)]
+    fn solve_shifted(&mut self, simd: S, k: usize) {
+        let (size, zero) = (self.diagonal.len(), Real::splat(simd, 0.0));
+        let (shift, x) = (self.values[k], &mut self.vectors[k * size..][..size]);
+        // A row is its three entries and its right-hand side.
+        let mut row = [self.diagonal[0] - shift, self.couplings[1], zero, x[0]];
+        for i in 1..size {
+            let mut next =
+                [self.couplings[i], self.diagonal[i] - shift, self.couplings[i + 1], x[i]];
+            let exchange = row[0].abs().lt(next[0]);
+            for (own, other) in row.iter_mut().zip(&mut next) {
+                (*own, *other) = (exchange.select(*other, *own), exchange.select(*own, *other));
+            }
+            (self.upper[i - 1], x[i - 1]) = ([row[0], row[1], row[2]], row[3]);
+            let factor = next[0] / row[0];
+            row = [
+                next[1] - factor * row[1],
+                next[2] - factor * row[2],
+                zero,
+                next[3] - factor * row[3],
+            ];
+        }
+        let last_pivot = row[0].abs().gt(f64::EPSILON).select(row[0], f64::EPSILON);
+        (self.upper[size - 1], x[size - 1]) = ([last_pivot, zero, zero], row[3]);
+
+        let mut later = [zero; 2];
+        for (entry, &[pivot, first, second]) in x.iter_mut().zip(&self.upper).rev() {
+            *entry = (*entry - first * later[0] - second * later[1]) / pivot;
+            later = [*entry, later[0]];
+        }
+    }
+
+    /// Gram–Schmidt on vector `k`, with a second pass to restore orthogonality.
+    #[inline(always)]
+    fn orthonormalise(&mut self, simd: S, k: usize) {
+        let size = self.diagonal.len();
+        let (earlier, own) = self.vectors[..(k + 1) * size].split_at_mut(k * size);
+        for _ in 0..2 {
+            for other in earlier.chunks_exact(size) {
+                let overlap = real_dot(simd, other, own);
+                for (entry, &part) in own.iter_mut().zip(other) {
+                    *entry -= overlap * part;
+                }
+            }
+        }
+        let scale = real_dot(simd, own, own).sqrt().recip();
+        for entry in own {
+            *entry = *entry * scale;
+        }
+    }
+}
