@@ -13,30 +13,42 @@ const LOADING: f64 = 0.01;
 /// How far a start on the array axis is moved off it, since Algorithm 1 could not leave it.
 const OFF_AXIS: f64 = 1e-6;
 
-/// δ = 1/diag(R⁻¹), the power at each sensor that the others do not explain, and the R that it is
-/// taken from: `covariance` itself, or with diagonal loading if that is singular.
-pub fn rough_noise(covariance: &Matrix) -> Result<(Vec<f64>, Cow<'_, Matrix>), Failure> {
-    if let Some(powers) = unexplained_powers(covariance) {
-        return Ok((powers, Cow::Borrowed(covariance)));
+/// δ = 1/diag(R⁻¹), the power at each sensor that the others do not explain.
+pub struct RoughNoise<'a> {
+    /// δ.
+    pub powers: Vec<f64>,
+    /// The R that it is taken from: the sample itself, or with diagonal loading if that is singular.
+    pub covariance: Cow<'a, Matrix>,
+    /// The Cholesky factor of that.
+    pub factor: Matrix,
+}
+
+impl<'a> RoughNoise<'a> {
+    /// The estimate from `covariance`.
+    pub fn new(covariance: &'a Matrix) -> Result<Self, Failure> {
+        let loaded = || {
+            let mut loaded = covariance.clone();
+            loaded.set_diagonal(&covariance.diagonal().scale(1.0 + LOADING));
+            Self::unless_singular(Cow::Owned(loaded))
+        };
+        Self::unless_singular(Cow::Borrowed(covariance)).or_else(loaded).ok_or(Failure::Breakdown)
     }
-    let mut loaded = covariance.clone();
-    loaded.set_diagonal(&covariance.diagonal().scale(1.0 + LOADING));
-    Ok((unexplained_powers(&loaded).ok_or(Failure::Breakdown)?, Cow::Owned(loaded)))
+
+    fn unless_singular(covariance: Cow<'a, Matrix>) -> Option<Self> {
+        let factor = cholesky(&covariance, SINGULAR)?;
+        let powers = (lower_inverse(&factor).column_iter().enumerate())
+            .map(|(w, column)| {
+                let power = column.norm_squared().recip();
+                (power > SINGULAR * covariance[(w, w)].re).then_some(power)
+            })
+            .collect::<Option<_>>()?;
+        Some(Self { powers, covariance, factor })
+    }
 }
 
 /// Whether the other sensors explain all of one's power, to within rounding.
 pub fn is_singular(covariance: &Matrix) -> bool {
-    unexplained_powers(covariance).is_none()
-}
-
-fn unexplained_powers(covariance: &Matrix) -> Option<Vec<f64>> {
-    let whitener = lower_inverse(&cholesky(covariance, SINGULAR)?);
-    (whitener.column_iter().enumerate())
-        .map(|(w, column)| {
-            let power = column.norm_squared().recip();
-            (power > SINGULAR * covariance[(w, w)].re).then_some(power)
-        })
-        .collect()
+    RoughNoise::unless_singular(Cow::Borrowed(covariance)).is_none()
 }
 
 /// Where an iteration on `problem` begins.
@@ -54,7 +66,7 @@ pub fn initial_parameters(
     let noise_powers = match covariances {
         InitialCovariances::Identity => vec![1.0; problem.array().sensors()],
         InitialCovariances::Data => {
-            let (noise_powers, _) = rough_noise(problem.covariance())?;
+            let noise_powers = RoughNoise::new(problem.covariance())?.powers;
             let weights: Vec<f64> = noise_powers.iter().map(|power| power.recip()).collect();
             // A nearly singular first O would hardly move (Remark 2).
             let least = weights.iter().sum::<f64>().recip();

@@ -81,7 +81,7 @@ pub mod internal {
     pub use crate::count::chance::{FALSE_ALARM, chi_squared_tail, of_gain as chance_of_gain};
     pub use crate::ecme::plain;
     pub use crate::estimator::{in_place, solve_from};
-    pub use crate::initial::{initial_parameters, rough_noise};
+    pub use crate::initial::{RoughNoise, initial_parameters};
     pub use crate::likelihood::{cost_of_noise, misfit};
     pub use crate::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::problem::without_shortcut;

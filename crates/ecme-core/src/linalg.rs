@@ -12,21 +12,23 @@ pub const POWERS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
 /// The lower triangular C with C Cᴴ = `matrix`, unless a pivot is at or below `floor` times its
 /// diagonal entry. nalgebra's own takes a complex root of a negative pivot and carries on.
 pub fn cholesky(matrix: &Matrix, floor: f64) -> Option<Matrix> {
-    let mut factor = matrix.lower_triangle();
-    for k in 0..matrix.nrows() {
-        for j in 0..k {
-            let weight = factor[(k, j)].conj();
-            for i in k..matrix.nrows() {
-                let part = factor[(i, j)] * weight;
-                factor[(i, k)] -= part;
+    let (size, mut factor) = (matrix.nrows(), matrix.lower_triangle());
+    for k in 0..size {
+        let (earlier, later) = factor.as_mut_slice().split_at_mut(k * size);
+        let column = &mut later[k..size];
+        for other in earlier.chunks_exact(size) {
+            let weight = other[k].conj();
+            for (entry, part) in column.iter_mut().zip(&other[k..]) {
+                *entry -= part * weight;
             }
         }
-        let pivot = factor[(k, k)].re;
+        let pivot = column[0].re;
         if !pivot.is_finite() || pivot <= floor * matrix[(k, k)].re.abs() {
             return None;
         }
-        factor[(k, k)].im = 0.0;
-        factor.column_mut(k).scale_mut(pivot.sqrt().recip());
+        column[0].im = 0.0;
+        let scale = pivot.sqrt().recip();
+        column.iter_mut().for_each(|entry| *entry *= scale);
     }
     Some(factor)
 }

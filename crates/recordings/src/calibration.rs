@@ -1,8 +1,8 @@
 //! Each sensor's complex gain: from a file, or from a recording of one source at a known direction.
 
 use anyhow::{Result, anyhow, bail, ensure};
+use ecme_core::internal::RoughNoise;
 use ecme_core::internal::polar::magnitude;
-use ecme_core::internal::rough_noise;
 use ecme_core::{Complex64, Matrix, SampleCovariance};
 
 use crate::Recording;
@@ -107,7 +107,7 @@ impl Gains {
 ///
 /// Each entry is solved for in turn, given the others and weighing them by their noise.
 fn fit_wavefront(correlation: &Matrix) -> Result<Vec<Complex64>> {
-    let (noise_powers, _) = rough_noise(correlation)?;
+    let noise_powers = RoughNoise::new(correlation)?.powers;
     let sensors = noise_powers.len();
     let clearest =
         (0..sensors).min_by(|&a, &b| noise_powers[a].total_cmp(&noise_powers[b])).unwrap_or(0);

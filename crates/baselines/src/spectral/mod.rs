@@ -51,7 +51,7 @@ impl Kernel for Bartlett {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut peaks = Peaks::new(simd, &problems[0]);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            separation.scale_both_sides(simd);
+            separation.matrix.scale_both_sides(simd, &separation.scales);
             peaks.find(simd, &separation.matrix, 1.0, problems.len())
         })
     }

@@ -1,6 +1,6 @@
 //! The noise estimates, and the subspaces that each leads to.
 
-use ecme_core::internal::rough_noise;
+use ecme_core::internal::RoughNoise;
 use ecme_core::internal::vector::{
     Complex, LaneMatrix, Leading, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
@@ -113,8 +113,8 @@ impl<S: Simd> Separation<S> {
             power.set(lane, if uniform { total } else { covariance[(w, w)].re });
         }
         if let Noise::Imlse { .. } | Noise::Rough = method {
-            match rough_noise(covariance) {
-                Ok((rough, _)) => set_lane(&mut self.noise_powers, lane, &rough),
+            match RoughNoise::new(covariance) {
+                Ok(rough) => set_lane(&mut self.noise_powers, lane, &rough.powers),
                 Err(_) => self.positive.set(lane, false),
             }
         }
@@ -128,17 +128,7 @@ impl<S: Simd> Separation<S> {
             self.scales[i] = power.sqrt().recip();
         }
         self.matrix.entries_mut().copy_from_slice(self.covariance.entries());
-        self.scale_both_sides(simd);
-    }
-
-    /// Multiplies the matrix by Q^(−1/2) on each side.
-    #[simd]
-    pub fn scale_both_sides(&mut self, _simd: S) {
-        for (i, &left) in self.scales.iter().enumerate() {
-            for (entry, &right) in self.matrix.row_mut(i).iter_mut().zip(&self.scales) {
-                *entry = entry.scale(left * right);
-            }
-        }
+        self.matrix.scale_both_sides(simd, &self.scales);
     }
 
     /// Turns the whitened R into its V highest eigenvalues and their vectors.
@@ -150,7 +140,7 @@ impl<S: Simd> Separation<S> {
     pub fn project_on_noise(&mut self, simd: S) -> &LaneMatrix<S> {
         self.find_signal(simd);
         self.signal.project_away(simd, &mut self.matrix);
-        self.scale_both_sides(simd);
+        self.matrix.scale_both_sides(simd, &self.scales);
         &self.matrix
     }
 

@@ -11,6 +11,7 @@
 use super::certainty::{DECISIVE_LOSS, looks_right};
 use super::grid::{self, Grid};
 use super::moves::Moves;
+use crate::initial::RoughNoise;
 use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
 use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
 
@@ -52,8 +53,17 @@ pub struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub fn new(problem: &Problem<'a>, start: Vec<f64>, noise: Noise) -> Result<Self, Failure> {
+        Self::with_rough_noise(problem, RoughNoise::new(problem.covariance())?, start, noise)
+    }
+
+    pub fn with_rough_noise(
+        problem: &Problem<'a>,
+        rough: RoughNoise,
+        start: Vec<f64>,
+        noise: Noise,
+    ) -> Result<Self, Failure> {
         let (array, covariance) = (problem.array(), problem.covariance());
-        Ok(Self { array, covariance, data: Data::new(covariance, noise)?, start })
+        Ok(Self { array, covariance, data: Data::new(covariance, rough, noise)?, start })
     }
 
     /// As [`Sml`] begins from the start.
@@ -103,7 +113,7 @@ pub struct Explorer<'a> {
     /// A problem like all those that are searched.
     model: Problem<'a>,
     noise: Noise,
-    grid: Box<dyn Grid + 'a>,
+    grid: Box<dyn Grid<'a> + 'a>,
 }
 
 impl<'a> Explorer<'a> {

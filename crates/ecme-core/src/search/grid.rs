@@ -15,6 +15,16 @@ pub fn points(array: &Array, sources: usize) -> usize {
     points.max(sources)
 }
 
+/// The bearings of its points.
+pub fn bearings(array: &Array, sources: usize) -> Vec<f64> {
+    let points = points(array, sources);
+    let bearing = |point| match array.is_planar() {
+        true => (2 * point) as f64 / points as f64,
+        false => 1.0 - (2 * point + 1) as f64 / points as f64,
+    };
+    (0..points).map(bearing).collect()
+}
+
 /// The points of a grid at which `profile` is above its neighbours, with their values. Past the
 /// ends of a line's grid it is `beyond`, and a plane's grid closes on itself.
 pub fn local_maxima(array: &Array, profile: &[f64], beyond: f64) -> Vec<(usize, f64)> {
@@ -44,15 +54,18 @@ pub enum Criterion {
 pub type Visitor<'a> = &'a mut dyn FnMut(usize, &[f64], f64, &mut f64);
 
 /// A grid for problems like `model`.
-pub fn for_problem<'a>(model: &Problem<'a>) -> Box<dyn Grid + 'a> {
+pub fn for_problem<'a>(model: &Problem<'a>) -> Box<dyn Grid<'a> + 'a> {
     with_simd!(model.instruction_set, simd => {
         Box::new(Lanes::new(simd, model.array(), model.sources()))
     })
 }
 
 /// The points of the grid come first, and then any that are held off it.
-pub trait Grid {
-    fn array(&self) -> &Array;
+pub trait Grid<'a> {
+    fn array(&self) -> &'a Array;
+
+    /// Keeps only these of the points that it was made with, from the next `load` on.
+    fn set_points(&mut self, bearings: &[f64]);
 
     /// How many points the grid itself has.
     fn points(&self) -> usize;

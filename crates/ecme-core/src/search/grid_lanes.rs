@@ -4,7 +4,9 @@
 //! of the tuple's steering vectors. Both grow by one term as a point joins, so choosing a point
 //! eliminates it from all the others, as in a Cholesky factorisation.
 
-use super::grid::{Criterion, Grid, Visitor, local_maxima, points};
+use std::ops::Range;
+
+use super::grid::{Criterion, Grid, Visitor, bearings, local_maxima};
 use crate::vector::{Complex, LaneMatrix, Real, Simd, dot, dot_conj, simd, steer};
 use crate::{Array, Matrix};
 
@@ -26,6 +28,9 @@ struct Cell<S: Simd> {
     by_power: Complex<S>,
 }
 
+/// A point's entries in P and in S, from the last vector of points backwards.
+type Row<S> = Vec<[Complex<S>; 2]>;
+
 /// The trace and the log-determinant of P⁻¹S over some chosen points.
 #[derive(Clone, Copy, Default)]
 struct Prefix {
@@ -36,8 +41,8 @@ struct Prefix {
 pub struct Lanes<'a, S: Simd> {
     simd: S,
     array: &'a Array,
-    points: usize,
-    /// The bearings of the held points.
+    /// The bearings of its own points, and of the held ones.
+    points: Vec<f64>,
     held: Vec<f64>,
     criterion: Criterion,
     /// Σ 1/δ, the squared norm of every whitened steering vector.
@@ -48,8 +53,8 @@ pub struct Lanes<'a, S: Simd> {
     image: LaneMatrix<S>,
     /// A row of R, or one point's Q⁻¹a, in every lane.
     broadcast: Vec<Complex<S>>,
-    /// Each point's row of P and of S, kept once computed.
-    rows: Vec<Vec<[Complex<S>; 2]>>,
+    /// Each point's, kept once computed.
+    rows: Vec<Row<S>>,
     /// The cells after none, one, two, … of the chosen points.
     levels: Vec<Vec<Cell<S>>>,
     prefixes: Vec<Prefix>,
@@ -60,10 +65,9 @@ pub struct Lanes<'a, S: Simd> {
 impl<'a, S: Simd> Lanes<'a, S> {
     const LANES: usize = Real::<S>::LANES;
 
-    #[simd]
     pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
-        let points = points(array, sources);
-        let vectors = points.div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
+        let points = bearings(array, sources);
+        let vectors = points.len().div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
         let (zero, none) = (Real::splat(simd, 0.0), Complex::zero(simd));
         let cell = Cell {
             norm: zero,
@@ -77,7 +81,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let mut grid = Self {
             simd,
             array,
-            points,
+            points: Vec::new(),
             held: Vec::new(),
             criterion: Criterion::KnownNoise,
             gain: 0.0,
@@ -90,19 +94,19 @@ impl<'a, S: Simd> Lanes<'a, S> {
             prefixes: vec![Prefix::default(); sources],
             tuple: Vec::with_capacity(sources),
         };
-        for vector in 0..grid.vectors() {
-            grid.steer(simd, vector);
-        }
+        grid.set_points(&points);
         grid
     }
 
-    #[inline(always)]
-    fn steer(&mut self, simd: S, vector: usize) {
-        let mut bearings = Real::splat(simd, 0.0);
-        for lane in 0..Self::LANES {
-            bearings.set(lane, self.bearing(vector * Self::LANES + lane));
+    #[simd]
+    fn steer(&mut self, simd: S, vectors: Range<usize>) {
+        for vector in vectors {
+            let mut bearings = Real::splat(simd, 0.0);
+            for lane in 0..Self::LANES {
+                bearings.set(lane, self.bearing(vector * Self::LANES + lane));
+            }
+            steer(self.array, bearings, self.steering.row_mut(vector));
         }
-        steer(self.array, bearings, self.steering.row_mut(vector));
     }
 
     /// How many vectors the points fill, the held ones included.
@@ -121,9 +125,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     ) {
         held.clone_into(&mut self.held);
         let vectors = self.vectors();
-        for vector in self.held_point(0) / Self::LANES..vectors {
-            self.steer(simd, vector);
-        }
+        self.steer(simd, self.held_point(0) / Self::LANES..vectors);
         self.criterion = criterion;
         self.gain = noise_powers.iter().map(|power| power.recip()).sum();
         self.rows.fill(Vec::new());
@@ -162,12 +164,12 @@ impl<'a, S: Simd> Lanes<'a, S> {
         if !(norm > DEPENDENT * self.gain && pivot > 0.0) {
             return false;
         }
-        self.compute_row(simd, point);
+        let vectors = first / Self::LANES..self.vectors();
+        self.lengthen_row(simd, point, vectors.len());
 
         let [per_norm, per_pivot, half_level] =
             [norm.sqrt().recip(), pivot.sqrt().recip(), 0.5 * power / norm];
-        for vector in first / Self::LANES..self.vectors() {
-            let [mut in_norm, mut in_pivot] = self.rows[point][vector];
+        for (vector, &[mut in_norm, mut in_pivot]) in vectors.rev().zip(&self.rows[point]) {
             let mut in_power = in_pivot;
             for level in &self.levels[1..=depth] {
                 let (own, cell) = (&level[home], &level[vector]);
@@ -201,17 +203,17 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     #[inline(always)]
-    fn compute_row(&mut self, simd: S, point: usize) {
+    fn lengthen_row(&mut self, simd: S, point: usize, length: usize) {
         let (vectors, row) = (self.vectors(), &mut self.rows[point]);
-        if !row.is_empty() {
+        if row.len() >= length {
             return;
         }
         for (lanes, entry) in self.broadcast.iter_mut().zip(self.weighted.row(point / Self::LANES))
         {
             *lanes = Complex::splat(simd, entry.get(point % Self::LANES));
         }
-        row.reserve_exact(self.steering.rows());
-        for vector in 0..vectors {
+        row.reserve_exact(length - row.len());
+        for vector in (vectors - length..vectors - row.len()).rev() {
             let gram = dot_conj(simd, &self.broadcast, self.steering.row(vector));
             row.push([gram, dot_conj(simd, &self.broadcast, self.image.row(vector))]);
         }
@@ -219,11 +221,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     #[simd]
     fn visit_above(&mut self, _simd: S, first: usize, bar: &mut f64, visit: Visitor) {
-        for vector in first / Self::LANES..self.points.div_ceil(Self::LANES) {
+        for vector in first / Self::LANES..self.points.len().div_ceil(Self::LANES) {
             let merits = self.merits(vector);
             for lane in merits.gt(*bar).lanes() {
                 let point = vector * Self::LANES + lane;
-                if (first..self.points).contains(&point) && merits.get(lane) > *bar {
+                if (first..self.points.len()).contains(&point) && merits.get(lane) > *bar {
                     self.tuple.push(self.bearing(point));
                     visit(point, &self.tuple, merits.get(lane), bar);
                     self.tuple.pop();
@@ -235,11 +237,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
     #[simd]
     fn best_of_neighbours(&self, _simd: S) -> Vec<(usize, f64)> {
         let mut profile = Vec::with_capacity(self.held_point(0));
-        for vector in 0..self.points.div_ceil(Self::LANES) {
+        for vector in 0..self.points.len().div_ceil(Self::LANES) {
             let merits = self.merits(vector);
             profile.extend((0..Self::LANES).map(|lane| merits.get(lane)));
         }
-        local_maxima(self.array, &profile[..self.points], f64::NEG_INFINITY)
+        local_maxima(self.array, &profile[..self.points.len()], f64::NEG_INFINITY)
     }
 
     /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
@@ -264,26 +266,33 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 }
 
-impl<S: Simd> Grid for Lanes<'_, S> {
-    fn array(&self) -> &Array {
+impl<'a, S: Simd> Grid<'a> for Lanes<'a, S> {
+    fn array(&self) -> &'a Array {
         self.array
     }
 
+    fn set_points(&mut self, bearings: &[f64]) {
+        if self.points != bearings {
+            bearings.clone_into(&mut self.points);
+            self.steer(self.simd, 0..bearings.len().div_ceil(Self::LANES));
+        }
+    }
+
     fn points(&self) -> usize {
-        self.points
+        self.points.len()
     }
 
     fn held_point(&self, index: usize) -> usize {
-        self.points.next_multiple_of(Self::LANES) + index
+        self.points.len().next_multiple_of(Self::LANES) + index
     }
 
     fn bearing(&self, point: usize) -> f64 {
-        let held = point.checked_sub(self.held_point(0)).and_then(|index| self.held.get(index));
-        match held {
-            Some(&bearing) => bearing,
-            None if self.array.is_planar() => (2 * point) as f64 / self.points as f64,
-            None => 1.0 - (2 * point + 1) as f64 / self.points as f64,
-        }
+        let bearing = match point.checked_sub(self.held_point(0)) {
+            Some(index) => self.held.get(index),
+            None => self.points.get(point),
+        };
+        // Spare lanes are never looked at.
+        bearing.copied().unwrap_or(0.0)
     }
 
     fn load(&mut self, covariance: &Matrix, noise_powers: &[f64], by: Criterion, held: &[f64]) {

@@ -1,5 +1,6 @@
 //! Starts for the iterative methods: the best tuple of a grid, and the global search behind it.
 
+mod ceilings;
 pub(crate) mod certainty;
 mod global;
 pub(crate) mod grid;
@@ -9,10 +10,8 @@ mod moves;
 pub(crate) mod starts;
 mod tuples;
 
-use grid::Grid;
-
 use crate::estimator::in_like_runs;
-use crate::{Estimate, Estimator, Failure, Outcome, Problem};
+use crate::{Estimate, Estimator, Outcome, Problem};
 
 /// The default start: directions in the basin of the global optimum of problem (3).
 ///
@@ -27,7 +26,7 @@ pub struct Search;
 /// beamwidth, under the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise, but
 /// not where the sources differ by more than about 15 dB.
 ///
-/// It tries every tuple if there are at most 100,000. Otherwise it adds the sources one at a time
+/// It finds the best of all tuples if there are at most 100,000. Otherwise it adds the sources one at a time
 /// and then moves each in turn, by eq. (5), so that its cost stays polynomial in V.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct GridSearch;
@@ -61,7 +60,9 @@ impl Estimator for GridSearch {
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        on_the_grid(problems, tuples::likeliest)
+        in_like_runs(problems, &mut |alike| {
+            tuples::likeliest(alike).into_iter().map(|tuple| Ok(tuple?.estimate)).collect()
+        })
     }
 }
 
@@ -75,17 +76,6 @@ impl Estimator for UniformGrid {
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        on_the_grid(problems, tuples::likeliest_in_uniform_noise)
+        in_like_runs(problems, &mut tuples::likeliest_in_uniform_noise)
     }
-}
-
-fn on_the_grid(
-    problems: &[Problem],
-    best_tuple: fn(&mut dyn Grid, &Problem) -> Result<Vec<f64>, Failure>,
-) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |alike| {
-        let mut grid = grid::for_problem(&alike[0]);
-        let best = |own: &Problem| Ok(own.array().ascending(&best_tuple(&mut *grid, own)?));
-        alike.iter().map(best).collect()
-    })
 }

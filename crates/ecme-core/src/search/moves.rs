@@ -15,14 +15,14 @@ const PULL: usize = 2;
 type Candidate = (Vec<f64>, f64);
 
 /// The directions of a fit, held on a grid under some noise powers.
-pub struct Moves<'a> {
-    grid: &'a mut dyn Grid,
+pub struct Moves<'a, 'array> {
+    grid: &'a mut dyn Grid<'array>,
     bearings: &'a [f64],
 }
 
-impl<'a> Moves<'a> {
+impl<'a, 'array> Moves<'a, 'array> {
     pub fn new(
-        grid: &'a mut dyn Grid,
+        grid: &'a mut dyn Grid<'array>,
         covariance: &Matrix,
         bearings: &'a [f64],
         noise_powers: &[f64],

@@ -5,6 +5,7 @@
 
 use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
+use super::tuples::{self, Tuple};
 use super::{GridSearch, grid};
 use crate::estimator::{in_like_runs, in_place, solve_from};
 use crate::order;
@@ -27,9 +28,11 @@ struct Found {
 
 /// Searches `problems`, which are all alike.
 fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
-    let prepared: Vec<_> = (problems.iter().zip(GridSearch.estimate_all(problems)))
-        .map(|(problem, tuple)| Trial::new(problem, tuple?.directions, Noise::Nonuniform))
-        .collect();
+    let prepare = |(problem, tuple): (_, Result<Tuple, Failure>)| {
+        let Tuple { estimate, rough } = tuple?;
+        Trial::with_rough_noise(problem, rough, estimate.directions, Noise::Nonuniform)
+    };
+    let prepared: Vec<_> = problems.iter().zip(tuples::likeliest(problems)).map(prepare).collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
     let mut explorer = Explorer::new(&problems[0], Noise::Nonuniform);
     let (array, optima) = (problems[0].array(), explorer.optima(&trials));

@@ -1,64 +1,130 @@
 //! The best V points of a grid.
 
-use super::grid::{Criterion, Grid};
-use crate::initial::rough_noise;
+use super::ceilings;
+use super::grid::{self, Criterion, Grid};
+use crate::estimator::in_place;
+use crate::initial::RoughNoise;
 use crate::linalg::{eigen, qr, scaled_rows};
-use crate::{Array, Failure, Matrix, Problem};
+use crate::{Array, Estimate, Failure, Outcome, Problem};
 
-/// Up to this many tuples of grid points, every one is tried.
+/// Up to this many tuples of grid points, the best of all is found.
 const MAX_TUPLES: f64 = 100_000.0;
 /// The cap on passes over the sources where there are more. Two or three are usual.
 const MAX_SWEEPS: usize = 20;
+/// The best tuple is seldom further than this share below the highest ceiling. A source between two
+/// points loses up to 2%.
+const USUAL_SHORTFALL: f64 = 0.04;
+/// A generous bound on the rounding error of a merit, as a share of the highest ceiling.
+const ROUNDING: f64 = 1e-8;
 
-/// The bearings of the likeliest tuple under the rough noise estimate.
-pub fn likeliest(grid: &mut dyn Grid, problem: &Problem) -> Result<Vec<f64>, Failure> {
-    let (noise_powers, covariance) = rough_noise(problem.covariance())?;
-    grid.load(&covariance, &noise_powers, Criterion::KnownNoise, &[]);
-    let (mut best, unconstrained) = best_tuple(grid, problem.sources())?;
+/// The likeliest tuple under a rough noise estimate.
+pub struct Tuple<'a> {
+    pub estimate: Estimate,
+    pub rough: RoughNoise<'a>,
+}
+
+/// The bearings of a tuple, and its merit.
+type Scored = (Vec<f64>, f64);
+
+/// That of each of `problems`, which are all alike.
+pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>> {
+    let (model, sources) = (&problems[0], problems[0].sources());
+    let roughs: Vec<_> = problems.iter().map(|own| RoughNoise::new(own.covariance())).collect();
+    let samples: Vec<&RoughNoise> = roughs.iter().flatten().collect();
+    let (mut grid, bearings) = (grid::for_problem(model), grid::bearings(model.array(), sources));
+    let mut found = Vec::with_capacity(samples.len());
+    if can_try_all(&*grid, sources) {
+        ceilings::for_each(model, &bearings, &samples, &mut |sample, ceilings| {
+            found.push(likeliest_under_ceilings(&mut *grid, sample, sources, &bearings, ceilings));
+        });
+    } else {
+        for sample in samples {
+            grid.load(&sample.covariance, &sample.powers, Criterion::KnownNoise, &[]);
+            found.push(sweep(&mut *grid, sources));
+        }
+    }
+    let estimates = in_place(&roughs, found.into_iter().map(|own| ascending(model.array(), own)));
+    let tuple = |(rough, estimate): (Result<_, _>, Outcome)| {
+        Ok(Tuple { rough: rough?, estimate: estimate? })
+    };
+    roughs.into_iter().zip(estimates).map(tuple).collect()
+}
+
+/// The best tuple by eq. (6) for each of `problems`, which are all alike.
+pub fn likeliest_in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
+    let (mut grid, sources) = (grid::for_problem(&problems[0]), problems[0].sources());
+    let solve = |problem: &Problem| {
+        let covariance = RoughNoise::new(problem.covariance())?.covariance;
+        let mean_power = covariance.trace().re / covariance.nrows() as f64;
+        let noise_powers = vec![mean_power; covariance.nrows()];
+        grid.load(&covariance, &noise_powers, Criterion::UniformNoise, &[]);
+        let best = if can_try_all(&*grid, sources) { best_of_all } else { sweep };
+        ascending(problem.array(), best(&mut *grid, sources))
+    };
+    problems.iter().map(solve).collect()
+}
+
+fn ascending(array: &Array, tuple: Option<Scored>) -> Outcome {
+    Ok(array.ascending(&tuple.ok_or(Failure::Coincident)?.0))
+}
+
+/// The likeliest tuple of `bearings`. It tries those whose `ceilings` are highest, and then any more
+/// that could beat the winner.
+fn likeliest_under_ceilings(
+    grid: &mut dyn Grid,
+    sample: &RoughNoise,
+    sources: usize,
+    bearings: &[f64],
+    ceilings: &[f64],
+) -> Option<Scored> {
+    let top = ceilings.iter().copied().fold(0.0, f64::max);
+    let reaching = |merit: f64| -> Vec<f64> {
+        let can_reach = |&(_, &ceiling): &(_, &f64)| ceiling >= merit - ROUNDING * top;
+        bearings.iter().zip(ceilings).filter(can_reach).map(|(&bearing, _)| bearing).collect()
+    };
+    let favourites = reaching(top * (1.0 - USUAL_SHORTFALL));
+    let best = likeliest_among(grid, sample, sources, &favourites);
+    let rivals = reaching(best.as_ref().map_or(0.0, |&(_, merit)| merit));
+    if rivals.len() > favourites.len() {
+        likeliest_among(grid, sample, sources, &rivals)
+    } else {
+        best
+    }
+}
+
+fn likeliest_among(
+    grid: &mut dyn Grid,
+    sample: &RoughNoise,
+    sources: usize,
+    bearings: &[f64],
+) -> Option<Scored> {
+    grid.set_points(bearings);
+    grid.load(&sample.covariance, &sample.powers, Criterion::KnownNoise, &[]);
+    let (mut best, unconstrained) = best_of_all(grid, sources)?;
 
     // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the tuples that
     // it puts above the winner's true merit need a second look.
-    if can_try_all(grid, problem.sources()) {
-        let merit = |bearings: &[f64]| {
-            true_merit(problem.array(), &covariance, &noise_powers, bearings).unwrap_or(0.0)
-        };
-        let mut bar = merit(&best);
-        if bar < unconstrained * (1.0 - 1e-12) {
-            try_all(grid, problem.sources(), 0, &mut bar, &mut |tuple, _, bar| {
-                let merit = merit(tuple);
-                if merit > *bar {
-                    (best, *bar) = (tuple.to_vec(), merit);
-                }
-            });
-        }
+    let array = grid.array();
+    let merit = |bearings: &[f64]| true_merit(array, sample, bearings).unwrap_or(0.0);
+    let (first, mut bar) = (best.clone(), merit(&best));
+    if bar < unconstrained * (1.0 - 1e-12) {
+        try_all(grid, sources, 0, &mut bar, &mut |tuple, _, bar| {
+            let merit = if tuple == first { *bar } else { merit(tuple) };
+            if merit > *bar {
+                (best, *bar) = (tuple.to_vec(), merit);
+            }
+        });
     }
-    Ok(best)
-}
-
-/// The bearings of the best tuple by eq. (6).
-pub fn likeliest_in_uniform_noise(
-    grid: &mut dyn Grid,
-    problem: &Problem,
-) -> Result<Vec<f64>, Failure> {
-    let (_, covariance) = rough_noise(problem.covariance())?;
-    let mean_power = covariance.trace().re / covariance.nrows() as f64;
-    let noise_powers = vec![mean_power; covariance.nrows()];
-    grid.load(&covariance, &noise_powers, Criterion::UniformNoise, &[]);
-    Ok(best_tuple(grid, problem.sources())?.0)
+    Some((best, bar))
 }
 
 /// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
 /// eigenvalues λ > 1 of the whitened R within the span of the whitened A.
-fn true_merit(
-    array: &Array,
-    covariance: &Matrix,
-    noise_powers: &[f64],
-    bearings: &[f64],
-) -> Option<f64> {
-    let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+fn true_merit(array: &Array, sample: &RoughNoise, bearings: &[f64]) -> Option<f64> {
+    let scales: Vec<f64> = sample.powers.iter().map(|power| power.sqrt().recip()).collect();
     let (basis, _) = qr(scaled_rows(array.steering(&array.directions(bearings)), &scales));
     let filter = scaled_rows(basis, &scales);
-    let (levels, _) = eigen(filter.ad_mul(&(covariance * &filter)))?;
+    let (levels, _) = eigen(filter.ad_mul(&(&*sample.covariance * &filter)))?;
     Some(levels.iter().filter(|&&level| level > 1.0).map(|&l| l - 1.0 - libm::log(l)).sum())
 }
 
@@ -67,18 +133,14 @@ fn can_try_all(grid: &dyn Grid, sources: usize) -> bool {
     tuples <= MAX_TUPLES
 }
 
-/// The bearings of the best tuple by the grid's criterion, and their merit.
-fn best_tuple(grid: &mut dyn Grid, sources: usize) -> Result<(Vec<f64>, f64), Failure> {
+/// The best tuple by the grid's criterion.
+fn best_of_all(grid: &mut dyn Grid, sources: usize) -> Option<Scored> {
     let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
-    if can_try_all(grid, sources) {
-        try_all(grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
-            tuple.clone_into(&mut best);
-            *bar = merit;
-        });
-    } else if let Some((tuple, merit)) = sweep(grid, sources) {
-        (best, bar) = (tuple.into_iter().map(|point| grid.bearing(point)).collect(), merit);
-    }
-    if best.is_empty() { Err(Failure::Coincident) } else { Ok((best, bar)) }
+    try_all(grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
+        tuple.clone_into(&mut best);
+        *bar = merit;
+    });
+    (!best.is_empty()).then_some((best, bar))
 }
 
 /// Extends the grid's chosen points by `missing` more, from `first` on, in every way. Shows `visit`
@@ -93,7 +155,7 @@ fn try_all(
     if missing == 1 {
         return grid.scan(first, bar, &mut |_, tuple, merit, bar| visit(tuple, merit, bar));
     }
-    for point in first..=grid.points() - missing {
+    for point in first..(grid.points() + 1).saturating_sub(missing) {
         if grid.choose(point, point + 1) {
             try_all(grid, missing - 1, point + 1, bar, visit);
             grid.keep(grid.chosen() - 1);
@@ -103,7 +165,7 @@ fn try_all(
 
 /// Adds the best point until there are `sources`, then replaces the oldest by the best again, until
 /// a whole round changes nothing.
-fn sweep(grid: &mut dyn Grid, sources: usize) -> Option<(Vec<usize>, f64)> {
+fn sweep(grid: &mut dyn Grid, sources: usize) -> Option<Scored> {
     let mut tuple = Vec::with_capacity(sources);
     let (mut merit, mut unchanged) = (0.0, 0);
     for _ in 0..(MAX_SWEEPS + 1) * sources {
@@ -123,5 +185,5 @@ fn sweep(grid: &mut dyn Grid, sources: usize) -> Option<(Vec<usize>, f64)> {
             break;
         }
     }
-    Some((tuple, merit))
+    Some((tuple.into_iter().map(|point| grid.bearing(point)).collect(), merit))
 }

@@ -1,7 +1,9 @@
 //! A sample, made ready for any number of fits.
 
+use std::borrow::Cow;
+
 use super::Sml;
-use crate::initial::rough_noise;
+use crate::initial::RoughNoise;
 use crate::linalg::square_root;
 use crate::{Failure, Matrix};
 
@@ -27,8 +29,13 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn new(covariance: &Matrix, noise: Noise) -> Result<Self, Failure> {
-        let (mut rough_noise, _) = rough_noise(covariance)?;
+    /// From a `covariance` and its `rough` noise estimate.
+    pub fn new(covariance: &Matrix, rough: RoughNoise, noise: Noise) -> Result<Self, Failure> {
+        let root = match rough.covariance {
+            Cow::Borrowed(_) => rough.factor,
+            Cow::Owned(_) => square_root(covariance).ok_or(Failure::Breakdown)?,
+        };
+        let mut rough_noise = rough.powers;
         let mut floors = floors(covariance, &rough_noise);
         if noise == Noise::Uniform {
             let mean = rough_noise.iter().sum::<f64>() / rough_noise.len() as f64;
@@ -36,13 +43,13 @@ impl Data {
             rough_noise.fill(mean);
             floors.fill(least);
         }
-        Ok(Self { root: square_root(covariance).ok_or(Failure::Breakdown)?, rough_noise, floors })
+        Ok(Self { root, rough_noise, floors })
     }
 }
 
 /// The least noise power that [`Sml`] gives each sensor.
 pub fn noise_floors(covariance: &Matrix) -> Result<Vec<f64>, Failure> {
-    Ok(floors(covariance, &rough_noise(covariance)?.0))
+    Ok(floors(covariance, &RoughNoise::new(covariance)?.powers))
 }
 
 fn floors(covariance: &Matrix, rough_noise: &[f64]) -> Vec<f64> {

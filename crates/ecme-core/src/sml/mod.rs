@@ -12,6 +12,7 @@ pub(crate) use data::{Data, Noise};
 use scoring::Scoring;
 
 use crate::estimator::{in_like_runs, in_place};
+use crate::initial::RoughNoise;
 use crate::search::starts::for_sml;
 use crate::vector::{Observer, lanes};
 use crate::{Estimate, Estimator, Failure, Outcome, Problem};
@@ -49,7 +50,8 @@ impl Sml {
     fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
             let bearings = problem.array().bearings(problem.start()?);
-            let data = Data::new(problem.covariance(), Noise::Nonuniform)?;
+            let rough = RoughNoise::new(problem.covariance())?;
+            let data = Data::new(problem.covariance(), rough, Noise::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, bearings, noise_powers))
         };

@@ -57,6 +57,16 @@ impl<S: Simd> LaneMatrix<S> {
         }
     }
 
+    /// Multiplies this by diag(`scales`) on each side.
+    #[simd]
+    pub fn scale_both_sides(&mut self, _simd: S, scales: &[Real<S>]) {
+        for (i, &left) in scales.iter().enumerate() {
+            for (entry, &right) in self.row_mut(i).iter_mut().zip(scales) {
+                *entry = entry.scale(left * right);
+            }
+        }
+    }
+
     /// Sets an entry and its conjugate across the diagonal.
     #[inline(always)]
     pub fn set_hermitian(&mut self, i: usize, j: usize, value: Complex<S>) {

@@ -1,7 +1,7 @@
 //! A recording's spatial spectrum and noise powers.
 
-use anyhow::{Context, Result};
-use ecme_core::internal::{cholesky, rough_noise, scaled_rows};
+use anyhow::Result;
+use ecme_core::internal::{RoughNoise, scaled_rows};
 use ecme_core::{Estimate, Matrix, Problem};
 
 use super::Line;
@@ -20,14 +20,13 @@ pub fn figure(
     let mut notes = vec![
         "Both spectra are whitened by the noise powers, so noise alone gives 0 dB.".to_owned(),
     ];
-    let (rough, covariance) = rough_noise(problem.covariance())?;
+    let RoughNoise { powers: rough, factor, .. } = RoughNoise::new(problem.covariance())?;
     let noise_powers = estimate.noise_powers.as_ref().unwrap_or_else(|| {
         notes.push("The method gives no noise powers: these are 1/diag(R⁻¹).".into());
         &rough
     });
     let weights: Vec<f64> = noise_powers.iter().map(|power| power.recip()).collect();
-    let (gain, factor) =
-        (weights.iter().sum::<f64>(), cholesky(&covariance, 0.0).context("R is singular")?);
+    let gain: f64 = weights.iter().sum();
     let spectrum = |power: &dyn Fn(Matrix) -> f64| -> Vec<(f64, f64)> {
         let level = |angle: f64| {
             let steering = problem.array().steering(&[angles.to_radians(angle)]);
