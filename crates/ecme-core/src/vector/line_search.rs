@@ -1,16 +1,21 @@
 //! Lines 5 to 7 of Algorithm 1: which step size to try next, in every lane.
 //!
 //! Far sizes are tried in turn. Among near ones the cost is close to a parabola, so those that pass
-//! are all the sizes up to some limit. Once a near size has failed, the search jumps to where the
-//! parabola puts that limit, and ends when it has seen a size pass and its double fail. That is the
-//! size that the letter's loop arrives at. It never jumps over a size at which rounding could decide
-//! the test.
+//! are all the sizes up to some limit. Once the last far size has failed, the search jumps to where
+//! the parabola puts that limit. The cost there gives a far better parabola, which mostly leaves no
+//! doubt about the size that the letter's loop arrives at. Otherwise the search goes on until it has
+//! seen a size pass and its double fail. It never judges a size at which rounding could decide the
+//! test.
 
 use super::{Mask, Real, Simd};
 use crate::descent::{MAX_STEP_SIZES, SUFFICIENT_DECREASE};
 
 /// Few searches try more sizes than this, and those that do may try dozens.
 const USUAL_TRIES: f64 = 4.0;
+
+/// Over the way to a near size, the curvature changes at most this many times as fast as its
+/// greatest value there would explain. In a curved valley that is up to 4.
+const CURVATURE_DRIFT: f64 = 8.0;
 
 /// The cost along β − t∇f, as far as it is known before any step is tried.
 pub struct Ray<S: Simd> {
@@ -37,13 +42,26 @@ pub struct LineSearch<'a, S: Simd> {
     pub passed: Real<S>,
     failed: Real<S>,
     tries: Real<S>,
+    /// The failed size from which the search first jumped, or 0, and the curvature up to there.
+    anchor: Real<S>,
+    anchor_curvature: Real<S>,
 }
 
 impl<'a, S: Simd> LineSearch<'a, S> {
     #[inline(always)]
     pub fn new(ray: &'a Ray<S>, near: Real<S>, size: Real<S>) -> Self {
         let zero = Real::splat(size.simd(), 0.0);
-        Self { ray, near, size, open: ray.active, passed: zero, failed: size * 2.0, tries: zero }
+        Self {
+            ray,
+            near,
+            size,
+            open: ray.active,
+            passed: zero,
+            failed: size * 2.0,
+            tries: zero,
+            anchor: zero,
+            anchor_curvature: zero,
+        }
     }
 
     #[inline(always)]
@@ -60,14 +78,36 @@ impl<'a, S: Simd> LineSearch<'a, S> {
         (lanes & passes).assign(&mut self.passed, size);
         (lanes & !passes).assign(&mut self.failed, size);
         self.tries += lanes.select(1.0, 0.0);
+
+        // The parabola through this point passes the test up to `limit` times this size.
+        let bend = there - ray.here + promised;
+        let (per_bend, curvature) = (bend.recip(), bend / (size * size));
+        let limit = promised * (1.0 - SUFFICIENT_DECREASE) * per_bend;
+        self.conclude(lanes, limit, per_bend, curvature);
         self.open =
             self.open & (self.passed * 2.0).lt(self.failed) & self.tries.lt(MAX_STEP_SIZES as f64);
 
-        let per_bend = (there - ray.here + promised).recip();
-        let limit =
-            (promised * (1.0 - SUFFICIENT_DECREASE) * per_bend).max((ray.noise * per_bend).sqrt());
-        let jumps = size.lt(self.near) & limit.lt(0.5) & limit.gt(0.0);
+        let limit = limit.max((ray.noise * per_bend).sqrt());
+        let jumps = size.lt(self.near * 2.0) & limit.lt(0.5) & limit.gt(0.0);
+        let anchors = lanes & jumps & self.anchor.equals(0.0);
+        anchors.assign(&mut self.anchor, size);
+        anchors.assign(&mut self.anchor_curvature, curvature);
         let factor = passes.select(2.0, jumps.select(limit.floor_power_of_two(), 0.5));
         lanes.assign(&mut self.size, size * factor);
+    }
+
+    /// Ends the search in those of `lanes` where no error of the parabola could move its `limit`
+    /// past a power of two.
+    #[inline(always)]
+    fn conclude(&mut self, lanes: Mask<S>, limit: Real<S>, per_bend: Real<S>, curvature: Real<S>) {
+        let (ray, factor) = (self.ray, limit.floor_power_of_two());
+        let best = self.size * factor;
+        let share_of_way = self.size.max(best * 2.0) / self.anchor;
+        let drift = share_of_way * (self.anchor_curvature / curvature).max(1.0) * CURVATURE_DRIFT;
+        let doubt = drift + ray.noise * (per_bend + (best * ray.steepness * 0.5).recip());
+        let is_clear = factor.lt(limit * (-doubt + 1.0)) & (limit * (doubt + 1.0)).lt(factor * 2.0);
+        let sure = lanes & limit.gt(0.0) & is_clear & best.ge(self.passed) & best.lt(self.failed);
+        sure.assign(&mut self.passed, best);
+        self.open = self.open & !sure;
     }
 }
