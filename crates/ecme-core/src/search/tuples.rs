@@ -5,6 +5,7 @@ use super::grid::{self, Criterion, Grid};
 use crate::estimator::in_place;
 use crate::initial::RoughNoise;
 use crate::linalg::{eigen, qr, scaled_rows};
+use crate::order;
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Up to this many tuples of grid points, the best of all is found.
@@ -14,6 +15,8 @@ const MAX_SWEEPS: usize = 20;
 /// The best tuple is seldom further than this share below the highest ceiling. A source between two
 /// points loses up to 2%.
 const USUAL_SHORTFALL: f64 = 0.04;
+/// The tuples within this share of the best by eq. (5) are kept for a second look.
+const LEAD: f64 = 0.02;
 /// A generous bound on the rounding error of a merit, as a share of the highest ceiling.
 const ROUNDING: f64 = 1e-8;
 
@@ -100,22 +103,50 @@ fn likeliest_among(
 ) -> Option<Scored> {
     grid.set_points(bearings);
     grid.load(&sample.covariance, &sample.powers, Criterion::KnownNoise, &[]);
-    let (mut best, unconstrained) = best_of_all(grid, sources)?;
 
     // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the tuples that
-    // it puts above the winner's true merit need a second look.
-    let array = grid.array();
-    let merit = |bearings: &[f64]| true_merit(array, sample, bearings).unwrap_or(0.0);
-    let (first, mut bar) = (best.clone(), merit(&best));
-    if bar < unconstrained * (1.0 - 1e-12) {
-        try_all(grid, sources, 0, &mut bar, &mut |tuple, _, bar| {
-            let merit = if tuple == first { *bar } else { merit(tuple) };
-            if merit > *bar {
-                (best, *bar) = (tuple.to_vec(), merit);
-            }
-        });
+    // it puts above the winner's true merit need a second look, and they are mostly among its best.
+    let leaders = tuples_above(grid, sources, f64::NEG_INFINITY, LEAD);
+    let (best, top) = (truly_best(grid.array(), sample, &leaders, None)?, leaders[0].1);
+    if best.1 >= top * (1.0 - LEAD) {
+        return Some(best);
     }
-    Some((best, bar))
+    let others = tuples_above(grid, sources, best.1, 1.0);
+    truly_best(grid.array(), sample, &others, Some(best))
+}
+
+/// The tuples whose merit is above `floor`, and within a share `lead` of the best, from that down.
+fn tuples_above(grid: &mut dyn Grid, sources: usize, mut floor: f64, lead: f64) -> Vec<Scored> {
+    let (mut bearings, mut merits) = (Vec::new(), Vec::new());
+    try_all(grid, sources, 0, &mut floor, &mut |tuple, merit, floor| {
+        bearings.extend_from_slice(tuple);
+        merits.push(merit);
+        *floor = floor.max(merit - lead * merit.abs());
+    });
+    let kept: Vec<usize> = (0..merits.len()).filter(|&k| merits[k] >= floor).collect();
+    let ranking = order::highest_first(kept.iter().map(|&k| merits[k]));
+    let scored = |k: usize| (bearings[k * sources..][..sources].to_vec(), merits[k]);
+    ranking.into_iter().map(|rank| scored(kept[rank])).collect()
+}
+
+/// The best by true merit of `best` and `ranked`, which come in descending order by eq. (5).
+fn truly_best(
+    array: &Array,
+    sample: &RoughNoise,
+    ranked: &[Scored],
+    mut best: Option<Scored>,
+) -> Option<Scored> {
+    for (bearings, overstated) in ranked {
+        let bar = best.as_ref().map_or(f64::NEG_INFINITY, |&(_, merit)| merit);
+        if bar >= overstated * (1.0 - 1e-12) {
+            break;
+        }
+        let merit = true_merit(array, sample, bearings).unwrap_or(0.0);
+        if merit > bar {
+            best = Some((bearings.clone(), merit));
+        }
+    }
+    best
 }
 
 /// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
