@@ -33,6 +33,13 @@ impl<S: Simd> LaneMatrix<S> {
         &mut self.entries[i * self.columns..][..self.columns]
     }
 
+    /// Rows `i` and `i + 1`.
+    #[inline(always)]
+    pub fn two_rows_mut(&mut self, i: usize) -> (&mut [Complex<S>], &mut [Complex<S>]) {
+        let (first, later) = self.entries[i * self.columns..].split_at_mut(self.columns);
+        (first, &mut later[..self.columns])
+    }
+
     #[inline(always)]
     pub fn entries(&self) -> &[Complex<S>] {
         &self.entries
@@ -99,6 +106,23 @@ impl<S: Simd> LaneMatrix<S> {
     #[inline(always)]
     pub fn trace_of_product(&self, simd: S, other: &Self) -> Real<S> {
         dot_conj(simd, &self.entries, &other.entries).re
+    }
+
+    /// Sets row v to the rows of `source`, combined by column v of `weights`.
+    #[inline(always)]
+    pub fn set_combinations(&mut self, simd: S, source: &Self, weights: &Self) {
+        for v in 0..self.rows {
+            let (target, weight) = (self.row_mut(v), weights[(0, v)]);
+            for (sum, entry) in target.iter_mut().zip(source.row(0)) {
+                *sum = entry.mul_add(weight, Complex::zero(simd));
+            }
+            for i in 1..source.rows {
+                let weight = weights[(i, v)];
+                for (sum, entry) in target.iter_mut().zip(source.row(i)) {
+                    *sum = entry.mul_add(weight, *sum);
+                }
+            }
+        }
     }
 
     /// Sets this to `outer · inner · outerᴴ` for a Hermitian `inner`. `row` is scratch space.
@@ -169,6 +193,13 @@ impl<S: Simd> Triangle<S> {
         &mut self.entries[i * (i + 1) / 2..][..i + 1]
     }
 
+    /// All the rows, from the shortest.
+    #[inline(always)]
+    pub fn rows(&self) -> impl Iterator<Item = &[Complex<S>]> {
+        let mut later = &self.entries[..];
+        (1..).map_while(move |length| later.split_off(..length))
+    }
+
     /// A diagonal entry of the whole matrix.
     #[inline(always)]
     pub fn diagonal(&self, i: usize) -> Real<S> {
@@ -218,15 +249,28 @@ impl<S: Simd> Inverse<S> {
     /// Inverts `source` = L D Lᴴ as L⁻ᴴ D⁻¹ L⁻¹, one row of L⁻¹ at a time.
     #[simd]
     pub fn invert(&mut self, simd: S, source: &LaneMatrix<S>) {
+        // For two sources, the loops' upkeep would outweigh their arithmetic. A constant unrolls them.
+        match source.rows {
+            2 => self.invert_sized(simd, source, 2),
+            size => self.invert_sized(simd, source, size),
+        }
+    }
+
+    #[inline(always)]
+    fn invert_sized(&mut self, simd: S, source: &LaneMatrix<S>, size: usize) {
+        assert!(source.columns == size && self.matrix.columns == size && self.scales.len() == size);
+        assert!(
+            [&self.matrix, &self.factor, source].iter().all(|own| own.entries.len() == size * size)
+        );
         let one = Real::splat(simd, 1.0);
         let mut pivots = one;
         self.log_determinant = Real::splat(simd, 0.0);
         self.definite = Mask::splat(simd, true);
-        for k in 0..source.rows {
-            let (earlier, row) = self.factor.entries.split_at_mut(k * source.rows);
+        for k in 0..size {
+            let (earlier, row) = self.factor.entries.split_at_mut(k * size);
             let mut pivot = source[(k, k)].re;
             let floor = pivot.abs() * f64::EPSILON;
-            for (i, above) in earlier.chunks_exact(source.rows).enumerate() {
+            for (i, above) in earlier.chunks_exact(size).enumerate() {
                 let overlap = dot_conj(simd, &above[..i], source.row(k)) + source[(k, i)];
                 let multiplier = overlap.scale(-self.scales[i]);
                 pivot += overlap.inner(multiplier);
@@ -251,7 +295,7 @@ impl<S: Simd> Inverse<S> {
 
             // Two pivots share a logarithm. More could overflow.
             pivots = pivots * pivot;
-            if k % 2 == 1 || k + 1 == source.rows {
+            if k % 2 == 1 || k + 1 == size {
                 self.log_determinant += pivots.ln();
                 pivots = one;
             }

@@ -81,12 +81,17 @@ impl<'a, S: Simd> Posterior<'a, S> {
 
         // The diagonal of eq. (14) is that of R − 2 Re(R Q⁻¹A K Aᴴ) + A (K S K + K) Aᴴ.
         for (w, expected) in self.expected_noise.iter_mut().enumerate() {
-            let mut power = data.covariance.diagonal(w);
-            for v in 0..uncertainty.rows() {
-                let filtered = data.filtered[(v, w)];
-                power += data.steering[(v, w)].inner(data.fitted[(v, w)] - filtered - filtered);
+            *expected = data.covariance.diagonal(w);
+        }
+        for v in 0..uncertainty.rows() {
+            let terms = self.expected_noise.iter_mut().zip(data.steering.row(v));
+            let parts = data.fitted.row(v).iter().zip(data.filtered.row(v));
+            for ((expected, a), (&fitted, &filtered)) in terms.zip(parts) {
+                *expected += a.inner(fitted - filtered - filtered);
             }
-            *expected = power.gt(0.0).select(power, self.noise_powers[w] * 0.5);
+        }
+        for (expected, &old) in self.expected_noise.iter_mut().zip(&self.noise_powers) {
+            *expected = expected.gt(0.0).select(*expected, old * 0.5);
         }
     }
 

@@ -87,19 +87,24 @@ impl<'a, S: Simd> Projection<'a, S> {
     pub fn project(&mut self, simd: S, directions: &[Real<S>]) {
         self.aim(simd, directions);
         let sources = directions.len();
-        for w in 0..self.weights.len() {
-            // Two sources share a pass over the row, since loads are what limits this loop.
-            let row = self.covariance.row(w);
-            for v in (1..sources).step_by(2) {
+        // Two sources share a pass over L, since loads are what limits this loop.
+        for v in (1..sources).step_by(2) {
+            let (xs, ys) = (self.weighted.row(v - 1), self.weighted.row(v));
+            let (firsts, seconds) = self.image.two_rows_mut(v - 1);
+            for (targets, row) in firsts.iter_mut().zip(seconds).zip(self.covariance.rows()) {
                 let (mut first, mut second) = (Complex::zero(simd), Complex::zero(simd));
-                let columns = self.weighted.row(v - 1).iter().zip(self.weighted.row(v));
-                for (entry, (&x, &y)) in row.iter().zip(columns) {
+                for (entry, (&x, &y)) in row.iter().zip(xs.iter().zip(ys)) {
                     (first, second) = (entry.mul_add(x, first), entry.mul_add(y, second));
                 }
-                (self.image[(v - 1, w)], self.image[(v, w)]) = (first, second);
+                (*targets.0, *targets.1) = (first, second);
             }
-            if sources % 2 == 1 {
-                self.image[(sources - 1, w)] = dot(simd, row, self.weighted.row(sources - 1));
+        }
+        if sources % 2 == 1 {
+            let last = self.weighted.row(sources - 1);
+            for (target, row) in
+                self.image.row_mut(sources - 1).iter_mut().zip(self.covariance.rows())
+            {
+                *target = dot(simd, row, last);
             }
         }
         for u in 0..sources {
@@ -137,10 +142,11 @@ impl<'a, S: Simd> Projection<'a, S> {
     pub fn expand(&mut self, simd: S, u: &LaneMatrix<S>, k: &LaneMatrix<S>) {
         let sources = self.steering.rows();
         // Adds Lᴴ Q⁻¹A, two rows of L at a time, which halves the stores.
-        for w in (0..self.weights.len()).rev().step_by(2) {
-            let (long, short) = (self.covariance.row(w), self.covariance.row(w.saturating_sub(1)));
-            for v in 0..sources {
-                let (x, image) = (self.weighted.row(v), self.image.row_mut(v));
+        for v in 0..sources {
+            let (x, image) = (self.weighted.row(v), self.image.row_mut(v));
+            for w in (0..x.len()).rev().step_by(2) {
+                let (long, short) =
+                    (self.covariance.row(w), self.covariance.row(w.saturating_sub(1)));
                 let (last, before) = (x[w], x[w.saturating_sub(1)]);
                 for (y, (one, other)) in image[..w].iter_mut().zip(long.iter().zip(short)) {
                     *y = one.conj().mul_add(last, other.conj().mul_add(before, *y));
@@ -148,16 +154,8 @@ impl<'a, S: Simd> Projection<'a, S> {
                 image[w] = long[w].mul_add(last, image[w]);
             }
         }
-        for v in 0..sources {
-            for w in 0..self.weights.len() {
-                let (mut fitted, mut filtered) = (Complex::zero(simd), Complex::zero(simd));
-                for i in 0..sources {
-                    fitted = self.steering[(i, w)].mul_add(u[(i, v)], fitted);
-                    filtered = self.image[(i, w)].mul_add(k[(i, v)], filtered);
-                }
-                (self.fitted[(v, w)], self.filtered[(v, w)]) = (fitted, filtered);
-            }
-        }
+        self.fitted.set_combinations(simd, &self.steering, u);
+        self.filtered.set_combinations(simd, &self.image, k);
     }
 
     /// After `expand`: the gradient of that cost in β.
@@ -165,9 +163,11 @@ impl<'a, S: Simd> Projection<'a, S> {
     pub fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         for (v, slope) in gradient.iter_mut().enumerate() {
             let mut sum = Real::splat(simd, 0.0);
-            for (w, &lever) in self.levers.at(self.array, self.bearings[v]).iter().enumerate() {
-                let misfit = self.fitted[(v, w)] - self.filtered[(v, w)];
-                sum = (self.weighted[(v, w)].conj() * misfit).im.mul_add(lever, sum);
+            let terms =
+                self.weighted.row(v).iter().zip(self.levers.at(self.array, self.bearings[v]));
+            let parts = self.fitted.row(v).iter().zip(self.filtered.row(v));
+            for ((x, &lever), (&fitted, &filtered)) in terms.zip(parts) {
+                sum = (x.conj() * (fitted - filtered)).im.mul_add(lever, sum);
             }
             *slope = sum * bearing_fall(self.array, directions[v]) * (4.0 * PI);
         }
