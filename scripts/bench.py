@@ -1,8 +1,4 @@
-"""Times `runner` beside the Python baselines. Run it through scripts/bench.
-
-On both sides a figure is the best of several rounds, which take turns, since a busy machine only
-ever adds time.
-"""
+"""Times `runner` beside the Python baselines. Run it through scripts/bench."""
 
 import argparse
 import os
@@ -15,17 +11,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import numba
 import numpy as np
 
 import doa
 import time_baselines
 from compare import compare
-from timing import SECONDS, Product, Scene, Timer, even, header, row, show
-
-Target = tuple[str, str, str, float]  # its name, the two timers, and their ratio
+from rounds import Ratio, figure, header, judge, row, show, spread, take_turns
+from timing import SECONDS, Product, Scene, Timer, even
 
 
 def numpy_timer(scene: Scene, method: str) -> Timer:
@@ -52,18 +49,14 @@ def numpy_timer(scene: Scene, method: str) -> Timer:
     return timer
 
 
-def best_times(count: int, timers: dict[str, Timer]) -> dict[str, float]:
-    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(count)]
-    return {name: min(times[name] for times in rounds) for name in timers}
-
-
 def targets(product: Product) -> bool:
     """Prints the table of targets, and returns whether all are met."""
     fig1 = Scene()
-    t = best_times(
+    times = take_turns(
         9,
         {
             "numpy": time_baselines.numpy_ecme,
+            "numba": time_baselines.numba_timer(),
             "ecme": product.timer(fig1, "ecme"),
             "two threads": product.timer(fig1, "ecme", threads=2),
             "sml": product.timer(fig1, "sml"),
@@ -75,36 +68,19 @@ def targets(product: Product) -> bool:
             "reproduce": partial(product.microseconds, "reproduce"),
         },
     )
-    at_least: list[Target] = [
-        ("NumPy's ECME over `ecme`", "numpy", "ecme", 1500),
-        ("NumPy's ECME over `sml` with its search", "numpy", "sml", 300),
-        ("doa-py's root-MUSIC over `root-music`", "doa-py root-music", "root-music", 25),
-        ("doa-py's MUSIC over `music`", "doa-py music", "music", 50),
-        ("doa-py's ESPRIT over `esprit`", "doa-py esprit", "esprit", 50),
-        ("`ecme` on 1 thread over 2", "ecme", "two threads", 1.8),
+    ratios = [
+        Ratio("NumPy's ECME over `ecme`", "numpy", "ecme", at_least=1500),
+        Ratio("Numba's ECME over `ecme`", "numba", "ecme"),
+        Ratio("NumPy's ECME over `sml` with its search", "numpy", "sml", at_least=300),
+        Ratio("doa-py's root-MUSIC over `root-music`", "doa-py root-music", "root-music", at_least=25),
+        Ratio("doa-py's MUSIC over `music`", "doa-py music", "music", at_least=50),
+        Ratio("doa-py's ESPRIT over `esprit`", "doa-py esprit", "esprit", at_least=50),
+        Ratio("`ecme` on 1 thread over 2", "ecme", "two threads", at_least=1.8),
+        Ratio("`root-music` at L = 10⁶ over L = 100", "long", "root-music", at_most=1.2),
+        Ratio("an ECME iteration at 64 sensors over 16", "64", "16", at_most=20),
+        Ratio("`runner reproduce` over one NumPy ECME trial", "reproduce", "numpy", at_most=30),
     ]
-    at_most: list[Target] = [
-        ("`root-music` at L = 10⁶ over L = 100", "long", "root-music", 1.2),
-        ("an ECME iteration at 64 sensors over 16", "64", "16", 20),
-        ("`runner reproduce` over one NumPy ECME trial", "reproduce", "numpy", 30),
-    ]
-    return judge(t, at_least, at_most)
-
-
-def times(ratio: float) -> str:
-    return f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.3g}"
-
-
-def judge(t: dict[str, float], at_least: list[Target], at_most: list[Target]) -> bool:
-    header("ratio of times", "first", "second", "ratio", "target", "met")
-    verdicts = []
-    for sign, rows in (("≥", at_least), ("≤", at_most)):
-        for name, first, second, target in rows:
-            ratio = t[first] / t[second]
-            verdicts.append(ratio >= target if sign == "≥" else ratio <= target)
-            met = "yes" if verdicts[-1] else "NO"
-            row(name, show(t[first]), show(t[second]), times(ratio), f"{sign} {target}", met)
-    return all(verdicts)
+    return judge(times, ratios)
 
 
 def own_estimators(product: Product) -> bool:
@@ -114,25 +90,25 @@ def own_estimators(product: Product) -> bool:
     idle.write_text("def estimate(problem):\n    return [50.1, 99.9]\n")
     # Each worker takes a moment to import NumPy, which a longer run makes small.
     timer = partial(product.timer, Scene(), seconds=5)
-    t = best_times(3, {"idle": timer(str(idle)), "one": timer(root_music), "two": timer(root_music, threads=2)})
-    return judge(
-        t | {"allowed": 25},
-        [("NumPy's root-MUSIC on 1 thread over 2", "one", "two", 1.7)],
-        [("a Python trial that does nothing over 25 µs", "idle", "allowed", 1)],
-    )
+    timers = {"idle": timer(str(idle)), "one": timer(root_music), "two": timer(root_music, threads=2)}
+    ratios = [
+        Ratio("NumPy's root-MUSIC on 1 thread over 2", "one", "two", at_least=1.7),
+        Ratio("a Python trial that does nothing over 25 µs", "idle", "allowed", at_most=1),
+    ]
+    return judge(take_turns(5, timers | {"allowed": lambda: 25}), ratios)
 
 
 def python_package(product: Product) -> bool:
     """Prints what the package adds to the Rust code, and returns whether its targets are met."""
     import package  # Only this mode installs `ecme`.
 
-    t = best_times(7, package.timers(product))
-    at_most: list[Target] = [
-        ("`ecme.run` over `runner`, on snr.toml", "run", "runner", 1.1),
-        ("`ecme.estimate` on 10,000 covariances over a sweep of as many", "stack", "sweep", 1.5),
+    times = take_turns(7, package.timers(product))
+    ratios = [
+        Ratio("`ecme.run` over `runner`, on snr.toml", "run", "runner", at_most=1.1),
+        Ratio("`ecme.estimate` on 10,000 covariances over a sweep of as many", "stack", "sweep", at_most=1.5),
     ]
-    met = judge(t, [], at_most)
-    print(f"\nWith all their other fields, those estimates take {show(t['fields'])}.")
+    met = judge(times, ratios)
+    print(f"\nWith all their other fields, those estimates take {show(median(times['fields']))}.")
     return met
 
 
@@ -149,18 +125,23 @@ def breadth(product: Product) -> None:
         ("`isb`, 64 sensors", even(64), "isb"),
     ]
     sets = product.instruction_sets()
-    header("one trial", "NumPy", *sets)
+    header("one trial", "NumPy", *(cell for simd in sets for cell in (simd, "NumPy over it")))
     for name, scene, method in work:
         timers = {simd: product.timer(scene, method, "--simd", simd) for simd in sets}
-        t = best_times(2, {"numpy": numpy_timer(scene, method)} | timers)
-        row(name, show(t["numpy"]), *(f"{show(t[simd])} ({times(t['numpy'] / t[simd])}×)" for simd in sets))
+        times = take_turns(3, {"numpy": numpy_timer(scene, method)} | timers)
+        cells = [name, show(median(times["numpy"]))]
+        for simd in sets:
+            ratios = Ratio(name, "numpy", simd).by_round(times)
+            cells += [show(median(times[simd])), f"{figure(median(ratios))} ({spread(ratios)})"]
+        row(*cells)
 
 
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     name = model[1] if model else platform.machine()
-    return f"{name}, {os.cpu_count()} cores; Python {platform.python_version()}, NumPy {np.__version__}"
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
+    return f"{name}, {os.cpu_count()} cores; {versions}"
 
 
 def main() -> int:
@@ -176,8 +157,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         product = Product(arguments.runner.resolve(), Path(scratch))
         if arguments.against:
-            compare(product, arguments.against, arguments.words)
-            return 0
+            return 0 if compare(product, arguments.against, arguments.words) else 1
         if arguments.package:
             return 0 if python_package(product) else 1
         met = all([arguments.own or targets(product), own_estimators(product)])

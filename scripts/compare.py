@@ -1,21 +1,18 @@
-"""Times the working tree beside an earlier commit. Run it as scripts/bench --against COMMIT.
-
-The two take turns, and each round gives a ratio, so that a machine whose speed drifts favours
-neither. The table has the medians, and the range of the ratios.
-"""
+"""Times the working tree beside an earlier commit. Run it as scripts/bench --against COMMIT."""
 
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from timing import Product, Scene, even, header, row, show
+from rounds import Ratio, header, take_turns
+from timing import Product, Scene, even
 
-ROUNDS = 7
+ROUNDS = 9
+FIRST_RELEASE = "9c9fd0c"
 BUILDS = Path("target/bench-commits")
 
 
@@ -23,26 +20,30 @@ def apart(sensors: int, directions: tuple[float, ...] = (50, 100)) -> Scene:
     return replace(even(sensors, directions), snapshots=200, correlation=0.5)
 
 
-TRIALS = [
-    ("`ecme`, Fig. 1", Scene(), "ecme"),
-    ("default `sml`, Fig. 1's scene", Scene(), "sml"),
-    ("default `sml`, that scene at L = 10", Scene(snapshots=10), "sml"),
-    ("default `sml`, 3 sources on 9 sensors", apart(9, (40, 75, 125)), "sml"),
-    ("default `sml`, 2 on 64", apart(64), "sml"),
-    ("default `sml`, 5 on 16", apart(16, (40, 65, 90, 110, 135)), "sml"),
-    ("`isb`, 2 on 16", apart(16), "isb"),
-    ("`isb`, 2 on 64", apart(64), "isb"),
-    ("`root-music`, Fig. 1's scene", Scene(), "root-music"),
-    ("`root-music`, 2 on 64", apart(64), "root-music"),
+# A name, a scene, a method, and the speed over the first release that it must keep.
+TRIALS: list[tuple[str, Scene, str, float | None]] = [
+    ("`ecme`, Fig. 1", Scene(), "ecme", 1.3),
+    ("default `sml`, Fig. 1's scene", Scene(), "sml", 1.5),
+    ("default `sml`, that scene at L = 10", Scene(snapshots=10), "sml", None),
+    ("default `sml`, 3 sources on 9 sensors", apart(9, (40, 75, 125)), "sml", 2),
+    ("default `sml`, 2 on 64", apart(64), "sml", 5),
+    ("default `sml`, 2 coherent on 64", replace(apart(64), correlation=1), "sml", None),
+    ("default `sml`, 5 on 16", apart(16, (40, 65, 90, 110, 135)), "sml", 0.5),
+    ("`isb`, 2 on 16", apart(16), "isb", 3),
+    ("`isb`, 2 on 64", apart(64), "isb", 5),
+    ("`root-music`, Fig. 1's scene", Scene(), "root-music", None),
+    ("`root-music`, 2 on 64", apart(64), "root-music", 3),
 ]
 
 
-def build(commit: str) -> Path:
-    """The `runner` of `commit`, which is built once and then kept."""
+def full_name(commit: str) -> str:
     command = ["git", "rev-parse", "--verify", "--quiet", "--end-of-options", f"{commit}^{{commit}}"]
     name = subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
-    if not name:
-        sys.exit(f"--against: there is no commit `{commit}` in this repository")
+    return name or sys.exit(f"--against: there is no commit `{commit}` in this repository")
+
+
+def build(name: str) -> Path:
+    """The `runner` of the commit with this full name, which is built once and then kept."""
     runner = (BUILDS / name / "runner").resolve()
     if not runner.exists():
         print(f"Building {name[:7]} …", file=sys.stderr)
@@ -58,15 +59,17 @@ def build(commit: str) -> Path:
     return runner
 
 
-def compare(product: Product, commit: str, words: list[str]) -> None:
+def compare(product: Product, commit: str, words: list[str]) -> bool:
+    """Prints the table, and returns whether its targets are met. Only the first release has any."""
     chosen = [trial for trial in TRIALS if not words or any(word in trial[0] for word in words)]
     if not chosen:
-        sys.exit("No trial has such a name. They are:\n" + "\n".join(name for name, _, _ in TRIALS))
-    earlier = replace(product, runner=build(commit))
-    header("one trial", commit, "working tree", "speed", "range")
-    for name, scene, method in chosen:
-        before, after = earlier.timer(scene, method), product.timer(scene, method)
-        rounds = [(before(), after()) for _ in range(ROUNDS)]
-        ratios = [old / new for old, new in rounds]
-        times = (show(statistics.median(side)) for side in zip(*rounds))
-        row(name, *times, f"{statistics.median(ratios):.2f}×", f"{min(ratios):.2f} to {max(ratios):.2f}")
+        sys.exit("No trial has such a name. They are:\n" + "\n".join(trial[0] for trial in TRIALS))
+    revision = full_name(commit)
+    earlier = replace(product, runner=build(revision))
+    header("one trial", commit, "working tree", "speed", "range", "target")
+    verdicts = []
+    for name, scene, method, target in chosen:
+        times = take_turns(ROUNDS, {"before": earlier.timer(scene, method), "after": product.timer(scene, method)})
+        ratio = Ratio(name, "before", "after", at_least=target if revision.startswith(FIRST_RELEASE) else None)
+        verdicts.append(ratio.judge(times))
+    return all(verdicts)

@@ -1,4 +1,4 @@
-"""Scenes, a clock on `runner`, and tables: what both modes of the benchmark share.
+"""The benchmark's scenes, and a clock on `runner`.
 
 The product is timed from outside, so a trial includes its draw, its tally and its share of starting
 the program and writing the results.
@@ -97,18 +97,3 @@ class Product:
             )
 
         return list(filter(works, ["avx512", "avx2", "neon", "scalar"]))
-
-
-def show(microseconds: float) -> str:
-    value, unit = (microseconds, "µs") if microseconds < 1000 else (microseconds / 1000, "ms")
-    return f"{float(f'{value:.3g}'):g} {unit}"
-
-
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    row("---", *["--:"] * (len(cells) - 1))

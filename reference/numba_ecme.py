@@ -1,0 +1,177 @@
+"""ECME compiled with Numba: the benchmark's hardest rival.
+
+It has the product's ideas, but for a trial in each lane: 2 × 2 algebra in place of W × W inverses,
+steering vectors as geometric series, a line search that jumps by a parabola, and R drawn straight from
+the Wishart law. The whole loop over trials is compiled, allocates nothing, and is specialised for two
+sources on six sensors half a wavelength apart.
+
+With M = AᴴQ⁻¹A, P = Q⁻¹RQ⁻¹, S = AᴴPA and K = (O⁻¹ + M)⁻¹, the cost is log|I + OM| − tr(KS) and terms
+free of the directions. The next O is N = KSK + K.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+import doa
+
+W = 6
+STOP = doa.STOP
+Array = np.ndarray
+Hermitian = tuple[float, float, complex]  # a 2 × 2 matrix: its diagonal, and the entry above
+Work = tuple[Array, Array, Array, Array]  # 1/q, P, and a row for each source of A and of PA
+
+compiled = njit(fastmath=True, error_model="numpy")
+inlined = njit(fastmath=True, error_model="numpy", inline="always")
+
+
+@inlined
+def inner(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
+
+
+@inlined
+def times(h: Hermitian, x: complex, y: complex) -> tuple[complex, complex]:
+    return h[0] * x + h[2] * y, h[2].conjugate() * x + h[1] * y
+
+
+@inlined
+def evaluate(b0: float, b1: float, O: Hermitian, work: Work) -> tuple[float, Hermitian, Hermitian]:
+    """The cost, K and S. It leaves A and PA in `work`."""
+    weights, P, A, PA = work
+    phase0, phase1 = -math.pi * math.cos(b0), -math.pi * math.cos(b1)
+    z0, z1 = complex(math.cos(phase0), math.sin(phase0)), complex(math.cos(phase1), math.sin(phase1))
+    a0, a1, gain, overlap = 1 + 0j, 1 + 0j, 0.0, 0j
+    for w in range(W):
+        A[0, w], A[1, w] = a0, a1
+        gain += weights[w]
+        overlap += weights[w] * (a0.conjugate() * a1)
+        a0, a1 = a0 * z0, a1 * z1
+    s0, s1, s01 = 0.0, 0.0, 0j
+    for i in range(W):
+        y0, y1 = 0j, 0j
+        for j in range(W):
+            y0 += P[i, j] * A[0, j]
+            y1 += P[i, j] * A[1, j]
+        PA[0, i], PA[1, i] = y0, y1
+        s0 += inner(A[0, i], y0)
+        s1 += inner(A[1, i], y1)
+        s01 += A[0, i].conjugate() * y1
+    det_O = O[0] * O[1] - inner(O[2], O[2])
+    det = 1 + gain * (O[0] + O[1]) + 2 * inner(O[2], overlap) + det_O * (gain * gain - inner(overlap, overlap))
+    scale = 1 / det
+    K = (O[0] + det_O * gain) * scale, (O[1] + det_O * gain) * scale, (O[2] - det_O * overlap) * scale
+    return math.log(det) - K[0] * s0 - K[1] * s1 - 2 * inner(K[2], s01), K, (s0, s1, s01)
+
+
+@inlined
+def second_moment(K: Hermitian, S: Hermitian) -> Hermitian:
+    """N."""
+    left, right = times(S, complex(K[0]), K[2].conjugate()), times(S, K[2], complex(K[1]))
+    first, second = times(K, left[0], left[1]), times(K, right[0], right[1])
+    return K[0] + first[0].real, K[1] + second[1].real, K[2] + second[0]
+
+
+@inlined
+def gradient(b0: float, b1: float, K: Hermitian, N: Hermitian, work: Work) -> tuple[float, float]:
+    """At the directions of the last `evaluate`."""
+    weights, _, A, PA = work
+    g0, g1 = 0.0, 0.0
+    for w in range(1, W):
+        seen = times(K, PA[0, w].conjugate(), PA[1, w].conjugate())
+        expected = times(N, A[0, w].conjugate(), A[1, w].conjugate())
+        g0 += w * ((seen[0] - weights[w] * expected[0]) * A[0, w]).imag
+        g1 += w * ((seen[1] - weights[w] * expected[1]) * A[1, w]).imag
+    return 2 * math.pi * math.sin(b0) * g0, 2 * math.pi * math.sin(b1) * g1
+
+
+@inlined
+def descend(b0: float, b1: float, O: Hermitian, work: Work) -> tuple[float, float, Hermitian, Hermitian]:
+    """Algorithm 1. Returns the directions, and K and N there."""
+    here, K, S = evaluate(b0, b1, O, work)
+    while True:
+        N = second_moment(K, S)
+        g0, g1 = gradient(b0, b1, K, N, work)
+        steepness = g0 * g0 + g1 * g1
+        if steepness <= 1e-6:
+            return b0, b1, K, N
+        t = 0.1 * min((b0 if g0 > 0 else math.pi - b0) / abs(g0), (b1 if g1 > 0 else math.pi - b1) / abs(g1))
+        while True:
+            there, K, S = evaluate(b0 - t * g0, b1 - t * g1, O, work)
+            if there <= here - 0.3 * t * steepness:
+                break
+            # The parabola passes the test up to this size. Halve until within a tenth of it.
+            limit = 0.7 * steepness * t * t / (there - here + t * steepness)
+            t /= 2
+            while t > 1.1 * limit:
+                t /= 2
+        b0, b1, here = b0 - t * g0, b1 - t * g1, there
+
+
+@inlined
+def weigh(R: Array, work: Work) -> None:
+    weights, P, _, _ = work
+    for i in range(W):
+        for j in range(W):
+            P[i, j] = R[i, j] * (weights[i] * weights[j])
+
+
+@compiled
+def ecme(R: Array, b0: float, b1: float, work: Work) -> tuple[float, float]:
+    """From O = I and Q = I."""
+    weights, _, A, PA = work
+    weights[:] = 1
+    weigh(R, work)
+    _, K, S = evaluate(b0, b1, (1.0, 1.0, 0j), work)
+    N = second_moment(K, S)
+    for _ in range(10_000):
+        for w in range(W):
+            a0, a1, q = A[0, w].conjugate(), A[1, w].conjugate(), 1 / weights[w]
+            seen, expected = times(K, PA[0, w].conjugate(), PA[1, w].conjugate()), times(N, a0, a1)
+            new_q = R[w, w].real + inner(a0, expected[0] - 2 * q * seen[0]) + inner(a1, expected[1] - 2 * q * seen[1])
+            weights[w] = 1 / (new_q if new_q > 0 else q / 2)
+        weigh(R, work)
+        old0, old1 = b0, b1
+        b0, b1, K, N = descend(b0, b1, N, work)
+        if (b0 - old0) ** 2 + (b1 - old1) ** 2 <= STOP**2:
+            break
+    return b0, b1
+
+
+@compiled
+def new_work() -> Work:
+    A = np.empty((2, W), np.complex128)
+    return np.empty(W), np.empty((W, W), np.complex128), A, np.empty_like(A)
+
+
+@compiled
+def draw(rng: np.random.Generator, root: Array, snapshots: int, factor: Array, R: Array) -> None:
+    """Bartlett's decomposition, for a covariance with the Cholesky factor `root`."""
+    factor[:] = 0
+    for j in range(W):
+        for k in range(j, W):
+            if k == j:
+                entry = complex(math.sqrt(rng.standard_gamma(snapshots - j)))
+            else:
+                entry = complex(rng.standard_normal(), rng.standard_normal()) * math.sqrt(0.5)
+            for i in range(k, W):
+                factor[i, j] += root[i, k] * entry
+    for i in range(W):
+        for j in range(i + 1):
+            total = 0j
+            for k in range(j + 1):
+                total += factor[i, k] * factor[j, k].conjugate()
+            R[i, j] = total / snapshots
+            R[j, i] = R[i, j].conjugate()
+
+
+@compiled
+def estimates(rng: np.random.Generator, root: Array, snapshots: int, start: Array, trials: int) -> Array:
+    """The directions that ECME finds in each of so many trials."""
+    work, found = new_work(), np.empty((trials, 2))
+    factor, R = np.empty((W, W), np.complex128), np.empty((W, W), np.complex128)
+    for trial in range(trials):
+        draw(rng, root, snapshots, factor, R)
+        found[trial] = ecme(R, start[0], start[1], work)
+    return found

@@ -1,0 +1,71 @@
+"""Timers that take turns, and the tables of their ratios.
+
+Each round gives a ratio, so that a machine whose speed drifts favours neither side. A table has the
+medians, and the range of the ratios.
+"""
+
+from dataclasses import dataclass
+from statistics import median
+
+from timing import Timer
+
+Times = dict[str, list[float]]  # each timer's microseconds, by round
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The time of the timer `first` over that of `second`, and its target if it has one."""
+
+    name: str
+    first: str
+    second: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def by_round(self, times: Times) -> list[float]:
+        return [first / second for first, second in zip(times[self.first], times[self.second])]
+
+    def judge(self, times: Times) -> bool:
+        """Prints its row, and returns whether the median meets the target."""
+        ratios = self.by_round(times)
+        ratio, target, is_met = median(ratios), "", True
+        if self.at_least is not None:
+            target, is_met = f"≥ {self.at_least}", ratio >= self.at_least
+        if self.at_most is not None:
+            target, is_met = f"≤ {self.at_most}", ratio <= self.at_most
+        sides = (show(median(times[side])) for side in (self.first, self.second))
+        row(self.name, *sides, figure(ratio), spread(ratios), target if is_met else f"{target}: MISSED")
+        return is_met
+
+
+def take_turns(rounds: int, timers: dict[str, Timer]) -> Times:
+    taken = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
+    return {name: [times[name] for times in taken] for name in timers}
+
+
+def judge(times: Times, ratios: list[Ratio]) -> bool:
+    """Prints a table of `ratios`, and returns whether all their targets are met."""
+    header("ratio of times", "first", "second", "ratio", "range", "target")
+    return all([ratio.judge(times) for ratio in ratios])
+
+
+def figure(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def spread(ratios: list[float]) -> str:
+    return f"{figure(min(ratios))} to {figure(max(ratios))}"
+
+
+def show(microseconds: float) -> str:
+    return f"{figure(microseconds)} µs" if microseconds < 1000 else f"{figure(microseconds / 1000)} ms"
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    row("---", *["--:"] * (len(cells) - 1))
