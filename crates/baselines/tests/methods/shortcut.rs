@@ -2,7 +2,7 @@
 
 use crate::common::*;
 use ecme_core::internal::without_shortcut;
-use ecme_core::{Estimator, GridSearch, Outcome, SampleCovariance};
+use ecme_core::{Ecme, Estimator, GridSearch, Outcome, SampleCovariance, Scene, UniformGrid};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
@@ -18,9 +18,8 @@ fn gap_deg(left: &Outcome, right: &Outcome) -> f64 {
     }
 }
 
-/// For each trial of a random scene that differs with the shortcuts on and off: a description, and
-/// whether the letter's own loop also differs when R changes in its last bits.
-fn differences(method: &dyn Estimator, seed: u64) -> Vec<(String, bool)> {
+/// The [`differences`] on a random scene.
+fn random_differences(method: &dyn Estimator, seed: u64) -> Vec<(String, bool)> {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let sensors = [4, 5, 6, 6, 8, 8, 12, 16, 32, 64][seed as usize % 10];
     let sources = rng.random_range(1..=(sensors / 2).min(4));
@@ -29,15 +28,28 @@ fn differences(method: &dyn Estimator, seed: u64) -> Vec<(String, bool)> {
     let scene = random_scene(rng, sensors, sources, snr_db);
     let samples: Vec<_> =
         (0..TRIALS_PER_SCENE).map(|_| scene.draw(snapshots, rng).unwrap()).collect();
+    let name = format!("scene {seed} (W {sensors}, V {sources}, {snr_db:.0} dB, L {snapshots})");
+    differences(method, &GridSearch, &scene, &samples, &name)
+}
+
+/// For each sample that differs with the shortcuts on and off: a description, and whether the
+/// letter's own loop also differs when R changes in its last bits.
+fn differences(
+    method: &dyn Estimator,
+    start: &dyn Estimator,
+    scene: &Scene,
+    samples: &[SampleCovariance],
+    name: &str,
+) -> Vec<(String, bool)> {
     let starts: Vec<_> = samples
         .iter()
-        .map(|sample| GridSearch.estimate(&problem(&scene, sample)).unwrap().directions)
+        .map(|sample| start.estimate(&problem(scene, sample)).unwrap().directions)
         .collect();
 
     let on: Vec<_> = samples
         .iter()
         .zip(&starts)
-        .map(|(sample, start)| problem(&scene, sample).starting_at(start).unwrap())
+        .map(|(sample, start)| problem(scene, sample).starting_at(start).unwrap())
         .collect();
     let off: Vec<_> = on.iter().copied().map(without_shortcut).collect();
     let (on, off) = (method.estimate_all(&on), method.estimate_all(&off));
@@ -52,22 +64,16 @@ fn differences(method: &dyn Estimator, seed: u64) -> Vec<(String, bool)> {
         let problems: Vec<_> = nudged
             .iter()
             .map(|sample| {
-                without_shortcut(problem(&scene, sample).starting_at(&starts[trial]).unwrap())
+                without_shortcut(problem(scene, sample).starting_at(&starts[trial]).unwrap())
             })
             .collect();
         let is_tie = method
             .estimate_all(&problems)
             .iter()
             .any(|outcome| gap_deg(outcome, &off[trial]) > TOLERANCE_DEG);
-        let gap = gap_deg(&on[trial], &off[trial]);
-        (
-            format!(
-                "scene {seed} (W {sensors}, V {sources}, {snr_db:.0} dB, L {snapshots}): {gap:.1e}°"
-            ),
-            is_tie,
-        )
+        (format!("{name}: {:.1e}°", gap_deg(&on[trial], &off[trial])), is_tie)
     };
-    (0..TRIALS_PER_SCENE)
+    (0..samples.len())
         .filter(|&trial| gap_deg(&on[trial], &off[trial]) > TOLERANCE_DEG)
         .map(describe)
         .collect()
@@ -78,7 +84,7 @@ fn compare(scenes: [u64; 4]) {
     let mut faults = Vec::new();
     for ((name, method), scenes) in methods().iter().zip(scenes) {
         let found: Vec<_> =
-            (0..scenes).par_bridge().flat_map(|seed| differences(&**method, seed)).collect();
+            (0..scenes).par_bridge().flat_map(|seed| random_differences(&**method, seed)).collect();
         println!(
             "{name}: {} of {} differ {found:?}",
             found.len(),
@@ -92,6 +98,17 @@ fn compare(scenes: [u64; 4]) {
 #[test]
 fn on_a_few_thousand_trials() {
     compare([50, 20, 20, 20]);
+}
+
+/// A start in the wrong place leaves the cost flat, with a second valley within one step.
+#[test]
+fn from_a_poor_start_in_uneven_noise() {
+    let scene = letter_scene(0.5, 0.5, [1.0, 0.5, 50.0, 1.0, 0.8, 30.0]);
+    let faults: Vec<_> = (draws(&scene, 100, 20_000).par_chunks(250))
+        .flat_map(|samples| differences(&Ecme::default(), &UniformGrid, &scene, samples, "uneven"))
+        .filter(|(_, is_tie)| !is_tie)
+        .collect();
+    assert_eq!(faults, []);
 }
 
 #[test]

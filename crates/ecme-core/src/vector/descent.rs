@@ -11,8 +11,6 @@ use crate::descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
 /// A step is near if it moves no source by more than this share of a beamwidth, of its gap to
 /// another source, or of its angle to the axis of a line. The cost has no finer structure than those.
 const NEAR: f64 = 0.25;
-/// A generous bound on the rounding error of a cost, as a share of its terms.
-const ROUNDING: f64 = 2e-14;
 /// A floor under the cost may be off by this many times the cost's own rounding error.
 const FLOOR_MARGIN: f64 = 1e6;
 
@@ -114,7 +112,7 @@ impl<S: Simd> Descent<S> {
         active: Mask<S>,
     ) -> Mask<S> {
         let here = objective.cost(simd, directions);
-        let noise = (here.abs() + objective.cancellation(simd) + 1.0) * ROUNDING;
+        let terms = here.abs() + objective.cancellation(simd) + 1.0;
         objective.gradient(simd, directions, &mut self.gradient[..directions.len()]);
 
         let mut steepness = Real::splat(simd, 0.0);
@@ -131,7 +129,7 @@ impl<S: Simd> Descent<S> {
         if !active.any() {
             return active;
         }
-        let ray = Ray { here, noise, steepness, first: to_edge * FIRST_STEP, active };
+        let ray = Ray { here, terms, steepness, first: to_edge * FIRST_STEP, active };
         let size = self.backtrack(simd, objective, directions, &ray);
 
         let moved = size.gt(0.0) & self.propose(simd, directions, size);
@@ -183,7 +181,7 @@ impl<S: Simd> Descent<S> {
         ray: &Ray<S>,
         near: Real<S>,
     ) -> Real<S> {
-        let uphill = ray.noise.mul_add(FLOOR_MARGIN, ray.here);
+        let uphill = ray.noise().mul_add(FLOOR_MARGIN, ray.here);
         let (mut size, mut skipping) = (ray.first, ray.active & near.gt(0.0));
         for _ in 0..MAX_STEP_SIZES {
             skipping = skipping & size.ge(near);

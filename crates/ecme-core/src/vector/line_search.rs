@@ -1,34 +1,49 @@
 //! Lines 5 to 7 of Algorithm 1: which step size to try next, in every lane.
 //!
 //! Far sizes are tried in turn. Among near ones the cost is close to a parabola, so those that pass
-//! are all the sizes up to some limit. Once the last far size has failed, the search jumps to where
-//! the parabola puts that limit. The cost there gives a far better parabola, which mostly leaves no
-//! doubt about the size that the letter's loop arrives at. Otherwise the search goes on until it has
-//! seen a size pass and its double fail. It never judges a size at which rounding could decide the
-//! test.
+//! are all the sizes up to some limit. Once a near size has failed, the search jumps to where the
+//! parabola puts that limit. It jumps from the last far size too, if the cost rises so steeply there
+//! that no second valley can lie on the way.
+//!
+//! The cost after the jump gives a far better parabola, which mostly leaves no doubt about the size
+//! that the letter's loop arrives at. Otherwise the search goes on until it has seen a size pass and
+//! its double fail. It never judges a size unseen at which rounding could decide the test.
 
 use super::{Mask, Real, Simd};
 use crate::descent::{MAX_STEP_SIZES, SUFFICIENT_DECREASE};
 
 /// Few searches try more sizes than this, and those that do may try dozens.
 const USUAL_TRIES: f64 = 4.0;
+/// A generous bound on the rounding error of a cost, as a share of its terms.
+const ROUNDING: f64 = 2e-14;
 
 /// Over the way to a near size, the curvature changes at most this many times as fast as its
 /// greatest value there would explain. In a curved valley that is up to 4.
 const CURVATURE_DRIFT: f64 = 8.0;
+/// A jump from a far size must be this long, and the cost must have bent up by this share of its terms.
+const FAR_JUMP: f64 = 1.0 / 8.0;
+const STEEP: f64 = 0.04;
 
 /// The cost along β − t∇f, as far as it is known before any step is tried.
 pub struct Ray<S: Simd> {
     /// f(β).
     pub here: Real<S>,
-    /// A bound on its rounding error.
-    pub noise: Real<S>,
+    /// The size of the terms that make it up.
+    pub terms: Real<S>,
     /// ‖∇f‖².
     pub steepness: Real<S>,
     /// The t of line 4.
     pub first: Real<S>,
     /// The lanes that take a step.
     pub active: Mask<S>,
+}
+
+impl<S: Simd> Ray<S> {
+    /// A bound on the rounding error of a cost.
+    #[inline(always)]
+    pub fn noise(&self) -> Real<S> {
+        self.terms * ROUNDING
+    }
 }
 
 pub struct LineSearch<'a, S: Simd> {
@@ -45,6 +60,15 @@ pub struct LineSearch<'a, S: Simd> {
     /// The failed size from which the search first jumped, or 0, and the curvature up to there.
     anchor: Real<S>,
     anchor_curvature: Real<S>,
+}
+
+/// The parabola through f(β), with its slope there, and through the cost at one size.
+struct Parabola<S: Simd> {
+    curvature: Real<S>,
+    /// It passes the test up to this multiple of that size.
+    limit: Real<S>,
+    /// By what share rounding could change those two.
+    rounding: Real<S>,
 }
 
 impl<'a, S: Simd> LineSearch<'a, S> {
@@ -74,40 +98,52 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     pub fn learn(&mut self, lanes: Mask<S>, there: Real<S>, moves: Mask<S>) {
         let (ray, size) = (self.ray, self.size);
         let promised = size * ray.steepness;
+        let bend = there - ray.here + promised;
+        let per_bend = bend.recip();
+        let parabola = Parabola {
+            curvature: bend / (size * size),
+            limit: promised * (1.0 - SUFFICIENT_DECREASE) * per_bend,
+            rounding: ray.noise() * per_bend,
+        };
+        self.tries += lanes.select(1.0, 0.0);
+
         let passes = there.le(ray.here - promised * SUFFICIENT_DECREASE) | !moves;
         (lanes & passes).assign(&mut self.passed, size);
         (lanes & !passes).assign(&mut self.failed, size);
-        self.tries += lanes.select(1.0, 0.0);
-
-        // The parabola through this point passes the test up to `limit` times this size.
-        let bend = there - ray.here + promised;
-        let (per_bend, curvature) = (bend.recip(), bend / (size * size));
-        let limit = promised * (1.0 - SUFFICIENT_DECREASE) * per_bend;
-        self.conclude(lanes, limit, per_bend, curvature);
+        self.conclude(lanes, &parabola);
         self.open =
             self.open & (self.passed * 2.0).lt(self.failed) & self.tries.lt(MAX_STEP_SIZES as f64);
-
-        let limit = limit.max((ray.noise * per_bend).sqrt());
-        let jumps = size.lt(self.near * 2.0) & limit.lt(0.5) & limit.gt(0.0);
-        let anchors = lanes & jumps & self.anchor.equals(0.0);
-        anchors.assign(&mut self.anchor, size);
-        anchors.assign(&mut self.anchor_curvature, curvature);
-        let factor = passes.select(2.0, jumps.select(limit.floor_power_of_two(), 0.5));
-        lanes.assign(&mut self.size, size * factor);
+        self.move_on(lanes, passes, &parabola);
     }
 
-    /// Ends the search in those of `lanes` where no error of the parabola could move its `limit`
-    /// past a power of two.
+    /// Ends the search in those of `lanes` where no error of the parabola could move its limit past
+    /// a power of two.
     #[inline(always)]
-    fn conclude(&mut self, lanes: Mask<S>, limit: Real<S>, per_bend: Real<S>, curvature: Real<S>) {
-        let (ray, factor) = (self.ray, limit.floor_power_of_two());
+    fn conclude(&mut self, lanes: Mask<S>, parabola: &Parabola<S>) {
+        let &Parabola { curvature, limit, rounding } = parabola;
+        let factor = limit.floor_power_of_two();
         let best = self.size * factor;
         let share_of_way = self.size.max(best * 2.0) / self.anchor;
         let drift = share_of_way * (self.anchor_curvature / curvature).max(1.0) * CURVATURE_DRIFT;
-        let doubt = drift + ray.noise * (per_bend + (best * ray.steepness * 0.5).recip());
+        let doubt = drift + rounding + self.ray.noise() / (best * self.ray.steepness * 0.5);
         let is_clear = factor.lt(limit * (-doubt + 1.0)) & (limit * (doubt + 1.0)).lt(factor * 2.0);
         let sure = lanes & limit.gt(0.0) & is_clear & best.ge(self.passed) & best.lt(self.failed);
         sure.assign(&mut self.passed, best);
         self.open = self.open & !sure;
+    }
+
+    /// Doubles a size that `passes`, and otherwise halves it or jumps.
+    #[inline(always)]
+    fn move_on(&mut self, lanes: Mask<S>, passes: Mask<S>, parabola: &Parabola<S>) {
+        let (size, limit) = (self.size, parabola.limit.max(parabola.rounding.sqrt()));
+        let is_steep = parabola.rounding.lt(ROUNDING / STEEP) & limit.lt(FAR_JUMP);
+        let may_jump = size.lt(self.near) | (size.lt(self.near * 2.0) & is_steep);
+        let jumps = lanes & !passes & may_jump & limit.lt(0.5) & limit.gt(0.0);
+        let anchors = jumps & self.anchor.equals(0.0);
+        anchors.assign(&mut self.anchor, size);
+        anchors.assign(&mut self.anchor_curvature, parabola.curvature);
+
+        let factor = passes.select(2.0, jumps.select(limit.floor_power_of_two(), 0.5));
+        lanes.assign(&mut self.size, size * factor);
     }
 }

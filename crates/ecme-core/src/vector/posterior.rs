@@ -110,8 +110,10 @@ impl<'a, S: Simd> Posterior<'a, S> {
 impl<S: Simd> Objective<S> for Posterior<'_, S> {
     #[simd]
     fn cost(&mut self, simd: S, directions: &[Real<S>]) -> Real<S> {
-        self.projection.project(simd, directions);
+        // In this order, the long wait for K overlaps with the work on S.
+        self.projection.aim(simd, directions);
         self.condition(simd);
+        self.projection.capture(simd);
         let explained = self.uncertainty.matrix.trace_of_product(simd, &self.projection.captured);
         self.uncertainty.log_determinant - explained
     }

@@ -86,7 +86,13 @@ impl<'a, S: Simd> Projection<'a, S> {
     #[simd]
     pub fn project(&mut self, simd: S, directions: &[Real<S>]) {
         self.aim(simd, directions);
-        let sources = directions.len();
+        self.capture(simd);
+    }
+
+    /// After `aim`: computes S.
+    #[simd]
+    pub fn capture(&mut self, simd: S) {
+        let sources = self.steering.rows();
         // Two sources share a pass over L, since loads are what limits this loop.
         for v in (1..sources).step_by(2) {
             let (xs, ys) = (self.weighted.row(v - 1), self.weighted.row(v));
