@@ -1,9 +1,7 @@
-//! Each method in W × W terms, with nalgebra's own decompositions, and the test that holds the
-//! tuned kernels to them.
+//! The letter's rivals.
 
 use std::f64::consts::TAU;
 
-use ecme_core::internal::{eigen, scaled_rows};
 use ecme_core::{
     Array, Complex64, Estimator, InitialCovariances, InstructionSet, Matrix, Parameters, Problem,
     Scene, Settings, descend,
@@ -11,30 +9,8 @@ use ecme_core::{
 use nalgebra::DVector;
 use rand::{RngExt, SeedableRng};
 
+use super::{diagonal, diagonal_matrix, inverse, residual, sorted_eigen, whitener};
 use baselines::{Am, Imlse, Isb, Nisb, RootMusic, Sage, UniformMl};
-
-fn inverse(matrix: &Matrix) -> Matrix {
-    matrix.clone().try_inverse().unwrap()
-}
-
-fn diagonal(matrix: &Matrix) -> Vec<f64> {
-    matrix.diagonal().iter().map(|entry| entry.re).collect()
-}
-
-fn diagonal_matrix(values: &[f64]) -> Matrix {
-    scaled_rows(Matrix::identity(values.len(), values.len()), values)
-}
-
-fn whitener(noise_powers: &[f64]) -> Matrix {
-    diagonal_matrix(&noise_powers.iter().map(|q| q.powf(-0.5)).collect::<Vec<_>>())
-}
-
-/// G⁻¹ and Z = G⁻¹RG⁻¹ − G⁻¹.
-fn residual(problem: &Problem, at: &Parameters) -> (Matrix, Matrix) {
-    let precision = inverse(&at.covariance(problem.array()).unwrap());
-    let residual = &precision * problem.covariance() * &precision - &precision;
-    (precision, residual)
-}
 
 /// Repeats `step` from O = I and Q = I until β moves by at most 0.001°.
 fn iterate(problem: &Problem, step: impl Fn(&mut Parameters)) -> Vec<f64> {
@@ -141,14 +117,6 @@ fn uniform_ml(problem: &Problem) -> Vec<f64> {
         fitted(problem, b, &vec![noise; sensors])
     };
     minimise(problem, at, problem.start().unwrap(), 1e-5).directions
-}
-
-/// The eigenvalues and eigenvectors in ascending order.
-fn sorted_eigen(matrix: Matrix) -> (Vec<f64>, Matrix) {
-    let (values, vectors) = eigen(matrix).unwrap();
-    let mut order: Vec<usize> = (0..values.len()).collect();
-    order.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
-    (order.iter().map(|&k| values[k]).collect(), vectors.select_columns(&order))
 }
 
 /// U Uᴴ for the lowest W − V solutions of `matrix` u = λ Q u.
