@@ -1,4 +1,6 @@
 //! Starts for the iterative methods: the best tuple of a grid, and the global search behind it.
+//!
+//! Their plain twins, in `crates/baselines/tests/methods/plain/search.rs`, say what they must return.
 
 mod ceilings;
 pub(crate) mod certainty;

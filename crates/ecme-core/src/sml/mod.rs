@@ -1,4 +1,6 @@
 //! The optimum of the letter's problem (3).
+//!
+//! Read its plain twin first, in `crates/baselines/tests/methods/plain/sml.rs`.
 
 mod climb;
 mod concentrated;

@@ -2,6 +2,8 @@
 //! tuned kernels to them.
 
 mod rivals;
+mod search;
+mod sml;
 
 use ecme_core::internal::{eigen, scaled_rows};
 use ecme_core::{Matrix, Parameters, Problem};

@@ -1,0 +1,88 @@
+//! `grid` and `search` by their definitions: each tries every tuple of the grid.
+
+use ecme_core::{Array, Estimator, GridSearch, InstructionSet, Problem, Scene, Search, Sml};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::sml::{Fit, rough_noise, sml};
+use crate::common::*;
+
+/// Each ascending tuple of a grid that is even in cos β, with about six points to a beamwidth.
+fn tuples(problem: &Problem) -> Vec<Vec<f64>> {
+    let x = problem.array().positions();
+    let count = (12.0 * (x[x.len() - 1] - x[0])) as usize + 6;
+    let grid: Vec<f64> =
+        (0..count).map(|k| (1.0 - (2 * k + 1) as f64 / count as f64).acos()).collect();
+    let longer = |tuple: Vec<f64>| -> Vec<Vec<f64>> {
+        let later = grid.iter().filter(|&point| tuple.last() < Some(point));
+        later.map(|&point| [&tuple[..], &[point]].concat()).collect()
+    };
+    (0..problem.sources()).fold(vec![vec![]], |all, _| all.into_iter().flat_map(longer).collect())
+}
+
+/// The likeliest of the fits that the tuples lead to.
+fn likeliest(problem: &Problem, fit: impl Fn(Vec<f64>) -> Option<Fit> + Sync + Send) -> Fit {
+    tuples(problem)
+        .into_par_iter()
+        .filter_map(fit)
+        .min_by(|a, b| a.cost.total_cmp(&b.cost))
+        .unwrap()
+}
+
+/// The likeliest tuple under the rough noise powers.
+fn grid(problem: &Problem) -> Vec<f64> {
+    likeliest(problem, |tuple| Fit::new(problem, tuple, rough_noise(problem))).at.directions
+}
+
+/// That tuple if the product's `Sml` gets from there to the global optimum, and otherwise the
+/// optimum. Optima within 0.01 in log-likelihood count as one.
+fn search(problem: &Problem) -> Vec<f64> {
+    let best = likeliest(problem, |tuple| sml(problem, &tuple, 12));
+    let (tuple, best) = (grid(problem), sml(problem, &best.at.directions, 200).unwrap());
+    let end = Sml::default().estimate(&problem.starting_at(&tuple).unwrap()).unwrap();
+    let shortfall = problem.cost(&end.parameters().unwrap()).unwrap() - best.cost;
+    let is_tie = shortfall * (problem.snapshots().unwrap() as f64) < 0.01;
+    let mut directions = if is_tie { tuple } else { best.at.directions };
+    directions.sort_by(f64::total_cmp);
+    directions
+}
+
+#[test]
+fn every_instruction_set_finds_the_plain_grids_tuple() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(0);
+    for index in 0..90 {
+        let sources = 1 + index % 3;
+        let sensors = rng.random_range(sources + 2..[33, 17, 7][sources - 1]);
+        let snr_db = rng.random_range(-10.0..30.0);
+        let scene = random_scene(rng, sensors, sources, snr_db);
+        let sample = scene.draw(sensors as u64 * rng.random_range(2..50), rng).unwrap();
+        let problem = problem(&scene, &sample);
+        let expected = grid(&problem);
+        for set in InstructionSet::available() {
+            let found = GridSearch.estimate(&problem.using(set)).unwrap().directions;
+            assert!(distance_deg(&found, &expected) < 1e-9, "{index}: {found:?}, {expected:?}");
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_finds_the_plain_searchs_start() {
+    let mut moved = 0;
+    for (strong, cross) in [(2.0, 2.0), (5.0, 0.0), (200.0, 0.0), (2000.0, 0.0), (2000.0, 60.0)] {
+        let mut truth = letter_scene(2.0, 0.0, LETTER_NOISE).parameters().clone();
+        truth.source_covariance.copy_from_slice(&[2.0, cross, cross, strong].map(Into::into));
+        let scene = Scene::new(Array::even(6, 0.5).unwrap(), truth).unwrap();
+        for sample in draws(&scene, 100, 4) {
+            let problem = problem(&scene, &sample).with_snapshots(100).unwrap();
+            let expected = search(&problem);
+            moved += usize::from(expected != grid(&problem));
+            for set in InstructionSet::available() {
+                let found = Search.estimate(&problem.using(set)).unwrap().directions;
+                // A fit within 0.01 of the optimum may be a seventh of a standard error away.
+                assert!(distance_deg(&found, &expected) < 0.1, "{found:?}, {expected:?}");
+            }
+        }
+    }
+    assert!((1..20).contains(&moved), "both of its answers must come up: {moved}");
+}

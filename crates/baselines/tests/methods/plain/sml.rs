@@ -1,0 +1,151 @@
+//! `sml`: Fisher scoring with the whole information matrix, on a line array.
+
+use ecme_core::internal::qr;
+use ecme_core::{Complex64, Estimator, InstructionSet, Matrix, Parameters, Problem, Sml};
+use nalgebra::{DMatrix, DVector};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{diagonal, diagonal_matrix, inverse, residual, sorted_eigen, whitener};
+use crate::common::{distance_deg, problem, random_scene};
+
+/// Directions and noise powers, with the best O ⪰ 0 for them.
+#[derive(Clone)]
+pub struct Fit {
+    pub at: Parameters,
+    /// F, with O = F Fᴴ and a column for each level above the noise.
+    factor: Matrix,
+    pub cost: f64,
+}
+
+impl Fit {
+    /// Eq. (4), without the eigenvectors that would have a negative power.
+    pub fn new(problem: &Problem, directions: Vec<f64>, noise_powers: Vec<f64>) -> Option<Self> {
+        let white = whitener(&noise_powers);
+        let (u, t) = qr(&white * problem.array().steering(&directions));
+        let (levels, modes) =
+            sorted_eigen(u.adjoint() * &white * problem.covariance() * &white * &u);
+        let amplitudes: Vec<f64> =
+            levels.iter().filter(|&&level| level > 1.0).map(|level| (level - 1.0).sqrt()).collect();
+        let signal = modes.columns(levels.len() - amplitudes.len(), amplitudes.len());
+        let factor = t.try_inverse()? * signal * diagonal_matrix(&amplitudes);
+        let source_covariance = &factor * factor.adjoint();
+        let at = Parameters { directions, source_covariance, noise_powers };
+        Some(Self { cost: problem.cost(&at).ok()?, at, factor })
+    }
+
+    /// The ways in which G can change: with each cos β, with each δ, and with F.
+    fn derivatives(&self, problem: &Problem) -> Vec<Matrix> {
+        let Parameters { directions, source_covariance, noise_powers } = &self.at;
+        let (a, slope) =
+            (problem.array().steering(directions), problem.array().steering_slope(directions));
+        let (ao, af) = (&a * source_covariance, &a * &self.factor);
+        let hermitian = |x: Matrix| &x + x.adjoint();
+
+        let mut derivatives = Vec::new();
+        for (v, direction) in directions.iter().enumerate() {
+            let by_cosine = slope.column(v).unscale(-direction.sin());
+            derivatives.push(hermitian(by_cosine * ao.column(v).adjoint()));
+        }
+        for e in Matrix::identity(noise_powers.len(), noise_powers.len()).column_iter() {
+            derivatives.push(e * e.adjoint());
+        }
+        for left in a.column_iter() {
+            for right in af.column_iter() {
+                let outer = left * right.adjoint();
+                // The phase of a column of F moves nothing.
+                let changes = [Complex64::ONE, Complex64::I].map(|unit| hermitian(&outer * unit));
+                derivatives.extend(changes.into_iter().filter(|d| d.norm() > 1e-9 * outer.norm()));
+            }
+        }
+        derivatives
+    }
+
+    /// The step J⁻¹p, and the gain that it promises. A δ that presses on its floor is held there.
+    fn scoring_step(&self, problem: &Problem, floors: &[f64]) -> Option<(DVector<f64>, f64)> {
+        let (precision, z) = residual(problem, &self.at);
+        let mut derivatives = self.derivatives(problem);
+        for (w, (power, floor)) in self.at.noise_powers.iter().zip(floors).enumerate() {
+            if *power <= 1.0001 * floor && z[(w, w)].re <= 0.0 {
+                derivatives[problem.sources() + w].fill(Complex64::ZERO);
+            }
+        }
+        let count = derivatives.len();
+        let pull = DVector::from_fn(count, |i, _| z.dotc(&derivatives[i]).re);
+        let weighted: Vec<Matrix> =
+            derivatives.iter().map(|d| &precision * d * &precision).collect();
+        let information =
+            DMatrix::from_fn(count, count, |i, j| weighted[i].dotc(&derivatives[j]).re);
+
+        // F is not unique, so J is singular without a ridge.
+        let ridge = DMatrix::from_diagonal(&information.diagonal().map(|own| 1e-10 * own + 1e-300));
+        let step = (information + ridge).cholesky()?.solve(&pull);
+        let gain = pull.dot(&step);
+        Some((step, gain))
+    }
+}
+
+/// δ = 1/diag(R⁻¹).
+pub fn rough_noise(problem: &Problem) -> Vec<f64> {
+    diagonal(&inverse(problem.covariance())).into_iter().map(f64::recip).collect()
+}
+
+/// At most `steps` steps from `start` and the rough noise powers.
+pub fn sml(problem: &Problem, start: &[f64], steps: usize) -> Option<Fit> {
+    let floors: Vec<f64> = (diagonal(problem.covariance()).iter().zip(rough_noise(problem)))
+        .map(|(power, rough)| (1e-6 * power).min(1e-4 * rough))
+        .collect();
+    let mut fit = Fit::new(problem, start.to_vec(), rough_noise(problem))?;
+    for _ in 0..steps {
+        let (step, gain) = fit.scoring_step(problem, &floors)?;
+        let (on_cosines, on_noise) = step.as_slice().split_at(problem.sources());
+        let after = |halvings| {
+            let size = 0.5f64.powi(halvings);
+            let directions = (fit.at.directions.iter().zip(on_cosines))
+                .map(|(b, change)| (b.cos() + size * change).clamp(-1.0, 1.0).acos());
+            let noise_powers = (fit.at.noise_powers.iter().zip(on_noise).zip(&floors))
+                .map(|((q, change), &floor)| (q + size * change).max(q / 50.0).max(floor));
+            Fit::new(problem, directions.collect(), noise_powers.collect())
+        };
+        match (0..30).filter_map(after).find(|next| next.cost < fit.cost) {
+            Some(next) if gain >= 1e-13 => fit = next,
+            _ => break,
+        }
+    }
+    Some(fit)
+}
+
+#[test]
+fn every_instruction_set_takes_the_plain_versions_steps() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(0);
+    let (mut singular, mut floored) = (0, 0);
+    for index in 0..120 {
+        let (sources, sensors) = (1 + index % 3, rng.random_range(6..14));
+        let snr_db = rng.random_range(0.0..20.0);
+        let scene = random_scene(rng, sensors, sources, snr_db);
+        let truth = &scene.parameters().directions;
+        let cosines: Vec<f64> = truth.iter().map(|direction| direction.cos()).collect();
+        let is_apart = |v: usize| (0..v).all(|u| (cosines[u] - cosines[v]).abs() > 0.15);
+        if !(0..sources).all(|v| is_apart(v) && cosines[v].abs() < 0.9) {
+            continue;
+        }
+        let sample = scene.draw(sensors as u64 * [1, 2, 30, 30][index % 4], rng).unwrap();
+        let start: Vec<f64> = truth.iter().map(|direction| direction + 0.02).collect();
+        let problem = problem(&scene, &sample).starting_at(&start).unwrap();
+
+        let mut tuned = Sml::default();
+        for steps in [1, 2, 3, 10_000] {
+            tuned.max_iterations = steps;
+            let expected = sml(&problem, &start, steps).unwrap();
+            for set in InstructionSet::available() {
+                let found = tuned.estimate(&problem.using(set)).unwrap().parameters().unwrap();
+                let gap = distance_deg(&found.directions, &expected.at.directions);
+                let excess = problem.cost(&found).unwrap() - expected.cost;
+                assert!(gap < 1e-6 && excess.abs() < 1e-8, "{index}, {steps}: {gap:e} {excess:e}");
+            }
+            singular += usize::from(expected.factor.ncols() < sources);
+            floored += usize::from(expected.at.noise_powers.iter().any(|&power| power < 1e-3));
+        }
+    }
+    assert!(singular > 0 && floored > 0, "both constraints must come into play");
+}
