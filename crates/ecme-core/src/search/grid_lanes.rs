@@ -222,6 +222,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
     #[simd]
     fn visit_above(&mut self, _simd: S, first: usize, bar: &mut f64, visit: Visitor) {
         for vector in first / Self::LANES..self.points.len().div_ceil(Self::LANES) {
+            if !self.may_beat(vector, *bar) {
+                continue;
+            }
             let merits = self.merits(vector);
             for lane in merits.gt(*bar).lanes() {
                 let point = vector * Self::LANES + lane;
@@ -242,6 +245,17 @@ impl<'a, S: Simd> Lanes<'a, S> {
             profile.extend((0..Self::LANES).map(|lane| merits.get(lane)));
         }
         local_maxima(self.array, &profile[..self.points.len()], f64::NEG_INFINITY)
+    }
+
+    /// False only if none of a vector's merits is above `bar`. It spares most of them their
+    /// logarithm, since log x ≥ 1 − 1/x; the 1 is left out, as a margin for rounding.
+    #[inline(always)]
+    fn may_beat(&self, vector: usize, bar: f64) -> bool {
+        let (depth, prefix) = (self.chosen(), self.prefixes[self.chosen()]);
+        let Cell { norm, pivot, power, .. } = self.levels[depth][vector];
+        let needed = bar + (depth + 1) as f64 + prefix.log_determinant - prefix.trace;
+        !matches!(self.criterion, Criterion::KnownNoise)
+            || (power / norm + norm / pivot).gt(needed).any()
     }
 
     /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
