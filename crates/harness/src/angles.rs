@@ -61,6 +61,10 @@ impl Angles {
         self.wrap(direction.to_degrees() + self.limits_deg().0)
     }
 
+    pub fn all_to_degrees(self, directions: &[f64]) -> Vec<f64> {
+        directions.iter().map(|&direction| self.to_degrees(direction)).collect()
+    }
+
     /// `angle_deg` − `other_deg`, the short way round.
     pub fn difference(self, angle_deg: f64, other_deg: f64) -> f64 {
         let difference = angle_deg - other_deg;

@@ -32,8 +32,7 @@ impl Pairing {
     /// The estimate of each source in the truth's order and convention, or none for a failure.
     pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
         let Ok(estimate) = outcome else { return Vec::new() };
-        let mut found: Vec<f64> =
-            estimate.directions.iter().map(|&own| self.angles.to_degrees(own)).collect();
+        let mut found = self.angles.all_to_degrees(&estimate.directions);
         order::sort(&mut found);
         if self.angles == Angles::Azimuth {
             let shift = self.best_shift(&found);

@@ -27,8 +27,7 @@ pub fn warning(
     let snapshots = problem.snapshots().unwrap_or(ASSUMED_SNAPSHOTS);
     let gap = cost_of(problem, estimate)? - problem.cost(&witness).ok()?;
     let errors_deg = std_errors_deg(problem, witness, snapshots)?;
-    let pairing =
-        Pairing::new(angles, best.directions.iter().map(|&own| angles.to_degrees(own)).collect());
+    let pairing = Pairing::new(angles, angles.all_to_degrees(&best.directions));
     let offsets_deg = pairing.errors_deg(pairing.directions_deg(&Ok(estimate.clone())));
     let is_off = offsets_deg.iter().zip(errors_deg).any(|(offset, error)| offset.abs() > error);
     (gap * snapshots as f64 > NOTABLE_LOSS && is_off).then(|| {

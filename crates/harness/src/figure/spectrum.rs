@@ -52,7 +52,7 @@ pub fn figure(
         (Style { line: Some(Line::Solid), ..line(Style::series(0)) }, line(Style::series(1)));
     let (mark, (bottom, top)) = (Style::bound(1), y.ends());
     let mut layers = vec![Layer::Trace(beam, curve), Layer::Trace(capon, sharp)];
-    for angle in estimate.directions.iter().map(|&direction| angles.to_degrees(direction)) {
+    for angle in angles.all_to_degrees(&estimate.directions) {
         layers.push(Layer::Trace(vec![(angle, bottom), (angle, top)], mark));
     }
     let x = Scale::new(

@@ -87,9 +87,7 @@ impl OwnEstimator<'_> {
             trials.iter().copied().enumerate().filter(has_start).collect();
         let question = |&(index, trial): &(usize, u64)| {
             let covariance = problems[index].covariance();
-            let in_degrees = |start: &Estimate| {
-                start.directions.iter().map(|&own| point.angles.to_degrees(own)).collect()
-            };
+            let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
             Question {
                 covariance,
                 samples: self.takes_samples.then(|| point.samples(trial, covariance)),

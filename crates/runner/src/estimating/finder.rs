@@ -83,8 +83,7 @@ impl Finder {
 
     /// In ascending order, and in the user's convention.
     pub fn directions_deg(&self, estimate: &Estimate) -> Vec<f64> {
-        let in_degrees = |&direction| self.angles.to_degrees(direction);
-        let mut directions: Vec<f64> = estimate.directions.iter().map(in_degrees).collect();
+        let mut directions = self.angles.all_to_degrees(&estimate.directions);
         directions.sort_by(f64::total_cmp);
         directions
     }
