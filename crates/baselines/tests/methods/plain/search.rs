@@ -48,6 +48,14 @@ fn search(problem: &Problem) -> Vec<f64> {
     directions
 }
 
+fn assert_finds_the_grids_tuple(problem: Problem) {
+    let expected = grid(&problem);
+    for set in InstructionSet::available() {
+        let found = GridSearch.estimate(&problem.using(set)).unwrap().directions;
+        assert!(distance_deg(&found, &expected) < 1e-9, "{set:?}: {found:?}, {expected:?}");
+    }
+}
+
 #[test]
 fn every_instruction_set_finds_the_plain_grids_tuple() {
     let rng = &mut ChaCha8Rng::seed_from_u64(0);
@@ -57,12 +65,16 @@ fn every_instruction_set_finds_the_plain_grids_tuple() {
         let snr_db = rng.random_range(-10.0..30.0);
         let scene = random_scene(rng, sensors, sources, snr_db);
         let sample = scene.draw(sensors as u64 * rng.random_range(2..50), rng).unwrap();
-        let problem = problem(&scene, &sample);
-        let expected = grid(&problem);
-        for set in InstructionSet::available() {
-            let found = GridSearch.estimate(&problem.using(set)).unwrap().directions;
-            assert!(distance_deg(&found, &expected) < 1e-9, "{index}: {found:?}, {expected:?}");
-        }
+        assert_finds_the_grids_tuple(problem(&scene, &sample));
+    }
+}
+
+/// With so few snapshots, the best tuple is often away from the points with the highest ceilings.
+#[test]
+fn the_ceilings_never_hide_the_best_tuple() {
+    let scene = letter_scene(0.5, 0.0, LETTER_NOISE);
+    for sample in draws(&scene, 10, 300) {
+        assert_finds_the_grids_tuple(problem(&scene, &sample));
     }
 }
 
