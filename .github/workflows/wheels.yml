@@ -32,7 +32,7 @@ jobs:
           cargo +1.95 test --locked --workspace
       - uses: PyO3/maturin-action@v1
         with:
-          args: --release --locked --out dist
+          args: --profile wheel --locked --out dist
           rust-toolchain: "1.95"
           manylinux: auto
       - name: Test the wheel
