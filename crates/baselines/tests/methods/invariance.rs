@@ -1,7 +1,7 @@
 //! What must not change an answer: the scale of the data, or the company in a vector.
 
 use crate::common::*;
-use ecme_core::{InstructionSet, Problem, SampleCovariance};
+use ecme_core::{Array, Estimator, InstructionSet, Problem, SampleCovariance, Scene, Sml};
 
 #[test]
 fn scaling_the_data_changes_no_direction() {
@@ -35,6 +35,24 @@ fn a_trial_has_the_same_bits_alone_and_in_any_company() {
             assert!(method.estimate_all(problems) == alone, "{name} on {set:?}");
         }
     }
+}
+
+/// From one source's two grid points, `sml` halves each step many times. Alone, a trial has every
+/// other lane to try those halves; among copies of itself, it has none.
+#[test]
+fn a_crawling_fit_has_the_same_bits_with_and_without_help() {
+    let mut truth = letter_scene(1.0, 0.0, LETTER_NOISE).parameters().clone();
+    truth.source_covariance[(1, 1)] = 400.0.into();
+    let scene = Scene::new(Array::even(6, 0.5).unwrap(), truth).unwrap();
+    let (mut sml, mut crawling) = (Sml::default(), 0);
+    sml.max_iterations = 60;
+    for sample in draws(&scene, 100, 100) {
+        let problem = problem(&scene, &sample).starting_at(&[1.7, 1.8]).unwrap();
+        let alone = sml.estimate(&problem);
+        crawling += usize::from(alone.as_ref().is_ok_and(|own| own.iterations >= 60));
+        assert!(sml.estimate_all(&[problem; 16]).iter().all(|own| *own == alone));
+    }
+    assert!(crawling > 0);
 }
 
 #[test]

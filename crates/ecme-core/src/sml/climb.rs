@@ -1,11 +1,13 @@
 //! From a guess to the nearest optimum, with a guess in each lane.
 //!
 //! Every pass evaluates one point in each lane. Where it is better than the lane's last, scoring
-//! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess.
+//! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess,
+//! or if there is none, becomes one of the [`Helpers`].
 
 use super::{Concentrated, Data, Noise, Scoring};
 use crate::vector::{
-    LaneMatrix, Mask, Observer, Real, Simd, confine, get_lane, set_lane, simd, with_simd,
+    Helpers, LaneMatrix, Mask, Observer, Real, Simd, confine, copy_lane, get_lane, set_lane, simd,
+    with_simd,
 };
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
 
@@ -82,6 +84,9 @@ struct Lanes<'a, S: Simd> {
     model: Concentrated<'a, S>,
     scoring: Scoring<S>,
     noise_floors: Vec<Real<S>>,
+    /// The guess whose data each lane has.
+    guesses: Vec<usize>,
+    helpers: Helpers,
     /// The best point so far, its O and its cost.
     point: Vec<Real<S>>,
     source_covariance: LaneMatrix<S>,
@@ -106,6 +111,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
             model: Concentrated::new(simd, array, sources),
             scoring: Scoring::new(simd, array, sources, noise),
             noise_floors: Real::repeat(simd, 1.0, sensors),
+            guesses: vec![usize::MAX; Real::<S>::LANES],
+            helpers: Helpers::default(),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
             cost: zero,
@@ -133,12 +140,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
     ) -> Vec<Result<Fit, Failure>> {
         let mut fits = vec![Err(Failure::Coincident); guesses.len()];
         let mut waiting = guesses.iter().enumerate();
-        let mut guess_in_lane = vec![0; Real::<S>::LANES];
         let mut busy = Mask::splat(simd, false);
         loop {
             for (lane, (index, guess)) in (!busy).lanes().zip(&mut waiting) {
                 self.load(lane, guess);
-                guess_in_lane[lane] = index;
+                self.guesses[lane] = index;
                 busy.set(lane, true);
             }
             if !busy.any() {
@@ -160,16 +166,19 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let stuck = busy & !better & !coincident & hopeless;
 
             for lane in capped.lanes() {
-                fits[guess_in_lane[lane]] = Ok(self.fit(lane, Termination::IterationCap));
+                fits[self.guesses[lane]] = Ok(self.fit(lane, Termination::IterationCap));
             }
             for lane in (optimal | stuck).lanes() {
                 let fit = self.fit(lane, Termination::Converged);
                 observer
                     .iter_mut()
                     .for_each(|observer| observer(&fit.clone().on(self.model.array)));
-                fits[guess_in_lane[lane]] = Ok(fit);
+                fits[self.guesses[lane]] = Ok(fit);
             }
             busy = busy & !(coincident | capped | optimal | stuck);
+            if waiting.len() == 0 {
+                self.find_help(busy);
+            }
             self.aim();
         }
     }
@@ -191,7 +200,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn try_next(&mut self, simd: S, busy: Mask<S>, independence: f64) -> Mask<S> {
         let (bearings, noise_powers) = self.next.split_at(self.sources());
         let cost = self.model.cost(simd, bearings, noise_powers);
-        let better = busy & cost.lt(self.cost) & self.model.independence.gt(independence);
+        let cost = self.model.independence.gt(independence).select(cost, f64::INFINITY);
+        let better = busy & cost.lt(self.cost);
         better.assign(&mut self.cost, cost);
         for (own, &next) in self.point.iter_mut().zip(&self.next) {
             better.assign(own, next);
@@ -199,7 +209,30 @@ impl<'a, S: Simd> Lanes<'a, S> {
         self.model.source_covariance(simd, &mut self.next_source_covariance);
         self.source_covariance.assign_if(better, &self.next_source_covariance);
         self.size = better.select(1.0, self.size * 0.5);
+        for index in 0..self.helpers.len() {
+            if let Some((owner, cost)) = self.helpers.answer(index, busy, self.size, cost) {
+                self.size = self.size * (owner & !cost.lt(self.cost)).select(0.5, 1.0);
+            }
+        }
         better
+    }
+
+    /// Has the idle lanes try later halves of the steps that have failed once.
+    #[inline(always)]
+    fn find_help(&mut self, busy: Mask<S>) {
+        let Self { model, noise_floors, guesses, helpers, point, step, size, .. } = self;
+        (!busy).lanes().for_each(|lane| helpers.recruit(lane));
+        helpers.dismiss();
+        helpers.assign(busy & size.lt(1.0), *size, |owner, lane| {
+            if guesses[lane] != guesses[owner] {
+                guesses[lane] = guesses[owner];
+                model.root.copy_lane(owner, lane);
+                copy_lane(noise_floors, owner, lane);
+            }
+            copy_lane(point, owner, lane);
+            copy_lane(step, owner, lane);
+        });
+        helpers.write_sizes(size);
     }
 
     /// Finds a new step in the `moved` lanes, and returns those in which it promises too little.

@@ -154,7 +154,9 @@ impl<S: Simd> Descent<S> {
         self.helpers.dismiss();
         while search.open.any() {
             let moves = self.propose(simd, directions, search.size);
-            let is_helped = search.is_long() && self.helpers.assign(&search, objective);
+            let copy_lane = |from, to| objective.copy_lane(from, to);
+            let is_helped =
+                search.is_long() && self.helpers.assign(search.open, search.size, copy_lane);
             if is_helped {
                 self.helpers.propose(directions, &self.gradient, &mut self.candidate);
             }
@@ -162,7 +164,9 @@ impl<S: Simd> Descent<S> {
             search.learn(search.open, there, moves);
 
             for index in 0..if is_helped { self.helpers.len() } else { 0 } {
-                if let Some((owner, cost)) = self.helpers.answer(index, &search, there) {
+                if let Some((owner, cost)) =
+                    self.helpers.answer(index, search.open, search.size, there)
+                {
                     let moves = self.propose(simd, directions, search.size);
                     search.learn(owner, cost, moves);
                 }

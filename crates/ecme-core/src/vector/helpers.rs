@@ -4,8 +4,7 @@
 //! lane takes on the cost function of one of them, and tries a later half at the same time. Its
 //! answer is used only if the search comes to that very size, so no result depends on it.
 
-use super::line_search::LineSearch;
-use super::{Mask, Objective, Real, Simd};
+use super::{Mask, Real, Simd};
 
 struct Helper {
     lane: usize,
@@ -35,24 +34,33 @@ impl Helpers {
         self.0.iter_mut().for_each(|helper| helper.owner = None);
     }
 
-    /// Deals them out to the open lanes of `search`, and says whether there are any.
+    /// Deals them out to the `owners`, which are about to try `sizes`, and says whether any has
+    /// work. `copy_lane(from, to)` gives a helper the cost function of a new owner.
     #[inline(always)]
     pub fn assign<S: Simd>(
         &mut self,
-        search: &LineSearch<S>,
-        objective: &mut impl Objective<S>,
+        owners: Mask<S>,
+        mut sizes: Real<S>,
+        mut copy_lane: impl FnMut(usize, usize),
     ) -> bool {
-        let (mut helpers, mut sizes) = (self.0.iter_mut(), search.size);
-        while helpers.len() > 0 {
+        let has_work = owners.any() && !self.0.is_empty();
+        let mut helpers = self.0.iter_mut();
+        while has_work && helpers.len() > 0 {
             sizes = sizes * 0.5;
-            for (owner, helper) in search.open.lanes().zip(&mut helpers) {
+            for (owner, helper) in owners.lanes().zip(&mut helpers) {
                 if helper.owner.replace(owner) != Some(owner) {
-                    objective.copy_lane(owner, helper.lane);
+                    copy_lane(owner, helper.lane);
                 }
                 helper.size = sizes.get(owner);
             }
         }
-        !self.0.is_empty()
+        has_work
+    }
+
+    /// Sets each one's lane of `sizes` to the size that it tries.
+    #[inline(always)]
+    pub fn write_sizes<S: Simd>(&self, sizes: &mut Real<S>) {
+        self.0.iter().for_each(|helper| sizes.set(helper.lane, helper.size));
     }
 
     /// Sets each one's `candidate` to its owner's β − t∇f.
@@ -71,18 +79,20 @@ impl Helpers {
         }
     }
 
-    /// The owner of helper `index` and the cost that it found, if the search now asks for that.
+    /// The owner of helper `index` and the cost that it found, if that owner is still `open` and
+    /// has come to its size.
     #[inline(always)]
     pub fn answer<S: Simd>(
         &self,
         index: usize,
-        search: &LineSearch<S>,
+        open: Mask<S>,
+        sizes: Real<S>,
         costs: Real<S>,
     ) -> Option<(Mask<S>, Real<S>)> {
         let Helper { lane, owner, size } = self.0[index];
         let mut asking = Mask::splat(costs.simd(), false);
         asking.set(owner?, true);
-        asking = asking & search.open & search.size.equals(size);
+        asking = asking & open & sizes.equals(size);
         if asking.any() { Some((asking, Real::splat(costs.simd(), costs.get(lane)))) } else { None }
     }
 }

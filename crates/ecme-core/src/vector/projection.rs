@@ -4,7 +4,7 @@
 use std::f64::consts::PI;
 
 use super::steering::{Levers, bearing_fall, bearing_of, steer};
-use super::{Complex, LaneMatrix, Real, Simd, Triangle, dot, dot_conj, simd};
+use super::{Complex, LaneMatrix, Real, Simd, Triangle, copy_lane, dot, dot_conj, simd};
 use crate::Array;
 
 /// R, Q⁻¹, and their products with A. The V × W matrices have a row for each source.
@@ -55,7 +55,7 @@ impl<'a, S: Simd> Projection<'a, S> {
     /// Gives lane `to` the R and Q of lane `from`.
     pub fn copy_lane(&mut self, from: usize, to: usize) {
         self.covariance.copy_lane(from, to);
-        self.weights.iter_mut().for_each(|weight| weight.set(to, weight.get(from)));
+        copy_lane(&mut self.weights, from, to);
     }
 
     /// Computes A and P at `directions`.
