@@ -63,7 +63,9 @@ impl<S: Simd> Iteration<S> for Lanes<'_, S> {
         for (power, &expected) in posterior.noise_powers.iter_mut().zip(&posterior.expected_noise) {
             maximising.assign(power, expected);
         }
-        posterior.refresh(simd);
+        if (maximising | self.fresh).any() {
+            posterior.refresh(simd);
+        }
 
         // Eq. (20).
         self.descending = descent.step_within_cap(simd, posterior, directions, under_way);

@@ -30,7 +30,7 @@ pub trait Objective<S: Simd> {
         Real::splat(simd, 0.0)
     }
 
-    /// A lower bound on the cost, if one can be had much sooner. Called after `gradient`.
+    /// A lower bound on the cost, if one can be had much sooner.
     fn cost_floor(&mut self, _simd: S, _directions: &[Real<S>]) -> Option<Real<S>> {
         None
     }

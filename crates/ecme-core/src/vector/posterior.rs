@@ -26,8 +26,9 @@ pub struct Posterior<'a, S: Simd> {
     precision: LaneMatrix<S>,
     /// K.
     uncertainty: Inverse<S>,
-    /// What `cost_floor` needs, on the arrays where it pays.
+    /// What `cost_floor` needs, on the arrays where it pays, and whether it is that of this δ.
     diagonal_sums: Option<Vec<Complex<S>>>,
+    sums_are_current: bool,
     scratch: Vec<Complex<S>>,
 }
 
@@ -47,6 +48,7 @@ impl<'a, S: Simd> Posterior<'a, S> {
             uncertainty: Inverse::zeros(simd, sources),
             diagonal_sums: (sensors >= FLOOR_SENSORS && model.array().spacing().is_some())
                 .then(|| vec![Complex::zero(simd); sensors]),
+            sums_are_current: false,
             scratch: vec![Complex::zero(simd); sources],
         }
     }
@@ -65,6 +67,7 @@ impl<'a, S: Simd> Posterior<'a, S> {
         for (weight, power) in self.projection.weights.iter_mut().zip(&self.noise_powers) {
             *weight = power.recip();
         }
+        self.sums_are_current = false;
     }
 
     /// Once after `cost`: the expectation step at the same directions.
@@ -121,9 +124,6 @@ impl<S: Simd> Objective<S> for Posterior<'_, S> {
     fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         self.expect(simd);
         self.projection.gradient(simd, directions, gradient);
-        if let Some(sums) = &mut self.diagonal_sums {
-            self.projection.sum_diagonals(simd, sums);
-        }
     }
 
     fn copy_lane(&mut self, from: usize, to: usize) {
@@ -139,7 +139,11 @@ impl<S: Simd> Objective<S> for Posterior<'_, S> {
     /// S ⪰ 0, so none of its entries exceeds the geometric mean of the two on its diagonal.
     #[simd]
     fn cost_floor(&mut self, simd: S, directions: &[Real<S>]) -> Option<Real<S>> {
-        self.diagonal_sums.as_ref()?;
+        let sums = self.diagonal_sums.as_mut()?;
+        if !self.sums_are_current {
+            self.projection.sum_diagonals(simd, sums);
+            self.sums_are_current = true;
+        }
         self.projection.aim(simd, directions);
         self.condition(simd);
         let mut explained = Real::splat(simd, 0.0);
