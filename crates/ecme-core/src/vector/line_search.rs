@@ -69,6 +69,7 @@ struct Parabola<S: Simd> {
     limit: Real<S>,
     /// By what share rounding could change those two.
     rounding: Real<S>,
+    is_steep: Mask<S>,
 }
 
 impl<'a, S: Simd> LineSearch<'a, S> {
@@ -104,6 +105,7 @@ impl<'a, S: Simd> LineSearch<'a, S> {
             curvature: bend / (size * size),
             limit: promised * (1.0 - SUFFICIENT_DECREASE) * per_bend,
             rounding: ray.noise() * per_bend,
+            is_steep: bend.gt(ray.terms * STEEP),
         };
         self.tries += lanes.select(1.0, 0.0);
 
@@ -120,7 +122,7 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     /// a power of two.
     #[inline(always)]
     fn conclude(&mut self, lanes: Mask<S>, parabola: &Parabola<S>) {
-        let &Parabola { curvature, limit, rounding } = parabola;
+        let &Parabola { curvature, limit, rounding, .. } = parabola;
         let factor = limit.floor_power_of_two();
         let best = self.size * factor;
         let share_of_way = self.size.max(best * 2.0) / self.anchor;
@@ -136,8 +138,8 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     #[inline(always)]
     fn move_on(&mut self, lanes: Mask<S>, passes: Mask<S>, parabola: &Parabola<S>) {
         let (size, limit) = (self.size, parabola.limit.max(parabola.rounding.sqrt()));
-        let is_steep = parabola.rounding.lt(ROUNDING / STEEP) & limit.lt(FAR_JUMP);
-        let may_jump = size.lt(self.near) | (size.lt(self.near * 2.0) & is_steep);
+        let is_last_far = size.lt(self.near * 2.0);
+        let may_jump = size.lt(self.near) | (is_last_far & parabola.is_steep & limit.lt(FAR_JUMP));
         let jumps = lanes & !passes & may_jump & limit.lt(0.5) & limit.gt(0.0);
         let anchors = jumps & self.anchor.equals(0.0);
         anchors.assign(&mut self.anchor, size);
