@@ -29,6 +29,7 @@ TRIALS: list[tuple[str, Scene, str, float | None]] = [
     ("default `sml`, 2 on 64", apart(64), "sml", 5),
     ("default `sml`, 2 coherent on 64", replace(apart(64), correlation=1), "sml", None),
     ("default `sml`, 5 on 16", apart(16, (40, 65, 90, 110, 135)), "sml", 0.5),
+    ("default `uniform-ml`, Fig. 1's scene", Scene(), "uniform-ml", None),
     ("`isb`, 2 on 16", apart(16), "isb", 3),
     ("`isb`, 2 on 64", apart(64), "isb", 5),
     ("`root-music`, Fig. 1's scene", Scene(), "root-music", None),
