@@ -83,8 +83,9 @@ class Product:
             with (self.scratch / "bench" / "summary.csv").open() as summary:
                 return each / float(next(csv.DictReader(summary))["mean_iterations"]) if per_iteration else each
 
+        # One stall here would leave so few trials that every timing is mostly the program's start.
         trials = 16
-        while (taken := run(trials) / 1e6) < seconds / 4:
+        while (taken := min(run(trials), run(trials)) / 1e6) < seconds / 4:
             trials *= 4
         trials = int(trials * max(threads * seconds / taken, 1))
         return timer
