@@ -1,60 +1,81 @@
-//! The legend, in as many columns as fit.
+//! The legend, in as many columns as fit. Lengths are in pixels.
 
-use super::canvas::{Anchor, Canvas, Point};
-use super::font::{LABEL, height, leading, width, wrap};
-use super::layout::draw_lines;
-use super::style::Style;
+use anyhow::Result;
+use plotters::style::text_anchor::HPos;
+
+use crate::font::{LABEL, height, leading, width, wrap};
+use crate::marks::Pen;
+use crate::page::{Page, Point};
+use crate::style::Style;
+use crate::svg::units;
 
 /// The length of a sample of a line, and the room from its start to its label.
 const KEY: f64 = 110.0;
 const INDENT: f64 = KEY + 15.0;
-/// Between columns, and between rows.
-const GAP: f64 = 40.0;
+/// From the start of a key to a marker that has no line, and so stands near its label.
+const LONE_MARKER_INSET: f64 = KEY - 20.0;
+const COLUMN_GAP: f64 = 40.0;
 const ROW_GAP: f64 = 6.0;
 
 pub struct Legend {
-    /// Each with its corner, from the legend's own.
-    entries: Vec<(Point, Vec<String>, Style)>,
+    entries: Vec<Entry>,
     pub height: f64,
+}
+
+struct Entry {
+    /// From the legend's upper left corner.
+    offset: Point,
+    lines: Vec<String>,
+    style: Style,
 }
 
 impl Legend {
     /// Centred in `room`.
     pub fn new(labels: &[(String, Style)], room: f64) -> Self {
-        let wrapped: Vec<_> =
+        let wrapped: Vec<Vec<String>> =
             labels.iter().map(|(label, _)| wrap(label, LABEL, room - INDENT)).collect();
-        let widest =
-            |lines: &Vec<String>| lines.iter().map(|line| width(line, LABEL)).fold(0.0, f64::max);
-        let lengths: Vec<f64> = wrapped.iter().map(|lines| INDENT + widest(lines) + GAP).collect();
-        let columns_of = |count: usize| -> Vec<f64> {
-            let column =
-                |first: usize| lengths[first..].iter().step_by(count).copied().fold(0.0, f64::max);
-            (0..count).map(column).collect()
-        };
-        let spare = |columns: &[f64]| room + GAP - columns.iter().sum::<f64>();
-        let most = (2..=labels.len()).rev().find(|&count| spare(&columns_of(count)) >= 0.0);
-        let columns = columns_of(most.unwrap_or(1));
+        let entry_widths: Vec<f64> =
+            wrapped.iter().map(|lines| INDENT + widest(lines) + COLUMN_GAP).collect();
+        let spare_room = |columns: &[f64]| room + COLUMN_GAP - columns.iter().sum::<f64>();
+        let count = (2..=labels.len())
+            .rev()
+            .find(|&count| spare_room(&column_widths(&entry_widths, count)) >= 0.0)
+            .unwrap_or(1);
+        let columns = column_widths(&entry_widths, count);
 
-        let (mut entries, mut top, mut bottom, mut left) = (Vec::new(), 0.0, 0.0, 0.0);
-        for (index, (lines, &(_, style))) in wrapped.into_iter().zip(labels).enumerate() {
-            if index % columns.len() == 0 {
-                (left, top) = (spare(&columns) / 2.0, bottom);
+        let mut entries = Vec::new();
+        let mut top = 0.0;
+        for (row, labels) in wrapped.chunks(count).zip(labels.chunks(count)) {
+            let mut left = spare_room(&columns) / 2.0;
+            for ((lines, &(_, style)), column) in row.iter().zip(labels).zip(&columns) {
+                entries.push(Entry { offset: (left, top), lines: lines.clone(), style });
+                left += column;
             }
-            bottom = f64::max(bottom, top + height(&lines, LABEL) + ROW_GAP);
-            entries.push(((left, top), lines, style));
-            left += columns[index % columns.len()];
+            top += row.iter().map(|lines| height(lines, LABEL)).fold(0.0, f64::max) + ROW_GAP;
         }
-        Self { entries, height: bottom }
+        Self { entries, height: top }
     }
 
-    pub fn draw(&self, canvas: &mut Canvas, corner: Point) {
-        for ((x, y), lines, style) in &self.entries {
-            let (left, top) = (corner.0 + x, corner.1 + y);
-            let middle = top + leading(LABEL) / 2.0;
-            canvas.line(&[(left, middle), (left + KEY, middle)], *style);
-            let inset = if style.line.is_some() { KEY / 2.0 } else { KEY - 20.0 };
-            canvas.marker((left + inset, middle), *style);
-            draw_lines(canvas, lines, (left + INDENT, top), LABEL, Anchor::Start);
+    pub fn draw(&self, page: &Page, corner: Point) -> Result<()> {
+        for Entry { offset, lines, style } in &self.entries {
+            let (left, top) = (corner.0 + offset.0, corner.1 + offset.1);
+            let along_key = |inset: f64| (units(left + inset), units(top + leading(LABEL) / 2.0));
+            let pen = Pen { svg: &page.svg, area: &page.area, style: *style };
+            pen.line(&[along_key(0.0), along_key(KEY)])?;
+            let inset = if style.line.is_some() { KEY / 2.0 } else { LONE_MARKER_INSET };
+            pen.marker(along_key(inset))?;
+            page.write(lines, (left + INDENT, top), LABEL, HPos::Left)?;
         }
+        Ok(())
     }
+}
+
+fn widest(lines: &[String]) -> f64 {
+    lines.iter().map(|line| width(line, LABEL)).fold(0.0, f64::max)
+}
+
+/// The width of each of `count` columns, which the entries fill row by row.
+fn column_widths(entry_widths: &[f64], count: usize) -> Vec<f64> {
+    let members = |column: usize| entry_widths.iter().copied().skip(column).step_by(count);
+    (0..count).map(|column| members(column).fold(0.0, f64::max)).collect()
 }

@@ -1,17 +1,21 @@
-//! Draws figures: `layout` makes the SVG of one, and `format` turns that into PNG and PDF.
+//! Draws figures with plotters. `layout` places the panels on a page, `chart` draws each of them,
+//! `svg` is the backend that takes the drawing down, and `format` turns its SVG into PNG and PDF.
 //!
 //! This crate serves its siblings. It is not a public interface, and changes without notice.
 
 #![allow(missing_docs)]
 
-mod canvas;
+mod axis;
+mod chart;
 mod font;
 mod format;
-mod frame;
 mod layout;
 mod legend;
+mod marks;
+mod page;
 mod scale;
 mod style;
+mod svg;
 
 pub use format::Format;
 pub use scale::Scale;

@@ -6,6 +6,12 @@ use ecme_text::rounded;
 const MARGIN: f64 = 0.05;
 
 #[derive(Clone)]
+pub struct Tick {
+    pub value: f64,
+    pub label: String,
+}
+
+#[derive(Clone)]
 pub struct Scale {
     pub label: String,
     log: bool,
@@ -83,8 +89,8 @@ impl Scale {
         Some((placed - self.low) / (self.high - self.low)).filter(|fraction| fraction.is_finite())
     }
 
-    /// The densest set of round ticks, with their labels, that `fits`.
-    pub fn ticks(&self, fits: impl Fn(&[(f64, String)]) -> bool) -> Vec<(f64, String)> {
+    /// The densest set of round ticks that `fits`.
+    pub fn ticks(&self, fits: impl Fn(&[Tick]) -> bool) -> Vec<Tick> {
         let log = self.log_ticks().into_iter().filter(|ticks| ticks.len() >= 2);
         let mut candidates: Vec<_> = log.collect();
         if candidates.first().is_none_or(|densest| densest.len() < 3) {
@@ -117,26 +123,28 @@ impl Scale {
             .collect()
     }
 
-    fn log_ticks(&self) -> Vec<Vec<(f64, String)>> {
+    fn log_ticks(&self) -> Vec<Vec<Tick>> {
         if !self.log {
             return Vec::new();
         }
         let is_plain = self.low > -3.5 && self.high < 4.5;
-        let label =
-            |value: f64| (value, if is_plain { value.to_string() } else { scientific(value) });
+        let tick = |value: f64| Tick {
+            value,
+            label: if is_plain { value.to_string() } else { scientific(value) },
+        };
         let decades = [1, 2, 5, 10, 20, 50].map(|stride| self.multiples(&[1.0], stride));
         std::iter::once(self.multiples(&[1.0, 2.0, 5.0], 1))
             .chain(decades)
-            .map(|values| values.into_iter().map(label).collect())
+            .map(|values| values.into_iter().map(tick).collect())
             .collect()
     }
 
-    fn linear_ticks(&self) -> Vec<Vec<(f64, String)>> {
+    fn linear_ticks(&self) -> Vec<Vec<Tick>> {
         let (low, high) = self.ends();
         let finest =
             libm::log10((high - low) / 12.0).floor().max(if self.whole { 0.0 } else { -300.0 })
                 as i32;
-        let with_step = |(mantissa, exponent): (f64, i32)| -> Vec<(f64, String)> {
+        let with_step = |(mantissa, exponent): (f64, i32)| -> Vec<Tick> {
             let step = mantissa * 10f64.powi(exponent);
             let label = |value: f64| match high.abs().max(low.abs()) {
                 1e-4..1e6 => format!("{value:.*}", (-exponent).max(0) as usize).replace('-', "−"),
@@ -144,7 +152,7 @@ impl Scale {
             };
             ((low / step).ceil() as i64..=(high / step).floor() as i64)
                 .map(|k| rounded(k as f64 * step, 14))
-                .map(|value| (value, label(value)))
+                .map(|value| Tick { value, label: label(value) })
                 .collect()
         };
         let steps = (finest..finest + 3)
@@ -178,7 +186,7 @@ mod tests {
 
     fn labels(log: bool, values: [f64; 2]) -> String {
         let ticks = Scale::new("", log, values).ticks(|ticks| ticks.len() <= 7);
-        ecme_text::list(ticks.into_iter().map(|(_, label)| label))
+        ecme_text::list(ticks.into_iter().map(|tick| tick.label))
     }
 
     #[test]

@@ -1,18 +1,6 @@
 //! How series are told apart: by colour, and also by marker and dashes, for greyscale.
 
-use std::fmt;
-
-/// As 0xRRGGBB.
-#[derive(Clone, Copy)]
-pub struct Colour(pub u32);
-
-pub const BLACK: Colour = Colour(0);
-
-impl fmt::Display for Colour {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "#{:06x}", self.0)
-    }
-}
+use plotters::style::{BLACK, RGBColor};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Marker {
@@ -38,19 +26,19 @@ pub enum Line {
 
 #[derive(Clone, Copy)]
 pub struct Style {
-    pub colour: Colour,
+    pub colour: RGBColor,
     pub line: Option<Line>,
     pub marker: Option<Marker>,
 }
 
 /// Okabe and Ito's palette for colour-blind readers, without its black and yellow.
-const COLOURS: [Colour; 6] = [
-    Colour(0x0072b2),
-    Colour(0xd55e00),
-    Colour(0x009e73),
-    Colour(0xcc79a7),
-    Colour(0xe69f00),
-    Colour(0x56b4e9),
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0x00, 0x72, 0xb2),
+    RGBColor(0xd5, 0x5e, 0x00),
+    RGBColor(0x00, 0x9e, 0x73),
+    RGBColor(0xcc, 0x79, 0xa7),
+    RGBColor(0xe6, 0x9f, 0x00),
+    RGBColor(0x56, 0xb4, 0xe9),
 ];
 const MARKERS: [Marker; 9] = [
     Marker::Circle,

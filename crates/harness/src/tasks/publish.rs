@@ -107,7 +107,7 @@ fn present(
 ) -> Result<Vec<String>> {
     let (spec, trials) = (&manifest.spec, staging.locate(store::TRIALS));
     let draw = |figure| -> Result<_> {
-        let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg();
+        let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg()?;
         Ok((Format::encode_all(&svg)?, svg))
     };
     let mut drawn = Vec::new();

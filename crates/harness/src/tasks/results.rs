@@ -58,7 +58,7 @@ impl Results {
             Figures::Drawn(drawn) => Ok(drawn[index].clone()),
             Figures::Undrawn(trials) => {
                 Ok(figure::of_results(figure, &self.spec, &self.summary, Kept::Memory(trials))?
-                    .to_svg())
+                    .to_svg()?)
             }
         }
     }

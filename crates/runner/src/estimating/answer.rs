@@ -70,7 +70,7 @@ impl Answer<'_> {
             *angles,
             &self.recording.sensor_numbers,
         )?;
-        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg())?)
+        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
     }
 
     /// What `--json` prints.

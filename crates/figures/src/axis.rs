@@ -1,0 +1,99 @@
+//! A scale with the ticks chosen for it, as a plotters coordinate.
+//!
+//! plotters' own log axis calls the platform's `ln` and `powf`, so its figures would not have the
+//! same bytes on every machine.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+use crate::font::{SMALL, leading, width};
+use crate::scale::{Scale, Tick};
+
+const MAX_X_TICKS: usize = 9;
+pub const MAX_Y_TICKS: usize = 8;
+/// The least room between the labels of two ticks on an x axis, in pixels.
+const LABEL_GAP: f64 = 22.0;
+/// No mark is placed more than this many panels away, where a renderer would lose its digits.
+pub const FARTHEST: f64 = 100.0;
+
+#[derive(Clone)]
+pub struct Axis {
+    scale: Scale,
+    ticks: Vec<Tick>,
+}
+
+impl Axis {
+    /// An x axis of `length` pixels, with as many ticks as leave their labels apart.
+    pub fn horizontal(scale: &Scale, length: f64) -> Self {
+        Self::fitted(scale, length, MAX_X_TICKS, |left, right| {
+            (width(&left.label, SMALL) + width(&right.label, SMALL)) / 2.0 + LABEL_GAP
+        })
+    }
+
+    /// The same for a y axis.
+    pub fn vertical(scale: &Scale, length: f64) -> Self {
+        Self::fitted(scale, length, MAX_Y_TICKS, |_, _| leading(SMALL))
+    }
+
+    fn fitted(
+        scale: &Scale,
+        length: f64,
+        max_ticks: usize,
+        least_distance: impl Fn(&Tick, &Tick) -> f64,
+    ) -> Self {
+        let are_apart = |[lower, higher]: &[Tick; 2]| {
+            let ends = scale.fraction(lower.value).zip(scale.fraction(higher.value));
+            ends.is_some_and(|(low, high)| (high - low) * length >= least_distance(lower, higher))
+        };
+        let ticks =
+            scale.ticks(|ticks| ticks.len() <= max_ticks && ticks.array_windows().all(are_apart));
+        Self { scale: scale.clone(), ticks }
+    }
+
+    /// The same ticks without their labels.
+    pub fn unlabelled(&self) -> Self {
+        self.with_bare_ticks(self.ticks.iter().map(|tick| tick.value))
+    }
+
+    /// The scale's minor ticks, which have no labels.
+    pub fn minor(&self) -> Self {
+        self.with_bare_ticks(self.scale.minor_ticks())
+    }
+
+    fn with_bare_ticks(&self, values: impl IntoIterator<Item = f64>) -> Self {
+        let ticks = values.into_iter().map(|value| Tick { value, label: String::new() }).collect();
+        Self { scale: self.scale.clone(), ticks }
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    /// The chart leaves out the values that have no place on the scale, before they come here.
+    fn map(&self, value: &f64, (start, end): (i32, i32)) -> i32 {
+        let fraction = self.scale.fraction(*value).unwrap_or(0.0).clamp(-FARTHEST, FARTHEST);
+        start + (fraction * f64::from(end - start)).round() as i32
+    }
+
+    /// There are no light lines between those at the ticks.
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() {
+            return Vec::new();
+        }
+        self.ticks.iter().map(|tick| tick.value).collect()
+    }
+
+    fn range(&self) -> Range<f64> {
+        let (low, high) = self.scale.ends();
+        low..high
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        let tick = self.ticks.iter().find(|tick| tick.value == *value);
+        tick.map(|tick| tick.label.clone()).unwrap_or_default()
+    }
+}

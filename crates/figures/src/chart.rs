@@ -1,0 +1,245 @@
+//! One panel as a plotters chart: its grid, its axes and its layers. Lengths are in pixels.
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::prelude::{
+    BLACK, Cartesian2d, ChartBuilder, Color, DrawingArea, EmptyElement, LabelAreaPosition,
+    PathElement, RGBColor, Rectangle, TRANSPARENT,
+};
+
+use crate::axis::{Axis, FARTHEST, MAX_Y_TICKS};
+use crate::font::{LABEL, SMALL, leading, width};
+use crate::marks::{Pen, stroke};
+use crate::page::{Page, text_style};
+use crate::style::Style;
+use crate::svg::{Svg, units};
+use crate::{Layer, Panel};
+
+/// The room under a frame for its ticks' labels and its axis's label.
+pub const FOOT: f64 = 103.0;
+/// From the frame to the labels of the ticks.
+const X_LABEL_DISTANCE: f64 = 10.0;
+const Y_LABEL_DISTANCE: f64 = 12.0;
+/// Between the labels of the y axis's ticks and its own label.
+const Y_LABEL_GAP: f64 = 14.0;
+const GRID: RGBColor = RGBColor(0xde, 0xde, 0xde);
+/// The widths of the frame, the ticks and the bars; and of the grid and the minor ticks.
+const THICK: f64 = 3.0;
+const THIN: f64 = 2.0;
+const TICK_LENGTH: f64 = 16.0;
+const MINOR_TICK_LENGTH: f64 = 9.0;
+/// Half the width of an interval's caps, which show beside a marker that hides the bar.
+const CAP: f64 = 19.0;
+const COLUMN_OPACITY: f64 = 0.35;
+/// A curve with more points than this shows only some of its markers and intervals.
+const MAX_MARKERS: usize = 40;
+/// Points of a line that are closer than this are drawn as one.
+const RESOLUTION: f64 = 0.25;
+
+/// The room that `panel` needs to the left of its frame.
+pub fn gutter(panel: &Panel) -> f64 {
+    let ticks = panel.y.ticks(|ticks| ticks.len() <= MAX_Y_TICKS);
+    let widest = ticks.iter().map(|tick| width(&tick.label, SMALL)).fold(0.0, f64::max);
+    (leading(LABEL) + Y_LABEL_GAP + widest + Y_LABEL_DISTANCE).ceil()
+}
+
+/// Where a panel's data goes on the page.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub left: f64,
+    pub top: f64,
+    pub width: f64,
+    pub height: f64,
+    /// The room to its left.
+    pub gutter: f64,
+}
+
+impl Frame {
+    /// The upper left corner and the lower right one.
+    fn corners(self) -> [(i32, i32); 2] {
+        [
+            (units(self.left), units(self.top)),
+            (units(self.left + self.width), units(self.top + self.height)),
+        ]
+    }
+
+    /// The part of the page that holds the frame, with some room to its left and below it.
+    fn area(self, page: &Page, left_room: f64, room_below: f64) -> DrawingArea<Svg, Shift> {
+        let corner = (units(self.left - left_room), units(self.top));
+        // plotters ends an axis one unit before the end of its area.
+        let size = (units(left_room + self.width) + 1, units(self.height + room_below) + 1);
+        page.area.clone().shrink(corner, size)
+    }
+}
+
+pub fn draw(page: &Page, panel: &Panel, frame: Frame) -> Result<()> {
+    let x = Axis::horizontal(&panel.x, frame.width);
+    let y = Axis::vertical(&panel.y, frame.height);
+
+    let mut chart = ChartBuilder::on(&frame.area(page, frame.gutter, FOOT))
+        .x_label_area_size(units(FOOT))
+        .y_label_area_size(units(frame.gutter))
+        .build_cartesian_2d(x.clone(), y.clone())?;
+    // plotters sets a label two tick lengths from its axis, on the side to which the tick points.
+    // So these ticks only place the labels, and those that show point inwards.
+    chart
+        .configure_mesh()
+        .bold_line_style(stroke(GRID, THIN))
+        .axis_style(TRANSPARENT)
+        .set_tick_mark_size(LabelAreaPosition::Bottom, units(X_LABEL_DISTANCE / 2.0))
+        .set_tick_mark_size(LabelAreaPosition::Left, units(Y_LABEL_DISTANCE / 2.0))
+        .label_style(text_style(SMALL))
+        .axis_desc_style(text_style(LABEL))
+        .x_desc(&panel.x.label)
+        .y_desc(&panel.y.label)
+        .draw()?;
+    let inside = frame.area(page, 0.0, 0.0);
+    draw_inward_ticks(&inside, x.minor(), y.minor(), MINOR_TICK_LENGTH, THIN)?;
+    draw_inward_ticks(&inside, x.unlabelled(), y.unlabelled(), TICK_LENGTH, THICK)?;
+
+    // plotters moves a point that is outside its area onto the edge, which would bend a curve. So
+    // the layers get the chart's coordinates on an area that holds every point, and the SVG clips.
+    let beyond = -units(FARTHEST * frame.width.max(frame.height));
+    let unbounded = inside.margin(beyond, beyond, beyond, beyond);
+    let area = unbounded.apply_coord_spec(chart.as_coord_spec().clone());
+    let plot = Plot { svg: &page.svg, area, panel };
+    if panel.y.is_cropped() {
+        page.svg.clipped(frame.corners(), || plot.draw_layers())?;
+    } else {
+        plot.draw_layers()?;
+    }
+    Ok(page.area.draw(&Rectangle::new(frame.corners(), stroke(BLACK, THICK)))?)
+}
+
+fn draw_inward_ticks(
+    inside: &DrawingArea<Svg, Shift>,
+    x: Axis,
+    y: Axis,
+    length: f64,
+    width: f64,
+) -> Result<()> {
+    // To plotters, a negative size is one that reaches into the frame.
+    let inwards = -units(length);
+    ChartBuilder::on(inside)
+        .set_left_and_bottom_label_area_size(inwards)
+        .build_cartesian_2d(x, y)?
+        .configure_mesh()
+        .disable_mesh()
+        .axis_style(stroke(BLACK, width))
+        .set_all_tick_mark_size(inwards)
+        .draw()?;
+    Ok(())
+}
+
+/// The step between the markers that show, on a curve of this many points.
+fn stride(points: usize) -> usize {
+    points.div_ceil(MAX_MARKERS).max(1)
+}
+
+/// A panel's layers, and the area in the data's coordinates on which they are drawn.
+struct Plot<'a> {
+    svg: &'a Svg,
+    area: DrawingArea<Svg, Cartesian2d<Axis, Axis>>,
+    panel: &'a Panel,
+}
+
+impl Plot<'_> {
+    fn draw_layers(&self) -> Result<()> {
+        for layer in &self.panel.layers {
+            match layer {
+                Layer::Trace(points, style) => self.draw_trace(points, *style)?,
+                Layer::Intervals(bars, style) => self.draw_intervals(bars, style.colour)?,
+                Layer::Columns(columns, style) => self.draw_columns(columns, style.colour)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A missing value has no place, and nor has zero on a log scale.
+    fn has_place(&self, (x, y): (f64, f64)) -> bool {
+        self.panel.x.fraction(x).is_some() && self.panel.y.fraction(y).is_some()
+    }
+
+    fn coincide(&self, one: &(f64, f64), other: &(f64, f64)) -> bool {
+        let (one, other) = (self.area.map_coordinate(one), self.area.map_coordinate(other));
+        (one.0 - other.0).abs().max((one.1 - other.1).abs()) < units(RESOLUTION)
+    }
+
+    fn draw_trace(&self, points: &[(f64, f64)], style: Style) -> Result<()> {
+        let pen = Pen { svg: self.svg, area: &self.area, style };
+        // A point that has no place breaks the line.
+        for stretch in points.split(|&point| !self.has_place(point)) {
+            let mut stretch = stretch.to_vec();
+            stretch.dedup_by(|point, previous| self.coincide(point, previous));
+            pen.line(&stretch)?;
+        }
+        let step = if style.line.is_some() { stride(points.len()) } else { 1 };
+        for &point in points.iter().filter(|&&point| self.has_place(point)).step_by(step) {
+            pen.marker(point)?;
+        }
+        Ok(())
+    }
+
+    /// plotters' `ErrorBar` always has a circle at its middle, where the series' own marker goes.
+    fn draw_intervals(&self, bars: &[(f64, f64, f64)], colour: RGBColor) -> Result<()> {
+        for &(x, low, high) in bars.iter().step_by(stride(bars.len())) {
+            let (foot, head) = ((x, low), (x, high));
+            if !self.has_place(foot) || !self.has_place(head) {
+                continue;
+            }
+            let rise = self.area.map_coordinate(&head).1 - self.area.map_coordinate(&foot).1;
+            let cap = units(CAP);
+            let capped = [(-cap, 0), (cap, 0), (0, 0), (0, rise), (-cap, rise), (cap, rise)];
+            let bar = PathElement::new(capped, stroke(colour, THICK));
+            self.area.draw(&(EmptyElement::at(foot) + bar))?;
+        }
+        Ok(())
+    }
+
+    fn draw_columns(&self, columns: &[(f64, f64, f64)], colour: RGBColor) -> Result<()> {
+        for &(left, right, height) in columns {
+            let corners = [(left, height), (right, 0.0)];
+            if corners.iter().all(|&corner| self.has_place(corner)) {
+                self.area.draw(&Rectangle::new(corners, colour.mix(COLUMN_OPACITY).filled()))?;
+                self.area.draw(&Rectangle::new(corners, stroke(colour, THICK)))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scale;
+
+    /// The points of each line of a bound through `points`, in a frame from (200, 100) to
+    /// (600, 500) that shows the unit square.
+    fn lines(points: &[(f64, f64)]) -> Vec<String> {
+        let unit = Scale::new("", false, []).cropped([0.0, 1.0]);
+        let layers = vec![Layer::Trace(points.to_vec(), Style::bound(0))];
+        let panel = Panel { title: String::new(), x: unit.clone(), y: unit, layers };
+        let page = Page::new(700.0, 700.0);
+        let frame = Frame { left: 200.0, top: 100.0, width: 400.0, height: 400.0, gutter: 150.0 };
+        draw(&page, &panel, frame).unwrap();
+        let svg = page.svg.finish();
+        let bounds = svg.lines().filter(|line| line.contains(r#"stroke-width="4""#));
+        bounds.map(|line| line.split('"').nth(1).unwrap().to_owned()).collect()
+    }
+
+    #[test]
+    fn a_line_that_leaves_the_frame_and_the_page_keeps_its_slope() {
+        assert_eq!(lines(&[(0.0, -2.0), (1.0, 3.0)]), ["200,1300 600,-700"]);
+    }
+
+    #[test]
+    fn a_point_is_placed_to_a_hundredth_of_a_pixel() {
+        assert_eq!(lines(&[(0.0001, 0.0), (1.0, 0.50003)]), ["200.04,500 600,299.99"]);
+    }
+
+    #[test]
+    fn a_missing_value_breaks_the_line_and_a_lone_point_still_shows() {
+        let points = [(0.0, 0.0), (0.25, 0.25), (0.5, f64::NAN), (0.75, 0.5)];
+        assert_eq!(lines(&points), ["200,500 300,400", "475,300 525,300"]);
+    }
+}

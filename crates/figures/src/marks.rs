@@ -1,0 +1,100 @@
+//! A style's line and marker as plotters elements, in a chart or in the legend.
+
+use anyhow::Result;
+use plotters::coord::CoordTranslate;
+use plotters::prelude::{
+    Circle, Color, DrawingArea, EmptyElement, LineSeries, PathElement, RGBColor, ShapeStyle,
+};
+
+use crate::style::{Line, Marker, Style};
+use crate::svg::{Svg, units};
+
+/// In pixels.
+const LINE_WIDTH: f64 = 4.0;
+const MARKER_RADIUS: f64 = 11.0;
+const DOT_RADIUS: f64 = 6.0;
+const DOT_OPACITY: f64 = 0.6;
+/// Half the length of the line through a point that has neither neighbours nor a marker.
+const STUB: f64 = 25.0;
+
+/// An outline of a width in pixels.
+pub fn stroke(colour: RGBColor, width: f64) -> ShapeStyle {
+    colour.stroke_width(units(width) as u32)
+}
+
+/// Draws in one style, on an area with coordinates of any kind.
+pub struct Pen<'a, C: CoordTranslate> {
+    pub svg: &'a Svg,
+    pub area: &'a DrawingArea<Svg, C>,
+    pub style: Style,
+}
+
+impl<C: CoordTranslate<From: Copy + 'static>> Pen<'_, C> {
+    /// The style's line through `points`, if it has one.
+    pub fn line(&self, points: &[C::From]) -> Result<()> {
+        match self.style.line {
+            None => Ok(()),
+            Some(Line::Solid) => self.solid_line(points),
+            Some(Line::Dashed(dash, gap)) => self.svg.dashed(dash, gap, || self.solid_line(points)),
+        }
+    }
+
+    fn solid_line(&self, points: &[C::From]) -> Result<()> {
+        let stroke = stroke(self.style.colour, LINE_WIDTH);
+        match *points {
+            [] => {}
+            [_] if self.style.marker.is_some() => {}
+            [point] => {
+                let stub = PathElement::new([(units(-STUB), 0), (units(STUB), 0)], stroke);
+                self.area.draw(&(EmptyElement::at(point) + stub))?;
+            }
+            _ => {
+                for element in LineSeries::new(points.iter().copied(), stroke) {
+                    self.area.draw(&element)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The style's marker, if it has one. Markers are open, so that one does not hide another.
+    pub fn marker(&self, at: C::From) -> Result<()> {
+        let Some(marker) = self.style.marker else { return Ok(()) };
+        let colour = self.style.colour;
+        match marker {
+            Marker::Dot => self.circle(at, DOT_RADIUS, colour.mix(DOT_OPACITY).filled()),
+            Marker::Circle => self.circle(at, MARKER_RADIUS, stroke(colour, LINE_WIDTH)),
+            Marker::Square => {
+                self.outline(at, &[(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)])
+            }
+            Marker::Triangle => self.outline(at, &[(0.0, -1.2), (1.1, 0.7), (-1.1, 0.7)]),
+            Marker::Diamond => {
+                self.outline(at, &[(0.0, -1.3), (1.0, 0.0), (0.0, 1.3), (-1.0, 0.0)])
+            }
+            Marker::Wedge => self.outline(at, &[(0.0, 1.2), (1.1, -0.7), (-1.1, -0.7)]),
+            Marker::Left => self.outline(at, &[(-1.2, 0.0), (0.7, 1.1), (0.7, -1.1)]),
+            Marker::Right => self.outline(at, &[(1.2, 0.0), (-0.7, 1.1), (-0.7, -1.1)]),
+            Marker::Saltire => {
+                self.outline(at, &[(-1.0, -1.0), (1.0, 1.0)])?;
+                self.outline(at, &[(-1.0, 1.0), (1.0, -1.0)])
+            }
+            Marker::Plus => {
+                self.outline(at, &[(-1.6, 0.0), (1.6, 0.0)])?;
+                self.outline(at, &[(0.0, -1.6), (0.0, 1.6)])
+            }
+        }
+    }
+
+    fn circle(&self, centre: C::From, radius: f64, style: ShapeStyle) -> Result<()> {
+        Ok(self.area.draw(&Circle::new(centre, units(radius), style))?)
+    }
+
+    /// A closed path through `corners`, which are in marker radii from `centre`.
+    fn outline(&self, centre: C::From, corners: &[(f64, f64)]) -> Result<()> {
+        let closed = corners.iter().chain(corners.first());
+        let offsets: Vec<(i32, i32)> =
+            closed.map(|&(x, y)| (units(x * MARKER_RADIUS), units(y * MARKER_RADIUS))).collect();
+        let path = PathElement::new(offsets, stroke(self.style.colour, LINE_WIDTH));
+        Ok(self.area.draw(&(EmptyElement::at(centre) + path))?)
+    }
+}

@@ -1,0 +1,41 @@
+//! The page of a figure, and the text on it.
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::prelude::{DrawingArea, IntoDrawingArea, IntoFont, TextStyle};
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use crate::font;
+use crate::svg::{Svg, units};
+
+/// A place on the page, in pixels from its upper left corner.
+pub type Point = (f64, f64);
+
+pub struct Page {
+    pub svg: Svg,
+    /// All of the page, for plotters.
+    pub area: DrawingArea<Svg, Shift>,
+}
+
+impl Page {
+    /// Of a size in pixels.
+    pub fn new(width: f64, height: f64) -> Self {
+        let svg = Svg::new(width, height);
+        Self { area: svg.clone().into_drawing_area(), svg }
+    }
+
+    /// Writes `lines` one below the other. `side` says which side of them is at `x`.
+    pub fn write(&self, lines: &[String], (x, top): Point, size: f64, side: HPos) -> Result<()> {
+        let style = text_style(size).pos(Pos::new(side, VPos::Top));
+        for (row, line) in lines.iter().enumerate() {
+            let y = top + font::leading(size) * row as f64;
+            self.area.draw_text(line, &style, (units(x), units(y)))?;
+        }
+        Ok(())
+    }
+}
+
+/// The built-in font, at a size in pixels.
+pub fn text_style(size: f64) -> TextStyle<'static> {
+    (font::FAMILY, units(size)).into_font().into()
+}
