@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use resvg::{tiny_skia, usvg};
+
+use crate::pdf;
 
 const DOTS_PER_INCH: f32 = super::DOTS_PER_INCH as f32;
 
@@ -32,7 +34,7 @@ impl Format {
     /// The format that the extension of `path` names.
     pub fn of(path: &Path) -> Result<Self> {
         let is_named = |format: &Self| {
-            path.extension().is_some_and(|own| own.eq_ignore_ascii_case(format.extension()))
+            path.extension().is_some_and(|given| given.eq_ignore_ascii_case(format.extension()))
         };
         Self::ALL.into_iter().find(is_named).with_context(|| {
             format!("{}: end the name of a plot in .svg, .png or .pdf", path.display())
@@ -43,14 +45,14 @@ impl Format {
         match self {
             Self::Svg => Ok(svg.into()),
             Self::Png => render(&parse(svg)?),
-            Self::Pdf => pdf(&parse(svg)?),
+            Self::Pdf => pdf::encode(&parse(svg)?),
         }
     }
 
     /// In the order of [`ALL`](Self::ALL). Shaping the text is most of the work, and is done once.
     pub fn encode_all(svg: &str) -> Result<[Vec<u8>; 3]> {
         let tree = parse(svg)?;
-        Ok([svg.into(), render(&tree)?, pdf(&tree)?])
+        Ok([svg.into(), render(&tree)?, pdf::encode(&tree)?])
     }
 }
 
@@ -60,11 +62,6 @@ fn render(tree: &usvg::Tree) -> Result<Vec<u8>> {
         tiny_skia::Pixmap::new(size.width(), size.height()).context("the figure is too large")?;
     resvg::render(tree, tiny_skia::Transform::identity(), &mut pixmap.as_mut());
     png(&pixmap)
-}
-
-fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>> {
-    svg2pdf::to_pdf(tree, Default::default(), svg2pdf::PageOptions { dpi: DOTS_PER_INCH })
-        .map_err(|error| anyhow!("cannot make the PDF: {error}"))
 }
 
 fn parse(svg: &str) -> Result<usvg::Tree> {

@@ -13,6 +13,7 @@ mod layout;
 mod legend;
 mod marks;
 mod page;
+mod pdf;
 mod scale;
 mod style;
 mod svg;

@@ -1,0 +1,84 @@
+//! A figure as a PDF that has the same bytes every time, and that pdfTeX includes without a warning.
+
+use anyhow::{Context, Result, anyhow};
+use resvg::usvg;
+
+use crate::DOTS_PER_INCH;
+
+/// Older pdfTeX writes version 1.5, and warns of a figure that declares a later one. svg2pdf
+/// declares 1.7, but a figure's newest feature is transparency, from 1.4.
+const HEADER: &[u8] = b"%PDF-1.5";
+/// The dictionaries of resources in which a figure can have several entries.
+const RESOURCES: [&[u8]; 4] = [b"/ColorSpace <<", b"/ExtGState <<", b"/Font <<", b"/XObject <<"];
+
+pub fn encode(tree: &usvg::Tree) -> Result<Vec<u8>> {
+    let page = svg2pdf::PageOptions { dpi: DOTS_PER_INCH as f32 };
+    let pdf = svg2pdf::to_pdf(tree, Default::default(), page)
+        .map_err(|error| anyhow!("cannot make the PDF: {error}"))?;
+    let body = pdf.get(HEADER.len()..).context("cannot make the PDF: it is empty")?;
+    Ok([HEADER, &with_sorted_resources(body)].concat())
+}
+
+/// svg2pdf lists resources in the order of a hash map, one on each line. Sorting those lines moves
+/// no object, so the file's table of offsets stays right.
+fn with_sorted_resources(pdf: &[u8]) -> Vec<u8> {
+    let mut lines: Vec<&[u8]> = pdf.split_inclusive(|&byte| byte == b'\n').collect();
+    for index in 0..lines.len() {
+        if RESOURCES.contains(&lines[index].trim_ascii()) {
+            let rest = &mut lines[index + 1..];
+            let entries = rest.iter().position(|line| line.trim_ascii() == b">>").unwrap_or(0);
+            rest[..entries].sort_unstable();
+        }
+    }
+    lines.concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Figure, Format, Layer, Panel, Scale, Style};
+
+    /// Each translucent dot is a resource, and so is each clipped panel.
+    fn clouds() -> Vec<u8> {
+        let panel = || Panel {
+            title: "Cloud".into(),
+            x: Scale::new("x", false, [0.0, 9.0]),
+            y: Scale::new("y", false, []).cropped([0.0, 5.0]),
+            layers: vec![Layer::Trace((0..10).map(|k| (k.into(), 1.0)).collect(), Style::cloud())],
+        };
+        let figure = Figure {
+            title: String::new(),
+            panels: (0..6).map(|_| panel()).collect(),
+            columns: 3,
+            width_in: None,
+            least_panel_in: 1.0,
+            aspect: 1.0,
+            legend: vec![("Estimate".into(), Style::cloud())],
+            notes: Vec::new(),
+        };
+        Format::Pdf.encode(&figure.to_svg().unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_figure_has_the_same_bytes_every_time() {
+        assert!(clouds() == clouds());
+    }
+
+    #[test]
+    fn the_version_is_one_that_older_pdftex_accepts() {
+        assert!(clouds().starts_with(b"%PDF-1.5\n"));
+    }
+
+    #[test]
+    fn every_object_is_where_the_table_of_offsets_says() {
+        let pdf = clouds();
+        let text = String::from_utf8_lossy(&pdf);
+        let offsets: Vec<usize> = text
+            .lines()
+            .filter_map(|line| line.trim_end().strip_suffix(" 00000 n")?.parse().ok())
+            .collect();
+        assert!(offsets.len() > 60);
+        for (number, offset) in (1..).zip(offsets) {
+            assert!(pdf[offset..].starts_with(format!("{number} 0 obj").as_bytes()), "{number}");
+        }
+    }
+}
