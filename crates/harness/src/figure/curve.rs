@@ -8,7 +8,7 @@ use super::{
     Figure, Layer, MAX_PANELS, Panel, Scale, Style, axis_words, columns_for, describe, thinned,
 };
 use crate::angles::is_wider_than_range;
-use crate::spec::{Axis, Bound, Metric, Place, Sources, Spec};
+use crate::spec::{Axis, Bound, Metric, Place, Sources, Spec, Sweep};
 use crate::summary::{Row, Statistics, Summary};
 
 /// An axis shown as series contributes at most this many values.
@@ -35,7 +35,15 @@ impl Curve {
             Sources::All => vec![None],
         };
         let sources = thinned(sources, MAX_PANELS, "sources", &mut notes);
-        let is_panel_axis = |axis| axis != self.x && Some(axis) != self.series;
+        // An axis with one value gives no panels, so the note says what that value is.
+        let free = spec.sweep.iter().filter(|sweep| self.is_free(sweep.axis));
+        let (panel_axes, fixed): (Vec<&Sweep>, Vec<&Sweep>) =
+            free.partition(|sweep| sweep.varies());
+        if !fixed.is_empty() {
+            let values = fixed.iter().map(|sweep| describe(&(sweep.axis, sweep.values[0])));
+            notes.push(format!("At {}.", ecme_text::list(values)));
+        }
+        let is_panel_axis = |axis| panel_axes.iter().any(|sweep| sweep.axis == axis);
         let facets = thinned(
             distinct(summary, is_panel_axis),
             MAX_PANELS / sources.len(),
@@ -105,6 +113,11 @@ impl Curve {
             legend,
             notes,
         }
+    }
+
+    /// Whether `axis` is neither x nor shown as series.
+    fn is_free(&self, axis: Axis) -> bool {
+        axis != self.x && Some(axis) != self.series
     }
 
     fn abscissa(&self, row: &Row) -> f64 {

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::node::Node;
 use crate::limits;
-use crate::spec::{FigureSpec, Look, METRICS, Metric, Plot, Sources, Sweep};
+use crate::spec::{Axis, FigureSpec, Look, METRICS, Metric, Plot, Sources, Sweep};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
@@ -13,11 +13,11 @@ const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
 
 pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<FigureSpec>> {
     let Some(list) = list else {
-        let curve = |first: &Sweep| {
-            let source = default_sources(Metric::Rmse, sources, sweep.len() - 1);
-            Plot::Curve { metric: Metric::Rmse, x: first.axis, series: None, source }
+        let curve = |x: Axis| {
+            let source = default_sources(Metric::Rmse, sources, panel_axes(sweep, x, None));
+            Plot::Curve { metric: Metric::Rmse, x, series: None, source }
         };
-        let plot = sweep.first().map_or(Plot::Scatter, curve);
+        let plot = default_x(sweep).map_or(Plot::Scatter, curve);
         return Ok(vec![FigureSpec {
             name: default_name(plot).into(),
             title: None,
@@ -81,26 +81,37 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
             Err(node.error("a scatter has no such key; remove it"))
         });
     }
-    let Some(first) = sweep.first() else {
+    let Some(usual_x) = default_x(sweep) else {
         return Err(
             table.error("a curve needs an axis; add a [sweep], or write `kind = \"scatter\"`")
         );
     };
     let mut axes: Vec<_> = sweep.iter().map(|sweep| (sweep.axis.name(), sweep.axis)).collect();
-    let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(first.axis);
+    let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(usual_x);
     axes.retain(|&(_, axis)| axis != x);
     let series = table.optional("series", |node| node.choice(&axes))?;
     let metric = table.optional("metric", |node| node.choice(&METRICS))?.unwrap_or(Metric::Rmse);
     let source = table.optional("source", |node| {
         node.choice(&[("each", Sources::Each), ("all", Sources::All)])
     })?;
-    let panel_axes = axes.len() - usize::from(series.is_some());
     Ok(Plot::Curve {
         metric,
         x,
         series,
-        source: source.unwrap_or(default_sources(metric, sources, panel_axes)),
+        source: source.unwrap_or(default_sources(metric, sources, panel_axes(sweep, x, series))),
     })
+}
+
+/// The first axis that has several values, or else the first.
+fn default_x(sweep: &[Sweep]) -> Option<Axis> {
+    let first = sweep.iter().find(|sweep| sweep.varies()).or(sweep.first())?;
+    Some(first.axis)
+}
+
+/// How many axes give panels.
+fn panel_axes(sweep: &[Sweep], x: Axis, series: Option<Axis>) -> usize {
+    let is_free = |axis: Axis| axis != x && Some(axis) != series;
+    sweep.iter().filter(|sweep| sweep.varies() && is_free(sweep.axis)).count()
 }
 
 fn default_sources(metric: Metric, sources: usize, panel_axes: usize) -> Sources {

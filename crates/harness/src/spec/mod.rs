@@ -124,6 +124,12 @@ pub struct Sweep {
     pub values: Vec<f64>,
 }
 
+impl Sweep {
+    pub fn varies(&self) -> bool {
+        self.values.len() > 1
+    }
+}
+
 impl Spec {
     pub fn axes(&self) -> Vec<Axis> {
         self.sweep.iter().map(|sweep| sweep.axis).collect()

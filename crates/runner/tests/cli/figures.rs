@@ -53,6 +53,17 @@ fn a_range_sets_the_ends_of_the_y_axis_and_marks_lie_between_pixels() {
 }
 
 #[test]
+fn an_axis_with_one_value_is_neither_x_nor_a_panel() {
+    for figures in ["", "[[figures]]\nmetric = 'rmse'"] {
+        let sweep = format!("[sweep]\nsnr_db = 3\nnoise_ratio = [20, 40, 60]\n{figures}");
+        let spec = edited(&[("figures = []", ""), ("", &sweep)]);
+        let svg = Sandbox::with_results(&spec).read("results/s/rmse.svg");
+        assert_eq!(svg.matches(">Noise power ratio<").count(), 2, "a panel for each source");
+        assert!(svg.contains(">Source 1 at 50°<") && svg.contains("At SNR = 3 dB."));
+    }
+}
+
+#[test]
 fn a_look_that_cannot_be_drawn_is_refused() {
     let sandbox = Sandbox::new();
     for (keys, words) in [
