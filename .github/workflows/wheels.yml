@@ -37,7 +37,7 @@ jobs:
           manylinux: auto
       - name: Test the wheel
         run: |
-          python -m pip install dist/*.whl --requirement python/tests/requirements.txt
+          python -m pip install dist/*.whl --requirement crates/python/tests/requirements.txt
           python -m pytest
       - uses: actions/upload-artifact@v4
         with:

@@ -1,4 +1,4 @@
-//! Every method and bound against the NumPy reference's answers in reference/cases.json.
+//! Every method and bound against the NumPy reference's answers in scripts/reference/cases.json.
 
 use crate::common::{distance_deg, from_search, problem};
 use baselines::*;
@@ -6,7 +6,7 @@ use ecme_core::*;
 use serde_json::Value;
 
 pub fn golden() -> Value {
-    serde_json::from_str(include_str!("../../../../reference/cases.json")).unwrap()
+    serde_json::from_str(include_str!("../../../../scripts/reference/cases.json")).unwrap()
 }
 
 pub fn reals(value: &Value) -> Vec<f64> {

@@ -1,4 +1,4 @@
-//! Sensors in a plane, against reference/planar.json and on scenes of their own.
+//! Sensors in a plane, against scripts/reference/planar.json and on scenes of their own.
 
 use std::f64::consts::{PI, TAU};
 
@@ -15,7 +15,7 @@ use crate::golden::{matrix, radians, reals, scene};
 use crate::search::{research_sources, shares_worse_than_truth};
 
 fn golden() -> Value {
-    serde_json::from_str(include_str!("../../../../reference/planar.json")).unwrap()
+    serde_json::from_str(include_str!("../../../../scripts/reference/planar.json")).unwrap()
 }
 
 fn named(name: &str) -> Scene {

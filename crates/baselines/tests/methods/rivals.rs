@@ -1,4 +1,4 @@
-//! The field's usual rivals, against the NumPy reference's answers in reference/rivals.json.
+//! The field's usual rivals, against the NumPy reference's answers in scripts/reference/rivals.json.
 
 use baselines::*;
 use ecme_core::*;
@@ -11,7 +11,7 @@ use crate::golden::{golden, matrix, radians, reals, scene};
 /// Calls `test` with each case's name, problem, start and answers, at three scales of R.
 pub fn for_each_case(test: impl Fn(&str, Problem, &[f64], &Value, f64)) {
     let answers: Value =
-        serde_json::from_str(include_str!("../../../../reference/rivals.json")).unwrap();
+        serde_json::from_str(include_str!("../../../../scripts/reference/rivals.json")).unwrap();
     let golden = golden();
     for (index, case) in golden["cases"].as_array().unwrap().iter().enumerate() {
         let description = &golden["scenes"][case["scene"].as_str().unwrap()];

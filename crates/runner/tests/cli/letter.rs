@@ -6,8 +6,10 @@ use serde_json::Value;
 use crate::sandbox::*;
 
 fn golden() -> Value {
-    serde_json::from_slice(&std::fs::read(repository().join("reference/cases.json")).unwrap())
-        .unwrap()
+    serde_json::from_slice(
+        &std::fs::read(repository().join("scripts/reference/cases.json")).unwrap(),
+    )
+    .unwrap()
 }
 
 fn matrix(value: &Value) -> Matrix {
@@ -49,7 +51,7 @@ fn the_curves_agree_with_the_references_within_monte_carlo_error() {
     sandbox.write("partly-correlated.toml", spec("fig2.toml"));
     sandbox.run("run coherent.toml partly-correlated.toml --trials 5000").expect(0, &[]);
 
-    for expected in read_csv(&repository().join("reference/curves.csv")) {
+    for expected in read_csv(&repository().join("scripts/reference/curves.csv")) {
         let label = match expected["estimator"].as_str() {
             "nisb" => "Approach 1+Root-MUSIC".into(),
             "isb" => "Approach 2+Root-MUSIC".into(),

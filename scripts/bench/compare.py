@@ -1,4 +1,4 @@
-"""Times the working tree beside an earlier commit. Run it as scripts/bench --against COMMIT."""
+"""Times the working tree beside an earlier commit. Run it as scripts/bench/run --against COMMIT."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""Times `runner` beside the Python baselines. Run it through scripts/bench."""
+"""Times `runner` beside the Python baselines. Run it through scripts/bench/run."""
 
 import argparse
 import os
@@ -145,7 +145,7 @@ def machine() -> str:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser = argparse.ArgumentParser(prog="scripts/bench/run", description=__doc__)
     parser.add_argument("runner", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
     parser.add_argument("--own", action="store_true", help="time only an estimator in a Python file")

@@ -11,7 +11,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def repository():
-    return Path(__file__).parents[2]
+    return Path(__file__).parents[3]
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Times the Python package beside `runner`. Run it as scripts/bench --package."""
+"""Times the Python package beside `runner`. Run it as scripts/bench/run --package."""
 
 import time
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """How often the default fit ends at a worse likelihood than a start at the truth, on ordinary research scenes.
 
-    python reference/hard_scenes.py RUNNER [--scenes N] [--seed FIRST] [--start grid] [--planar]
+    python scripts/reference/hard_scenes.py RUNNER [--scenes N] [--seed FIRST] [--start grid] [--planar]
 
 A start at the truth finds only a local optimum, so these shares are lower limits.
 """
