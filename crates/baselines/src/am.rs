@@ -1,8 +1,8 @@
 //! Alternating maximization.
 
-use ecme_core::internal::vector::{
-    Complex, Descent, Inverse, Iteration, Kernel, LaneMatrix, Mask, Objective, Observer, Real,
-    Simd, dot, get_lane, iterate, set_lane, simd,
+use ecme_core::internal::kernel::{Descent, Iteration, Kernel, Objective, Observer, iterate};
+use ecme_core::internal::simd::{
+    Complex, Inverse, LaneMatrix, Mask, Real, Simd, dot, get_lane, set_lane, simd,
 };
 use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem};
 

@@ -1,9 +1,8 @@
 //! The cost with O eliminated by eq. (4), in V × V terms.
 
 use ecme_core::Problem;
-use ecme_core::internal::vector::{
-    Complex, Inverse, LaneMatrix, Mask, Objective, Projection, Real, Simd, simd,
-};
+use ecme_core::internal::kernel::{Objective, Projection};
+use ecme_core::internal::simd::{Complex, Inverse, LaneMatrix, Mask, Real, Simd, simd};
 
 /// What is known of the noise.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,9 +1,9 @@
 //! SAGE for uncorrelated sources.
 
-use ecme_core::internal::vector::{
-    Complex, Descent, Iteration, Kernel, LaneMatrix, Mask, Objective, Observer, Posterior,
-    Projection, Real, Simd, get_lane, iterate, simd,
+use ecme_core::internal::kernel::{
+    Descent, Iteration, Kernel, Objective, Observer, Posterior, Projection, iterate,
 };
+use ecme_core::internal::simd::{Complex, LaneMatrix, Mask, Real, Simd, get_lane, simd};
 use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem};
 
 /// Stands in for a power of zero, as a share of the noise in a beam, so that O can be inverted.

@@ -1,9 +1,8 @@
 //! Stochastic maximum likelihood for uniform noise.
 
-use ecme_core::internal::for_uniform_noise;
-use ecme_core::internal::vector::{
-    Descent, Iteration, Kernel, Mask, Objective, Observer, Real, Simd, iterate, simd,
-};
+use ecme_core::internal::kernel::{Descent, Iteration, Kernel, Objective, Observer, iterate};
+use ecme_core::internal::simd::{Mask, Real, Simd, simd};
+use ecme_core::internal::starts::for_uniform_noise;
 use ecme_core::{
     Estimator, Failure, InitialCovariances, Matrix, Outcome, Parameters, Problem, Settings,
 };
@@ -28,15 +27,17 @@ impl Default for UniformMl {
     }
 }
 
-ecme_core::estimator_from_kernel!(UniformMl);
+ecme_core::estimator_from_kernel!(UniformMl; starts = UniformMl::starts);
 
-impl Kernel for UniformMl {
+impl UniformMl {
     fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
         // A descent that has not ended by then is crawling, and will not change basins.
         let probe = Self { max_iterations: self.max_iterations.min(500), ..self.clone() };
         for_uniform_noise(&|started| probe.estimate_all(started), problems)
     }
+}
 
+impl Kernel for UniformMl {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let model = &problems[0];
         let lanes = Lanes { objective: Concentrated::new(simd, model, Noise::KnownUpToScale) };

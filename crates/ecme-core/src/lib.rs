@@ -32,44 +32,36 @@
 //! For many trials, call [`Estimator::estimate_all`]: it gives each lane of the CPU's vectors a
 //! trial of its own, and returns the same answers many times sooner.
 
-mod array;
+// Each module uses only those before it:
+// error, math → simd → model → kernel → sml → search → estimator → ecme, count.
 mod count;
-mod descent;
 mod ecme;
 mod error;
 mod estimator;
-mod initial;
-mod likelihood;
-mod linalg;
-mod order;
-mod polar;
-mod problem;
-mod sample;
-mod scene;
+#[allow(missing_docs)]
+mod kernel;
+mod math;
+#[allow(missing_docs)]
+mod model;
 mod search;
-mod settings;
+#[allow(missing_docs)]
+mod simd;
 mod sml;
-mod snapshots;
-#[allow(missing_docs)]
-mod variates;
-#[allow(missing_docs)]
-mod vector;
-mod wishart;
 
-pub use array::Array;
 pub use count::{Count, CountRule, Evidence};
-pub use descent::descend;
 pub use ecme::Ecme;
 pub use error::{Error, Failure};
-pub use estimator::{Estimate, Estimator, Outcome, Termination};
+pub use estimator::{Estimator, GridSearch, Search, UniformGrid};
+pub use kernel::plain_descent::descend;
+pub use kernel::settings::{InitialCovariances, Settings};
+pub use model::array::Array;
+pub use model::estimate::{Estimate, Outcome, Termination};
+pub use model::problem::Problem;
+pub use model::sample::SampleCovariance;
+pub use model::scene::{Parameters, Scene};
 pub use num_complex::Complex64;
-pub use problem::Problem;
-pub use sample::SampleCovariance;
-pub use scene::{Parameters, Scene};
-pub use search::{GridSearch, Search, UniformGrid};
-pub use settings::{InitialCovariances, Settings};
+pub use simd::InstructionSet;
 pub use sml::Sml;
-pub use vector::InstructionSet;
 
 /// A complex matrix of any size.
 pub type Matrix = nalgebra::DMatrix<Complex64>;
@@ -80,25 +72,32 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 pub mod internal {
     pub use crate::count::chance::{FALSE_ALARM, chi_squared_tail, of_gain as chance_of_gain};
     pub use crate::ecme::plain;
-    pub use crate::estimator::{in_place, solve_from};
-    pub use crate::initial::{RoughNoise, initial_parameters};
-    pub use crate::likelihood::{cost_of_noise, misfit};
-    pub use crate::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
-    pub use crate::problem::without_shortcut;
+    pub use crate::kernel::initial::initial_parameters;
+    pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
+    pub use crate::math::{order, polar};
+    pub use crate::model::batch::{in_place, solve_from};
+    pub use crate::model::likelihood::{cost_of_noise, misfit};
+    pub use crate::model::problem::without_shortcut;
+    pub use crate::model::rough_noise::RoughNoise;
+    pub use crate::model::snapshots::snapshots_with;
+    pub use crate::model::variates::Variates;
+    pub use crate::model::wishart::draw_from;
     pub use crate::search::certainty::MERGED;
     pub use crate::search::grid::{local_maxima, points as grid_points};
-    pub use crate::search::starts::{for_local_fit, for_uniform_noise};
     pub use crate::sml::noise_floors;
-    pub use crate::snapshots::snapshots_with;
-    pub use crate::variates::Variates;
-    pub use crate::wishart::draw_from;
-    pub mod order {
-        pub use crate::order::*;
+
+    /// Vector arithmetic.
+    pub mod simd {
+        pub use crate::simd::*;
     }
-    pub mod polar {
-        pub use crate::polar::*;
+
+    /// The loop, Algorithm 1 and the expectation step, on that arithmetic.
+    pub mod kernel {
+        pub use crate::kernel::*;
     }
-    pub mod vector {
-        pub use crate::vector::*;
+
+    /// The default start of each kind of method.
+    pub mod starts {
+        pub use crate::search::starts::{for_local_fit, for_small_steps, for_uniform_noise};
     }
 }

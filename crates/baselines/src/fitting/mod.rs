@@ -2,8 +2,10 @@
 
 mod span;
 
-use ecme_core::internal::vector::{Kernel, Leading, Observer, Simd, get_lane};
-use ecme_core::internal::{for_local_fit, scaled_rows, square_root};
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{Leading, Simd, get_lane};
+use ecme_core::internal::starts::for_local_fit;
+use ecme_core::internal::{scaled_rows, square_root};
 use ecme_core::{Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
 use span::{Loss, Span};
 
@@ -49,13 +51,9 @@ impl Default for Dml {
     }
 }
 
-ecme_core::estimator_from_kernel!(Wsf);
+ecme_core::estimator_from_kernel!(Wsf; starts = |_, problems| for_local_fit(problems));
 
 impl Kernel for Wsf {
-    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        for_local_fit(problems)
-    }
-
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let mut nobody = |_: &Estimate| {};
         let observer: &mut dyn FnMut(&Estimate) = match observer {

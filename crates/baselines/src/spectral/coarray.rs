@@ -7,7 +7,8 @@
 use std::f64::consts::PI;
 
 use ecme_core::Array;
-use ecme_core::internal::vector::{Complex, LaneMatrix, Levers, Real, Simd, simd, steer};
+use ecme_core::internal::kernel::{Levers, steer};
+use ecme_core::internal::simd::{Complex, LaneMatrix, Real, Simd, simd};
 
 /// The trace of a Hermitian matrix, and the sum of its entries on each baseline.
 #[derive(Clone)]

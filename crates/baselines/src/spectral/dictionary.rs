@@ -1,6 +1,6 @@
 //! The fringes at the centre of each cell of the grid, which all lanes share.
 
-use ecme_core::internal::vector::{Complex, Real, Simd, simd};
+use ecme_core::internal::simd::{Complex, Real, Simd, simd};
 use ecme_core::{Array, Complex64};
 
 use super::coarray::{Coarray, Form};

@@ -8,7 +8,8 @@ mod dictionary;
 mod peaks;
 mod spice;
 
-use ecme_core::internal::vector::{Inverse, Kernel, LaneMatrix, Mask, Observer, Simd, simd};
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{Inverse, LaneMatrix, Mask, Simd, simd};
 use ecme_core::{Failure, Outcome, Problem};
 use peaks::Peaks;
 pub use spice::Spice;

@@ -2,7 +2,7 @@
 
 use ecme_core::internal::grid_points;
 use ecme_core::internal::order;
-use ecme_core::internal::vector::{LaneMatrix, Mask, Real, Simd, simd};
+use ecme_core::internal::simd::{LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
 
 use super::coarray::{Coarray, Form};

@@ -1,7 +1,8 @@
 //! SPICE.
 
-use ecme_core::internal::vector::{
-    Complex, Inverse, Kernel, LaneMatrix, Mask, Observer, Real, Simd, dot_conj, get_lane, simd,
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{
+    Complex, Inverse, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, simd,
 };
 use ecme_core::internal::{local_maxima, order};
 use ecme_core::{Array, Failure, Outcome, Problem, Sml};

@@ -1,7 +1,8 @@
 //! ESPRIT.
 
-use ecme_core::internal::vector::{
-    Complex, Inverse, Kernel, LaneMatrix, Leading, Observer, Simd, dot_conj, simd, squared_norm,
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{
+    Complex, Inverse, LaneMatrix, Leading, Simd, dot_conj, simd, squared_norm,
 };
 use ecme_core::{Array, Failure, Outcome, Problem};
 

@@ -11,9 +11,10 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::order;
 use ecme_core::internal::polar::phase;
-use ecme_core::internal::vector::{Kernel, Observer, Simd};
+use ecme_core::internal::simd::Simd;
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
 pub use esprit::Esprit;
 use roots::Roots;

@@ -7,7 +7,7 @@
 use std::f64::consts::TAU;
 
 use ecme_core::internal::polar::cis;
-use ecme_core::internal::vector::{Complex, LaneMatrix, Mask, Real, Simd, simd};
+use ecme_core::internal::simd::{Complex, LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Complex64, Failure};
 
 /// About 10 are usual, and 20 for double roots.

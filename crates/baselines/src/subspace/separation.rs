@@ -1,7 +1,7 @@
 //! The noise estimates, and the subspaces that each leads to.
 
 use ecme_core::internal::RoughNoise;
-use ecme_core::internal::vector::{
+use ecme_core::internal::simd::{
     Complex, LaneMatrix, Leading, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
 use ecme_core::{Estimate, Failure, Matrix, Outcome, Problem};

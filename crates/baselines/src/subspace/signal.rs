@@ -1,7 +1,7 @@
 //! The signal subspace of a Hermitian matrix, and the projector away from it.
 
 use ecme_core::Problem;
-use ecme_core::internal::vector::{
+use ecme_core::internal::simd::{
     Complex, Eigen, LaneMatrix, Leading, Real, Simd, add_multiple, simd, squared_norm,
 };
 

@@ -1,9 +1,9 @@
 //! Counting by the likelihood of the letter's own model.
 
 use super::{Count, Evidence, best_supported, chance};
-use crate::initial::is_singular;
-use crate::likelihood::cost_of_noise;
-use crate::linalg::{cholesky, eigen, qr, scaled_rows};
+use crate::math::linalg::{cholesky, eigen, qr, scaled_rows};
+use crate::model::likelihood::cost_of_noise;
+use crate::model::rough_noise::is_singular;
 use crate::search::ladder::{self, Ladder};
 use crate::sml::Fit;
 use crate::{Failure, Problem};

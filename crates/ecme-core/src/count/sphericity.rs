@@ -1,9 +1,9 @@
 //! The rules of Wax and Kailath, which ask how many of the least eigenvalues of R could be equal.
 
 use super::{Count, Evidence, best_supported};
-use crate::initial::is_singular;
-use crate::linalg::eigen;
-use crate::order;
+use crate::math::linalg::eigen;
+use crate::math::order;
+use crate::model::rough_noise::is_singular;
 use crate::{Failure, Problem};
 
 /// `price` is what each real parameter must gain.

@@ -5,9 +5,8 @@
 
 pub mod plain;
 
-use crate::vector::{
-    Descent, Iteration, Kernel, Mask, Observer, Posterior, Real, Simd, get_lane, iterate, simd,
-};
+use crate::kernel::{Descent, Iteration, Kernel, Observer, Posterior, iterate};
+use crate::simd::{Mask, Real, Simd, get_lane, simd};
 use crate::{Failure, Matrix, Outcome, Parameters, Problem};
 
 crate::iterative_method! {

@@ -1,6 +1,6 @@
 //! An iteration of ECME in the letter's own W × W terms. The tests hold the tuned kernel to it.
 
-use crate::descent::{descend_with, room_in_a_plane, room_on_a_line};
+use crate::kernel::plain_descent::{descend_with, room_in_a_plane, room_on_a_line};
 use crate::{Error, Parameters, Problem, Settings};
 
 /// The parameters after `old`.

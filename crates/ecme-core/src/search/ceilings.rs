@@ -14,9 +14,10 @@
 //! coherent with another.
 
 use crate::Problem;
-use crate::initial::RoughNoise;
-use crate::vector::{
-    Complex, LaneMatrix, Leading, Real, Simd, dot, get_lane, set_lane, simd, steer, with_simd,
+use crate::kernel::steer;
+use crate::model::rough_noise::RoughNoise;
+use crate::simd::{
+    Complex, LaneMatrix, Leading, Real, Simd, dot, get_lane, set_lane, simd, with_simd,
 };
 
 /// Shows `visit` each of `samples`, from problems like `model`, with the ceiling of each bearing.

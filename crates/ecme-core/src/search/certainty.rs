@@ -3,7 +3,7 @@
 //! A good fit alone does not show that: sources in the wrong places can share out a coherent
 //! signal, and noise powers can soak up a weak one. So each source must also be needed.
 
-use crate::likelihood::misfit;
+use crate::model::likelihood::misfit;
 use crate::sml::{Data, Fit, Noise};
 use crate::{Problem, Termination};
 

@@ -9,9 +9,10 @@
 //! advance together, which keeps the lanes of [`climb`] full.
 
 use super::certainty::{DECISIVE_LOSS, looks_right};
-use super::grid::{self, Grid};
+use super::grid::Grid;
+use super::grid_lanes::grid_for;
 use super::moves::Moves;
-use crate::initial::RoughNoise;
+use crate::model::rough_noise::RoughNoise;
 use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
 use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
 
@@ -118,7 +119,7 @@ pub struct Explorer<'a> {
 
 impl<'a> Explorer<'a> {
     pub fn new(model: &Problem<'a>, noise: Noise) -> Self {
-        Self { model: *model, noise, grid: grid::for_problem(model) }
+        Self { model: *model, noise, grid: grid_for(model) }
     }
 
     /// The best fit found for each trial, if there is any.

@@ -2,9 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::grid_lanes::Lanes;
-use crate::vector::with_simd;
-use crate::{Array, Matrix, Problem};
+use crate::{Array, Matrix};
 
 /// The size of the grid, which is even in bearing: about six points to a beamwidth.
 pub fn points(array: &Array, sources: usize) -> usize {
@@ -52,13 +50,6 @@ pub enum Criterion {
 
 /// Is shown a point, the tuple's bearings with it, their merit, and the bar, which it may raise.
 pub type Visitor<'a> = &'a mut dyn FnMut(usize, &[f64], f64, &mut f64);
-
-/// A grid for problems like `model`.
-pub fn for_problem<'a>(model: &Problem<'a>) -> Box<dyn Grid<'a> + 'a> {
-    with_simd!(model.instruction_set, simd => {
-        Box::new(Lanes::new(simd, model.array(), model.sources()))
-    })
-}
 
 /// The points of the grid come first, and then any that are held off it.
 pub trait Grid<'a> {

@@ -7,11 +7,19 @@
 use std::ops::Range;
 
 use super::grid::{Criterion, Grid, Visitor, bearings, local_maxima};
-use crate::vector::{Complex, LaneMatrix, Real, Simd, dot, dot_conj, simd, steer};
-use crate::{Array, Matrix};
+use crate::kernel::steer;
+use crate::simd::{Complex, LaneMatrix, Real, Simd, dot, dot_conj, simd, with_simd};
+use crate::{Array, Matrix, Problem};
 
 /// A point cannot join a tuple that leaves less than this share of its steering vector.
 const DEPENDENT: f64 = 1e-6;
+
+/// A grid for problems like `model`.
+pub fn grid_for<'a>(model: &Problem<'a>) -> Box<dyn Grid<'a> + 'a> {
+    with_simd!(model.instruction_set, simd => {
+        Box::new(Lanes::new(simd, model.array(), model.sources()))
+    })
+}
 
 /// A vector's worth of points, after the elimination of some chosen ones.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
-use crate::order;
+use crate::math::order;
 
 /// A moved source is tried at this many peaks, since the best is usually where it was.
 const PEAKS: usize = 3;

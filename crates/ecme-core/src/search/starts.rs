@@ -5,12 +5,12 @@
 
 use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
+use super::grid;
 use super::tuples::{self, Tuple};
-use super::{GridSearch, grid};
-use crate::estimator::{in_like_runs, in_place, solve_from};
-use crate::order;
+use crate::math::order;
+use crate::model::batch::{in_like_runs, in_place, solve_from};
 use crate::sml::Noise;
-use crate::{Estimate, Estimator, Failure, Outcome, Problem};
+use crate::{Estimate, Failure, Outcome, Problem};
 
 /// A source that adds less log-likelihood than this may be noise. No start is right for that, and
 /// Algorithm 1 can crawl for seconds from any.
@@ -59,6 +59,13 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     in_place(&prepared, found.into_iter().map(Ok))
 }
 
+/// The likeliest tuple of the grid, with no search beyond it.
+pub fn from_the_grid(problems: &[Problem]) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |alike| {
+        tuples::likeliest(alike).into_iter().map(|tuple| Ok(tuple?.estimate)).collect()
+    })
+}
+
 /// The start of [`Sml`](crate::Sml). From the rough noise powers, it could put another sensor's on
 /// its floor than the optimum does.
 pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
@@ -77,7 +84,7 @@ pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
 
 /// The start of a method that takes small steps, and so may not get as far as `sml` does. Where the
 /// tuple is far from the optimum, the method is tried from both.
-pub fn for_method(method: Method, problems: &[Problem]) -> Vec<Outcome> {
+pub fn for_small_steps(method: Method, problems: &[Problem]) -> Vec<Outcome> {
     in_like_runs(problems, &mut |problems| {
         let (mut starts, mut rivals) = (Vec::new(), Vec::new());
         for (index, found) in find(problems).into_iter().enumerate() {
@@ -109,7 +116,7 @@ pub fn for_method(method: Method, problems: &[Problem]) -> Vec<Outcome> {
 /// sensors it cannot: taking a source for the noise, and the noise for a source of negative power,
 /// costs the same there.
 pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
-    let mut starts = GridSearch.estimate_all(problems);
+    let mut starts = from_the_grid(problems);
     let ends = solve_from(problems, &starts, method);
     let furthest: Vec<Outcome> =
         ends.iter().zip(&starts).map(|(end, tuple)| end.clone().or(tuple.clone())).collect();

@@ -2,10 +2,11 @@
 
 use super::ceilings;
 use super::grid::{self, Criterion, Grid};
-use crate::estimator::in_place;
-use crate::initial::RoughNoise;
-use crate::linalg::{eigen, qr, scaled_rows};
-use crate::order;
+use super::grid_lanes::grid_for;
+use crate::math::linalg::{eigen, qr, scaled_rows};
+use crate::math::order;
+use crate::model::batch::in_place;
+use crate::model::rough_noise::RoughNoise;
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Up to this many tuples of grid points, the best of all is found.
@@ -34,7 +35,7 @@ pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>
     let (model, sources) = (&problems[0], problems[0].sources());
     let roughs: Vec<_> = problems.iter().map(|own| RoughNoise::new(own.covariance())).collect();
     let samples: Vec<&RoughNoise> = roughs.iter().flatten().collect();
-    let (mut grid, bearings) = (grid::for_problem(model), grid::bearings(model.array(), sources));
+    let (mut grid, bearings) = (grid_for(model), grid::bearings(model.array(), sources));
     let mut found = Vec::with_capacity(samples.len());
     if can_try_all(&*grid, sources) {
         ceilings::for_each(model, &bearings, &samples, &mut |sample, ceilings| {
@@ -55,7 +56,7 @@ pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>
 
 /// The best tuple by eq. (6) for each of `problems`, which are all alike.
 pub fn likeliest_in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
-    let (mut grid, sources) = (grid::for_problem(&problems[0]), problems[0].sources());
+    let (mut grid, sources) = (grid_for(&problems[0]), problems[0].sources());
     let solve = |problem: &Problem| {
         let covariance = RoughNoise::new(problem.covariance())?.covariance;
         let mean_power = covariance.trace().re / covariance.nrows() as f64;

@@ -5,10 +5,8 @@
 //! or if there is none, becomes one of the [`Helpers`].
 
 use super::{Concentrated, Data, Noise, Scoring};
-use crate::vector::{
-    Helpers, LaneMatrix, Mask, Observer, Real, Simd, confine, copy_lane, get_lane, set_lane, simd,
-    with_simd,
-};
+use crate::kernel::{Helpers, Observer, confine};
+use crate::simd::{LaneMatrix, Mask, Real, Simd, copy_lane, get_lane, set_lane, simd, with_simd};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
 
 /// A step is halved at most 29 times, and only while it promises this share of a negligible gain.

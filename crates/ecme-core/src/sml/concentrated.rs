@@ -11,8 +11,9 @@
 //! the modes leave of a square root of R̃.
 
 use crate::Array;
-use crate::vector::{
-    Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm, steer,
+use crate::kernel::steer;
+use crate::simd::{
+    Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm,
 };
 
 /// The V × W matrices have a row for each source or mode. All describe the last [`cost`](Self::cost).

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::Sml;
-use crate::initial::RoughNoise;
-use crate::linalg::square_root;
+use crate::math::linalg::square_root;
+use crate::model::rough_noise::RoughNoise;
 use crate::{Failure, Matrix};
 
 /// Where the other sensors explain nearly all of one's power, its floor is this share of the rest.

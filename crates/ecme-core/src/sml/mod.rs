@@ -13,11 +13,10 @@ pub use data::noise_floors;
 pub(crate) use data::{Data, Noise};
 use scoring::Scoring;
 
-use crate::estimator::{in_like_runs, in_place};
-use crate::initial::RoughNoise;
-use crate::search::starts::for_sml;
-use crate::vector::{Observer, lanes};
-use crate::{Estimate, Estimator, Failure, Outcome, Problem};
+use crate::kernel::Observer;
+use crate::model::batch::in_place;
+use crate::model::rough_noise::RoughNoise;
+use crate::{Failure, Outcome, Problem};
 
 /// Stochastic maximum likelihood: the local solution of problem (3) nearest the start, with
 /// O ⪰ 0 and δ > 0, whether or not O is singular there.
@@ -49,7 +48,8 @@ impl Sml {
         Effort { max_steps: self.max_iterations.max(1), negligible_gain: 1e-13, independence: 1e-7 }
     }
 
-    fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
+    /// Climbs from the start of each of the problems, which are all `alike`.
+    pub(crate) fn solve(&self, alike: &[Problem], observer: Observer) -> Vec<Outcome> {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
             let bearings = problem.array().bearings(problem.start()?);
             let rough = RoughNoise::new(problem.covariance())?;
@@ -63,31 +63,5 @@ impl Sml {
             .collect();
         let fits = climb(&alike[0], Noise::Nonuniform, &guesses, self.effort(), observer);
         in_place(&prepared, fits.into_iter().map(|fit| Ok(fit?.on(alike[0].array()))))
-    }
-}
-
-impl Estimator for Sml {
-    fn estimate(&self, problem: &Problem) -> Outcome {
-        self.estimate_all(&[*problem]).remove(0)
-    }
-
-    fn takes_planar_arrays(&self) -> bool {
-        true
-    }
-
-    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        in_like_runs(problems, &mut |alike| self.solve(alike, None))
-    }
-
-    fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        for_sml(problems)
-    }
-
-    fn lanes(&self, model: &Problem) -> usize {
-        lanes(model)
-    }
-
-    fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
-        self.solve(&[*problem], Some(observer)).remove(0).and_then(Estimate::checked)
     }
 }

@@ -8,8 +8,9 @@ use std::f64::consts::TAU;
 
 use super::{Concentrated, Noise};
 use crate::Array;
-use crate::vector::{
-    Complex, LaneMatrix, Levers, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
+use crate::kernel::Levers;
+use crate::simd::{
+    Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
 
 /// The parameters are the bearings, and then log δ.

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use ecme_core::internal::vector::{Real, Simd};
+use ecme_core::internal::simd::{Real, Simd};
 use fearless_simd::{Fallback, Level, dispatch};
 
 fn check<S: Simd>(simd: S) {

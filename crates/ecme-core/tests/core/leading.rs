@@ -1,6 +1,6 @@
 //! The highest eigenvalues and their vectors, on matrices that are hard on inverse iteration.
 
-use ecme_core::internal::vector::{LaneMatrix, Leading};
+use ecme_core::internal::simd::{LaneMatrix, Leading};
 use ecme_core::internal::{qr, scaled_rows};
 use ecme_core::{Complex64, Matrix};
 use fearless_simd::Fallback;

@@ -1,4 +1,4 @@
-//! Algorithm 1, as the letter gives it. [`crate::vector::Descent`] is its tuned twin.
+//! Algorithm 1, as the letter gives it. [`super::Descent`] is its tuned twin.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 

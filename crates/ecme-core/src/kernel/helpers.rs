@@ -4,7 +4,7 @@
 //! lane takes on the cost function of one of them, and tries a later half at the same time. Its
 //! answer is used only if the search comes to that very size, so no result depends on it.
 
-use super::{Mask, Real, Simd};
+use crate::simd::{Mask, Real, Simd};
 
 struct Helper {
     lane: usize,

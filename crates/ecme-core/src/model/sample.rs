@@ -1,6 +1,6 @@
 //! The data, as every estimator sees it.
 
-use crate::linalg::{self, POWERS};
+use super::checks::{self, POWERS};
 use crate::{Error, Matrix};
 
 /// R = (1/L) Σ r(t) r(t)ᴴ: Hermitian and positive semi-definite, with power at every sensor.
@@ -10,7 +10,7 @@ pub struct SampleCovariance(Matrix);
 impl SampleCovariance {
     /// Checks a covariance. Rounding to single precision, or to five digits, is forgiven.
     pub fn new(matrix: &Matrix) -> Result<Self, Error> {
-        let matrix = linalg::covariance(matrix, 1e-4)?;
+        let matrix = checks::covariance(matrix, 1e-4)?;
         match matrix.diagonal().iter().position(|power| !POWERS.contains(&power.re)) {
             Some(w) => Err(Error::SensorPower(w)),
             None => Ok(Self(matrix)),

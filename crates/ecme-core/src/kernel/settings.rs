@@ -44,25 +44,3 @@ impl Default for Settings {
         }
     }
 }
-
-/// Defines an estimator that holds [`Settings`]. Its [`Kernel`](crate::vector::Kernel) does the rest.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! iterative_method {
-    ($(#[$doc:meta])* $name:ident) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default)]
-        pub struct $name {
-            settings: $crate::Settings,
-        }
-
-        impl $name {
-            /// The method with other than the default settings.
-            pub fn new(settings: $crate::Settings) -> Self {
-                Self { settings }
-            }
-        }
-
-        $crate::estimator_from_kernel!($name);
-    };
-}

@@ -7,7 +7,8 @@ use std::f64::consts::TAU;
 
 use plane::Plane;
 
-use crate::polar::{cis, wrapped};
+use super::checks::first_repeat;
+use crate::math::polar::{cis, wrapped};
 use crate::{Complex64, Error, Matrix};
 
 /// The farthest a sensor may be from the origin, in wavelengths. It bounds the search grid.
@@ -161,9 +162,4 @@ fn check_places<T: PartialEq>(places: &[T], distance: fn(&T) -> f64) -> Result<(
         return Err(Error::Position(w));
     }
     first_repeat(places).map_or(Ok(()), |(i, j)| Err(Error::EqualPositions(i, j)))
-}
-
-/// The indices of the first two values that are equal.
-pub(crate) fn first_repeat<T: PartialEq>(values: &[T]) -> Option<(usize, usize)> {
-    (1..values.len()).find_map(|j| Some((values[..j].iter().position(|x| *x == values[j])?, j)))
 }

@@ -3,7 +3,7 @@
 
 use super::{Complex, LaneMatrix, Mask, Real, Simd, simd};
 use crate::Matrix;
-use crate::linalg::eigen;
+use crate::math::linalg::eigen;
 
 /// Above this size a vector's matrices outgrow the cache, and one at a time is faster.
 const MAX_JACOBI_SIZE: usize = 48;

@@ -7,8 +7,8 @@ use std::f64::consts::{PI, TAU};
 
 use super::Array;
 use crate::Estimate;
-use crate::order;
-use crate::polar::{cis, short_way, wrapped};
+use crate::math::order;
+use crate::math::polar::{cis, short_way, wrapped};
 
 #[doc(hidden)]
 impl Array {

@@ -2,8 +2,8 @@
 
 use std::f64::consts::{FRAC_1_PI, PI};
 
-use super::{Complex, Real, Simd, simd};
 use crate::Array;
+use crate::simd::{Complex, Real, Simd, simd};
 
 /// The bearing of `direction`, as [`Array::bearing`] has it.
 #[inline(always)]

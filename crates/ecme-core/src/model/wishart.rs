@@ -2,9 +2,9 @@
 
 use rand::Rng;
 
-use crate::linalg::square_root;
-use crate::variates::Variates;
-use crate::vector::with_widest_vectors;
+use super::variates::Variates;
+use crate::math::linalg::square_root;
+use crate::simd::with_widest_vectors;
 use crate::{Complex64, Matrix, SampleCovariance};
 
 /// The rows that are worked on together.

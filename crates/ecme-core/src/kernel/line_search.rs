@@ -9,8 +9,8 @@
 //! that the letter's loop arrives at. Otherwise the search goes on until it has seen a size pass and
 //! its double fail. It never judges a size unseen at which rounding could decide the test.
 
-use super::{Mask, Real, Simd};
-use crate::descent::{MAX_STEP_SIZES, SUFFICIENT_DECREASE};
+use super::plain_descent::{MAX_STEP_SIZES, SUFFICIENT_DECREASE};
+use crate::simd::{Mask, Real, Simd};
 
 /// Few searches try more sizes than this, and those that do may try dozens.
 const USUAL_TRIES: f64 = 4.0;

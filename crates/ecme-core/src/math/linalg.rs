@@ -1,13 +1,8 @@
-//! The little linear algebra that nalgebra lacks, or leaves without a cap. Nothing public here is
-//! generic, so that each decomposition is compiled once for all the crates.
+//! The little linear algebra that nalgebra lacks, or leaves without a cap on its iterations.
 
 use nalgebra::{ComplexField, DMatrix, DVector};
 
-use crate::polar::magnitude;
-use crate::{Complex64, Error, Matrix};
-
-/// The range of powers whose squares and inverse squares stay well within double precision.
-pub const POWERS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
+use crate::Matrix;
 
 /// The lower triangular C with C Cᴴ = `matrix`, unless a pivot is at or below `floor` times its
 /// diagonal entry. nalgebra's own takes a complex root of a negative pivot and carries on.
@@ -95,35 +90,4 @@ pub fn scaled_rows(mut matrix: Matrix, scales: &[f64]) -> Matrix {
         row.scale_mut(scale);
     }
     matrix
-}
-
-/// The Hermitian part of `matrix`, if it is a covariance to within `tolerance` of its diagonal.
-pub fn covariance(matrix: &Matrix, tolerance: f64) -> Result<Matrix, Error> {
-    let size = matrix.nrows();
-    expect_size("columns of the covariance", size, matrix.ncols())?;
-    let places = || (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
-    let squares = ..=POWERS.end() * POWERS.end();
-    if let Some((i, j)) = places().find(|&at| !squares.contains(&matrix[at].norm_sqr())) {
-        return Err(Error::Entry(i, j));
-    }
-    let powers = matrix.map_diagonal(magnitude);
-    let skewed = |&(i, j): &(usize, usize)| {
-        let skew = matrix[(i, j)] - matrix[(j, i)].conj();
-        skew.norm_sqr() > tolerance * tolerance * powers[i] * powers[j]
-    };
-    if let Some((i, j)) = places().find(skewed) {
-        return Err(Error::NotHermitian(i, j));
-    }
-    let hermitian = matrix.hermitian_part();
-    let mut loaded = hermitian.clone();
-    for i in 0..size {
-        loaded[(i, i)] += Complex64::from(tolerance * powers[i] + f64::MIN_POSITIVE);
-    }
-    cholesky(&loaded, 0.0).ok_or(Error::Indefinite)?;
-    Ok(hermitian)
-}
-
-/// Refuses `found` of `what` where the model needs `expected`.
-pub fn expect_size(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {
-    if expected == found { Ok(()) } else { Err(Error::Size { what, expected, found }) }
 }

@@ -4,8 +4,8 @@
 use std::f64::consts::PI;
 
 use super::steering::{Levers, bearing_fall, bearing_of, steer};
-use super::{Complex, LaneMatrix, Real, Simd, Triangle, copy_lane, dot, dot_conj, simd};
 use crate::Array;
+use crate::simd::{Complex, LaneMatrix, Real, Simd, Triangle, copy_lane, dot, dot_conj, simd};
 
 /// R, Q⁻¹, and their products with A. The V × W matrices have a row for each source.
 pub struct Projection<'a, S: Simd> {

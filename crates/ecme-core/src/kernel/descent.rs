@@ -4,9 +4,9 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::helpers::Helpers;
 use super::line_search::{LineSearch, Ray};
-use super::{Mask, Real, Simd, simd};
+use super::plain_descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
 use crate::Problem;
-use crate::descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
+use crate::simd::{Mask, Real, Simd, simd};
 
 /// A step is near if it moves no source by more than this share of a beamwidth, of its gap to
 /// another source, or of its angle to the axis of a line. The cost has no finer structure than those.

@@ -2,9 +2,9 @@
 
 use rand::Rng;
 
-use crate::linalg::{eigen, square_root};
-use crate::order;
-use crate::variates::Variates;
+use super::variates::Variates;
+use crate::math::linalg::{eigen, square_root};
+use crate::math::order;
 use crate::{Complex64, Matrix};
 
 /// W × L snapshots X with X Xᴴ / L = `covariance`, whose rank is at most L = `count`.

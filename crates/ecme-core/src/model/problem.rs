@@ -2,8 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::linalg::expect_size;
-use crate::scene::check_source_count;
+use super::checks::{self, expect_size};
 use crate::{Array, Error, Estimate, Failure, InstructionSet, Matrix, SampleCovariance};
 
 /// One sample from an array, the number of sources to find in it, and perhaps where to start.
@@ -26,7 +25,7 @@ impl<'a> Problem<'a> {
         sample: &'a SampleCovariance,
         sources: usize,
     ) -> Result<Self, Error> {
-        check_source_count(sources, array)?;
+        checks::source_count(sources, array.sensors())?;
         expect_size("sensors in the sample", array.sensors(), sample.matrix().nrows())?;
         let instruction_set = InstructionSet::best();
         Ok(Self {
@@ -52,7 +51,7 @@ impl<'a> Problem<'a> {
 
     /// Asks for another number of `sources` in the same sample, with no start.
     pub fn with_sources(self, sources: usize) -> Result<Self, Error> {
-        check_source_count(sources, self.array)?;
+        checks::source_count(sources, self.array.sensors())?;
         Ok(Self { sources, start: None, first_noise_powers: None, ..self })
     }
 

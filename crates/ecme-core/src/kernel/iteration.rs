@@ -1,7 +1,8 @@
 //! The outer loop and its stop rule, written once. A lane whose trial ends takes the next one.
 
-use super::{Descent, Mask, Observer, Real, Simd, get_lane, set_lane, simd};
-use crate::initial::initial_parameters;
+use super::initial::initial_parameters;
+use super::{Descent, Observer};
+use crate::simd::{Mask, Real, Simd, get_lane, set_lane, simd};
 use crate::{Estimate, Failure, Matrix, Outcome, Parameters, Problem, Settings, Termination};
 
 /// A trial may take this many steps of Algorithm 1 for each iteration that it is allowed. About 100

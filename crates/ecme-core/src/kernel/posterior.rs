@@ -3,7 +3,8 @@
 //! With K = (O⁻¹ + P)⁻¹, the sources' covariance given one snapshot (eq. 25), the cost is
 //! log |O⁻¹ + P| − tr(K S) plus terms free of β.
 
-use super::{Complex, Inverse, LaneMatrix, Objective, Projection, Real, Simd, set_lane, simd};
+use super::{Objective, Projection};
+use crate::simd::{Complex, Inverse, LaneMatrix, Real, Simd, set_lane, simd};
 use crate::{Parameters, Problem};
 
 /// On fewer sensors, a floor under the cost takes about as long as the cost.

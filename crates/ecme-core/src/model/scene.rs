@@ -4,10 +4,10 @@ use std::f64::consts::PI;
 
 use rand::Rng;
 
-use crate::array::first_repeat;
-use crate::linalg::{self, POWERS, cholesky, expect_size};
-use crate::variates::Variates;
-use crate::wishart::Wishart;
+use super::checks::{self, POWERS, expect_size, first_repeat};
+use super::variates::Variates;
+use super::wishart::Wishart;
+use crate::math::linalg::cholesky;
 use crate::{Array, Error, Matrix, SampleCovariance};
 
 /// The letter's Ω: everything that the likelihood depends on besides the array.
@@ -35,19 +35,10 @@ impl Parameters {
 
     fn check_sizes(&self, array: &Array) -> Result<(), Error> {
         let (rows, columns) = self.source_covariance.shape();
-        check_source_count(self.directions.len(), array)?;
+        checks::source_count(self.directions.len(), array.sensors())?;
         expect_size("rows of the source covariance", self.directions.len(), rows)?;
         expect_size("columns of the source covariance", self.directions.len(), columns)?;
         expect_size("noise powers", array.sensors(), self.noise_powers.len())
-    }
-}
-
-pub(crate) fn check_source_count(sources: usize, array: &Array) -> Result<(), Error> {
-    let sensors = array.sensors();
-    if (1..sensors).contains(&sources) {
-        Ok(())
-    } else {
-        Err(Error::SourceCount { sources, sensors })
     }
 }
 
@@ -71,7 +62,7 @@ impl Scene {
         if let Some(w) = parameters.noise_powers.iter().position(|q| !POWERS.contains(q)) {
             return Err(Error::NoisePower(w));
         }
-        parameters.source_covariance = linalg::covariance(&parameters.source_covariance, 1e-12)?;
+        parameters.source_covariance = checks::covariance(&parameters.source_covariance, 1e-12)?;
         let factor = cholesky(&parameters.covariance(&array)?, 1e-13).ok_or(Error::DynamicRange)?;
         Ok(Self { array, parameters, law: Wishart::new(&factor) })
     }

@@ -1,7 +1,7 @@
 //! The likelihood and its gradient, written as the letter writes them.
 
-use crate::linalg::{cholesky, lower_inverse};
-use crate::polar::magnitude;
+use crate::math::linalg::{cholesky, lower_inverse};
+use crate::math::polar::magnitude;
 use crate::{Error, Matrix, Parameters, Problem};
 
 impl Problem<'_> {

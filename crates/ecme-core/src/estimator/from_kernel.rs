@@ -1,0 +1,75 @@
+//! The macros that make an estimator of a kernel, here and in `baselines`.
+
+/// Implements [`Estimator`](crate::Estimator) for types that implement
+/// [`Kernel`](crate::kernel::Kernel).
+///
+/// Their default start is that of a method that takes small steps. `starts = FUNCTION` names another,
+/// which is given the method and the problems.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! estimator_from_kernel {
+    ($($kernel:ty),+) => {$(
+        $crate::estimator_from_kernel!($kernel; starts = |method, problems| {
+            let solve = |started: &[$crate::Problem]| $crate::Estimator::estimate_all(method, started);
+            $crate::internal::starts::for_small_steps(&solve, problems)
+        });
+    )+};
+    ($kernel:ty; starts = $starts:expr) => {
+        impl $crate::Estimator for $kernel {
+            fn estimate(&self, problem: &$crate::Problem) -> $crate::Outcome {
+                $crate::internal::kernel::solve(self, &[*problem], None).remove(0)
+            }
+
+            fn supports(&self, array: &$crate::Array, sources: usize) -> Result<(), $crate::Failure> {
+                $crate::internal::kernel::Kernel::applies_to(self, array, sources)
+            }
+
+            fn takes_planar_arrays(&self) -> bool {
+                true
+            }
+
+            fn estimate_all(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
+                $crate::internal::kernel::solve(self, problems, None)
+            }
+
+            fn default_starts(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
+                let starts: fn(&Self, &[$crate::Problem]) -> Vec<$crate::Outcome> = $starts;
+                starts(self, problems)
+            }
+
+            fn lanes(&self, model: &$crate::Problem) -> usize {
+                $crate::internal::kernel::lanes(model)
+            }
+
+            fn trace(
+                &self,
+                problem: &$crate::Problem,
+                observer: &mut dyn FnMut(&$crate::Estimate),
+            ) -> $crate::Outcome {
+                $crate::internal::kernel::solve(self, &[*problem], Some(observer)).remove(0)
+            }
+        }
+    };
+}
+
+/// Defines an estimator that holds [`Settings`](crate::Settings). Its [`Kernel`](crate::kernel::Kernel) does the rest.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! iterative_method {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default)]
+        pub struct $name {
+            settings: $crate::Settings,
+        }
+
+        impl $name {
+            /// The method with other than the default settings.
+            pub fn new(settings: $crate::Settings) -> Self {
+                Self { settings }
+            }
+        }
+
+        $crate::estimator_from_kernel!($name);
+    };
+}

@@ -1,0 +1,71 @@
+//! The searches, as estimators.
+
+use super::Estimator;
+use crate::model::batch::in_like_runs;
+use crate::search::{starts, tuples};
+use crate::{Estimate, Outcome, Problem};
+
+/// The default start: directions in the basin of the global optimum of problem (3).
+///
+/// It fits the model from the tuple of [`GridSearch`], and looks for a likelier optimum by moving
+/// one or two sources at a time. It returns that tuple if [`Sml`](crate::Sml) gets from there to the
+/// best optimum found, and otherwise the directions of that optimum. Its cost is polynomial in W
+/// and V. Given [`Problem::with_snapshots`], it stops as soon as a fit is beyond doubt.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Search;
+
+/// The likeliest tuple of a grid that is even in cos β, or in azimuth, with about six points to a
+/// beamwidth, under the rough noise estimate δ = 1/diag(R⁻¹). It holds in strongly uneven noise, but
+/// not where the sources differ by more than about 15 dB.
+///
+/// It finds the best of all tuples if there are at most 100,000. Otherwise it adds the sources one at a time
+/// and then moves each in turn, by eq. (5), so that its cost stays polynomial in V.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GridSearch;
+
+/// The letter's start: like [`GridSearch`], but by eq. (6), which takes the noise as uniform.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct UniformGrid;
+
+impl Estimator for Search {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
+        starts::for_sml(problems).into_iter().map(directions_alone).collect()
+    }
+}
+
+impl Estimator for GridSearch {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        starts::from_the_grid(problems)
+    }
+}
+
+impl Estimator for UniformGrid {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
+    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+        in_like_runs(problems, &mut tuples::likeliest_in_uniform_noise)
+    }
+}

@@ -1,0 +1,40 @@
+//! Runs a kernel on the instruction set that its problems ask for.
+
+use crate::model::batch::in_like_runs;
+use crate::simd::{Real, Simd, with_simd};
+use crate::{Array, Estimate, Failure, Outcome, Problem};
+
+/// Is shown the estimate after each iteration.
+pub type Observer<'a> = Option<&'a mut dyn FnMut(&Estimate)>;
+
+/// An estimator written once for every instruction set.
+pub trait Kernel: Sized {
+    /// Solves one or more problems that share their array and number of sources.
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome>;
+
+    /// See [`Estimator::supports`](crate::Estimator::supports).
+    fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
+        Ok(())
+    }
+}
+
+/// How many trials a vector holds, with the instruction set that `problem` asks for.
+pub fn lanes(problem: &Problem) -> usize {
+    fn of<S: Simd>(_: S) -> usize {
+        Real::<S>::LANES
+    }
+    with_simd!(problem.instruction_set, simd => of(simd))
+}
+
+/// Runs `kernel` on any problems. The `observer` follows the first run of like ones.
+pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |alike| {
+        let model = &alike[0];
+        match kernel.applies_to(model.array(), model.sources()) {
+            Ok(()) => {
+                with_simd!(model.instruction_set, simd => kernel.solve(simd, alike, observer.take()))
+            }
+            Err(failure) => vec![Err(failure); alike.len()],
+        }
+    })
+}

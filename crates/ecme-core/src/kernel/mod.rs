@@ -1,0 +1,25 @@
+//! What the iterative methods share, with a trial in each lane of a vector: the outer loop and its
+//! stop rule, Algorithm 1, and the expectation step.
+//!
+//! A method is a [`Kernel`]. Most supply one [`Iteration`], and leave the loop to [`iterate`].
+
+mod descent;
+mod dispatch;
+mod helpers;
+pub(crate) mod initial;
+mod iteration;
+mod line_search;
+pub(crate) mod plain_descent;
+mod posterior;
+mod projection;
+pub(crate) mod settings;
+mod steering;
+
+pub use descent::{Descent, Objective};
+pub use dispatch::{Kernel, Observer, lanes, solve};
+pub(crate) use helpers::Helpers;
+pub use iteration::{Iteration, iterate};
+pub use posterior::Posterior;
+pub use projection::Projection;
+pub(crate) use steering::confine;
+pub use steering::{Levers, steer};

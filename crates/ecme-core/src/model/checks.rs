@@ -1,0 +1,53 @@
+//! The checks that the model's constructors share.
+
+use crate::math::linalg::cholesky;
+use crate::math::polar::magnitude;
+use crate::{Complex64, Error, Matrix};
+
+/// The range of powers whose squares and inverse squares stay well within double precision.
+pub const POWERS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
+
+/// The Hermitian part of `matrix`, if it is a covariance to within `tolerance` of its diagonal.
+pub fn covariance(matrix: &Matrix, tolerance: f64) -> Result<Matrix, Error> {
+    let size = matrix.nrows();
+    expect_size("columns of the covariance", size, matrix.ncols())?;
+    let places = || (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
+    let squares = ..=POWERS.end() * POWERS.end();
+    if let Some((i, j)) = places().find(|&at| !squares.contains(&matrix[at].norm_sqr())) {
+        return Err(Error::Entry(i, j));
+    }
+    let powers = matrix.map_diagonal(magnitude);
+    let skewed = |&(i, j): &(usize, usize)| {
+        let skew = matrix[(i, j)] - matrix[(j, i)].conj();
+        skew.norm_sqr() > tolerance * tolerance * powers[i] * powers[j]
+    };
+    if let Some((i, j)) = places().find(skewed) {
+        return Err(Error::NotHermitian(i, j));
+    }
+    let hermitian = matrix.hermitian_part();
+    let mut loaded = hermitian.clone();
+    for i in 0..size {
+        loaded[(i, i)] += Complex64::from(tolerance * powers[i] + f64::MIN_POSITIVE);
+    }
+    cholesky(&loaded, 0.0).ok_or(Error::Indefinite)?;
+    Ok(hermitian)
+}
+
+/// Refuses `found` of `what` where the model needs `expected`.
+pub fn expect_size(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {
+    if expected == found { Ok(()) } else { Err(Error::Size { what, expected, found }) }
+}
+
+/// Refuses a number of sources that so many sensors cannot find.
+pub fn source_count(sources: usize, sensors: usize) -> Result<(), Error> {
+    if (1..sensors).contains(&sources) {
+        Ok(())
+    } else {
+        Err(Error::SourceCount { sources, sensors })
+    }
+}
+
+/// The indices of the first two values that are equal.
+pub fn first_repeat<T: PartialEq>(values: &[T]) -> Option<(usize, usize)> {
+    (1..values.len()).find_map(|j| Some((values[..j].iter().position(|x| *x == values[j])?, j)))
+}

@@ -1,0 +1,15 @@
+//! The letter's model: the array, the scene and its draws, the likelihood, and what an estimator is
+//! asked and answers.
+
+pub mod array;
+pub mod batch;
+mod checks;
+pub mod estimate;
+pub mod likelihood;
+pub mod problem;
+pub mod rough_noise;
+pub mod sample;
+pub mod scene;
+pub mod snapshots;
+pub mod variates;
+pub mod wishart;
