@@ -3,7 +3,7 @@
 use ecme_core::internal::grid_points;
 use ecme_core::internal::order;
 use ecme_core::internal::simd::{LaneMatrix, Mask, Real, Simd, simd};
-use ecme_core::{Array, Failure, Outcome, Problem};
+use ecme_core::{Array, Estimate, Failure, Outcome, Problem};
 
 use super::coarray::{Coarray, Form};
 
@@ -77,7 +77,7 @@ impl<'a, S: Simd> Peaks<'a, S> {
             let ranking = order::highest_first(peaks.iter().map(|&(_, height)| height));
             let highest = ranking.get(..self.sources).ok_or(Failure::TooFewPeaks)?;
             let bearings: Vec<f64> = highest.iter().map(|&k| peaks[k].0).collect();
-            Ok(self.coarray.array.ascending(&bearings))
+            Ok(Estimate::new(self.coarray.array.ascending(&bearings)))
         };
         self.found[..occupied].iter().map(highest).collect()
     }

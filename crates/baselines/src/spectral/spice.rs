@@ -5,7 +5,7 @@ use ecme_core::internal::simd::{
     Complex, Inverse, LaneMatrix, Mask, Real, Simd, dot_conj, get_lane, simd,
 };
 use ecme_core::internal::{local_maxima, order};
-use ecme_core::{Array, Failure, Outcome, Problem, Sml};
+use ecme_core::{Array, Estimate, Failure, Outcome, Problem, Sml};
 
 use super::coarray::{Coarray, Form};
 use super::dictionary::{Dictionary, Signal};
@@ -113,7 +113,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 return Err(Failure::TooFewPeaks);
             }
             let scale = problem.covariance().trace().re;
-            let mut estimate = problem.array().ascending(&get_lane(&bearings, lane));
+            let mut estimate = Estimate::new(problem.array().ascending(&get_lane(&bearings, lane)));
             estimate.noise_powers =
                 Some(self.noise_powers.iter().map(|power| power.get(lane) * scale).collect());
             estimate.iterations = iterations.get(lane) as usize;

@@ -1,6 +1,6 @@
 //! An iteration of ECME in the letter's own W × W terms. The tests hold the tuned kernel to it.
 
-use crate::kernel::plain_descent::{descend_with, room_in_a_plane, room_on_a_line};
+use crate::kernel::plain_descent::{Domain, descend_within};
 use crate::{Error, Parameters, Problem, Settings};
 
 /// The parameters after `old`.
@@ -22,8 +22,8 @@ pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<
         source_covariance: source_covariance.clone(),
         noise_powers: noise_powers.clone(),
     };
-    Ok(at(&descend_with(
-        if problem.array().is_planar() { room_in_a_plane } else { room_on_a_line },
+    Ok(at(&descend_within(
+        Domain::of(problem.array()),
         |directions| problem.cost(&at(directions)).unwrap_or(f64::NAN),
         |directions| problem.cost_gradient(&at(directions)).unwrap_or_default(),
         &old.directions,

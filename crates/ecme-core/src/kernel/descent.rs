@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::helpers::Helpers;
 use super::line_search::{LineSearch, Ray};
-use super::plain_descent::{FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
+use super::plain_descent::{Domain, FIRST_STEP, MAX_STEP_SIZES, MAX_STEPS};
 use crate::Problem;
 use crate::simd::{Mask, Real, Simd, simd};
 
@@ -41,7 +41,7 @@ pub struct Descent<S: Simd> {
     tolerance: f64,
     /// Whether sizes may be passed over that are known to fail.
     shortcut: bool,
-    is_planar: bool,
+    domain: Domain,
     /// How far a near step may move cos β on a line, or β in a plane.
     near_reach: f64,
     gradient: Vec<Real<S>>,
@@ -61,7 +61,7 @@ impl<S: Simd> Descent<S> {
         Self {
             tolerance,
             shortcut: model.shortcut,
-            is_planar: model.array().is_planar(),
+            domain: Domain::of(model.array()),
             near_reach: NEAR * beamwidth,
             gradient: Real::repeat(simd, 0.0, model.sources()),
             candidate: Real::repeat(simd, 0.0, model.sources()),
@@ -119,9 +119,9 @@ impl<S: Simd> Descent<S> {
         let mut to_edge = Real::splat(simd, f64::INFINITY);
         for (&b, &g) in directions.iter().zip(&self.gradient) {
             steepness = g.mul_add(g, steepness);
-            let room = match self.is_planar {
-                true => Real::splat(simd, FRAC_PI_2),
-                false => g.gt(0.0).select(b, -b + PI),
+            let room = match self.domain {
+                Domain::Interval => g.gt(0.0).select(b, -b + PI),
+                Domain::Circle => Real::splat(simd, FRAC_PI_2),
             };
             to_edge = to_edge.min(room / g.abs());
         }
@@ -219,14 +219,17 @@ impl<S: Simd> Descent<S> {
         let mut size = Real::splat(simd, if self.shortcut { f64::INFINITY } else { 0.0 });
         for (v, (&b, &g)) in directions.iter().zip(&self.gradient).enumerate() {
             let mut reach = Real::splat(simd, self.near_reach);
-            if !self.is_planar {
+            if let Domain::Interval = self.domain {
                 // A move of d changes cos β by at most d sin β + d²/2.
                 let sine = b.sin();
                 reach = (sine.mul_add(sine, 2.0 * self.near_reach).sqrt() - sine).min(sine * NEAR);
             }
             for (u, &other) in directions.iter().enumerate() {
                 if u != v {
-                    let gap = if self.is_planar { (b - other).short_way(TAU) } else { b - other };
+                    let gap = match self.domain {
+                        Domain::Interval => b - other,
+                        Domain::Circle => (b - other).short_way(TAU),
+                    };
                     reach = reach.min(gap.abs() * NEAR);
                 }
             }

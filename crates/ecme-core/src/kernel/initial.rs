@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use crate::math::linalg::{cholesky, scaled_rows};
+use crate::model::array::Geometry;
 use crate::model::rough_noise::RoughNoise;
 use crate::{Complex64, Failure, InitialCovariances, Matrix, Parameters, Problem};
 
@@ -15,10 +16,13 @@ pub fn initial_parameters(
     covariances: InitialCovariances,
 ) -> Result<Parameters, Failure> {
     let mut directions = problem.start()?.to_vec();
-    if problem.array().is_planar() {
-        problem.array().wrap(&mut directions);
-    } else {
-        directions.iter_mut().for_each(|own| *own = own.clamp(OFF_AXIS, PI - OFF_AXIS));
+    match problem.array().geometry() {
+        Geometry::Line(_) => {
+            for direction in &mut directions {
+                *direction = direction.clamp(OFF_AXIS, PI - OFF_AXIS);
+            }
+        }
+        Geometry::Plane(_) => problem.array().wrap(&mut directions),
     }
     let mut source_covariance = Matrix::identity(directions.len(), directions.len());
     let noise_powers = match covariances {

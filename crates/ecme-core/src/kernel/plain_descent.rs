@@ -2,6 +2,9 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
+use crate::Array;
+use crate::model::array::Geometry;
+
 /// The first step goes this share of the way to the edge of (0, π).
 pub const FIRST_STEP: f64 = 0.1;
 /// A step must gain this share of what the gradient promises.
@@ -21,23 +24,40 @@ pub fn descend(
     start: &[f64],
     tolerance: f64,
 ) -> Vec<f64> {
-    descend_with(room_on_a_line, cost, gradient, start, tolerance)
+    descend_within(Domain::Interval, cost, gradient, start, tolerance)
 }
 
-/// How far a direction can move against its slope.
-pub type Room = fn(f64, f64) -> f64;
-
-pub fn room_on_a_line(direction: f64, slope: f64) -> f64 {
-    if slope > 0.0 { direction } else { PI - direction }
+/// Where a direction may lie.
+#[derive(Clone, Copy)]
+pub enum Domain {
+    /// (0, π), for sensors on a line.
+    Interval,
+    /// Any azimuth, for sensors in a plane.
+    Circle,
 }
 
-/// A plane has no edge to keep from, so the first step is that of a line at broadside: 9°.
-pub fn room_in_a_plane(_direction: f64, _slope: f64) -> f64 {
-    FRAC_PI_2
+impl Domain {
+    pub fn of(array: &Array) -> Self {
+        match array.geometry() {
+            Geometry::Line(_) => Self::Interval,
+            Geometry::Plane(_) => Self::Circle,
+        }
+    }
+
+    /// How far a direction can move against its slope. A circle has no edge to keep from, so its
+    /// first step is that of a line at broadside: 9°.
+    fn room(self, direction: f64, slope: f64) -> f64 {
+        match self {
+            Self::Interval if slope > 0.0 => direction,
+            Self::Interval => PI - direction,
+            Self::Circle => FRAC_PI_2,
+        }
+    }
 }
 
-pub fn descend_with(
-    room: Room,
+/// [`descend`], in either domain.
+pub fn descend_within(
+    domain: Domain,
     cost: impl Fn(&[f64]) -> f64,
     gradient: impl Fn(&[f64]) -> Vec<f64>,
     start: &[f64],
@@ -51,7 +71,7 @@ pub fn descend_with(
             break;
         }
         let pairs = || directions.iter().zip(&slopes);
-        let to_edge = pairs().map(|(&b, &g)| room(b, g) / g.abs());
+        let to_edge = pairs().map(|(&b, &g)| domain.room(b, g) / g.abs());
         let first = FIRST_STEP * to_edge.fold(f64::INFINITY, f64::min);
         let here = cost(&directions);
 

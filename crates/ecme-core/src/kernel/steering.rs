@@ -3,26 +3,33 @@
 use std::f64::consts::{FRAC_1_PI, PI};
 
 use crate::Array;
+use crate::model::array::Geometry;
 use crate::simd::{Complex, Real, Simd, simd};
 
 /// The bearing of `direction`, as [`Array::bearing`] has it.
 #[inline(always)]
 pub fn bearing_of<S: Simd>(array: &Array, direction: Real<S>) -> Real<S> {
-    if array.is_planar() { direction * FRAC_1_PI } else { direction.cos() }
+    match array.geometry() {
+        Geometry::Line(_) => direction.cos(),
+        Geometry::Plane(_) => direction * FRAC_1_PI,
+    }
 }
 
 /// By how much the bearing falls for a radian more of `direction`.
 #[inline(always)]
 pub fn bearing_fall<S: Simd>(array: &Array, direction: Real<S>) -> Real<S> {
-    if array.is_planar() { Real::splat(direction.simd(), -FRAC_1_PI) } else { direction.sin() }
+    match array.geometry() {
+        Geometry::Line(_) => direction.sin(),
+        Geometry::Plane(_) => Real::splat(direction.simd(), -FRAC_1_PI),
+    }
 }
 
 /// The nearest valid bearing: one at the end of a line's axis, or the same one within \[0, 2\].
 #[inline(always)]
 pub fn confine<S: Simd>(array: &Array, bearing: Real<S>) -> Real<S> {
-    match array.is_planar() {
-        true => bearing - (bearing * 0.5 - 0.5).round() * 2.0,
-        false => bearing.max(-1.0).min(1.0),
+    match array.geometry() {
+        Geometry::Line(_) => bearing.max(-1.0).min(1.0),
+        Geometry::Plane(_) => bearing - (bearing * 0.5 - 0.5).round() * 2.0,
     }
 }
 
@@ -45,14 +52,17 @@ pub fn steer<S: Simd>(array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]
 
 #[simd]
 fn steer_each<S: Simd>(_simd: S, array: &Array, bearing: Real<S>, vector: &mut [Complex<S>]) {
-    if let Some(coordinates) = array.coordinates() {
-        let heading = (bearing * 0.5).cis_turns();
-        for (entry, &[x, y]) in vector.iter_mut().zip(coordinates) {
-            *entry = heading.re.mul_add(x, heading.im * y).cis_turns();
+    match array.geometry() {
+        Geometry::Line(line) => {
+            for (entry, position) in vector.iter_mut().zip(&line.positions) {
+                *entry = (bearing * -position).cis_turns();
+            }
         }
-    } else {
-        for (entry, position) in vector.iter_mut().zip(array.positions()) {
-            *entry = (bearing * -position).cis_turns();
+        Geometry::Plane(plane) => {
+            let heading = (bearing * 0.5).cis_turns();
+            for (entry, &[x, y]) in vector.iter_mut().zip(&plane.coordinates) {
+                *entry = heading.re.mul_add(x, heading.im * y).cis_turns();
+            }
         }
     }
 }
@@ -68,8 +78,8 @@ impl<S: Simd> Levers<S> {
 
     #[inline(always)]
     pub fn at(&mut self, array: &Array, bearing: Real<S>) -> &[Real<S>] {
-        if let Some(coordinates) = array.coordinates() {
-            self.turn(bearing.simd(), coordinates, bearing);
+        if let Geometry::Plane(plane) = array.geometry() {
+            self.turn(bearing.simd(), &plane.coordinates, bearing);
         }
         &self.0
     }

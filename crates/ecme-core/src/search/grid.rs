@@ -2,13 +2,14 @@
 
 use std::f64::consts::PI;
 
+use crate::model::array::Geometry;
 use crate::{Array, Matrix};
 
 /// The size of the grid, which is even in bearing: about six points to a beamwidth.
 pub fn points(array: &Array, sources: usize) -> usize {
-    let points = match array.is_planar() {
-        true => (12.0 * PI * array.aperture()) as usize + 12,
-        false => (12.0 * array.aperture()) as usize + 6,
+    let points = match array.geometry() {
+        Geometry::Line(_) => (12.0 * array.aperture()) as usize + 6,
+        Geometry::Plane(_) => (12.0 * PI * array.aperture()) as usize + 12,
     };
     points.max(sources)
 }
@@ -16,9 +17,9 @@ pub fn points(array: &Array, sources: usize) -> usize {
 /// The bearings of its points.
 pub fn bearings(array: &Array, sources: usize) -> Vec<f64> {
     let points = points(array, sources);
-    let bearing = |point| match array.is_planar() {
-        true => (2 * point) as f64 / points as f64,
-        false => 1.0 - (2 * point + 1) as f64 / points as f64,
+    let bearing = |point| match array.geometry() {
+        Geometry::Line(_) => 1.0 - (2 * point + 1) as f64 / points as f64,
+        Geometry::Plane(_) => (2 * point) as f64 / points as f64,
     };
     (0..points).map(bearing).collect()
 }
@@ -26,14 +27,18 @@ pub fn bearings(array: &Array, sources: usize) -> Vec<f64> {
 /// The points of a grid at which `profile` is above its neighbours, with their values. Past the
 /// ends of a line's grid it is `beyond`, and a plane's grid closes on itself.
 pub fn local_maxima(array: &Array, profile: &[f64], beyond: f64) -> Vec<(usize, f64)> {
-    let (before, after) = match array.is_planar() {
-        true => (profile[profile.len() - 1], profile[0]),
-        false => (beyond, beyond),
+    let (before, after) = match array.geometry() {
+        Geometry::Line(_) => (beyond, beyond),
+        Geometry::Plane(_) => (profile[profile.len() - 1], profile[0]),
     };
-    ([&[before], profile, &[after]].concat().array_windows().enumerate())
-        .filter(|(_, [before, own, after])| own > before && own >= after)
-        .map(|(point, &[_, own, _])| (point, own))
-        .collect()
+    let padded = [&[before], profile, &[after]].concat();
+    let mut maxima = Vec::new();
+    for (point, &[before, value, after]) in padded.array_windows().enumerate() {
+        if value > before && value >= after {
+            maxima.push((point, value));
+        }
+    }
+    maxima
 }
 
 /// What makes one tuple better than another.
@@ -69,7 +74,10 @@ pub trait Grid<'a> {
     /// How many steps of the grid there are between two of its points.
     fn steps_between(&self, one: usize, other: usize) -> usize {
         let steps = one.abs_diff(other);
-        if self.array().is_planar() { steps.min(self.points() - steps) } else { steps }
+        match self.array().geometry() {
+            Geometry::Line(_) => steps,
+            Geometry::Plane(_) => steps.min(self.points() - steps),
+        }
     }
 
     /// Begins a search of `covariance`, with no point chosen. The bearings `held` can be chosen

@@ -41,7 +41,7 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     for (index, (&trial, optimum)) in trials.iter().zip(&optima).enumerate() {
         let mut start = Estimate::new(trial.start.clone());
         if let Some(Optimum { fit, is_out_of_reach }) = optimum {
-            let optimum = array.ascending(&fit.bearings);
+            let optimum = Estimate::new(array.ascending(&fit.bearings));
             if *is_out_of_reach {
                 start = Estimate { noise_powers: Some(fit.noise_powers.clone()), ..optimum };
             } else if !are_near(&problems[0], &start, &optimum) && are_apart(&problems[0], fit) {
@@ -54,7 +54,8 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     for ((index, (_, fit)), loss) in
         indices.into_iter().zip(&fits).zip(explorer.least_losses(&fits))
     {
-        found[index].distant_optimum = (loss > REAL_SOURCE).then(|| array.ascending(&fit.bearings));
+        found[index].distant_optimum =
+            (loss > REAL_SOURCE).then(|| Estimate::new(array.ascending(&fit.bearings)));
     }
     in_place(&prepared, found.into_iter().map(Ok))
 }
@@ -127,7 +128,11 @@ pub fn for_uniform_noise(method: Method, problems: &[Problem]) -> Vec<Outcome> {
         let (problem, Ok(rival)) = (&problems[index], optimum) else { continue };
         let is_near = end.as_ref().is_ok_and(|end| are_near(problem, end, rival));
         if !is_near || is_worse(problem, end, optimum) {
-            rivals.push((index, Ok(problem.array().ascending(&bearings(problem, rival))), is_near));
+            rivals.push((
+                index,
+                Ok(Estimate::new(problem.array().ascending(&bearings(problem, rival)))),
+                is_near,
+            ));
         }
     }
     let others = rivals.iter().map(|(index, rival, _)| (*index, rival.clone()));

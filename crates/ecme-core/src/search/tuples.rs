@@ -69,7 +69,7 @@ pub fn likeliest_in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
 }
 
 fn ascending(array: &Array, tuple: Option<Scored>) -> Outcome {
-    Ok(array.ascending(&tuple.ok_or(Failure::Coincident)?.0))
+    Ok(Estimate::new(array.ascending(&tuple.ok_or(Failure::Coincident)?.0)))
 }
 
 /// The likeliest tuple of `bearings`. It tries those whose `ceilings` are highest, and then any more

@@ -9,6 +9,7 @@ use std::f64::consts::TAU;
 use super::{Concentrated, Noise};
 use crate::Array;
 use crate::kernel::Levers;
+use crate::model::array::Geometry;
 use crate::simd::{
     Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
@@ -69,14 +70,7 @@ impl<S: Simd> Scoring<S> {
             self.inform_on_noise(simd);
         }
 
-        for (i, &own) in point[..self.information.size()].iter().enumerate() {
-            let held = match i.checked_sub(sources) {
-                None if model.array.is_planar() => continue,
-                None => own.abs().equals(1.0) & (self.pull[i] * own).gt(0.0),
-                Some(w) => own.le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
-            };
-            held.assign(&mut self.information.row_mut(i)[i], 0.0);
-        }
+        self.hold_at_limits(model.array, point, noise_floors);
         step.copy_from_slice(&self.pull);
         self.information.solve(simd, step);
         if self.noise == Noise::Uniform {
@@ -98,6 +92,23 @@ impl<S: Simd> Scoring<S> {
             gain = pull.mul_add(change, gain);
         }
         gain
+    }
+
+    /// Takes away the information on each parameter that presses against its limit, so that the
+    /// step leaves it there. A bearing has limits only on a line.
+    #[inline(always)]
+    fn hold_at_limits(&mut self, array: &Array, point: &[Real<S>], noise_floors: &[Real<S>]) {
+        let sources = self.precisions.len();
+        for (i, &value) in point[..self.information.size()].iter().enumerate() {
+            let held = match (i.checked_sub(sources), array.geometry()) {
+                (None, Geometry::Line(_)) => {
+                    value.abs().equals(1.0) & (self.pull[i] * value).gt(0.0)
+                }
+                (None, Geometry::Plane(_)) => continue,
+                (Some(w), _) => value.le(noise_floors[w] * 1.0001) & self.pull[i].le(0.0),
+            };
+            held.assign(&mut self.information.row_mut(i)[i], 0.0);
+        }
     }
 
     #[simd]

@@ -5,42 +5,55 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::Array;
-use crate::Estimate;
-use crate::math::order;
-use crate::math::polar::{cis, short_way, wrapped};
+use super::{Array, Geometry};
+use crate::math::polar::{short_way, wrapped};
 
 #[doc(hidden)]
 impl Array {
+    /// The bearing of a direction in radians.
     pub fn bearing(&self, direction: f64) -> f64 {
-        if self.is_planar() { wrapped(direction, TAU) / PI } else { libm::cos(direction) }
+        match self.geometry {
+            Geometry::Line(_) => libm::cos(direction),
+            Geometry::Plane(_) => wrapped(direction, TAU) / PI,
+        }
     }
 
+    /// The bearing of each of `directions`.
     pub fn bearings(&self, directions: &[f64]) -> Vec<f64> {
-        directions.iter().map(|&own| self.bearing(own)).collect()
+        directions.iter().map(|&direction| self.bearing(direction)).collect()
     }
 
+    /// The direction of each of `bearings`.
     pub fn directions(&self, bearings: &[f64]) -> Vec<f64> {
-        let direction =
-            |&own| if self.is_planar() { wrapped(own * PI, TAU) } else { libm::acos(own) };
+        let direction = |&bearing: &f64| match self.geometry {
+            Geometry::Line(_) => libm::acos(bearing),
+            Geometry::Plane(_) => wrapped(bearing * PI, TAU),
+        };
         bearings.iter().map(direction).collect()
     }
 
-    /// The directions of `bearings`, in ascending order.
-    pub fn ascending(&self, bearings: &[f64]) -> Estimate {
+    /// The same, in ascending order.
+    pub fn ascending(&self, bearings: &[f64]) -> Vec<f64> {
         let mut directions = self.directions(bearings);
-        order::sort(&mut directions);
-        Estimate::new(directions)
+        directions.sort_by(f64::total_cmp);
+        directions
     }
 
     /// How far apart two bearings are.
     pub(crate) fn gap(&self, one: f64, other: f64) -> f64 {
-        if self.is_planar() { short_way(one - other, 2.0).abs() } else { (one - other).abs() }
+        match self.geometry {
+            Geometry::Line(_) => (one - other).abs(),
+            Geometry::Plane(_) => short_way(one - other, 2.0).abs(),
+        }
     }
 
     /// The same, as a share of the array's beamwidth.
     pub fn beamwidths_between(&self, one: f64, other: f64) -> f64 {
-        self.gap(one, other) * (self.aperture + 0.5) * if self.is_planar() { PI } else { 1.0 }
+        let beamwidths = self.gap(one, other) * (self.aperture + 0.5);
+        match self.geometry {
+            Geometry::Line(_) => beamwidths,
+            Geometry::Plane(_) => beamwidths * PI,
+        }
     }
 
     /// The greatest gap between two ascending tuples of bearings, when they are best paired.
@@ -49,24 +62,17 @@ impl Array {
             let pairs = one.iter().zip(other.iter().cycle().skip(shift));
             pairs.map(|(&a, &b)| self.gap(a, b)).fold(0.0, f64::max)
         };
-        let shifts = if self.is_planar() { one.len() } else { 1 };
-        (0..shifts).map(greatest).fold(f64::INFINITY, f64::min)
+        match self.geometry {
+            Geometry::Line(_) => greatest(0),
+            Geometry::Plane(_) => (0..one.len()).map(greatest).fold(f64::INFINITY, f64::min),
+        }
     }
 
-    /// The variance, over the sensors, of the turns that their phases make for a unit of bearing. In a
-    /// plane it depends on the bearing, and its root is averaged.
+    /// The variance, over the sensors, of the turns that their phases make for a unit of bearing.
     pub(crate) fn lever_variance(&self) -> f64 {
-        const STEPS: u32 = 32;
-        let Some(plane) = &self.plane else {
-            let count = self.sensors() as f64;
-            let mean = self.positions.iter().sum::<f64>() / count;
-            return self.positions.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / count;
-        };
-        let deviation = |step: u32| {
-            let heading = cis(PI * (f64::from(step) + 0.5) / f64::from(STEPS));
-            let [along, across] = plane.variances;
-            PI * (along * heading.re * heading.re + across * heading.im * heading.im).sqrt()
-        };
-        ((0..STEPS).map(deviation).sum::<f64>() / f64::from(STEPS)).powi(2)
+        match &self.geometry {
+            Geometry::Line(line) => line.lever_variance(),
+            Geometry::Plane(plane) => plane.lever_variance(),
+        }
     }
 }

@@ -1,6 +1,9 @@
-//! The shape of a planar array.
+//! Sensors in a plane. A direction is an azimuth β, and its bearing is β/π.
 
-use crate::Error;
+use std::f64::consts::{PI, TAU};
+
+use crate::math::polar::cis;
+use crate::{Complex64, Error};
 
 /// Sensors are on one line when they spread across it by less than this share of their spread along
 /// it. That takes in a slanted line whose coordinates were rounded.
@@ -9,8 +12,10 @@ const FLAT: f64 = 1e-3;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plane {
     pub coordinates: Vec<[f64; 2]>,
+    /// Each sensor's x alone.
+    pub abscissas: Vec<f64>,
     /// Of the sensors along their two principal axes, the greater first.
-    pub variances: [f64; 2],
+    variances: [f64; 2],
 }
 
 impl Plane {
@@ -18,18 +23,12 @@ impl Plane {
         if coordinates.len() < 3 {
             return Err(Error::Collinear);
         }
-        let mean = |of: &dyn Fn(&[f64; 2]) -> f64| {
-            coordinates.iter().map(of).sum::<f64>() / coordinates.len() as f64
-        };
-        let centre = [0, 1].map(|i| mean(&|own| own[i]));
-        let moment = |i: usize, j: usize| mean(&|own| (own[i] - centre[i]) * (own[j] - centre[j]));
-        let (xx, xy, yy) = (moment(0, 0), moment(0, 1), moment(1, 1));
-        let (middle, swing) = ((xx + yy) / 2.0, libm::hypot((xx - yy) / 2.0, xy));
-        let variances = [middle + swing, middle - swing];
+        let variances = principal_variances(&coordinates);
         if variances[1] <= FLAT * FLAT * variances[0] {
             return Err(Error::Collinear);
         }
-        Ok(Self { coordinates, variances })
+        let abscissas = coordinates.iter().map(|&[x, _]| x).collect();
+        Ok(Self { coordinates, abscissas, variances })
     }
 
     /// The greatest distance between two sensors.
@@ -37,10 +36,55 @@ impl Plane {
         let mut square: f64 = 0.0;
         for (w, [x, y]) in self.coordinates.iter().enumerate() {
             for other in &self.coordinates[..w] {
-                let (across, up) = (x - other[0], y - other[1]);
-                square = square.max(across * across + up * up);
+                let (dx, dy) = (x - other[0], y - other[1]);
+                square = square.max(dx * dx + dy * dy);
             }
         }
         square.sqrt()
     }
+
+    /// The greatest distance of a sensor from the origin.
+    pub fn reach(&self) -> f64 {
+        self.coordinates.iter().map(|&[x, y]| libm::hypot(x, y)).fold(0.0, f64::max)
+    }
+
+    /// Fills `vector` with the steering vector of `azimuth`.
+    pub fn steer(&self, azimuth: f64, vector: &mut [Complex64]) {
+        let wave = cis(azimuth) * TAU;
+        for (entry, [x, y]) in vector.iter_mut().zip(&self.coordinates) {
+            *entry = cis(wave.re * x + wave.im * y);
+        }
+    }
+
+    /// The derivative of the phase at `sensor` in the `azimuth`.
+    pub fn phase_rate(&self, sensor: usize, azimuth: f64) -> f64 {
+        let [x, y] = self.coordinates[sensor];
+        TAU * (y * libm::cos(azimuth) - x * libm::sin(azimuth))
+    }
+
+    /// See [`Array::lever_variance`](super::Array::lever_variance). Here it depends on the bearing,
+    /// so its root is averaged over half a turn.
+    pub fn lever_variance(&self) -> f64 {
+        const STEPS: u32 = 32;
+        let [along, across] = self.variances;
+        let deviation = |step: u32| {
+            let heading = cis(PI * (f64::from(step) + 0.5) / f64::from(STEPS));
+            PI * (along * heading.re * heading.re + across * heading.im * heading.im).sqrt()
+        };
+        ((0..STEPS).map(deviation).sum::<f64>() / f64::from(STEPS)).powi(2)
+    }
+}
+
+/// The eigenvalues of the covariance of `points`, the greater first.
+fn principal_variances(points: &[[f64; 2]]) -> [f64; 2] {
+    let count = points.len() as f64;
+    let centre = [0, 1].map(|i| points.iter().map(|point| point[i]).sum::<f64>() / count);
+    let moment = |i: usize, j: usize| {
+        let products = points.iter().map(|point| (point[i] - centre[i]) * (point[j] - centre[j]));
+        products.sum::<f64>() / count
+    };
+    let (xx, xy, yy) = (moment(0, 0), moment(0, 1), moment(1, 1));
+    let middle = (xx + yy) / 2.0;
+    let swing = libm::hypot((xx - yy) / 2.0, xy);
+    [middle + swing, middle - swing]
 }

@@ -1,0 +1,60 @@
+//! Sensors on a line. A direction is the angle β from the line, and its bearing is cos β.
+
+use std::f64::consts::TAU;
+
+use crate::Complex64;
+use crate::math::polar::cis;
+
+/// Sensors count as evenly spaced if each step is within this share of the mean step.
+const EVEN: f64 = 1e-12;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Line {
+    pub positions: Vec<f64>,
+    /// The step from each sensor to the next, if it is always the same.
+    pub spacing: Option<f64>,
+}
+
+impl Line {
+    /// From two `positions` or more.
+    pub fn new(positions: Vec<f64>) -> Self {
+        let last = positions.len() - 1;
+        let step = (positions[last] - positions[0]) / last as f64;
+        let is_step =
+            |&[before, after]: &[f64; 2]| (after - before - step).abs() <= EVEN * step.abs();
+        let spacing = positions.array_windows().all(is_step).then_some(step);
+        Self { positions, spacing }
+    }
+
+    /// The greatest distance between two sensors.
+    pub fn length(&self) -> f64 {
+        let low = self.positions.iter().copied().fold(f64::INFINITY, f64::min);
+        let high = self.positions.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        high - low
+    }
+
+    /// The greatest distance of a sensor from the origin.
+    pub fn reach(&self) -> f64 {
+        self.positions.iter().map(|x| x.abs()).fold(0.0, f64::max)
+    }
+
+    /// Fills `vector` with the steering vector of `direction`.
+    pub fn steer(&self, direction: f64, vector: &mut [Complex64]) {
+        let wavenumber = -TAU * libm::cos(direction);
+        for (entry, x) in vector.iter_mut().zip(&self.positions) {
+            *entry = cis(wavenumber * x);
+        }
+    }
+
+    /// The derivative of the phase at `sensor` in the `direction`.
+    pub fn phase_rate(&self, sensor: usize, direction: f64) -> f64 {
+        TAU * self.positions[sensor] * libm::sin(direction)
+    }
+
+    /// See [`Array::lever_variance`](super::Array::lever_variance).
+    pub fn lever_variance(&self) -> f64 {
+        let count = self.positions.len() as f64;
+        let mean = self.positions.iter().sum::<f64>() / count;
+        self.positions.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / count
+    }
+}
