@@ -70,13 +70,14 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::count::chance::{FALSE_ALARM, chi_squared_tail, of_gain as chance_of_gain};
+    pub use crate::count::chance::{FALSE_ALARM, of_gain as chance_of_gain};
     pub use crate::ecme::plain;
     pub use crate::kernel::initial::initial_parameters;
     pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::math::{order, polar};
     pub use crate::model::batch::{in_place, solve_from};
-    pub use crate::model::likelihood::{cost_of_noise, misfit};
+    pub use crate::model::fit_test::{Correction, FitTest};
+    pub use crate::model::likelihood::{cost_of, cost_of_noise};
     pub use crate::model::problem::without_shortcut;
     pub use crate::model::rough_noise::RoughNoise;
     pub use crate::model::snapshots::snapshots_with;

@@ -72,7 +72,7 @@ pub use tasks::{Check, Harness, Results};
 pub mod internal {
     pub use crate::angles::Angles;
     pub use crate::check::junit;
-    pub use crate::diagnosis::{Diagnosis, FitTest};
+    pub use crate::diagnosis::{Diagnosis, GoodnessOfFit};
     pub use crate::engine::Share;
     pub use crate::experiment::Draft;
     pub use crate::figure::{Format, spectrum};

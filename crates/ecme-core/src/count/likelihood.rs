@@ -2,6 +2,7 @@
 
 use super::{Count, Evidence, best_supported, chance};
 use crate::math::linalg::{cholesky, eigen, qr, scaled_rows};
+use crate::model::fit_test::{Correction, FitTest};
 use crate::model::likelihood::cost_of_noise;
 use crate::model::rough_noise::is_singular;
 use crate::search::ladder::{self, Ladder};
@@ -89,15 +90,13 @@ impl Rule {
         sources: usize,
         signals: &[f64],
     ) -> bool {
-        let (covariance, sensors) = (problem.covariance(), problem.array().sensors());
-        let parameters = sources + signals.len() * (2 * sources - signals.len()) + sensors;
-        let freedom = (sensors * sensors).saturating_sub(parameters);
-        let root = cholesky(covariance, 0.0).filter(|_| freedom > 0 && !is_singular(covariance));
-        root.is_some_and(|root| {
-            let least: f64 = root.diagonal().iter().map(|own| 2.0 * libm::log(own.re) + 1.0).sum();
-            let misfit = 2.0 * (self.snapshots - sensors as f64).max(0.0) * (cost - least);
-            chance::chi_squared_tail(misfit, freedom) < MISFIT_LEVEL
-        })
+        let covariance = problem.covariance();
+        let Some(root) = cholesky(covariance, 0.0).filter(|_| !is_singular(covariance)) else {
+            return false;
+        };
+        let parameters = FitTest::parameters(sources, signals.len(), problem.array().sensors());
+        let test = FitTest::new(&root, cost, parameters, self.snapshots, Correction::Cautious);
+        test.p_value().is_some_and(|p_value| p_value < MISFIT_LEVEL)
     }
 
     /// Whether so many coherent sources could imitate any wavefronts at all, such as those of one

@@ -1,8 +1,7 @@
 //! The likelihood and its gradient, written as the letter writes them.
 
 use crate::math::linalg::{cholesky, lower_inverse};
-use crate::math::polar::magnitude;
-use crate::{Error, Matrix, Parameters, Problem};
+use crate::{Error, Estimate, Matrix, Parameters, Problem};
 
 impl Problem<'_> {
     /// log |G| + tr(G⁻¹R): eq. (2) over −L, less its constant. Lower is likelier.
@@ -41,13 +40,7 @@ pub fn cost_of_noise(problem: &Problem) -> f64 {
     problem.covariance().diagonal().iter().map(|power| libm::log(power.re) + 1.0).sum()
 }
 
-/// The likelihood-ratio statistic of a fit with this `cost` against R itself, whose Cholesky factor
-/// is `root`. If the model holds it is χ², with a degree of freedom for each parameter that R has
-/// more. Without Bartlett's correction, a few snapshots would look like a misfit.
-pub fn misfit(root: &Matrix, cost: f64, snapshots: f64) -> f64 {
-    let sensors = root.nrows() as f64;
-    let log_determinant: f64 =
-        root.diagonal().iter().map(|pivot| 2.0 * libm::log(magnitude(*pivot))).sum();
-    let effective = snapshots - (2.0 * sensors * sensors - 1.0) / (6.0 * sensors);
-    2.0 * effective * (cost - (log_determinant + sensors))
+/// The cost at `estimate`, if that has the whole model's parameters.
+pub fn cost_of(problem: &Problem, estimate: &Estimate) -> Option<f64> {
+    problem.cost(&estimate.parameters()?).ok().filter(|cost| cost.is_finite())
 }

@@ -5,6 +5,7 @@ pub mod array;
 pub mod batch;
 mod checks;
 pub mod estimate;
+pub mod fit_test;
 pub mod likelihood;
 pub mod problem;
 pub mod rough_noise;

@@ -3,7 +3,7 @@
 //! A good fit alone does not show that: sources in the wrong places can share out a coherent
 //! signal, and noise powers can soak up a weak one. So each source must also be needed.
 
-use crate::model::likelihood::misfit;
+use crate::model::fit_test::{Correction, FitTest};
 use crate::sml::{Data, Fit, Noise};
 use crate::{Problem, Termination};
 
@@ -20,15 +20,15 @@ const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
 
 /// Whether `fit` leaves no more than chance would, with its sources apart and no δ on its floor.
 pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> bool {
-    let (sensors, sources) = (problem.array().sensors() as f64, problem.sources() as f64);
+    let (sensors, sources) = (problem.array().sensors(), problem.sources());
     let snapshots = problem.snapshots().map_or(0.0, |count| count as f64);
-    let noise_parameters = if noise == Noise::Uniform { 1.0 } else { sensors };
-    let freedom = sensors * sensors - sources - sources * sources - noise_parameters;
-    let allowance = freedom + MISFIT_DEVIATIONS * (2.0 * freedom).sqrt();
+    let noise_powers = if noise == Noise::Uniform { 1 } else { sensors };
+    let parameters = FitTest::parameters(sources, sources, noise_powers);
 
-    snapshots > SNAPSHOTS_PER_SENSOR * sensors
+    snapshots > SNAPSHOTS_PER_SENSOR * sensors as f64
         && fit.termination == Termination::Converged
-        && misfit(&data.root, fit.cost, snapshots) < allowance
+        && FitTest::new(&data.root, fit.cost, parameters, snapshots, Correction::Bartlett)
+            .is_within(MISFIT_DEVIATIONS)
         && are_apart(problem, fit)
         && fit.noise_powers.iter().zip(&data.floors).all(|(&power, floor)| power > 2.0 * floor)
 }

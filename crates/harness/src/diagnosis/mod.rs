@@ -6,7 +6,9 @@ mod sources;
 
 pub use aliasing::aliasing;
 use ecme_core::internal::order;
-use ecme_core::internal::{chi_squared_tail, cholesky, cost_of_noise, eigen, misfit, noise_floors};
+use ecme_core::internal::{
+    Correction, FitTest, cholesky, cost_of, cost_of_noise, eigen, noise_floors,
+};
 use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 
@@ -27,13 +29,13 @@ pub struct Diagnosis {
     pub cost: Option<f64>,
     /// From the stochastic bound at the estimate, or why there are none.
     pub std_errors_deg: Result<Vec<f64>, &'static str>,
-    pub fit: Option<FitTest>,
+    pub fit: Option<GoodnessOfFit>,
     pub warnings: Vec<String>,
 }
 
 /// The likelihood-ratio test of the fitted G against R itself.
 #[derive(Serialize)]
-pub struct FitTest {
+pub struct GoodnessOfFit {
     pub statistic: f64,
     pub degrees_of_freedom: usize,
     pub p_value: f64,
@@ -52,7 +54,7 @@ impl Diagnosis {
         let estimate = ascending(estimate);
         let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
         let fit = model.zip(cost).and_then(|(model, cost)| {
-            FitTest::new(
+            GoodnessOfFit::new(
                 model.parameters(problem.array().sensors(), problem.sources()),
                 problem,
                 cost,
@@ -87,7 +89,7 @@ impl Diagnosis {
         };
         let cost = cost_of_noise(problem);
         let mut diagnosis = Self {
-            fit: FitTest::new(estimate.noise_powers.len(), problem, cost),
+            fit: GoodnessOfFit::new(estimate.noise_powers.len(), problem, cost),
             estimate: estimate.into(),
             cost: Some(cost),
             std_errors_deg: Ok(Vec::new()),
@@ -155,26 +157,19 @@ impl Diagnosis {
     }
 }
 
-impl FitTest {
+impl GoodnessOfFit {
     /// The test, unless R is singular or the model has as many `parameters` as R.
     fn new(parameters: usize, problem: &Problem, cost: f64) -> Option<Self> {
-        let (sensors, snapshots) = (problem.array().sensors(), problem.snapshots()?);
-        let degrees_of_freedom =
-            (sensors * sensors).checked_sub(parameters).filter(|&own| own > 0)?;
-        let factor =
-            cholesky(problem.covariance(), 1e-13).filter(|_| snapshots >= sensors as u64)?;
-        let statistic = misfit(&factor, cost, snapshots as f64).max(0.0);
+        let sensors = problem.array().sensors() as u64;
+        let snapshots = problem.snapshots().filter(|&snapshots| snapshots >= sensors)?;
+        let root = cholesky(problem.covariance(), 1e-13)?;
+        let test = FitTest::new(&root, cost, parameters, snapshots as f64, Correction::Bartlett);
         Some(Self {
-            statistic,
-            degrees_of_freedom,
-            p_value: chi_squared_tail(statistic, degrees_of_freedom),
+            statistic: test.statistic.max(0.0),
+            degrees_of_freedom: test.freedom,
+            p_value: test.p_value()?,
         })
     }
-}
-
-/// The cost at `estimate`, if that has the whole model's parameters.
-pub fn cost_of(problem: &Problem, estimate: &Estimate) -> Option<f64> {
-    problem.cost(&estimate.parameters()?).ok().filter(|cost| cost.is_finite())
 }
 
 fn ascending(mut estimate: Estimate) -> Estimate {

@@ -1,5 +1,6 @@
 //! What a maximum likelihood method assumes of the sources and the noise.
 
+use ecme_core::internal::FitTest;
 use ecme_core::{Matrix, Parameters};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,9 +15,9 @@ impl Model {
     /// How many real parameters it has, the directions included.
     pub fn parameters(self, sensors: usize, sources: usize) -> usize {
         match self {
-            Self::Full => sources + sources * sources + sensors,
+            Self::Full => FitTest::parameters(sources, sources, sensors),
             Self::Uncorrelated => 2 * sources + sensors,
-            Self::UniformNoise => sources + sources * sources + 1,
+            Self::UniformNoise => FitTest::parameters(sources, sources, 1),
         }
     }
 

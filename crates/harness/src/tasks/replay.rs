@@ -1,10 +1,10 @@
 //! One trial, step by step.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use ecme_core::internal::cost_of;
 use ecme_core::{Estimate, Outcome, Parameters, Problem, SampleCovariance, Termination};
 use ecme_text::{Table, choose, list};
 
-use crate::diagnosis::cost_of;
 use crate::engine::Entrant;
 use crate::methods::counting::evidence;
 use crate::own::OwnEstimators;

@@ -4,7 +4,7 @@ use anyhow::Result;
 use ecme_core::internal::polar::{magnitude, phase};
 use ecme_core::{Count, Matrix, Termination};
 use ecme_harness::internal::{
-    Angles, Diagnosis, FitTest, Format, Parts, evidence, spectrum, write_atomically,
+    Angles, Diagnosis, Format, GoodnessOfFit, Parts, evidence, spectrum, write_atomically,
 };
 use ecme_recordings::Recording;
 use ecme_text::{Table, excerpt, list, short};
@@ -37,7 +37,7 @@ struct Fields<'a> {
     converged: bool,
     angles: &'a str,
     variable: Option<&'a str>,
-    fit: Option<&'a FitTest>,
+    fit: Option<&'a GoodnessOfFit>,
     warnings: Vec<&'a String>,
 }
 
@@ -173,7 +173,7 @@ impl Answer<'_> {
             let parts = [Some(fields.method.to_owned()), progress, cost];
             lines.push(format!("Method   {}", list(parts.into_iter().flatten())));
         }
-        if let Some(FitTest { statistic, degrees_of_freedom, p_value }) = fields.fit {
+        if let Some(GoodnessOfFit { statistic, degrees_of_freedom, p_value }) = fields.fit {
             lines.push(format!(
                 "Fit      χ² = {} on {degrees_of_freedom} degrees of freedom, p = {}",
                 short(*statistic, 4),

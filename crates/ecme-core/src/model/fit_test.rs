@@ -1,0 +1,111 @@
+//! Whether a fit leaves more of the sample unexplained than chance would.
+//!
+//! The search, the count and the diagnosis of a recording all ask this, each at a level of its own.
+
+use crate::Matrix;
+use crate::math::chi_squared;
+use crate::math::polar::magnitude;
+
+/// The likelihood-ratio test of a fitted G against R itself.
+#[derive(Clone, Copy, Debug)]
+pub struct FitTest {
+    /// If the model holds, this is χ².
+    pub statistic: f64,
+    /// Its degrees of freedom: how many more parameters R has than the model.
+    pub freedom: usize,
+}
+
+/// How many snapshots are set aside, without which a short sample would look like a misfit.
+#[derive(Clone, Copy)]
+pub enum Correction {
+    /// Bartlett's, which is about a third of the sensors.
+    Bartlett,
+    /// One for each sensor, which errs towards a pass.
+    Cautious,
+}
+
+impl FitTest {
+    /// The test of a fit with this `cost` and so many real `parameters`. `root` is the Cholesky
+    /// factor of R, which is from so many `snapshots`.
+    pub fn new(
+        root: &Matrix,
+        cost: f64,
+        parameters: usize,
+        snapshots: f64,
+        correction: Correction,
+    ) -> Self {
+        let sensors = root.nrows() as f64;
+        let log_determinant: f64 =
+            root.diagonal().iter().map(|pivot| 2.0 * libm::log(magnitude(*pivot))).sum();
+        let least_cost = log_determinant + sensors;
+        let counted = match correction {
+            Correction::Bartlett => snapshots - (2.0 * sensors * sensors - 1.0) / (6.0 * sensors),
+            Correction::Cautious => (snapshots - sensors).max(0.0),
+        };
+        Self {
+            statistic: 2.0 * counted * (cost - least_cost),
+            freedom: root.len().saturating_sub(parameters),
+        }
+    }
+
+    /// The real parameters of a model: the directions, an O of this `rank`, and the noise powers.
+    pub fn parameters(sources: usize, rank: usize, noise_powers: usize) -> usize {
+        sources + rank * (2 * sources - rank) + noise_powers
+    }
+
+    /// The chance that the right model leaves this much or more. A model with as many parameters as
+    /// R cannot be tested.
+    pub fn p_value(self) -> Option<f64> {
+        (self.freedom > 0).then(|| chi_squared::tail(self.statistic, self.freedom))
+    }
+
+    /// Whether it is less than so many standard deviations above what the right model leaves.
+    pub fn is_within(self, deviations: f64) -> bool {
+        let mean = self.freedom as f64;
+        self.statistic < mean + deviations * (2.0 * mean).sqrt()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::math::linalg::cholesky;
+    use crate::{Array, Parameters, Problem, Scene};
+
+    /// The share of 2000 short samples of one source in which the test rejects `direction`. No
+    /// parameter is fitted.
+    fn rejected(direction: f64, correction: Correction) -> f64 {
+        let at = |direction| Parameters {
+            directions: vec![direction],
+            source_covariance: Matrix::identity(1, 1),
+            noise_powers: vec![1.0, 2.0, 3.0, 4.0],
+        };
+        let scene = Scene::new(Array::even(4, 0.5).unwrap(), at(1.0)).unwrap();
+        let rng = &mut ChaCha8Rng::seed_from_u64(1);
+        let is_rejected = |_: &u32| {
+            let sample = scene.draw(30, rng).unwrap();
+            let cost = Problem::new(scene.array(), &sample, 1).unwrap().cost(&at(direction));
+            let root = cholesky(sample.matrix(), 0.0).unwrap();
+            FitTest::new(&root, cost.unwrap(), 0, 30.0, correction).p_value().unwrap() < 0.1
+        };
+        (0..2000).filter(is_rejected).count() as f64 / 2000.0
+    }
+
+    #[test]
+    fn the_truth_is_rejected_as_often_as_the_level_says_and_a_wrong_direction_nearly_always() {
+        assert!((rejected(1.0, Correction::Bartlett) - 0.1).abs() < 0.025);
+        assert!(rejected(1.0, Correction::Cautious) < 0.075);
+        assert!(rejected(2.0, Correction::Bartlett) > 0.95);
+    }
+
+    #[test]
+    fn a_model_with_as_many_parameters_as_the_sample_cannot_be_tested() {
+        let parameters = FitTest::parameters(2, 2, 3);
+        let test =
+            FitTest::new(&Matrix::identity(3, 3), 4.0, parameters, 100.0, Correction::Bartlett);
+        assert_eq!((test.freedom, test.p_value()), (0, None));
+    }
+}
