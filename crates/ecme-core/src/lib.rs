@@ -32,6 +32,8 @@
 //! For many trials, call [`Estimator::estimate_all`]: it gives each lane of the CPU's vectors a
 //! trial of its own, and returns the same answers many times sooner.
 
+#![cfg_attr(test, allow(clippy::disallowed_methods, reason = "the platform is a second opinion"))]
+
 // Each module uses only those before it:
 // error, math → simd → model → kernel → sml → search → estimator → ecme, count.
 mod count;
@@ -71,13 +73,12 @@ pub type Matrix = nalgebra::DMatrix<Complex64>;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::count::chance::{FALSE_ALARM, of_gain as chance_of_gain};
-    pub use crate::ecme::plain;
-    pub use crate::kernel::initial::initial_parameters;
     pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::math::{order, polar};
     pub use crate::model::batch::{in_place, solve_from};
     pub use crate::model::fit_test::{Correction, FitTest};
     pub use crate::model::likelihood::{cost_of, cost_of_noise};
+    #[cfg(feature = "literal-line-search")]
     pub use crate::model::problem::without_shortcut;
     pub use crate::model::rough_noise::RoughNoise;
     pub use crate::model::snapshots::snapshots_with;

@@ -3,7 +3,10 @@
 //! Read `plain.rs` first: it is one iteration as the letter writes it, in thirty lines. This file is
 //! its tuned twin, with a trial in each lane of a vector, and the tests hold the two together.
 
-pub mod plain;
+#[cfg(test)]
+mod plain;
+#[cfg(test)]
+mod tests;
 
 use crate::kernel::{Descent, Iteration, Kernel, Observer, Posterior, iterate};
 use crate::simd::{Mask, Real, Simd, get_lane, simd};

@@ -114,6 +114,7 @@ impl<'a> Problem<'a> {
 }
 
 /// Makes Algorithm 1 try every step size in turn, to hold its shortcut to the letter's loop.
+#[cfg(feature = "literal-line-search")]
 pub fn without_shortcut(problem: Problem) -> Problem {
     Problem { shortcut: false, ..problem }
 }

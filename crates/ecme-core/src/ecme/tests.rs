@@ -3,8 +3,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use ecme_core::internal::{eigen, initial_parameters, plain};
-use ecme_core::*;
+use super::plain;
+use crate::kernel::initial::initial_parameters;
+use crate::math::linalg::eigen;
+use crate::*;
 
 fn random_matrix(rng: &mut ChaCha8Rng, rows: usize, columns: usize) -> Matrix {
     let mut part = || rng.random_range(-1.0..1.0);
