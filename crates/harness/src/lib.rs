@@ -25,7 +25,7 @@
 //! [`Reporter`] to hear of warnings and progress, or to cancel. Trials run on rayon's current pool.
 
 // Data flows one way, and each module uses only those before it:
-// methods → spec → flaws, pairing → point → reading → experiment → own → engine → summary → store
+// metrics, methods → spec → experiment → external → engine → summary → store
 // → figure, report and check. `tasks` joins the stages up.
 #[allow(missing_docs)]
 mod angles;
@@ -38,18 +38,15 @@ mod engine;
 mod error;
 mod experiment;
 #[allow(missing_docs)]
-mod figure;
-mod flaws;
+mod external;
 #[allow(missing_docs)]
-mod host;
+mod figure;
 #[allow(missing_docs)]
 mod limits;
 mod methods;
-mod own;
-mod pairing;
+#[allow(missing_docs)]
+mod metrics;
 mod parallel;
-mod point;
-mod reading;
 mod report;
 mod reporter;
 #[allow(missing_docs)]
@@ -75,18 +72,18 @@ pub mod internal {
     pub use crate::diagnosis::{Diagnosis, GoodnessOfFit};
     pub use crate::engine::Share;
     pub use crate::experiment::Draft;
+    pub use crate::external::Host;
+    pub use crate::external::TRIALS_PY;
     pub use crate::figure::{Format, spectrum};
-    pub use crate::host::Host;
     pub use crate::methods::counting::evidence;
     pub use crate::methods::{Choice, Counting, Function, Solver, listing};
-    pub use crate::own::TRIALS_PY;
     pub use crate::spec::Parts;
     pub use crate::store::{TABLES, write_atomically};
     pub use crate::tasks::Replay;
     /// For this crate's own tests.
     pub mod parts {
-        pub use crate::engine::exact_sum::ExactSum;
         pub use crate::engine::plan::{Pace, Plan};
+        pub use crate::metrics::exact_sum::ExactSum;
         pub use crate::reporter::Silent;
         pub use crate::store::{Folder, MANIFEST, Manifest, REPORT, SUMMARY, Staging};
     }

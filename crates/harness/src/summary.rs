@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Errors, PointTally, Tally};
 use crate::experiment::{Experiment, Variances};
 use crate::methods::Choice;
+use crate::metrics::{Errors, PointTally, Tally};
 use crate::spec::{Axis, Bound, Place};
 use ecme_text::rounded;
 

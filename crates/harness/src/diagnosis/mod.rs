@@ -1,10 +1,8 @@
 //! How far to trust an estimate from a recording.
 
-mod aliasing;
 mod shortfall;
 mod sources;
 
-pub use aliasing::aliasing;
 use ecme_core::internal::order;
 use ecme_core::internal::{
     Correction, FitTest, cholesky, cost_of, cost_of_noise, eigen, noise_floors,
@@ -13,6 +11,7 @@ use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 
 use crate::angles::{Angles, is_wider_than_range};
+use crate::experiment::aliasing;
 use crate::methods::Solver;
 use ecme_text::{list, short};
 

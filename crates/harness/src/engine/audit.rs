@@ -5,9 +5,9 @@
 
 use ecme_core::{Estimate, Parameters, Problem};
 
-use super::PointTally;
 use crate::methods::{Choice, Model};
-use crate::point::Point;
+use crate::metrics::PointTally;
+use crate::spec::point::Point;
 use crate::spec::{Bound, Spec};
 use ecme_text::excerpt;
 

@@ -8,10 +8,10 @@ use anyhow::Result;
 use ecme_core::Outcome;
 
 use super::audit::Auditor;
-use super::entrant::Solved;
-use super::tally::{PointTally, Tally};
+use super::ready::Solved;
 use super::{Entrant, Job};
-use crate::point::Point;
+use crate::metrics::{PointTally, Tally};
+use crate::spec::point::Point;
 
 /// What one estimator made of one trial.
 pub struct TrialRow<'a> {

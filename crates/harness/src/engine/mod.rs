@@ -5,11 +5,9 @@
 
 pub mod audit;
 mod batch;
-mod entrant;
-pub mod exact_sum;
 pub mod plan;
+mod ready;
 mod share;
-mod tally;
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -20,16 +18,16 @@ use anyhow::{Result, ensure};
 use batch::Batch;
 pub use batch::TrialRow;
 use ecme_core::InstructionSet;
-pub use entrant::Entrant;
 use plan::{Pace, Plan};
 use rayon::prelude::*;
+pub use ready::Entrant;
 pub use share::Share;
-pub use tally::{Errors, PointTally, Tally};
 
+use crate::external::OwnEstimators;
 use crate::methods::Registry;
-use crate::own::OwnEstimators;
-use crate::point::Point;
+use crate::metrics::PointTally;
 use crate::spec::Spec;
+use crate::spec::point::Point;
 use crate::{Error, Reporter};
 
 /// The trials to run.

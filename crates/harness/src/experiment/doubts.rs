@@ -2,10 +2,9 @@
 
 use std::f64::consts::PI;
 
-use super::Variances;
+use super::{Variances, aliasing};
 use crate::angles::is_wider_than_range;
-use crate::diagnosis::aliasing;
-use crate::point::Point;
+use crate::spec::point::Point;
 use crate::spec::{Axis, Bound, Place, Spec};
 
 /// `bounds` has those of each point.

@@ -9,7 +9,7 @@ use super::Experiment;
 use crate::error::{Error, typed};
 use crate::limits;
 use crate::methods::Registry;
-use crate::reading::{self, Estimators};
+use crate::spec::parse::{self, Estimators};
 
 /// A spec, and what a caller adds to it.
 #[derive(Clone, Copy)]
@@ -53,7 +53,7 @@ impl<'a> Draft<'a> {
             Ok(Experiment {
                 path: path.into(),
                 name: name.into(),
-                spec: reading::spec(path, &text, name, estimators, registry)?,
+                spec: parse::spec(path, &text, name, estimators, registry)?,
                 registry: registry.clone(),
                 encoding_warning,
                 is_for_runner,

@@ -1,11 +1,13 @@
 //! A spec that has been read and checked.
 
+mod aliasing;
 mod doubts;
 mod draft;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+pub use aliasing::aliasing;
 pub use draft::Draft;
 use ecme_text::{list, shell_word};
 
@@ -13,7 +15,7 @@ use crate::error::Error;
 use crate::limits;
 use crate::methods::Registry;
 use crate::parallel;
-use crate::point::Point;
+use crate::spec::point::Point;
 use crate::spec::{Place, Spec};
 
 /// The letter's figures, under the paths that they have in the repository. The crate has copies, so

@@ -7,7 +7,7 @@ use ecme_core::internal::order;
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
-use crate::point::Point;
+use crate::spec::point::Point;
 use crate::spec::{Place, SCATTER_TRIALS, Spec};
 use crate::store::trials::{Kept, Shown, read_shown};
 use crate::summary::Summary;

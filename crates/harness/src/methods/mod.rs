@@ -6,9 +6,9 @@ pub mod counting;
 mod function;
 mod model;
 mod options;
-mod own_file;
 mod registry;
 mod solver;
+mod user_file;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 pub use counting::Counting;
@@ -17,10 +17,10 @@ use ecme_text::choose;
 pub use function::{Call, Function};
 pub use model::Model;
 pub use options::{MethodOption, Options};
-pub use own_file::{Language, NON_FINITE, OwnFile};
 pub use registry::{COMMON_KEYS, Method, Registry, listing};
 use serde::{Deserialize, Serialize};
 pub use solver::{Origin, Solver};
+pub use user_file::{Language, NON_FINITE, OwnFile};
 
 use crate::angles::Angles;
 

@@ -5,7 +5,11 @@
 
 mod axis;
 mod figures;
+pub mod flaws;
 mod layout;
+pub mod pairing;
+pub mod parse;
+pub mod point;
 
 pub use axis::{Axis, Place};
 pub use figures::{FigureSpec, Look, METRICS, Metric, Plot, Sources};

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::{MANIFEST, SUMMARY, check_format, format_version};
 use crate::Experiment;
 use crate::limits;
-use crate::point::Point;
 use crate::spec::Spec;
+use crate::spec::point::Point;
 use crate::summary::Summary;
 use ecme_text as text;
 

@@ -21,7 +21,7 @@ pub use progress::Progress;
 pub use record::Record;
 pub use staging::Staging;
 
-use crate::engine::PointTally;
+use crate::metrics::PointTally;
 use crate::spec::{Axis, Bound, Metric, Place, Spec};
 use ecme_text::to_cell;
 

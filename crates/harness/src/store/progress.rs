@@ -10,7 +10,8 @@ use sha2::{Digest, Sha256};
 
 use super::{Folder, Record, disk, trials};
 use crate::Reporter;
-use crate::engine::{Job, Listener, PointTally, TrialRow};
+use crate::engine::{Job, Listener, TrialRow};
+use crate::metrics::PointTally;
 
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 /// Saving takes at most one part in this many of the time, however large the record.

@@ -11,8 +11,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::{check_format, disk, format_version};
-use crate::engine::{Job, PointTally, Share};
-use crate::host::Host;
+use crate::engine::{Job, Share};
+use crate::external::Host;
+use crate::metrics::PointTally;
 use crate::spec::Spec;
 
 const RUNNING: &str = "/proc/self/exe";

@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::{Folder, Progress, Record, disk};
 use crate::Reporter;
-use crate::engine::{PointTally, Share};
+use crate::engine::Share;
+use crate::metrics::PointTally;
 use crate::spec::Spec;
 use ecme_text::list;
 

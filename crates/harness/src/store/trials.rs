@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 use ecme_core::Termination;
 
 use super::{axis_names, axis_values};
-use crate::engine::{Listener, PointTally, TrialRow};
+use crate::engine::{Listener, TrialRow};
+use crate::metrics::PointTally;
 use crate::spec::{Place, SCATTER_TRIALS, Spec};
 use ecme_text::{from_cell, to_cell};
 

@@ -7,7 +7,7 @@ use crate::check::junit::{Case, Suite, Verdict};
 use crate::check::{Comparison, Difference, Rule, compare, remarks};
 use crate::engine::Job;
 use crate::error::{Error, typed};
-use crate::own::OwnEstimators;
+use crate::external::OwnEstimators;
 use crate::spec::Spec;
 use crate::store::Stored;
 use crate::summary::Summary;

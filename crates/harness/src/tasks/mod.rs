@@ -13,7 +13,7 @@ pub use replay::Replay;
 pub use results::Results;
 
 use crate::engine::{Job, Share};
-use crate::own::OwnEstimators;
+use crate::external::OwnEstimators;
 use crate::reporter::Silent;
 use crate::{Experiment, Reporter};
 

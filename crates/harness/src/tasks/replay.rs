@@ -6,10 +6,10 @@ use ecme_core::{Estimate, Outcome, Parameters, Problem, SampleCovariance, Termin
 use ecme_text::{Table, choose, list};
 
 use crate::engine::Entrant;
+use crate::external::OwnEstimators;
 use crate::methods::counting::evidence;
-use crate::own::OwnEstimators;
-use crate::pairing::Pairing;
-use crate::point::Point;
+use crate::spec::pairing::Pairing;
+use crate::spec::point::Point;
 use crate::spec::{Place, Spec};
 use crate::{Experiment, Harness};
 

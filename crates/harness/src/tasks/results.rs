@@ -5,8 +5,9 @@ use std::fmt;
 use anyhow::{Context, Result};
 use ecme_text::excerpt;
 
-use crate::engine::{PointTally, audit};
+use crate::engine::audit;
 use crate::methods::Choice;
+use crate::metrics::PointTally;
 use crate::spec::Spec;
 use crate::store::trials::Kept;
 use crate::summary::{Row, Summary};

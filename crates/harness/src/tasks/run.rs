@@ -10,7 +10,7 @@ use super::publish;
 use super::results::{Figures, Results};
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
-use crate::own::OwnEstimators;
+use crate::external::OwnEstimators;
 use crate::spec::Spec;
 use crate::store::shards::{self, Joined};
 use crate::store::{Earlier, Folder, Progress, trials};

@@ -5,7 +5,7 @@ use ecme_core::SampleCovariance;
 
 use super::replay::place;
 use crate::parallel;
-use crate::point::Point;
+use crate::spec::point::Point;
 use crate::store::summary::bounds_csv;
 use crate::{Error, Experiment, Harness, limits};
 

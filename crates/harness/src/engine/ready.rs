@@ -7,10 +7,10 @@ use ecme_core::internal::in_place;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 
 use super::Job;
+use crate::external::OwnEstimator;
 use crate::methods::counting::sources_in_words;
 use crate::methods::{Counting, Model, Origin, Solver};
-use crate::own::OwnEstimator;
-use crate::point::Point;
+use crate::spec::point::Point;
 
 pub struct Entrant<'a> {
     point: &'a Point,

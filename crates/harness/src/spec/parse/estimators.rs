@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::node::Node;
-use super::own_file;
+use super::user_file;
 use crate::methods::{COMMON_KEYS, Choice, Counting, Registry, Start, TRUE_START};
 
 pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
@@ -11,9 +11,9 @@ pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<
     for &table in tables {
         let function = table.get("function").and_then(Node::as_str);
         let mut choice = match (table.get("file"), function) {
-            (Some(file), _) => own_file::read(table, file)?,
+            (Some(file), _) => user_file::read(table, file)?,
             (None, Some(name)) if registry.function(name).is_some() => {
-                own_file::read_function(table, name)?
+                user_file::read_function(table, name)?
             }
             (None, _) => registered(table, registry)?,
         };
@@ -36,7 +36,7 @@ pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<
 
 /// An estimator that has a `method`, under its default label and start.
 fn registered(table: Node, registry: &Registry) -> Result<Choice> {
-    let mut any_methods_keys = [&COMMON_KEYS[..], &own_file::KEYS].concat();
+    let mut any_methods_keys = [&COMMON_KEYS[..], &user_file::KEYS].concat();
     for option in registry.methods().flat_map(|method| &method.options) {
         if !any_methods_keys.contains(&option.key) {
             any_methods_keys.push(option.key);

@@ -10,7 +10,7 @@ use super::worker::{Reply, Worker};
 use crate::Reporter;
 use crate::error::{Error, typed};
 use crate::methods::{Language, Options, OwnFile};
-use crate::point::Point;
+use crate::spec::point::Point;
 
 pub struct Workers<'a> {
     file: &'a OwnFile,

@@ -7,7 +7,7 @@ use super::node::Node;
 use crate::limits;
 use crate::methods::{Choice, Registry};
 use crate::parallel;
-use crate::point::{Fault, Point};
+use crate::spec::point::{Fault, Point};
 use crate::spec::{Axis, Metric, Place, Spec};
 
 /// `tables` are those of the spec's estimators.

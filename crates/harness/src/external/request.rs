@@ -6,7 +6,7 @@
 use ecme_core::{Estimate, Matrix};
 
 use crate::methods::Language;
-use crate::point::Point;
+use crate::spec::point::Point;
 
 /// No convention on a line has a larger angle, and the fourth power of a far larger one would overflow.
 const MAX_ANGLE_DEG: f64 = 720.0;

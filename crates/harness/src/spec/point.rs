@@ -12,10 +12,10 @@ use rand_chacha::rand_core::SeedableRng;
 use sha2::{Digest, Sha256};
 
 use crate::angles::Angles;
-use crate::flaws::{Flaws, SensorError};
 use crate::limits;
 use crate::methods::{Choice, Origin, Registry, Solver};
-use crate::pairing::Pairing;
+use crate::spec::flaws::{Flaws, SensorError};
+use crate::spec::pairing::Pairing;
 use crate::spec::{Axis, Bound, Place, Spec};
 
 pub struct Point {

@@ -4,9 +4,9 @@ mod array;
 mod estimators;
 mod figures;
 mod node;
-mod own_file;
 mod scene;
 mod sweep;
+mod user_file;
 mod validate;
 
 use std::path::Path;

@@ -1,6 +1,7 @@
 //! A user's own estimators, in a Python or MATLAB file or as a function of the caller's.
 
 mod guard;
+mod host;
 mod interpreter;
 mod process;
 mod request;
@@ -10,12 +11,13 @@ mod workers;
 use anyhow::Result;
 use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
+pub use host::Host;
 use request::{Answer, Question};
 use workers::Workers;
 
 use crate::error::Error;
 use crate::methods::{Choice, Function, Language};
-use crate::point::Point;
+use crate::spec::point::Point;
 use crate::{Experiment, Reporter};
 
 /// The Python that calls a user's function, in a worker or in the caller's own process.

@@ -8,8 +8,8 @@ use std::process::Command;
 use anyhow::{Result, bail};
 use serde_json::Value;
 
+use super::host::Host;
 use super::process::Process;
-use crate::host::Host;
 use crate::methods::{Language, NON_FINITE};
 
 /// Each worker has a core's worth of work, so its linear algebra must not ask for more.

@@ -1,0 +1,6 @@
+//! What is measured of the trials.
+
+pub mod exact_sum;
+mod tally;
+
+pub use tally::{Errors, PointTally, Tally};
