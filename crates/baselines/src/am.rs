@@ -6,7 +6,7 @@ use ecme_core::internal::simd::{
 };
 use ecme_core::{Failure, Matrix, Outcome, Parameters, Problem};
 
-use crate::concentrated::{Concentrated, Noise};
+use crate::concentrated::{Concentrated, NoiseKnowledge};
 
 /// The noise step is halved at most this often, and then left out.
 const MAX_HALVINGS: i32 = 30;
@@ -27,7 +27,7 @@ impl Kernel for Am {
         let (sensors, sources) = (model.array().sensors(), model.sources());
         let square = LaneMatrix::zeros(simd, sensors, sensors);
         let lanes = Lanes {
-            objective: Concentrated::new(simd, model, Noise::Known),
+            objective: Concentrated::new(simd, model, NoiseKnowledge::Known),
             covariance: square.clone(),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             noise_powers: Real::repeat(simd, 1.0, sensors),

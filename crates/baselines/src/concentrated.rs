@@ -6,7 +6,7 @@ use ecme_core::internal::simd::{Complex, Inverse, LaneMatrix, Mask, Real, Simd, 
 
 /// What is known of the noise.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Noise {
+pub enum NoiseKnowledge {
     /// Eq. (5): its powers are those of the projection's weights.
     Known,
     /// Eq. (6): they are those times one unknown factor.
@@ -22,7 +22,7 @@ pub struct Concentrated<'a, S: Simd> {
     pub defined: Mask<S>,
     /// After `fit`: eq. (4) over `noise_scale`, which is also the U of the cost's differential.
     pub fitted: LaneMatrix<S>,
-    noise: Noise,
+    noise: NoiseKnowledge,
     gram_inverse: Inverse<S>,
     captured_inverse: Inverse<S>,
     /// The K of the cost's differential.
@@ -32,7 +32,7 @@ pub struct Concentrated<'a, S: Simd> {
 
 impl<'a, S: Simd> Concentrated<'a, S> {
     /// Room for problems like `model`.
-    pub fn new(simd: S, model: &Problem<'a>, noise: Noise) -> Self {
+    pub fn new(simd: S, model: &Problem<'a>, noise: NoiseKnowledge) -> Self {
         let sources = model.sources();
         Self {
             projection: Projection::new(simd, model.array(), sources),
@@ -74,7 +74,7 @@ impl<S: Simd> Objective<S> for Concentrated<'_, S> {
         self.captured_inverse.invert(simd, &data.captured);
 
         let mut outside = -self.gram_inverse.matrix.trace_of_product(simd, &data.captured);
-        if self.noise == Noise::KnownUpToScale {
+        if self.noise == NoiseKnowledge::KnownUpToScale {
             for (w, &weight) in data.weights.iter().enumerate() {
                 outside += data.covariance.diagonal(w) * weight;
             }

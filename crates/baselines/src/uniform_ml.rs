@@ -7,7 +7,7 @@ use ecme_core::{
     Estimator, Failure, InitialCovariances, Matrix, Outcome, Parameters, Problem, Settings,
 };
 
-use crate::concentrated::{Concentrated, Noise};
+use crate::concentrated::{Concentrated, NoiseKnowledge};
 
 /// The local minimum of eq. (6), which takes the noise as uniform, by Algorithm 1. It needs a
 /// start, and its [`default_starts`](ecme_core::Estimator::default_starts) search that same cost.
@@ -40,7 +40,8 @@ impl UniformMl {
 impl Kernel for UniformMl {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let model = &problems[0];
-        let lanes = Lanes { objective: Concentrated::new(simd, model, Noise::KnownUpToScale) };
+        let lanes =
+            Lanes { objective: Concentrated::new(simd, model, NoiseKnowledge::KnownUpToScale) };
         let mut until_still = Settings::default();
         until_still.initial_covariances = InitialCovariances::Identity;
         until_still.tolerance = 0.0;

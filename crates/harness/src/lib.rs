@@ -76,7 +76,7 @@ pub mod internal {
     pub use crate::external::TRIALS_PY;
     pub use crate::figure::{Format, spectrum};
     pub use crate::methods::counting::evidence;
-    pub use crate::methods::{Choice, Counting, Function, Solver, listing};
+    pub use crate::methods::{Counting, EstimatorSpec, Function, Solver, listing};
     pub use crate::spec::Parts;
     pub use crate::store::{TABLES, write_atomically};
     pub use crate::tasks::Replay;

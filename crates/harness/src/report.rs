@@ -43,8 +43,8 @@ pub fn table(spec: &Spec, summary: &Summary) -> Table {
 
     let keys = summary.axes.iter().map(|axis| axis.name()).chain(["estimator"]);
     let mut table = Table::new(keys.chain(columns().map(|(name, ..)| *name)));
-    for Row { place, estimator, statistics, .. } in summary.pooled() {
-        let keys = place.cells().chain([estimator.to_string()]);
+    for Row { coordinates, estimator, statistics, .. } in summary.pooled() {
+        let keys = coordinates.cells().chain([estimator.to_string()]);
         table.push(keys.chain(columns().map(|(.., cell)| cell(statistics))));
     }
     table
@@ -76,7 +76,7 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
              A failed trial is left out of the figures beside it. An unconverged one is kept in.\n\n## Trials to replay\n";
 
     let replay = |row: &Row, trial: u64| {
-        format!("\n    {}", experiment.replay_command(&row.place, trial, spec.seed))
+        format!("\n    {}", experiment.replay_command(&row.coordinates, trial, spec.seed))
     };
     for label in summary.estimators() {
         let rows = || summary.pooled().filter(|row| *row.estimator == *label);

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::experiment::{Experiment, Variances};
-use crate::methods::Choice;
-use crate::metrics::{Errors, PointTally, Tally};
-use crate::spec::{Axis, Bound, Place};
+use crate::methods::EstimatorSpec;
+use crate::metrics::{ErrorSums, PointTally, Tally};
+use crate::spec::{Axis, Bound, Coordinates};
 use ecme_text::rounded;
 
 /// Statistics keep this many significant digits, in memory as on disk, so that a figure drawn from
@@ -22,7 +22,7 @@ pub struct Summary {
 /// One estimator's errors at one point: a row of summary.csv.
 #[derive(Clone, Debug)]
 pub struct Row {
-    pub(crate) place: Arc<Place>,
+    pub(crate) coordinates: Arc<Coordinates>,
     /// Its label.
     pub estimator: Arc<str>,
     /// The source's index in the spec's order, from 0, or `None` for all sources pooled.
@@ -34,7 +34,7 @@ pub struct Row {
 impl Row {
     /// The point's value on the axis `name`, if that is swept.
     pub fn at(&self, name: &str) -> Option<f64> {
-        self.place.0.iter().find(|(axis, _)| axis.name() == name).map(|&(_, value)| value)
+        self.coordinates.0.iter().find(|(axis, _)| axis.name() == name).map(|&(_, value)| value)
     }
 }
 
@@ -101,16 +101,17 @@ impl Summary {
         let sources = (0..spec.sources.directions.len()).map(Some).chain([None]);
         let mut rows = Vec::with_capacity(tallies.len() * labels.len() * sources.clone().count());
         for (index, (tally, bounds)) in tallies.iter().zip(experiment.bounds()).enumerate() {
-            let place = Arc::new(spec.place(index));
-            for ((label, choice), own) in labels.iter().zip(&spec.estimators).zip(&tally.estimators)
+            let coordinates = Arc::new(spec.coordinates(index));
+            for ((label, estimator), own) in
+                labels.iter().zip(&spec.estimators).zip(&tally.estimators)
             {
                 for source in sources.clone() {
                     let deviations: Vec<_> = (spec.bounds.iter().zip(bounds))
                         .map(|(&kind, bound)| (kind, deviation(bound, source)))
                         .collect();
-                    let statistics = statistics(tally.trials, own, choice, source, &deviations);
+                    let statistics = statistics(tally.trials, own, estimator, source, &deviations);
                     rows.push(Row {
-                        place: place.clone(),
+                        coordinates: coordinates.clone(),
                         estimator: label.clone(),
                         source,
                         statistics,
@@ -153,7 +154,7 @@ pub fn kept(value: Option<f64>) -> Option<f64> {
 fn statistics(
     trials: u64,
     tally: &Tally,
-    choice: &Choice,
+    estimator: &EstimatorSpec,
     source: Option<usize>,
     bounds: &[(Bound, Option<f64>)],
 ) -> Statistics {
@@ -169,7 +170,7 @@ fn statistics(
             / (count - 1.0);
         if variance > 0.0 { (variance / mean_square).sqrt() / 2.0 } else { 0.0 }
     });
-    let bias_of = |errors: &Errors| errors.sum.value() / count;
+    let bias_of = |errors: &ErrorSums| errors.sum.value() / count;
     let bias = match source {
         Some(_) => errors.map(bias_of),
         None => (tally.errors.split_last()).map(|(_, each)| {
@@ -201,7 +202,7 @@ fn statistics(
         worst_trial: worst.map(|(_, trial)| trial),
         first_failed_trial: tally.first_failure,
         resolved_rmse_deg: kept(tally.resolved_mean_square(trials, index).map(f64::sqrt)),
-        right_count: kept(choice.count.map(|_| tally.right_counts as f64 / trials as f64)),
+        right_count: kept(estimator.count.map(|_| tally.right_counts as f64 / trials as f64)),
         uniform_noise_crlb_deg: kept(bound(Bound::UniformNoise)),
         uncorrelated_crlb_deg: kept(bound(Bound::Uncorrelated)),
     }

@@ -18,7 +18,7 @@ use ecme_core::internal::simd::Simd;
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
 pub use esprit::Esprit;
 use roots::Roots;
-pub(crate) use separation::Noise;
+pub(crate) use separation::NoiseEstimator;
 pub use whitening::Whitening;
 
 /// Non-iterative subspace-based noise estimation, then root-MUSIC: the letter's "Approach 1".
@@ -69,7 +69,7 @@ impl Default for Imlse {
     }
 }
 
-/// Makes each type an estimator, given the [`Noise`] that a value of it stands for.
+/// Makes each type an estimator, given the [`NoiseEstimator`] that a value of it stands for.
 macro_rules! root_music_methods {
     ($($type:ident $fields:tt => $noise:expr),+ $(,)?) => {$(
         impl Kernel for $type {
@@ -89,13 +89,17 @@ macro_rules! root_music_methods {
 }
 
 root_music_methods! {
-    Nisb {} => Noise::Nisb,
-    Isb { sweeps } => Noise::Isb { sweeps },
-    Imlse { sweeps } => Noise::Imlse { sweeps },
-    RootMusic { subarray } => Noise::Uniform { subarray },
+    Nisb {} => NoiseEstimator::Nisb,
+    Isb { sweeps } => NoiseEstimator::Isb { sweeps },
+    Imlse { sweeps } => NoiseEstimator::Imlse { sweeps },
+    RootMusic { subarray } => NoiseEstimator::Uniform { subarray },
 }
 
-fn root_music_applies_to(noise: Noise, array: &Array, sources: usize) -> Result<(), Failure> {
+fn root_music_applies_to(
+    noise: NoiseEstimator,
+    array: &Array,
+    sources: usize,
+) -> Result<(), Failure> {
     if noise.subarray().is_some_and(|size| size <= sources || size > array.sensors()) {
         return Err(Failure::Unsupported(
             "a subarray needs more sensors than there are sources, and no more than the array has",
@@ -106,7 +110,7 @@ fn root_music_applies_to(noise: Noise, array: &Array, sources: usize) -> Result<
     array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
 }
 
-fn root_music<S: Simd>(simd: S, noise: Noise, problems: &[Problem]) -> Vec<Outcome> {
+fn root_music<S: Simd>(simd: S, noise: NoiseEstimator, problems: &[Problem]) -> Vec<Outcome> {
     let (array, sources) = (problems[0].array(), problems[0].sources());
     let mut roots = Roots::new(simd, noise.subarray().unwrap_or(array.sensors()));
     noise.solve(simd, problems, &mut |separation, problems| {

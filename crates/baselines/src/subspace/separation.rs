@@ -13,7 +13,7 @@ const ZERO: f64 = 1e-14;
 
 /// How the noise powers are found.
 #[derive(Clone, Copy)]
-pub enum Noise {
+pub enum NoiseEstimator {
     Nisb,
     Isb { sweeps: usize },
     Imlse { sweeps: usize },
@@ -24,7 +24,7 @@ pub enum Noise {
 /// Finds the outcome of each of a vector's problems, given their noise powers.
 pub type Finder<'a, S> = &'a mut dyn FnMut(&mut Separation<S>, &[Problem]) -> Vec<Outcome>;
 
-impl Noise {
+impl NoiseEstimator {
     pub fn subarray(self) -> Option<usize> {
         if let Self::Uniform { subarray } = self { subarray } else { None }
     }
@@ -100,7 +100,7 @@ impl<S: Simd> Separation<S> {
     }
 
     /// Puts a trial's R and first δ into `lane`.
-    fn load(&mut self, method: Noise, lane: usize, problem: &Problem) {
+    fn load(&mut self, method: NoiseEstimator, lane: usize, problem: &Problem) {
         let covariance = problem.covariance();
         match method.subarray() {
             Some(size) => self.covariance.set(lane, &smooth(covariance, size)),
@@ -109,10 +109,10 @@ impl<S: Simd> Separation<S> {
         self.positive.set(lane, true);
         let total = covariance.trace().re;
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
-            let uniform = matches!(method, Noise::Uniform { .. });
+            let uniform = matches!(method, NoiseEstimator::Uniform { .. });
             power.set(lane, if uniform { total } else { covariance[(w, w)].re });
         }
-        if let Noise::Imlse { .. } | Noise::Rough = method {
+        if let NoiseEstimator::Imlse { .. } | NoiseEstimator::Rough = method {
             match RoughNoise::new(covariance) {
                 Ok(rough) => set_lane(&mut self.noise_powers, lane, &rough.powers),
                 Err(_) => self.positive.set(lane, false),

@@ -1,6 +1,6 @@
 //! Whitening, which carries a method for uniform noise over to nonuniform noise.
 
-use super::{Imlse, Isb, Noise};
+use super::{Imlse, Isb, NoiseEstimator};
 
 /// The estimate of the noise powers by which a method first scales R and the steering vectors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,13 +20,13 @@ pub enum Whitening {
 }
 
 impl Whitening {
-    pub(crate) fn noise(self) -> Noise {
+    pub(crate) fn noise(self) -> NoiseEstimator {
         match self {
-            Self::None => Noise::Uniform { subarray: None },
-            Self::Rough => Noise::Rough,
-            Self::Nisb => Noise::Nisb,
-            Self::Isb => Noise::Isb { sweeps: Isb::default().sweeps },
-            Self::Imlse => Noise::Imlse { sweeps: Imlse::default().sweeps },
+            Self::None => NoiseEstimator::Uniform { subarray: None },
+            Self::Rough => NoiseEstimator::Rough,
+            Self::Nisb => NoiseEstimator::Nisb,
+            Self::Isb => NoiseEstimator::Isb { sweeps: Isb::default().sweeps },
+            Self::Imlse => NoiseEstimator::Imlse { sweeps: Imlse::default().sweeps },
         }
     }
 }

@@ -4,7 +4,7 @@
 //! signal, and noise powers can soak up a weak one. So each source must also be needed.
 
 use crate::model::fit_test::{Correction, FitTest};
-use crate::sml::{Data, Fit, Noise};
+use crate::sml::{Data, Fit, NoiseModel};
 use crate::{Problem, Termination};
 
 /// Dropping any one source must lose this much log-likelihood.
@@ -19,10 +19,10 @@ pub const MERGED: f64 = 0.01;
 const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
 
 /// Whether `fit` leaves no more than chance would, with its sources apart and no δ on its floor.
-pub fn looks_right(problem: &Problem, noise: Noise, data: &Data, fit: &Fit) -> bool {
+pub fn looks_right(problem: &Problem, noise: NoiseModel, data: &Data, fit: &Fit) -> bool {
     let (sensors, sources) = (problem.array().sensors(), problem.sources());
     let snapshots = problem.snapshots().map_or(0.0, |count| count as f64);
-    let noise_powers = if noise == Noise::Uniform { 1 } else { sensors };
+    let noise_powers = if noise == NoiseModel::Uniform { 1 } else { sensors };
     let parameters = FitTest::parameters(sources, sources, noise_powers);
 
     snapshots > SNAPSHOTS_PER_SENSOR * sensors as f64

@@ -13,7 +13,7 @@ use super::grid::Grid;
 use super::grid_lanes::grid_for;
 use super::moves::Moves;
 use crate::model::rough_noise::RoughNoise;
-use crate::sml::{Data, Effort, Fit, Guess, Noise, climb};
+use crate::sml::{Data, Effort, Fit, Guess, NoiseModel, climb};
 use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
 
 /// Optima that differ by less than this in log-likelihood are as good as each other.
@@ -53,7 +53,7 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(problem: &Problem<'a>, start: Vec<f64>, noise: Noise) -> Result<Self, Failure> {
+    pub fn new(problem: &Problem<'a>, start: Vec<f64>, noise: NoiseModel) -> Result<Self, Failure> {
         Self::with_rough_noise(problem, RoughNoise::new(problem.covariance())?, start, noise)
     }
 
@@ -61,7 +61,7 @@ impl<'a> Trial<'a> {
         problem: &Problem<'a>,
         rough: RoughNoise,
         start: Vec<f64>,
-        noise: Noise,
+        noise: NoiseModel,
     ) -> Result<Self, Failure> {
         let (array, covariance) = (problem.array(), problem.covariance());
         Ok(Self { array, covariance, data: Data::new(covariance, rough, noise)?, start })
@@ -113,12 +113,12 @@ enum Move {
 pub struct Explorer<'a> {
     /// A problem like all those that are searched.
     model: Problem<'a>,
-    noise: Noise,
+    noise: NoiseModel,
     grid: Box<dyn Grid<'a> + 'a>,
 }
 
 impl<'a> Explorer<'a> {
-    pub fn new(model: &Problem<'a>, noise: Noise) -> Self {
+    pub fn new(model: &Problem<'a>, noise: NoiseModel) -> Self {
         Self { model: *model, noise, grid: grid_for(model) }
     }
 

@@ -4,7 +4,7 @@
 //! the next source look real, so it is also tried again from the next fit with a source dropped.
 
 use super::global::{Explorer, PATIENT_STEPS, Trial};
-use crate::sml::{Effort, Fit, Guess, Noise};
+use crate::sml::{Effort, Fit, Guess, NoiseModel};
 use crate::{Failure, Problem, Sml};
 
 /// A fit is finished once a step promises less than this in log-likelihood.
@@ -18,13 +18,16 @@ pub struct Ladder<'a> {
 
 impl<'a> Ladder<'a> {
     pub fn new(problem: &Problem<'a>) -> Result<Self, Failure> {
-        Ok(Self { trial: Trial::new(problem, Vec::new(), Noise::Nonuniform)?, fits: Vec::new() })
+        Ok(Self {
+            trial: Trial::new(problem, Vec::new(), NoiseModel::Nonuniform)?,
+            fits: Vec::new(),
+        })
     }
 }
 
 /// Gives each of `ladders` a fit of the sources of `model`, one more than it has, if there is any.
 pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
-    let mut explorer = Explorer::new(model, Noise::Nonuniform);
+    let mut explorer = Explorer::new(model, NoiseModel::Nonuniform);
     let mut started = Vec::new();
     for ladder in ladders {
         if let Some(guess) = explorer.with_one_added(&ladder.trial, ladder.fits.last()) {

@@ -9,7 +9,7 @@ use super::grid;
 use super::tuples::{self, Tuple};
 use crate::math::order;
 use crate::model::batch::{in_like_runs, in_place, solve_from};
-use crate::sml::Noise;
+use crate::sml::NoiseModel;
 use crate::{Estimate, Failure, Outcome, Problem};
 
 /// A source that adds less log-likelihood than this may be noise. No start is right for that, and
@@ -30,11 +30,11 @@ struct Found {
 fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     let prepare = |(problem, tuple): (_, Result<Tuple, Failure>)| {
         let Tuple { estimate, rough } = tuple?;
-        Trial::with_rough_noise(problem, rough, estimate.directions, Noise::Nonuniform)
+        Trial::with_rough_noise(problem, rough, estimate.directions, NoiseModel::Nonuniform)
     };
     let prepared: Vec<_> = problems.iter().zip(tuples::likeliest(problems)).map(prepare).collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
-    let mut explorer = Explorer::new(&problems[0], Noise::Nonuniform);
+    let mut explorer = Explorer::new(&problems[0], NoiseModel::Nonuniform);
     let (array, optima) = (problems[0].array(), explorer.optima(&trials));
 
     let (mut found, mut distant) = (Vec::new(), Vec::new());
@@ -183,10 +183,10 @@ fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
 fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
     in_like_runs(problems, &mut |problems| {
         let prepared: Vec<_> = (problems.iter())
-            .map(|problem| Trial::new(problem, problem.start()?.to_vec(), Noise::Uniform))
+            .map(|problem| Trial::new(problem, problem.start()?.to_vec(), NoiseModel::Uniform))
             .collect();
         let trials: Vec<&Trial> = prepared.iter().flatten().collect();
-        let optima = Explorer::new(&problems[0], Noise::Uniform).optima(&trials);
+        let optima = Explorer::new(&problems[0], NoiseModel::Uniform).optima(&trials);
         let outcome = |optimum: Option<Optimum>| {
             Ok(optimum.ok_or(Failure::Coincident)?.fit.on(problems[0].array()))
         };

@@ -4,7 +4,7 @@
 //! gives the next step; where it is not, the step is halved. A lane that is done takes a new guess,
 //! or if there is none, becomes one of the [`Helpers`].
 
-use super::{Concentrated, Data, Noise, Scoring};
+use super::{Concentrated, Data, NoiseModel, Scoring};
 use crate::kernel::{Helpers, Observer, confine};
 use crate::simd::{LaneMatrix, Mask, Real, Simd, copy_lane, get_lane, set_lane, simd, with_simd};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
@@ -65,7 +65,7 @@ impl Fit {
 /// array and their instruction set.
 pub fn climb(
     model: &Problem,
-    noise: Noise,
+    noise: NoiseModel,
     guesses: &[Guess],
     effort: Effort,
     observer: Observer,
@@ -102,7 +102,7 @@ struct Lanes<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Lanes<'a, S> {
-    fn new(simd: S, array: &'a Array, sources: usize, noise: Noise) -> Self {
+    fn new(simd: S, array: &'a Array, sources: usize, noise: NoiseModel) -> Self {
         let (sensors, zero) = (array.sensors(), Real::splat(simd, 0.0));
         let point = Real::repeat(simd, 1.0, sources + sensors);
         Self {

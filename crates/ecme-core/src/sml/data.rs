@@ -12,7 +12,7 @@ const FLOOR_OF_UNEXPLAINED: f64 = 1e-4;
 
 /// What a fit assumes of the noise powers.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Noise {
+pub enum NoiseModel {
     /// Each sensor has its own: problem (3).
     Nonuniform,
     /// They are all equal: eq. (6), but with O ⪰ 0.
@@ -30,14 +30,14 @@ pub struct Data {
 
 impl Data {
     /// From a `covariance` and its `rough` noise estimate.
-    pub fn new(covariance: &Matrix, rough: RoughNoise, noise: Noise) -> Result<Self, Failure> {
+    pub fn new(covariance: &Matrix, rough: RoughNoise, noise: NoiseModel) -> Result<Self, Failure> {
         let root = match rough.covariance {
             Cow::Borrowed(_) => rough.factor,
             Cow::Owned(_) => square_root(covariance).ok_or(Failure::Breakdown)?,
         };
         let mut rough_noise = rough.powers;
         let mut floors = floors(covariance, &rough_noise);
-        if noise == Noise::Uniform {
+        if noise == NoiseModel::Uniform {
             let mean = rough_noise.iter().sum::<f64>() / rough_noise.len() as f64;
             let least = floors.iter().copied().fold(f64::INFINITY, f64::min);
             rough_noise.fill(mean);

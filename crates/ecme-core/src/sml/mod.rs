@@ -10,7 +10,7 @@ mod scoring;
 pub(crate) use climb::{Effort, Fit, Guess, climb};
 use concentrated::Concentrated;
 pub use data::noise_floors;
-pub(crate) use data::{Data, Noise};
+pub(crate) use data::{Data, NoiseModel};
 use scoring::Scoring;
 
 use crate::kernel::Observer;
@@ -53,7 +53,7 @@ impl Sml {
         let prepare = |problem: &Problem| -> Result<_, Failure> {
             let bearings = problem.array().bearings(problem.start()?);
             let rough = RoughNoise::new(problem.covariance())?;
-            let data = Data::new(problem.covariance(), rough, Noise::Nonuniform)?;
+            let data = Data::new(problem.covariance(), rough, NoiseModel::Nonuniform)?;
             let noise_powers = problem.first_noise_powers.unwrap_or(&data.rough_noise).to_vec();
             Ok((data, bearings, noise_powers))
         };
@@ -61,7 +61,7 @@ impl Sml {
         let guesses: Vec<Guess> = (prepared.iter().flatten())
             .map(|(data, bearings, noise_powers)| Guess::new(data, bearings, noise_powers))
             .collect();
-        let fits = climb(&alike[0], Noise::Nonuniform, &guesses, self.effort(), observer);
+        let fits = climb(&alike[0], NoiseModel::Nonuniform, &guesses, self.effort(), observer);
         in_place(&prepared, fits.into_iter().map(|fit| Ok(fit?.on(alike[0].array()))))
     }
 }

@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use super::{Concentrated, Noise};
+use super::{Concentrated, NoiseModel};
 use crate::Array;
 use crate::kernel::Levers;
 use crate::model::array::Geometry;
@@ -16,7 +16,7 @@ use crate::simd::{
 
 /// The parameters are the bearings, and then log δ.
 pub struct Scoring<S: Simd> {
-    noise: Noise,
+    noise: NoiseModel,
     /// Minus the gradient of the cost.
     pull: Vec<Real<S>>,
     /// The Fisher information of one snapshot. In uniform noise it covers the directions alone.
@@ -34,9 +34,9 @@ pub struct Scoring<S: Simd> {
 }
 
 impl<S: Simd> Scoring<S> {
-    pub fn new(simd: S, array: &Array, sources: usize, noise: Noise) -> Self {
+    pub fn new(simd: S, array: &Array, sources: usize, noise: NoiseModel) -> Self {
         let sensors = array.sensors();
-        let coupled = if noise == Noise::Uniform { sources } else { sources + sensors };
+        let coupled = if noise == NoiseModel::Uniform { sources } else { sources + sensors };
         Self {
             noise,
             pull: Real::repeat(simd, 0.0, sources + sensors),
@@ -66,14 +66,14 @@ impl<S: Simd> Scoring<S> {
         self.prepare(simd, model, &point[..sources]);
         self.score_directions(simd, model);
         self.pull_on_noise(simd, model);
-        if self.noise == Noise::Nonuniform {
+        if self.noise == NoiseModel::Nonuniform {
             self.inform_on_noise(simd);
         }
 
         self.hold_at_limits(model.array, point, noise_floors);
         step.copy_from_slice(&self.pull);
         self.information.solve(simd, step);
-        if self.noise == Noise::Uniform {
+        if self.noise == NoiseModel::Uniform {
             // The one noise power has nothing in common with a direction, and its information is
             // the number of dimensions that hold no signal.
             let mut pull = Real::splat(simd, 0.0);

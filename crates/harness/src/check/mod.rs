@@ -9,7 +9,7 @@ mod statistical;
 
 use std::collections::{HashMap, HashSet};
 
-use crate::spec::Place;
+use crate::spec::Coordinates;
 use crate::summary::{Row, Statistics, Summary};
 use ecme_text::short;
 
@@ -45,7 +45,7 @@ impl Difference {
         let source = row.source.map_or("all sources".into(), |v| format!("source {}", v + 1));
         Self {
             estimator: row.estimator.to_string(),
-            message: format!("{}{}, {source}: {what}", row.estimator, row.place.suffix()),
+            message: format!("{}{}, {source}: {what}", row.estimator, row.coordinates.suffix()),
         }
     }
 }
@@ -66,7 +66,7 @@ pub struct Comparison {
 
 pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
     fn key(row: &Row) -> (Vec<(crate::spec::Axis, u64)>, &str, Option<usize>) {
-        (Place::key(&row.place), &row.estimator, row.source)
+        (Coordinates::key(&row.coordinates), &row.estimator, row.source)
     }
     let old: HashMap<_, _> = stored.rows.iter().map(|row| (key(row), row)).collect();
     let new: HashSet<_> = fresh.rows.iter().map(key).collect();

@@ -5,28 +5,28 @@ use std::collections::BTreeMap;
 use ecme_text::excerpt;
 use serde_json::Value;
 
-use crate::methods::Choice;
+use crate::methods::EstimatorSpec;
 use crate::spec::Spec;
 use crate::summary::Summary;
 
 /// Each method, start, option or file of `new` that is not as it was in `old`.
 pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
     let mut remarks = Vec::new();
-    for choice in &new.estimators {
-        let Some(stored) = old.estimators.iter().find(|own| own.label == choice.label) else {
+    for estimator in &new.estimators {
+        let Some(stored) = old.estimators.iter().find(|own| own.label == estimator.label) else {
             continue;
         };
-        let (was, is) = (settings(stored), settings(choice));
-        let keys: Vec<&String> = match stored.method == choice.method {
+        let (was, is) = (settings(stored), settings(estimator));
+        let keys: Vec<&String> = match stored.method == estimator.method {
             true => was.keys().chain(is.keys().filter(|key| !was.contains_key(*key))).collect(),
             false => was.keys().filter(|key| *key == "method").collect(),
         };
         let show =
             |value: Option<&Value>| value.map_or("not set".into(), |own| excerpt(&own.to_string()));
         for key in keys.into_iter().filter(|&key| was.get(key) != is.get(key)) {
-            let (label, was, is) = (&choice.label, show(was.get(key)), show(is.get(key)));
+            let (label, was, is) = (&estimator.label, show(was.get(key)), show(is.get(key)));
             remarks.push(match key.as_str() {
-                "sha256" => format!("{label}: {} has been edited", choice.method),
+                "sha256" => format!("{label}: {} has been edited", estimator.method),
                 _ => format!("{label}: `{key}` was {was}, and is now {is}"),
             });
         }
@@ -35,9 +35,9 @@ pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
 }
 
 /// Its keys as a spec has them.
-fn settings(choice: &Choice) -> BTreeMap<String, Value> {
+fn settings(estimator: &EstimatorSpec) -> BTreeMap<String, Value> {
     let mut settings = BTreeMap::new();
-    let whole = serde_json::to_value(choice).unwrap_or_default();
+    let whole = serde_json::to_value(estimator).unwrap_or_default();
     for (key, value) in whole.as_object().into_iter().flatten() {
         match value.as_object().filter(|_| key != "start") {
             Some(table) => settings.extend(table.clone()),
@@ -57,9 +57,9 @@ pub fn all_failed(stored: &Summary) -> Vec<String> {
             1 => String::new(),
             count => format!(" and {} more of its points", count - 1),
         };
-        let place = failed[0].place.suffix();
+        let coordinates = failed[0].coordinates.suffix();
         Some(format!(
-            "{label}: every stored trial failed{place}{more}, so there is no RMSE to compare"
+            "{label}: every stored trial failed{coordinates}{more}, so there is no RMSE to compare"
         ))
     };
     stored.estimators().into_iter().filter_map(remark).collect()

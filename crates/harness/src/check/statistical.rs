@@ -6,7 +6,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::scores::{bias_score, outlier_score, rate_score, rmse_score};
 use super::{Difference, Pair, bias_change, rates, rmse_change};
-use crate::spec::{Axis, Place};
+use crate::spec::{Axis, Coordinates};
 use crate::summary::{Row, Statistics};
 
 /// The chance that a check of one unchanged experiment fails, all its tests together.
@@ -67,7 +67,8 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
     for along in directions {
         for &pair in pairs {
             let is_held = |&(axis, _): &(Axis, f64)| along.is_some_and(|along| along != axis);
-            let held = Place(pair.row.place.0.iter().copied().filter(is_held).collect());
+            let held =
+                Coordinates(pair.row.coordinates.0.iter().copied().filter(is_held).collect());
             let curve = curves
                 .entry((&pair.row.estimator, pair.row.source, along, held.suffix()))
                 .or_default();
@@ -90,7 +91,7 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
                 "{curve} moved: RMSE {shift:+.2}% on average, {}",
                 if z < 0.0 { "better" } else { "worse" }
             );
-            let anywhere = Row { place: Default::default(), ..members[0].0.row.clone() };
+            let anywhere = Row { coordinates: Default::default(), ..members[0].0.row.clone() };
             Test { z, difference: Difference::at(&anywhere, what) }
         })
         .collect()

@@ -5,7 +5,7 @@
 
 use ecme_core::{Estimate, Parameters, Problem};
 
-use crate::methods::{Choice, Model};
+use crate::methods::{EstimatorSpec, Model};
 use crate::metrics::PointTally;
 use crate::spec::point::Point;
 use crate::spec::{Bound, Spec};
@@ -60,7 +60,7 @@ impl<'a> Auditor<'a> {
 
 /// A warning for each estimator whose curve such trials limit.
 pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
-    let warning = |(index, choice): (usize, &Choice)| {
+    let warning = |(index, estimator): (usize, &EstimatorSpec)| {
         let limited = tallies.iter().enumerate().filter_map(|(point, tally)| {
             let own = tally.estimators.get(index)?;
             let share =
@@ -75,10 +75,10 @@ pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
         };
         Some(format!(
             "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {} is the worst. To see which it is, add the method again with `start = \"truth\"`",
-            excerpt(&choice.label),
+            excerpt(&estimator.label),
             own.fell_short,
             tallies[point].trials,
-            spec.place(point).suffix(),
+            spec.coordinates(point).suffix(),
             100.0 * share,
             own.shortfalls.as_ref()?.worst?.1,
         ))

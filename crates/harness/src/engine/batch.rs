@@ -9,7 +9,7 @@ use ecme_core::Outcome;
 
 use super::audit::Auditor;
 use super::ready::Solved;
-use super::{Entrant, Job};
+use super::{Job, ReadyEstimator};
 use crate::metrics::{PointTally, Tally};
 use crate::spec::point::Point;
 
@@ -36,7 +36,7 @@ pub struct Batch {
 pub fn most_lanes(job: Job, point: &Point) -> Result<u64> {
     let sample = point.draw(0);
     let problem = point.problem(&sample, job.instruction_set);
-    let lanes = |index| Ok(Entrant::new(job, index, point)?.lanes(&problem));
+    let lanes = |index| Ok(ReadyEstimator::new(job, index, point)?.lanes(&problem));
     (0..job.spec.estimators.len()).map(lanes).try_fold(1, |most, own: Result<_>| Ok(own?.max(most)))
 }
 
@@ -62,22 +62,22 @@ pub fn run(
     let mut rows = vec![String::new(); kept as usize];
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
     let (mut longest, mut lanes) = (0.0, 1);
-    for (index, choice) in spec.estimators.iter().enumerate() {
+    for (index, estimator) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
-        let entrant = Entrant::new(job, index, point)?;
-        let Solved { outcomes, right_counts } = entrant.solve(&trials, &problems)?;
+        let ready = ReadyEstimator::new(job, index, point)?;
+        let Solved { outcomes, right_counts } = ready.solve(&trials, &problems)?;
         let mut own =
             Tally { seconds: began.elapsed().as_secs_f64(), right_counts, ..Tally::default() };
         if own.seconds > longest {
-            (longest, lanes) = (own.seconds, entrant.lanes(&problems[0]));
+            (longest, lanes) = (own.seconds, ready.lanes(&problems[0]));
         }
 
-        let auditor = entrant.model().map(|model| Auditor::new(point, model, *suspect));
+        let auditor = ready.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (&trial, outcome)) in trials.iter().zip(&outcomes).enumerate() {
             let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
             let (directions_deg, truth_deg) = (pairing.directions_deg(outcome), &pairing.truth_deg);
             if let Some(row) = rows.get_mut(offset) {
-                let (label, directions_deg) = (&choice.label, &directions_deg);
+                let (label, directions_deg) = (&estimator.label, &directions_deg);
                 write_row(
                     row,
                     &TrialRow { point, trial, label, outcome, directions_deg, truth_deg },

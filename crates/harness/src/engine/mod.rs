@@ -1,6 +1,6 @@
 //! Fans batches of trials over threads, and takes their results in order.
 //!
-//! Tallies are exact and a trial's data depends only on its place and index, so the size of a batch
+//! Tallies are exact and a trial's data depends only on its point and index, so the size of a batch
 //! is free to follow the speed of the trials.
 
 pub mod audit;
@@ -20,10 +20,10 @@ pub use batch::TrialRow;
 use ecme_core::InstructionSet;
 use plan::{Pace, Plan};
 use rayon::prelude::*;
-pub use ready::Entrant;
+pub use ready::ReadyEstimator;
 pub use share::Share;
 
-use crate::external::OwnEstimators;
+use crate::external::ExternalEstimators;
 use crate::methods::Registry;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
@@ -36,7 +36,7 @@ pub struct Job<'a> {
     pub name: &'a str,
     pub spec: &'a Spec,
     pub registry: &'a Registry,
-    pub own: &'a OwnEstimators<'a>,
+    pub own: &'a ExternalEstimators<'a>,
     pub share: Share,
     pub instruction_set: InstructionSet,
     pub reporter: &'a dyn Reporter,
@@ -72,7 +72,7 @@ impl Job<'_> {
         let done = AtomicU64::new(tallies.iter().map(|tally| tally.trials).sum());
         self.reporter.progress(self.name, done.load(Ordering::Relaxed), total);
 
-        let first = Point::new(self.spec, self.spec.place(0))?;
+        let first = Point::new(self.spec, self.spec.coordinates(0))?;
         let pace = Mutex::new(Pace::unknown(batch::most_lanes(self, &first)?));
         let plan = Plan {
             spec: self.spec,
@@ -85,7 +85,8 @@ impl Job<'_> {
             Mutex::new(Collector { tallies, waiting: HashMap::new(), due: 0, listener });
         plan.enumerate().par_bridge().try_for_each(|(number, (index, trials))| {
             ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
-            let (began, point) = (Instant::now(), Point::new(self.spec, self.spec.place(index))?);
+            let (began, point) =
+                (Instant::now(), Point::new(self.spec, self.spec.coordinates(index))?);
             let Batch { tally, rows, lanes } = batch::run(self, &point, trials, L::write_row)?;
             let (seconds, sensors) = (began.elapsed().as_secs_f64(), point.scene.array().sensors());
             *pace.lock().expect("no holder panics") =

@@ -7,12 +7,12 @@ use ecme_core::internal::in_place;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 
 use super::Job;
-use crate::external::OwnEstimator;
+use crate::external::ExternalEstimator;
 use crate::methods::counting::sources_in_words;
 use crate::methods::{Counting, Model, Origin, Solver};
 use crate::spec::point::Point;
 
-pub struct Entrant<'a> {
+pub struct ReadyEstimator<'a> {
     point: &'a Point,
     kind: Kind<'a>,
     counting: Option<Counting>,
@@ -20,7 +20,7 @@ pub struct Entrant<'a> {
     follows_jitter: bool,
 }
 
-/// What an entrant made of some trials.
+/// What an estimator made of some trials.
 pub struct Solved {
     pub outcomes: Vec<Outcome>,
     /// In how many it counted the sources right, if it counts them.
@@ -29,26 +29,26 @@ pub struct Solved {
 
 enum Kind<'a> {
     Registered(Solver),
-    Own(&'a OwnEstimator<'a>, Origin),
+    External(&'a ExternalEstimator<'a>, Origin),
 }
 
-impl<'a> Entrant<'a> {
+impl<'a> ReadyEstimator<'a> {
     /// The job's estimator `index`.
     pub fn new(job: Job<'a>, index: usize, point: &'a Point) -> Result<Self> {
-        let choice = &job.spec.estimators[index];
+        let estimator = &job.spec.estimators[index];
         let kind = match job.own.get(index) {
-            Some(own) => Kind::Own(own, point.origin(choice, job.registry)?),
-            None => Kind::Registered(point.prepare(choice, job.registry)?),
+            Some(own) => Kind::External(own, point.origin(estimator, job.registry)?),
+            None => Kind::Registered(point.prepare(estimator, job.registry)?),
         };
-        let follows_jitter = job.spec.has_jitter() && choice.starts_from_truth();
-        Ok(Self { point, kind, counting: choice.count, follows_jitter })
+        let follows_jitter = job.spec.has_jitter() && estimator.starts_from_truth();
+        Ok(Self { point, kind, counting: estimator.count, follows_jitter })
     }
 
     /// The model whose likelihood it maximises, if that is known.
     pub fn model(&self) -> Option<Model> {
         match &self.kind {
             Kind::Registered(solver) => solver.model,
-            Kind::Own(..) => None,
+            Kind::External(..) => None,
         }
     }
 
@@ -56,7 +56,7 @@ impl<'a> Entrant<'a> {
     pub fn lanes(&self, model: &Problem) -> u64 {
         match &self.kind {
             Kind::Registered(solver) => solver.lanes(model) as u64,
-            Kind::Own(..) => 1,
+            Kind::External(..) => 1,
         }
     }
 
@@ -64,7 +64,7 @@ impl<'a> Entrant<'a> {
     pub fn starts(&self, trials: &[u64], problems: &[Problem]) -> Option<Vec<Outcome>> {
         let mut starts = match &self.kind {
             Kind::Registered(solver) => solver.starts(problems),
-            Kind::Own(_, origin) => origin.starts(problems),
+            Kind::External(_, origin) => origin.starts(problems),
         }?;
         if self.follows_jitter {
             let is_planar = self.point.scene.array().is_planar();
@@ -116,7 +116,7 @@ impl<'a> Entrant<'a> {
         let starts = self.starts(trials, problems);
         match &self.kind {
             Kind::Registered(solver) => Ok(solver.solve_from(problems, starts.as_deref())),
-            Kind::Own(own, _) => own.solve(self.point, trials, problems, starts.as_deref()),
+            Kind::External(own, _) => own.solve(self.point, trials, problems, starts.as_deref()),
         }
     }
 
@@ -131,7 +131,7 @@ impl<'a> Entrant<'a> {
             Kind::Registered(solver) => {
                 Ok(solver.trace(problem, self.starts(&[trial], &[problem]).as_deref(), observer))
             }
-            Kind::Own(..) => Ok(self.solve_counted(&[trial], &[problem])?.remove(0)),
+            Kind::External(..) => Ok(self.solve_counted(&[trial], &[problem])?.remove(0)),
         }
     }
 }

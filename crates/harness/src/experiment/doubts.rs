@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::{Variances, aliasing};
 use crate::angles::is_wider_than_range;
 use crate::spec::point::Point;
-use crate::spec::{Axis, Bound, Place, Spec};
+use crate::spec::{Axis, Bound, Coordinates, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
@@ -13,7 +13,7 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
     let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
     let fewest =
         sizes.map(|own| (own.axis, own.values.iter().copied().fold(f64::INFINITY, f64::min)));
-    let sparsest = spec.array.at(&Place(fewest.collect()));
+    let sparsest = spec.array.at(&Coordinates(fewest.collect()));
     let mut warnings = Vec::from_iter(sparsest.ok().as_ref().and_then(aliasing));
 
     let directions = &spec.sources.directions;
@@ -30,7 +30,7 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
             spec.bounds.iter().zip(&bounds[index]).any(|(&kind, own)| is_doubtful(index, kind, own))
         };
         let mut indices = (0..bounds.len()).filter(has_doubt);
-        let first = spec.place(indices.next()?).suffix();
+        let first = spec.coordinates(indices.next()?).suffix();
         Some(match indices.count() {
             0 => first,
             more => format!("{first} and {more} more of its points"),
@@ -38,7 +38,8 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
     };
     let does_not_apply = |index, kind| {
         let is_correlated = |point: Point| !baselines::are_uncorrelated(&point.scene);
-        kind == Bound::Uncorrelated && Point::new(spec, spec.place(index)).is_ok_and(is_correlated)
+        kind == Bound::Uncorrelated
+            && Point::new(spec, spec.coordinates(index)).is_ok_and(is_correlated)
     };
     if let Some(places) =
         places_with(&|index, kind, own| own.is_none() && does_not_apply(index, kind))

@@ -16,7 +16,7 @@ use crate::limits;
 use crate::methods::Registry;
 use crate::parallel;
 use crate::spec::point::Point;
-use crate::spec::{Place, Spec};
+use crate::spec::{Coordinates, Spec};
 
 /// The letter's figures, under the paths that they have in the repository. The crate has copies, so
 /// that it builds when vendored.
@@ -89,12 +89,22 @@ impl Experiment {
     }
 
     /// The command or the call that runs one trial again.
-    pub(crate) fn replay_command(&self, place: &Place, trial: u64, seed: u64) -> String {
+    pub(crate) fn replay_command(
+        &self,
+        coordinates: &Coordinates,
+        trial: u64,
+        seed: u64,
+    ) -> String {
         if self.is_for_runner {
-            format!("runner replay {} {}", shell_word(&self.path), place.replay_flags(trial, seed))
+            format!(
+                "runner replay {} {}",
+                shell_word(&self.path),
+                coordinates.replay_flags(trial, seed)
+            )
         } else {
-            let at =
-                list(place.0.iter().map(|(axis, value)| format!("\"{}\": {value}", axis.name())));
+            let at = list(
+                coordinates.0.iter().map(|(axis, value)| format!("\"{}\": {value}", axis.name())),
+            );
             format!("ecme.replay(..., trial={trial}, at={{{at}}}, seed={seed})")
         }
     }
@@ -107,7 +117,7 @@ impl Experiment {
     /// For each point, each of the spec's bounds. They are computed when first asked for.
     pub(crate) fn bounds(&self) -> &[Vec<Variances>] {
         let of_point = |index| {
-            let point = Point::new(&self.spec, self.spec.place(index)).ok();
+            let point = Point::new(&self.spec, self.spec.coordinates(index)).ok();
             let variances = |&bound| {
                 let covariance = point.as_ref()?.bound(bound)?;
                 Some(covariance.iter().enumerate().map(|(v, row)| row[v]).collect())

@@ -16,7 +16,7 @@ use request::{Answer, Question};
 use workers::Workers;
 
 use crate::error::Error;
-use crate::methods::{Choice, Function, Language};
+use crate::methods::{EstimatorSpec, Function, Language};
 use crate::spec::point::Point;
 use crate::{Experiment, Reporter};
 
@@ -26,33 +26,33 @@ pub const TRIALS_PY: &str = include_str!("trials.py");
 const REQUEST_ENTRIES: u64 = 1 << 16;
 
 /// For each estimator of a spec, the user's own code, if that is what it is.
-pub struct OwnEstimators<'a>(Vec<Option<OwnEstimator<'a>>>);
+pub struct ExternalEstimators<'a>(Vec<Option<ExternalEstimator<'a>>>);
 
-impl<'a> OwnEstimators<'a> {
+impl<'a> ExternalEstimators<'a> {
     /// Loads every file.
     pub fn start(experiment: &'a Experiment, reporter: &'a dyn Reporter) -> Result<Self, Error> {
-        let start = |choice: &'a Choice| {
-            let code = match (&choice.file, experiment.registry.function(&choice.method)) {
+        let start = |estimator: &'a EstimatorSpec| {
+            let code = match (&estimator.file, experiment.registry.function(&estimator.method)) {
                 (Some(file), _) => {
                     let path = file.locate(&experiment.path);
                     reporter.note(&format!("{}: running {}", experiment.name, path.display()));
-                    Code::File(Workers::start(file, &path, &choice.options, reporter)?)
+                    Code::File(Workers::start(file, &path, &estimator.options, reporter)?)
                 }
-                (None, Some(function)) if choice.is_own() => Code::Function(function),
+                (None, Some(function)) if estimator.is_external() => Code::Function(function),
                 (None, _) => return Ok(None),
             };
-            Ok(Some(OwnEstimator { takes_samples: choice.takes_samples(), code }))
+            Ok(Some(ExternalEstimator { takes_samples: estimator.takes_samples(), code }))
         };
         experiment.spec.estimators.iter().map(start).collect::<Result<_, _>>().map(Self)
     }
 
     /// That of the spec's estimator `index`.
-    pub fn get(&self, index: usize) -> Option<&OwnEstimator<'a>> {
+    pub fn get(&self, index: usize) -> Option<&ExternalEstimator<'a>> {
         self.0[index].as_ref()
     }
 }
 
-pub struct OwnEstimator<'a> {
+pub struct ExternalEstimator<'a> {
     takes_samples: bool,
     code: Code<'a>,
 }
@@ -74,7 +74,7 @@ impl Code<'_> {
     }
 }
 
-impl OwnEstimator<'_> {
+impl ExternalEstimator<'_> {
     /// The outcomes of `trials`, whose data is `problems`. An error is no fault of any one trial.
     pub fn solve(
         &self,

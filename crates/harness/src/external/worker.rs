@@ -15,7 +15,7 @@ use serde_json::json;
 use super::TRIALS_PY;
 use super::process::{Event, Process};
 use super::request::Answer;
-use crate::methods::{Language, Options, OwnFile};
+use crate::methods::{Language, Options, UserFile};
 use crate::{Error, Reporter};
 
 /// How often a waiting thread looks at the clock, and asks whether it should stop.
@@ -37,7 +37,7 @@ pub struct Worker {
 impl Worker {
     /// A worker that has loaded `file` from `path`.
     pub fn start(
-        file: &OwnFile,
+        file: &UserFile,
         path: &Path,
         options: &Options,
         reporter: &dyn Reporter,

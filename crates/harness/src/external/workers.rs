@@ -9,11 +9,11 @@ use super::request::{Answer, Question, encode};
 use super::worker::{Reply, Worker};
 use crate::Reporter;
 use crate::error::{Error, typed};
-use crate::methods::{Language, Options, OwnFile};
+use crate::methods::{Language, Options, UserFile};
 use crate::spec::point::Point;
 
 pub struct Workers<'a> {
-    file: &'a OwnFile,
+    file: &'a UserFile,
     options: &'a Options,
     path: PathBuf,
     reporter: &'a dyn Reporter,
@@ -23,7 +23,7 @@ pub struct Workers<'a> {
 impl<'a> Workers<'a> {
     /// Starts the first, so that a file that cannot run is refused before any trial.
     pub fn start(
-        file: &'a OwnFile,
+        file: &'a UserFile,
         path: &Path,
         options: &'a Options,
         reporter: &'a dyn Reporter,
@@ -71,7 +71,7 @@ impl<'a> Workers<'a> {
 
     fn check_unchanged(&self) -> Result<()> {
         ensure!(
-            std::fs::read(&self.path).is_ok_and(|code| OwnFile::digest(&code) == self.file.sha256),
+            std::fs::read(&self.path).is_ok_and(|code| UserFile::digest(&code) == self.file.sha256),
             "it has changed since the run began, and one curve cannot mix two versions. Run again for the new one, or restore it to carry on"
         );
         Ok(())

@@ -8,7 +8,7 @@ use super::{
     Figure, Layer, MAX_PANELS, Panel, Scale, Style, axis_words, columns_for, describe, thinned,
 };
 use crate::angles::is_wider_than_range;
-use crate::spec::{Axis, Bound, Metric, Place, Sources, Spec, Sweep};
+use crate::spec::{Axis, Bound, Coordinates, Metric, Sources, Spec, Sweep};
 use crate::summary::{Row, Statistics, Summary};
 
 /// An axis shown as series contributes at most this many values.
@@ -121,7 +121,7 @@ impl Curve {
     }
 
     fn abscissa(&self, row: &Row) -> f64 {
-        row.place.get(self.x).unwrap_or(f64::NAN)
+        row.coordinates.get(self.x).unwrap_or(f64::NAN)
     }
 
     /// The bounds and series of one panel. Adds those that are new to `legend`.
@@ -130,7 +130,7 @@ impl Curve {
         spec: &Spec,
         summary: &Summary,
         rows: &[&Row],
-        variants: &[Place],
+        variants: &[Coordinates],
         legend: &mut Vec<(String, Style)>,
     ) -> Vec<Layer> {
         let mut layers = Vec::new();
@@ -147,7 +147,7 @@ impl Curve {
         let series = estimators
             .iter()
             .flat_map(|&estimator| variants.iter().map(move |variant| (estimator, variant)));
-        let members = |estimator: &str, variant: &Place| -> Vec<&Row> {
+        let members = |estimator: &str, variant: &Coordinates| -> Vec<&Row> {
             rows.iter()
                 .copied()
                 .filter(|row| *row.estimator == *estimator && is_at(row, variant))
@@ -245,15 +245,16 @@ impl Curve {
 }
 
 /// Each combination of values that the `wanted` axes take, in order.
-fn distinct(summary: &Summary, wanted: impl Fn(Axis) -> bool) -> Vec<Place> {
+fn distinct(summary: &Summary, wanted: impl Fn(Axis) -> bool) -> Vec<Coordinates> {
     let mut seen = HashSet::new();
-    let part =
-        |row: &Row| Place(row.place.0.iter().copied().filter(|&(axis, _)| wanted(axis)).collect());
-    summary.rows.iter().map(part).filter(|place| seen.insert(place.key())).collect()
+    let part = |row: &Row| {
+        Coordinates(row.coordinates.0.iter().copied().filter(|&(axis, _)| wanted(axis)).collect())
+    };
+    summary.rows.iter().map(part).filter(|coordinates| seen.insert(coordinates.key())).collect()
 }
 
-fn is_at(row: &Row, part: &Place) -> bool {
-    part.0.iter().all(|value| row.place.0.contains(value))
+fn is_at(row: &Row, part: &Coordinates) -> bool {
+    part.0.iter().all(|value| row.coordinates.0.contains(value))
 }
 
 fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<String> {

@@ -8,7 +8,7 @@ use ecme_core::internal::order;
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::spec::point::Point;
-use crate::spec::{Place, SCATTER_TRIALS, Spec};
+use crate::spec::{Coordinates, SCATTER_TRIALS, Spec};
 use crate::store::trials::{Kept, Shown, read_shown};
 use crate::summary::Summary;
 
@@ -32,20 +32,21 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let estimators = thinned(summary.estimators(), MAX_PANELS, "estimators", &mut notes);
     let rows = MAX_PANELS / estimators.len();
     let pairs = thinned((1..sources.max(2)).collect(), rows, "pairs of sources", &mut notes);
-    let mut places: Vec<_> = summary.pooled().map(|row| Place::clone(&row.place)).collect();
-    places.dedup();
-    let places = thinned(places, rows / pairs.len(), "points", &mut notes);
-    let shown = read_shown(trials, &places, sources)?;
+    let mut points: Vec<_> =
+        summary.pooled().map(|row| Coordinates::clone(&row.coordinates)).collect();
+    points.dedup();
+    let points = thinned(points, rows / pairs.len(), "points", &mut notes);
+    let shown = read_shown(trials, &points, sources)?;
 
     let (mut panels, mut has_bound) = (Vec::new(), false);
-    for (index, place) in places.into_iter().enumerate() {
-        let point = Point::new(spec, place)?;
+    for (index, coordinates) in points.into_iter().enumerate() {
+        let point = Point::new(spec, coordinates)?;
         let estimates_of = |&label: &&str| {
-            let own = shown.iter().filter(|trial| trial.place == index && trial.estimator == label);
+            let own = shown.iter().filter(|trial| trial.point == index && trial.estimator == label);
             let directions: Vec<_> = own.map(|trial| about_the_truth(&point, trial)).collect();
             let failed = count.saturating_sub(directions.len() as u64);
             let heading =
-                std::iter::once(label.to_owned()).chain(point.place.0.iter().map(describe));
+                std::iter::once(label.to_owned()).chain(point.coordinates.0.iter().map(describe));
             (
                 ecme_text::list(heading.chain((failed > 0).then(|| format!("{failed} failed")))),
                 directions,

@@ -20,7 +20,7 @@ pub use options::{MethodOption, Options};
 pub use registry::{COMMON_KEYS, Method, Registry, listing};
 use serde::{Deserialize, Serialize};
 pub use solver::{Origin, Solver};
-pub use user_file::{Language, NON_FINITE, OwnFile};
+pub use user_file::{Language, NON_FINITE, UserFile};
 
 use crate::angles::Angles;
 
@@ -41,7 +41,7 @@ pub enum Start {
 
 /// A method, its start and its options, under a label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Choice {
+pub struct EstimatorSpec {
     /// Its name in the registry, or the path of its file.
     pub method: String,
     pub(crate) label: String,
@@ -53,12 +53,12 @@ pub struct Choice {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) count: Option<Counting>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) file: Option<OwnFile>,
+    pub(crate) file: Option<UserFile>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) function: Option<Call>,
 }
 
-impl Choice {
+impl EstimatorSpec {
     /// `method` with all its defaults.
     pub fn new(method: &Method) -> Self {
         Self {
@@ -86,7 +86,7 @@ impl Choice {
     }
 
     /// Whether it is a user's file or function.
-    pub(crate) fn is_own(&self) -> bool {
+    pub(crate) fn is_external(&self) -> bool {
         self.file.is_some() || self.function.is_some()
     }
 
@@ -104,11 +104,11 @@ impl Choice {
         options: &[(String, String)],
     ) -> Result<Self> {
         let method = registry.find(name).context("--method")?;
-        let mut choice = Self::new(method);
+        let mut chosen = Self::new(method);
         let as_option = options.iter().find(|(key, _)| key == "start").map(|(_, value)| &value[..]);
         if let Some(text) = start.or(as_option) {
             ensure!(method.takes_start, "--start: `{}` takes no start; leave it out", method.name);
-            choice.start =
+            chosen.start =
                 Some(match text.split(',').map(|angle| angle.trim().parse()).collect() {
                     Ok(directions) => Start::Fixed(directions),
                     Err(_) => {
@@ -125,11 +125,11 @@ impl Choice {
                     anyhow!("--option: `{}` has no option `{key}`; {hint}", method.name)
                 })?;
             for option in method.options.iter().filter(|option| option.key == key) {
-                let outcome = choice.options.set(option, value);
+                let outcome = chosen.options.set(option, value);
                 outcome.map_err(|remedy| anyhow!("--option {key}={value}: {remedy}"))?;
             }
         }
-        Ok(choice)
+        Ok(chosen)
     }
 
     /// Makes it ready for `sources` sources on `array`, or says why it cannot find them. The true

@@ -17,7 +17,7 @@ pub enum Language {
 
 /// Manifests and shards hold this too, but only one that comes from a spec is ever run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct OwnFile {
+pub struct UserFile {
     /// As the spec has it.
     pub path: String,
     pub language: Language,
@@ -29,7 +29,7 @@ pub struct OwnFile {
     pub sha256: String,
 }
 
-impl OwnFile {
+impl UserFile {
     /// Where it is, given the path of its spec.
     pub fn locate(&self, spec: &Path) -> PathBuf {
         spec.with_file_name(&self.path)

@@ -3,4 +3,4 @@
 pub mod exact_sum;
 mod tally;
 
-pub use tally::{Errors, PointTally, Tally};
+pub use tally::{ErrorSums, PointTally, Tally};

@@ -44,14 +44,14 @@ pub struct Tally {
     pub singular: u64,
     pub indefinite: u64,
     /// For each source, and last for all: none until a trial succeeds.
-    pub errors: Box<[Errors]>,
+    pub errors: Box<[ErrorSums]>,
     pub first_failure: Option<u64>,
     pub seconds: f64,
     /// The trials that certainly missed the method's optimum, and their errors over all sources.
     #[serde(default)]
     pub fell_short: u64,
     #[serde(default)]
-    pub shortfalls: Option<Box<Errors>>,
+    pub shortfalls: Option<Box<ErrorSums>>,
     #[serde(default)]
     pub right_counts: u64,
     /// The estimates that did not resolve the sources, and their part of each sum of squares. They
@@ -64,7 +64,7 @@ pub struct Tally {
 
 /// The errors of one source in degrees, or the root mean square of each trial's errors.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Errors {
+pub struct ErrorSums {
     pub sum: ExactSum,
     pub squares: ExactSum,
     pub fourth_powers: ExactSum,
@@ -72,7 +72,7 @@ pub struct Errors {
     pub worst: Option<(f64, u64)>,
 }
 
-impl Errors {
+impl ErrorSums {
     fn add(&mut self, trial: u64, error: f64) {
         let square = error * error;
         self.sum.add(error);

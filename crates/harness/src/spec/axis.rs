@@ -85,9 +85,9 @@ impl Axis {
 
 /// A point's value on each swept axis.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Place(pub Vec<(Axis, f64)>);
+pub struct Coordinates(pub Vec<(Axis, f64)>);
 
-impl Place {
+impl Coordinates {
     pub fn get(&self, axis: Axis) -> Option<f64> {
         self.0.iter().find(|(own, _)| *own == axis).map(|&(_, value)| value)
     }
@@ -117,7 +117,7 @@ impl Place {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Coordinates {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&list(
             self.0.iter().map(|(axis, value)| format!("{} = {value}", axis.name())),

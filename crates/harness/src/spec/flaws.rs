@@ -10,7 +10,7 @@ use ecme_core::internal::polar::cis;
 use ecme_core::{Complex64, Matrix, Scene};
 use rand_chacha::ChaCha8Rng;
 
-use crate::spec::Errors;
+use crate::spec::ErrorsSpec;
 
 /// A trial's stream for each purpose.
 pub type Streams<'a> = &'a dyn Fn(&str) -> ChaCha8Rng;
@@ -18,7 +18,7 @@ pub type Streams<'a> = &'a dyn Fn(&str) -> ChaCha8Rng;
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Flaws {
     pub jitter_deg: f64,
-    pub errors: Errors,
+    pub errors: ErrorsSpec,
 }
 
 /// What is wrong with one sensor in one trial.
@@ -38,7 +38,7 @@ impl Flaws {
     }
 
     pub fn has_sensor_errors(&self) -> bool {
-        Errors { noise_correlation: 0.0, ..self.errors } != Errors::default()
+        ErrorsSpec { noise_correlation: 0.0, ..self.errors } != ErrorsSpec::default()
     }
 
     pub fn sensor_errors(&self, scene: &Scene, streams: Streams) -> Vec<SensorError> {

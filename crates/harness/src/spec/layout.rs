@@ -3,7 +3,7 @@
 use ecme_core::{Array, Error};
 use serde::{Deserialize, Serialize};
 
-use super::{Axis, Place};
+use super::{Axis, Coordinates};
 use crate::limits;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,20 +20,20 @@ impl Layout {
         matches!(self, Self::Plane { .. } | Self::Circle { .. })
     }
 
-    /// The size of the array at `place`.
-    pub fn sensors_at(&self, place: &Place) -> u64 {
+    /// The size of the array at `coordinates`.
+    pub fn sensors_at(&self, coordinates: &Coordinates) -> u64 {
         match self {
             Self::Positions { positions } => positions.len() as u64,
             Self::Plane { positions } => positions.len() as u64,
             Self::Even { sensors, .. } | Self::Circle { sensors, .. } => {
-                place.get(Axis::Sensors).map_or(*sensors, |swept| swept as u64)
+                coordinates.get(Axis::Sensors).map_or(*sensors, |swept| swept as u64)
             }
         }
     }
 
-    /// The array at `place`.
-    pub fn at(&self, place: &Place) -> Result<Array, Error> {
-        let sensors = self.sensors_at(place).min(limits::SENSORS) as usize;
+    /// The array at `coordinates`.
+    pub fn at(&self, coordinates: &Coordinates) -> Result<Array, Error> {
+        let sensors = self.sensors_at(coordinates).min(limits::SENSORS) as usize;
         match *self {
             Self::Positions { ref positions } => Array::new(positions.clone()),
             Self::Plane { ref positions } => Array::planar(positions.clone()),

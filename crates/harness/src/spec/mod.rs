@@ -11,13 +11,13 @@ pub mod pairing;
 pub mod parse;
 pub mod point;
 
-pub use axis::{Axis, Place};
+pub use axis::{Axis, Coordinates};
 pub use figures::{FigureSpec, Look, METRICS, Metric, Plot, Sources};
 pub use layout::Layout;
 use serde::{Deserialize, Serialize};
 
 use crate::angles::Angles;
-use crate::methods::Choice;
+use crate::methods::EstimatorSpec;
 
 /// A scatter shows at most this many trials of a point.
 pub const SCATTER_TRIALS: u64 = 2000;
@@ -34,12 +34,12 @@ pub struct Spec {
     pub keep_trials: bool,
     pub array: Layout,
     pub sources: SourcesSpec,
-    pub noise: Noise,
+    pub noise: NoiseSpec,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub errors: Errors,
+    pub errors: ErrorsSpec,
     /// In the order written. The last axis changes fastest.
     pub sweep: Vec<Sweep>,
-    pub estimators: Vec<Choice>,
+    pub estimators: Vec<EstimatorSpec>,
     pub figures: Vec<FigureSpec>,
 }
 
@@ -92,28 +92,30 @@ impl From<&ecme_core::Matrix> for Parts {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Noise {
+pub struct NoiseSpec {
     /// Repeated or cut to the number of sensors.
     pub powers: Vec<f64>,
 }
 
 /// What the estimators are not told, unless it is swept. The first three are standard deviations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Errors {
+pub struct ErrorsSpec {
     pub gain_error_db: f64,
     pub phase_error_deg: f64,
     pub position_error: f64,
     pub noise_correlation: f64,
 }
 
-impl Errors {
-    /// These, but for those that `place` has.
-    pub fn at(self, place: &Place) -> Self {
+impl ErrorsSpec {
+    /// These, but for those that `coordinates` has.
+    pub fn at(self, coordinates: &Coordinates) -> Self {
         Self {
-            gain_error_db: place.get(Axis::GainErrorDb).unwrap_or(self.gain_error_db),
-            phase_error_deg: place.get(Axis::PhaseErrorDeg).unwrap_or(self.phase_error_deg),
-            position_error: place.get(Axis::PositionError).unwrap_or(self.position_error),
-            noise_correlation: place.get(Axis::NoiseCorrelation).unwrap_or(self.noise_correlation),
+            gain_error_db: coordinates.get(Axis::GainErrorDb).unwrap_or(self.gain_error_db),
+            phase_error_deg: coordinates.get(Axis::PhaseErrorDeg).unwrap_or(self.phase_error_deg),
+            position_error: coordinates.get(Axis::PositionError).unwrap_or(self.position_error),
+            noise_correlation: coordinates
+                .get(Axis::NoiseCorrelation)
+                .unwrap_or(self.noise_correlation),
         }
     }
 }
@@ -144,7 +146,7 @@ impl Spec {
     }
 
     /// The axis values of point `index`.
-    pub fn place(&self, mut index: usize) -> Place {
+    pub fn coordinates(&self, mut index: usize) -> Coordinates {
         let mut values: Vec<_> = (self.sweep.iter().rev())
             .map(|sweep| {
                 let value = sweep.values[index % sweep.values.len()];
@@ -153,7 +155,7 @@ impl Spec {
             })
             .collect();
         values.reverse();
-        Place(values)
+        Coordinates(values)
     }
 
     /// Whether the sources are not where they are written in every trial.
@@ -176,7 +178,7 @@ impl Spec {
 
     /// Whether an estimator counts the sources.
     pub fn counts(&self) -> bool {
-        self.estimators.iter().any(|choice| choice.count.is_some())
+        self.estimators.iter().any(|estimator| estimator.count.is_some())
     }
 
     /// How many of each point's trials go into trials.csv.

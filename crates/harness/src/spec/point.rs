@@ -13,13 +13,13 @@ use sha2::{Digest, Sha256};
 
 use crate::angles::Angles;
 use crate::limits;
-use crate::methods::{Choice, Origin, Registry, Solver};
+use crate::methods::{EstimatorSpec, Origin, Registry, Solver};
 use crate::spec::flaws::{Flaws, SensorError};
 use crate::spec::pairing::Pairing;
-use crate::spec::{Axis, Bound, Place, Spec};
+use crate::spec::{Axis, Bound, Coordinates, Spec};
 
 pub struct Point {
-    pub place: Place,
+    pub coordinates: Coordinates,
     pub scene: Scene,
     pub snapshots: u64,
     pub angles: Angles,
@@ -30,7 +30,7 @@ pub struct Point {
     key: [u8; 32],
 }
 
-/// Why a place in a sweep has no scene.
+/// Why a point of a sweep has no scene.
 #[derive(Debug)]
 pub enum Fault {
     Model(Error),
@@ -53,10 +53,10 @@ impl fmt::Display for Fault {
 impl std::error::Error for Fault {}
 
 impl Point {
-    /// Applies the axes of `place` to the scene of `spec`, which may come from a damaged manifest.
-    pub fn new(spec: &Spec, place: Place) -> Result<Self, Fault> {
-        let array = spec.array.at(&place).map_err(Fault::Model)?;
-        let truth_deg = directions(spec, &place)?;
+    /// Applies the axes of `coordinates` to the scene of `spec`, which may come from a damaged manifest.
+    pub fn new(spec: &Spec, coordinates: Coordinates) -> Result<Self, Fault> {
+        let array = spec.array.at(&coordinates).map_err(Fault::Model)?;
+        let truth_deg = directions(spec, &coordinates)?;
         let mut noise_powers: Vec<f64> =
             spec.noise.powers.iter().copied().cycle().take(array.sensors()).collect();
 
@@ -67,16 +67,16 @@ impl Point {
         let mut covariance = Matrix::from_fn(sources, sources, |i, j| {
             Complex64::new(entry(&parts.re, i, j), entry(&parts.im, i, j))
         });
-        if let Some(magnitude) = place.get(Axis::Correlation) {
+        if let Some(magnitude) = coordinates.get(Axis::Correlation) {
             covariance = with_correlation(&covariance, magnitude)?;
         }
-        if let Some(ratio_db) = place.get(Axis::PowerRatioDb) {
+        if let Some(ratio_db) = coordinates.get(Axis::PowerRatioDb) {
             covariance = with_power_ratio(&covariance, ratio_db)?;
         }
-        if let Some(ratio) = place.get(Axis::NoiseRatio) {
+        if let Some(ratio) = coordinates.get(Axis::NoiseRatio) {
             stretch(&mut noise_powers, ratio)?;
         }
-        if let Some(snr_db) = place.get(Axis::SnrDb) {
+        if let Some(snr_db) = coordinates.get(Axis::SnrDb) {
             let mean_weight = noise_powers.iter().map(|power| power.recip()).sum::<f64>()
                 / noise_powers.len() as f64;
             let snr = covariance.trace().re / sources as f64 * mean_weight;
@@ -90,7 +90,7 @@ impl Point {
         let truth = Parameters { directions, source_covariance: covariance, noise_powers };
         Ok(Self {
             scene: Scene::new(array, truth).map_err(Fault::Model)?,
-            snapshots: place
+            snapshots: coordinates
                 .get(Axis::Snapshots)
                 .map(|count| count as u64)
                 .or(spec.snapshots)
@@ -98,9 +98,12 @@ impl Point {
                 .max(1),
             angles: spec.angles,
             truth_deg,
-            flaws: Flaws { jitter_deg: spec.sources.jitter_deg, errors: spec.errors.at(&place) },
-            key: stream_key(spec.seed, &place),
-            place,
+            flaws: Flaws {
+                jitter_deg: spec.sources.jitter_deg,
+                errors: spec.errors.at(&coordinates),
+            },
+            key: stream_key(spec.seed, &coordinates),
+            coordinates,
         })
     }
 
@@ -114,13 +117,19 @@ impl Point {
         (0..self.sources()).filter(|&v| covariance[(v, v)].re > 0.0).count()
     }
 
-    pub fn prepare(&self, choice: &Choice, registry: &Registry) -> Result<Solver> {
-        choice.prepare(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
+    pub fn prepare(&self, estimator: &EstimatorSpec, registry: &Registry) -> Result<Solver> {
+        estimator.prepare(
+            registry,
+            self.scene.array(),
+            self.sources(),
+            self.angles,
+            &self.truth_deg,
+        )
     }
 
     /// The start of a user's own estimator.
-    pub fn origin(&self, choice: &Choice, registry: &Registry) -> Result<Origin> {
-        choice.origin(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
+    pub fn origin(&self, estimator: &EstimatorSpec, registry: &Registry) -> Result<Origin> {
+        estimator.origin(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
 
     /// The data of one trial, from a ChaCha8 stream of its own.
@@ -208,10 +217,10 @@ impl Point {
     }
 }
 
-fn directions(spec: &Spec, place: &Place) -> Result<Vec<f64>, Fault> {
+fn directions(spec: &Spec, coordinates: &Coordinates) -> Result<Vec<f64>, Fault> {
     let written = &spec.sources.directions;
     let direction = |(v, &angle): (usize, &f64)| {
-        let angle = match (place.get(Axis::Direction), place.get(Axis::Separation)) {
+        let angle = match (coordinates.get(Axis::Direction), coordinates.get(Axis::Separation)) {
             (None, None) => angle,
             (Some(first), None) => first + (angle - written[0]),
             (first, Some(separation)) => first.unwrap_or(written[0]) + v as f64 * separation,
@@ -222,7 +231,7 @@ fn directions(spec: &Spec, place: &Place) -> Result<Vec<f64>, Fault> {
         }
         Ok(spec.angles.wrap(angle))
     };
-    if written.len() == 1 && place.get(Axis::Separation).is_some() {
+    if written.len() == 1 && coordinates.get(Axis::Separation).is_some() {
         return Err(Fault::Axis(Axis::Separation, "a separation needs at least 2 sources"));
     }
     written.iter().take(limits::SOURCES as usize).enumerate().map(direction).collect()
@@ -271,10 +280,10 @@ fn stretch(powers: &mut [f64], ratio: f64) -> Result<(), Fault> {
 }
 
 /// Every stored result depends on these bytes.
-fn stream_key(seed: u64, place: &Place) -> [u8; 32] {
+fn stream_key(seed: u64, coordinates: &Coordinates) -> [u8; 32] {
     let mut hash = Sha256::new();
     hash.update(seed.to_le_bytes());
-    for (axis, bits) in place.key() {
+    for (axis, bits) in coordinates.key() {
         hash.update(axis.name());
         hash.update(bits.to_le_bytes());
     }

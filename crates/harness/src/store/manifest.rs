@@ -93,7 +93,7 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
             && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(b.abs()))
     };
     (0..current.points()).find_map(|index| {
-        let points = [stored, current].map(|spec| Point::new(spec, current.place(index)));
+        let points = [stored, current].map(|spec| Point::new(spec, current.coordinates(index)));
         let [Ok(old), Ok(new)] = points else { return Some("arrays or sources") };
         let (was, is) = (old.scene.parameters(), new.scene.parameters());
         let same_covariance = || {

@@ -22,7 +22,7 @@ pub use record::Record;
 pub use staging::Staging;
 
 use crate::metrics::PointTally;
-use crate::spec::{Axis, Bound, Metric, Place, Spec};
+use crate::spec::{Axis, Bound, Coordinates, Metric, Spec};
 use ecme_text::to_cell;
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
@@ -41,12 +41,12 @@ pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {
     let mut text = axis_names(&spec.axes())
         + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
     for (index, tally) in tallies.iter().enumerate() {
-        let (place, trials) = (axis_values(&spec.place(index)), tally.trials);
+        let (coordinates, trials) = (axis_values(&spec.coordinates(index)), tally.trials);
         let each = |seconds: f64| seconds * 1e6 / trials as f64;
-        for (choice, own) in spec.estimators.iter().zip(&tally.estimators) {
+        for (estimator, own) in spec.estimators.iter().zip(&tally.estimators) {
             let (label, estimate, draw) =
-                (to_cell(&choice.label), each(own.seconds), each(tally.draw_seconds));
-            let _ = writeln!(text, "{place}{label},{trials},{estimate:.3},{draw:.3}");
+                (to_cell(&estimator.label), each(own.seconds), each(tally.draw_seconds));
+            let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
         }
     }
     text
@@ -58,8 +58,8 @@ fn axis_names(axes: &[Axis]) -> String {
 }
 
 /// The start of a row, with a comma after each value.
-fn axis_values(place: &Place) -> String {
-    place.cells().map(|cell| cell + ",").collect()
+fn axis_values(coordinates: &Coordinates) -> String {
+    coordinates.cells().map(|cell| cell + ",").collect()
 }
 
 /// The earliest version whose readers understand all of `spec`. Those of version 1 would pass over

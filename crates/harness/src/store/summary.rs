@@ -11,7 +11,7 @@ use csv::{ReaderBuilder, StringRecord, Trim, WriterBuilder};
 use super::{axis_names, axis_values};
 use crate::experiment::Variances;
 use crate::limits;
-use crate::spec::{Axis, Place, Spec};
+use crate::spec::{Axis, Coordinates, Spec};
 use crate::summary::{Row, Statistics, Summary, deviation, kept, source_name};
 use ecme_text::{self as text, from_cell, parse_real, to_cell};
 
@@ -46,7 +46,7 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
         let key = |row: &Row| {
             format!(
                 "{}{},{}",
-                axis_values(&row.place),
+                axis_values(&row.coordinates),
                 to_cell(&row.estimator),
                 source_name(row.source)
             )
@@ -68,7 +68,7 @@ pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
     );
     for (index, bounds) in bounds.iter().enumerate() {
         for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
-            text += &format!("\n{}{}", axis_values(&spec.place(index)), source_name(source));
+            text += &format!("\n{}{}", axis_values(&spec.coordinates(index)), source_name(source));
             for bound in [bounds.first()].into_iter().chain(bounds.iter().map(Some)) {
                 let value = kept(bound.and_then(|bound| deviation(bound, source)));
                 text += &value.map_or(",".into(), |value| format!(",{value}"));
@@ -108,7 +108,7 @@ pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
             let row = row(&header, &record, axes)
                 .map_err(|error| anyhow!("line {line}: {error}; {remedy}"))?;
             ensure!(
-                seen.insert((row.place.key(), row.estimator.clone(), row.source)),
+                seen.insert((row.coordinates.key(), row.estimator.clone(), row.source)),
                 "line {line} repeats an earlier row; {remedy}"
             );
             rows.push(row);
@@ -141,7 +141,7 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;
     check_possible(&statistics)?;
     Ok(Row {
-        place: Place(
+        coordinates: Coordinates(
             axes.iter().map(|&axis| Ok((axis, number(axis.name())?))).collect::<Result<_>>()?,
         )
         .into(),

@@ -11,7 +11,7 @@ use ecme_core::Termination;
 use super::{axis_names, axis_values};
 use crate::engine::{Listener, TrialRow};
 use crate::metrics::PointTally;
-use crate::spec::{Place, SCATTER_TRIALS, Spec};
+use crate::spec::{Coordinates, SCATTER_TRIALS, Spec};
 use ecme_text::{from_cell, to_cell};
 
 fn direction_column(source: usize) -> String {
@@ -33,7 +33,7 @@ pub fn header(spec: &Spec) -> String {
 
 pub fn write_row(text: &mut String, row: &TrialRow) {
     let &TrialRow { point, trial, label, outcome, directions_deg, truth_deg } = row;
-    let _ = write!(text, "{}{trial},{},", axis_values(&point.place), to_cell(label));
+    let _ = write!(text, "{}{trial},{},", axis_values(&point.coordinates), to_cell(label));
     let _ = match outcome {
         Ok(estimate) if estimate.termination == Termination::Converged => {
             write!(text, "converged,{}", estimate.iterations)
@@ -69,26 +69,26 @@ pub enum Kept<'a> {
 
 /// One estimate that a scatter shows.
 pub struct Shown {
-    /// The index of its place among those asked for.
-    pub place: usize,
+    /// The index of its point among those asked for.
+    pub point: usize,
     pub trial: u64,
     pub estimator: String,
     pub directions_deg: Vec<f64>,
 }
 
-/// The estimates among the first trials at each of `places`. The file is read as a stream.
-pub fn read_shown(trials: Kept, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
+/// The estimates among the first trials at each of `points`. The file is read as a stream.
+pub fn read_shown(trials: Kept, points: &[Coordinates], sources: usize) -> Result<Vec<Shown>> {
     match trials {
-        Kept::Memory(text) => shown_in(&mut text.as_bytes(), places, sources),
+        Kept::Memory(text) => shown_in(&mut text.as_bytes(), points, sources),
         Kept::File(path) => (File::open(path).map_err(Into::into))
-            .and_then(|mut file| shown_in(&mut file, places, sources))
+            .and_then(|mut file| shown_in(&mut file, points, sources))
             .with_context(|| {
                 format!("{}: a scatter needs these trials; run the spec again", path.display())
             }),
     }
 }
 
-fn shown_in(text: &mut dyn Read, places: &[Place], sources: usize) -> Result<Vec<Shown>> {
+fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Result<Vec<Shown>> {
     let mut reader = csv::Reader::from_reader(text);
     let header = reader.headers()?.clone();
     let column = |name: &str| {
@@ -100,10 +100,10 @@ fn shown_in(text: &mut dyn Read, places: &[Place], sources: usize) -> Result<Vec
     let (trial, estimator, status) = (column("trial")?, column("estimator")?, column("status")?);
     let directions =
         (0..sources).map(|source| column(&direction_column(source))).collect::<Result<Vec<_>>>()?;
-    let axes = places
+    let axes = points
         .iter()
         .take(1)
-        .flat_map(|place| &place.0)
+        .flat_map(|coordinates| &coordinates.0)
         .map(|(axis, _)| column(axis.name()))
         .collect::<Result<Vec<_>>>()?;
 
@@ -118,12 +118,13 @@ fn shown_in(text: &mut dyn Read, places: &[Place], sources: usize) -> Result<Vec
             continue;
         }
         let values = axes.iter().map(number).collect::<Result<Vec<_>>>()?;
-        if let Some(place) =
-            places.iter().position(|place| place.0.iter().map(|(_, value)| value).eq(&values))
+        if let Some(point) = points
+            .iter()
+            .position(|coordinates| coordinates.0.iter().map(|(_, value)| value).eq(&values))
         {
             let directions_deg = directions.iter().map(number).collect::<Result<_>>()?;
             shown.push(Shown {
-                place,
+                point,
                 trial: number(&trial)? as u64,
                 estimator: from_cell(&record[estimator]).into(),
                 directions_deg,

@@ -7,7 +7,7 @@ use crate::check::junit::{Case, Suite, Verdict};
 use crate::check::{Comparison, Difference, Rule, compare, remarks};
 use crate::engine::Job;
 use crate::error::{Error, typed};
-use crate::external::OwnEstimators;
+use crate::external::ExternalEstimators;
 use crate::spec::Spec;
 use crate::store::Stored;
 use crate::summary::Summary;
@@ -78,7 +78,7 @@ impl<'a> Harness<'a> {
         self.announce(experiment);
         let stored =
             typed(Error::Results, || Stored::open(&parent.join(&experiment.name), experiment))?;
-        let own = OwnEstimators::start(experiment, self.reporter)?;
+        let own = ExternalEstimators::start(experiment, self.reporter)?;
         Ok(PreparedCheck { harness: self, experiment, own, stored })
     }
 }
@@ -86,7 +86,7 @@ impl<'a> Harness<'a> {
 pub struct PreparedCheck<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: OwnEstimators<'a>,
+    own: ExternalEstimators<'a>,
     stored: Stored,
 }
 

@@ -13,7 +13,7 @@ pub use replay::Replay;
 pub use results::Results;
 
 use crate::engine::{Job, Share};
-use crate::external::OwnEstimators;
+use crate::external::ExternalEstimators;
 use crate::reporter::Silent;
 use crate::{Experiment, Reporter};
 
@@ -52,7 +52,7 @@ impl<'a> Harness<'a> {
         self.warn(experiment, experiment.encoding_warning.iter().chain(&experiment.warnings()));
     }
 
-    fn job(self, experiment: &'a Experiment, own: &'a OwnEstimators) -> Job<'a> {
+    fn job(self, experiment: &'a Experiment, own: &'a ExternalEstimators) -> Job<'a> {
         let Experiment { name, spec, registry, .. } = experiment;
         let Self { instruction_set, reporter } = self;
         Job { name, spec, registry, own, share: Share::WHOLE, instruction_set, reporter }

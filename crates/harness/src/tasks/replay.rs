@@ -5,19 +5,19 @@ use ecme_core::internal::cost_of;
 use ecme_core::{Estimate, Outcome, Parameters, Problem, SampleCovariance, Termination};
 use ecme_text::{Table, choose, list};
 
-use crate::engine::Entrant;
-use crate::external::OwnEstimators;
+use crate::engine::ReadyEstimator;
+use crate::external::ExternalEstimators;
 use crate::methods::counting::evidence;
 use crate::spec::pairing::Pairing;
 use crate::spec::point::Point;
-use crate::spec::{Place, Spec};
+use crate::spec::{Coordinates, Spec};
 use crate::{Experiment, Harness};
 
 /// A trial that is ready to be run again.
 pub struct Replay<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: OwnEstimators<'a>,
+    own: ExternalEstimators<'a>,
     point: Point,
     trial: u64,
     /// Its R.
@@ -33,15 +33,16 @@ impl<'a> Replay<'a> {
         trial: u64,
     ) -> Result<Self> {
         let spec = &experiment.spec;
-        let place = place(spec, at).with_context(|| experiment.path.display().to_string())?;
+        let coordinates =
+            coordinates(spec, at).with_context(|| experiment.path.display().to_string())?;
         if trial >= spec.trials {
             harness.reporter.warning(&format!(
                 "the spec's trials are 0 to {}, so only a longer run has this one",
                 spec.trials - 1
             ));
         }
-        let point = Point::new(spec, place)?;
-        let own = OwnEstimators::start(experiment, harness.reporter)?;
+        let point = Point::new(spec, coordinates)?;
+        let own = ExternalEstimators::start(experiment, harness.reporter)?;
         Ok(Self { harness, experiment, own, trial, sample: point.draw(trial), point })
     }
 
@@ -58,7 +59,7 @@ impl<'a> Replay<'a> {
         let heading = format!(
             "Trial {}{}, seed {}, {} snapshots\nTruth: {} from {}, at a cost of {:.9}",
             self.trial,
-            point.place.suffix(),
+            point.coordinates.suffix(),
             spec.seed,
             point.snapshots,
             list(truth_deg.iter().map(|angle| format!("{angle}°"))),
@@ -85,32 +86,30 @@ impl<'a> Replay<'a> {
 
     /// Runs each estimator in turn, and tells what it did.
     pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
-        let choices = self.experiment.spec.estimators.iter().enumerate();
-        choices.map(|(index, choice)| {
+        self.experiment.spec.estimators.iter().enumerate().map(|(index, estimator)| {
             let job = self.harness.job(self.experiment, &self.own);
-            let (entrant, problem) = (Entrant::new(job, index, &self.point)?, self.problem());
-            let mut text = format!("{} ({})\n", choice.label, choice.method);
-            if let Some(counting) = choice.count {
+            let (ready, problem) = (ReadyEstimator::new(job, index, &self.point)?, self.problem());
+            let mut text = format!("{} ({})\n", estimator.label, estimator.method);
+            if let Some(counting) = estimator.count {
                 let count = counting.count_all(&[problem]).remove(0);
                 if let Ok(count) = &count {
                     text += &format!("{}\n{}\n", counting.verdict(count), evidence(count));
                 }
-                if let Err(why) = entrant.admit(&count) {
+                if let Err(why) = ready.admit(&count) {
                     return Ok(format!("{text}failed: {why}"));
                 }
             }
-            let start =
-                entrant.starts(&[self.trial], &[problem]).and_then(|mut starts| starts.pop());
+            let start = ready.starts(&[self.trial], &[problem]).and_then(|mut starts| starts.pop());
             let mut iterates = Vec::new();
             let outcome =
-                entrant.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
+                ready.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
             Ok(text + &story(&self.point.pairing(self.trial), problem, start, &iterates, outcome))
         })
     }
 }
 
 /// The point of the sweep that the `--at` flags name.
-pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
+pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coordinates> {
     let mut given = Vec::new();
     for (name, value) in flags {
         let axis = choose(name, spec.sweep.iter().map(|sweep| sweep.axis.name()))
@@ -118,7 +117,7 @@ pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
         ensure!(given.iter().all(|(earlier, _)| *earlier != axis), "--at: `{axis}` is given twice");
         given.push((axis, value));
     }
-    let mut place = Place::default();
+    let mut coordinates = Coordinates::default();
     for sweep in &spec.sweep {
         let (name, choices) = (sweep.axis.name(), ecme_text::excerpt(&list(&sweep.values)));
         let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
@@ -130,9 +129,9 @@ pub(super) fn place(spec: &Spec, flags: &[(String, String)]) -> Result<Place> {
             (None, &[only]) => only,
             (None, _) => bail!("`{name}` is swept, so add --at {name}=VALUE with one of {choices}"),
         };
-        place.0.push((sweep.axis, value));
+        coordinates.0.push((sweep.axis, value));
     }
-    Ok(place)
+    Ok(coordinates)
 }
 
 /// One estimator's start, iterations and end.

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use ecme_text::excerpt;
 
 use crate::engine::audit;
-use crate::methods::Choice;
+use crate::methods::EstimatorSpec;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
 use crate::store::trials::Kept;
@@ -86,18 +86,18 @@ impl Harness<'_> {
 /// A warning for each of the user's own estimators that failed, since only a replay shows why.
 fn failure_warnings(experiment: &Experiment, tallies: &[PointTally]) -> Vec<String> {
     let spec = &experiment.spec;
-    let warning = |(index, choice): (usize, &Choice)| {
+    let warning = |(index, estimator): (usize, &EstimatorSpec)| {
         let own = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
         let (point, trial) =
             own().enumerate().find_map(|(point, own)| Some((point, own.first_failure?)))?;
         Some(format!(
             "`{}` failed in {} of {} trials. `{}` shows why",
-            excerpt(&choice.label),
+            excerpt(&estimator.label),
             own().map(|own| own.failures).sum::<u64>(),
             tallies.iter().map(|tally| tally.trials).sum::<u64>(),
-            experiment.replay_command(&spec.place(point), trial, spec.seed),
+            experiment.replay_command(&spec.coordinates(point), trial, spec.seed),
         ))
     };
-    let choices = spec.estimators.iter().enumerate();
-    choices.filter(|(_, choice)| choice.is_own()).filter_map(warning).collect()
+    let estimators = spec.estimators.iter().enumerate();
+    estimators.filter(|(_, estimator)| estimator.is_external()).filter_map(warning).collect()
 }

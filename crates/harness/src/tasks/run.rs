@@ -10,7 +10,7 @@ use super::publish;
 use super::results::{Figures, Results};
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
-use crate::external::OwnEstimators;
+use crate::external::ExternalEstimators;
 use crate::spec::Spec;
 use crate::store::shards::{self, Joined};
 use crate::store::{Earlier, Folder, Progress, trials};
@@ -20,7 +20,7 @@ impl<'a> Harness<'a> {
     /// Runs every trial, and writes nothing.
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
         self.announce(experiment);
-        let own = OwnEstimators::start(experiment, self.reporter)?;
+        let own = ExternalEstimators::start(experiment, self.reporter)?;
         let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
         let (job, mut trials) = (Job { spec, ..self.job(experiment, &own) }, trials::header(spec));
         let tallies = typed(Error::Results, || job.run(Vec::new(), &mut trials))?;
@@ -45,7 +45,7 @@ impl<'a> Harness<'a> {
         shard: Option<Share>,
     ) -> Result<Prepared<'a>, Error> {
         self.announce(experiment);
-        let own = OwnEstimators::start(experiment, self.reporter)?;
+        let own = ExternalEstimators::start(experiment, self.reporter)?;
         let folder = typed(Error::Results, || self.hold(experiment, parent, shard))?;
         Ok(Prepared { harness: self, experiment, own, folder })
     }
@@ -107,7 +107,7 @@ impl<'a> Harness<'a> {
 pub struct Prepared<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: OwnEstimators<'a>,
+    own: ExternalEstimators<'a>,
     folder: Folder,
 }
 

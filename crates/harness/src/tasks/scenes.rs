@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use ecme_core::SampleCovariance;
 
-use super::replay::place;
+use super::replay::coordinates;
 use crate::parallel;
 use crate::spec::point::Point;
 use crate::store::summary::bounds_csv;
@@ -24,10 +24,11 @@ impl Harness<'_> {
         at: &[(String, String)],
     ) -> Result<Vec<SampleCovariance>> {
         let spec = &experiment.spec;
-        let place = place(spec, at).with_context(|| experiment.path.display().to_string())?;
-        let most = limits::DRAWN_ENTRIES / spec.array.sensors_at(&place).pow(2);
+        let coordinates =
+            coordinates(spec, at).with_context(|| experiment.path.display().to_string())?;
+        let most = limits::DRAWN_ENTRIES / spec.array.sensors_at(&coordinates).pow(2);
         ensure!(spec.trials <= most, "draw at most {most} trials of this array at once");
-        let point = Point::new(spec, place)?;
+        let point = Point::new(spec, coordinates)?;
         let draw = |trial| (!self.reporter.is_cancelled()).then(|| point.draw(trial as u64));
         let samples: Option<_> = parallel::map(spec.trials as usize, draw).into_iter().collect();
         Ok(samples.ok_or(Error::Cancelled)?)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use ecme_core::{Count, Estimate, Failure, InstructionSet, Outcome, Problem};
-use ecme_harness::internal::{Angles, Choice, Counting, Diagnosis, Solver};
+use ecme_harness::internal::{Angles, Counting, Diagnosis, EstimatorSpec, Solver};
 use ecme_recordings::Recording;
 
 use super::Answer;
@@ -14,7 +14,7 @@ use crate::cli::Estimate as Arguments;
 /// A method that is ready for the recordings of one array.
 pub struct Finder {
     pub(super) arguments: Arguments,
-    pub(super) choice: Choice,
+    pub(super) choice: EstimatorSpec,
     pub(super) angles: Angles,
     pub(super) placement: Placement,
     pub(super) solver: Solver,

@@ -15,7 +15,7 @@ use calibration::Subject;
 use clap::{Args, FromArgMatches};
 use ecme_core::{InstructionSet, Problem};
 use ecme_harness::Registry;
-use ecme_harness::internal::{Angles, Choice, Format};
+use ecme_harness::internal::{Angles, EstimatorSpec, Format};
 use ecme_recordings::internal::Stored;
 use ecme_recordings::{Progress, Recording, Request};
 pub use finder::{Finder, Finding};
@@ -26,7 +26,7 @@ use crate::outputs;
 /// What a user asks of a recording, checked as far as it can be without one.
 pub struct Inquiry {
     arguments: Arguments,
-    choice: Choice,
+    choice: EstimatorSpec,
 }
 
 impl Inquiry {
@@ -37,7 +37,7 @@ impl Inquiry {
             ensure!(!arguments.files.is_empty(), "name the recording's file");
         }
         let Arguments { method, start, options, .. } = &arguments;
-        let choice = Choice::typed(registry, method, start.as_deref(), options)?;
+        let choice = EstimatorSpec::typed(registry, method, start.as_deref(), options)?;
         ensure!(
             arguments.sources.is_some() || !choice.is_given_directions(),
             "--start: directions need --sources, since a count could find another number"

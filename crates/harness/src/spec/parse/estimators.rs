@@ -4,38 +4,38 @@ use anyhow::Result;
 
 use super::node::Node;
 use super::user_file;
-use crate::methods::{COMMON_KEYS, Choice, Counting, Registry, Start, TRUE_START};
+use crate::methods::{COMMON_KEYS, Counting, EstimatorSpec, Registry, Start, TRUE_START};
 
-pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<Choice>> {
-    let mut choices: Vec<Choice> = Vec::new();
+pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<EstimatorSpec>> {
+    let mut estimators: Vec<EstimatorSpec> = Vec::new();
     for &table in tables {
         let function = table.get("function").and_then(Node::as_str);
-        let mut choice = match (table.get("file"), function) {
+        let mut estimator = match (table.get("file"), function) {
             (Some(file), _) => user_file::read(table, file)?,
             (None, Some(name)) if registry.function(name).is_some() => {
                 user_file::read_function(table, name)?
             }
             (None, _) => registered(table, registry)?,
         };
-        choice.label = table.optional("label", Node::text)?.unwrap_or(choice.label);
-        choice.start =
-            table.optional("start", |node| start(node, sources, registry))?.or(choice.start);
-        choice.count = table.optional("count", |node| count(node, &choice))?;
-        if choices.iter().any(|earlier| earlier.label == choice.label) {
+        estimator.label = table.optional("label", Node::text)?.unwrap_or(estimator.label);
+        estimator.start =
+            table.optional("start", |node| start(node, sources, registry))?.or(estimator.start);
+        estimator.count = table.optional("count", |node| count(node, &estimator))?;
+        if estimators.iter().any(|earlier| earlier.label == estimator.label) {
             let node =
                 table.get("label").or(table.get("method")).or(table.get("file")).unwrap_or(table);
             return Err(node.error(format!(
                 "two estimators are called `{}`; give each its own `label`",
-                choice.label
+                estimator.label
             )));
         }
-        choices.push(choice);
+        estimators.push(estimator);
     }
-    Ok(choices)
+    Ok(estimators)
 }
 
 /// An estimator that has a `method`, under its default label and start.
-fn registered(table: Node, registry: &Registry) -> Result<Choice> {
+fn registered(table: Node, registry: &Registry) -> Result<EstimatorSpec> {
     let mut any_methods_keys = [&COMMON_KEYS[..], &user_file::KEYS].concat();
     for option in registry.methods().flat_map(|method| &method.options) {
         if !any_methods_keys.contains(&option.key) {
@@ -49,7 +49,7 @@ fn registered(table: Node, registry: &Registry) -> Result<Choice> {
     )?;
     let method = registry.find(&name.text()?).map_err(|error| name.error(error))?;
 
-    let mut choice = Choice::new(method);
+    let mut estimator = EstimatorSpec::new(method);
     for node in entries {
         match (node.key, method.options.iter().find(|option| option.key == node.key)) {
             ("method" | "label" | "count", _) => {}
@@ -57,7 +57,7 @@ fn registered(table: Node, registry: &Registry) -> Result<Choice> {
             (_, Some(option)) => {
                 let written =
                     node.text().or_else(|_| node.number().map(|number| number.to_string()))?;
-                choice.options.set(option, &written).map_err(|remedy| node.error(remedy))?;
+                estimator.options.set(option, &written).map_err(|remedy| node.error(remedy))?;
             }
             (_, None) => {
                 let remedy = "remove it, or see `runner methods`";
@@ -65,12 +65,12 @@ fn registered(table: Node, registry: &Registry) -> Result<Choice> {
             }
         }
     }
-    Ok(choice)
+    Ok(estimator)
 }
 
-fn count(node: Node, choice: &Choice) -> Result<Counting> {
+fn count(node: Node, estimator: &EstimatorSpec) -> Result<Counting> {
     let counting = node.choice(&Counting::ALL.map(|rule| (rule.name(), rule)))?;
-    if choice.is_given_directions() {
+    if estimator.is_given_directions() {
         return Err(node.error("a `start` with directions gives the number of sources away; remove one of the two, or start from a method"));
     }
     Ok(counting)

@@ -7,7 +7,7 @@ use ecme_core::{Complex64, Matrix};
 use super::node::Node;
 use crate::angles::Angles;
 use crate::limits;
-use crate::spec::{Axis, Errors, Layout, Noise, Place, SourcesSpec};
+use crate::spec::{Axis, Coordinates, ErrorsSpec, Layout, NoiseSpec, SourcesSpec};
 
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
     table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg"])?;
@@ -66,19 +66,19 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
     }))
 }
 
-pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<Noise> {
+pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<NoiseSpec> {
     table.table(&["powers"])?;
     let node = table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
     let sensors = match sensors_are_swept {
         true => node.items().len().max(1),
-        false => array.sensors_at(&Place::default()) as usize,
+        false => array.sensors_at(&Coordinates::default()) as usize,
     };
-    Ok(Noise { powers: one_or_each(node, sensors, "sensor")? })
+    Ok(NoiseSpec { powers: one_or_each(node, sensors, "sensor")? })
 }
 
-pub fn errors(table: Node) -> Result<Errors> {
+pub fn errors(table: Node) -> Result<ErrorsSpec> {
     table.table(&Axis::ERRORS.map(Axis::name))?;
-    let mut written = Place::default();
+    let mut written = Coordinates::default();
     for axis in Axis::ERRORS {
         let value = table.optional(axis.name(), |node| match node.items()[..] {
             [one] if !one.is_table() => one.within(axis.range()),
@@ -86,7 +86,7 @@ pub fn errors(table: Node) -> Result<Errors> {
         })?;
         written.0.extend(value.map(|value| (axis, value)));
     }
-    Ok(Errors::default().at(&written))
+    Ok(ErrorsSpec::default().at(&written))
 }
 
 /// One power for all, or one for each of `count`.

@@ -6,13 +6,13 @@ use anyhow::Result;
 use ecme_text::{excerpt, hint};
 
 use super::node::Node;
-use crate::methods::{Call, Choice, Language, Options, OwnFile};
+use crate::methods::{Call, EstimatorSpec, Language, Options, UserFile};
 
 pub const KEYS: [&str; 5] = ["file", "function", "options", "samples", "timeout_s"];
 const TIMEOUT_S: f64 = 60.0;
 
 /// The estimator of `table`, under its default label and with no start. `node` is its `file`.
-pub fn read(table: Node, node: Node) -> Result<Choice> {
+pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
     check_keys(table, "file", &KEYS)?;
     node.text()?;
     let written = node.as_str().unwrap_or_default();
@@ -31,7 +31,7 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
         return Err(table.get("function").unwrap_or(node).error(remedy));
     }
 
-    let mut file = OwnFile {
+    let mut file = UserFile {
         path: written.into(),
         language,
         function,
@@ -53,9 +53,9 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
     if code.contains(&0) {
         return Err(node.error("this file is UTF-16, or not text; save it as UTF-8"));
     }
-    file.sha256 = OwnFile::digest(&code);
+    file.sha256 = UserFile::digest(&code);
     let options = table.optional("options", options)?.unwrap_or_default();
-    Ok(Choice {
+    Ok(EstimatorSpec {
         method: excerpt(written),
         label: excerpt(&stem),
         start: None,
@@ -67,9 +67,9 @@ pub fn read(table: Node, node: Node) -> Result<Choice> {
 }
 
 /// The same for a function of the caller's, which is called `name`.
-pub fn read_function(table: Node, name: &str) -> Result<Choice> {
+pub fn read_function(table: Node, name: &str) -> Result<EstimatorSpec> {
     check_keys(table, "function", &["function", "options", "samples"])?;
-    Ok(Choice {
+    Ok(EstimatorSpec {
         method: name.into(),
         label: excerpt(name),
         start: None,

@@ -5,14 +5,14 @@ use ecme_core::Error;
 
 use super::node::Node;
 use crate::limits;
-use crate::methods::{Choice, Registry};
+use crate::methods::{EstimatorSpec, Registry};
 use crate::parallel;
 use crate::spec::point::{Fault, Point};
-use crate::spec::{Axis, Metric, Place, Spec};
+use crate::spec::{Axis, Coordinates, Metric, Spec};
 
 /// `tables` are those of the spec's estimators.
 pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
-    let unswept = Place(vec![(Axis::Snapshots, 1.0)]);
+    let unswept = Coordinates(vec![(Axis::Snapshots, 1.0)]);
     Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
 
     let figures = root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures);
@@ -25,15 +25,15 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
     }
 
     let check_point = |index| {
-        let place = spec.place(index);
-        let point =
-            Point::new(spec, place.clone()).map_err(|fault| blame_axis(&fault, &place, root))?;
-        for (choice, &table) in spec.estimators.iter().zip(tables) {
-            check_choice(&point, choice, registry).map_err(|error| {
+        let coordinates = spec.coordinates(index);
+        let point = Point::new(spec, coordinates.clone())
+            .map_err(|fault| blame_axis(&fault, &coordinates, root))?;
+        for (estimator, &table) in spec.estimators.iter().zip(tables) {
+            check_estimator(&point, estimator, registry).map_err(|error| {
                 let node = ["samples", "start", "subarray", "method"]
                     .into_iter()
                     .find_map(|key| table.get(key));
-                node.unwrap_or(table).error(format!("{error}{}", place.suffix()))
+                node.unwrap_or(table).error(format!("{error}{}", coordinates.suffix()))
             })?;
         }
         Ok(())
@@ -41,17 +41,17 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
     parallel::find(spec.points(), &|index| check_point(index).is_err()).map_or(Ok(()), check_point)
 }
 
-fn check_choice(point: &Point, choice: &Choice, registry: &Registry) -> Result<()> {
-    if !choice.is_own() {
-        return point.prepare(choice, registry).map(drop);
+fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry) -> Result<()> {
+    if !estimator.is_external() {
+        return point.prepare(estimator, registry).map(drop);
     }
     let samples = point.scene.array().sensors() as u64 * point.snapshots;
     ensure!(
-        !choice.takes_samples() || samples <= limits::SAMPLES,
+        !estimator.takes_samples() || samples <= limits::SAMPLES,
         "work from R, or use fewer snapshots: X may hold {} samples, and would hold {samples}",
         limits::SAMPLES
     );
-    point.origin(choice, registry).map(drop)
+    point.origin(estimator, registry).map(drop)
 }
 
 /// An error on the line that describes the faulty part of the unswept scene.
@@ -88,7 +88,7 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
 }
 
 /// An error on the line of the axis that made a valid scene faulty.
-fn blame_axis(fault: &Fault, place: &Place, root: Node) -> anyhow::Error {
+fn blame_axis(fault: &Fault, coordinates: &Coordinates, root: Node) -> anyhow::Error {
     let suspects: &[Axis] = match fault {
         Fault::Axis(axis, _) => &[*axis],
         Fault::Direction(_) | Fault::Jitter(_) | Fault::Model(Error::EqualDirections(..)) => {
@@ -100,5 +100,5 @@ fn blame_axis(fault: &Fault, place: &Place, root: Node) -> anyhow::Error {
     };
     let sweep = root.get("sweep").unwrap_or(root);
     let node = suspects.iter().find_map(|axis| sweep.get(axis.name())).unwrap_or(sweep);
-    node.error(format!("at {place}, {fault}; change the sweep or the scene"))
+    node.error(format!("at {coordinates}, {fault}; change the sweep or the scene"))
 }
