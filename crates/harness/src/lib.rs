@@ -59,8 +59,9 @@ mod tasks;
 pub use error::Error;
 pub use experiment::Experiment;
 pub use methods::{Method, MethodOption, Options, Registry};
+pub use metrics::Statistics;
 pub use reporter::Reporter;
-pub use summary::{Row, Statistics};
+pub use summary::Row;
 pub use tasks::{Check, Harness, Results};
 
 /// What this crate shares with `runner`. It is not part of the public interface, and changes

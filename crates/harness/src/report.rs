@@ -3,51 +3,33 @@
 use std::fmt::Write;
 
 use crate::Experiment;
-use crate::spec::{Metric, Spec};
+use crate::metrics::{Column, METRICS, Metric, Shown};
+use crate::spec::Spec;
 use crate::store::Manifest;
-use crate::summary::{Row, Statistics, Summary};
+use crate::summary::{Row, Summary};
 use ecme_text::{Table, markdown, short};
-
-type Cell = fn(&Statistics) -> String;
-
-fn number(value: Option<f64>, digits: usize) -> String {
-    value.map_or(String::new(), |value| short(value, digits))
-}
-
-fn percent(share: Option<f64>) -> String {
-    share.map_or(String::new(), |share| format!("{:.1}%", 100.0 * share))
-}
 
 /// A row for each point and estimator, with all sources pooled.
 pub fn table(spec: &Spec, summary: &Summary) -> Table {
-    let shows = |wanted| spec.figures.iter().any(|figure| figure.plot.metric() == Some(wanted));
-    let shows_ranks = shows(Metric::Singular) || shows(Metric::Indefinite);
-    // Each with whether it is wanted.
-    let columns: [(&str, bool, Cell); 12] = [
-        ("RMSE (°)", true, |own| number(own.rmse_deg, 4)),
-        ("± (°)", true, |own| number(own.rmse_se_deg, 2)),
-        ("CRLB (°)", true, |own| number(own.crlb_deg, 4)),
-        ("efficiency", true, |own| number(own.efficiency, 3)),
-        ("resolved", true, |own| percent(Some(own.resolved))),
-        ("iterations", true, |own| {
-            own.mean_iterations.map_or(String::new(), |n| format!("{n:.1}"))
-        }),
-        ("failures", true, |own| own.failures.to_string()),
-        ("unconverged", true, |own| own.unconverged.to_string()),
-        ("singular", shows_ranks, |own| percent(own.singular)),
-        ("indefinite", shows_ranks, |own| percent(own.indefinite)),
-        ("resolved RMSE (°)", shows(Metric::ResolvedRmse), |own| number(own.resolved_rmse_deg, 4)),
-        ("right count", spec.counts(), |own| percent(own.right_count)),
-    ];
-    let columns = || columns.iter().filter(|(_, is_wanted, _)| *is_wanted);
+    let shown = METRICS.iter().filter(|metric| is_shown(metric, spec));
+    let columns: Vec<&Column> = shown.flat_map(|metric| metric.columns).collect();
 
     let keys = summary.axes.iter().map(|axis| axis.name()).chain(["estimator"]);
-    let mut table = Table::new(keys.chain(columns().map(|(name, ..)| *name)));
+    let mut table = Table::new(keys.chain(columns.iter().map(|column| column.heading)));
     for Row { coordinates, estimator, statistics, .. } in summary.pooled() {
         let keys = coordinates.cells().chain([estimator.to_string()]);
-        table.push(keys.chain(columns().map(|(.., cell)| cell(statistics))));
+        let cells = columns.iter().map(|column| (column.cell)(statistics).unwrap_or_default());
+        table.push(keys.chain(cells));
     }
     table
+}
+
+fn is_shown(metric: &Metric, spec: &Spec) -> bool {
+    match metric.shown {
+        Shown::Always => true,
+        Shown::WithFigureOf(names) => spec.drawn_metrics().any(|drawn| names.contains(&drawn.name)),
+        Shown::WhenCounting => spec.counts(),
+    }
 }
 
 /// report.md for the results of `manifest`, which may differ from the experiment's file in their

@@ -1,46 +1,63 @@
-//! The comparison of figures that only rounding may move.
+//! The comparison of numbers that only rounding may move.
 
-use super::{Difference, Pair, TOLERANCE, bias_change, change, rates, rmse_change};
-use crate::spec::Bound;
+use super::{Difference, Pair, change};
+use crate::metrics::{Bound, METRICS, Metric, TOLERANCE, Tolerance};
 
-/// Whether two values differ by more than the tolerance of `scale`, or only one exists.
-fn moved(old: Option<f64>, new: Option<f64>, scale: Option<f64>) -> bool {
+/// Whether two values differ by more than `share` of `scale`, or only one exists.
+fn has_moved(old: Option<f64>, new: Option<f64>, share: f64, scale: Option<f64>) -> bool {
     match (old, new) {
-        (Some(old), Some(new)) => (new - old).abs() > TOLERANCE * scale.unwrap_or(0.0),
+        (Some(old), Some(new)) => (new - old).abs() > share * scale.unwrap_or(0.0),
         _ => old != new,
     }
 }
 
 /// A bound owes nothing to chance, so this holds for any seed.
 pub fn bounds(Pair { row, old, new }: Pair) -> Option<Difference> {
-    // One that only one of the runs has was not asked of the other.
-    let each = Bound::ALL.map(|own| (own.name(), old.bound_deg(own), new.bound_deg(own)));
-    let shared = each.into_iter().filter(|(_, old, new)| old.is_some() && new.is_some());
-    let mut bounds = [("", old.crlb_deg, new.crlb_deg)].into_iter().chain(shared);
-    let (name, old, new) = bounds.find(|&(_, old, new)| moved(old, new, old))?;
-    Some(Difference::at(row, format!("{name} bound {}", change(old, new)).trim_start()))
+    let difference = |what: &str, old: Option<f64>, new: Option<f64>| {
+        has_moved(old, new, TOLERANCE, old)
+            .then(|| Difference::at(row, change::of_size(what, old, new)))
+    };
+    // A bound that only one of the runs has was not asked of the other.
+    let named_difference = |bound: Bound| {
+        let (was, is) = (old.bound_deg(bound)?, new.bound_deg(bound)?);
+        difference(&format!("{} bound", bound.name()), Some(was), Some(is))
+    };
+    difference("bound", old.crlb_deg, new.crlb_deg)
+        .or_else(|| Bound::ALL.into_iter().find_map(named_difference))
 }
 
 pub fn estimates(pair: Pair) -> Option<Difference> {
-    let Pair { row, old, new } = pair;
     let mut changes = Vec::new();
-    if old.trials != new.trials {
-        changes.push(format!("trials {} → {}", old.trials, new.trials));
+    if pair.old.trials != pair.new.trials {
+        changes.push(format!("trials {} → {}", pair.old.trials, pair.new.trials));
     }
-    if moved(old.rmse_deg, new.rmse_deg, old.rmse_deg) {
-        changes.push(rmse_change(old.rmse_deg, new.rmse_deg));
+    for metric in METRICS {
+        let is_reported =
+            changes.is_empty() || !matches!(metric.tolerance, Tolerance::RelativeIfAlone(_));
+        if is_reported {
+            changes.extend(change_of(metric, pair));
+        }
     }
-    // Outliers can hide a change of the other trials. Results of version 0.1.0 lack this column.
-    let (was, is) = (old.resolved_rmse_deg, new.resolved_rmse_deg);
-    if changes.is_empty() && was.is_some() && moved(was, is, was) {
-        changes.push(format!("resolved RMSE {}", change(was, is)));
+    (!changes.is_empty()).then(|| Difference::at(pair.row, changes.join("; ")))
+}
+
+/// How `metric` has moved, if that is beyond its tolerance.
+fn change_of(metric: &Metric, pair: Pair) -> Option<String> {
+    let (old, new) = ((metric.value)(pair.old), (metric.value)(pair.new));
+    // Results of an earlier format may lack its column.
+    if old.is_none() && metric.format_version > 1 {
+        return None;
     }
-    if moved(old.bias_deg, new.bias_deg, old.rmse_deg) {
-        changes.push(bias_change(pair));
+    match metric.tolerance {
+        Tolerance::Unchecked => None,
+        Tolerance::Relative(share) | Tolerance::RelativeIfAlone(share) => {
+            has_moved(old, new, share, old).then(|| change::of_error(metric.words, old, new))
+        }
+        Tolerance::OfRmse(share) => has_moved(old, new, share, pair.old.rmse_deg)
+            .then(|| change::of_signed(metric.words, old, new)),
+        Tolerance::Absolute(most) => {
+            let (old, new) = pair.shares(metric)?;
+            ((new.value - old.value).abs() > most).then(|| change::of_share(metric.words, old, new))
+        }
     }
-    let moved_rates = rates(pair)
-        .into_iter()
-        .filter(|(old, new, _)| (new.share - old.share).abs() > old.tolerance);
-    changes.extend(moved_rates.map(|(_, _, words)| words));
-    (!changes.is_empty()).then(|| Difference::at(row, changes.join("; ")))
 }

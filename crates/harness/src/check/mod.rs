@@ -1,5 +1,6 @@
 //! Compares a fresh summary with a stored one. docs/checking.md states the rules.
 
+mod change;
 mod exact;
 pub mod junit;
 mod power;
@@ -9,14 +10,9 @@ mod statistical;
 
 use std::collections::{HashMap, HashSet};
 
+use crate::metrics::{Metric, Share, Statistics};
 use crate::spec::Coordinates;
-use crate::summary::{Row, Statistics, Summary};
-use ecme_text::short;
-
-/// How far a figure may move from one version to the next, as a share of it.
-const TOLERANCE: f64 = 1e-3;
-/// Where two estimates merge, rounding decides the rank of O, so its shares get more room.
-const RANK_TOLERANCE: f64 = 1e-2;
+use crate::summary::{Row, Summary};
 
 /// Whether the two runs drew the same data.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,6 +54,21 @@ struct Pair<'a> {
     new: &'a Statistics,
 }
 
+impl Pair<'_> {
+    /// The old and the new value of a share that both runs have. All sources have the same shares,
+    /// so only the pooled row gives any.
+    fn shares(self, metric: &Metric) -> Option<(Share, Share)> {
+        if self.row.source.is_some() {
+            return None;
+        }
+        metric.share(self.old).zip(metric.share(self.new))
+    }
+
+    fn rmse_change(self) -> String {
+        change::of_error("RMSE", self.old.rmse_deg, self.new.rmse_deg)
+    }
+}
+
 pub struct Comparison {
     pub differences: Vec<Difference>,
     /// Of a statistical test that found none: what it could have seen, or why it cannot tell.
@@ -97,64 +108,4 @@ pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
         }
     }
     Comparison { differences, sensitivity }
-}
-
-/// "RMSE 0.4845° → 0.5090° (+5.06%, worse)". A better curve has changed as much as a worse one.
-fn rmse_change(old: Option<f64>, new: Option<f64>) -> String {
-    let verdict =
-        old.zip(new).map_or("", |(old, new)| if new < old { ", better" } else { ", worse" });
-    format!("RMSE {}{verdict}", change(old, new))
-}
-
-fn change(old: Option<f64>, new: Option<f64>) -> String {
-    let show = |value: Option<f64>| value.map_or("none".into(), |value| short(value, 5) + "°");
-    let percent = old
-        .zip(new)
-        .map(|(old, new)| 100.0 * (new / old - 1.0))
-        .filter(|percent| percent.is_finite());
-    format!(
-        "{} → {}{}",
-        show(old),
-        show(new),
-        percent.map_or(String::new(), |percent| format!(" ({percent:+.2}%)"))
-    )
-}
-
-fn bias_change(pair: Pair) -> String {
-    let show = |own: &Statistics| own.bias_deg.map_or("none".into(), |bias| short(bias, 4) + "°");
-    format!("bias {} → {}", show(pair.old), show(pair.new))
-}
-
-/// The share of `count` trials that had some outcome.
-#[derive(Clone, Copy)]
-struct Rate {
-    share: f64,
-    count: f64,
-    /// How far the share may move on the same trials.
-    tolerance: f64,
-}
-
-/// The counted outcomes that both runs have: old, new, and the change in words. All sources share
-/// them, so only the pooled row has any.
-fn rates(pair: Pair) -> Vec<(Rate, Rate, String)> {
-    let of = |own: &Statistics| {
-        let (trials, successes) = (own.trials as f64, own.successes() as f64);
-        [
-            ("failures", Some(own.failures as f64 / trials), trials, TOLERANCE),
-            ("unconverged", Some(own.unconverged as f64 / trials), trials, TOLERANCE),
-            ("resolved", Some(own.resolved), trials, TOLERANCE),
-            ("right count", own.right_count, trials, TOLERANCE),
-            ("singular", own.singular, successes, RANK_TOLERANCE),
-            ("indefinite", own.indefinite, successes, RANK_TOLERANCE),
-        ]
-        .map(|(name, share, count, tolerance)| {
-            (name, share.map(|share| Rate { share, count, tolerance }))
-        })
-    };
-    let both = of(pair.old).into_iter().zip(of(pair.new)).filter(|_| pair.row.source.is_none());
-    both.filter_map(|((name, old), (_, new))| {
-        let (old, new) = old.zip(new)?;
-        Some((old, new, format!("{name} {:.2}% → {:.2}%", 100.0 * old.share, 100.0 * new.share)))
-    })
-    .collect()
 }

@@ -5,8 +5,8 @@ use ecme_text::short;
 
 use super::scores::chance_beyond_worst;
 use super::statistical::rmse_scores;
-use super::{Difference, Pair, rmse_change};
-use crate::summary::Statistics;
+use super::{Difference, Pair};
+use crate::metrics::Statistics;
 
 /// A rise of the RMSE by this factor is gross,
 const GROSS: f64 = 2.0;
@@ -27,9 +27,9 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
             old.trials, new.trials
         ));
     }
-    if let Some(Pair { row, old, new }) = pooled.iter().find(|pair| is_in_doubt(pair)) {
-        let change = rmse_change(old.rmse_deg, new.rmse_deg);
-        return Err(Difference::at(row, format!("{change}, which may be chance")).message);
+    if let Some(pair) = pooled.iter().find(|pair| is_in_doubt(pair)) {
+        let doubt = format!("{}, which may be chance", pair.rmse_change());
+        return Err(Difference::at(pair.row, doubt).message);
     }
 
     let with_estimates = pooled.iter().filter(|pair| pair.old.rmse_deg.is_some());

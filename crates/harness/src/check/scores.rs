@@ -2,8 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-use super::Rate;
-use crate::summary::Statistics;
+use crate::metrics::{Share, Statistics};
 
 /// The mean of `count` values, and the variance of one of them.
 struct Mean {
@@ -73,9 +72,9 @@ fn mean_score((old, new): (Mean, Mean)) -> Option<f64> {
 }
 
 /// The signed root of the G-test of two shares, with Yates's correction for continuity.
-pub fn rate_score(old: Rate, new: Rate) -> f64 {
-    let common = (old.share * old.count + new.share * new.count) / (old.count + new.count);
-    let excess = (new.share - common) * new.count;
+pub fn share_score(old: Share, new: Share) -> f64 {
+    let common = (old.value * old.trials + new.value * new.trials) / (old.trials + new.trials);
+    let excess = (new.value - common) * new.trials;
     let excess = (excess.abs() - 0.5).max(0.0).copysign(excess);
     let term = |expected: f64, excess: f64| {
         let observed = expected + excess;
@@ -88,8 +87,6 @@ pub fn rate_score(old: Rate, new: Rate) -> f64 {
     let of_run = |count: f64, excess: f64| {
         term(common * count, excess) + term((1.0 - common) * count, -excess)
     };
-    (2.0 * (of_run(new.count, excess) + of_run(old.count, -excess)))
-        .max(0.0)
-        .sqrt()
-        .copysign(excess)
+    let statistic = 2.0 * (of_run(new.trials, excess) + of_run(old.trials, -excess));
+    statistic.max(0.0).sqrt().copysign(excess)
 }

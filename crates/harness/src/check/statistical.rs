@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::scores::{bias_score, outlier_score, rate_score, rmse_score};
-use super::{Difference, Pair, bias_change, rates, rmse_change};
+use super::scores::{bias_score, outlier_score, rmse_score, share_score};
+use super::{Difference, Pair, change};
+use crate::metrics::{METRICS, Statistics};
 use crate::spec::{Axis, Coordinates};
-use crate::summary::{Row, Statistics};
+use crate::summary::Row;
 
 /// The chance that a check of one unchanged experiment fails, all its tests together.
 const FALSE_ALARM: f64 = 1e-3;
@@ -42,21 +43,32 @@ pub fn rmse_scores(old: &Statistics, new: &Statistics) -> [Option<f64>; 2] {
 
 fn point_tests(pair: Pair) -> Vec<Test> {
     let Pair { row, old, new } = pair;
-    // The two count as two tests, but make one difference.
-    let mut of_rmse = rmse_scores(old, new);
-    let [mean, outliers] = of_rmse.map(|z| z.map(f64::abs));
-    of_rmse[usize::from(outliers < mean)].iter_mut().for_each(|weaker| *weaker = 0.0);
-    let mut scores = Vec::from(of_rmse.map(|z| (z, rmse_change(old.rmse_deg, new.rmse_deg))));
-    if row.source.is_some() {
-        scores.push((bias_score(old, new), bias_change(pair)));
+    let mut tests = Vec::new();
+    let mut add = |z: Option<f64>, what: String| {
+        if let Some(z) = z {
+            tests.push(Test { z, difference: Difference::at(row, what) });
+        }
+    };
+
+    // Both tests of the RMSE count towards the limit, but only the stronger can make a difference.
+    let [mut of_mean, mut of_outliers] = rmse_scores(old, new);
+    if of_outliers.map(f64::abs) < of_mean.map(f64::abs) {
+        of_outliers = of_outliers.and(Some(0.0));
+    } else {
+        of_mean = of_mean.and(Some(0.0));
     }
-    scores.extend(
-        rates(pair).into_iter().map(|(old, new, words)| (Some(rate_score(old, new)), words)),
-    );
-    scores
-        .into_iter()
-        .filter_map(|(z, what)| Some(Test { z: z?, difference: Difference::at(row, what) }))
-        .collect()
+    add(of_mean, pair.rmse_change());
+    add(of_outliers, pair.rmse_change());
+
+    if row.source.is_some() {
+        add(bias_score(old, new), change::of_signed("bias", old.bias_deg, new.bias_deg));
+    }
+    for metric in METRICS {
+        if let Some((was, is)) = pair.shares(metric) {
+            add(Some(share_score(was, is)), change::of_share(metric.words, was, is));
+        }
+    }
+    tests
 }
 
 /// Stouffer's sum of the RMSE scores along each curve, and over all points of a grid. Points draw

@@ -6,9 +6,10 @@
 use ecme_core::{Estimate, Parameters, Problem};
 
 use crate::methods::{EstimatorSpec, Model};
+use crate::metrics::Bound;
 use crate::metrics::PointTally;
+use crate::spec::Spec;
 use crate::spec::point::Point;
-use crate::spec::{Bound, Spec};
 use ecme_text::excerpt;
 
 /// Only an error of this many times the deterministic bound is worth the two costs that it takes.

@@ -4,8 +4,9 @@ use std::f64::consts::PI;
 
 use super::{Variances, aliasing};
 use crate::angles::is_wider_than_range;
+use crate::metrics::Bound;
 use crate::spec::point::Point;
-use crate::spec::{Axis, Bound, Coordinates, Spec};
+use crate::spec::{Axis, Coordinates, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {

@@ -8,24 +8,20 @@ use super::{
     Figure, Layer, MAX_PANELS, Panel, Scale, Style, axis_words, columns_for, describe, thinned,
 };
 use crate::angles::is_wider_than_range;
-use crate::spec::{Axis, Bound, Coordinates, Metric, Sources, Spec, Sweep};
-use crate::summary::{Row, Statistics, Summary};
+use crate::metrics::{Bound, Metric, Panels, Statistics, UseOfBound, YAxis};
+use crate::spec::{Axis, Coordinates, Sources, Spec, Sweep};
+use crate::summary::{Row, Summary};
 
 /// An axis shown as series contributes at most this many values.
 const MAX_SERIES_VALUES: usize = 6;
-/// The half-width of a 95% interval, in standard errors.
-const Z: f64 = 1.959964;
 
 pub struct Curve {
-    pub metric: Metric,
+    pub metric: &'static Metric,
     pub x: Axis,
     pub series: Option<Axis>,
     pub source: Sources,
     pub has_bars: bool,
 }
-
-/// A value with its 95% interval, where that is known.
-type Reading = (f64, Option<(f64, f64)>);
 
 impl Curve {
     pub fn figure(&self, title: String, spec: &Spec, summary: &Summary) -> Figure {
@@ -80,22 +76,7 @@ impl Curve {
         }
 
         let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
-        let has_bars =
-            self.has_bars && !matches!(self.metric, Metric::Iterations | Metric::ResolvedRmse);
-        let bars = if has_bars { " Bars are 95% intervals." } else { "" };
-        notes.insert(0, format!("{} trials at each point.{bars}", spec.trials));
-        if !matches!(self.metric, Metric::Failures | Metric::RightCount)
-            && summary.rows.iter().any(|row| row.statistics.failures > 0)
-        {
-            notes.push("Some trials failed: see the report.".into());
-        }
-        let shows_bound = self.metric.is_rmse() || self.metric == Metric::Efficiency;
-        notes.extend(spec.bound_caveat().filter(|_| shows_bound).map(String::from));
-        if shows_bound
-            && summary.rows.iter().flat_map(|row| row.statistics.crlb_deg).any(is_wider_than_range)
-        {
-            notes.push("A bound of over 180° is left out.".into());
-        }
+        let notes = self.notes(spec, summary, notes);
         Figure {
             title,
             columns: if (2..=3).contains(&sources.len()) {
@@ -113,6 +94,26 @@ impl Curve {
             legend,
             notes,
         }
+    }
+
+    /// The small print, around the `remarks` on what the panels hold.
+    fn notes(&self, spec: &Spec, summary: &Summary, remarks: Vec<String>) -> Vec<String> {
+        let mut notes = vec![format!("{} trials at each point.", spec.trials)];
+        if self.has_bars && self.metric.has_interval() {
+            notes.push("Bars are 95% intervals.".into());
+        }
+        notes.extend(remarks);
+        let statistics = || summary.rows.iter().map(|row| &row.statistics);
+        if self.metric.hides_failures && statistics().any(|row| row.failures > 0) {
+            notes.push("Some trials failed: see the report.".into());
+        }
+        if self.metric.bound != UseOfBound::None {
+            notes.extend(spec.bound_caveat().map(String::from));
+            if statistics().filter_map(|row| row.crlb_deg).any(is_wider_than_range) {
+                notes.push("A bound of over 180° is left out.".into());
+            }
+        }
+        notes
     }
 
     /// Whether `axis` is neither x nor shown as series.
@@ -133,73 +134,50 @@ impl Curve {
         variants: &[Coordinates],
         legend: &mut Vec<(String, Style)>,
     ) -> Vec<Layer> {
-        let mut layers = Vec::new();
-        let mut add_trace =
-            |layers: &mut Vec<Layer>, label: String, style, points: Vec<(f64, f64)>| {
-                if points.iter().any(|(_, y)| y.is_finite())
-                    && !legend.iter().any(|(known, _)| *known == label)
-                {
-                    legend.push((label, style));
-                }
-                layers.push(Layer::Trace(points, style));
-            };
-        let estimators = summary.estimators();
-        let series = estimators
-            .iter()
-            .flat_map(|&estimator| variants.iter().map(move |variant| (estimator, variant)));
         let members = |estimator: &str, variant: &Coordinates| -> Vec<&Row> {
-            rows.iter()
-                .copied()
-                .filter(|row| *row.estimator == *estimator && is_at(row, variant))
-                .collect()
+            let is_member = |row: &&Row| *row.estimator == *estimator && is_at(row, variant);
+            rows.iter().copied().filter(is_member).collect()
         };
-        for (index, (estimator, variant)) in series.enumerate() {
-            let readings: Vec<_> = (members(estimator, variant).into_iter())
-                .map(|row| {
-                    (
-                        self.abscissa(row),
-                        reading(self.metric, &row.statistics).unwrap_or((f64::NAN, None)),
-                    )
-                })
-                .collect();
-            let bars = readings
-                .iter()
-                .filter_map(|&(x, (_, interval))| interval.map(|(low, high)| (x, low, high)));
-            if self.has_bars {
-                layers.push(Layer::Intervals(bars.collect(), Style::series(index)));
+        let estimators = summary.estimators();
+
+        let mut curves = Vec::new();
+        let mut styles = (0..).map(Style::series);
+        for estimator in &estimators {
+            for (variant, style) in variants.iter().zip(&mut styles) {
+                let mut points = Vec::new();
+                let mut bars = Vec::new();
+                for row in members(estimator, variant) {
+                    let x = self.abscissa(row);
+                    let reading = self.metric.reading(&row.statistics);
+                    points.push((x, reading.as_ref().map_or(f64::NAN, |reading| reading.value)));
+                    if let Some((low, high)) = reading.and_then(|reading| reading.interval) {
+                        bars.push((x, low, high));
+                    }
+                }
+                if self.has_bars {
+                    curves.push(Layer::Intervals(bars, style));
+                }
+                let values = variant.0.iter().map(describe);
+                let label = ecme_text::list([estimator.to_string()].into_iter().chain(values));
+                curves.push(trace(points, style, label, legend));
             }
-            let label = ecme_text::list(
-                std::iter::once(estimator.to_owned()).chain(variant.0.iter().map(describe)),
-            );
-            add_trace(
-                &mut layers,
-                label,
-                Style::series(index),
-                readings.iter().map(|&(x, (y, _))| (x, y)).collect(),
-            );
         }
-        let mut beneath = Vec::new();
-        for (index, &bound) in spec.bounds.iter().enumerate().filter(|_| self.metric.is_rmse()) {
+        if self.metric.bound != UseOfBound::Drawn {
+            return curves;
+        }
+
+        // The bounds come last in the legend, but lie beneath the curves.
+        let mut layers = Vec::new();
+        for (index, &bound) in spec.bounds.iter().enumerate() {
+            let label = if spec.bounds == [Bound::Stochastic] { "CRLB" } else { bound.label() };
+            let point = |row: &Row| (self.abscissa(row), bound_value(bound, &row.statistics));
             for variant in variants {
-                let point = |row: &Row| {
-                    (self.abscissa(row), bound_value(bound, &row.statistics).unwrap_or(f64::NAN))
-                };
-                let label = match bound {
-                    Bound::Stochastic if spec.bounds.len() == 1 => "CRLB",
-                    Bound::Stochastic => "Stochastic CRLB",
-                    Bound::Deterministic => "Deterministic CRLB",
-                    Bound::UniformNoise => "CRLB, noise known up to scale",
-                    Bound::Uncorrelated => "CRLB, sources known to be uncorrelated",
-                };
-                add_trace(
-                    &mut beneath,
-                    label.into(),
-                    Style::bound(index),
-                    members(estimators[0], variant).into_iter().map(point).collect(),
-                );
+                let points = members(estimators[0], variant).into_iter().map(point).collect();
+                layers.push(trace(points, Style::bound(index), label.into(), legend));
             }
         }
-        beneath.into_iter().chain(layers).collect()
+        layers.extend(curves);
+        layers
     }
 
     /// One pair of scales for all panels.
@@ -226,22 +204,29 @@ impl Curve {
                 }
             }
         }
-        let (label, is_log, anchors): (_, _, &[f64]) = match self.metric {
-            Metric::Rmse => ("RMSE (°)", true, &[]),
-            Metric::ResolvedRmse => ("RMSE when resolved (°)", true, &[]),
-            Metric::RightCount => ("Right count (%)", false, &[0.0, 100.0]),
-            Metric::Bias => ("Bias (°)", false, &[0.0]),
-            Metric::Efficiency => ("Efficiency (CRLB / RMSE)²", false, &[0.0, 1.0]),
-            Metric::Iterations if spans_a_decade(&ordinates) => ("Mean iterations", true, &[]),
-            Metric::Iterations => ("Mean iterations", false, &[0.0]),
-            Metric::Resolved => ("Resolved (%)", false, &[0.0, 100.0]),
-            Metric::Failures => ("Failures (%)", false, &[0.0, 1.0]),
-            Metric::Unconverged => ("Unconverged (%)", false, &[0.0, 1.0]),
-            Metric::Singular => ("Singular O (%)", false, &[0.0, 100.0]),
-            Metric::Indefinite => ("Indefinite O (%)", false, &[0.0, 100.0]),
+        let (is_log, anchors): (bool, &[f64]) = match self.metric.y_axis {
+            YAxis::Log => (true, &[]),
+            YAxis::LogIfWide if spans_a_decade(&ordinates) => (true, &[]),
+            YAxis::LogIfWide => (false, &[0.0]),
+            YAxis::Linear(anchors) => (false, anchors),
         };
-        (x, Scale::new(label, is_log, ordinates.into_iter().chain(anchors.iter().copied())))
+        ordinates.extend(anchors);
+        (x, Scale::new(self.metric.label, is_log, ordinates))
     }
+}
+
+/// A curve. Its `label` joins the `legend`, if it is new and the curve has anything to show.
+fn trace(
+    points: Vec<(f64, f64)>,
+    style: Style,
+    label: String,
+    legend: &mut Vec<(String, Style)>,
+) -> Layer {
+    let is_new = legend.iter().all(|(known, _)| *known != label);
+    if is_new && points.iter().any(|(_, y)| y.is_finite()) {
+        legend.push((label, style));
+    }
+    Layer::Trace(points, style)
 }
 
 /// Each combination of values that the `wanted` axes take, in order.
@@ -257,9 +242,9 @@ fn is_at(row: &Row, part: &Coordinates) -> bool {
     part.0.iter().all(|value| row.coordinates.0.contains(value))
 }
 
-fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<String> {
+fn source_heading(spec: &Spec, metric: &Metric, source: Option<usize>) -> Option<String> {
     let Some(source) = source else {
-        let is_pooled = metric.is_rmse() || matches!(metric, Metric::Bias | Metric::Efficiency);
+        let is_pooled = metric.panels != Panels::Shared;
         return (is_pooled && spec.sources.directions.len() > 1).then(|| "All sources".into());
     };
     let moves = spec.axes().iter().any(|axis| matches!(axis, Axis::Direction | Axis::Separation));
@@ -267,40 +252,7 @@ fn source_heading(spec: &Spec, metric: Metric, source: Option<usize>) -> Option<
     Some(format!("Source {}{}", source + 1, if moves { "" } else { &direction }))
 }
 
-fn bound_value(bound: Bound, statistics: &Statistics) -> Option<f64> {
-    statistics.bound_deg(bound).filter(|&value| !is_wider_than_range(value))
-}
-
-fn reading(metric: Metric, own: &Statistics) -> Option<Reading> {
-    // Intervals of positive quantities are symmetric in the logarithm, so they never reach zero.
-    let spread = own.rmse_se_deg.zip(own.rmse_deg).map(|(se, rmse)| libm::exp(Z * se / rmse));
-    let (trials, successes) = (own.trials as f64, own.successes() as f64);
-    Some(match metric {
-        Metric::Rmse => own.rmse_deg.map(|rmse| (rmse, spread.map(|by| (rmse / by, rmse * by))))?,
-        Metric::Efficiency if is_wider_than_range(own.crlb_deg?) => return None,
-        Metric::Efficiency => {
-            own.efficiency.map(|e| (e, spread.map(|by| (e / (by * by), e * by * by))))?
-        }
-        Metric::Bias => {
-            let (bias, half) =
-                (own.bias_deg?, Z * (own.error_variance()? / (successes - 1.0)).sqrt());
-            (bias, Some((bias - half, bias + half)))
-        }
-        Metric::Iterations => (own.mean_iterations?, None),
-        Metric::ResolvedRmse => (own.resolved_rmse_deg?, None),
-        Metric::RightCount => percentage(own.right_count?, trials),
-        Metric::Resolved => percentage(own.resolved, trials),
-        Metric::Failures => percentage(own.failures as f64 / trials, trials),
-        Metric::Unconverged => percentage(own.unconverged as f64 / trials, trials),
-        Metric::Singular => percentage(own.singular?, successes),
-        Metric::Indefinite => percentage(own.indefinite?, successes),
-    })
-}
-
-/// A share of `count` trials, with Wilson's interval.
-fn percentage(share: f64, count: f64) -> Reading {
-    let pull = Z * Z / count;
-    let centre = (share + pull / 2.0) / (1.0 + pull);
-    let half = (pull * share * (1.0 - share) + pull * pull / 4.0).sqrt() / (1.0 + pull);
-    (100.0 * share, Some((100.0 * (centre - half), 100.0 * (centre + half))))
+/// NaN breaks the line, where there is no bound to show.
+fn bound_value(bound: Bound, statistics: &Statistics) -> f64 {
+    statistics.bound_deg(bound).filter(|&value| !is_wider_than_range(value)).unwrap_or(f64::NAN)
 }

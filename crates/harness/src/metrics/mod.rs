@@ -1,6 +1,17 @@
 //! What is measured of the trials.
+//!
+//! A [`Tally`] counts and sums them, [`Statistics`] are the columns that follow from a tally, and the
+//! table [`METRICS`] says how each of those is shown and checked. A new metric needs those three.
 
+mod bound;
 pub mod exact_sum;
+mod metric;
+mod statistics;
+mod table;
 mod tally;
 
-pub use tally::{ErrorSums, PointTally, Tally};
+pub use bound::Bound;
+pub use metric::{Column, Metric, Panels, Share, Shown, Tolerance, UseOfBound, YAxis};
+pub use statistics::{Statistics, kept};
+pub use table::{METRICS, TOLERANCE};
+pub use tally::{PointTally, Tally};

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Axis, is_default};
+use crate::metrics::Metric;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FigureSpec {
@@ -33,7 +34,7 @@ pub struct Look {
 pub enum Plot {
     /// Every further axis but `series` gives panels.
     Curve {
-        metric: Metric,
+        metric: &'static Metric,
         x: Axis,
         series: Option<Axis>,
         source: Sources,
@@ -42,47 +43,10 @@ pub enum Plot {
 }
 
 impl Plot {
-    pub fn metric(self) -> Option<Metric> {
+    pub fn metric(self) -> Option<&'static Metric> {
         if let Self::Curve { metric, .. } = self { Some(metric) } else { None }
     }
 }
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Metric {
-    Rmse,
-    Bias,
-    Efficiency,
-    Resolved,
-    Iterations,
-    Failures,
-    Unconverged,
-    Singular,
-    Indefinite,
-    ResolvedRmse,
-    RightCount,
-}
-
-impl Metric {
-    /// Whether it is drawn with the bounds.
-    pub fn is_rmse(self) -> bool {
-        matches!(self, Self::Rmse | Self::ResolvedRmse)
-    }
-}
-
-pub const METRICS: [(&str, Metric); 11] = [
-    ("rmse", Metric::Rmse),
-    ("bias", Metric::Bias),
-    ("efficiency", Metric::Efficiency),
-    ("resolved", Metric::Resolved),
-    ("iterations", Metric::Iterations),
-    ("failures", Metric::Failures),
-    ("unconverged", Metric::Unconverged),
-    ("singular", Metric::Singular),
-    ("indefinite", Metric::Indefinite),
-    ("resolved_rmse", Metric::ResolvedRmse),
-    ("right_count", Metric::RightCount),
-];
 
 /// Whether a curve shows each source in a panel, or all of them pooled.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

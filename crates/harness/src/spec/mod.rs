@@ -12,12 +12,13 @@ pub mod parse;
 pub mod point;
 
 pub use axis::{Axis, Coordinates};
-pub use figures::{FigureSpec, Look, METRICS, Metric, Plot, Sources};
+pub use figures::{FigureSpec, Look, Plot, Sources};
 pub use layout::Layout;
 use serde::{Deserialize, Serialize};
 
 use crate::angles::Angles;
 use crate::methods::EstimatorSpec;
+use crate::metrics::{Bound, Metric};
 
 /// A scatter shows at most this many trials of a point.
 pub const SCATTER_TRIALS: u64 = 2000;
@@ -41,29 +42,6 @@ pub struct Spec {
     pub sweep: Vec<Sweep>,
     pub estimators: Vec<EstimatorSpec>,
     pub figures: Vec<FigureSpec>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Bound {
-    Stochastic,
-    Deterministic,
-    UniformNoise,
-    Uncorrelated,
-}
-
-impl Bound {
-    pub const ALL: [Self; 4] =
-        [Self::Stochastic, Self::Deterministic, Self::UniformNoise, Self::Uncorrelated];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Stochastic => "stochastic",
-            Self::Deterministic => "deterministic",
-            Self::UniformNoise => "uniform-noise",
-            Self::Uncorrelated => "uncorrelated",
-        }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -156,6 +134,16 @@ impl Spec {
             .collect();
         values.reverse();
         Coordinates(values)
+    }
+
+    /// The index of each source, and then `None` for all of them pooled.
+    pub fn each_source_and_all(&self) -> impl Iterator<Item = Option<usize>> {
+        (0..self.sources.directions.len()).map(Some).chain([None])
+    }
+
+    /// The metric of each figure that has one.
+    pub fn drawn_metrics(&self) -> impl Iterator<Item = &'static Metric> {
+        self.figures.iter().filter_map(|figure| figure.plot.metric())
     }
 
     /// Whether the sources are not where they are written in every trial.

@@ -14,9 +14,10 @@ use sha2::{Digest, Sha256};
 use crate::angles::Angles;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Origin, Registry, Solver};
+use crate::metrics::Bound;
 use crate::spec::flaws::{Flaws, SensorError};
 use crate::spec::pairing::Pairing;
-use crate::spec::{Axis, Bound, Coordinates, Spec};
+use crate::spec::{Axis, Coordinates, Spec};
 
 pub struct Point {
     pub coordinates: Coordinates,

@@ -21,8 +21,9 @@ pub use progress::Progress;
 pub use record::Record;
 pub use staging::Staging;
 
+use crate::metrics::Bound;
 use crate::metrics::PointTally;
-use crate::spec::{Axis, Bound, Coordinates, Metric, Spec};
+use crate::spec::{Axis, Coordinates, Spec};
 use ecme_text::to_cell;
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
@@ -70,7 +71,7 @@ fn format_version(spec: &Spec) -> u32 {
         || spec.has_flaws()
         || spec.axes().contains(&Axis::PowerRatioDb)
         || spec.bounds.iter().any(|own| matches!(own, Bound::UniformNoise | Bound::Uncorrelated))
-        || spec.figures.iter().any(|own| own.plot.metric() == Some(Metric::ResolvedRmse));
+        || spec.drawn_metrics().any(|metric| metric.format_version > 1);
     if is_newer { 2 } else { 1 }
 }
 

@@ -11,8 +11,9 @@ use csv::{ReaderBuilder, StringRecord, Trim, WriterBuilder};
 use super::{axis_names, axis_values};
 use crate::experiment::Variances;
 use crate::limits;
+use crate::metrics::{METRICS, Statistics, kept};
 use crate::spec::{Axis, Coordinates, Spec};
-use crate::summary::{Row, Statistics, Summary, deviation, kept, source_name};
+use crate::summary::{Row, Summary, deviation, source_name};
 use ecme_text::{self as text, from_cell, parse_real, to_cell};
 
 const ROWS_AT_ONCE: usize = 1000;
@@ -67,7 +68,7 @@ pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
         spec.bounds.iter().map(|bound| format!(",{}_crlb_deg", bound.name().replace('-', "_"))),
     );
     for (index, bounds) in bounds.iter().enumerate() {
-        for source in (0..spec.sources.directions.len()).map(Some).chain([None]) {
+        for source in spec.each_source_and_all() {
             text += &format!("\n{}{}", axis_values(&spec.coordinates(index)), source_name(source));
             for bound in [bounds.first()].into_iter().chain(bounds.iter().map(Some)) {
                 let value = kept(bound.and_then(|bound| deviation(bound, source)));
@@ -176,10 +177,9 @@ fn check_possible(own: &Statistics) -> Result<()> {
         );
         ensure!(value.is_none_or(|value| value >= 0.0), "`{name}` is negative, {damaged}");
     }
-    let mut shares =
-        [Some(own.resolved), own.singular, own.indefinite, own.right_count].into_iter().flatten();
+    let mut shares = METRICS.iter().filter_map(|metric| metric.share(own));
     ensure!(
-        shares.all(|share| (0.0..=1.0).contains(&share)),
+        shares.all(|share| (0.0..=1.0).contains(&share.value)),
         "a share is not from 0 to 1, {damaged}"
     );
     Ok(())

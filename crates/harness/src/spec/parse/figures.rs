@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use super::node::Node;
 use crate::limits;
-use crate::spec::{Axis, FigureSpec, Look, METRICS, Metric, Plot, Sources, Sweep};
+use crate::metrics::{METRICS, Metric, Panels};
+use crate::spec::{Axis, FigureSpec, Look, Plot, Sources, Sweep};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
@@ -14,8 +15,8 @@ const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
 pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<FigureSpec>> {
     let Some(list) = list else {
         let curve = |x: Axis| {
-            let source = default_sources(Metric::Rmse, sources, panel_axes(sweep, x, None));
-            Plot::Curve { metric: Metric::Rmse, x, series: None, source }
+            let source = default_sources(default_metric(), sources, panel_axes(sweep, x, None));
+            Plot::Curve { metric: default_metric(), x, series: None, source }
         };
         let plot = default_x(sweep).map_or(Plot::Scatter, curve);
         return Ok(vec![FigureSpec {
@@ -90,7 +91,9 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
     let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(usual_x);
     axes.retain(|&(_, axis)| axis != x);
     let series = table.optional("series", |node| node.choice(&axes))?;
-    let metric = table.optional("metric", |node| node.choice(&METRICS))?.unwrap_or(Metric::Rmse);
+    let metrics: Vec<_> = METRICS.iter().map(|metric| (metric.name, metric)).collect();
+    let metric =
+        table.optional("metric", |node| node.choice(&metrics))?.unwrap_or(default_metric());
     let source = table.optional("source", |node| {
         node.choice(&[("each", Sources::Each), ("all", Sources::All)])
     })?;
@@ -114,20 +117,20 @@ fn panel_axes(sweep: &[Sweep], x: Axis, series: Option<Axis>) -> usize {
     sweep.iter().filter(|sweep| sweep.varies() && is_free(sweep.axis)).count()
 }
 
-fn default_sources(metric: Metric, sources: usize, panel_axes: usize) -> Sources {
-    match metric {
-        // Pooling would hide its sign.
-        Metric::Bias => Sources::Each,
-        Metric::Rmse | Metric::ResolvedRmse | Metric::Efficiency
-            if sources <= MAX_SOURCE_PANELS && panel_axes == 0 =>
-        {
+fn default_metric() -> &'static Metric {
+    &METRICS[0]
+}
+
+fn default_sources(metric: &Metric, sources: usize, panel_axes: usize) -> Sources {
+    match metric.panels {
+        Panels::EachSource => Sources::Each,
+        Panels::EachOfFewSources if sources <= MAX_SOURCE_PANELS && panel_axes == 0 => {
             Sources::Each
         }
-        _ => Sources::All,
+        Panels::EachOfFewSources | Panels::Shared => Sources::All,
     }
 }
 
 fn default_name(plot: Plot) -> &'static str {
-    let named = METRICS.iter().find(|&&(_, own)| plot.metric() == Some(own));
-    named.map_or("scatter", |(name, _)| name)
+    plot.metric().map_or("scatter", |metric| metric.name)
 }

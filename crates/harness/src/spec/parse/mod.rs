@@ -17,7 +17,8 @@ use self::node::{Node, Source};
 use crate::angles::Angles;
 use crate::limits;
 use crate::methods::Registry;
-use crate::spec::{Axis, Bound, Spec};
+use crate::metrics::Bound;
+use crate::spec::{Axis, Spec};
 
 /// The keys that stand above the first table.
 pub const TOP_VALUES: [&str; 7] =

@@ -6,9 +6,10 @@ use ecme_core::Error;
 use super::node::Node;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
+use crate::metrics::Shown;
 use crate::parallel;
 use crate::spec::point::{Fault, Point};
-use crate::spec::{Axis, Coordinates, Metric, Spec};
+use crate::spec::{Axis, Coordinates, Spec};
 
 /// `tables` are those of the spec's estimators.
 pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
@@ -17,8 +18,9 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
 
     let figures = root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures);
     for (table, figure) in figures {
-        if figure.plot.metric() == Some(Metric::RightCount) && !spec.counts() && !tables.is_empty()
-        {
+        let needs_count =
+            figure.plot.metric().is_some_and(|metric| metric.shown == Shown::WhenCounting);
+        if needs_count && !spec.counts() && !tables.is_empty() {
             let remedy = "no estimator counts the sources; give one `count = \"likelihood\"`";
             return Err(table.get("metric").unwrap_or(table).error(remedy));
         }

@@ -1,0 +1,38 @@
+//! A change of a statistic, in words.
+
+use ecme_text::short;
+
+use crate::metrics::Share;
+
+/// "RMSE 0.4845° → 0.5090° (+5.06%), worse". A better curve has changed as much as a worse one.
+pub fn of_error(what: &str, old: Option<f64>, new: Option<f64>) -> String {
+    let verdict = match (old, new) {
+        (Some(old), Some(new)) if new < old => ", better",
+        (Some(_), Some(_)) => ", worse",
+        _ => "",
+    };
+    of_size(what, old, new) + verdict
+}
+
+/// "bound 0.4845° → 0.5090° (+5.06%)".
+pub fn of_size(what: &str, old: Option<f64>, new: Option<f64>) -> String {
+    let change = format!("{what} {} → {}", angle(old, 5), angle(new, 5));
+    match old.zip(new).map(|(old, new)| 100.0 * (new / old - 1.0)) {
+        Some(percent) if percent.is_finite() => format!("{change} ({percent:+.2}%)"),
+        _ => change,
+    }
+}
+
+/// "bias 0.0123° → -0.0456°".
+pub fn of_signed(what: &str, old: Option<f64>, new: Option<f64>) -> String {
+    format!("{what} {} → {}", angle(old, 4), angle(new, 4))
+}
+
+/// "failures 0.00% → 1.50%".
+pub fn of_share(what: &str, old: Share, new: Share) -> String {
+    format!("{what} {:.2}% → {:.2}%", 100.0 * old.value, 100.0 * new.value)
+}
+
+fn angle(value_deg: Option<f64>, digits: usize) -> String {
+    value_deg.map_or("none".into(), |value| short(value, digits) + "°")
+}

@@ -1,0 +1,241 @@
+//! Every metric, declared once. The spec, the terminal's table, the figures and `check` read this.
+
+use ecme_text::short;
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::Statistics;
+use super::metric::{Column, Metric, Panels, Shown, Tolerance, Uncertainty, UseOfBound, YAxis, Z};
+use crate::angles::is_wider_than_range;
+
+/// How far a result may move from one version to the next, as a share of it.
+pub const TOLERANCE: f64 = 1e-3;
+/// Where two estimates merge, rounding decides the rank of O, so its shares get more room.
+const RANK_TOLERANCE: f64 = 1e-2;
+
+/// In the order of the terminal's table. The first is a figure's default.
+pub static METRICS: &[Metric] = &[
+    Metric {
+        name: "rmse",
+        words: "RMSE",
+        value: |row| row.rmse_deg,
+        uncertainty: Uncertainty::Interval(rmse_interval),
+        tolerance: Tolerance::Relative(TOLERANCE),
+        columns: &[
+            Column { heading: "RMSE (°)", cell: |row| number(row.rmse_deg, 4) },
+            Column { heading: "± (°)", cell: |row| number(row.rmse_se_deg, 2) },
+            Column { heading: "CRLB (°)", cell: |row| number(row.crlb_deg, 4) },
+        ],
+        shown: Shown::Always,
+        label: "RMSE (°)",
+        y_axis: YAxis::Log,
+        panels: Panels::EachOfFewSources,
+        bound: UseOfBound::Drawn,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "bias",
+        words: "bias",
+        value: |row| row.bias_deg,
+        uncertainty: Uncertainty::Interval(bias_interval),
+        tolerance: Tolerance::OfRmse(TOLERANCE),
+        columns: &[],
+        shown: Shown::Always,
+        label: "Bias (°)",
+        y_axis: YAxis::Linear(&[0.0]),
+        // Pooling would hide its sign.
+        panels: Panels::EachSource,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "efficiency",
+        words: "efficiency",
+        value: |row| row.efficiency.filter(|_| !row.crlb_deg.is_some_and(is_wider_than_range)),
+        uncertainty: Uncertainty::Interval(efficiency_interval),
+        tolerance: Tolerance::Unchecked,
+        columns: &[Column { heading: "efficiency", cell: |row| number(row.efficiency, 3) }],
+        shown: Shown::Always,
+        label: "Efficiency (CRLB / RMSE)²",
+        y_axis: YAxis::Linear(&[0.0, 1.0]),
+        panels: Panels::EachOfFewSources,
+        bound: UseOfBound::Derived,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "resolved",
+        words: "resolved",
+        value: |row| Some(row.resolved),
+        uncertainty: Uncertainty::ShareOf(|row| row.trials),
+        tolerance: Tolerance::Absolute(TOLERANCE),
+        columns: &[Column { heading: "resolved", cell: |row| percent(Some(row.resolved)) }],
+        shown: Shown::Always,
+        label: "Resolved (%)",
+        y_axis: YAxis::Linear(&[0.0, 100.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "iterations",
+        words: "mean iterations",
+        value: |row| row.mean_iterations,
+        uncertainty: Uncertainty::Unknown,
+        tolerance: Tolerance::Unchecked,
+        columns: &[Column {
+            heading: "iterations",
+            cell: |row| row.mean_iterations.map(|mean| format!("{mean:.1}")),
+        }],
+        shown: Shown::Always,
+        label: "Mean iterations",
+        y_axis: YAxis::LogIfWide,
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "failures",
+        words: "failures",
+        value: |row| Some(row.failures as f64 / row.trials as f64),
+        uncertainty: Uncertainty::ShareOf(|row| row.trials),
+        tolerance: Tolerance::Absolute(TOLERANCE),
+        columns: &[Column { heading: "failures", cell: |row| Some(row.failures.to_string()) }],
+        shown: Shown::Always,
+        label: "Failures (%)",
+        y_axis: YAxis::Linear(&[0.0, 1.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: false,
+        format_version: 1,
+    },
+    Metric {
+        name: "unconverged",
+        words: "unconverged",
+        value: |row| Some(row.unconverged as f64 / row.trials as f64),
+        uncertainty: Uncertainty::ShareOf(|row| row.trials),
+        tolerance: Tolerance::Absolute(TOLERANCE),
+        columns: &[Column {
+            heading: "unconverged",
+            cell: |row| Some(row.unconverged.to_string()),
+        }],
+        shown: Shown::Always,
+        label: "Unconverged (%)",
+        y_axis: YAxis::Linear(&[0.0, 1.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "singular",
+        words: "singular",
+        value: |row| row.singular,
+        uncertainty: Uncertainty::ShareOf(Statistics::successes),
+        tolerance: Tolerance::Absolute(RANK_TOLERANCE),
+        columns: &[Column { heading: "singular", cell: |row| percent(row.singular) }],
+        shown: Shown::WithFigureOf(&["singular", "indefinite"]),
+        label: "Singular O (%)",
+        y_axis: YAxis::Linear(&[0.0, 100.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "indefinite",
+        words: "indefinite",
+        value: |row| row.indefinite,
+        uncertainty: Uncertainty::ShareOf(Statistics::successes),
+        tolerance: Tolerance::Absolute(RANK_TOLERANCE),
+        columns: &[Column { heading: "indefinite", cell: |row| percent(row.indefinite) }],
+        shown: Shown::WithFigureOf(&["singular", "indefinite"]),
+        label: "Indefinite O (%)",
+        y_axis: YAxis::Linear(&[0.0, 100.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: true,
+        format_version: 1,
+    },
+    Metric {
+        name: "resolved_rmse",
+        words: "resolved RMSE",
+        value: |row| row.resolved_rmse_deg,
+        uncertainty: Uncertainty::Unknown,
+        tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
+        columns: &[Column {
+            heading: "resolved RMSE (°)",
+            cell: |row| number(row.resolved_rmse_deg, 4),
+        }],
+        shown: Shown::WithFigureOf(&["resolved_rmse"]),
+        label: "RMSE when resolved (°)",
+        y_axis: YAxis::Log,
+        panels: Panels::EachOfFewSources,
+        bound: UseOfBound::Drawn,
+        hides_failures: true,
+        format_version: 2,
+    },
+    Metric {
+        name: "right_count",
+        words: "right count",
+        value: |row| row.right_count,
+        uncertainty: Uncertainty::ShareOf(|row| row.trials),
+        tolerance: Tolerance::Absolute(TOLERANCE),
+        columns: &[Column { heading: "right count", cell: |row| percent(row.right_count) }],
+        shown: Shown::WhenCounting,
+        label: "Right count (%)",
+        y_axis: YAxis::Linear(&[0.0, 100.0]),
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: false,
+        format_version: 2,
+    },
+];
+
+fn number(value: Option<f64>, digits: usize) -> Option<String> {
+    Some(short(value?, digits))
+}
+
+fn percent(share: Option<f64>) -> Option<String> {
+    Some(format!("{:.1}%", 100.0 * share?))
+}
+
+/// The factor from the RMSE to each end of its interval. That is symmetric in the logarithm, so it
+/// never reaches zero.
+fn rmse_factor(row: &Statistics) -> Option<f64> {
+    Some(libm::exp(Z * row.rmse_se_deg? / row.rmse_deg?))
+}
+
+fn rmse_interval(row: &Statistics) -> Option<(f64, f64)> {
+    let factor = rmse_factor(row)?;
+    row.rmse_deg.map(|rmse| (rmse / factor, rmse * factor))
+}
+
+fn efficiency_interval(row: &Statistics) -> Option<(f64, f64)> {
+    let factor = rmse_factor(row)?;
+    row.efficiency.map(|efficiency| (efficiency / (factor * factor), efficiency * factor * factor))
+}
+
+fn bias_interval(row: &Statistics) -> Option<(f64, f64)> {
+    let half = Z * (row.error_variance()? / (row.successes() as f64 - 1.0)).sqrt();
+    row.bias_deg.map(|bias| (bias - half, bias + half))
+}
+
+/// A manifest holds a metric by its name.
+impl Serialize for Metric {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name)
+    }
+}
+
+impl<'de> Deserialize<'de> for &'static Metric {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let name = String::deserialize(deserializer)?;
+        let metric = METRICS.iter().find(|metric| metric.name == name);
+        metric.ok_or_else(|| D::Error::custom(format!("there is no metric `{name}`")))
+    }
+}
