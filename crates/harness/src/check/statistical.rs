@@ -7,7 +7,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 use super::scores::{bias_score, outlier_score, rmse_score, share_score};
 use super::{Difference, Pair, change};
 use crate::metrics::{METRICS, Statistics};
-use crate::spec::{Axis, Coordinates};
+use crate::spec::Axis;
 use crate::summary::Row;
 
 /// The chance that a check of one unchanged experiment fails, all its tests together.
@@ -78,9 +78,7 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
     let mut curves: BTreeMap<_, Vec<(Pair, f64)>> = BTreeMap::new();
     for along in directions {
         for &pair in pairs {
-            let is_held = |&(axis, _): &(Axis, f64)| along.is_some_and(|along| along != axis);
-            let held =
-                Coordinates(pair.row.coordinates.0.iter().copied().filter(is_held).collect());
+            let held = pair.row.coordinates.only(|axis| along.is_some_and(|along| along != axis));
             let curve = curves
                 .entry((&pair.row.estimator, pair.row.source, along, held.suffix()))
                 .or_default();

@@ -57,7 +57,7 @@ impl Iterator for Plan<'_> {
         if self.point >= self.spec.points() || self.trials.is_empty() {
             return None;
         }
-        let sensors = self.spec.array.sensors_at(&self.spec.coordinates(self.point));
+        let sensors = self.spec.sensors_at(&self.spec.coordinates(self.point));
         let pace = *self.pace.lock().expect("no holder panics");
         let in_time = BATCH_SECONDS / (pace.seconds * weight(sensors));
         let ramp = (4 * (self.next - self.trials.start)).max(FIRST_BATCH);

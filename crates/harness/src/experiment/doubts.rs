@@ -6,16 +6,12 @@ use super::{Variances, aliasing};
 use crate::angles::is_wider_than_range;
 use crate::metrics::Bound;
 use crate::spec::point::Point;
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::spec::{Axis, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
-    // The fewer sensors a circle has, the farther apart they are.
-    let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
-    let fewest =
-        sizes.map(|own| (own.axis, own.values.iter().copied().fold(f64::INFINITY, f64::min)));
-    let sparsest = spec.array.at(&Coordinates(fewest.collect()));
-    let mut warnings = Vec::from_iter(sparsest.ok().as_ref().and_then(aliasing));
+    let mut warnings = Vec::new();
+    warnings.extend(aliasing_of_sparsest(spec));
 
     let directions = &spec.sources.directions;
     if directions.iter().all(|angle| angle.abs() <= PI)
@@ -26,9 +22,11 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
         ));
     }
 
-    let places_with = |is_doubtful: &dyn Fn(usize, Bound, &Variances) -> bool| {
+    let points_with = |doubt: Doubt| {
         let has_doubt = |&index: &usize| {
-            spec.bounds.iter().zip(&bounds[index]).any(|(&kind, own)| is_doubtful(index, kind, own))
+            let mut of_point = spec.bounds.iter().zip(&bounds[index]);
+            of_point
+                .any(|(&bound, variances)| Doubt::of(spec, index, bound, variances) == Some(doubt))
         };
         let mut indices = (0..bounds.len()).filter(has_doubt);
         let first = spec.coordinates(indices.next()?).suffix();
@@ -37,26 +35,52 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
             more => format!("{first} and {more} more of its points"),
         })
     };
-    let does_not_apply = |index, kind| {
-        let is_correlated = |point: Point| !baselines::are_uncorrelated(&point.scene);
-        kind == Bound::Uncorrelated
-            && Point::new(spec, spec.coordinates(index)).is_ok_and(is_correlated)
-    };
-    if let Some(places) =
-        places_with(&|index, kind, own| own.is_none() && does_not_apply(index, kind))
-    {
+    if let Some(points) = points_with(Doubt::Correlated) {
         warnings.push(format!(
-            "the sources are correlated{places}, so the `uncorrelated` bound is left empty"
+            "the sources are correlated{points}, so the `uncorrelated` bound is left empty"
         ));
     }
-    if let Some(places) =
-        places_with(&|index, kind, own| own.is_none() && !does_not_apply(index, kind))
-    {
-        warnings.push(format!("the scene is not identifiable{places}, so the bound is left empty"));
+    if let Some(points) = points_with(Doubt::NotIdentifiable) {
+        warnings.push(format!("the scene is not identifiable{points}, so the bound is left empty"));
     }
-    let is_too_wide = |own: &Variances| own.iter().flatten().any(|v| is_wider_than_range(v.sqrt()));
-    if let Some(places) = places_with(&|_, _, own| is_too_wide(own)) {
-        warnings.push(format!("the bound is wider than the range of angles{places}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out"));
+    if let Some(points) = points_with(Doubt::TooWide) {
+        warnings.push(format!("the bound is wider than the range of angles{points}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out"));
     }
     warnings
+}
+
+/// The fewer sensors a circle has, the farther apart they are.
+fn aliasing_of_sparsest(spec: &Spec) -> Option<String> {
+    let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
+    let fewest = sizes.flat_map(|sweep| &sweep.values).map(|&size| size as u64).min();
+    let layout = fewest.map_or(spec.array.clone(), |fewest| spec.array.with_sensors(fewest));
+    aliasing(&layout.to_array().ok()?)
+}
+
+/// Why a bound is of no use.
+#[derive(Clone, Copy, PartialEq)]
+enum Doubt {
+    /// It is the `uncorrelated` bound, and the sources are not.
+    Correlated,
+    NotIdentifiable,
+    TooWide,
+}
+
+impl Doubt {
+    /// About a `bound` that has these `variances` at point `index`.
+    fn of(spec: &Spec, index: usize, bound: Bound, variances: &Variances) -> Option<Self> {
+        let is_correlated = || {
+            let point = Point::new(spec, spec.coordinates(index));
+            point.is_ok_and(|point| !baselines::are_uncorrelated(&point.scene))
+        };
+        match variances {
+            None if bound == Bound::Uncorrelated && is_correlated() => Some(Self::Correlated),
+            None => Some(Self::NotIdentifiable),
+            Some(variances) => {
+                let is_too_wide =
+                    variances.iter().any(|variance| is_wider_than_range(variance.sqrt()));
+                is_too_wide.then_some(Self::TooWide)
+            }
+        }
+    }
 }

@@ -4,12 +4,10 @@ use std::collections::HashSet;
 
 use ecme_core::internal::order;
 
-use super::{
-    Figure, Layer, MAX_PANELS, Panel, Scale, Style, axis_words, columns_for, describe, thinned,
-};
+use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::metrics::{Bound, Metric, Panels, Statistics, UseOfBound, YAxis};
-use crate::spec::{Axis, Coordinates, Sources, Spec, Sweep};
+use crate::spec::{Aspect, Axis, Coordinates, Sources, Spec, Sweep};
 use crate::summary::{Row, Summary};
 
 /// An axis shown as series contributes at most this many values.
@@ -191,9 +189,9 @@ impl Curve {
             least > 0.0 && values.iter().any(|&value| value >= 10.0 * least)
         };
         let abscissas: Vec<f64> = summary.rows.iter().map(|row| self.abscissa(row)).collect();
-        let is_log = matches!(self.x, Axis::Snapshots | Axis::NoiseRatio | Axis::Sensors)
-            && spans_a_decade(&abscissas);
-        let x = Scale::new(axis_words(self.x).0, is_log, abscissas).whole(self.x.is_whole());
+        let axis = self.x.definition();
+        let is_log = axis.may_be_log && spans_a_decade(&abscissas);
+        let x = Scale::new(axis.label, is_log, abscissas).whole(axis.is_whole);
 
         let mut ordinates = Vec::new();
         for layer in layers {
@@ -232,10 +230,8 @@ fn trace(
 /// Each combination of values that the `wanted` axes take, in order.
 fn distinct(summary: &Summary, wanted: impl Fn(Axis) -> bool) -> Vec<Coordinates> {
     let mut seen = HashSet::new();
-    let part = |row: &Row| {
-        Coordinates(row.coordinates.0.iter().copied().filter(|&(axis, _)| wanted(axis)).collect())
-    };
-    summary.rows.iter().map(part).filter(|coordinates| seen.insert(coordinates.key())).collect()
+    let parts = summary.rows.iter().map(|row| row.coordinates.only(&wanted));
+    parts.filter(|part| seen.insert(part.key())).collect()
 }
 
 fn is_at(row: &Row, part: &Coordinates) -> bool {
@@ -247,7 +243,7 @@ fn source_heading(spec: &Spec, metric: &Metric, source: Option<usize>) -> Option
         let is_pooled = metric.panels != Panels::Shared;
         return (is_pooled && spec.sources.directions.len() > 1).then(|| "All sources".into());
     };
-    let moves = spec.axes().iter().any(|axis| matches!(axis, Axis::Direction | Axis::Separation));
+    let moves = spec.axes().iter().any(|axis| axis.changes(Aspect::Directions));
     let direction = format!(" at {}°", spec.sources.directions[source]).replace('-', "−");
     Some(format!("Source {}{}", source + 1, if moves { "" } else { &direction }))
 }

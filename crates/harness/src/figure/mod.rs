@@ -43,28 +43,11 @@ pub fn of_results(
     Ok(drawn)
 }
 
-/// An axis's label, and the symbol and unit that go around one of its values.
-fn axis_words(axis: Axis) -> (&'static str, &'static str, &'static str) {
-    match axis {
-        Axis::Sensors => ("Sensors W", "W", ""),
-        Axis::Direction => ("Direction of source 1 (°)", "direction 1", "°"),
-        Axis::Separation => ("Separation (°)", "separation", "°"),
-        Axis::Correlation => ("Correlation |ρ|", "|ρ|", ""),
-        Axis::PowerRatioDb => ("Source power ratio (dB)", "power ratio", " dB"),
-        Axis::NoiseRatio => ("Noise power ratio", "noise ratio", ""),
-        Axis::SnrDb => ("SNR (dB)", "SNR", " dB"),
-        Axis::Snapshots => ("Snapshots L", "L", ""),
-        Axis::GainErrorDb => ("Gain error (dB)", "gain error", " dB"),
-        Axis::PhaseErrorDeg => ("Phase error (°)", "phase error", "°"),
-        Axis::PositionError => ("Position error (λ)", "position error", " λ"),
-        Axis::NoiseCorrelation => ("Noise correlation", "noise correlation", ""),
-    }
-}
-
 /// "SNR = 10 dB".
 fn describe(&(axis, value): &(Axis, f64)) -> String {
-    let (_, symbol, unit) = axis_words(axis);
-    format!("{symbol} = {}{unit}", value.to_string().replace('-', "−"))
+    let definition = axis.definition();
+    let value = value.to_string().replace('-', "−");
+    format!("{} = {value}{}", definition.symbol, definition.unit)
 }
 
 /// At most `most` of `items`, evenly spread from the first to the last. Notes what is left out.

@@ -1,13 +1,15 @@
-//! What a sweep can vary.
+//! Every axis that a sweep can vary, declared once. [`Setup`] has what each does to a scene.
 
-use std::fmt;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::ErrorsSpec;
+use super::setup::{Applied, Setup};
 use crate::limits;
-use ecme_text::list;
 
-/// The axes, in the order in which they are applied. The random streams depend on this order.
+/// The axes, in the order in which they are applied. The random streams depend on that order, so a
+/// new axis may go between two, but no two may change places.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Axis {
@@ -25,102 +27,244 @@ pub enum Axis {
     NoiseCorrelation,
 }
 
+pub struct Definition {
+    axis: Axis,
+    /// Its key in a spec, and its column in a result.
+    name: &'static str,
+    /// The values that make sense in some scene.
+    pub range: RangeInclusive<f64>,
+    pub is_whole: bool,
+    pub aspect: Aspect,
+    pub apply: Apply,
+    /// What a figure writes along it, and before and after one of its values.
+    pub label: &'static str,
+    pub symbol: &'static str,
+    pub unit: &'static str,
+    /// Whether a figure's x axis is logarithmic, once the values span a decade.
+    pub may_be_log: bool,
+    /// The version of the result format that brought it.
+    pub format_version: u32,
+}
+
+/// What an axis changes, and so what it is blamed for when a point has no valid scene.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aspect {
+    Array,
+    Directions,
+    Correlation,
+    Powers,
+    Snapshots,
+    /// What the estimators are not told.
+    Errors,
+}
+
+#[derive(Clone, Copy)]
+pub enum Apply {
+    Scene(fn(&mut Setup, f64) -> Applied),
+    /// It replaces a key of `[errors]`, which has the same name.
+    Error(fn(&mut ErrorsSpec) -> &mut f64),
+}
+
+/// In the order of [`Axis`].
+static AXES: &[Definition] = &[
+    Definition {
+        axis: Axis::Sensors,
+        name: "sensors",
+        range: 2.0..=limits::SENSORS as f64,
+        is_whole: true,
+        aspect: Aspect::Array,
+        apply: Apply::Scene(Setup::set_sensors),
+        label: "Sensors W",
+        symbol: "W",
+        unit: "",
+        may_be_log: true,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::Direction,
+        name: "direction",
+        range: -1e6..=1e6,
+        is_whole: false,
+        aspect: Aspect::Directions,
+        apply: Apply::Scene(Setup::set_first_direction),
+        label: "Direction of source 1 (°)",
+        symbol: "direction 1",
+        unit: "°",
+        may_be_log: false,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::Separation,
+        name: "separation",
+        range: -1e6..=1e6,
+        is_whole: false,
+        aspect: Aspect::Directions,
+        apply: Apply::Scene(Setup::set_separation),
+        label: "Separation (°)",
+        symbol: "separation",
+        unit: "°",
+        may_be_log: false,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::Correlation,
+        name: "correlation",
+        range: 0.0..=1.0,
+        is_whole: false,
+        aspect: Aspect::Correlation,
+        apply: Apply::Scene(Setup::set_correlation),
+        label: "Correlation |ρ|",
+        symbol: "|ρ|",
+        unit: "",
+        may_be_log: false,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::PowerRatioDb,
+        name: "power_ratio_db",
+        range: -200.0..=200.0,
+        is_whole: false,
+        aspect: Aspect::Powers,
+        apply: Apply::Scene(Setup::set_power_ratio),
+        label: "Source power ratio (dB)",
+        symbol: "power ratio",
+        unit: " dB",
+        may_be_log: false,
+        format_version: 2,
+    },
+    Definition {
+        axis: Axis::NoiseRatio,
+        name: "noise_ratio",
+        range: 1.0..=1e12,
+        is_whole: false,
+        aspect: Aspect::Powers,
+        apply: Apply::Scene(Setup::set_noise_ratio),
+        label: "Noise power ratio",
+        symbol: "noise ratio",
+        unit: "",
+        may_be_log: true,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::SnrDb,
+        name: "snr_db",
+        range: -200.0..=200.0,
+        is_whole: false,
+        aspect: Aspect::Powers,
+        apply: Apply::Scene(Setup::set_snr),
+        label: "SNR (dB)",
+        symbol: "SNR",
+        unit: " dB",
+        may_be_log: false,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::Snapshots,
+        name: "snapshots",
+        range: 1.0..=limits::SNAPSHOTS as f64,
+        is_whole: true,
+        aspect: Aspect::Snapshots,
+        apply: Apply::Scene(Setup::set_snapshots),
+        label: "Snapshots L",
+        symbol: "L",
+        unit: "",
+        may_be_log: true,
+        format_version: 1,
+    },
+    Definition {
+        axis: Axis::GainErrorDb,
+        name: "gain_error_db",
+        range: 0.0..=20.0,
+        is_whole: false,
+        aspect: Aspect::Errors,
+        apply: Apply::Error(|errors| &mut errors.gain_error_db),
+        label: "Gain error (dB)",
+        symbol: "gain error",
+        unit: " dB",
+        may_be_log: false,
+        format_version: 2,
+    },
+    Definition {
+        axis: Axis::PhaseErrorDeg,
+        name: "phase_error_deg",
+        range: 0.0..=360.0,
+        is_whole: false,
+        aspect: Aspect::Errors,
+        apply: Apply::Error(|errors| &mut errors.phase_error_deg),
+        label: "Phase error (°)",
+        symbol: "phase error",
+        unit: "°",
+        may_be_log: false,
+        format_version: 2,
+    },
+    Definition {
+        axis: Axis::PositionError,
+        name: "position_error",
+        range: 0.0..=10.0,
+        is_whole: false,
+        aspect: Aspect::Errors,
+        apply: Apply::Error(|errors| &mut errors.position_error),
+        label: "Position error (λ)",
+        symbol: "position error",
+        unit: " λ",
+        may_be_log: false,
+        format_version: 2,
+    },
+    Definition {
+        axis: Axis::NoiseCorrelation,
+        name: "noise_correlation",
+        range: -0.999..=0.999,
+        is_whole: false,
+        aspect: Aspect::Errors,
+        apply: Apply::Error(|errors| &mut errors.noise_correlation),
+        label: "Noise correlation",
+        symbol: "noise correlation",
+        unit: "",
+        may_be_log: false,
+        format_version: 2,
+    },
+];
+
 impl Axis {
-    pub const ALL: [Self; 12] = [
-        Self::Sensors,
-        Self::Direction,
-        Self::Separation,
-        Self::Correlation,
-        Self::PowerRatioDb,
-        Self::NoiseRatio,
-        Self::SnrDb,
-        Self::Snapshots,
-        Self::GainErrorDb,
-        Self::PhaseErrorDeg,
-        Self::PositionError,
-        Self::NoiseCorrelation,
-    ];
-    /// Those that are also the keys of `[errors]`.
-    pub const ERRORS: [Self; 4] =
-        [Self::GainErrorDb, Self::PhaseErrorDeg, Self::PositionError, Self::NoiseCorrelation];
+    /// In the order in which they are applied.
+    pub fn all() -> impl DoubleEndedIterator<Item = Self> {
+        AXES.iter().map(|definition| definition.axis)
+    }
+
+    pub fn definition(self) -> &'static Definition {
+        &AXES[self as usize]
+    }
 
     /// Its key in a spec, and its column in a result.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Sensors => "sensors",
-            Self::Direction => "direction",
-            Self::Separation => "separation",
-            Self::Correlation => "correlation",
-            Self::PowerRatioDb => "power_ratio_db",
-            Self::NoiseRatio => "noise_ratio",
-            Self::SnrDb => "snr_db",
-            Self::Snapshots => "snapshots",
-            Self::GainErrorDb => "gain_error_db",
-            Self::PhaseErrorDeg => "phase_error_deg",
-            Self::PositionError => "position_error",
-            Self::NoiseCorrelation => "noise_correlation",
-        }
+        self.definition().name
     }
 
-    pub fn is_whole(self) -> bool {
-        matches!(self, Self::Sensors | Self::Snapshots)
+    pub fn changes(self, aspect: Aspect) -> bool {
+        self.definition().aspect == aspect
     }
 
-    /// The values that make sense in some scene.
-    pub fn range(self) -> std::ops::RangeInclusive<f64> {
-        match self {
-            Self::Sensors => 2.0..=limits::SENSORS as f64,
-            Self::Direction | Self::Separation => -1e6..=1e6,
-            Self::Correlation => 0.0..=1.0,
-            Self::NoiseRatio => 1.0..=1e12,
-            Self::PowerRatioDb | Self::SnrDb => -200.0..=200.0,
-            Self::Snapshots => 1.0..=limits::SNAPSHOTS as f64,
-            Self::GainErrorDb => 0.0..=20.0,
-            Self::PhaseErrorDeg => 0.0..=360.0,
-            Self::PositionError => 0.0..=10.0,
-            Self::NoiseCorrelation => -0.999..=0.999,
+    /// Gives `setup` this `value` on the axis, or says why it cannot have it.
+    pub fn apply(self, setup: &mut Setup, value: f64) -> Applied {
+        match self.definition().apply {
+            Apply::Scene(apply) => apply(setup, value),
+            Apply::Error(key) => {
+                *key(&mut setup.errors) = value;
+                Ok(())
+            }
         }
     }
 }
 
-/// A point's value on each swept axis.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Coordinates(pub Vec<(Axis, f64)>);
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl Coordinates {
-    pub fn get(&self, axis: Axis) -> Option<f64> {
-        self.0.iter().find(|(own, _)| *own == axis).map(|&(_, value)| value)
-    }
-
-    /// The values alone, as cells of a table.
-    pub fn cells(&self) -> impl Iterator<Item = String> {
-        self.0.iter().map(|(_, value)| value.to_string())
-    }
-
-    /// What identifies the point, in whichever order its axes were written.
-    pub fn key(&self) -> Vec<(Axis, u64)> {
-        let mut key: Vec<_> =
-            self.0.iter().map(|&(axis, value)| (axis, (value + 0.0).to_bits())).collect();
-        key.sort_unstable();
-        key
-    }
-
-    /// The flags with which `runner replay` finds one of this point's trials.
-    pub fn replay_flags(&self, trial: u64, seed: u64) -> String {
-        let at = self.0.iter().map(|(axis, value)| format!(" --at {}={value}", axis.name()));
-        format!("--trial {trial}{} --seed {seed}", at.collect::<String>())
-    }
-
-    /// " at snapshots = 10", or nothing where nothing is swept.
-    pub fn suffix(&self) -> String {
-        if self.0.is_empty() { String::new() } else { format!(" at {self}") }
-    }
-}
-
-impl fmt::Display for Coordinates {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(&list(
-            self.0.iter().map(|(axis, value)| format!("{} = {value}", axis.name())),
-        ))
+    #[test]
+    fn each_axis_has_its_own_row_and_one_name_in_specs_and_manifests() {
+        for (index, axis) in Axis::all().enumerate() {
+            assert_eq!(axis as usize, index);
+            assert_eq!(serde_json::to_value(axis).unwrap(), axis.name());
+        }
     }
 }

@@ -3,7 +3,6 @@
 use ecme_core::{Array, Error};
 use serde::{Deserialize, Serialize};
 
-use super::{Axis, Coordinates};
 use crate::limits;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,20 +19,28 @@ impl Layout {
         matches!(self, Self::Plane { .. } | Self::Circle { .. })
     }
 
-    /// The size of the array at `coordinates`.
-    pub fn sensors_at(&self, coordinates: &Coordinates) -> u64 {
+    pub fn sensors(&self) -> usize {
         match self {
-            Self::Positions { positions } => positions.len() as u64,
-            Self::Plane { positions } => positions.len() as u64,
+            Self::Positions { positions } => positions.len(),
+            Self::Plane { positions } => positions.len(),
+            // A damaged manifest may have any number.
             Self::Even { sensors, .. } | Self::Circle { sensors, .. } => {
-                coordinates.get(Axis::Sensors).map_or(*sensors, |swept| swept as u64)
+                (*sensors).min(limits::SENSORS) as usize
             }
         }
     }
 
-    /// The array at `coordinates`.
-    pub fn at(&self, coordinates: &Coordinates) -> Result<Array, Error> {
-        let sensors = self.sensors_at(coordinates).min(limits::SENSORS) as usize;
+    /// The same with so many `sensors`, unless each has a position of its own.
+    pub fn with_sensors(&self, sensors: u64) -> Self {
+        match *self {
+            Self::Even { spacing, .. } => Self::Even { sensors, spacing },
+            Self::Circle { radius, clockwise, .. } => Self::Circle { sensors, radius, clockwise },
+            Self::Positions { .. } | Self::Plane { .. } => self.clone(),
+        }
+    }
+
+    pub fn to_array(&self) -> Result<Array, Error> {
+        let sensors = self.sensors();
         match *self {
             Self::Positions { ref positions } => Array::new(positions.clone()),
             Self::Plane { ref positions } => Array::planar(positions.clone()),

@@ -4,14 +4,18 @@
 //! a new field needs `#[serde(default)]`.
 
 mod axis;
+mod coordinates;
 mod figures;
 pub mod flaws;
 mod layout;
 pub mod pairing;
 pub mod parse;
 pub mod point;
+mod setup;
 
-pub use axis::{Axis, Coordinates};
+pub use axis::{Aspect, Axis};
+pub use coordinates::Coordinates;
+use ecme_core::{Complex64, Matrix};
 pub use figures::{FigureSpec, Look, Plot, Sources};
 pub use layout::Layout;
 use serde::{Deserialize, Serialize};
@@ -60,9 +64,21 @@ pub struct Parts {
     pub im: Vec<Vec<f64>>,
 }
 
-impl From<&ecme_core::Matrix> for Parts {
-    fn from(matrix: &ecme_core::Matrix) -> Self {
-        let part = |of: fn(&ecme_core::Complex64) -> f64| {
+impl Parts {
+    /// The matrix of `size` rows, with NaN for any entry that a damaged manifest lacks.
+    fn to_matrix(&self, size: usize) -> Matrix {
+        let entry = |part: &[Vec<f64>], i: usize, j: usize| {
+            part.get(i).and_then(|row| row.get(j)).copied().unwrap_or(f64::NAN)
+        };
+        Matrix::from_fn(size, size, |i, j| {
+            Complex64::new(entry(&self.re, i, j), entry(&self.im, i, j))
+        })
+    }
+}
+
+impl From<&Matrix> for Parts {
+    fn from(matrix: &Matrix) -> Self {
+        let part = |of: fn(&Complex64) -> f64| {
             matrix.row_iter().map(|row| row.iter().map(|entry| of(entry) + 0.0).collect()).collect()
         };
         Self { re: part(|entry| entry.re), im: part(|entry| entry.im) }
@@ -82,20 +98,6 @@ pub struct ErrorsSpec {
     pub phase_error_deg: f64,
     pub position_error: f64,
     pub noise_correlation: f64,
-}
-
-impl ErrorsSpec {
-    /// These, but for those that `coordinates` has.
-    pub fn at(self, coordinates: &Coordinates) -> Self {
-        Self {
-            gain_error_db: coordinates.get(Axis::GainErrorDb).unwrap_or(self.gain_error_db),
-            phase_error_deg: coordinates.get(Axis::PhaseErrorDeg).unwrap_or(self.phase_error_deg),
-            position_error: coordinates.get(Axis::PositionError).unwrap_or(self.position_error),
-            noise_correlation: coordinates
-                .get(Axis::NoiseCorrelation)
-                .unwrap_or(self.noise_correlation),
-        }
-    }
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -136,6 +138,11 @@ impl Spec {
         Coordinates(values)
     }
 
+    /// The size of the array at a point.
+    pub fn sensors_at(&self, coordinates: &Coordinates) -> u64 {
+        coordinates.get(Axis::Sensors).map_or(self.array.sensors() as u64, |swept| swept as u64)
+    }
+
     /// The index of each source, and then `None` for all of them pooled.
     pub fn each_source_and_all(&self) -> impl Iterator<Item = Option<usize>> {
         (0..self.sources.directions.len()).map(Some).chain([None])
@@ -155,7 +162,7 @@ impl Spec {
     pub fn has_flaws(&self) -> bool {
         self.has_jitter()
             || !is_default(&self.errors)
-            || self.sweep.iter().any(|sweep| Axis::ERRORS.contains(&sweep.axis))
+            || self.sweep.iter().any(|sweep| sweep.axis.changes(Aspect::Errors))
     }
 
     /// What to say beside the bounds, if they do not know all that is drawn.

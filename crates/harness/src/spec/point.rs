@@ -3,16 +3,14 @@
 use std::fmt;
 
 use anyhow::Result;
-use ecme_core::internal::{draw_from, polar, snapshots_with};
-use ecme_core::{
-    Complex64, Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene,
-};
+use ecme_core::internal::{draw_from, snapshots_with};
+use ecme_core::{Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 use sha2::{Digest, Sha256};
 
+use super::setup::Setup;
 use crate::angles::Angles;
-use crate::limits;
 use crate::methods::{EstimatorSpec, Origin, Registry, Solver};
 use crate::metrics::Bound;
 use crate::spec::flaws::{Flaws, SensorError};
@@ -56,53 +54,32 @@ impl std::error::Error for Fault {}
 impl Point {
     /// Applies the axes of `coordinates` to the scene of `spec`, which may come from a damaged manifest.
     pub fn new(spec: &Spec, coordinates: Coordinates) -> Result<Self, Fault> {
-        let array = spec.array.at(&coordinates).map_err(Fault::Model)?;
-        let truth_deg = directions(spec, &coordinates)?;
-        let mut noise_powers: Vec<f64> =
-            spec.noise.powers.iter().copied().cycle().take(array.sensors()).collect();
-
-        let entry = |part: &[Vec<f64>], i: usize, j: usize| {
-            *part.get(i).and_then(|row| row.get(j)).unwrap_or(&f64::NAN)
-        };
-        let (parts, sources) = (&spec.sources.covariance, truth_deg.len());
-        let mut covariance = Matrix::from_fn(sources, sources, |i, j| {
-            Complex64::new(entry(&parts.re, i, j), entry(&parts.im, i, j))
-        });
-        if let Some(magnitude) = coordinates.get(Axis::Correlation) {
-            covariance = with_correlation(&covariance, magnitude)?;
-        }
-        if let Some(ratio_db) = coordinates.get(Axis::PowerRatioDb) {
-            covariance = with_power_ratio(&covariance, ratio_db)?;
-        }
-        if let Some(ratio) = coordinates.get(Axis::NoiseRatio) {
-            stretch(&mut noise_powers, ratio)?;
-        }
-        if let Some(snr_db) = coordinates.get(Axis::SnrDb) {
-            let mean_weight = noise_powers.iter().map(|power| power.recip()).sum::<f64>()
-                / noise_powers.len() as f64;
-            let snr = covariance.trace().re / sources as f64 * mean_weight;
-            if snr == 0.0 {
-                return Err(Fault::Axis(Axis::SnrDb, "the sources have no power to scale"));
+        let mut setup = Setup::new(spec);
+        for axis in Axis::all() {
+            if let Some(value) = coordinates.get(axis) {
+                axis.apply(&mut setup, value).map_err(|why| Fault::Axis(axis, why))?;
             }
-            covariance.scale_mut(libm::pow(10.0, snr_db / 10.0) / snr);
         }
-
-        let directions = truth_deg.iter().map(|&angle| spec.angles.to_radians(angle)).collect();
-        let truth = Parameters { directions, source_covariance: covariance, noise_powers };
+        let array = setup.layout.to_array().map_err(Fault::Model)?;
+        let (angles, jitter_deg) = (spec.angles, spec.sources.jitter_deg);
+        for &angle in &setup.directions_deg {
+            angles.check(angle).map_err(Fault::Direction)?;
+            angles.check(angle - jitter_deg).map_err(Fault::Jitter)?;
+            angles.check(angle + jitter_deg).map_err(Fault::Jitter)?;
+        }
+        let truth_deg: Vec<f64> =
+            setup.directions_deg.iter().map(|&angle| angles.wrap(angle)).collect();
+        let truth = Parameters {
+            directions: truth_deg.iter().map(|&angle| angles.to_radians(angle)).collect(),
+            source_covariance: setup.source_covariance,
+            noise_powers: setup.noise_powers,
+        };
         Ok(Self {
             scene: Scene::new(array, truth).map_err(Fault::Model)?,
-            snapshots: coordinates
-                .get(Axis::Snapshots)
-                .map(|count| count as u64)
-                .or(spec.snapshots)
-                .unwrap_or(1)
-                .max(1),
-            angles: spec.angles,
+            snapshots: setup.snapshots.max(1),
+            angles,
             truth_deg,
-            flaws: Flaws {
-                jitter_deg: spec.sources.jitter_deg,
-                errors: spec.errors.at(&coordinates),
-            },
+            flaws: Flaws { jitter_deg, errors: setup.errors },
             key: stream_key(spec.seed, &coordinates),
             coordinates,
         })
@@ -216,68 +193,6 @@ impl Point {
     pub fn pairing(&self, trial: u64) -> Pairing {
         Pairing::new(self.angles, self.truth_deg_of(trial))
     }
-}
-
-fn directions(spec: &Spec, coordinates: &Coordinates) -> Result<Vec<f64>, Fault> {
-    let written = &spec.sources.directions;
-    let direction = |(v, &angle): (usize, &f64)| {
-        let angle = match (coordinates.get(Axis::Direction), coordinates.get(Axis::Separation)) {
-            (None, None) => angle,
-            (Some(first), None) => first + (angle - written[0]),
-            (first, Some(separation)) => first.unwrap_or(written[0]) + v as f64 * separation,
-        };
-        spec.angles.check(angle).map_err(Fault::Direction)?;
-        for end in [angle - spec.sources.jitter_deg, angle + spec.sources.jitter_deg] {
-            spec.angles.check(end).map_err(Fault::Jitter)?;
-        }
-        Ok(spec.angles.wrap(angle))
-    };
-    if written.len() == 1 && coordinates.get(Axis::Separation).is_some() {
-        return Err(Fault::Axis(Axis::Separation, "a separation needs at least 2 sources"));
-    }
-    written.iter().take(limits::SOURCES as usize).enumerate().map(direction).collect()
-}
-
-/// O with every pair's correlation coefficient at `magnitude`. A pair without a phase gets 0.
-fn with_correlation(covariance: &Matrix, magnitude: f64) -> Result<Matrix, Fault> {
-    if covariance.nrows() == 1 {
-        return Err(Fault::Axis(Axis::Correlation, "a correlation needs at least 2 sources"));
-    }
-    Ok(covariance.map_with_location(|i, j, entry| {
-        let phase =
-            if entry == Complex64::ZERO { Complex64::ONE } else { entry / polar::magnitude(entry) };
-        let size = magnitude * (covariance[(i, i)].re * covariance[(j, j)].re).sqrt();
-        if i == j { entry } else { phase * size }
-    }))
-}
-
-/// O with the first source `ratio_db` above the mean of the others. Correlation coefficients stay.
-fn with_power_ratio(covariance: &Matrix, ratio_db: f64) -> Result<Matrix, Fault> {
-    let (first, others) = (covariance[(0, 0)].re, covariance.nrows() - 1);
-    let mean = (1..=others).map(|v| covariance[(v, v)].re).sum::<f64>() / others as f64;
-    if !(first > 0.0 && mean > 0.0) {
-        let why = "a power ratio needs power in the first source and in another";
-        return Err(Fault::Axis(Axis::PowerRatioDb, why));
-    }
-    let amplitude = libm::exp10(ratio_db / 20.0) * (mean / first).sqrt();
-    let scale = |v| if v == 0 { amplitude } else { 1.0 };
-    Ok(covariance.map_with_location(|i, j, entry| entry * (scale(i) * scale(j))))
-}
-
-/// Stretches the logarithms of `powers` from the smallest, until the largest is `ratio` times it.
-fn stretch(powers: &mut [f64], ratio: f64) -> Result<(), Fault> {
-    let least = powers.iter().copied().fold(f64::INFINITY, f64::min);
-    let span = libm::log(powers.iter().copied().fold(0.0, f64::max) / least);
-    if span == 0.0 {
-        return Err(Fault::Axis(
-            Axis::NoiseRatio,
-            "the noise powers are all equal, so there is no pattern to stretch",
-        ));
-    }
-    for power in powers {
-        *power = least * libm::pow(ratio, libm::log(*power / least) / span);
-    }
-    Ok(())
 }
 
 /// Every stored result depends on these bytes.

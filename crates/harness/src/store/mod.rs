@@ -69,7 +69,7 @@ fn format_version(spec: &Spec) -> u32 {
     let is_newer = spec.counts()
         || spec.array.is_planar()
         || spec.has_flaws()
-        || spec.axes().contains(&Axis::PowerRatioDb)
+        || spec.sweep.iter().any(|sweep| sweep.axis.definition().format_version > 1)
         || spec.bounds.iter().any(|own| matches!(own, Bound::UniformNoise | Bound::Uncorrelated))
         || spec.drawn_metrics().any(|metric| metric.format_version > 1);
     if is_newer { 2 } else { 1 }

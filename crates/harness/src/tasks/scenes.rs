@@ -26,7 +26,7 @@ impl Harness<'_> {
         let spec = &experiment.spec;
         let coordinates =
             coordinates(spec, at).with_context(|| experiment.path.display().to_string())?;
-        let most = limits::DRAWN_ENTRIES / spec.array.sensors_at(&coordinates).pow(2);
+        let most = limits::DRAWN_ENTRIES / spec.sensors_at(&coordinates).pow(2);
         ensure!(spec.trials <= most, "draw at most {most} trials of this array at once");
         let point = Point::new(spec, coordinates)?;
         let draw = |trial| (!self.reporter.is_cancelled()).then(|| point.draw(trial as u64));

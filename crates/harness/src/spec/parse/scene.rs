@@ -7,7 +7,8 @@ use ecme_core::{Complex64, Matrix};
 use super::node::Node;
 use crate::angles::Angles;
 use crate::limits;
-use crate::spec::{Axis, Coordinates, ErrorsSpec, Layout, NoiseSpec, SourcesSpec};
+use crate::spec::axis::Apply;
+use crate::spec::{Aspect, Axis, ErrorsSpec, Layout, NoiseSpec, SourcesSpec};
 
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
     table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg"])?;
@@ -71,22 +72,29 @@ pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<Noi
     let node = table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
     let sensors = match sensors_are_swept {
         true => node.items().len().max(1),
-        false => array.sensors_at(&Coordinates::default()) as usize,
+        false => array.sensors(),
     };
     Ok(NoiseSpec { powers: one_or_each(node, sensors, "sensor")? })
 }
 
 pub fn errors(table: Node) -> Result<ErrorsSpec> {
-    table.table(&Axis::ERRORS.map(Axis::name))?;
-    let mut written = Coordinates::default();
-    for axis in Axis::ERRORS {
-        let value = table.optional(axis.name(), |node| match node.items()[..] {
-            [one] if !one.is_table() => one.within(axis.range()),
-            _ => Err(node.error("several values belong under [sweep]; write one number here")),
-        })?;
-        written.0.extend(value.map(|value| (axis, value)));
+    let keys: Vec<&str> =
+        Axis::all().filter(|axis| axis.changes(Aspect::Errors)).map(Axis::name).collect();
+    table.table(&keys)?;
+    let mut errors = ErrorsSpec::default();
+    for axis in Axis::all() {
+        let Apply::Error(key) = axis.definition().apply else { continue };
+        let Some(node) = table.get(axis.name()) else { continue };
+        *key(&mut errors) = match node.items()[..] {
+            [one] if !one.is_table() => one.within(axis.definition().range.clone())?,
+            _ => {
+                return Err(
+                    node.error("several values belong under [sweep]; write one number here")
+                );
+            }
+        };
     }
-    Ok(ErrorsSpec::default().at(&written))
+    Ok(errors)
 }
 
 /// One power for all, or one for each of `count`.

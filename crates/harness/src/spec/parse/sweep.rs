@@ -12,8 +12,7 @@ use ecme_text::rounded;
 pub fn read(table: Node) -> Result<Vec<Sweep>> {
     let mut points = 1;
     let read_axis = |node: Node| {
-        let axis =
-            Axis::ALL.into_iter().find(|axis| axis.name() == node.key).expect("keys are checked");
+        let axis = Axis::all().find(|axis| axis.name() == node.key).expect("keys are checked");
         let values = if node.is_table() { range(node, axis)? } else { node.numbers()? };
         check(node, axis, &values)?;
         points *= values.len() as u64;
@@ -22,7 +21,8 @@ pub fn read(table: Node) -> Result<Vec<Sweep>> {
         }
         Ok(Sweep { axis, values })
     };
-    table.table(&Axis::ALL.map(Axis::name))?.into_iter().map(read_axis).collect()
+    let names: Vec<&str> = Axis::all().map(Axis::name).collect();
+    table.table(&names)?.into_iter().map(read_axis).collect()
 }
 
 fn too_many(node: Node) -> anyhow::Error {
@@ -33,10 +33,10 @@ fn check(node: Node, axis: Axis, values: &[f64]) -> Result<()> {
     if values.is_empty() {
         return Err(node.expected("at least one value"));
     }
-    let (range, mut seen) = (axis.range(), HashSet::new());
+    let (range, mut seen) = (&axis.definition().range, HashSet::new());
     for value in values {
-        if !range.contains(value) || (axis.is_whole() && value.fract() != 0.0) {
-            let kind = if axis.is_whole() { "whole numbers" } else { "values" };
+        if !range.contains(value) || (axis.definition().is_whole && value.fract() != 0.0) {
+            let kind = if axis.definition().is_whole { "whole numbers" } else { "values" };
             let shown = if value.abs() < 1e15 { value.to_string() } else { format!("{value:e}") };
             return Err(node.error(format!(
                 "{shown} will not do; write {kind} from {} to {}",
@@ -84,7 +84,7 @@ fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
         let value = first + f64::from(k) * step;
         let value = if log { libm::pow(10.0, value) } else { value };
         match (
-            axis.is_whole() && node.get("points").is_some(),
+            axis.definition().is_whole && node.get("points").is_some(),
             !log && value.abs() < 1e-9 * step.abs(),
         ) {
             (true, _) => value.round(),

@@ -9,7 +9,7 @@ use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::Shown;
 use crate::parallel;
 use crate::spec::point::{Fault, Point};
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::spec::{Aspect, Axis, Coordinates, Spec};
 
 /// `tables` are those of the spec's estimators.
 pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
@@ -91,16 +91,18 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
 
 /// An error on the line of the axis that made a valid scene faulty.
 fn blame_axis(fault: &Fault, coordinates: &Coordinates, root: Node) -> anyhow::Error {
-    let suspects: &[Axis] = match fault {
-        Fault::Axis(axis, _) => &[*axis],
+    let is_suspect = |axis: Axis| match fault {
+        Fault::Axis(culprit, _) => axis == *culprit,
         Fault::Direction(_) | Fault::Jitter(_) | Fault::Model(Error::EqualDirections(..)) => {
-            &[Axis::Separation, Axis::Direction]
+            axis.changes(Aspect::Directions)
         }
-        Fault::Model(Error::Indefinite) => &[Axis::Correlation],
-        Fault::Model(Error::SourceCount { .. } | Error::Collinear) => &[Axis::Sensors],
-        Fault::Model(_) => &[Axis::SnrDb, Axis::PowerRatioDb, Axis::NoiseRatio],
+        Fault::Model(Error::Indefinite) => axis.changes(Aspect::Correlation),
+        Fault::Model(Error::SourceCount { .. } | Error::Collinear) => axis.changes(Aspect::Array),
+        Fault::Model(_) => axis.changes(Aspect::Powers),
     };
+    // Of several suspects, the one that is applied last has the last word.
+    let mut suspects = Axis::all().rev().filter(|&axis| is_suspect(axis));
     let sweep = root.get("sweep").unwrap_or(root);
-    let node = suspects.iter().find_map(|axis| sweep.get(axis.name())).unwrap_or(sweep);
+    let node = suspects.find_map(|axis| sweep.get(axis.name())).unwrap_or(sweep);
     node.error(format!("at {coordinates}, {fault}; change the sweep or the scene"))
 }

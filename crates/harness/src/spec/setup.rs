@@ -1,0 +1,141 @@
+//! A scene in the making: the spec's own, and what each axis does to it.
+
+use ecme_core::internal::polar::magnitude;
+use ecme_core::{Complex64, Matrix};
+
+use super::{ErrorsSpec, Layout, Spec};
+use crate::limits;
+
+/// Nothing, or why the scene cannot take an axis.
+pub type Applied = Result<(), &'static str>;
+
+/// Nothing here has been checked yet: the spec may come from a damaged manifest.
+pub struct Setup {
+    pub layout: Layout,
+    /// In the spec's order and convention.
+    pub directions_deg: Vec<f64>,
+    pub source_covariance: Matrix,
+    pub noise_powers: Vec<f64>,
+    pub snapshots: u64,
+    pub errors: ErrorsSpec,
+    /// The noise powers as written, which repeat along the array.
+    noise_pattern: Vec<f64>,
+}
+
+impl Setup {
+    /// The scene as it is written.
+    pub fn new(spec: &Spec) -> Self {
+        let mut directions_deg = spec.sources.directions.clone();
+        directions_deg.truncate(limits::SOURCES as usize);
+        Self {
+            layout: spec.array.clone(),
+            source_covariance: spec.sources.covariance.to_matrix(directions_deg.len()),
+            directions_deg,
+            noise_powers: repeated(&spec.noise.powers, &spec.array),
+            snapshots: spec.snapshots.unwrap_or(1),
+            errors: spec.errors,
+            noise_pattern: spec.noise.powers.clone(),
+        }
+    }
+
+    fn sources(&self) -> usize {
+        self.directions_deg.len()
+    }
+
+    fn power(&self, source: usize) -> f64 {
+        self.source_covariance[(source, source)].re
+    }
+
+    pub fn set_sensors(&mut self, sensors: f64) -> Applied {
+        self.layout = self.layout.with_sensors(sensors as u64);
+        self.noise_powers = repeated(&self.noise_pattern, &self.layout);
+        Ok(())
+    }
+
+    /// Moves all the sources together.
+    pub fn set_first_direction(&mut self, first_deg: f64) -> Applied {
+        let written_deg = *self.directions_deg.first().ok_or("there is no source to move")?;
+        for angle in &mut self.directions_deg {
+            *angle = first_deg + (*angle - written_deg);
+        }
+        Ok(())
+    }
+
+    /// Spreads the sources evenly from the first.
+    pub fn set_separation(&mut self, separation_deg: f64) -> Applied {
+        let [first_deg, _, ..] = self.directions_deg[..] else {
+            return Err("a separation needs at least 2 sources");
+        };
+        for (v, angle) in self.directions_deg.iter_mut().enumerate() {
+            *angle = first_deg + v as f64 * separation_deg;
+        }
+        Ok(())
+    }
+
+    /// Gives every pair's correlation coefficient this size. A pair without a phase gets 0°.
+    pub fn set_correlation(&mut self, size: f64) -> Applied {
+        if self.sources() < 2 {
+            return Err("a correlation needs at least 2 sources");
+        }
+        self.source_covariance = self.source_covariance.map_with_location(|i, j, entry| {
+            if i == j {
+                return entry;
+            }
+            let phase =
+                if entry == Complex64::ZERO { Complex64::ONE } else { entry / magnitude(entry) };
+            phase * (size * (self.power(i) * self.power(j)).sqrt())
+        });
+        Ok(())
+    }
+
+    /// Puts the first source `ratio_db` above the mean of the others. Correlation coefficients stay.
+    pub fn set_power_ratio(&mut self, ratio_db: f64) -> Applied {
+        let others = 1..self.sources();
+        let mean = others.clone().map(|v| self.power(v)).sum::<f64>() / others.len() as f64;
+        if !(mean > 0.0 && self.power(0) > 0.0) {
+            return Err("a power ratio needs power in the first source and in another");
+        }
+        let amplitude = libm::exp10(ratio_db / 20.0) * (mean / self.power(0)).sqrt();
+        let scale = |v| if v == 0 { amplitude } else { 1.0 };
+        self.source_covariance =
+            self.source_covariance.map_with_location(|i, j, entry| entry * (scale(i) * scale(j)));
+        Ok(())
+    }
+
+    /// Stretches the logarithms of the noise powers from the least, until the greatest is `ratio`
+    /// times that.
+    pub fn set_noise_ratio(&mut self, ratio: f64) -> Applied {
+        let least = self.noise_powers.iter().copied().fold(f64::INFINITY, f64::min);
+        let greatest = self.noise_powers.iter().copied().fold(0.0, f64::max);
+        let span = libm::log(greatest / least);
+        if span == 0.0 {
+            return Err("the noise powers are all equal, so there is no pattern to stretch");
+        }
+        for power in &mut self.noise_powers {
+            *power = least * libm::pow(ratio, libm::log(*power / least) / span);
+        }
+        Ok(())
+    }
+
+    /// Scales O, until the mean power of the sources times the mean of 1/δ is `snr_db`.
+    pub fn set_snr(&mut self, snr_db: f64) -> Applied {
+        let weights = self.noise_powers.iter().map(|power| power.recip());
+        let mean_weight = weights.sum::<f64>() / self.noise_powers.len() as f64;
+        let snr = self.source_covariance.trace().re / self.sources() as f64 * mean_weight;
+        if snr == 0.0 {
+            return Err("the sources have no power to scale");
+        }
+        self.source_covariance.scale_mut(libm::pow(10.0, snr_db / 10.0) / snr);
+        Ok(())
+    }
+
+    pub fn set_snapshots(&mut self, snapshots: f64) -> Applied {
+        self.snapshots = snapshots as u64;
+        Ok(())
+    }
+}
+
+/// `pattern`, repeated or cut to the sensors of `layout`.
+fn repeated(pattern: &[f64], layout: &Layout) -> Vec<f64> {
+    pattern.iter().copied().cycle().take(layout.sensors()).collect()
+}
