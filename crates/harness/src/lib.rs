@@ -32,8 +32,6 @@ mod angles;
 #[allow(missing_docs)]
 mod check;
 #[allow(missing_docs)]
-mod diagnosis;
-#[allow(missing_docs)]
 mod engine;
 mod error;
 mod experiment;
@@ -43,6 +41,7 @@ mod external;
 mod figure;
 #[allow(missing_docs)]
 mod limits;
+#[allow(missing_docs)]
 mod methods;
 #[allow(missing_docs)]
 mod metrics;
@@ -64,22 +63,22 @@ pub use reporter::Reporter;
 pub use summary::Row;
 pub use tasks::{Check, Harness, Results};
 
-/// What this crate shares with `runner`. It is not part of the public interface, and changes
+/// What this crate shares with its siblings. It is not part of the public interface, and changes
 /// without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::angles::Angles;
+    pub use crate::angles::{Angles, is_wider_than_range};
     pub use crate::check::junit;
-    pub use crate::diagnosis::{Diagnosis, GoodnessOfFit};
     pub use crate::engine::Share;
-    pub use crate::experiment::Draft;
+    pub use crate::experiment::{Draft, aliasing};
     pub use crate::external::Host;
     pub use crate::external::TRIALS_PY;
-    pub use crate::figure::{Format, spectrum};
+    pub use crate::figure::Format;
     pub use crate::methods::counting::evidence;
-    pub use crate::methods::{Counting, EstimatorSpec, Function, Solver, listing};
+    pub use crate::methods::{Counting, EstimatorSpec, Function, Model, Solver, Start, listing};
     pub use crate::spec::Parts;
-    pub use crate::store::{TABLES, write_atomically};
+    pub use crate::spec::pairing::Pairing;
+    pub use crate::store::{TABLES, outputs, write_atomically};
     pub use crate::tasks::Replay;
     /// For this crate's own tests.
     pub mod parts {

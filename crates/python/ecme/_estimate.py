@@ -1,27 +1,17 @@
 """Directions from a recording, or from a stack of covariances."""
 
-import json
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _core
-from ._arguments import Path, expected, plain
+from . import _arguments, _core, _inquiry
+from ._arguments import Path
 from ._caller import Caller
+from ._inquiry import integer, number, optional, word
 
 _SHARED = ("method", "sensors", "snapshots", "angles", "variable")  # by all the rows of a stack
-
-
-@dataclass(frozen=True)
-class Data:
-    shape: tuple[int, ...]
-    is_complex: bool
-    is_stack: bool
-    values: bytes
 
 
 class Fit:
@@ -50,24 +40,30 @@ class Fit:
     warnings: list[Any]
 
     def __init__(self, estimates: _core.Estimates, rows: int | None, threads: int | None) -> None:
-        self._estimates, self._is_stack, self._threads = estimates, rows is not None, threads
+        self._estimates = estimates
+        self._is_stack = rows is not None
+        self._threads = threads
         if rows is not None:
             sources, directions = estimates.directions_deg()
             self.directions_deg = np.reshape(directions, (rows, sources))
         else:
-            [(is_found, text)] = estimates.examine(Caller())
-            if not is_found:
-                raise _core.Error(text)
-            vars(self).update(_fields(text))
+            [answer] = estimates.examine(Caller())
+            if isinstance(answer, str):
+                raise _core.Error(answer)
+            vars(self).update(_fields(answer))
 
     def __getattr__(self, name: str) -> Any:
         if name not in Fit.__annotations__:
             raise AttributeError(f"a fit has no `{name}`; it has {', '.join(Fit.__annotations__)}")
-        answers = self._estimates.examine(Caller(self._threads))
-        rows = [_fields(text) if is_found else {"converged": False, "warnings": [text]} for is_found, text in answers]
+        rows = [_fields(answer) for answer in self._estimates.examine(Caller(self._threads))]
         for key in Fit.__annotations__.keys() - vars(self).keys():
             column = [row.get(key) for row in rows]
-            setattr(self, key, column if key == "warnings" else _first(column) if key in _SHARED else _stacked(column))
+            if key == "warnings":
+                setattr(self, key, column)
+            elif key in _SHARED:
+                setattr(self, key, _first(column))
+            else:
+                setattr(self, key, _stacked(column))
         return getattr(self, name)
 
     def __repr__(self) -> str:
@@ -144,93 +140,78 @@ def estimate(
         raise _core.Error("give either snapshots or a path, or `covariance`")
     name, given = ("covariance", covariance) if is_data else ("X", X)
     is_covariance = is_data or bool(covariance)
-    files, data = _source(name, given, is_covariance)
-    references, gains = ([], None) if calibration is None else _source("calibration", calibration, False)
-    rows = data.shape[0] if data is not None and data.is_stack else None
-    is_stack = rows is not None
-    if is_stack and plot is not None:
-        raise _core.Error("plot: a stack has no one spectrum; give one covariance")
+    data = _inquiry.source(name, given, is_covariance)
+    gains = None if calibration is None else _inquiry.source("calibration", calibration, False)
+    typed = _inquiry.Options(
+        sources=optional(integer, "--sources", sources),
+        count=optional(word, "--count", count),
+        method=optional(word, "--method", method) or "sml",
+        start=optional(_inquiry.start, "--start", start),
+        method_options=_arguments.assignments("option", option) + _arguments.assignments("options", options),
+        spacing=optional(number, "--spacing", spacing),
+        radius=optional(number, "--radius", radius),
+        clockwise=bool(clockwise),
+        positions=optional(_inquiry.positions, "--positions", positions),
+        frequency=optional(number, "--frequency", frequency),
+        speed=optional(number, "--speed", speed),
+        angles=optional(word, "--angles", angles),
+        covariance=is_covariance,
+        snapshots=optional(integer, "--snapshots", snapshots),
+        variable=optional(word, "--variable", variable),
+        sensors=optional(integer, "--sensors", sensors),
+        sensor_axis=optional(integer, "--sensor-axis", sensor_axis),
+        format=optional(word, "--format", format),
+        drop=optional(_inquiry.integers, "--drop", drop) or [],
+        conjugate=bool(conjugate),
+        remove_mean=bool(remove_mean),
+        calibration_at=optional(number, "--calibration-at", calibration_at),
+        plot=optional(_arguments.path, "plot", plot),
+    )
+    if isinstance(data, _inquiry.Array) and data.is_stack:
+        return Fit(_core.estimate(Caller(threads), data, gains, typed), data.shape[0], threads)
 
-    values = {"sources": sources, "count": count, "snapshots": snapshots, "spacing": spacing, "positions": positions}
-    values |= {"method": method, "start": start, "variable": variable, "sensors": sensors, "angles": angles}
-    values |= {"radius": radius, "frequency": frequency, "speed": speed, "sensor-axis": sensor_axis, "format": format}
-    values |= {"drop": None if plain(drop) in ([], ()) else drop, "calibration-at": calibration_at}
-    switches = {"covariance": is_covariance, "clockwise": clockwise, "conjugate": conjugate, "remove-mean": remove_mean}
-    pairs = _arguments.assignments("option", option) + _arguments.assignments("options", options)
-    flags = [f"--{key}={_listed(value)}" for key, value in values.items() if value is not None]
-    flags += [f"--{key}" for key, is_on in switches.items() if is_on]
-    flags += [f"--option={key}={value}" for key, value in pairs]
-    flags += [f"--calibration={path}" for path in references]
-    flags += [] if plot is None else [f"--plot={_arguments.path('plot', plot)}"]
-
-    caller = Caller(threads if is_stack else 1)
-    fit = Fit(_core.estimate(caller, [*flags, "--", *files], data, gains), rows, threads)
-    for warning in () if is_stack else fit.warnings:
+    caller = Caller(1)
+    fit = Fit(_core.estimate(caller, data, gains, typed), None, threads)
+    for warning in fit.warnings:
         caller.warn(warning)
     return fit
 
 
-def _source(name: str, given: Any, is_covariance: bool) -> tuple[list[str], Data | None]:
-    """The files that `given` names, or else `name` and the array that it is."""
-    paths = given if isinstance(given, (list, tuple)) else [given]
-    if paths and all(isinstance(own, (str, os.PathLike)) for own in paths):
-        return [_arguments.path(name, own) for own in paths], None
-    return [name], _data(name, given, is_covariance)
-
-
-def _data(name: str, given: Any, is_covariance: bool) -> Data:
-    try:
-        array = np.asarray(given)
-        values = array.astype(np.complex128, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise expected(name, "an array of complex numbers", given) from None
-    if np.ma.is_masked(given):
-        raise _core.Error(f"{name}: some samples are masked; leave those snapshots out")
-    return Data(array.shape, np.iscomplexobj(array), is_covariance and array.ndim == 3, values.tobytes())
-
-
-def _listed(value: Any, separator: str = ",") -> str:
-    """A flag's value, with commas in a list, and colons in a list within that."""
-    value = plain(value)
-    if isinstance(value, (list, tuple, range)):
-        return separator.join(_listed(own, ":") for own in value)
-    return _arguments.text(value)
-
-
-def _fields(text: str) -> dict[str, Any]:
-    fields: dict[str, Any] = json.loads(text)
-    if parts := fields["source_covariance"]:
-        fields["source_covariance"] = np.reshape(
-            np.array(parts["re"]) + 1j * np.array(parts["im"]), (fields["sources"],) * 2
-        )
-    if count := fields["count"]:
-        fields["count"] = _with_arrays(count)
-    return _with_arrays(fields)
+def _fields(answer: dict[str, Any] | str) -> dict[str, Any]:
+    """The attributes of a fit, from an answer or from the cause of a failure."""
+    if isinstance(answer, str):
+        return {"converged": False, "warnings": [answer]}
+    fields = _with_arrays(answer)
+    if fields["source_covariance"] is not None:
+        size, values = fields["source_covariance"]
+        fields["source_covariance"] = np.frombuffer(values, np.complex128).reshape(size, size).copy()
+    if fields["count"] is not None:
+        fields["count"] = _with_arrays(fields["count"])
+    return fields
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: np.array(own, float) if isinstance(own, list) and key != "warnings" else own for key, own in fields.items()
-    }
+    lists = {key: value for key, value in fields.items() if isinstance(value, list) and key != "warnings"}
+    return fields | {key: np.array(value, float) for key, value in lists.items()}
 
 
 def _first(column: list[Any]) -> Any:
-    return next((own for own in column if own is not None), None)
+    return next((value for value in column if value is not None), None)
 
 
 def _stacked(column: list[Any]) -> Any:
     """One field of every row, as an array or a dict of them."""
     model = _first(column)
     if isinstance(model, dict):
-        return {key: _stacked([own and own[key] for own in column]) for key in model}
+        return {key: _stacked([None if row is None else row[key] for row in column]) for key in model}
     if model is None or isinstance(model, str):
         return model
-    shapes = [np.shape(own) for own in column if own is not None]
+    shapes = [np.shape(value) for value in column if value is not None]
     if len(shapes) == len(column) and len(set(shapes)) == 1:
         return np.array(column)
     stack = np.full((len(column), *map(max, zip(*shapes))), np.nan, np.result_type(model, float))
-    for row, own in enumerate(column):
-        if own is not None:
-            corner: Any = (row, *map(slice, np.shape(own)))
-            stack[corner] = own
+    for row, value in enumerate(column):
+        if value is not None:
+            corner: Any = (row, *map(slice, np.shape(value)))
+            stack[corner] = value
     return stack

@@ -4,6 +4,7 @@
 
 mod columns;
 mod estimates;
+mod inquiry;
 mod sweeps;
 mod task;
 

@@ -6,10 +6,9 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
 use ecme_core::SampleCovariance;
-use ecme_harness::internal::{Draft, Format, Replay, write_atomically};
+use ecme_harness::internal::{Draft, Format, Replay, outputs, write_atomically};
 use ecme_harness::{Experiment, Harness, Registry};
 use pyo3::prelude::*;
-use runner::internal::check_writable;
 
 use crate::columns::{self, Column};
 use crate::task::{Line, perform};
@@ -147,7 +146,7 @@ impl Results {
     fn save(&self, caller: &Bound<PyAny>, figure: usize, path: PathBuf) -> PyResult<()> {
         self.perform(caller, move |results| {
             let format = Format::of(&path)?;
-            check_writable(&path)?;
+            outputs::check_writable(&path)?;
             let svg = results.svg(figure).context("cannot draw the figure")?;
             write_atomically(&path, &format.encode(&svg)?)
         })

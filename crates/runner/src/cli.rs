@@ -7,8 +7,9 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use ecme_core::InstructionSet;
 
+use ecme_estimate::Position;
 use ecme_harness::internal::{Angles, Counting, Share, limits};
-use ecme_text::{choose, list};
+use ecme_text::{choose_from, list};
 
 /// Direction finding in nonuniform noise: Monte Carlo sweeps, regression checks, and estimates
 /// from recordings.
@@ -157,7 +158,7 @@ pub struct Estimate {
     #[arg(long, value_name = "V", value_parser = whole(1..=limits::SOURCES))]
     pub sources: Option<u64>,
     /// The rule that counts them: likelihood, mdl or aic [default: likelihood]
-    #[arg(long, value_name = "RULE", conflicts_with = "sources", value_parser = counting)]
+    #[arg(long, value_name = "RULE", value_parser = counting)]
     pub count: Option<Counting>,
     /// One of `runner methods`
     #[arg(long, value_name = "M", default_value = "sml")]
@@ -195,7 +196,7 @@ pub struct Estimate {
     #[arg(long, value_name = "FILE", num_args = 1..)]
     pub calibration: Vec<PathBuf>,
     /// The calibration is instead a recording of one source at this direction
-    #[arg(long, value_name = "DEG", requires = "calibration", allow_negative_numbers = true)]
+    #[arg(long, value_name = "DEG", allow_negative_numbers = true)]
     pub calibration_at: Option<f64>,
     /// Where angles are measured from, in and out [default: axis, or azimuth on a planar array]
     #[arg(long, ignore_case = true, value_parser = angles())]
@@ -217,17 +218,17 @@ pub struct Estimate {
 #[derive(Args)]
 pub struct Geometry {
     /// The distance between the sensors of a line, in wavelengths [default: 0.5]
-    #[arg(long, value_name = "D", conflicts_with = "positions", allow_negative_numbers = true)]
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
     pub spacing: Option<f64>,
     /// The radius of a circle of sensors, in wavelengths; the first is on +x
-    #[arg(long, value_name = "R", conflicts_with_all = ["spacing", "positions"], allow_negative_numbers = true)]
+    #[arg(long, value_name = "R", allow_negative_numbers = true)]
     pub radius: Option<f64>,
     /// The circle's sensors are numbered clockwise
-    #[arg(long, requires = "radius", conflicts_with_all = ["spacing", "positions"])]
+    #[arg(long)]
     pub clockwise: bool,
     /// The sensors' positions, in wavelengths: X,... on a line, or X:Y,... in a plane
     #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = position)]
-    pub positions: Option<Vec<(f64, Option<f64>)>>,
+    pub positions: Option<Vec<Position>>,
     /// The carrier; lengths are then in metres
     #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
     pub frequency: Option<f64>,
@@ -236,7 +237,7 @@ pub struct Geometry {
     pub speed: Option<f64>,
 }
 
-fn position(text: &str) -> Result<(f64, Option<f64>), &'static str> {
+fn position(text: &str) -> Result<Position, &'static str> {
     let number = |text: &str| text.trim().parse().map_err(|_| "write a number, or X:Y");
     match text.split_once(':') {
         Some((x, y)) => Ok((number(x)?, Some(number(y)?))),
@@ -262,15 +263,11 @@ fn angles() -> impl TypedValueParser<Value = Angles> {
         PossibleValue::new("broadside").help("β − 90°, −90° to 90°"),
         PossibleValue::new("azimuth").help("from +x towards +y, 0° to 360°, on a planar array"),
     ];
-    PossibleValuesParser::new(choices).map(|name| {
-        let is_named = |own: &Angles| own.name().eq_ignore_ascii_case(&name);
-        Angles::ALL.into_iter().find(is_named).unwrap_or_default()
-    })
+    PossibleValuesParser::new(choices).try_map(|name| choose_from(&name, Angles::ALL, Angles::name))
 }
 
 fn counting(text: &str) -> Result<Counting, String> {
-    let name = choose(text, Counting::ALL.map(Counting::name))?;
-    Ok(Counting::ALL.into_iter().find(|rule| rule.name() == name).unwrap_or_default())
+    choose_from(text, Counting::ALL, Counting::name)
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {

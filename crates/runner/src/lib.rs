@@ -13,21 +13,11 @@
 mod cli;
 mod commands;
 mod console;
-mod estimating;
-mod outputs;
 
 use std::ffi::OsString;
 
 use clap::Parser;
 pub use ecme_harness::{Method, MethodOption, Options, Registry};
-
-/// What this crate shares with the Python package. It is not part of the public interface, and
-/// changes without notice.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::estimating::{Answer, Finder, Finding, Inquiry};
-    pub use crate::outputs::check_writable;
-}
 
 /// How a command ended. The worst of several decides the exit status.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

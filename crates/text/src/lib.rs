@@ -20,10 +20,20 @@ pub fn choose<'a>(
     given: &str,
     names: impl IntoIterator<Item = &'a str>,
 ) -> Result<&'a str, String> {
+    choose_from(given, names, |name| name)
+}
+
+/// The same among `items`, each of which has a `name`.
+pub fn choose_from<'a, T: Copy>(
+    given: &str,
+    items: impl IntoIterator<Item = T>,
+    name: impl Fn(T) -> &'a str,
+) -> Result<T, String> {
     let fold = |name: &str| name.trim().to_lowercase().replace(['_', ' '], "-");
-    let names: Vec<&str> = names.into_iter().collect();
-    let found = names.iter().find(|name| fold(name) == fold(given));
-    found.copied().ok_or_else(|| hint(given, &names))
+    let items: Vec<T> = items.into_iter().collect();
+    let names: Vec<&str> = items.iter().copied().map(name).collect();
+    let found = names.iter().position(|name| fold(name) == fold(given));
+    found.map(|index| items[index]).ok_or_else(|| hint(given, &names))
 }
 
 /// Suggests the nearest of `names` to `given`, and lists them all.

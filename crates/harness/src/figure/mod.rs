@@ -2,11 +2,10 @@
 
 mod curve;
 mod scatter;
-pub mod spectrum;
 
 use anyhow::Result;
 pub use ecme_figures::Format;
-use ecme_figures::{Figure, Layer, Line, Panel, Scale, Style};
+use ecme_figures::{Figure, Layer, Panel, Scale, Style};
 
 use crate::spec::{Axis, FigureSpec, Plot, Spec};
 use crate::store::trials::Kept;

@@ -1,7 +1,6 @@
 //! From a method's name, options and start to something that runs.
 
 mod built_in;
-#[allow(missing_docs)]
 pub mod counting;
 mod function;
 mod model;
@@ -13,7 +12,7 @@ mod user_file;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 pub use counting::Counting;
 use ecme_core::Array;
-use ecme_text::choose;
+use ecme_text::{choose, choose_from};
 pub use function::{Call, Function};
 pub use model::Model;
 pub use options::{MethodOption, Options};
@@ -37,6 +36,14 @@ pub enum Start {
     Offset {
         offset: Vec<f64>,
     },
+}
+
+impl Start {
+    /// Directions with commas between them, or else a name.
+    pub fn from_text(text: &str) -> Self {
+        let directions: Result<_, _> = text.split(',').map(|angle| angle.trim().parse()).collect();
+        directions.map_or_else(|_| Self::Named(text.into()), Self::Fixed)
+    }
 }
 
 /// A method, its start and its options, under a label.
@@ -96,40 +103,37 @@ impl EstimatorSpec {
             || self.function.as_ref().is_some_and(|call| call.samples)
     }
 
-    /// The method `name`, with a start and options as they are typed on a command line.
-    pub fn typed(
+    /// The method `name`, with a start and options as `estimate` takes them. The start may also be
+    /// among the options.
+    pub fn from_flags(
         registry: &Registry,
         name: &str,
-        start: Option<&str>,
+        start: Option<Start>,
         options: &[(String, String)],
     ) -> Result<Self> {
         let method = registry.find(name).context("--method")?;
-        let mut chosen = Self::new(method);
-        let as_option = options.iter().find(|(key, _)| key == "start").map(|(_, value)| &value[..]);
-        if let Some(text) = start.or(as_option) {
+        let mut estimator = Self::new(method);
+        let (starts, options): (Vec<_>, Vec<_>) =
+            options.iter().partition(|(key, _)| key == "start");
+        if let Some(mut start) = start.or(starts.first().map(|(_, text)| Start::from_text(text))) {
             ensure!(method.takes_start, "--start: `{}` takes no start; leave it out", method.name);
-            chosen.start =
-                Some(match text.split(',').map(|angle| angle.trim().parse()).collect() {
-                    Ok(directions) => Start::Fixed(directions),
-                    Err(_) => {
-                        let name = choose(text, registry.start_names()).map_err(|hint| {
-                            anyhow!("--start: write directions such as 45,95, or a method; {hint}")
-                        })?;
-                        Start::Named(name.into())
-                    }
-                });
+            if let Start::Named(name) = &mut start {
+                let known = choose(name, registry.start_names()).map_err(|hint| {
+                    anyhow!("--start: write directions such as 45,95, or a method; {hint}")
+                })?;
+                *name = known.into();
+            }
+            estimator.start = Some(start);
         }
-        for (key, value) in options.iter().filter(|(key, _)| key != "start") {
-            let key =
-                choose(key, method.options.iter().map(|option| option.key)).map_err(|hint| {
+        for (key, value) in options {
+            let option =
+                choose_from(key, &method.options, |option| option.key).map_err(|hint| {
                     anyhow!("--option: `{}` has no option `{key}`; {hint}", method.name)
                 })?;
-            for option in method.options.iter().filter(|option| option.key == key) {
-                let outcome = chosen.options.set(option, value);
-                outcome.map_err(|remedy| anyhow!("--option {key}={value}: {remedy}"))?;
-            }
+            let outcome = estimator.options.set(option, value);
+            outcome.map_err(|remedy| anyhow!("--option {}={value}: {remedy}", option.key))?;
         }
-        Ok(chosen)
+        Ok(estimator)
     }
 
     /// Makes it ready for `sources` sources on `array`, or says why it cannot find them. The true

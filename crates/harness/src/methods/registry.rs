@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use ecme_core::Estimator;
-use ecme_text::{Table, choose, excerpt, list};
+use ecme_text::{Table, choose, choose_from, excerpt, list};
 
 use super::{
     Counting, DEFAULT_START, Function, MethodOption, Model, Options, TRUE_START, built_in,
@@ -119,9 +119,8 @@ impl Registry {
 
     /// The method called `name`.
     pub(crate) fn find(&self, name: &str) -> Result<&Method> {
-        let name = choose(name, self.names())
-            .map_err(|hint| anyhow!("there is no method `{}`; {hint}", excerpt(name)))?;
-        Ok(self.methods().find(|method| method.name == name).expect("the name is from the list"))
+        choose_from(name, self.methods(), |method| method.name)
+            .map_err(|hint| anyhow!("there is no method `{}`; {hint}", excerpt(name)))
     }
 }
 

@@ -9,9 +9,10 @@ use super::Model;
 pub struct Solver {
     pub(super) estimator: Box<dyn Estimator>,
     pub(super) origin: Origin,
-    pub(crate) model: Option<Model>,
+    /// The model whose likelihood it maximises, if it does.
+    pub model: Option<Model>,
     /// Whether it is the method that others are held against.
-    pub(crate) is_default_sml: bool,
+    pub is_default_sml: bool,
 }
 
 /// Where an estimator's start comes from.

@@ -4,6 +4,7 @@ mod disk;
 mod earlier;
 mod folder;
 mod manifest;
+pub mod outputs;
 mod progress;
 mod record;
 pub mod shards;

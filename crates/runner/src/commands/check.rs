@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use ecme_harness::internal::junit::{self, Case, Suite, Verdict};
-use ecme_harness::internal::{TABLES, write_atomically};
+use ecme_harness::internal::{TABLES, outputs, write_atomically};
 use ecme_harness::{Experiment, Harness};
 
-use crate::{Status, console, outputs};
+use crate::{Status, console};
 
 pub fn check(
     harness: Harness,

@@ -7,10 +7,11 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use clap::CommandFactory;
 
+use ecme_harness::internal::outputs;
 use ecme_text::shell_word;
 
 use crate::cli::{Cli, Language};
-use crate::{console, outputs};
+use crate::console;
 
 pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
     let mut files = vec![(path.to_owned(), include_str!("../../specs/starter.toml").to_owned())];

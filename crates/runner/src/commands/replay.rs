@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use anyhow::Result;
-use ecme_harness::internal::{Replay, write_atomically};
+use ecme_harness::internal::{Replay, outputs, write_atomically};
 use ecme_harness::{Experiment, Harness, Registry};
 use ecme_recordings::internal::encode_npy;
 
 use crate::cli::Replay as Arguments;
-use crate::{console, outputs};
+use crate::console;
 
 pub fn replay(harness: Harness, registry: &Registry, arguments: &Arguments) -> Result<()> {
     if let Some(path) = &arguments.save {

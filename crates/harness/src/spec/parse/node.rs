@@ -12,7 +12,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::methods::NON_FINITE;
 
-use ecme_text::{choose, excerpt, hint, parse_complex};
+use ecme_text::{choose_from, excerpt, hint, parse_complex};
 
 /// The longest title or label.
 const MAX_TEXT: usize = 500;
@@ -217,9 +217,9 @@ impl<'a> Node<'a> {
     /// The one of `choices` that this value names.
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
         let given = self.text()?;
-        let name = choose(&given, choices.iter().map(|(name, _)| *name)).map_err(|hint| {
-            self.error(format!("`{}` will not do here; {hint}", excerpt(&given)))
-        })?;
-        Ok(choices.iter().find(|(own, _)| *own == name).expect("the name is from the list").1)
+        match choose_from(&given, choices, |(name, _)| name) {
+            Ok(&(_, chosen)) => Ok(chosen),
+            Err(hint) => Err(self.error(format!("`{}` will not do here; {hint}", excerpt(&given)))),
+        }
     }
 }

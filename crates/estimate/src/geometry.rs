@@ -1,4 +1,4 @@
-//! The array that the flags of `estimate` describe, or else the recording.
+//! The array that the user describes, or else the recording.
 
 use anyhow::{Context, Result, bail, ensure};
 use ecme_core::{Array, Error};
@@ -6,12 +6,29 @@ use ecme_harness::internal::limits;
 use ecme_recordings::Recording;
 use ecme_text::{list, rounded};
 
-use super::survey::Places;
-use crate::cli::Geometry;
+use crate::survey::Places;
 
 /// In wavelengths.
 const SPACING: f64 = 0.5;
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;
+
+/// A sensor's x, and in a plane its y.
+pub type Position = (f64, Option<f64>);
+
+/// What the user says of the array. Lengths are in wavelengths, or with a `frequency` in metres.
+#[derive(Default)]
+pub struct Geometry {
+    /// Of an even line.
+    pub spacing: Option<f64>,
+    /// Of a circle, whose first sensor is on +x.
+    pub radius: Option<f64>,
+    pub clockwise: bool,
+    pub positions: Option<Vec<Position>>,
+    /// In Hz.
+    pub frequency: Option<f64>,
+    /// In m/s.
+    pub speed: Option<f64>,
+}
 
 /// The sensors that are used.
 pub struct Placement {
@@ -23,7 +40,11 @@ pub struct Placement {
 
 impl Geometry {
     /// Refuses what is wrong for any recording.
-    pub fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
+        if let [one, other, ..] = self.placing_flags()[..] {
+            bail!("{one} cannot be used with {other}; leave one out");
+        }
+        ensure!(!self.clockwise || self.radius.is_some(), "--clockwise needs --radius");
         let numbers = [
             ("--spacing", self.spacing),
             ("--radius", self.radius),
@@ -49,16 +70,26 @@ impl Geometry {
         Ok(())
     }
 
+    /// Those that are given, of the flags that place the sensors.
+    fn placing_flags(&self) -> Vec<&'static str> {
+        let flags = [
+            ("--spacing", self.spacing.is_some()),
+            ("--radius", self.radius.is_some()),
+            ("--positions", self.positions.is_some()),
+        ];
+        flags.into_iter().filter(|&(_, is_given)| is_given).map(|(flag, _)| flag).collect()
+    }
+
     /// How many sensors it lists.
-    pub fn sensors(&self) -> Option<u64> {
+    pub(crate) fn sensors(&self) -> Option<u64> {
         self.positions.as_ref().map(|positions| positions.len() as u64)
     }
 
     /// The flags win over what `recording` says.
-    pub fn place(&self, recording: &Recording) -> Result<Placement> {
+    pub(crate) fn place(&self, recording: &Recording) -> Result<Placement> {
         let wavelength = |frequency: f64| self.speed.unwrap_or(SPEED_OF_LIGHT) / frequency;
         let (sensors, mut warnings) = (recording.sensors_in_file, Vec::new());
-        let is_placed = self.positions.is_some() || self.radius.is_some() || self.spacing.is_some();
+        let is_placed = !self.placing_flags().is_empty();
         let surveyed = recording.positions_m.as_ref().filter(|_| !is_placed);
         let frequency = self.frequency.or(recording.frequency_hz.filter(|_| surveyed.is_some()));
         ensure!(frequency.is_some() || self.speed.is_none(), "--speed needs --frequency");

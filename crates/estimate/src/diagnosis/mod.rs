@@ -10,9 +10,7 @@ use ecme_core::internal::{
 use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 
-use crate::angles::{Angles, is_wider_than_range};
-use crate::experiment::aliasing;
-use crate::methods::Solver;
+use ecme_harness::internal::{Angles, Solver, aliasing, is_wider_than_range};
 use ecme_text::{list, short};
 
 /// A model that fits is called a misfit this often.

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use ecme_harness::Registry;
-use ecme_harness::internal::Draft;
+
+use crate::Registry;
+use crate::experiment::Draft;
 
 /// Specs, and the estimators that they name, whether or not they are sound.
 const SOURCE_EXTENSIONS: [&str; 3] = ["toml", "py", "m"];

@@ -2,26 +2,20 @@
 
 use anyhow::Result;
 use ecme_core::internal::{RoughNoise, scaled_rows};
-use ecme_core::{Estimate, Matrix, Problem};
+use ecme_core::{Matrix, Problem};
+use ecme_figures::{Figure, Layer, Line, Panel, Scale, Style};
 
-use super::Line;
-use super::{Figure, Layer, Panel, Scale, Style};
-use crate::angles::Angles;
+use crate::Answer;
 
 const POINTS: u32 = 1440;
 
-pub fn figure(
-    title: String,
-    problem: &Problem,
-    estimate: &Estimate,
-    angles: Angles,
-    sensor_numbers: &[usize],
-) -> Result<Figure> {
+pub fn figure(title: String, problem: &Problem, answer: &Answer) -> Result<Figure> {
+    let Answer { angles, sensor_numbers, .. } = answer;
     let mut notes = vec![
         "Both spectra are whitened by the noise powers, so noise alone gives 0 dB.".to_owned(),
     ];
     let RoughNoise { powers: rough, factor, .. } = RoughNoise::new(problem.covariance())?;
-    let noise_powers = estimate.noise_powers.as_ref().unwrap_or_else(|| {
+    let noise_powers = answer.noise_powers.as_ref().unwrap_or_else(|| {
         notes.push("The method gives no noise powers: these are 1/diag(R⁻¹).".into());
         &rough
     });
@@ -52,7 +46,7 @@ pub fn figure(
         (Style { line: Some(Line::Solid), ..line(Style::series(0)) }, line(Style::series(1)));
     let (mark, (bottom, top)) = (Style::bound(1), y.ends());
     let mut layers = vec![Layer::Trace(beam, curve), Layer::Trace(capon, sharp)];
-    for angle in angles.all_to_degrees(&estimate.directions) {
+    for &angle in &answer.directions_deg {
         layers.push(Layer::Trace(vec![(angle, bottom), (angle, top)], mark));
     }
     let x = Scale::new(

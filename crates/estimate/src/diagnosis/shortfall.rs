@@ -3,9 +3,7 @@
 use ecme_core::{Estimate, Estimator, Problem, Sml};
 
 use super::{ascending, cost_of, std_errors_deg};
-use crate::angles::Angles;
-use crate::methods::Model;
-use crate::spec::pairing::Pairing;
+use ecme_harness::internal::{Angles, Model, Pairing};
 use ecme_text::{list, short};
 
 /// A shortfall matters from this much log-likelihood, if a direction is also a standard error off.

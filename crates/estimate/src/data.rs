@@ -1,0 +1,90 @@
+//! Where a recording or a calibration is: in files, or in the caller's memory.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use ecme_core::Complex64;
+use ecme_recordings::internal::{Stored, from_memory};
+use ecme_recordings::{Recording, Request};
+use rayon::prelude::*;
+
+pub enum Data<'a> {
+    /// One file or more. Of several, each holds one sensor.
+    Files(Vec<PathBuf>),
+    Array(MemoryArray<'a>),
+    /// Covariances, along the first axis.
+    Stack(MemoryArray<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub struct MemoryArray<'a> {
+    /// What messages call it.
+    pub name: &'a str,
+    pub shape: &'a [u64],
+    /// Whether it was complex before it became `bytes`.
+    pub is_complex: bool,
+    /// Pairs of `f64` in the machine's own order, by rows.
+    pub bytes: &'a [u8],
+}
+
+impl Data<'_> {
+    /// What messages call it.
+    pub(crate) fn name(&self) -> String {
+        match self {
+            Self::Files(files) if files.len() == 1 => files[0].display().to_string(),
+            Self::Files(files) => format!("{} and {} more", files[0].display(), files.len() - 1),
+            Self::Array(array) | Self::Stack(array) => array.name.into(),
+        }
+    }
+
+    /// The same without its folder, for a title.
+    pub(crate) fn short_name(&self) -> String {
+        match self.files().first().and_then(|path| path.file_name()) {
+            Some(name) => name.to_string_lossy().into(),
+            None => self.name(),
+        }
+    }
+
+    pub(crate) fn files(&self) -> &[PathBuf] {
+        match self {
+            Self::Files(files) => files,
+            Self::Array(_) | Self::Stack(_) => &[],
+        }
+    }
+
+    /// One recording, or one for each covariance of a stack.
+    pub(crate) fn read(&self, request: &Request) -> Result<Vec<Recording>> {
+        match self {
+            Self::Files(files) => Ok(vec![ecme_recordings::read_all(files, request)?]),
+            Self::Array(array) => Ok(vec![array.read(request).context(self.name())?]),
+            Self::Stack(stack) => stack.read_each(request),
+        }
+    }
+}
+
+impl MemoryArray<'_> {
+    pub(crate) fn stored(self, request: &Request) -> Result<Stored> {
+        let (parts, _) = self.bytes.as_chunks::<8>();
+        let (pairs, _) = parts.as_chunks::<2>();
+        let values = pairs
+            .iter()
+            .map(|&[re, im]| Complex64::new(f64::from_ne_bytes(re), f64::from_ne_bytes(im)));
+        from_memory(self.shape, self.is_complex, values, request)
+    }
+
+    fn read(self, request: &Request) -> Result<Recording> {
+        self.stored(request)?.interpret(request)
+    }
+
+    fn read_each(self, request: &Request) -> Result<Vec<Recording>> {
+        ensure!(!self.bytes.is_empty(), "{}: the stack is empty", self.name);
+        let read = |(index, bytes)| {
+            let member = Self { shape: &self.shape[1..], bytes, ..self };
+            member.read(request).with_context(|| format!("{}[{index}]", self.name))
+        };
+        let members = self.bytes.par_chunks(self.bytes.len() / self.shape[0] as usize);
+        // In two steps, so that the error is that of the first bad one.
+        let recordings: Vec<Result<Recording>> = members.enumerate().map(read).collect();
+        recordings.into_iter().collect()
+    }
+}

@@ -1,0 +1,217 @@
+//! Counts the sources of recordings, finds their directions, and examines them.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, anyhow, ensure};
+use ecme_core::{Count, Estimate, Failure, InstructionSet, Outcome, Problem, Termination};
+use ecme_figures::Format;
+use ecme_harness::Reporter;
+use ecme_harness::internal::{Angles, Counting, EstimatorSpec, Solver, write_atomically};
+use ecme_recordings::Recording;
+use ecme_text::excerpt;
+use rayon::prelude::*;
+
+use crate::diagnosis::Diagnosis;
+use crate::geometry::Placement;
+use crate::{Answer, CountEvidence, Options, spectrum};
+
+/// A thread takes at most this many of a stack at once. Lanes idle at the end, but little by then.
+const MAX_BATCH: usize = 1024;
+/// A smaller batch would not fill the widest vector.
+const MIN_BATCH: usize = 16;
+/// So many batches for each thread let them finish together.
+const BATCHES_PER_THREAD: usize = 8;
+
+const MISFIT: &str = "the model does not fit, or only with so many sources that it would fit anything. So the count is of the dominant ones alone, and may leave out one that is 10 dB weaker. Give --sources if you know better";
+
+/// One recording or a stack of them, and a method that is ready for their array.
+pub struct Finder {
+    /// What messages call the data, what a title calls it, and what they call the calibration.
+    pub(crate) name: String,
+    pub(crate) short_name: String,
+    pub(crate) calibration_name: Option<String>,
+    pub(crate) options: Options,
+    pub(crate) recordings: Vec<Recording>,
+    pub(crate) estimator: EstimatorSpec,
+    pub(crate) angles: Angles,
+    pub(crate) placement: Placement,
+    pub(crate) solver: Solver,
+    pub(crate) instruction_set: InstructionSet,
+}
+
+/// What the method made of one recording, before anything has been examined.
+pub struct Finding {
+    /// The index of that recording.
+    index: usize,
+    /// `None` if the user gave the number of sources.
+    count: Option<Result<Count, Failure>>,
+    /// It has no directions if no source was counted.
+    outcome: Outcome,
+}
+
+impl Finder {
+    /// How many directions it finds, unless it counts them.
+    pub fn sources(&self) -> Option<usize> {
+        self.options.sources.map(|sources| sources as usize)
+    }
+
+    /// Runs the method on the first recording.
+    pub fn solve(&self) -> Result<Finding> {
+        Ok(self.solve_batch(&[0])?.remove(0))
+    }
+
+    /// Runs it on each recording of a stack, on rayon's current pool. `reporter` is warned of what
+    /// can be told without examining each estimate.
+    pub fn solve_stack(&self, reporter: &dyn Reporter) -> Result<Vec<Finding>> {
+        let indices: Vec<usize> = (0..self.recordings.len()).collect();
+        let batches = BATCHES_PER_THREAD * rayon::current_num_threads();
+        let size = indices.len().div_ceil(batches).clamp(MIN_BATCH, MAX_BATCH);
+        let solve = |batch: &[usize]| {
+            ensure!(!reporter.is_cancelled(), ecme_harness::Error::Cancelled);
+            self.solve_batch(batch)
+        };
+        let batches: Vec<_> =
+            indices.par_chunks(size).with_max_len(1).map(solve).collect::<Result<_>>()?;
+        let findings: Vec<Finding> = batches.into_iter().flatten().collect();
+
+        for warning in &self.placement.warnings {
+            reporter.warning(warning);
+        }
+        let warn = |what: &str, is_so: fn(&Outcome) -> bool| {
+            let concerned: Vec<&Finding> =
+                findings.iter().filter(|finding| is_so(&finding.outcome)).collect();
+            if let Some(Finding { index, .. }) = concerned.first() {
+                let (count, all) = (concerned.len(), findings.len());
+                reporter.warning(&format!(
+                    "{count} of {all} covariances {what}; see `warnings[{index}]`"
+                ));
+            }
+        };
+        warn("gave no estimate, so their rows are NaN", Result::is_err);
+        warn("did not converge", |outcome| {
+            outcome.as_ref().is_ok_and(|estimate| estimate.termination != Termination::Converged)
+        });
+        Ok(findings)
+    }
+
+    /// In ascending order, and in the user's convention. A failure has none.
+    pub fn directions_deg(&self, finding: &Finding) -> Vec<f64> {
+        let Ok(estimate) = &finding.outcome else { return Vec::new() };
+        let mut directions_deg = self.angles.all_to_degrees(&estimate.directions);
+        directions_deg.sort_by(f64::total_cmp);
+        directions_deg
+    }
+
+    /// How far to trust `finding`, or why it has no estimate.
+    pub fn examine(&self, finding: &Finding) -> Result<Answer> {
+        let (count, estimate) = self.unless_failed(finding)?;
+        let recording = &self.recordings[finding.index];
+        let problem = self.problem(recording)?;
+        let sensor_numbers = &recording.sensor_numbers;
+        let diagnosis = match estimate.directions.len() {
+            0 => Diagnosis::of_noise(&problem, sensor_numbers),
+            sources => {
+                let problem = problem.with_sources(sources)?;
+                Diagnosis::new(&self.solver, &problem, estimate, self.angles, sensor_numbers)
+            }
+        };
+
+        let mut warnings = [&recording.warnings[..], &self.placement.warnings].concat();
+        if count.as_ref().is_some_and(|count| count.is_misfit) {
+            warnings.push(MISFIT.into());
+        }
+        warnings.extend(diagnosis.warnings);
+        let estimate = diagnosis.estimate;
+        let sources = estimate.directions.len();
+        let has_iterated = estimate.iterations > 0 || self.estimator.start.is_some();
+        Ok(Answer {
+            method: self.estimator.method.clone(),
+            sensors: self.placement.array.sensors(),
+            snapshots: recording.snapshots,
+            sources,
+            count: count.map(|count| CountEvidence::new(self.counting(), count)),
+            directions_deg: self.directions_deg(finding),
+            std_errors_deg: diagnosis.std_errors_deg,
+            source_covariance: estimate.source_covariance,
+            noise_powers: estimate.noise_powers,
+            cost: diagnosis.cost,
+            iterations: (has_iterated && sources > 0).then_some(estimate.iterations),
+            converged: estimate.termination == Termination::Converged,
+            angles: self.angles,
+            variable: recording.variable.clone(),
+            fit: diagnosis.fit,
+            warnings,
+            sensor_numbers: sensor_numbers.clone(),
+        })
+    }
+
+    /// Draws the `answer` for the first recording, if the options ask for that.
+    pub fn plot(&self, answer: &Answer) -> Result<()> {
+        let Some(path) = &self.options.plot else { return Ok(()) };
+        let title = format!("{}: {}", excerpt(&self.short_name), answer.method);
+        let figure = spectrum::figure(title, &self.problem(&self.recordings[0])?, answer)?;
+        write_atomically(path, &Format::of(path)?.encode(&figure.to_svg()?)?)
+    }
+
+    fn counting(&self) -> Counting {
+        self.options.count.unwrap_or_default()
+    }
+
+    /// Asks for one source if the user gave no number.
+    fn problem<'a>(&'a self, recording: &'a Recording) -> Result<Problem<'a>> {
+        let sources = self.sources().unwrap_or(1);
+        let mut problem = Problem::new(&self.placement.array, &recording.sample, sources)?;
+        if let Some(snapshots) = recording.snapshots {
+            problem = problem.with_snapshots(snapshots)?;
+        }
+        Ok(problem.using(self.instruction_set))
+    }
+
+    fn solve_batch(&self, indices: &[usize]) -> Result<Vec<Finding>> {
+        let problems = indices.iter().map(|&index| self.problem(&self.recordings[index]));
+        let problems: Vec<Problem> = problems.collect::<Result<_>>()?;
+        if self.sources().is_some() {
+            let outcomes = indices.iter().zip(self.solver.solve_all(&problems));
+            return Ok(outcomes
+                .map(|(&index, outcome)| Finding { index, count: None, outcome })
+                .collect());
+        }
+
+        // Those with the same count share vectors.
+        let mut offsets_by_count: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        let mut findings = Vec::with_capacity(problems.len());
+        for (offset, count) in self.counting().count_all(&problems).into_iter().enumerate() {
+            if let Ok(Count { sources: sources @ 1.., .. }) = count {
+                offsets_by_count.entry(sources).or_default().push(offset);
+            }
+            let outcome = count.as_ref().map(|_| Estimate::new(Vec::new())).map_err(Clone::clone);
+            findings.push(Finding { index: indices[offset], count: Some(count), outcome });
+        }
+        for (sources, offsets) in offsets_by_count {
+            let counted = offsets.iter().map(|&offset| problems[offset].with_sources(sources));
+            let outcomes = self.solver.solve_all(&counted.collect::<Result<Vec<_>, _>>()?);
+            for (offset, outcome) in offsets.into_iter().zip(outcomes) {
+                findings[offset].outcome = outcome;
+            }
+        }
+        Ok(findings)
+    }
+
+    /// The count and the estimate, or the failure of either in words.
+    fn unless_failed(&self, finding: &Finding) -> Result<(Option<Count>, Estimate)> {
+        let Self { name, estimator, .. } = self;
+        let rule = self.counting();
+        let count = finding.count.clone().transpose().map_err(|why| {
+            anyhow!("{name}: `{}` cannot count the sources: {why}; give --sources", rule.name())
+        })?;
+        let estimate = finding.outcome.clone().map_err(|why| {
+            let counted = count.as_ref().map(|count| format!(" of {}", rule.verdict(count)));
+            anyhow!(
+                "{name}: `{}` gave no estimate{}: {why}; try another --method, or fewer --sources",
+                estimator.method,
+                counted.unwrap_or_default()
+            )
+        })?;
+        Ok((count, estimate))
+    }
+}

@@ -1,0 +1,134 @@
+//! What a user asks of a recording. Each field is a flag of `runner estimate`, and a keyword of
+//! `ecme.estimate`. Messages name the flag.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use ecme_harness::internal::{Angles, Counting, Start, limits};
+use ecme_recordings::{Progress, Request};
+
+use crate::Geometry;
+
+#[derive(Default)]
+pub struct Options {
+    /// `None` has them counted.
+    pub sources: Option<u64>,
+    pub count: Option<Counting>,
+    pub method: String,
+    pub start: Option<Start>,
+    /// Each key with its value, as text: the method says what it accepts.
+    pub method_options: Vec<(String, String)>,
+    pub geometry: Geometry,
+    pub angles: Option<Angles>,
+    /// Whether the data is a covariance, and of how many snapshots.
+    pub covariance: bool,
+    pub snapshots: Option<u64>,
+    pub variable: Option<String>,
+    pub sensors: Option<u64>,
+    pub sensor_axis: Option<usize>,
+    pub format: Option<String>,
+    /// The sensors to leave out, by their numbers from 1.
+    pub drop: Vec<usize>,
+    pub conjugate: bool,
+    pub remove_mean: bool,
+    /// The calibration is a recording of one source at this direction, and not a list of gains.
+    pub calibration_at_deg: Option<f64>,
+    pub plot: Option<PathBuf>,
+}
+
+impl Options {
+    /// Refuses what is wrong for any recording.
+    pub(crate) fn check(&self) -> Result<()> {
+        check_range("--sources", self.sources, 1..=limits::SOURCES)?;
+        check_range("--snapshots", self.snapshots, 1..=limits::SNAPSHOTS)?;
+        check_range("--sensors", self.sensors, 2..=limits::SENSORS)?;
+        ensure!(
+            self.sources.is_none() || self.count.is_none(),
+            "--count cannot be used with --sources; leave one out"
+        );
+        self.geometry.check()?;
+        if let Some((listed, sensors)) = self.geometry.sensors().zip(self.sensors)
+            && listed != sensors
+        {
+            bail!("--positions has {listed} sensors, but --sensors says {sensors}");
+        }
+        Ok(())
+    }
+
+    /// What they say of the recording.
+    pub(crate) fn request<'a>(&'a self, progress: Progress<'a>) -> Request<'a> {
+        let mut request = Request::default();
+        request.variable = self.variable.as_deref();
+        request.sensors = self.geometry.sensors().or(self.sensors).map(|count| count as usize);
+        request.covariance = self.covariance;
+        request.snapshots = self.snapshots;
+        request.conjugate = self.conjugate;
+        request.remove_mean = self.remove_mean;
+        request.format = self.format.as_deref();
+        request.sensor_axis = self.sensor_axis;
+        request.drop = &self.drop;
+        request.frequency_hz = self.geometry.frequency;
+        request.progress = Some(progress);
+        request
+    }
+}
+
+fn check_range(flag: &str, value: Option<u64>, range: RangeInclusive<u64>) -> Result<()> {
+    ensure!(
+        value.is_none_or(|value| range.contains(&value)),
+        "{flag}: write a whole number from {} to {}",
+        range.start(),
+        range.end()
+    );
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn options_that_no_recording_could_meet_are_refused_by_their_flag() {
+        let with = |geometry| Options { geometry, ..Options::default() };
+        let line = |xs: &[f64]| Some(xs.iter().map(|&x| (x, None)).collect());
+        let usual = Geometry::default;
+        for (options, words) in [
+            (
+                Options { sources: Some(0), ..Options::default() },
+                "--sources: write a whole number from 1 to 32",
+            ),
+            (Options { snapshots: Some(0), ..Options::default() }, "--snapshots"),
+            (Options { sensors: Some(1), ..Options::default() }, "--sensors"),
+            (
+                Options { sources: Some(1), count: Some(Counting::Mdl), ..Options::default() },
+                "--count",
+            ),
+            (
+                with(Geometry { spacing: Some(f64::NAN), ..usual() }),
+                "--spacing: write a number above 0",
+            ),
+            (
+                with(Geometry { spacing: Some(0.5), radius: Some(1.0), ..usual() }),
+                "--spacing cannot be used with --radius",
+            ),
+            (with(Geometry { clockwise: true, ..usual() }), "--clockwise needs --radius"),
+            (with(Geometry { positions: line(&[0.0]), ..usual() }), "--positions: write 2 to 256"),
+            (
+                with(Geometry { positions: Some(vec![(0.0, None), (1.0, Some(1.0))]), ..usual() }),
+                "X:Y for every",
+            ),
+            (
+                Options {
+                    sensors: Some(3),
+                    ..with(Geometry { positions: line(&[0.0, 1.0]), ..usual() })
+                },
+                "--sensors says 3",
+            ),
+        ] {
+            let refusal = options.check().unwrap_err().to_string();
+            assert!(refusal.contains(words), "{refusal}");
+        }
+        assert!(Options::default().check().is_ok());
+    }
+}

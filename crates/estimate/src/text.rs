@@ -1,0 +1,146 @@
+//! What was read and what was found, for a person.
+
+use std::fmt;
+
+use ecme_core::Matrix;
+use ecme_core::internal::polar::{magnitude, phase};
+use ecme_harness::internal::{Angles, evidence};
+use ecme_text::{Table, list, short};
+
+use crate::{Answer, CountEvidence, Finder, GoodnessOfFit};
+
+impl Finder {
+    /// What the first recording is, and how it was understood.
+    pub fn reading(&self) -> String {
+        let recording = &self.recordings[0];
+        let variable = match &recording.variable {
+            Some(name) => format!(", variable `{name}`"),
+            None => String::new(),
+        };
+        let snapshots = match recording.snapshots {
+            Some(count) => format!("{count} snapshots"),
+            None => "snapshots not known".into(),
+        };
+        let sensors = self.placement.array.sensors();
+        let mut lines = vec![
+            format!("File     {}{variable}: {}", self.name, recording.layout),
+            format!("Data     {sensors} sensors {}, {snapshots}", self.placement.words),
+        ];
+        if let Some(name) = &self.calibration_name {
+            lines.push(match self.options.calibration_at_deg {
+                Some(angle) => {
+                    format!("Gains    divided out, from the source at {angle}° in {name}")
+                }
+                None => format!("Gains    divided out, from {name}"),
+            });
+        }
+        lines.push(format!("Angles   {}", convention(self.angles, self.options.conjugate)));
+        lines.join("\n")
+    }
+}
+
+/// What an angle is, and the sign of the phase.
+fn convention(angles: Angles, is_conjugated: bool) -> String {
+    let (symbol, phase) = match angles {
+        Angles::Axis => ("β", "x has exp(−j2πx cos β)"),
+        Angles::Broadside => ("θ", "x has exp(+j2πx sin θ)"),
+        Angles::Azimuth => ("azimuth β", "(x, y) has exp(+j2π(x cos β + y sin β))"),
+    };
+    let sign = match angles {
+        _ if is_conjugated => ", after conjugating the data",
+        Angles::Azimuth => "; if that is 180° off, use --conjugate",
+        Angles::Axis | Angles::Broadside => "; if that is mirrored, use --conjugate",
+    };
+    let (low, high) = angles.limits_deg();
+    format!("{symbol} from {}, {low}° to {high}°: a sensor at {phase}{sign}", angles.origin())
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut parts = vec![self.outline()];
+        if let Some(CountEvidence { count, .. }) = &self.count {
+            parts.push(evidence(count));
+        }
+        if self.sources > 0 {
+            parts.push(self.sources_table());
+        }
+        if let Some(covariance) = &self.source_covariance
+            && self.sources > 1
+        {
+            parts.push(correlations_table(covariance));
+        }
+        if let Some(powers) = &self.noise_powers {
+            parts.push(noise_table(powers, &self.sensor_numbers));
+        }
+        formatter.write_str(&parts.join("\n\n"))
+    }
+}
+
+impl Answer {
+    /// The count, how the method ended, and how well it fits.
+    fn outline(&self) -> String {
+        let mut lines = Vec::new();
+        if let Some(CountEvidence { rule, count, .. }) = &self.count {
+            lines.push(format!("Count    {}", rule.verdict(count)));
+        }
+        if self.sources > 0 {
+            let ending = if self.converged { "converged" } else { "did not converge" };
+            let mut parts = vec![self.method.clone()];
+            parts.extend(self.iterations.map(|count| format!("{ending} in {count} iterations")));
+            parts.extend(self.cost.map(|cost| format!("cost {cost:.6}")));
+            lines.push(format!("Method   {}", list(parts)));
+        }
+        if let Some(GoodnessOfFit { statistic, degrees_of_freedom, p_value }) = self.fit {
+            lines.push(format!(
+                "Fit      χ² = {} on {degrees_of_freedom} degrees of freedom, p = {}",
+                short(statistic, 4),
+                short(p_value, 2)
+            ));
+        }
+        lines.join("\n")
+    }
+
+    fn sources_table(&self) -> String {
+        let mut table = Table::new(["source", "direction (°)", "std error (°)", "power"]);
+        for (v, angle) in self.directions_deg.iter().enumerate() {
+            let error = self.std_errors_deg.as_ref().map(|errors| short(errors[v], 3));
+            let power = self.source_covariance.as_ref().map(|matrix| short(matrix[(v, v)].re, 4));
+            table.push([
+                (v + 1).to_string(),
+                format!("{angle:.4}"),
+                error.unwrap_or_default(),
+                power.unwrap_or_default(),
+            ]);
+        }
+        match self.std_errors_deg {
+            Ok(_) => table.to_string(),
+            Err(why) => format!("{table}\nNo standard errors: {why}."),
+        }
+    }
+}
+
+fn correlations_table(covariance: &Matrix) -> String {
+    let (sources, mut table) =
+        (covariance.nrows(), Table::new(["sources", "correlation", "phase (°)"]));
+    for (u, v) in (0..sources).flat_map(|u| (u + 1..sources).map(move |v| (u, v))) {
+        let coefficient =
+            covariance[(u, v)] / covariance[(u, u)].re.sqrt() / covariance[(v, v)].re.sqrt();
+        let show = |value: f64, digits: usize| {
+            if coefficient.is_finite() { format!("{value:.digits$}") } else { String::new() }
+        };
+        table.push([
+            format!("{} and {}", u + 1, v + 1),
+            show(magnitude(coefficient), 3),
+            show(phase(coefficient).to_degrees(), 1),
+        ]);
+    }
+    table.to_string()
+}
+
+fn noise_table(powers: &[f64], sensor_numbers: &[usize]) -> String {
+    let mut table = Table::new(["sensor", "noise power"]);
+    for (number, &power) in sensor_numbers.iter().zip(powers) {
+        table.push([number.to_string(), short(power, 4)]);
+    }
+    table.to_string()
+}

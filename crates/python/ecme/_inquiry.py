@@ -1,0 +1,120 @@
+"""The keywords of `estimate`, in the types that the compiled code takes. It checks their values."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ._arguments import expected, path, plain, text, whole
+from ._core import Error
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Array:
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    is_stack: bool
+    values: bytes  # complex128, by rows
+
+
+Source: TypeAlias = list[str] | Array
+
+
+@dataclass(frozen=True)
+class Options:
+    sources: int | None
+    count: str | None
+    method: str
+    start: str | list[float] | None
+    method_options: list[tuple[str, str]]
+    spacing: float | None
+    radius: float | None
+    clockwise: bool
+    positions: list[tuple[float, float | None]] | None
+    frequency: float | None
+    speed: float | None
+    angles: str | None
+    covariance: bool
+    snapshots: int | None
+    variable: str | None
+    sensors: int | None
+    sensor_axis: int | None
+    format: str | None
+    drop: list[int]
+    conjugate: bool
+    remove_mean: bool
+    calibration_at: float | None
+    plot: str | None
+
+
+def source(name: str, given: Any, is_covariance: bool) -> Source:
+    """The files that `given` names, or else the array that it is."""
+    paths = given if isinstance(given, (list, tuple)) else [given]
+    if paths and all(isinstance(item, (str, os.PathLike)) for item in paths):
+        return [path(name, item) for item in paths]
+    try:
+        array = np.asarray(given)
+        values = array.astype(np.complex128, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise expected(name, "an array of complex numbers", given) from None
+    if np.ma.is_masked(given):
+        raise Error(f"{name}: some samples are masked; leave those snapshots out")
+    return Array(name, array.shape, np.iscomplexobj(array), is_covariance and array.ndim == 3, values.tobytes())
+
+
+def optional(convert: Callable[[str, Any], _T], flag: str, value: Any) -> _T | None:
+    return None if value is None else convert(flag, value)
+
+
+def word(_flag: str, value: Any) -> str:
+    """A name. A list of them, as for the two parts of a variable, gets commas."""
+    return ",".join(map(text, _items(value)))
+
+
+def number(flag: str, value: Any) -> float:
+    """Also one that is text, or alone in an array."""
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        [item] = _items(value)
+        if not isinstance(item, bool):
+            return float(item)
+    raise expected(flag, "a number", value)
+
+
+def integer(flag: str, value: Any) -> int:
+    return whole(flag, number(flag, value))
+
+
+def integers(flag: str, values: Any) -> list[int]:
+    return [integer(flag, item) for item in _items(values)]
+
+
+def start(flag: str, value: Any) -> str | list[float]:
+    return text(value) if isinstance(value, str) else [number(flag, item) for item in _items(value)]
+
+
+def positions(flag: str, values: Any) -> list[tuple[float, float | None]]:
+    """Each sensor's x, and its y if it has one."""
+    points: list[tuple[float, float | None]] = []
+    for point in _items(values):
+        match [number(flag, part) for part in _items(point, ":")]:
+            case [x]:
+                points.append((x, None))
+            case [x, y]:
+                points.append((x, y))
+            case _:
+                raise expected(flag, "a number or an (x, y) for each sensor", point)
+    return points
+
+
+def _items(value: Any, separator: str = ",") -> list[Any]:
+    """The items of a list, or of text as the flag would have it. Anything else is a list of one."""
+    value = plain(value)
+    if isinstance(value, str):
+        return value.split(separator)
+    return [plain(item) for item in value] if isinstance(value, (list, tuple, range)) else [value]

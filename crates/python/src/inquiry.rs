@@ -1,0 +1,102 @@
+//! The keywords of `ecme.estimate`, as `ecme._inquiry` has typed them.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use ecme_estimate::{Data, Geometry, MemoryArray, Position};
+use ecme_harness::internal::{Angles, Counting, Start};
+use ecme_text::choose_from;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+/// An `ecme._inquiry.Source`.
+#[derive(FromPyObject)]
+pub enum Source {
+    Files(Vec<PathBuf>),
+    Array {
+        name: String,
+        shape: Vec<u64>,
+        is_complex: bool,
+        is_stack: bool,
+        /// As complex128, by rows.
+        values: PyBackedBytes,
+    },
+}
+
+impl Source {
+    pub fn data(&self) -> Data<'_> {
+        match self {
+            Self::Files(files) => Data::Files(files.clone()),
+            Self::Array { name, shape, is_complex, is_stack, values } => {
+                let array = MemoryArray { name, shape, is_complex: *is_complex, bytes: values };
+                if *is_stack { Data::Stack(array) } else { Data::Array(array) }
+            }
+        }
+    }
+}
+
+/// An `ecme._inquiry.Options`.
+#[derive(FromPyObject)]
+pub struct Options {
+    sources: Option<u64>,
+    count: Option<String>,
+    method: String,
+    start: Option<GivenStart>,
+    method_options: Vec<(String, String)>,
+    spacing: Option<f64>,
+    radius: Option<f64>,
+    clockwise: bool,
+    positions: Option<Vec<Position>>,
+    frequency: Option<f64>,
+    speed: Option<f64>,
+    angles: Option<String>,
+    covariance: bool,
+    snapshots: Option<u64>,
+    variable: Option<String>,
+    sensors: Option<u64>,
+    sensor_axis: Option<usize>,
+    format: Option<String>,
+    drop: Vec<usize>,
+    conjugate: bool,
+    remove_mean: bool,
+    calibration_at: Option<f64>,
+    plot: Option<PathBuf>,
+}
+
+#[derive(FromPyObject)]
+enum GivenStart {
+    Text(String),
+    Directions(Vec<f64>),
+}
+
+impl Options {
+    /// Looks its names up.
+    pub fn resolve(self) -> Result<ecme_estimate::Options> {
+        let count = self.count.map(|name| choose_from(&name, Counting::ALL, Counting::name));
+        let angles = self.angles.map(|name| choose_from(&name, Angles::ALL, Angles::name));
+        let Self { spacing, radius, clockwise, positions, frequency, speed, .. } = self;
+        Ok(ecme_estimate::Options {
+            sources: self.sources,
+            count: count.transpose().map_err(|hint| anyhow!("--count: {hint}"))?,
+            method: self.method,
+            start: self.start.map(|start| match start {
+                GivenStart::Text(text) => Start::from_text(&text),
+                GivenStart::Directions(directions_deg) => Start::Fixed(directions_deg),
+            }),
+            method_options: self.method_options,
+            geometry: Geometry { spacing, radius, clockwise, positions, frequency, speed },
+            angles: angles.transpose().map_err(|hint| anyhow!("--angles: {hint}"))?,
+            covariance: self.covariance,
+            snapshots: self.snapshots,
+            variable: self.variable,
+            sensors: self.sensors,
+            sensor_axis: self.sensor_axis,
+            format: self.format,
+            drop: self.drop,
+            conjugate: self.conjugate,
+            remove_mean: self.remove_mean,
+            calibration_at_deg: self.calibration_at,
+            plot: self.plot,
+        })
+    }
+}
