@@ -45,7 +45,6 @@ mod limits;
 mod methods;
 #[allow(missing_docs)]
 mod metrics;
-mod parallel;
 mod report;
 mod reporter;
 #[allow(missing_docs)]
@@ -80,13 +79,6 @@ pub mod internal {
     pub use crate::spec::pairing::Pairing;
     pub use crate::store::{TABLES, outputs, write_atomically};
     pub use crate::tasks::Replay;
-    /// For this crate's own tests.
-    pub mod parts {
-        pub use crate::engine::plan::{Pace, Plan};
-        pub use crate::metrics::exact_sum::ExactSum;
-        pub use crate::reporter::Silent;
-        pub use crate::store::{Folder, MANIFEST, Manifest, REPORT, SUMMARY, Staging};
-    }
     pub mod limits {
         pub use crate::limits::*;
     }

@@ -12,7 +12,6 @@ mod whitening;
 use std::f64::consts::TAU;
 
 use ecme_core::internal::kernel::{Kernel, Observer};
-use ecme_core::internal::order;
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
@@ -126,6 +125,6 @@ fn from_shifts(array: &Array, shifts: &[Complex64]) -> Estimate {
     let spacing = array.spacing().unwrap_or(f64::NAN);
     let direction = |&shift| libm::acos((-phase(shift) / (TAU * spacing)).clamp(-1.0, 1.0));
     let mut directions: Vec<f64> = shifts.iter().map(direction).collect();
-    order::sort(&mut directions);
+    directions.sort_by(f64::total_cmp);
     Estimate::new(directions)
 }

@@ -2,7 +2,6 @@
 
 use super::{Count, Evidence, best_supported};
 use crate::math::linalg::eigen;
-use crate::math::order;
 use crate::model::rough_noise::is_singular;
 use crate::{Failure, Problem};
 
@@ -11,7 +10,7 @@ pub fn count(problem: &Problem, snapshots: u64, price: f64) -> Result<Count, Fai
     let (covariance, sensors) = (problem.covariance(), problem.array().sensors());
     let (levels, _) = eigen(covariance.unscale(covariance.trace().re)).ok_or(Failure::Breakdown)?;
     let mut levels = levels.as_slice().to_vec();
-    order::sort(&mut levels);
+    levels.sort_by(f64::total_cmp);
     if levels[0] <= 0.0 || is_singular(covariance) {
         return Err(Failure::Singular);
     }

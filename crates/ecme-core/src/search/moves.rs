@@ -2,7 +2,6 @@
 
 use super::grid::{Criterion, Grid};
 use crate::Matrix;
-use crate::math::order;
 
 /// A moved source is tried at this many peaks, since the best is usually where it was.
 const PEAKS: usize = 3;
@@ -60,9 +59,10 @@ impl<'a, 'array> Moves<'a, 'array> {
     }
 
     fn best_peaks(&self, count: usize) -> Vec<(usize, f64)> {
-        let peaks = self.grid.peaks();
-        let ranking = order::highest_first(peaks.iter().map(|&(_, score)| score));
-        ranking.iter().take(count).map(|&k| peaks[k]).collect()
+        let mut peaks = self.grid.peaks();
+        peaks.sort_by(|(_, one), (_, other)| other.total_cmp(one));
+        peaks.truncate(count);
+        peaks
     }
 
     fn with_one_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
@@ -94,15 +94,16 @@ impl<'a, 'array> Moves<'a, 'array> {
     /// The `count` best of `candidates` that are apart from the fit, and from each other.
     fn best_elsewhere(&self, mut candidates: Vec<Candidate>, count: usize) -> Vec<Vec<f64>> {
         let cell = 2.0 / self.grid.points() as f64;
-        let sorted = |mut bearings: Vec<f64>| {
-            order::sort(&mut bearings);
-            bearings
-        };
-        let ranking = order::highest_first(candidates.iter().map(|&(_, score)| score));
-        let mut taken = vec![sorted(self.bearings.to_vec())];
-        for tuple in ranking.into_iter().map(|k| sorted(std::mem::take(&mut candidates[k].0))) {
-            let is_apart = |other: &Vec<f64>| self.grid.array().tuple_gap(other, &tuple) > cell;
-            if taken.len() <= count && taken.iter().all(is_apart) {
+        let mut current = self.bearings.to_vec();
+        current.sort_by(f64::total_cmp);
+        candidates.sort_by(|(_, one), (_, other)| other.total_cmp(one));
+        let mut taken = vec![current];
+        for (mut tuple, _) in candidates {
+            if taken.len() > count {
+                break;
+            }
+            tuple.sort_by(f64::total_cmp);
+            if taken.iter().all(|other| self.grid.array().tuple_gap(other, &tuple) > cell) {
                 taken.push(tuple);
             }
         }

@@ -7,7 +7,6 @@ use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::grid;
 use super::tuples::{self, Tuple};
-use crate::math::order;
 use crate::model::batch::{in_like_runs, in_place, solve_from};
 use crate::sml::NoiseModel;
 use crate::{Estimate, Failure, Outcome, Problem};
@@ -197,7 +196,7 @@ fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
 /// In ascending order.
 fn bearings(problem: &Problem, estimate: &Estimate) -> Vec<f64> {
     let mut bearings = problem.array().bearings(&estimate.directions);
-    order::sort(&mut bearings);
+    bearings.sort_by(f64::total_cmp);
     bearings
 }
 

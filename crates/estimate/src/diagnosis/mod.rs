@@ -171,7 +171,7 @@ impl GoodnessOfFit {
 
 fn ascending(mut estimate: Estimate) -> Estimate {
     let order = order::lowest_first(&estimate.directions);
-    order::sort(&mut estimate.directions);
+    estimate.directions.sort_by(f64::total_cmp);
     estimate.source_covariance =
         estimate.source_covariance.map(|own| own.select_rows(&order).select_columns(&order));
     estimate

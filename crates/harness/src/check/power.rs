@@ -1,6 +1,5 @@
 //! What a statistical test that found no difference could have found.
 
-use ecme_core::internal::order;
 use ecme_text::short;
 
 use super::scores::chance_beyond_worst;
@@ -35,7 +34,7 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
     let with_estimates = pooled.iter().filter(|pair| pair.old.rmse_deg.is_some());
     let rises: Vec<_> = with_estimates.map(|pair| least_visible_rise(pair, limit)).collect();
     let mut visible: Vec<f64> = rises.iter().flatten().copied().collect();
-    order::sort(&mut visible);
+    visible.sort_by(f64::total_cmp);
     let (Some(&least), Some(&most)) = (visible.first(), visible.last()) else {
         return match rises.is_empty() {
             true => Ok("there is no RMSE to compare".into()),

@@ -5,7 +5,7 @@
 
 pub mod audit;
 mod batch;
-pub mod plan;
+mod plan;
 mod ready;
 mod share;
 

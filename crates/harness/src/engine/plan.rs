@@ -77,3 +77,23 @@ impl Iterator for Plan<'_> {
         Some((self.point, batch))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Experiment, limits};
+
+    #[test]
+    fn a_slow_methods_batches_shrink_to_one_trial_or_one_vector() {
+        let experiment = Experiment::small();
+        let spec = &experiment.spec;
+        let size_after = |pace: Pace| {
+            let (trials, pace) = (0..limits::TRIALS, &Mutex::new(pace));
+            Plan { spec, trials, point: 0, next: 1000, pace }.next().unwrap().1.count()
+        };
+        assert_eq!(size_after(Pace::unknown(1)), 1);
+        assert_eq!(size_after(Pace::new(30.0, 16, 4, 1)), 1);
+        assert_eq!(size_after(Pace::new(30.0, 16, 4, 8)), 8);
+        assert_eq!(size_after(Pace::new(0.1, 16, 4, 8)) / 10, 11);
+    }
+}

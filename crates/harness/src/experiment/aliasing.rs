@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use ecme_core::Array;
-use ecme_core::internal::{grid_points, order};
+use ecme_core::internal::grid_points;
 
 /// Two directions look alike when their steering vectors are this coherent.
 const ALIKE: f64 = 0.95;
@@ -19,7 +19,7 @@ pub fn aliasing(array: &Array) -> Option<String> {
 
 fn on_a_line(array: &Array) -> Option<String> {
     let mut positions = array.positions().to_vec();
-    order::sort(&mut positions);
+    positions.sort_by(f64::total_cmp);
     let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
     (gap > 0.5 + 1e-9).then(|| {
         let gap = ecme_text::rounded(gap, 6);

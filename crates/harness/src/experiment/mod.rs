@@ -10,11 +10,11 @@ use std::sync::OnceLock;
 pub use aliasing::aliasing;
 pub use draft::Draft;
 use ecme_text::{list, shell_word};
+use rayon::prelude::*;
 
 use crate::error::Error;
 use crate::limits;
 use crate::methods::Registry;
-use crate::parallel;
 use crate::spec::point::Point;
 use crate::spec::{Coordinates, Spec};
 
@@ -126,8 +126,19 @@ impl Experiment {
         };
         // Not `get_or_init`: a thread that waits in rayon could come back here for other work.
         if self.bounds.get().is_none() {
-            let _ = self.bounds.set(parallel::map(self.spec.points(), of_point));
+            let bounds = (0..self.spec.points()).into_par_iter().map(of_point).collect();
+            let _ = self.bounds.set(bounds);
         }
         self.bounds.get().expect("they have just been set")
+    }
+}
+
+#[cfg(test)]
+impl Experiment {
+    /// A quick one that is called `s`, with one source on four sensors.
+    pub(crate) fn small() -> Self {
+        let spec = "figures = []\nsnapshots = 9\narray.sensors = 4\nnoise.powers = 1\n\
+                    sources = { directions = 70, powers = 1 }\nestimators = { method = 'isb' }";
+        Self::parse("s", spec, &Registry::default()).unwrap()
     }
 }

@@ -2,8 +2,6 @@
 
 use std::collections::HashSet;
 
-use ecme_core::internal::order;
-
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::metrics::{Bound, Metric, Panels, Statistics, UseOfBound, YAxis};
@@ -55,14 +53,12 @@ impl Curve {
         let mut contents = Vec::new();
         for facet in &facets {
             for &source in &sources {
-                let rows: Vec<&Row> = summary
+                let mut rows: Vec<&Row> = summary
                     .rows
                     .iter()
                     .filter(|row| row.source == source && is_at(row, facet))
                     .collect();
-                let abscissas: Vec<f64> = rows.iter().map(|row| self.abscissa(row)).collect();
-                let rows: Vec<_> =
-                    order::lowest_first(&abscissas).into_iter().map(|k| rows[k]).collect();
+                rows.sort_by(|a, b| self.abscissa(a).total_cmp(&self.abscissa(b)));
                 let heading = source_heading(spec, self.metric, source)
                     .into_iter()
                     .chain(facet.0.iter().map(describe));

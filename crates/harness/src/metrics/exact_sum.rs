@@ -59,3 +59,38 @@ impl ExactSum {
         self.0.iter().map(part).sum::<f64>() + 0.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::SliceRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    fn sum(terms: &[f64]) -> ExactSum {
+        let mut sum = ExactSum::default();
+        terms.iter().for_each(|&term| sum.add(term));
+        sum
+    }
+
+    #[test]
+    fn nothing_is_lost_to_rounding() {
+        assert_eq!(sum(&[1e30, 3.5, -1e30]).value(), 3.5);
+        assert_eq!(sum(&[1e30, 3.5]).without(&sum(&[1e30])).value(), 3.5);
+        assert_eq!(sum(&[0.1; 10]).value(), 1.0);
+        assert_eq!(sum(&[0.0, -1e-200]).value(), -1e-200);
+    }
+
+    #[test]
+    fn order_and_grouping_do_not_matter() {
+        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
+        let mut terms: Vec<f64> = (0..1000)
+            .map(|_| rng.random_range(-1.0..1.0) * 10f64.powi(rng.random_range(-40..9)))
+            .collect();
+        let expected = sum(&terms);
+        terms.shuffle(rng);
+        let mut merged = ExactSum::default();
+        terms.chunks(37).for_each(|group| merged.merge(&sum(group)));
+        assert_eq!(merged, expected);
+    }
+}

@@ -4,7 +4,7 @@
 //! table [`METRICS`] says how each of those is shown and checked. A new metric needs those three.
 
 mod bound;
-pub mod exact_sum;
+mod exact_sum;
 mod metric;
 mod statistics;
 mod table;

@@ -33,7 +33,7 @@ impl Pairing {
     pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
         let Ok(estimate) = outcome else { return Vec::new() };
         let mut found = self.angles.all_to_degrees(&estimate.directions);
-        order::sort(&mut found);
+        found.sort_by(f64::total_cmp);
         if self.angles == Angles::Azimuth {
             let shift = self.best_shift(&found);
             found.rotate_left(shift);

@@ -117,3 +117,29 @@ fn cannot_replace(path: &Path, error: &io::Error, stranded: Option<&PathBuf>) ->
         disk::remedy(error)
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reporter::Silent;
+    use crate::store::{REPORT, SUMMARY};
+    use crate::{Experiment, Harness};
+
+    #[test]
+    fn a_file_that_cannot_be_moved_leaves_no_mixture() {
+        let parent = tempfile::tempdir().unwrap();
+        let experiment = Experiment::small();
+        Harness::default().run_into(&experiment, &parent).unwrap();
+        let folder = Folder::lock(parent.path().join("s"), None, &Silent).unwrap();
+        let contents =
+            || [SUMMARY, REPORT, MANIFEST].map(|own| fs::read(folder.path.join(own)).unwrap());
+        let before = contents();
+
+        let mut staging = Staging::new(&folder).unwrap();
+        [SUMMARY, REPORT].iter().for_each(|name| staging.write(name, "new").unwrap());
+        fs::remove_file(staging.locate(REPORT)).unwrap();
+        let refusal = staging.commit(&Manifest::read(&folder.path).unwrap()).unwrap_err();
+        assert!(refusal.to_string().contains("report.md: cannot replace it"), "{refusal}");
+        assert!(contents() == before);
+    }
+}

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
+use rayon::prelude::*;
 
 use super::results::{Figures, Results};
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
-use crate::parallel;
 use crate::spec::Spec;
 use crate::store::shards::Joined;
 use crate::store::trials::Kept;
@@ -111,7 +111,7 @@ fn present(
         Ok((Format::encode_all(&svg)?, svg))
     };
     let mut drawn = Vec::new();
-    let files = parallel::map(spec.figures.len(), |index| draw(&spec.figures[index]));
+    let files: Vec<_> = spec.figures.par_iter().map(draw).collect();
     for (figure, files) in spec.figures.iter().zip(files) {
         let (files, svg) = files?;
         for (format, content) in Format::ALL.into_iter().zip(files) {

@@ -2,9 +2,9 @@
 
 use anyhow::{Context, Result, ensure};
 use ecme_core::SampleCovariance;
+use rayon::prelude::*;
 
 use super::replay::coordinates;
-use crate::parallel;
 use crate::spec::point::Point;
 use crate::store::summary::bounds_csv;
 use crate::{Error, Experiment, Harness, limits};
@@ -29,8 +29,8 @@ impl Harness<'_> {
         let most = limits::DRAWN_ENTRIES / spec.sensors_at(&coordinates).pow(2);
         ensure!(spec.trials <= most, "draw at most {most} trials of this array at once");
         let point = Point::new(spec, coordinates)?;
-        let draw = |trial| (!self.reporter.is_cancelled()).then(|| point.draw(trial as u64));
-        let samples: Option<_> = parallel::map(spec.trials as usize, draw).into_iter().collect();
+        let draw = |trial| (!self.reporter.is_cancelled()).then(|| point.draw(trial));
+        let samples: Option<_> = (0..spec.trials).into_par_iter().map(draw).collect();
         Ok(samples.ok_or(Error::Cancelled)?)
     }
 }

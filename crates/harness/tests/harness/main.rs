@@ -2,4 +2,3 @@
 
 mod flaws;
 mod library;
-mod parts;

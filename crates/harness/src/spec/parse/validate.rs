@@ -2,12 +2,12 @@
 
 use anyhow::{Result, ensure};
 use ecme_core::Error;
+use rayon::prelude::*;
 
 use super::node::Node;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::Shown;
-use crate::parallel;
 use crate::spec::point::{Fault, Point};
 use crate::spec::{Aspect, Axis, Coordinates, Spec};
 
@@ -40,7 +40,8 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
         }
         Ok(())
     };
-    parallel::find(spec.points(), &|index| check_point(index).is_err()).map_or(Ok(()), check_point)
+    let points = (0..spec.points()).into_par_iter();
+    points.map(check_point).find_first(Result::is_err).unwrap_or(Ok(()))
 }
 
 fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry) -> Result<()> {
