@@ -91,8 +91,8 @@ def shortfall(runner: str, start: str, t: Trial) -> float:
             value = json.loads(done.stdout)["cost"] if done.returncode == 0 else None
             return np.inf if value is None else value
 
-        own, from_truth = cost(start), cost(",".join(map(str, np.degrees(t.beta))))
-        return t.snapshots * (own - from_truth) if np.isfinite(own) else np.inf
+        found, from_truth = cost(start), cost(",".join(map(str, np.degrees(t.beta))))
+        return t.snapshots * (found - from_truth) if np.isfinite(found) else np.inf
 
 
 if __name__ == "__main__":

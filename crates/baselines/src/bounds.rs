@@ -55,7 +55,7 @@ pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> 
 
     // tr(G⁻¹ ∂G G⁻¹ ∂G). The other parameters are the noise powers, and then the sources' powers,
     // each scaled to an information of 1.
-    let own = DMatrix::from_fn(sources, sources, |u, v| {
+    let on_directions = DMatrix::from_fn(sources, sources, |u, v| {
         2.0 * powers[u] * powers[v] * (agd[(u, v)] * agd[(v, u)] + aga[(u, v)] * dgd[(v, u)]).re
     });
     let size = sensors + sources;
@@ -70,7 +70,7 @@ pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> 
             (Some(v), Some(u)) => aga[(u, v)].norm_sqr() / (aga[(u, u)].re * aga[(v, v)].re),
         }
     });
-    invert(eliminate(own, &coupling, others)?, snapshots)
+    invert(eliminate(on_directions, &coupling, others)?, snapshots)
 }
 
 /// Whether the sources' covariance is diagonal.
@@ -138,7 +138,7 @@ impl Halves {
 /// What is left of the directions' `own` information when the `others` are unknown too, unless that
 /// is next to nothing.
 fn eliminate(
-    own: DMatrix<f64>,
+    on_directions: DMatrix<f64>,
     coupling: &DMatrix<f64>,
     others: DMatrix<f64>,
 ) -> Option<DMatrix<f64>> {
@@ -148,8 +148,8 @@ fn eliminate(
     let scales: Vec<f64> =
         levels.iter().map(|&l| if l > least { l.sqrt().recip() } else { 0.0 }).collect();
     let lost = modes.tr_mul(coupling).map_with_location(|k, _, entry| entry * scales[k]);
-    let information = &own - lost.tr_mul(&lost);
-    (&information - own * IDENTIFIABLE).cholesky()?;
+    let information = &on_directions - lost.tr_mul(&lost);
+    (&information - on_directions * IDENTIFIABLE).cholesky()?;
     Some(information)
 }
 
@@ -160,9 +160,9 @@ fn direction_information(slopes: &Matrix, signal: &Matrix) -> DMatrix<f64> {
 
 /// The bound from the information of one snapshot, unless that is singular to working precision.
 fn invert(information: DMatrix<f64>, snapshots: u64) -> Option<DMatrix<f64>> {
-    let own = information.diagonal();
+    let diagonal = information.diagonal();
     let inverse = information.cholesky()?.inverse();
     let well_posed =
-        inverse.diagonal().component_mul(&own).iter().all(|&inflation| inflation < 1e12);
+        inverse.diagonal().component_mul(&diagonal).iter().all(|&inflation| inflation < 1e12);
     (well_posed && snapshots > 0).then(|| inverse / snapshots as f64)
 }

@@ -53,7 +53,7 @@ impl Geometry {
         ];
         for (flag, number) in numbers {
             ensure!(
-                number.is_none_or(|own| own > 0.0 && own.is_finite()),
+                number.is_none_or(|value| value > 0.0 && value.is_finite()),
                 "{flag}: write a number above 0"
             );
         }
@@ -142,7 +142,7 @@ impl Geometry {
         Ok(match (&self.positions, self.radius) {
             (Some(positions), _) => {
                 let pairs: Option<_> = positions.iter().map(|&(x, y)| Some([x, y?])).collect();
-                let line = || Places::Line(positions.iter().map(|own| own.0).collect());
+                let line = || Places::Line(positions.iter().map(|position| position.0).collect());
                 let places = pairs.map_or_else(line, Places::Plane).over(unit);
                 let words = places.in_words();
                 ("--positions", places, words)
@@ -158,7 +158,7 @@ impl Geometry {
                 ("--radius", Places::Plane(circle.coordinates().unwrap_or_default().into()), words)
             }
             (None, None) => {
-                let spacing = self.spacing.map_or(SPACING, |own| own / unit);
+                let spacing = self.spacing.map_or(SPACING, |spacing| spacing / unit);
                 let places = Places::Line((0..sensors).map(|w| w as f64 * spacing).collect());
                 ("--spacing", places, format!("{} wavelengths apart", rounded(spacing, 6)))
             }

@@ -19,20 +19,26 @@ impl Places {
     pub fn surveyed(points: &[[f64; 3]]) -> Result<Self> {
         let dot = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
         let offsets: Vec<[f64; 3]> =
-            points.iter().map(|own| [0, 1, 2].map(|i| own[i] - points[0][i])).collect();
+            points.iter().map(|point| [0, 1, 2].map(|i| point[i] - points[0][i])).collect();
         let (last, count) = (offsets[offsets.len() - 1], offsets.len() as f64);
-        let slack = ROUNDING * offsets.iter().map(|own| dot(own, own).sqrt()).fold(0.0, f64::max);
+        let slack =
+            ROUNDING * offsets.iter().map(|offset| dot(offset, offset).sqrt()).fold(0.0, f64::max);
         let length = dot(&last, &last).sqrt();
-        let along: Vec<f64> = offsets.iter().map(|own| dot(own, &last) / length).collect();
+        let along: Vec<f64> = offsets.iter().map(|offset| dot(offset, &last) / length).collect();
 
-        if offsets.iter().zip(&along).all(|(own, x)| dot(own, own) - x * x <= slack * slack) {
+        if offsets
+            .iter()
+            .zip(&along)
+            .all(|(offset, x)| dot(offset, offset) - x * x <= slack * slack)
+        {
             let even: Vec<f64> =
                 (0..offsets.len()).map(|w| w as f64 * (length / (count - 1.0))).collect();
-            let is_even = even.iter().zip(&along).all(|(own, x)| (own - x).abs() <= slack / count);
+            let is_even =
+                even.iter().zip(&along).all(|(ideal, x)| (ideal - x).abs() <= slack / count);
             return Ok(Self::Line(if is_even { even } else { along }));
         }
         ensure!(
-            offsets.iter().all(|own| own[2].abs() <= slack),
+            offsets.iter().all(|offset| offset[2].abs() <= slack),
             "the file's sensors are neither on a line nor at one height, and elevation is not modelled; place them with --positions"
         );
         Ok(Self::Plane(points.iter().map(|&[x, y, _]| [x, y]).collect()))
@@ -43,7 +49,7 @@ impl Places {
         match self {
             Self::Line(all) => Self::Line(all.into_iter().map(|x| x / unit).collect()),
             Self::Plane(all) => {
-                Self::Plane(all.into_iter().map(|own| own.map(|x| x / unit)).collect())
+                Self::Plane(all.into_iter().map(|point| point.map(|x| x / unit)).collect())
             }
         }
     }

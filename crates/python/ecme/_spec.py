@@ -38,8 +38,8 @@ def prepare(
     """The job, and the functions that it names."""
     functions: dict[str, Function] = {}
     if isinstance(spec, Mapping):
-        own = {"estimators": _tables(spec["estimators"], functions)} if "estimators" in spec else {}
-        path, text, name = "<spec>", _document({**spec, **own}), "experiment" if name is None else name
+        tables = {"estimators": _tables(spec["estimators"], functions)} if "estimators" in spec else {}
+        path, text, name = "<spec>", _document({**spec, **tables}), "experiment" if name is None else name
     elif isinstance(spec, (str, os.PathLike)):
         path, text = _arguments.path("spec", spec), None
     else:
@@ -84,13 +84,13 @@ def _enter(function: Callable[..., Any], options: Any, functions: dict[str, Func
         raise expected("options", "a dict", options)
     named = getattr(function, "func", function)  # a partial has no name of its own
     stem = re.sub(r"\W", "", str(getattr(named, "__name__", type(named).__name__))) or "function"
-    name = next(own for own in [stem, *(f"{stem} {n + 2}" for n in range(len(functions)))] if own not in functions)
+    name = next(name for name in [stem, *(f"{stem} {n + 2}" for n in range(len(functions)))] if name not in functions)
     if cause := _core.mismatch(function, name, dict(options)):
         raise _core.Error(cause)
     functions[name] = function, dict(options)
     # The function gets the options themselves, whatever they are. These are for the manifest.
     is_simple = (bool, int, float, str)
-    noted = {key: own if isinstance(plain(own), is_simple) else type(own).__name__ for key, own in options.items()}
+    noted = {key: value if isinstance(plain(value), is_simple) else type(value).__name__ for key, value in options.items()}
     return {"function": name, "options": noted}
 
 
@@ -100,8 +100,8 @@ def _document(spec: Mapping[str, Any]) -> str:
     for key, value in _entries(spec):
         if isinstance(value, Mapping):
             sections += [f"[{key}]", *_pairs(value, 1)]
-        elif isinstance(value, (list, tuple)) and value and all(isinstance(own, Mapping) for own in value):
-            sections += [line for own in value for line in (f"[[{key}]]", *_pairs(own, 2))]
+        elif isinstance(value, (list, tuple)) and value and all(isinstance(item, Mapping) for item in value):
+            sections += [line for item in value for line in (f"[[{key}]]", *_pairs(item, 2))]
         else:
             lines.append(f"{key} = {_literal(key, value, 0)}")
     return "\n".join(lines + sections)
@@ -131,5 +131,5 @@ def _literal(key: str, value: Any, depth: int) -> str:
         return f"{{ {', '.join(_pairs(value, depth + 1))} }}"
     if depth < _MAX_DEPTH and (isinstance(value, (list, tuple, range)) or hasattr(value, "tolist")):
         items = value.tolist() if hasattr(value, "tolist") else value
-        return f"[{', '.join(_literal(key, own, depth + 1) for own in items)}]"
+        return f"[{', '.join(_literal(key, item, depth + 1) for item in items)}]"
     raise expected(f"`{key}`", "a number, text, a list or a dict", value)

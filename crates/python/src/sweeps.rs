@@ -83,7 +83,9 @@ pub fn check(caller: &Bound<PyAny>, job: Job, against: PathBuf) -> PyResult<(Vec
 
 #[pyfunction]
 pub fn crlb(caller: &Bound<PyAny>, job: Job) -> PyResult<Vec<(String, Column)>> {
-    job.perform(caller, |harness, own| columns::of_csv(harness.bounds_csv(own).as_bytes()))
+    job.perform(caller, |harness, experiment| {
+        columns::of_csv(harness.bounds_csv(experiment).as_bytes())
+    })
 }
 
 #[pyfunction]
@@ -130,8 +132,8 @@ impl Results {
     }
 
     fn table(&self, caller: &Bound<PyAny>, is_markdown: bool) -> PyResult<String> {
-        self.perform(caller, move |own| {
-            Ok(if is_markdown { own.markdown() } else { own.to_string() })
+        self.perform(caller, move |results| {
+            Ok(if is_markdown { results.markdown() } else { results.to_string() })
         })
     }
 

@@ -33,12 +33,12 @@ impl Gains {
             "it has {count} gains, and the recording has {sensors} sensors, dropped ones included"
         );
         let gain = |&number: &usize| {
-            let own = list.at((number - 1) * list.strides[axis]);
+            let listed = list.at((number - 1) * list.strides[axis]);
             ensure!(
-                (1e-50..1e50).contains(&magnitude(own)),
-                "the gain of sensor {number} is {own}; leave that sensor out with --drop {number}"
+                (1e-50..1e50).contains(&magnitude(listed)),
+                "the gain of sensor {number} is {listed}; leave that sensor out with --drop {number}"
             );
-            Ok(if conjugate { own.conj() } else { own })
+            Ok(if conjugate { listed.conj() } else { listed })
         };
         Ok(Self {
             values: recording.sensor_numbers.iter().map(gain).collect::<Result<_>>()?,
@@ -87,7 +87,7 @@ impl Gains {
         let values: Vec<Complex64> =
             (0..sensors).map(|w| wavefront[w] * amplitudes[w] / steering[w]).collect();
         let scale = (values.iter().map(Complex64::norm_sqr).sum::<f64>() / sensors as f64).sqrt();
-        Ok(Self { values: values.iter().map(|own| own / scale).collect(), warnings })
+        Ok(Self { values: values.iter().map(|gain| gain / scale).collect(), warnings })
     }
 
     /// Divides them out of `recording`.

@@ -63,12 +63,12 @@ impl Encoding {
             match (self.kind, self.size, self.big_endian) {
                 // What radios write, where the general way would take a third of the read.
                 (Kind::Float, 4, false) => numbers.extend(
-                    bytes.as_chunks().0.iter().map(|&own| f64::from(f32::from_le_bytes(own))),
+                    bytes.as_chunks().0.iter().map(|&word| f64::from(f32::from_le_bytes(word))),
                 ),
                 (Kind::Signed, 2, false) => numbers.extend(
-                    bytes.as_chunks().0.iter().map(|&own| f64::from(i16::from_le_bytes(own))),
+                    bytes.as_chunks().0.iter().map(|&word| f64::from(i16::from_le_bytes(word))),
                 ),
-                _ => numbers.extend(bytes.chunks_exact(self.size).map(|own| self.decode(own))),
+                _ => numbers.extend(bytes.chunks_exact(self.size).map(|word| self.decode(word))),
             }
             take(&numbers)?;
         }

@@ -63,7 +63,7 @@ pub fn as_real(name: &str) -> Option<String> {
 /// Whether two fields of a record are a real and an imaginary part. h5py calls them `r` and `i`.
 pub fn are_parts(first: &str, second: &str) -> bool {
     (first, second) == ("r", "i")
-        || as_real(first).is_some_and(|own| Some(own) == as_imaginary(second))
+        || as_real(first).is_some_and(|stem| Some(stem) == as_imaginary(second))
 }
 
 /// Whether it is one of [`LABELS`], perhaps with a unit, or what pandas calls an index.
@@ -88,10 +88,11 @@ pub fn pattern(name: &str) -> Vec<String> {
 /// The number in which each of `names` differs from the others, if that is all that differs.
 fn numbering(names: &[&str]) -> Option<Vec<u64>> {
     let names: Vec<Vec<String>> = names.iter().map(|name| words(name)).collect();
-    let first = names.first().filter(|first| names.iter().all(|own| own.len() == first.len()))?;
-    let mut differing = (0..first.len()).filter(|&at| names.iter().any(|own| own[at] != first[at]));
+    let first = names.first().filter(|first| names.iter().all(|name| name.len() == first.len()))?;
+    let mut differing =
+        (0..first.len()).filter(|&at| names.iter().any(|name| name[at] != first[at]));
     let at = differing.next().filter(|_| differing.next().is_none())?;
-    names.iter().map(|own| own[at].parse().ok()).collect()
+    names.iter().map(|name| name[at].parse().ok()).collect()
 }
 
 /// A warning if the sensors' `names` are numbered out of order, or with gaps that the user may not

@@ -175,7 +175,7 @@ impl Stored {
     pub fn remove(&mut self, axis: usize, index: usize) {
         let (mut numbers, stride) = (std::mem::take(&mut self.numbers), self.strides[axis]);
         for start in self.across(axis) {
-            for offset in (index..self.shape[axis] - 1).map(|own| start + own * stride) {
+            for offset in (index..self.shape[axis] - 1).map(|step| start + step * stride) {
                 for part in [Some(0), self.to_imaginary].into_iter().flatten() {
                     numbers[offset + part] = numbers[offset + part + stride];
                 }

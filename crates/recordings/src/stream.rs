@@ -70,7 +70,7 @@ impl Stream {
     /// One channel that has been read whole.
     pub fn of_samples(samples: impl Iterator<Item = Complex64>) -> Self {
         let bytes: Vec<u8> =
-            samples.flat_map(|own| [own.re, own.im]).flat_map(f64::to_le_bytes).collect();
+            samples.flat_map(|sample| [sample.re, sample.im]).flat_map(f64::to_le_bytes).collect();
         let segments =
             vec![Segment { first_byte: 0, frames: bytes.len() as u64 / 16, factor: None }];
         let encoding = Encoding { kind: Kind::Float, size: 8, big_endian: false };
@@ -97,7 +97,9 @@ impl Stream {
             encoding.read(&mut self.source, numbers, &mut |parts| {
                 let pairs =
                     parts.as_chunks().0.iter().map(|[re, im]| Complex64::new(re - zero, im - zero));
-                samples.extend(pairs.map(|own| segment.factor.map_or(own, |factor| own * factor)));
+                samples.extend(
+                    pairs.map(|sample| segment.factor.map_or(sample, |factor| sample * factor)),
+                );
                 Ok(())
             })?;
             segment.first_byte += numbers * encoding.size as u64;

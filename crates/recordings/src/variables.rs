@@ -84,7 +84,8 @@ fn name_of(variables: &[Variable], parts: &[usize]) -> String {
 fn named(variables: &[Variable], name: &str) -> Result<Vec<usize>> {
     let find = |name: &str| {
         variables.iter().position(|variable| variable.name == name).with_context(|| {
-            let names: Vec<&str> = variables.iter().take(100).map(|own| &own.name[..]).collect();
+            let names: Vec<&str> =
+                variables.iter().take(100).map(|variable| &variable.name[..]).collect();
             format!("there is no variable `{name}`; {}", hint(name, &names))
         })
     };
@@ -95,19 +96,19 @@ fn named(variables: &[Variable], name: &str) -> Result<Vec<usize>> {
 }
 
 fn candidates(variables: &[Variable], wanted: Wanted) -> Vec<Candidate> {
-    let real = || variables.iter().enumerate().filter(|(_, own)| !own.is_complex);
+    let real = || variables.iter().enumerate().filter(|(_, variable)| !variable.is_complex);
     let imaginaries: Vec<_> = real()
-        .filter_map(|(index, own)| Some((index, names::as_imaginary(&own.name)?)))
+        .filter_map(|(index, variable)| Some((index, names::as_imaginary(&variable.name)?)))
         .take(100)
         .collect();
-    let candidate = |(index, own): (usize, &Variable)| {
-        let (sides, rest) = (own.sides(), names::as_real(&own.name));
+    let candidate = |(index, variable): (usize, &Variable)| {
+        let (sides, rest) = (variable.sides(), names::as_real(&variable.name));
         let is_other_part = |(other, name): &&(usize, String)| {
-            Some(name) == rest.as_ref() && variables[*other].shape == own.shape
+            Some(name) == rest.as_ref() && variables[*other].shape == variable.shape
         };
         let least_with_parts = if wanted == Wanted::Vector { 2 } else { 3 };
         let (parts, rank) = match imaginaries.iter().find(is_other_part) {
-            _ if own.is_complex => (vec![index], sides.len()),
+            _ if variable.is_complex => (vec![index], sides.len()),
             Some(&(other, _)) => (vec![index, other], sides.len()),
             None if sides.last() == Some(&2) && sides.len() >= least_with_parts => {
                 (vec![index], sides.len() - 1)
@@ -131,16 +132,18 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
     let mut fitting = candidates(variables, wanted);
     // Vectors beside a matrix are its gains or its axes. Beside a cube, either could be meant.
     let rank = if wanted == Wanted::Vector { 1 } else { 2 };
-    if fitting.iter().any(|own| own.rank == rank) {
-        fitting.retain(|own| own.rank == rank || (wanted == Wanted::Recording && own.rank > rank));
+    if fitting.iter().any(|candidate| candidate.rank == rank) {
+        fitting.retain(|candidate| {
+            candidate.rank == rank || (wanted == Wanted::Recording && candidate.rank > rank)
+        });
     }
-    let is_plain = |own: &&Candidate| {
-        let variable = &variables[own.parts[0]];
-        own.rank == rank && variable.is_complex && !variable.name.contains('.')
+    let is_plain = |candidate: &&Candidate| {
+        let variable = &variables[candidate.parts[0]];
+        candidate.rank == rank && variable.is_complex && !variable.name.contains('.')
     };
     let (plain, all): (Vec<_>, _) = (
         fitting.iter().filter(is_plain).collect(),
-        listing(&mut fitting.iter().map(|own| &own.parts[..])),
+        listing(&mut fitting.iter().map(|candidate| &candidate.parts[..])),
     );
     match (&fitting[..], &plain[..]) {
         ([only], _) => return Ok((only.parts.clone(), None)),
@@ -157,11 +160,11 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
     }
 
     let each: Vec<[usize; 1]> = (0..variables.len()).map(|index| [index]).collect();
-    let all = listing(&mut each.iter().map(|own| &own[..]));
+    let all = listing(&mut each.iter().map(|parts| &parts[..]));
     match variables {
         [] => bail!("there are no variables in it"),
         [_] => Ok((vec![0], None)),
-        _ if variables.iter().any(|own| own.sides().len() >= 2) => {
+        _ if variables.iter().any(|variable| variable.sides().len() >= 2) => {
             bail!(
                 "it holds {all}: {REAL_VALUED}. If two of them are I and Q, name them with --variable I,Q"
             )

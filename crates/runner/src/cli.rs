@@ -92,8 +92,8 @@ pub enum Command {
         #[arg(default_value = "experiment.toml")]
         file: PathBuf,
         /// Also write an estimator of your own beside it, as mine.py or mine.m
-        #[arg(long, value_enum, ignore_case = true, value_name = "LANGUAGE")]
-        own: Option<Language>,
+        #[arg(long = "own", value_enum, ignore_case = true, value_name = "LANGUAGE")]
+        language: Option<Language>,
     },
     /// List the methods, their options and their defaults
     Methods,

@@ -46,8 +46,10 @@ impl Table {
     pub fn markdown(&self) -> impl Display {
         fmt::from_fn(|formatter| {
             let line = |row: &str| format!("| {} |", markdown(row).replace(JOINT, " | "));
-            let rule =
-                self.columns.iter().map(|own| if own.holds_numbers { " --: |" } else { " --- |" });
+            let rule = self
+                .columns
+                .iter()
+                .map(|column| if column.holds_numbers { " --: |" } else { " --- |" });
             write!(formatter, "{}\n|{}", line(&self.rows[0]), rule.collect::<String>())?;
             self.rows[1..].iter().try_for_each(|row| write!(formatter, "\n{}", line(row)))
         })
@@ -57,9 +59,13 @@ impl Table {
 impl Display for Table {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         for (index, row) in self.rows.iter().enumerate() {
-            let cells = row.split(JOINT).zip(&self.columns).map(|(cell, own)| {
-                let width = own.width;
-                if own.holds_numbers { format!("{cell:>width$}") } else { format!("{cell:width$}") }
+            let cells = row.split(JOINT).zip(&self.columns).map(|(cell, column)| {
+                let width = column.width;
+                if column.holds_numbers {
+                    format!("{cell:>width$}")
+                } else {
+                    format!("{cell:width$}")
+                }
             });
             let line = cells.collect::<Vec<_>>().join("  ");
             write!(formatter, "{}{}", if index == 0 { "" } else { "\n" }, line.trim_end())?;

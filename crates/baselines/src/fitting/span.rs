@@ -106,7 +106,7 @@ impl Span<'_> {
         let Parting { basis, triangle, inside, outside, leftovers, .. } = here;
         let weights: Vec<f64> = match self.loss {
             Loss::Sum => vec![1.0; leftovers.len()],
-            Loss::SumOfLogarithms => leftovers.iter().map(|own| own.sqrt().recip()).collect(),
+            Loss::SumOfLogarithms => leftovers.iter().map(|power| power.sqrt().recip()).collect(),
         };
         let slopes = scaled_rows(self.array.steering_slope(directions), self.scales);
         let slopes = &slopes - basis * basis.ad_mul(&slopes);

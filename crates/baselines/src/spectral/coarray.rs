@@ -89,17 +89,17 @@ impl<'a, S: Simd> Coarray<'a, S> {
     fn aim_each(&mut self, _simd: S, bearing: Real<S>) {
         steer(self.array, bearing, &mut self.steering);
         let mut fringes = self.fringes.iter_mut();
-        for (i, &own) in self.steering.iter().enumerate() {
+        for (i, &phasor) in self.steering.iter().enumerate() {
             for (other, fringe) in self.steering[..i].iter().zip(&mut fringes) {
-                *fringe = own * other.conj();
+                *fringe = phasor * other.conj();
             }
         }
         if self.array.is_planar() {
             let (levers, mut baselines) =
                 (self.levers.at(self.array, bearing), self.baselines.iter_mut());
-            for (i, &own) in levers.iter().enumerate() {
+            for (i, &lever) in levers.iter().enumerate() {
                 for (&other, baseline) in levers[..i].iter().zip(&mut baselines) {
-                    *baseline = own - other;
+                    *baseline = lever - other;
                 }
             }
         }

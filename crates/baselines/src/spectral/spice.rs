@@ -203,11 +203,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
         self.signal.clear(simd);
         for cell in 0..self.powers.len() {
             let distance = self.distance(tops[v], cell);
-            let mut is_own = distance.le(PEAK_CELLS);
+            let mut is_of_peak = distance.le(PEAK_CELLS);
             for &other in tops[..v].iter().chain(&tops[v + 1..]) {
-                is_own = is_own & distance.lt(self.distance(other, cell));
+                is_of_peak = is_of_peak & distance.lt(self.distance(other, cell));
             }
-            let power = is_own.select(0.0, self.powers[cell]);
+            let power = is_of_peak.select(0.0, self.powers[cell]);
             self.dictionary.atom(simd, cell).add_to(&mut self.signal, power);
         }
         self.find_pull(simd);

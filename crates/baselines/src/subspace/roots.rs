@@ -110,8 +110,8 @@ impl<S: Simd> Roots<S> {
         {
             return Err(Failure::Breakdown);
         }
-        for (own, root) in self.ranked.iter_mut().zip(&self.roots) {
-            *own = root.get(lane);
+        for (slot, root) in self.ranked.iter_mut().zip(&self.roots) {
+            *slot = root.get(lane);
         }
         outermost_first(&mut self.ranked);
         Ok(&self.ranked[..count])

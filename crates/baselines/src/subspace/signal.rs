@@ -70,8 +70,10 @@ fn copy_highest<S: Simd>(simd: S, whole: &Eigen<S>, leading: &mut Leading<S>) {
         for (v, value) in leading.values.iter_mut().enumerate() {
             let is_this = rank.equals(v as f64);
             is_this.assign(value, whole.value(k));
-            for (entry, &own) in leading.adjoint.row_mut(v).iter_mut().zip(whole.adjoint.row(k)) {
-                entry.assign_if(is_this, own);
+            for (entry, &component) in
+                leading.adjoint.row_mut(v).iter_mut().zip(whole.adjoint.row(k))
+            {
+                entry.assign_if(is_this, component);
             }
         }
     }

@@ -32,7 +32,8 @@ fn every_rule_gives_the_reference_count_at_any_scale() {
         }
         // The fits with too few sources may be better than the reference's, but not their sum.
         let falls = count.evidence[..count.sources].iter().zip(1..);
-        let fall: f64 = falls.map(|(own, v)| own.gain / (2 * (snapshots - v)) as f64).sum();
+        let fall: f64 =
+            falls.map(|(evidence, v)| evidence.gain / (2 * (snapshots - v)) as f64).sum();
         let error = (fall - (costs[0] - costs[count.sources])) * snapshots as f64;
         assert!(error.abs() < 0.1, "{place}: the log-likelihood is off by {error}");
     });
@@ -42,7 +43,8 @@ fn every_rule_gives_the_reference_count_at_any_scale() {
 fn a_count_is_the_same_alone_in_any_company_and_on_any_instruction_set() {
     let scene = letter_scene(2.0, 2.0, LETTER_NOISE);
     let samples = draws(&scene, 10, 20);
-    let problems: Vec<_> = samples.iter().map(|own| up_to_any(problem(&scene, own), 10)).collect();
+    let problems: Vec<_> =
+        samples.iter().map(|sample| up_to_any(problem(&scene, sample), 10)).collect();
     for (name, rule) in RULES {
         let alone: Vec<_> = problems.iter().map(|problem| rule.count(problem)).collect();
         for set in InstructionSet::available() {
@@ -82,8 +84,11 @@ fn a_strong_source_on_an_uncalibrated_array_is_not_taken_for_six_coherent_ones()
         assert_eq!((count.sources, count.is_misfit), (1, true), "{count:?}");
 
         // No test of fit could have told, if six sources leave nothing unexplained.
-        let falls =
-            count.evidence.iter().zip(1..).map(|(own, v)| own.gain / (2 * (SNAPSHOTS - v)) as f64);
+        let falls = count
+            .evidence
+            .iter()
+            .zip(1..)
+            .map(|(evidence, v)| evidence.gain / (2 * (SNAPSHOTS - v)) as f64);
         let whole = (covariance.diagonal().product() / covariance.determinant()).re.ln();
         imitated += u32::from((whole - falls.sum::<f64>()) * (SNAPSHOTS as f64) < 1.0);
     }

@@ -49,8 +49,8 @@ fn a_crawling_fit_has_the_same_bits_with_and_without_help() {
     for sample in draws(&scene, 100, 100) {
         let problem = problem(&scene, &sample).starting_at(&[1.7, 1.8]).unwrap();
         let alone = sml.estimate(&problem);
-        crawling += usize::from(alone.as_ref().is_ok_and(|own| own.iterations >= 60));
-        assert!(sml.estimate_all(&[problem; 16]).iter().all(|own| *own == alone));
+        crawling += usize::from(alone.as_ref().is_ok_and(|estimate| estimate.iterations >= 60));
+        assert!(sml.estimate_all(&[problem; 16]).iter().all(|outcome| *outcome == alone));
     }
     assert!(crawling > 0);
 }

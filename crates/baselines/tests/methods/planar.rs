@@ -24,7 +24,7 @@ fn named(name: &str) -> Scene {
 
 /// From each of `expected` to the nearest of `found`, the short way round.
 fn errors_deg(found: &[f64], expected: &[f64]) -> Vec<f64> {
-    assert!(found.iter().all(|own| (0.0..TAU).contains(own)), "{found:?}");
+    assert!(found.iter().all(|azimuth| (0.0..TAU).contains(azimuth)), "{found:?}");
     assert_eq!(found.len(), expected.len());
     let gap = |a: f64, b: f64| ((a - b + PI).rem_euclid(TAU) - PI).abs().to_degrees();
     let nearest = |&b: &f64| found.iter().map(|&a| gap(a, b)).fold(f64::INFINITY, f64::min);
@@ -89,13 +89,16 @@ fn with_no_start_sml_is_on_the_bound() {
     for name in ["circle", "square"] {
         let scene = named(name);
         let samples = draws(&scene, 1000, TRIALS);
-        let problems: Vec<_> =
-            samples.iter().map(|own| problem(&scene, own).with_snapshots(1000).unwrap()).collect();
+        let problems: Vec<_> = samples
+            .iter()
+            .map(|sample| problem(&scene, sample).with_snapshots(1000).unwrap())
+            .collect();
         let errors: Vec<_> = (all_from_search(&Sml::default(), &problems).into_iter())
-            .map(|own| errors_deg(&own.unwrap().directions, &scene.parameters().directions))
+            .map(|outcome| errors_deg(&outcome.unwrap().directions, &scene.parameters().directions))
             .collect();
         for (v, variance) in stochastic_crlb(&scene, 1000).unwrap().diagonal().iter().enumerate() {
-            let square = errors.iter().map(|own| own[v] * own[v]).sum::<f64>() / TRIALS as f64;
+            let square =
+                errors.iter().map(|trial| trial[v] * trial[v]).sum::<f64>() / TRIALS as f64;
             let ratio = square.sqrt() / variance.sqrt().to_degrees();
             println!("{name}, source {v}: {ratio:.3} of the bound");
             assert!((ratio - 1.0).abs() < 0.05);
@@ -169,10 +172,10 @@ fn a_trial_has_the_same_bits_in_any_company_and_on_any_instruction_set() {
     let samples = draws(&scene, 20, 5);
     for (name, method) in methods_for_a_plane() {
         let alone: Vec<_> =
-            samples.iter().map(|own| from_search(&*method, problem(&scene, own))).collect();
+            samples.iter().map(|sample| from_search(&*method, problem(&scene, sample))).collect();
         for set in InstructionSet::available() {
             let problems: Vec<_> =
-                samples.iter().map(|own| problem(&scene, own).using(set)).collect();
+                samples.iter().map(|sample| problem(&scene, sample).using(set)).collect();
             assert!(all_from_search(&*method, &problems) == alone, "{name} on {set:?}");
         }
     }
@@ -187,8 +190,9 @@ fn sources_are_counted_and_noise_seldom_passes_for_one() {
     let silence = Scene::new(circle.array().clone(), silent).unwrap();
     for (scene, sources) in [(circle, 2), (silence, 0)] {
         let samples = draws(&scene, 200, TRIALS);
-        let up_to_four = |own| Problem::new(scene.array(), own, 4).unwrap().with_snapshots(200);
-        let problems: Vec<_> = samples.iter().map(|own| up_to_four(own).unwrap()).collect();
+        let up_to_four =
+            |sample| Problem::new(scene.array(), sample, 4).unwrap().with_snapshots(200);
+        let problems: Vec<_> = samples.iter().map(|sample| up_to_four(sample).unwrap()).collect();
         let counts = CountRule::Likelihood.count_all(&problems);
         let right = counts.iter().flatten().filter(|count| count.sources == sources).count();
         println!("{sources} sources: right in {right} of {TRIALS}");

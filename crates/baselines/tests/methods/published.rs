@@ -61,8 +61,9 @@ fn music_has_the_asymptotic_rmse_that_doatools_gives() {
     let found: Vec<_> = Music::default().estimate_all(&problems).into_iter().flatten().collect();
     assert_eq!(found.len(), samples.len());
     for (v, expected_deg) in [0.2281, 0.0871, 0.0654, 0.1124].into_iter().enumerate() {
-        let squares =
-            found.iter().map(|own| (own.directions[v] - scene.parameters().directions[v]).powi(2));
+        let squares = found
+            .iter()
+            .map(|estimate| (estimate.directions[v] - scene.parameters().directions[v]).powi(2));
         let at_100_deg = 10.0 * (squares.sum::<f64>() / found.len() as f64).sqrt().to_degrees();
         assert!((at_100_deg / expected_deg - 1.0).abs() < 0.02, "source {v}: {at_100_deg}°");
     }
@@ -72,7 +73,7 @@ fn music_has_the_asymptotic_rmse_that_doatools_gives() {
 #[test]
 fn the_bound_in_nonuniform_noise_is_that_of_alibani() {
     let noise_powers = [6.0, 2.0, 0.5, 2.5, 3.0, 1.0, 5.5, 10.0];
-    let power = 10f64.powf(0.3) * 8.0 / noise_powers.iter().map(|own| 1.0 / own).sum::<f64>();
+    let power = 10f64.powf(0.3) * 8.0 / noise_powers.iter().map(|power| 1.0 / power).sum::<f64>();
     let bound = stochastic_crlb(&scene(&[-3.0, 6.0], diagonal(&[power; 2]), &noise_powers), 500);
     let pooled_deg = (bound.unwrap().trace() / 2.0).sqrt().to_degrees();
     assert!((pooled_deg - 0.226944720991).abs() < 1e-11, "{pooled_deg}");

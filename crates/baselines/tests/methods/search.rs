@@ -90,7 +90,7 @@ pub fn shares_worse_than_truth(scenes: u64, draw: fn(&mut ChaCha8Rng) -> (Scene,
     };
     let outcomes: Vec<[bool; 2]> = (0..scenes).into_par_iter().map(misses).collect();
     let [default, grid] =
-        [0, 1].map(|k| outcomes.iter().filter(|own| own[k]).count() as f64 / scenes as f64);
+        [0, 1].map(|k| outcomes.iter().filter(|missed| missed[k]).count() as f64 / scenes as f64);
     println!("worse than the truth: {default} by default, {grid} from the grid");
     [default, grid]
 }

@@ -9,8 +9,10 @@ use rayon::prelude::*;
 /// The default `sml` on `trials` samples.
 fn estimates(scene: &Scene, snapshots: u64, trials: usize) -> Vec<Outcome> {
     let samples = draws(scene, snapshots, trials);
-    let problems: Vec<Problem> =
-        samples.iter().map(|own| problem(scene, own).with_snapshots(snapshots).unwrap()).collect();
+    let problems: Vec<Problem> = samples
+        .iter()
+        .map(|sample| problem(scene, sample).with_snapshots(snapshots).unwrap())
+        .collect();
     problems.par_chunks(250).flat_map(|batch| all_from_search(&Sml::default(), batch)).collect()
 }
 
@@ -55,13 +57,17 @@ fn its_cost_is_never_above_ecmes_from_the_same_start() {
     for scene in letter_scenes() {
         let samples =
             [100, 1000, 1_000_000].map(|snapshots| draws(&scene, snapshots, 500)).concat();
-        let problems: Vec<Problem> = samples.iter().map(|own| problem(&scene, own)).collect();
+        let problems: Vec<Problem> = samples.iter().map(|sample| problem(&scene, sample)).collect();
         let as_in_the_letter = vec![Ok(Estimate::new(letters_start.into())); problems.len()];
         for starts in [as_in_the_letter, Search.estimate_all(&problems)] {
             let costs = |method: &dyn Estimator| -> Vec<f64> {
                 let ends = solve_from(&problems, &starts, |started| method.estimate_all(started));
                 let parameters = ends.into_iter().map(|end| end.unwrap().parameters().unwrap());
-                problems.iter().zip(parameters).map(|(own, end)| own.cost(&end).unwrap()).collect()
+                problems
+                    .iter()
+                    .zip(parameters)
+                    .map(|(problem, end)| problem.cost(&end).unwrap())
+                    .collect()
             };
             let (sml, ecme) = (costs(&Sml::default()), costs(&Ecme::default()));
             assert!(sml.iter().zip(ecme).all(|(&sml, ecme)| sml <= ecme));

@@ -28,7 +28,9 @@ pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>
                 && sources <= best_supported(&rule.evidence(&falls(problem, ladder))) + LOOK_AHEAD
         };
         let open: Vec<&mut Ladder> = (problems.iter().zip(&mut ladders))
-            .filter_map(|(problem, own)| own.as_mut().ok().filter(|own| is_open(problem, own)))
+            .filter_map(|(problem, ladder)| {
+                ladder.as_mut().ok().filter(|ladder| is_open(problem, ladder))
+            })
             .collect();
         match model.with_sources(sources) {
             Ok(model) if !open.is_empty() => ladder::extend(&model, rule.snapshots, open),
@@ -36,7 +38,9 @@ pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>
         }
         rule.thresholds.push(chance::threshold(array, sources));
     }
-    (problems.iter().zip(ladders)).map(|(problem, own)| Ok(rule.judge(problem, &own?))).collect()
+    (problems.iter().zip(ladders))
+        .map(|(problem, ladder)| Ok(rule.judge(problem, &ladder?)))
+        .collect()
 }
 
 /// By how much each source lowers the cost.

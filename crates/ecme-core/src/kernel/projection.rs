@@ -73,8 +73,8 @@ impl<'a, S: Simd> Projection<'a, S> {
             for ((x, a), &weight) in weighted.zip(self.steering.row(u)).zip(&self.weights) {
                 *x = a.scale(weight);
             }
-            let own = dot_conj(simd, self.weighted.row(u), self.steering.row(u));
-            self.gram[(u, u)] = Complex::real(own.re);
+            let gain = dot_conj(simd, self.weighted.row(u), self.steering.row(u));
+            self.gram[(u, u)] = Complex::real(gain.re);
             for v in 0..u {
                 let entry = dot_conj(simd, self.weighted.row(u), self.steering.row(v));
                 self.gram.set_hermitian(u, v, entry);

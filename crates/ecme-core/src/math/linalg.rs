@@ -34,10 +34,10 @@ pub fn lower_inverse(factor: &Matrix) -> Matrix {
     let size = factor.nrows();
     let mut inverse = Matrix::identity(size, size);
     for (j, column) in inverse.as_mut_slice().chunks_exact_mut(size).enumerate() {
-        for (k, own) in factor.as_slice().chunks_exact(size).enumerate().skip(j) {
-            let solved = column[k] / own[k];
+        for (k, of_factor) in factor.as_slice().chunks_exact(size).enumerate().skip(j) {
+            let solved = column[k] / of_factor[k];
             column[k] = solved;
-            for (entry, weight) in column[k + 1..].iter_mut().zip(&own[k + 1..]) {
+            for (entry, weight) in column[k + 1..].iter_mut().zip(&of_factor[k + 1..]) {
                 *entry -= solved * weight;
             }
         }

@@ -9,7 +9,8 @@ pub fn in_like_runs(
 ) -> Vec<Outcome> {
     let mut outcomes = Vec::with_capacity(problems.len());
     for alike in problems.chunk_by(Problem::is_like) {
-        outcomes.extend(solve(alike).into_iter().map(|own| own.and_then(Estimate::checked)));
+        outcomes
+            .extend(solve(alike).into_iter().map(|outcome| outcome.and_then(Estimate::checked)));
     }
     outcomes
 }

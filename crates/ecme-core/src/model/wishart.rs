@@ -229,8 +229,8 @@ mod tests {
     /// A million draws reach each far tail some hundreds of times.
     #[test]
     fn the_variates_are_those_of_the_stored_results_but_for_the_last_bit() {
-        let [mut own, mut theirs] = [0; 2].map(ChaCha8Rng::seed_from_u64);
-        let mut variates = Variates::new(&mut own);
+        let [mut ours, mut theirs] = [0; 2].map(ChaCha8Rng::seed_from_u64);
+        let mut variates = Variates::new(&mut ours);
         for shape in [1, 2, 1, 100, 1_000_000_000_000].into_iter().cycle().take(1_000_000) {
             let expected = theirs.sample(rand_distr::Gamma::new(shape as f64, 1.0).unwrap());
             assert!((variates.gamma(shape) / expected - 1.0).abs() < 1e-13, "{expected}");

@@ -128,7 +128,7 @@ impl<'a> Explorer<'a> {
 
         // The search's own fit from the start was cut short, and may only have been slow.
         let guesses = (trials.iter().zip(&findings))
-            .map(|(trial, own)| Vec::from_iter(own.has_moved.then(|| trial.first_guess())));
+            .map(|(trial, found)| Vec::from_iter(found.has_moved.then(|| trial.first_guess())));
         let margin = margin(&self.model);
         let patient = Effort {
             max_steps: PATIENT_STEPS,
@@ -158,7 +158,7 @@ impl<'a> Explorer<'a> {
         let first = self.best_of_each(guesses, self.effort(STEPS)).into_iter().enumerate();
         let first = first.filter_map(|(trial, fit)| Some((trial, fit?)));
         self.arrive(trials, first.collect(), &mut findings, &mut paths);
-        findings.iter_mut().for_each(|own| own.has_moved = false);
+        findings.iter_mut().for_each(|found| found.has_moved = false);
 
         let open = (0..trials.len()).filter(|&trial| !findings[trial].is_certain);
         let grown = self.grow(trials, open.collect());
@@ -200,12 +200,13 @@ impl<'a> Explorer<'a> {
     ) {
         let mut promising = Vec::new();
         for (trial, fit) in arrivals {
-            let own = &mut findings[trial];
-            if own.visited.iter().any(|cost| (cost - fit.cost).abs() < margin(&self.model)) {
+            let found = &mut findings[trial];
+            if found.visited.iter().any(|cost| (cost - fit.cost).abs() < margin(&self.model)) {
                 continue;
             }
-            own.visited.push(fit.cost);
-            if own.offer(&fit) && looks_right(&self.model, self.noise, &trials[trial].data, &fit) {
+            found.visited.push(fit.cost);
+            if found.offer(&fit) && looks_right(&self.model, self.noise, &trials[trial].data, &fit)
+            {
                 promising.push(paths.len());
             }
             paths.push(Path { trial, fit, next: Move::OneSource });
@@ -231,7 +232,8 @@ impl<'a> Explorer<'a> {
 
     /// Fits the `open` trials by adding one source at a time, each once the others are off the grid.
     fn grow(&mut self, trials: &[&Trial], open: Vec<usize>) -> Vec<(usize, Fit)> {
-        let mut fits: Vec<(usize, Option<Fit>)> = open.into_iter().map(|own| (own, None)).collect();
+        let mut fits: Vec<(usize, Option<Fit>)> =
+            open.into_iter().map(|trial| (trial, None)).collect();
         for missing in (0..self.model.sources()).rev() {
             let guesses = (fits.iter())
                 .map(|(trial, fit)| {

@@ -162,12 +162,12 @@ impl<'a, S: Simd> Lanes<'a, S> {
     #[simd]
     fn eliminate(&mut self, simd: S, point: usize, first: usize) -> bool {
         let (depth, home, lane) = (self.chosen(), point / Self::LANES, point % Self::LANES);
-        let own = &self.levels[depth][home];
-        let (norm, power) = (own.norm.get(lane), own.power.get(lane));
-        let own_pivot = own.pivot.get(lane);
+        let chosen = &self.levels[depth][home];
+        let (norm, power) = (chosen.norm.get(lane), chosen.power.get(lane));
+        let raw_pivot = chosen.pivot.get(lane);
         let pivot = match self.criterion {
-            Criterion::Constrained => own_pivot.max(norm),
-            _ => own_pivot,
+            Criterion::Constrained => raw_pivot.max(norm),
+            _ => raw_pivot,
         };
         if !(norm > DEPENDENT * self.gain && pivot > 0.0) {
             return false;
@@ -180,10 +180,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for (vector, &[mut in_norm, mut in_pivot]) in vectors.rev().zip(&self.rows[point]) {
             let mut in_power = in_pivot;
             for level in &self.levels[1..=depth] {
-                let (own, cell) = (&level[home], &level[vector]);
-                let by_norm = Complex::splat(simd, -own.by_norm.get(lane).conj());
-                let by_pivot = Complex::splat(simd, -own.by_pivot.get(lane).conj());
-                let by_power = Complex::splat(simd, -own.by_power.get(lane).conj());
+                let (chosen, cell) = (&level[home], &level[vector]);
+                let by_norm = Complex::splat(simd, -chosen.by_norm.get(lane).conj());
+                let by_pivot = Complex::splat(simd, -chosen.by_pivot.get(lane).conj());
+                let by_power = Complex::splat(simd, -chosen.by_power.get(lane).conj());
                 in_norm = by_norm.mul_add(cell.by_norm, in_norm);
                 in_pivot = by_pivot.mul_add(cell.by_pivot, in_pivot);
                 in_power = by_power.mul_add(cell.by_norm, by_norm.mul_add(cell.by_power, in_power));
@@ -203,7 +203,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             };
         }
         self.prefixes[depth + 1] = Prefix {
-            trace: self.prefixes[depth].trace + (power + (pivot - own_pivot)) / norm,
+            trace: self.prefixes[depth].trace + (power + (pivot - raw_pivot)) / norm,
             log_determinant: self.prefixes[depth].log_determinant + libm::log(pivot / norm),
         };
         self.tuple.push(self.bearing(point));

@@ -93,8 +93,8 @@ pub fn for_small_steps(method: Method, problems: &[Problem]) -> Vec<Outcome> {
                 Estimate::new(found.start.directions)
             }));
         }
-        let own = rivals.iter().map(|&(index, _)| (index, starts[index].clone()));
-        let ends = ends_from(method, problems, own);
+        let tuples = rivals.iter().map(|&(index, _)| (index, starts[index].clone()));
+        let ends = ends_from(method, problems, tuples);
         let others = rivals.iter().map(|(index, rival)| (*index, Ok(rival.clone())));
         let rival_ends = ends_from(method, problems, others);
         for ((index, rival), (end, rival_end)) in
@@ -169,7 +169,9 @@ fn has_merged(problem: &Problem, end: &Outcome) -> bool {
 /// Whether `end` is clearly less likely than `rival`, or lost a source where that did not.
 fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
     let cost = |fit: &Estimate| {
-        fit.parameters().and_then(|own| problem.cost(&own).ok()).unwrap_or(f64::INFINITY)
+        fit.parameters()
+            .and_then(|parameters| problem.cost(&parameters).ok())
+            .unwrap_or(f64::INFINITY)
     };
     match (end, rival) {
         (Ok(end), Ok(rival)) => cost(rival) < cost(end) - unit(problem),

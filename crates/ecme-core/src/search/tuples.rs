@@ -33,7 +33,8 @@ type Scored = (Vec<f64>, f64);
 /// That of each of `problems`, which are all alike.
 pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>> {
     let (model, sources) = (&problems[0], problems[0].sources());
-    let roughs: Vec<_> = problems.iter().map(|own| RoughNoise::new(own.covariance())).collect();
+    let roughs: Vec<_> =
+        problems.iter().map(|problem| RoughNoise::new(problem.covariance())).collect();
     let samples: Vec<&RoughNoise> = roughs.iter().flatten().collect();
     let (mut grid, bearings) = (grid_for(model), grid::bearings(model.array(), sources));
     let mut found = Vec::with_capacity(samples.len());
@@ -47,7 +48,8 @@ pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>
             found.push(sweep(&mut *grid, sources));
         }
     }
-    let estimates = in_place(&roughs, found.into_iter().map(|own| ascending(model.array(), own)));
+    let estimates =
+        in_place(&roughs, found.into_iter().map(|tuple| ascending(model.array(), tuple)));
     let tuple = |(rough, estimate): (Result<_, _>, Outcome)| {
         Ok(Tuple { rough: rough?, estimate: estimate? })
     };

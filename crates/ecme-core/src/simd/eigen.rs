@@ -33,10 +33,10 @@ impl<S: Simd> Eigen<S> {
     /// How many eigenvalues are above eigenvalue `k`. Of two equal ones, the later is above.
     #[inline(always)]
     pub fn rank(&self, k: usize) -> Real<S> {
-        let own = self.value(k);
-        let mut rank = Real::splat(own.simd(), 0.0);
+        let value = self.value(k);
+        let mut rank = Real::splat(value.simd(), 0.0);
         for j in 0..self.matrix.rows() {
-            let is_above = if j > k { self.value(j).ge(own) } else { self.value(j).gt(own) };
+            let is_above = if j > k { self.value(j).ge(value) } else { self.value(j).gt(value) };
             rank += is_above.select(1.0, 0.0);
         }
         rank

@@ -92,10 +92,10 @@ impl<S: Simd> Leading<S> {
     #[simd]
     fn reflect(&mut self, simd: S, matrix: &mut LaneMatrix<S>, size: usize) {
         let (normal, image) = (&self.normal[..size], &mut self.image[..size]);
-        for (i, &own) in normal.iter().enumerate() {
+        for (i, &component) in normal.iter().enumerate() {
             let row = &matrix.row(i)[..i];
-            image[i] = dot_conj(simd, row, normal) + own.scale(matrix[(i, i)].re);
-            add_multiple(image, own, row);
+            image[i] = dot_conj(simd, row, normal) + component.scale(matrix[(i, i)].re);
+            add_multiple(image, component, row);
         }
         let half_form = dot_conj(simd, normal, image).re * 0.5;
         add_multiple(image, Complex::real(-half_form), normal);

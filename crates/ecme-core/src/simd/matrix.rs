@@ -260,7 +260,9 @@ impl<S: Simd> Inverse<S> {
     fn invert_sized(&mut self, simd: S, source: &LaneMatrix<S>, size: usize) {
         assert!(source.columns == size && self.matrix.columns == size && self.scales.len() == size);
         assert!(
-            [&self.matrix, &self.factor, source].iter().all(|own| own.entries.len() == size * size)
+            [&self.matrix, &self.factor, source]
+                .iter()
+                .all(|matrix| matrix.entries.len() == size * size)
         );
         let one = Real::splat(simd, 1.0);
         let mut pivots = one;

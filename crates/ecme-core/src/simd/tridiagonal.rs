@@ -83,8 +83,9 @@ impl<S: Simd> Tridiagonal<S> {
             let mut next =
                 [self.couplings[i], self.diagonal[i] - shift, self.couplings[i + 1], x[i]];
             let exchange = row[0].abs().lt(next[0]);
-            for (own, other) in row.iter_mut().zip(&mut next) {
-                (*own, *other) = (exchange.select(*other, *own), exchange.select(*own, *other));
+            for (entry, other) in row.iter_mut().zip(&mut next) {
+                (*entry, *other) =
+                    (exchange.select(*other, *entry), exchange.select(*entry, *other));
             }
             (self.upper[i - 1], x[i - 1]) = ([row[0], row[1], row[2]], row[3]);
             let factor = next[0] / row[0];
@@ -109,17 +110,17 @@ impl<S: Simd> Tridiagonal<S> {
     #[inline(always)]
     fn orthonormalise(&mut self, simd: S, k: usize) {
         let size = self.diagonal.len();
-        let (earlier, own) = self.vectors[..(k + 1) * size].split_at_mut(k * size);
+        let (earlier, vector) = self.vectors[..(k + 1) * size].split_at_mut(k * size);
         for _ in 0..2 {
             for other in earlier.chunks_exact(size) {
-                let overlap = real_dot(simd, other, own);
-                for (entry, &part) in own.iter_mut().zip(other) {
+                let overlap = real_dot(simd, other, vector);
+                for (entry, &part) in vector.iter_mut().zip(other) {
                     *entry -= overlap * part;
                 }
             }
         }
-        let scale = real_dot(simd, own, own).sqrt().recip();
-        for entry in own {
+        let scale = real_dot(simd, vector, vector).sqrt().recip();
+        for entry in vector {
             *entry = *entry * scale;
         }
     }

@@ -201,8 +201,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let cost = self.model.independence.gt(independence).select(cost, f64::INFINITY);
         let better = busy & cost.lt(self.cost);
         better.assign(&mut self.cost, cost);
-        for (own, &next) in self.point.iter_mut().zip(&self.next) {
-            better.assign(own, next);
+        for (value, &next) in self.point.iter_mut().zip(&self.next) {
+            better.assign(value, next);
         }
         self.model.source_covariance(simd, &mut self.next_source_covariance);
         self.source_covariance.assign_if(better, &self.next_source_covariance);
@@ -241,8 +241,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         let Self { model, scoring, point, noise_floors, next_step, .. } = self;
         let gain = scoring.step(simd, model, point, noise_floors, next_step);
-        for (own, &next) in self.step.iter_mut().zip(&self.next_step) {
-            moved.assign(own, next);
+        for (change, &next) in self.step.iter_mut().zip(&self.next_step) {
+            moved.assign(change, next);
         }
         moved.assign(&mut self.gain, gain);
         self.steps += moved.select(1.0, 0.0);
@@ -254,10 +254,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn aim(&mut self) {
         let sources = self.sources();
         for (i, next) in self.next.iter_mut().enumerate() {
-            let (own, change) = (self.point[i], self.size * self.step[i]);
+            let (value, change) = (self.point[i], self.size * self.step[i]);
             *next = match i.checked_sub(sources) {
-                None => confine(self.model.array, own + change),
-                Some(w) => (own * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
+                None => confine(self.model.array, value + change),
+                Some(w) => (value * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
             };
         }
     }

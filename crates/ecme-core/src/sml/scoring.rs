@@ -78,8 +78,8 @@ impl<S: Simd> Scoring<S> {
             // the number of dimensions that hold no signal.
             let mut pull = Real::splat(simd, 0.0);
             let mut information = Real::splat(simd, noise_floors.len() as f64);
-            for &own in &self.pull[sources..] {
-                pull += own;
+            for &on_sensor in &self.pull[sources..] {
+                pull += on_sensor;
             }
             for &carries_signal in &self.carries_signal {
                 information -= carries_signal;
@@ -182,18 +182,18 @@ impl<S: Simd> Scoring<S> {
     fn inform_on_noise(&mut self, simd: S) {
         let sources = self.precisions.len();
         for i in 0..self.modes_by_sensor.rows() {
-            let own = self.modes_by_sensor.row(i);
+            let at_sensor = self.modes_by_sensor.row(i);
             let (on_directions, on_noise) =
                 self.information.row_mut(sources + i).split_at_mut(sources);
             for (v, entry) in on_directions.iter_mut().enumerate() {
-                let filter = dot(simd, own, self.mixing.row(v));
+                let filter = dot(simd, at_sensor, self.mixing.row(v));
                 *entry = self.slopes[(v, i)].inner(filter) * 2.0;
             }
             for (j, entry) in on_noise.iter_mut().enumerate() {
                 // Entries of two projectors, and of G̃⁻¹ within the signal modes.
                 let mut outside = Complex::splat(simd, f64::from(i == j).into());
                 let (mut silent, mut inside) = (outside, Complex::zero(simd));
-                let modes = own.iter().zip(self.modes_by_sensor.row(j));
+                let modes = at_sensor.iter().zip(self.modes_by_sensor.row(j));
                 let weights = self.carries_signal.iter().zip(&self.precisions);
                 for ((&left, right), (&carries_signal, &precision)) in modes.zip(weights) {
                     let part = left * right.conj();

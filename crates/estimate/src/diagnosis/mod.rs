@@ -172,8 +172,9 @@ impl GoodnessOfFit {
 fn ascending(mut estimate: Estimate) -> Estimate {
     let order = order::lowest_first(&estimate.directions);
     estimate.directions.sort_by(f64::total_cmp);
-    estimate.source_covariance =
-        estimate.source_covariance.map(|own| own.select_rows(&order).select_columns(&order));
+    estimate.source_covariance = estimate
+        .source_covariance
+        .map(|covariance| covariance.select_rows(&order).select_columns(&order));
     estimate
 }
 

@@ -29,7 +29,7 @@ pub fn warning(
     let offsets_deg = pairing.errors_deg(pairing.directions_deg(&Ok(estimate.clone())));
     let is_off = offsets_deg.iter().zip(errors_deg).any(|(offset, error)| offset.abs() > error);
     (gap * snapshots as f64 > NOTABLE_LOSS && is_off).then(|| {
-        let directions = pairing.truth_deg.iter().map(|own| format!("{own:.4}°"));
+        let directions = pairing.truth_deg.iter().map(|angle| format!("{angle:.4}°"));
         format!(
             "the method stopped short of its own optimum: the cost is lower by {} at {}. Its start or its stop rule is the cause; `--method sml` with no --start gets there",
             short(gap, 3),

@@ -20,9 +20,9 @@ pub fn merged(
     std_errors_deg: Option<&[f64]>,
 ) -> Vec<[usize; 2]> {
     let has_merged = |&[u, v]: &[usize; 2]| {
-        let (own, next) = (directions[u], directions[v]);
-        let gap_deg = short_way(next - own, TAU).abs().to_degrees();
-        array.beamwidths_between(array.bearing(own), array.bearing(next)) < MERGED
+        let (direction, next) = (directions[u], directions[v]);
+        let gap_deg = short_way(next - direction, TAU).abs().to_degrees();
+        array.beamwidths_between(array.bearing(direction), array.bearing(next)) < MERGED
             && !std_errors_deg.is_some_and(|errors| gap_deg > errors[u] + errors[v])
     };
     let last = directions.len() - 1;

@@ -76,8 +76,8 @@ fn totals<'a>(cases: impl Iterator<Item = &'a Case> + Clone) -> [String; 4] {
     };
     [
         count(|_| true),
-        count(|own| matches!(own, Verdict::Changed(_))),
-        count(|own| matches!(own, Verdict::Refused(_))),
+        count(|verdict| matches!(verdict, Verdict::Changed(_))),
+        count(|verdict| matches!(verdict, Verdict::Refused(_))),
         format!("{:.3}", cases.clone().map(|case| case.seconds).sum::<f64>().abs()),
     ]
 }

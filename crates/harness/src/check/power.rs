@@ -19,7 +19,7 @@ const RISES: (f64, f64) = (1e-6, 1e4);
 pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
     let pooled: Vec<_> = pairs.iter().filter(|pair| pair.row.source.is_none()).collect();
     if let Some(Pair { old, new, .. }) =
-        pooled.iter().find(|own| own.old.trials.min(own.new.trials) < 2)
+        pooled.iter().find(|pair| pair.old.trials.min(pair.new.trials) < 2)
     {
         return Err(format!(
             "{} stored and {} new ones have no spread to compare",

@@ -13,7 +13,8 @@ use crate::summary::Summary;
 pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
     let mut remarks = Vec::new();
     for estimator in &new.estimators {
-        let Some(stored) = old.estimators.iter().find(|own| own.label == estimator.label) else {
+        let Some(stored) = old.estimators.iter().find(|earlier| earlier.label == estimator.label)
+        else {
             continue;
         };
         let (was, is) = (settings(stored), settings(estimator));
@@ -21,8 +22,9 @@ pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
             true => was.keys().chain(is.keys().filter(|key| !was.contains_key(*key))).collect(),
             false => was.keys().filter(|key| *key == "method").collect(),
         };
-        let show =
-            |value: Option<&Value>| value.map_or("not set".into(), |own| excerpt(&own.to_string()));
+        let show = |value: Option<&Value>| {
+            value.map_or("not set".into(), |value| excerpt(&value.to_string()))
+        };
         for key in keys.into_iter().filter(|&key| was.get(key) != is.get(key)) {
             let (label, was, is) = (&estimator.label, show(was.get(key)), show(is.get(key)));
             remarks.push(match key.as_str() {

@@ -14,11 +14,11 @@ struct Mean {
 /// Mean squares are compared, not their roots or logarithms: k rare outliers in one run then score
 /// about √k, however large they are.
 pub fn rmse_score(old: &Statistics, new: &Statistics) -> Option<f64> {
-    let mean_square = |own: &Statistics| {
-        let (rmse, count) = (own.rmse_deg?, own.successes() as f64);
+    let mean_square = |row: &Statistics| {
+        let (rmse, count) = (row.rmse_deg?, row.successes() as f64);
         Some(Mean {
             value: rmse * rmse,
-            variance: (2.0 * rmse * own.rmse_se_deg?).powi(2) * count,
+            variance: (2.0 * rmse * row.rmse_se_deg?).powi(2) * count,
             count,
         })
     };
@@ -26,9 +26,9 @@ pub fn rmse_score(old: &Statistics, new: &Statistics) -> Option<f64> {
 }
 
 pub fn bias_score(old: &Statistics, new: &Statistics) -> Option<f64> {
-    let mean_error = |own: &Statistics| {
-        let count = own.successes() as f64;
-        Some(Mean { value: own.bias_deg?, variance: own.error_variance()?, count })
+    let mean_error = |row: &Statistics| {
+        let count = row.successes() as f64;
+        Some(Mean { value: row.bias_deg?, variance: row.error_variance()?, count })
     };
     mean_score((mean_error(old)?, mean_error(new)?))
 }

@@ -63,13 +63,13 @@ impl<'a> Auditor<'a> {
 pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
     let warning = |(index, estimator): (usize, &EstimatorSpec)| {
         let limited = tallies.iter().enumerate().filter_map(|(point, tally)| {
-            let own = tally.estimators.get(index)?;
-            let share =
-                own.shortfalls.as_ref()?.squares.value() / own.errors.last()?.squares.value();
-            (share > LIMITING_SHARE).then_some((point, own, share))
+            let of_estimator = tally.estimators.get(index)?;
+            let share = of_estimator.shortfalls.as_ref()?.squares.value()
+                / of_estimator.errors.last()?.squares.value();
+            (share > LIMITING_SHARE).then_some((point, of_estimator, share))
         });
         let limited: Vec<_> = limited.collect();
-        let &(point, own, share) = limited.iter().max_by(|a, b| a.2.total_cmp(&b.2))?;
+        let &(point, tally, share) = limited.iter().max_by(|a, b| a.2.total_cmp(&b.2))?;
         let points = match spec.points() {
             1 => String::new(),
             all => format!(" at {} of {all} points", limited.len()),
@@ -77,11 +77,11 @@ pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
         Some(format!(
             "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {} is the worst. To see which it is, add the method again with `start = \"truth\"`",
             excerpt(&estimator.label),
-            own.fell_short,
+            tally.fell_short,
             tallies[point].trials,
             spec.coordinates(point).suffix(),
             100.0 * share,
-            own.shortfalls.as_ref()?.worst?.1,
+            tally.shortfalls.as_ref()?.worst?.1,
         ))
     };
     spec.estimators.iter().enumerate().filter_map(warning).collect()

@@ -37,7 +37,9 @@ pub fn most_lanes(job: Job, point: &Point) -> Result<u64> {
     let sample = point.draw(0);
     let problem = point.problem(&sample, job.instruction_set);
     let lanes = |index| Ok(ReadyEstimator::new(job, index, point)?.lanes(&problem));
-    (0..job.spec.estimators.len()).map(lanes).try_fold(1, |most, own: Result<_>| Ok(own?.max(most)))
+    (0..job.spec.estimators.len())
+        .map(lanes)
+        .try_fold(1, |most, count: Result<_>| Ok(count?.max(most)))
 }
 
 pub fn run(
@@ -66,10 +68,10 @@ pub fn run(
         let began = Instant::now();
         let ready = ReadyEstimator::new(job, index, point)?;
         let Solved { outcomes, right_counts } = ready.solve(&trials, &problems)?;
-        let mut own =
+        let mut tally =
             Tally { seconds: began.elapsed().as_secs_f64(), right_counts, ..Tally::default() };
-        if own.seconds > longest {
-            (longest, lanes) = (own.seconds, ready.lanes(&problems[0]));
+        if tally.seconds > longest {
+            (longest, lanes) = (tally.seconds, ready.lanes(&problems[0]));
         }
 
         let auditor = ready.model().map(|model| Auditor::new(point, model, *suspect));
@@ -86,17 +88,17 @@ pub fn run(
             match outcome {
                 Ok(estimate) => {
                     let errors_deg = pairing.errors_deg(directions_deg);
-                    own.add(trial, estimate, &errors_deg, &pairing.margins_deg);
+                    tally.add(trial, estimate, &errors_deg, &pairing.margins_deg);
                     if let Some(auditor) = &auditor
                         && auditor.fell_short(&problems[offset], estimate, truth_deg, &errors_deg)
                     {
-                        own.add_shortfall(trial, &errors_deg);
+                        tally.add_shortfall(trial, &errors_deg);
                     }
                 }
-                Err(_) => own.add_failure(trial),
+                Err(_) => tally.add_failure(trial),
             }
         }
-        estimators.push(own);
+        estimators.push(tally);
     }
     let rows = rows.concat();
     let (estimators, row_bytes) = (estimators.into(), rows.len() as u64);

@@ -36,7 +36,7 @@ pub struct Job<'a> {
     pub name: &'a str,
     pub spec: &'a Spec,
     pub registry: &'a Registry,
-    pub own: &'a ExternalEstimators<'a>,
+    pub external: &'a ExternalEstimators<'a>,
     pub share: Share,
     pub instruction_set: InstructionSet,
     pub reporter: &'a dyn Reporter,

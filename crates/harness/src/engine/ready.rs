@@ -36,8 +36,8 @@ impl<'a> ReadyEstimator<'a> {
     /// The job's estimator `index`.
     pub fn new(job: Job<'a>, index: usize, point: &'a Point) -> Result<Self> {
         let estimator = &job.spec.estimators[index];
-        let kind = match job.own.get(index) {
-            Some(own) => Kind::External(own, point.origin(estimator, job.registry)?),
+        let kind = match job.external.get(index) {
+            Some(external) => Kind::External(external, point.origin(estimator, job.registry)?),
             None => Kind::Registered(point.prepare(estimator, job.registry)?),
         };
         let follows_jitter = job.spec.has_jitter() && estimator.starts_from_truth();
@@ -69,9 +69,11 @@ impl<'a> ReadyEstimator<'a> {
         if self.follows_jitter {
             let is_planar = self.point.scene.array().is_planar();
             for (start, &trial) in starts.iter_mut().flatten().zip(trials) {
-                for (own, shift) in start.directions.iter_mut().zip(self.point.shifts_deg(trial)) {
-                    let moved = *own + shift.to_radians();
-                    *own = if is_planar { moved } else { moved.clamp(0.0, PI) };
+                for (direction, shift) in
+                    start.directions.iter_mut().zip(self.point.shifts_deg(trial))
+                {
+                    let moved = *direction + shift.to_radians();
+                    *direction = if is_planar { moved } else { moved.clamp(0.0, PI) };
                 }
             }
         }
@@ -116,7 +118,9 @@ impl<'a> ReadyEstimator<'a> {
         let starts = self.starts(trials, problems);
         match &self.kind {
             Kind::Registered(solver) => Ok(solver.solve_from(problems, starts.as_deref())),
-            Kind::External(own, _) => own.solve(self.point, trials, problems, starts.as_deref()),
+            Kind::External(external, _) => {
+                external.solve(self.point, trials, problems, starts.as_deref())
+            }
         }
     }
 

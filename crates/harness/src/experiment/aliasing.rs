@@ -36,10 +36,10 @@ fn in_a_plane(array: &Array) -> Option<String> {
     let whole = (array.sensors() as f64).powi(2);
 
     let (mut worst, mut highest) = (None, ALIKE * ALIKE);
-    for (first, own) in steering.column_iter().enumerate() {
+    for (first, vector) in steering.column_iter().enumerate() {
         let others = || (1..points).map(|step| (first + step) % points);
         let squares: Vec<f64> =
-            others().map(|other| own.dotc(&steering.column(other)).norm_sqr() / whole).collect();
+            others().map(|other| vector.dotc(&steering.column(other)).norm_sqr() / whole).collect();
         let is_apart = |&square: &f64| square < APART * APART;
         let Some(beam_ends) = squares.iter().position(is_apart) else { continue };
         let beam_begins = squares.iter().rposition(is_apart)?;

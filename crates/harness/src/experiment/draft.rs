@@ -43,7 +43,7 @@ impl<'a> Draft<'a> {
             };
             let stem = path.file_stem().unwrap_or_default().to_string_lossy();
             let name = self.name.unwrap_or(&stem);
-            let is_one_folder = Path::new(name).file_name().is_some_and(|own| own == name);
+            let is_one_folder = Path::new(name).file_name().is_some_and(|last| last == name);
             ensure!(
                 is_one_folder && !name.trim_matches('.').is_empty(),
                 "{}: give the spec a name that its result folder can have",

@@ -100,15 +100,15 @@ fn matlab(value: &Value) -> String {
     let join = |items: &[Value], joint| items.iter().map(matlab).collect::<Vec<_>>().join(joint);
     let text = |text: &str| format!("char([{}])", ecme_text::list(text.bytes()));
     let is_scalar =
-        |own: &Value| own.is_number() || own.is_boolean() || own.get(NON_FINITE).is_some();
+        |item: &Value| item.is_number() || item.is_boolean() || item.get(NON_FINITE).is_some();
     let row_length =
-        |own: &Value| own.as_array().filter(|row| row.iter().all(is_scalar)).map(Vec::len);
+        |item: &Value| item.as_array().filter(|row| row.iter().all(is_scalar)).map(Vec::len);
     match value {
-        Value::String(own) => text(own),
+        Value::String(string) => text(string),
         Value::Array(items) if items.iter().all(is_scalar) => format!("[{}]", join(items, ", ")),
         Value::Array(rows)
             if rows.iter().all(|row| {
-                row_length(row).is_some_and(|own| Some(own) == row_length(&rows[0]))
+                row_length(row).is_some_and(|length| Some(length) == row_length(&rows[0]))
             }) =>
         {
             format!("[{}]", join(rows, "; "))
@@ -118,7 +118,7 @@ fn matlab(value: &Value) -> String {
             Some(number @ ("inf" | "-inf" | "NaN")) => number.into(),
             _ => {
                 let field =
-                    |(key, own): (&String, _)| format!("{}, {{{}}}", text(key), matlab(own));
+                    |(key, item): (&String, _)| format!("{}, {{{}}}", text(key), matlab(item));
                 format!("struct({})", ecme_text::list(table.iter().map(field)))
             }
         },

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 faulthandler.enable()
-setup = json.loads(requests.readline(), object_hook=lambda own: float(own["$number"]) if "$number" in own else own)
+setup = json.loads(requests.readline(), object_hook=lambda item: float(item["$number"]) if "$number" in item else item)
 token = setup["token"]
 
 
@@ -54,8 +54,8 @@ def load(path: Path, name: str, options: dict[str, Any]) -> Callable[..., Any]:
         refuse(f"it does not load:\n{trials.describe(error)}")
     function = vars(module).get(name)
     if not callable(function):
-        own = [key for key, value in vars(module).items() if getattr(value, "__globals__", None) is vars(module)]
-        refuse(f"it has no function `{name}`; set `function` to one that it has ({', '.join(own) or 'none'})")
+        defined = [key for key, value in vars(module).items() if getattr(value, "__globals__", None) is vars(module)]
+        refuse(f"it has no function `{name}`; set `function` to one that it has ({', '.join(defined) or 'none'})")
     if cause := trials.mismatch(function, name, options):
         refuse(cause)
     return function

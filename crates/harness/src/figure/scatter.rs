@@ -42,8 +42,9 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     for (index, coordinates) in points.into_iter().enumerate() {
         let point = Point::new(spec, coordinates)?;
         let estimates_of = |&label: &&str| {
-            let own = shown.iter().filter(|trial| trial.point == index && trial.estimator == label);
-            let directions: Vec<_> = own.map(|trial| about_the_truth(&point, trial)).collect();
+            let trials =
+                shown.iter().filter(|trial| trial.point == index && trial.estimator == label);
+            let directions: Vec<_> = trials.map(|trial| about_the_truth(&point, trial)).collect();
             let failed = count.saturating_sub(directions.len() as u64);
             let heading =
                 std::iter::once(label.to_owned()).chain(point.coordinates.0.iter().map(describe));

@@ -34,8 +34,10 @@ impl Counting {
             Self::Aic => CountRule::Aic,
         };
         let open: Vec<Problem> = (problems.iter())
-            .map(|own| own.with_sources((own.array().sensors() - 1).min(limits::SOURCES as usize)))
-            .map(|own| own.expect("an array has two sensors or more"))
+            .map(|problem| {
+                problem.with_sources((problem.array().sensors() - 1).min(limits::SOURCES as usize))
+            })
+            .map(|problem| problem.expect("an array has two sensors or more"))
             .collect();
         rule.count_all(&open)
     }

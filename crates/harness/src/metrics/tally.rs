@@ -28,7 +28,10 @@ impl PointTally {
         self.draw_seconds += other.draw_seconds;
         self.row_bytes += other.row_bytes;
         grow(&mut self.estimators, other.estimators.len());
-        self.estimators.iter_mut().zip(&other.estimators).for_each(|(own, other)| own.merge(other));
+        self.estimators
+            .iter_mut()
+            .zip(&other.estimators)
+            .for_each(|(tally, other)| tally.merge(other));
     }
 }
 
@@ -166,15 +169,15 @@ impl Tally {
         self.right_counts += other.right_counts;
         self.unresolved += other.unresolved;
         grow(&mut self.unresolved_squares, other.unresolved_squares.len());
-        for (own, other) in self.unresolved_squares.iter_mut().zip(&other.unresolved_squares) {
-            own.merge(other);
+        for (sum, other) in self.unresolved_squares.iter_mut().zip(&other.unresolved_squares) {
+            sum.merge(other);
         }
         self.iterations += other.iterations;
         self.with_covariance += other.with_covariance;
         self.singular += other.singular;
         self.indefinite += other.indefinite;
         grow(&mut self.errors, other.errors.len());
-        self.errors.iter_mut().zip(&other.errors).for_each(|(own, other)| own.merge(other));
+        self.errors.iter_mut().zip(&other.errors).for_each(|(sums, other)| sums.merge(other));
         self.first_failure = self.first_failure.into_iter().chain(other.first_failure).min();
         self.seconds += other.seconds;
     }

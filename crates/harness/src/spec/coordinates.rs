@@ -12,7 +12,7 @@ pub struct Coordinates(pub Vec<(Axis, f64)>);
 
 impl Coordinates {
     pub fn get(&self, axis: Axis) -> Option<f64> {
-        self.0.iter().find(|(own, _)| *own == axis).map(|&(_, value)| value)
+        self.0.iter().find(|(swept, _)| *swept == axis).map(|&(_, value)| value)
     }
 
     /// The values of the axes that are `wanted`.

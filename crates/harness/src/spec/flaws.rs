@@ -80,8 +80,9 @@ impl Flaws {
         let signal = &steering * &written.source_covariance * steering.adjoint();
 
         let amplitudes: Vec<f64> = written.noise_powers.iter().map(|power| power.sqrt()).collect();
-        let falling =
-            std::iter::successors(Some(1.0), |own| Some(own * self.errors.noise_correlation));
+        let falling = std::iter::successors(Some(1.0), |correlation| {
+            Some(correlation * self.errors.noise_correlation)
+        });
         let correlations: Vec<f64> = falling.take(amplitudes.len()).collect();
         let noise =
             |i: usize, j: usize| amplitudes[i] * amplitudes[j] * correlations[i.abs_diff(j)];

@@ -19,10 +19,10 @@ pub struct Pairing {
 
 impl Pairing {
     pub fn new(angles: Angles, truth_deg: Vec<f64>) -> Self {
-        let margin = |&own: &f64| {
-            let others = truth_deg.iter().filter(|&&other| other != own);
+        let margin = |&angle: &f64| {
+            let others = truth_deg.iter().filter(|&&other| other != angle);
             others
-                .map(|&other| angles.difference(other, own).abs() / 2.0)
+                .map(|&other| angles.difference(other, angle).abs() / 2.0)
                 .fold(f64::INFINITY, f64::min)
         };
         let margins_deg = truth_deg.iter().map(margin).collect();
@@ -57,7 +57,7 @@ impl Pairing {
     fn best_shift(&self, ascending_deg: &[f64]) -> usize {
         let squared_error = |shift| -> f64 {
             let pairs = self.ranking.iter().zip(ascending_deg.iter().cycle().skip(shift));
-            pairs.map(|(&v, &own)| self.angles.difference(own, self.truth_deg[v]).powi(2)).sum()
+            pairs.map(|(&v, &angle)| self.angles.difference(angle, self.truth_deg[v]).powi(2)).sum()
         };
         order::lowest_first(&(0..ascending_deg.len()).map(squared_error).collect::<Vec<_>>())[0]
     }

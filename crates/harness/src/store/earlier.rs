@@ -35,10 +35,11 @@ impl Earlier {
                 false => Manifest::read(&folder.join(WORK).join(STAGING)),
             });
         let is_plain =
-            |name: &String| Path::new(name).file_name().is_some_and(|own| own == name.as_str());
+            |name: &String| Path::new(name).file_name().is_some_and(|last| last == name.as_str());
         let is_a_result =
             |name: &String| is_plain(name) && name != MANIFEST && !folder.join(name).is_dir();
-        let listed = manifest.ok().map(|own| own.files.into_iter().filter(is_a_result).collect());
+        let listed =
+            manifest.ok().map(|manifest| manifest.files.into_iter().filter(is_a_result).collect());
         Self { folder: folder.into(), listed }
     }
 
@@ -67,13 +68,14 @@ impl Earlier {
         let is_signed = |&(name, signature): &(&str, &str)| {
             let mut start = Vec::new();
             let _ = File::open(self.folder.join(name))
-                .and_then(|own| own.take(8192).read_to_end(&mut start));
+                .and_then(|file| file.take(8192).read_to_end(&mut start));
             String::from_utf8_lossy(&start).contains(signature)
         };
-        let is_empty = || fs::metadata(self.folder.join(name)).is_ok_and(|own| own.len() == 0);
-        match (&self.listed, SIGNATURES.iter().find(|(own, _)| *own == name)) {
+        let is_empty =
+            || fs::metadata(self.folder.join(name)).is_ok_and(|metadata| metadata.len() == 0);
+        match (&self.listed, SIGNATURES.iter().find(|(signed, _)| *signed == name)) {
             (Some(listed), _) => {
-                name == MANIFEST || listed.iter().any(|own| own.eq_ignore_ascii_case(name))
+                name == MANIFEST || listed.iter().any(|known| known.eq_ignore_ascii_case(name))
             }
             (None, Some(signature)) => is_signed(signature) || is_empty(),
             (None, None) => SIGNATURES.iter().any(is_signed),
@@ -91,8 +93,8 @@ impl Earlier {
         }
         let is_renewed = |name: &str| {
             let [old, new] = [&self.folder, new].map(|folder| folder.join(name));
-            let has_moved = names.iter().any(|own| own == name) && !are_equal(&old, &new);
-            !old.exists() || (listed.iter().any(|own| own == name) && !has_moved)
+            let has_moved = names.iter().any(|written| written == name) && !are_equal(&old, &new);
+            !old.exists() || (listed.iter().any(|listed_name| listed_name == name) && !has_moved)
         };
         !(is_renewed(SUMMARY) && is_renewed(super::TRIALS))
             && self.seconds().is_none_or(|seconds| seconds > COSTLY_SECONDS)
@@ -113,5 +115,5 @@ impl Earlier {
 
 fn are_equal(one: &Path, other: &Path) -> bool {
     let checksum = |path| File::open(path).and_then(super::record::checksum).ok();
-    checksum(one).is_some_and(|own| Some(own) == checksum(other))
+    checksum(one).is_some_and(|sum| Some(sum) == checksum(other))
 }

@@ -27,8 +27,11 @@ impl Folder {
         fs::create_dir_all(&work).with_context(cannot)?;
 
         let mut locks = Vec::new();
-        let own = shard.map(|share| (format!("{}-of-{}.lock", share.index, share.count), true));
-        for (name, exclusive) in [("lock".to_owned(), shard.is_none())].into_iter().chain(own) {
+        let shard_lock =
+            shard.map(|share| (format!("{}-of-{}.lock", share.index, share.count), true));
+        for (name, exclusive) in
+            [("lock".to_owned(), shard.is_none())].into_iter().chain(shard_lock)
+        {
             let file = File::options()
                 .read(true)
                 .write(true)

@@ -118,8 +118,8 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
 }
 
 fn are_alike(one: &Array, other: &Array) -> bool {
-    let [one, other] =
-        [one, other].map(|own| own.coordinates().map_or(own.positions(), <[_]>::as_flattened));
+    let [one, other] = [one, other]
+        .map(|array| array.coordinates().map_or(array.positions(), <[_]>::as_flattened));
     one.len() == other.len()
         && one.iter().zip(other).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(1.0))
 }

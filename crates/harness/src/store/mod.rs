@@ -45,9 +45,9 @@ pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {
     for (index, tally) in tallies.iter().enumerate() {
         let (coordinates, trials) = (axis_values(&spec.coordinates(index)), tally.trials);
         let each = |seconds: f64| seconds * 1e6 / trials as f64;
-        for (estimator, own) in spec.estimators.iter().zip(&tally.estimators) {
+        for (estimator, of_estimator) in spec.estimators.iter().zip(&tally.estimators) {
             let (label, estimate, draw) =
-                (to_cell(&estimator.label), each(own.seconds), each(tally.draw_seconds));
+                (to_cell(&estimator.label), each(of_estimator.seconds), each(tally.draw_seconds));
             let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
         }
     }
@@ -71,7 +71,10 @@ fn format_version(spec: &Spec) -> u32 {
         || spec.array.is_planar()
         || spec.has_flaws()
         || spec.sweep.iter().any(|sweep| sweep.axis.definition().format_version > 1)
-        || spec.bounds.iter().any(|own| matches!(own, Bound::UniformNoise | Bound::Uncorrelated))
+        || spec
+            .bounds
+            .iter()
+            .any(|bound| matches!(bound, Bound::UniformNoise | Bound::Uncorrelated))
         || spec.drawn_metrics().any(|metric| metric.format_version > 1);
     if is_newer { 2 } else { 1 }
 }

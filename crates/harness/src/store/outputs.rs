@@ -13,10 +13,12 @@ const SOURCE_EXTENSIONS: [&str; 3] = ["toml", "py", "m"];
 /// Refuses an output that would replace one of `inputs` or any spec, or that cannot be written.
 pub fn check(flag: &str, path: &Path, inputs: &[PathBuf]) -> Result<()> {
     if path.is_file() {
-        let own = path.canonicalize().ok();
-        let is_input = inputs.iter().any(|input| own.is_some() && input.canonicalize().ok() == own);
+        let target = path.canonicalize().ok();
+        let is_input =
+            inputs.iter().any(|input| target.is_some() && input.canonicalize().ok() == target);
         let extension = path.extension().unwrap_or_default();
-        let is_source = SOURCE_EXTENSIONS.iter().any(|own| extension.eq_ignore_ascii_case(own));
+        let is_source =
+            SOURCE_EXTENSIONS.iter().any(|source| extension.eq_ignore_ascii_case(source));
         let scenes = Draft { more_estimators: None, ..Draft::at(path) };
         ensure!(
             !is_input && !is_source && scenes.read(&Registry::default()).is_err(),

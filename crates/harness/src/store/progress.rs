@@ -44,16 +44,16 @@ impl Progress {
         let identity = |record: &Record| {
             serde_json::to_vec(&(record.spec.work(), &record.build, record.share))
         };
-        let own = identity(&record)?;
+        let this_run = identity(&record)?;
         let prefix = format!("progress-{}-of-{}-", job.share.index, job.share.count);
         let tag: String =
-            Sha256::digest(&own)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
+            Sha256::digest(&this_run)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
         let path = folder.work().join(format!("{prefix}{tag}.json"));
 
         match Record::read(&path) {
             // Nothing tells whether a function is still the one that made it.
-            _ if job.spec.estimators.iter().any(|own| own.function.is_some()) => {}
-            Ok(saved) if identity(&saved)? == own => {
+            _ if job.spec.estimators.iter().any(|estimator| estimator.function.is_some()) => {}
+            Ok(saved) if identity(&saved)? == this_run => {
                 let done: u64 = saved.tallies.iter().map(|tally| tally.trials).sum();
                 job.reporter.note(&format!("{}: resuming after {done} trials", job.name));
                 record = Record { spec: record.spec, ..saved };

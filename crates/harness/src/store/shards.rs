@@ -74,7 +74,7 @@ impl Joined {
         if self.tallies.is_empty() {
             self.tallies = tallies;
         } else {
-            self.tallies.iter_mut().zip(&tallies).for_each(|(own, other)| own.merge(other));
+            self.tallies.iter_mut().zip(&tallies).for_each(|(tally, other)| tally.merge(other));
         }
     }
 

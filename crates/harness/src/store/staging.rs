@@ -48,7 +48,7 @@ impl<'a> Staging<'a> {
 
     /// Where the file `name` is to be read: here if it is new, and otherwise in the folder.
     pub fn locate(&self, name: &str) -> PathBuf {
-        if self.names.iter().any(|own| own == name) { &self.path } else { &self.folder.path }
+        if self.names.iter().any(|staged| staged == name) { &self.path } else { &self.folder.path }
             .join(name)
     }
 
@@ -132,7 +132,7 @@ mod tests {
         Harness::default().run_into(&experiment, &parent).unwrap();
         let folder = Folder::lock(parent.path().join("s"), None, &Silent).unwrap();
         let contents =
-            || [SUMMARY, REPORT, MANIFEST].map(|own| fs::read(folder.path.join(own)).unwrap());
+            || [SUMMARY, REPORT, MANIFEST].map(|name| fs::read(folder.path.join(name)).unwrap());
         let before = contents();
 
         let mut staging = Staging::new(&folder).unwrap();

@@ -99,7 +99,10 @@ pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
     let header: StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
     let remedy = "restore the file, or run the spec again";
     for name in axes.iter().map(|axis| axis.name()).chain(REQUIRED) {
-        ensure!(header.iter().any(|own| own == name), "the column `{name}` is missing; {remedy}");
+        ensure!(
+            header.iter().any(|column| column == name),
+            "the column `{name}` is missing; {remedy}"
+        );
     }
     let (mut rows, mut seen) = (Vec::new(), HashSet::new());
     for record in reader.records() {
@@ -122,7 +125,7 @@ pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
 fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Row> {
     ensure!(record.len() == header.len(), "it has {} cells, not {}", record.len(), header.len());
     let cell = |name: &str| {
-        header.iter().zip(record).find(|(own, _)| *own == name).map_or("", |(_, cell)| cell)
+        header.iter().zip(record).find(|(column, _)| *column == name).map_or("", |(_, cell)| cell)
     };
     let number = |name: &str| {
         parse_real(cell(name))
@@ -153,20 +156,20 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
 }
 
 /// Refuses what no run could have written, since a check against it could not fail.
-fn check_possible(own: &Statistics) -> Result<()> {
+fn check_possible(row: &Statistics) -> Result<()> {
     let damaged = "so the file is damaged";
-    ensure!(own.trials > 0, "`trials` is 0, {damaged}");
-    let counted = own.failures.saturating_add(own.unconverged);
+    ensure!(row.trials > 0, "`trials` is 0, {damaged}");
+    let counted = row.failures.saturating_add(row.unconverged);
     ensure!(
-        counted <= own.trials,
+        counted <= row.trials,
         "there are more failures and unconverged trials than `trials`, {damaged}"
     );
     for (name, value, least_successes) in [
-        ("rmse_deg", own.rmse_deg, 1),
-        ("bias_deg", own.bias_deg.map(f64::abs), 1),
-        ("rmse_se_deg", own.rmse_se_deg, 2),
+        ("rmse_deg", row.rmse_deg, 1),
+        ("bias_deg", row.bias_deg.map(f64::abs), 1),
+        ("rmse_se_deg", row.rmse_se_deg, 2),
     ] {
-        let successes = own.successes();
+        let successes = row.successes();
         ensure!(
             value.is_some() || successes < least_successes,
             "`{name}` is empty although {successes} trials succeeded, {damaged}"
@@ -177,7 +180,7 @@ fn check_possible(own: &Statistics) -> Result<()> {
         );
         ensure!(value.is_none_or(|value| value >= 0.0), "`{name}` is negative, {damaged}");
     }
-    let mut shares = METRICS.iter().filter_map(|metric| metric.share(own));
+    let mut shares = METRICS.iter().filter_map(|metric| metric.share(row));
     ensure!(
         shares.all(|share| (0.0..=1.0).contains(&share.value)),
         "a share is not from 0 to 1, {damaged}"

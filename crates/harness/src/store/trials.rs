@@ -94,7 +94,7 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
     let column = |name: &str| {
         header
             .iter()
-            .position(|own| own == name)
+            .position(|column| column == name)
             .with_context(|| format!("the column `{name}` is missing"))
     };
     let (trial, estimator, status) = (column("trial")?, column("estimator")?, column("status")?);

@@ -38,10 +38,13 @@ impl Check {
     #[doc(hidden)]
     pub fn suite(&self) -> Suite {
         let case = |(label, seconds): &(String, f64)| {
-            let own = self.differences.iter().filter(|own| own.estimator == *label);
-            let own: Vec<&str> = own.map(|own| own.message.as_str()).collect();
-            let verdict =
-                if own.is_empty() { Verdict::Passed } else { Verdict::Changed(own.join("\n")) };
+            let moved = self.differences.iter().filter(|difference| difference.estimator == *label);
+            let messages: Vec<&str> = moved.map(|difference| difference.message.as_str()).collect();
+            let verdict = if messages.is_empty() {
+                Verdict::Passed
+            } else {
+                Verdict::Changed(messages.join("\n"))
+            };
             Case { name: label.clone(), verdict, seconds: *seconds }
         };
         Suite {
@@ -78,23 +81,23 @@ impl<'a> Harness<'a> {
         self.announce(experiment);
         let stored =
             typed(Error::Results, || Stored::open(&parent.join(&experiment.name), experiment))?;
-        let own = ExternalEstimators::start(experiment, self.reporter)?;
-        Ok(PreparedCheck { harness: self, experiment, own, stored })
+        let external = ExternalEstimators::start(experiment, self.reporter)?;
+        Ok(PreparedCheck { harness: self, experiment, external, stored })
     }
 }
 
 pub struct PreparedCheck<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: ExternalEstimators<'a>,
+    external: ExternalEstimators<'a>,
     stored: Stored,
 }
 
 impl PreparedCheck<'_> {
     pub fn run(self) -> Result<Check, Error> {
-        let Self { harness, experiment, own, stored } = self;
+        let Self { harness, experiment, external, stored } = self;
         let spec = &Spec { keep_trials: false, figures: Vec::new(), ..experiment.spec.clone() };
-        let job = Job { spec, ..harness.job(experiment, &own) };
+        let job = Job { spec, ..harness.job(experiment, &external) };
         let tallies = typed(Error::Results, || job.run(Vec::new(), &mut ()))?;
         let fresh = Summary::new(experiment, &tallies);
 
@@ -106,7 +109,8 @@ impl PreparedCheck<'_> {
             [remarks::changed_estimators(old, spec), remarks::all_failed(&stored.summary)].concat();
         match sensitivity {
             Some(Err(why)) => {
-                let notes: String = remarks.iter().map(|own| format!("\n  note: {own}")).collect();
+                let notes: String =
+                    remarks.iter().map(|remark| format!("\n  note: {remark}")).collect();
                 return Err(Error::Results(format!(
                     "{}: too few trials to tell: {why}. Run more, or check with the stored seed and trials ({} and {}){notes}",
                     experiment.name, old.seed, old.trials
@@ -119,8 +123,8 @@ impl PreparedCheck<'_> {
         dropped.retain(|label| !labels.contains(label));
         labels.extend(dropped);
         let timed = |(index, label): (usize, &str)| {
-            let own = tallies.iter().filter_map(|tally| tally.estimators.get(index));
-            (label.to_owned(), own.fold(0.0, |seconds, own| seconds + own.seconds))
+            let tallies = tallies.iter().filter_map(|tally| tally.estimators.get(index));
+            (label.to_owned(), tallies.fold(0.0, |seconds, tally| seconds + tally.seconds))
         };
         let estimators = labels.into_iter().enumerate().map(timed).collect();
         Ok(Check { name: experiment.name.clone(), rule, estimators, differences, remarks })

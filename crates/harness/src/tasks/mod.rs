@@ -52,9 +52,9 @@ impl<'a> Harness<'a> {
         self.warn(experiment, experiment.encoding_warning.iter().chain(&experiment.warnings()));
     }
 
-    fn job(self, experiment: &'a Experiment, own: &'a ExternalEstimators) -> Job<'a> {
+    fn job(self, experiment: &'a Experiment, external: &'a ExternalEstimators) -> Job<'a> {
         let Experiment { name, spec, registry, .. } = experiment;
         let Self { instruction_set, reporter } = self;
-        Job { name, spec, registry, own, share: Share::WHOLE, instruction_set, reporter }
+        Job { name, spec, registry, external, share: Share::WHOLE, instruction_set, reporter }
     }
 }

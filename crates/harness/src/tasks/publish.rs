@@ -81,8 +81,9 @@ impl Harness<'_> {
     /// Reads before it locks, so that a refusal leaves no trace in the folder.
     fn hold_stored(self, experiment: &Experiment, parent: &Path) -> Result<(Folder, Stored)> {
         let path = parent.join(&experiment.name);
-        let written =
-            || fs::metadata(path.join(store::MANIFEST)).and_then(|own| own.modified()).ok();
+        let written = || {
+            fs::metadata(path.join(store::MANIFEST)).and_then(|metadata| metadata.modified()).ok()
+        };
         let (before, stored) = (written(), Stored::open(&path, experiment)?);
         let folder = Folder::lock(path.clone(), None, self.reporter)?;
         let has_been_replaced = written() != before;

@@ -17,7 +17,7 @@ use crate::{Experiment, Harness};
 pub struct Replay<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: ExternalEstimators<'a>,
+    external: ExternalEstimators<'a>,
     point: Point,
     trial: u64,
     /// Its R.
@@ -42,8 +42,8 @@ impl<'a> Replay<'a> {
             ));
         }
         let point = Point::new(spec, coordinates)?;
-        let own = ExternalEstimators::start(experiment, harness.reporter)?;
-        Ok(Self { harness, experiment, own, trial, sample: point.draw(trial), point })
+        let external = ExternalEstimators::start(experiment, harness.reporter)?;
+        Ok(Self { harness, experiment, external, trial, sample: point.draw(trial), point })
     }
 
     fn problem(&self) -> Problem<'_> {
@@ -76,8 +76,8 @@ impl<'a> Replay<'a> {
         let columns = if self.point.scene.array().is_planar() { 5 } else { 4 };
         let names = ["sensor", "gain error (dB)", "phase error (°)", "x error", "y error"];
         let mut table = Table::new(names.into_iter().take(columns));
-        for (own, sensor) in self.point.sensor_errors(self.trial).into_iter().zip(1..) {
-            let errors = [own.gain_db, own.phase_deg, own.offset[0], own.offset[1]];
+        for (error, sensor) in self.point.sensor_errors(self.trial).into_iter().zip(1..) {
+            let errors = [error.gain_db, error.phase_deg, error.offset[0], error.offset[1]];
             let cells = errors.map(|error| format!("{error:.5}"));
             table.push([format!("{sensor}")].into_iter().chain(cells).take(columns));
         }
@@ -87,7 +87,7 @@ impl<'a> Replay<'a> {
     /// Runs each estimator in turn, and tells what it did.
     pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
         self.experiment.spec.estimators.iter().enumerate().map(|(index, estimator)| {
-            let job = self.harness.job(self.experiment, &self.own);
+            let job = self.harness.job(self.experiment, &self.external);
             let (ready, problem) = (ReadyEstimator::new(job, index, &self.point)?, self.problem());
             let mut text = format!("{} ({})\n", estimator.label, estimator.method);
             if let Some(counting) = estimator.count {
@@ -102,7 +102,7 @@ impl<'a> Replay<'a> {
             let start = ready.starts(&[self.trial], &[problem]).and_then(|mut starts| starts.pop());
             let mut iterates = Vec::new();
             let outcome =
-                ready.trace(self.trial, problem, &mut |own| iterates.push(own.clone()))?;
+                ready.trace(self.trial, problem, &mut |iterate| iterates.push(iterate.clone()))?;
             Ok(text + &story(&self.point.pairing(self.trial), problem, start, &iterates, outcome))
         })
     }

@@ -87,13 +87,14 @@ impl Harness<'_> {
 fn failure_warnings(experiment: &Experiment, tallies: &[PointTally]) -> Vec<String> {
     let spec = &experiment.spec;
     let warning = |(index, estimator): (usize, &EstimatorSpec)| {
-        let own = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
-        let (point, trial) =
-            own().enumerate().find_map(|(point, own)| Some((point, own.first_failure?)))?;
+        let of_estimator = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
+        let (point, trial) = of_estimator()
+            .enumerate()
+            .find_map(|(point, tally)| Some((point, tally.first_failure?)))?;
         Some(format!(
             "`{}` failed in {} of {} trials. `{}` shows why",
             excerpt(&estimator.label),
-            own().map(|own| own.failures).sum::<u64>(),
+            of_estimator().map(|tally| tally.failures).sum::<u64>(),
             tallies.iter().map(|tally| tally.trials).sum::<u64>(),
             experiment.replay_command(&spec.coordinates(point), trial, spec.seed),
         ))

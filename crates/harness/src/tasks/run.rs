@@ -20,9 +20,10 @@ impl<'a> Harness<'a> {
     /// Runs every trial, and writes nothing.
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
         self.announce(experiment);
-        let own = ExternalEstimators::start(experiment, self.reporter)?;
+        let external = ExternalEstimators::start(experiment, self.reporter)?;
         let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
-        let (job, mut trials) = (Job { spec, ..self.job(experiment, &own) }, trials::header(spec));
+        let (job, mut trials) =
+            (Job { spec, ..self.job(experiment, &external) }, trials::header(spec));
         let tallies = typed(Error::Results, || job.run(Vec::new(), &mut trials))?;
         Ok(Results { figures: Figures::Undrawn(trials), ..self.results(experiment, &tallies) })
     }
@@ -45,9 +46,9 @@ impl<'a> Harness<'a> {
         shard: Option<Share>,
     ) -> Result<Prepared<'a>, Error> {
         self.announce(experiment);
-        let own = ExternalEstimators::start(experiment, self.reporter)?;
+        let external = ExternalEstimators::start(experiment, self.reporter)?;
         let folder = typed(Error::Results, || self.hold(experiment, parent, shard))?;
-        Ok(Prepared { harness: self, experiment, own, folder })
+        Ok(Prepared { harness: self, experiment, external, folder })
     }
 
     /// Joins the shards in `parent/NAME` into its results.
@@ -107,7 +108,7 @@ impl<'a> Harness<'a> {
 pub struct Prepared<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    own: ExternalEstimators<'a>,
+    external: ExternalEstimators<'a>,
     folder: Folder,
 }
 
@@ -135,6 +136,6 @@ impl Prepared<'_> {
     }
 
     fn job(&self) -> Job<'_> {
-        self.harness.job(self.experiment, &self.own)
+        self.harness.job(self.experiment, &self.external)
     }
 }

@@ -34,7 +34,7 @@ fn assert_near(found: f64, expected: f64, share: f64) {
 
 fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
-    (values.map(|own| own * own).sum::<f64>() / count).sqrt()
+    (values.map(|value| value * value).sum::<f64>() / count).sqrt()
 }
 
 #[test]
@@ -69,11 +69,11 @@ fn in_a_plane_a_position_error_is_a_phase_error_from_any_side() {
 fn a_gain_error_scales_the_sources_power_and_not_the_noise() {
     let scene = PAIR.replace("1e-3", "1");
     let drawn = draws(&format!("{scene}errors.gain_error_db = 1.5"));
-    let signal_db = drawn.iter().map(|own| 10.0 * libm::log10(own[(1, 1)].re - 1.0));
+    let signal_db = drawn.iter().map(|sample| 10.0 * libm::log10(sample[(1, 1)].re - 1.0));
     assert_near(root_mean_square(signal_db), 1.5, CHANCE);
-    for own in &drawn {
-        let (first, second) = (own[(0, 0)].re - 1.0, own[(1, 1)].re - 1.0);
-        assert!((own[(0, 1)] - Complex64::I * (first * second).sqrt()).norm_sqr() < 1e-8);
+    for sample in &drawn {
+        let (first, second) = (sample[(0, 0)].re - 1.0, sample[(1, 1)].re - 1.0);
+        assert!((sample[(0, 1)] - Complex64::I * (first * second).sqrt()).norm_sqr() < 1e-8);
     }
 }
 
@@ -89,9 +89,10 @@ fn correlated_noise_falls_off_with_the_distance_in_the_list_of_sensors() {
 #[test]
 fn jitter_is_uniform_and_errors_are_from_each_trials_truth() {
     let scene = PAIR.replace("powers = 1 }", "powers = 1, jitter_deg = 6 }");
-    let direction = |own: &Matrix| libm::acos(libm::atan2(own[(0, 1)].im, own[(0, 1)].re) / PI);
+    let direction =
+        |sample: &Matrix| libm::acos(libm::atan2(sample[(0, 1)].im, sample[(0, 1)].re) / PI);
     let shifts: Vec<f64> =
-        draws(&scene).iter().map(|own| direction(own).to_degrees() - 60.0).collect();
+        draws(&scene).iter().map(|sample| direction(sample).to_degrees() - 60.0).collect();
     assert_near(root_mean_square(shifts.iter().copied()), 6.0 / 3f64.sqrt(), CHANCE);
     assert_near(shifts.iter().copied().fold(0.0, f64::min), -6.0, 0.002);
     assert_near(shifts.iter().copied().fold(0.0, f64::max), 6.0, 0.002);

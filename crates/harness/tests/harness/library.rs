@@ -27,7 +27,8 @@ impl Estimator for Shifted {
 #[test]
 fn a_registered_method_gets_its_options_and_its_start() {
     let mut registry = Registry::default();
-    let method = Method::new("shifted", "", |own| Box::new(Shifted(own.number("by").unwrap())));
+    let method =
+        Method::new("shifted", "", |options| Box::new(Shifted(options.number("by").unwrap())));
     registry
         .add(method.with_start().with_options([MethodOption::positive("by", 1.0, "")]))
         .unwrap();
@@ -96,6 +97,10 @@ fn stored_results_are_those_of_a_run_in_memory_and_can_be_checked() {
     assert_eq!(stored.to_string(), harness.run(&plain).unwrap().to_string());
     assert!(harness.check(&plain, &folder).unwrap().is_unchanged());
     assert!(
-        harness.check(&smoothed, &folder).unwrap().differences().any(|own| own.contains("RMSE"))
+        harness
+            .check(&smoothed, &folder)
+            .unwrap()
+            .differences()
+            .any(|difference| difference.contains("RMSE"))
     );
 }

@@ -47,8 +47,8 @@ impl Listing {
         let is_from_octave =
             names.iter().any(|name| name == "type") && names.iter().any(|name| name == "value");
         let order = if is_from_octave { Order::ByColumns } else { self.order };
-        for own in names {
-            let (dataset, name) = (group.dataset(&own)?, format!("{prefix}{own}"));
+        for member in names {
+            let (dataset, name) = (group.dataset(&member)?, format!("{prefix}{member}"));
             match describe(&dataset, order) {
                 Some(variable) => {
                     self.add(Variable { name, ..variable }, Some((dataset, order)))?
@@ -57,10 +57,10 @@ impl Listing {
             }
         }
         // MATLAB keeps the insides of cells and objects under `#refs#` and `#subsystem#`.
-        for own in group.groups()?.into_iter().filter(|name| !name.starts_with('#')) {
-            let (inner, name) = (group.group(&own)?, format!("{prefix}{own}"));
+        for member in group.groups()?.into_iter().filter(|name| !name.starts_with('#')) {
+            let (inner, name) = (group.group(&member)?, format!("{prefix}{member}"));
             self.add(Variable { name: name.clone(), ..Variable::default() }, None)?;
-            if !inner.attrs().is_ok_and(|own| own.contains_key("MATLAB_sparse")) {
+            if !inner.attrs().is_ok_and(|attributes| attributes.contains_key("MATLAB_sparse")) {
                 self.add_group(&inner, &format!("{name}."), depth + 1)?;
             }
         }
@@ -73,7 +73,10 @@ fn describe(dataset: &Dataset, order: Order) -> Option<Variable> {
     let (_, is_complex) = element(&dataset.datatype().ok()?)?;
     // Text, an empty array and an object are stored as numbers too.
     let marks = ["MATLAB_int_decode", "MATLAB_empty", "MATLAB_object_decode"];
-    if dataset.attrs().is_ok_and(|own| marks.iter().any(|&mark| own.contains_key(mark))) {
+    if dataset
+        .attrs()
+        .is_ok_and(|attributes| marks.iter().any(|&mark| attributes.contains_key(mark)))
+    {
         return None;
     }
     let mut shape = dataset.shape().ok()?;
@@ -105,7 +108,8 @@ fn element(datatype: &Datatype) -> Option<(Encoding, bool)> {
         return Some((plain(datatype)?, false));
     };
     let [real, imaginary] = &members[..] else { return None };
-    let encoding = plain(&real.datatype).filter(|&own| Some(own) == plain(&imaginary.datatype))?;
+    let encoding =
+        plain(&real.datatype).filter(|&encoding| Some(encoding) == plain(&imaginary.datatype))?;
     let is_packed = [real.byte_offset, imaginary.byte_offset, (*size).into()]
         == [0, 1, 2].map(|k| k * encoding.size as u64);
     (is_packed && names::are_parts(&real.name, &imaginary.name)).then_some((encoding, true))
@@ -134,12 +138,12 @@ fn read_dataset(
     // The library allocates what a chunk claims before it looks at the file.
     let chunks = if chunk.is_empty() { Vec::new() } else { dataset.chunks().context(DAMAGED)? };
     ensure!(
-        chunks.iter().all(|own| own.address.saturating_add(own.storage_size) <= length),
+        chunks.iter().all(|chunk| chunk.address.saturating_add(chunk.storage_size) <= length),
         DAMAGED
     );
     stored.reserve()?;
 
-    let (row_bytes, chunk_rows) = (bytes / rows, chunk.first().map_or(1, |&own| own.max(1)));
+    let (row_bytes, chunk_rows) = (bytes / rows, chunk.first().map_or(1, |&side| side.max(1)));
     let window = (WINDOW_BYTES / row_bytes).max(1).next_multiple_of(chunk_rows).min(rows);
     // The library would abort where memory runs out.
     let room = usize::try_from(2 * (window * row_bytes + chunk_bytes)).unwrap_or(usize::MAX);

@@ -52,7 +52,9 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
         let end = (Element::open(&mut file, location, length, big_endian).and_then(list))
             .with_context(|| format!("the variable at byte {location} is truncated or damaged"))?;
         // MATLAB keeps the insides of objects in a variable with no name.
-        for (variable, offset) in found.into_iter().filter(|(own, _)| !own.name.is_empty()) {
+        for (variable, offset) in
+            found.into_iter().filter(|(variable, _)| !variable.name.is_empty())
+        {
             variables.push(variable);
             places.push((location, offset));
         }
@@ -188,7 +190,7 @@ impl<'a> Element<'a> {
             .words()?
             .first()
             .copied()
-            .filter(|&own| own > 0)
+            .filter(|&length| length > 0)
             .context("its names have no length")?;
         let mut next = None;
         for padded in

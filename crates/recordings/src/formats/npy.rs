@@ -149,7 +149,7 @@ pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Resu
             read_header(&mut member).map_or((vec![0], false), |(header, _)| {
                 let (dtype, shape) = (header.dtype(), header.shape());
                 let is_complex =
-                    matches!(&dtype, DType::Plain(own) if own.type_char() == TypeChar::Complex);
+                    matches!(&dtype, DType::Plain(plain) if plain.type_char() == TypeChar::Complex);
                 let is_pair = element(&dtype).is_some_and(|(_, parts)| parts != Parts::None);
                 (if shape.is_empty() { vec![1] } else { shape.to_vec() }, is_complex || is_pair)
             });

@@ -108,9 +108,10 @@ impl Raw<'_> {
         let as_read: Vec<_> = (0..sensors).map(|w| coherence(&sensor(w), &sensor(w + 1))).collect();
         let (across, within) = (as_read[sensors - 1], &as_read[..sensors - 1]);
         let mut streams = self.one_after_another(sensors, GLANCE)?;
-        let blocks = streams.iter_mut().map(|own| own.next(GLANCE)).collect::<Result<Vec<_>>>()?;
+        let blocks =
+            streams.iter_mut().map(|stream| stream.next(GLANCE)).collect::<Result<Vec<_>>>()?;
         let otherwise: Vec<_> =
-            blocks.array_windows().map(|[own, next]| coherence(own, next)).collect();
+            blocks.array_windows().map(|[block, next]| coherence(block, next)).collect();
 
         let strength =
             |all: &[Complex64]| all.iter().map(Complex64::norm_sqr).sum::<f64>() / all.len() as f64;
@@ -119,7 +120,7 @@ impl Raw<'_> {
         // Each seam between whole channels also parts `across` from the others.
         let slack = (chance * spread).sqrt() + 2.0 * (sensors - 1) as f64 / frames;
         let runs_on = strength(within) > chance
-            && within.iter().all(|own| (own - across).norm_sqr() < slack * slack);
+            && within.iter().all(|value| (value - across).norm_sqr() < slack * slack);
         Ok(!is_better_otherwise && !runs_on)
     }
 }
@@ -127,9 +128,9 @@ impl Raw<'_> {
 /// The correlation coefficient of two signals, over the shorter.
 fn coherence(one: &[Complex64], other: &[Complex64]) -> Complex64 {
     let length = one.len().min(other.len());
-    let centred = |own: &[Complex64]| {
-        let mean = own[..length].iter().sum::<Complex64>() / length as f64;
-        own[..length].iter().map(|sample| sample - mean).collect::<Vec<_>>()
+    let centred = |samples: &[Complex64]| {
+        let mean = samples[..length].iter().sum::<Complex64>() / length as f64;
+        samples[..length].iter().map(|sample| sample - mean).collect::<Vec<_>>()
     };
     let inner = |a: &[Complex64], b: &[Complex64]| {
         a.iter().zip(b).map(|(a, b)| a.conj() * b).sum::<Complex64>()

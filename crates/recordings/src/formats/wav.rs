@@ -45,7 +45,7 @@ pub fn open(
                 let (encoding, channels) =
                     format.context("this WAV file has no `fmt` chunk before its samples")?;
                 let datatype = confirm(encoding, channels, request)?;
-                let unknown = long_size.filter(|&own| own > 0).unwrap_or(length - start);
+                let unknown = long_size.filter(|&size| size > 0).unwrap_or(length - start);
                 let bytes = if matches!(size, 0 | u32::MAX) { unknown } else { size.into() };
                 ensure!(
                     bytes <= length - start,

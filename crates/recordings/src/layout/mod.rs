@@ -159,7 +159,7 @@ impl Stored {
         }
         if axis + 1 == self.shape.len() {
             let named: Vec<&str> =
-                self.columns.iter().filter_map(|own| own.name.as_deref()).collect();
+                self.columns.iter().filter_map(|column| column.name.as_deref()).collect();
             self.warnings.extend(names::numbering_doubt(
                 &named,
                 "columns",

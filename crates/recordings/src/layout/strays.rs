@@ -40,13 +40,13 @@ fn real_lanes(stored: &Stored, axis: usize) -> Vec<(usize, Kind)> {
         others.filter_map(|index| name(stored, axis, index)).map(names::pattern).collect();
     let kind = |index: usize| {
         let values = || stored.lane(axis, index).map(|entry| entry.re);
-        let steps = || values().zip(values().skip(1)).map(|(own, next)| next - own);
+        let steps = || values().zip(values().skip(1)).map(|(value, next)| next - value);
         let has_steps = steps().next().is_some();
         let is_monotonic =
             has_steps && (steps().all(|step| step > 0.0) || steps().all(|step| step < 0.0));
         match name(stored, axis, index) {
             _ if has_steps
-                && values().all(|own| own.fract() == 0.0)
+                && values().all(|value| value.fract() == 0.0)
                 && steps().all(|step| step == 1.0) =>
             {
                 Kind::Counter
@@ -54,7 +54,7 @@ fn real_lanes(stored: &Stored, axis: usize) -> Vec<(usize, Kind)> {
             Some(name) if names::is_label(name) => Kind::Label,
             Some(name) if patterns.contains(&names::pattern(name)) => Kind::Sensor,
             Some(_) if is_monotonic => Kind::Label,
-            Some(_) if patterns.iter().all(|own| *own == patterns[0]) => Kind::Stranger,
+            Some(_) if patterns.iter().all(|pattern| *pattern == patterns[0]) => Kind::Stranger,
             _ => Kind::Unknown,
         }
     };

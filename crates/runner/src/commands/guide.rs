@@ -13,9 +13,9 @@ use ecme_text::shell_word;
 use crate::cli::{Cli, Language};
 use crate::console;
 
-pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
+pub fn init(path: &Path, language: Option<Language>) -> Result<()> {
     let mut files = vec![(path.to_owned(), include_str!("../../specs/starter.toml").to_owned())];
-    if let Some(language) = own {
+    if let Some(language) = language {
         let (name, code) = match language {
             Language::Python => ("mine.py", include_str!("../../specs/mine.py")),
             Language::Matlab => ("mine.m", include_str!("../../specs/mine.m")),
@@ -41,7 +41,7 @@ pub fn init(path: &Path, own: Option<Language>) -> Result<()> {
     console::print(format_args!(
         "Wrote {}. Edit {}, then: runner run {}",
         names.join(" and "),
-        if own.is_some() { "them" } else { "it" },
+        if language.is_some() { "them" } else { "it" },
         shell_word(path)
     ))
 }

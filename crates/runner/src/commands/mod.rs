@@ -49,7 +49,7 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
         }
         Command::Replay(arguments) => replay::replay(harness, registry, &arguments)?,
         Command::Estimate(arguments) => estimate::estimate(*arguments, registry, simd)?,
-        Command::Init { file, own } => guide::init(&file, own)?,
+        Command::Init { file, language } => guide::init(&file, language)?,
         Command::Methods => console::print(listing(registry))?,
         Command::Completions { shell } => guide::completions(shell)?,
     }

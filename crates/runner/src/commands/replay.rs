@@ -36,7 +36,8 @@ pub fn replay(harness: Harness, registry: &Registry, arguments: &Arguments) -> R
 /// The spec. A report of `reproduce` names specs that only the program itself may have.
 fn find(path: &Path, registry: &Registry) -> Result<Experiment> {
     if !path.exists()
-        && let Some(built_in) = Experiment::built_in()?.into_iter().find(|own| own.path() == path)
+        && let Some(built_in) =
+            Experiment::built_in()?.into_iter().find(|experiment| experiment.path() == path)
     {
         console::note(format_args!("{} is not here, so this is the built-in one", path.display()));
         return Ok(built_in);

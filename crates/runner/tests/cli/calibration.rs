@@ -14,7 +14,7 @@ const NOISE_POWERS: [f64; 6] = [1.0, 2.0, 3.0, 4.0, 2.0, 10.0];
 fn scene(array: &Array, directions_deg: &[f64]) -> Scene {
     let sources = directions_deg.len();
     let truth = Parameters {
-        directions: directions_deg.iter().map(|own| own.to_radians()).collect(),
+        directions: directions_deg.iter().map(|angle| angle.to_radians()).collect(),
         source_covariance: Matrix::from_fn(sources, sources, |i, j| {
             if i == j { 5.0 } else { 4.0 }.into()
         }),
@@ -58,8 +58,8 @@ fn calibration_brings_the_rmse_back_to_a_perfect_arrays() {
         };
         let squares: Vec<[f64; 3]> = (0..TRIALS).into_par_iter().map(trial).collect();
         let [perfect, listed, measured] =
-            [0, 1, 2].map(|k| squares.iter().map(|own| own[k]).sum::<f64>());
-        let ratios = [listed, measured].map(|own| (own / perfect).sqrt());
+            [0, 1, 2].map(|k| squares.iter().map(|trial| trial[k]).sum::<f64>());
+        let ratios = [listed, measured].map(|sum| (sum / perfect).sqrt());
         println!(
             "RMSE over a perfect array's, from gains and from a recording: {ratios:?} {geometry}"
         );
@@ -90,9 +90,9 @@ fn an_exact_reference_gives_exact_directions_on_few_sensors_too() {
 fn gains_describe_the_whole_file_as_it_is_stored() {
     let (sandbox, gains) = (Sandbox::new(), random_gains(4, &mut ChaCha8Rng::seed_from_u64(1)));
     sandbox.write("perfect.npy", npy(&samples()));
-    sandbox.write("x.npy", npy(&samples().map_with_location(|w, _, own| gains[w] * own)));
-    sandbox.write("gains.txt", gains.iter().map(|own| format!("{own}\n")).collect::<String>());
-    let parts = gains.iter().flat_map(|own| [own.re, own.im]);
+    sandbox.write("x.npy", npy(&samples().map_with_location(|w, _, entry| gains[w] * entry)));
+    sandbox.write("gains.txt", gains.iter().map(|gain| format!("{gain}\n")).collect::<String>());
+    let parts = gains.iter().flat_map(|gain| [gain.re, gain.im]);
     sandbox.write("gains.cf64", parts.flat_map(f64::to_le_bytes).collect::<Vec<_>>());
     for flags in ["", "--drop 2", "--conjugate"] {
         let found = |file: &str| answer(&sandbox.estimate(&format!("{file} --sources 1 {flags}")));

@@ -94,7 +94,7 @@ fn a_real_column_stays_if_it_may_be_a_sensor() {
     let sandbox = Sandbox::new();
     let referred = samples().map_with_location(|_, t, z| z * samples()[(0, t)].conj());
     let rows: String = (referred.column_iter())
-        .map(|own| format!("{},{},{},{}\n", own[0].re, own[1], own[2], own[3]))
+        .map(|column| format!("{},{},{},{}\n", column[0].re, column[1], column[2], column[3]))
         .collect();
     let cases = [
         ("", "", 4, true),
@@ -116,17 +116,17 @@ fn a_file_for_each_sensor_is_the_same_as_one_for_all() {
     let sandbox = Sandbox::new();
     sandbox.write("all.npy", npy(&samples()));
     for (w, row) in samples().row_iter().enumerate() {
-        let parts = || row.iter().flat_map(|own| [own.re, own.im]);
+        let parts = || row.iter().flat_map(|sample| [sample.re, sample.im]);
         let integers: Vec<u8> =
-            parts().flat_map(|own| ((64.0 * own) as i16).to_le_bytes()).collect();
-        let floats: Vec<u8> = parts().flat_map(|own| (own as f32).to_le_bytes()).collect();
+            parts().flat_map(|part| ((64.0 * part) as i16).to_le_bytes()).collect();
+        let floats: Vec<u8> = parts().flat_map(|part| (part as f32).to_le_bytes()).collect();
         sandbox.write(&format!("{w}.cf32"), floats);
         sandbox.write(&format!("{w}.wav"), wav(1, &integers));
         sandbox.write(&format!("{w}.dat"), integers);
         sandbox.write(&format!("{w}.npy"), npy(&samples().rows(w, 1).into()));
         sandbox.write(
             &format!("{w}.csv"),
-            row.iter().map(|own| format!("{own}\n")).collect::<String>(),
+            row.iter().map(|sample| format!("{sample}\n")).collect::<String>(),
         );
     }
     let expected = answer(&sandbox.estimate("all.npy --sources 1"));

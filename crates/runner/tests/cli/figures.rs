@@ -49,7 +49,7 @@ fn a_range_sets_the_ends_of_the_y_axis_and_marks_lie_between_pixels() {
         cropped.contains(">0.001<") && cropped.contains(">1<") && cropped.contains("clip-path")
     );
     assert!(svg("y_range = [0, 80]").contains(">80<"));
-    assert!(attributes(&cropped, "cy").iter().any(|own| own.contains('.')));
+    assert!(attributes(&cropped, "cy").iter().any(|y| y.contains('.')));
 }
 
 #[test]

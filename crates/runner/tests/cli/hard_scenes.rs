@@ -35,7 +35,8 @@ fn sml_stays_on_the_bound_up_to_100_db() {
     let sandbox = sandbox();
     sandbox.run("run high-snr.toml").expect(0, &[]);
     let efficiencies = curve(&sandbox, "high-snr", (0, 3), "efficiency");
-    let over_bound: Vec<f64> = efficiencies.iter().map(|own| own.sqrt().recip()).collect();
+    let over_bound: Vec<f64> =
+        efficiencies.iter().map(|efficiency| efficiency.sqrt().recip()).collect();
     assert_close(&over_bound, &[1.0; 14], 0.15);
 }
 

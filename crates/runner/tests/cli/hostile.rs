@@ -113,7 +113,7 @@ fn so_does_every_method_on_planar_arrays_with_flaws() {
     ];
     for_seeds(80, |rng| {
         let line = random_spec(rng, &methods, &[]);
-        let sensors = line.lines().find(|own| own.starts_with("array")).unwrap();
+        let sensors = line.lines().find(|text| text.starts_with("array")).unwrap();
         let (size, origin) =
             (*[0.01, 0.7, 3.0].choose(rng).unwrap(), *[0.0, 7.0].choose(rng).unwrap());
         let mut place = |_| [origin + size * rng.random::<f64>(), size * rng.random::<f64>()];
@@ -240,7 +240,7 @@ fn so_are_mangled_captures_and_calibrations() {
     ];
     for_seeds(1500, |rng| {
         let (sandbox, &(name, flags, others)) = (Sandbox::new(), cases.choose(rng).unwrap());
-        for (other, bytes) in files.iter().filter(|own| own.0.starts_with(others)) {
+        for (other, bytes) in files.iter().filter(|file| file.0.starts_with(others)) {
             sandbox.write(other, bytes);
         }
         let mut bytes = files[name].clone();
@@ -255,7 +255,7 @@ fn so_are_mangled_captures_and_calibrations() {
 fn an_hdf5_chunk_that_claims_gigabytes_is_refused() {
     let (sandbox, mut bytes) =
         (Sandbox::new(), std::fs::read(fixture("containers/h5py.h5")).unwrap());
-    let index_of_chunks = bytes.windows(5).position(|own| own == b"TREE\x01").unwrap();
+    let index_of_chunks = bytes.windows(5).position(|word| word == b"TREE\x01").unwrap();
     bytes[index_of_chunks + 27] = 0xff;
     sandbox.write("x.h5", bytes);
     sandbox.run_capped("estimate x.h5", CAP_MIB).expect(2, &["truncated or damaged"]);

@@ -61,7 +61,7 @@ fn the_curves_agree_with_the_references_within_monte_carlo_error() {
         let is_twin = |row: &&Row| {
             row["estimator"] == label
                 && row["source"] == expected["source"]
-                && row.get("snapshots").is_none_or(|own| *own == expected["snapshots"])
+                && row.get("snapshots").is_none_or(|snapshots| *snapshots == expected["snapshots"])
         };
         let found = rows.iter().find(is_twin).unwrap();
         let ratio = |column| number(found, column) / number(&expected, column);

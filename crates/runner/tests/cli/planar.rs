@@ -21,12 +21,12 @@ fn errors_and_pairing_go_the_short_way_round() {
     let trials = sandbox.rows("results/s/trials.csv");
     let first: Vec<f64> = trials.iter().map(|row| number(row, "direction_1_deg")).collect();
     let errors: Vec<f64> =
-        first.iter().map(|&own| if own > 180.0 { own - 360.0 } else { own }).collect();
-    assert!(first.iter().all(|own| (0.0..360.0).contains(own)));
-    assert!((100..200).contains(&errors.iter().filter(|&&own| own < 0.0).count()));
+        first.iter().map(|&angle| if angle > 180.0 { angle - 360.0 } else { angle }).collect();
+    assert!(first.iter().all(|angle| (0.0..360.0).contains(angle)));
+    assert!((100..200).contains(&errors.iter().filter(|&&error| error < 0.0).count()));
 
     let row = &sandbox.rows("results/s/summary.csv")[0];
-    let mean = |power| errors.iter().map(|own| own.powi(power)).sum::<f64>() / 300.0;
+    let mean = |power| errors.iter().map(|error| error.powi(power)).sum::<f64>() / 300.0;
     let found = ["rmse_deg", "bias_deg", "resolved"].map(|column| number(row, column));
     assert_close(&found, &[mean(2).sqrt(), mean(1), 1.0], 1e-9);
     assert!(number(row, "efficiency") > 0.8);

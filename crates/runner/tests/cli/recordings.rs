@@ -34,7 +34,8 @@ pub fn sigmf(datatype: &str) -> String {
 
 /// A WAV file of 16-bit `data`, with two channels for each of the `sensors`.
 pub fn wav(sensors: u32, data: &[u8]) -> Vec<u8> {
-    let words = |words: &[u32]| words.iter().flat_map(|own| own.to_le_bytes()).collect::<Vec<u8>>();
+    let words =
+        |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
     let (frame, length) = (4 * sensors, data.len() as u32);
     let format = words(&[16, 1 | (2 * sensors) << 16, 8000, 8000 * frame, frame | 16 << 16]);
     [b"RIFF", &words(&[36 + length])[..], b"WAVEfmt ", &format, b"data", &words(&[length]), data]
@@ -307,8 +308,8 @@ fn the_intervals_cover_the_truth_and_the_test_of_fit_keeps_its_level() {
         let sample = scene.draw(200, &mut rand_chacha::ChaCha8Rng::seed_from_u64(seed)).unwrap();
         sandbox.write(&format!("{seed}.npy"), npy(sample.matrix()));
         let found = sandbox.estimate(&format!("{seed}.npy --sources 2 --snapshots 200"));
-        let own = answer(&found);
-        let covers = |v: usize, truth: f64| (own[v] - truth).abs() <= 1.96 * own[2 + v];
+        let fit = answer(&found);
+        let covers = |v: usize, truth: f64| (fit[v] - truth).abs() <= 1.96 * fit[2 + v];
         [covers(0, 50.0), covers(1, 100.0), found["fit"]["p_value"].as_f64().unwrap() > 0.05]
     };
     let outcomes: Vec<[bool; 3]> = (0..TRIALS).into_par_iter().map(trial).collect();

@@ -46,11 +46,11 @@ fn the_resolved_rmse_is_that_of_the_resolved_trials_alone() {
     let mut errors: Vec<_> =
         trials.iter().filter(|row| row["status"] != "failed").map(errors_of).collect();
     let estimates = errors.len();
-    errors.retain(|own| own.iter().all(|error| error.abs() < 25.0));
+    errors.retain(|trial| trial.iter().all(|error| error.abs() < 25.0));
     assert!((10..estimates - 10).contains(&errors.len()), "{} of {estimates}", errors.len());
 
-    let [first, second] =
-        [0, 1].map(|v| errors.iter().map(|own| own[v] * own[v]).sum::<f64>() / errors.len() as f64);
+    let [first, second] = [0, 1]
+        .map(|v| errors.iter().map(|trial| trial[v] * trial[v]).sum::<f64>() / errors.len() as f64);
     let rows = sandbox.rows("results/s/summary.csv");
     let found: Vec<f64> = rows.iter().map(|row| number(row, "resolved_rmse_deg")).collect();
     assert_close(&found, &[first, second, (first + second) / 2.0].map(f64::sqrt), 1e-9);

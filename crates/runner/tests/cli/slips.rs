@@ -113,7 +113,9 @@ fn any_file_name_stays_text_and_its_replay_command_runs() {
         sandbox.write(&file, edited(&[("sensors = 6", "sensors = 6\nspacing = 0.6")]));
         let output = Output::of(sandbox.command("run --").arg(&file)).expect(0, &["aliasing"]);
         let report = sandbox.read(&format!("results/{name}/report.md"));
-        assert!(![&output.stdout, &output.stderr, &report].iter().any(|own| own.contains('\x1b')));
+        assert!(
+            ![&output.stdout, &output.stderr, &report].iter().any(|text| text.contains('\x1b'))
+        );
         assert!(
             report.lines().all(|line| line.starts_with("    ") || !line.contains('<')),
             "{report}"

@@ -78,7 +78,8 @@ impl Fit {
             DMatrix::from_fn(count, count, |i, j| weighted[i].dotc(&derivatives[j]).re);
 
         // F is not unique, so J is singular without a ridge.
-        let ridge = DMatrix::from_diagonal(&information.diagonal().map(|own| 1e-10 * own + 1e-300));
+        let ridge =
+            DMatrix::from_diagonal(&information.diagonal().map(|entry| 1e-10 * entry + 1e-300));
         let step = (information + ridge).cholesky()?.solve(&pull);
         let gain = pull.dot(&step);
         Some((step, gain))

@@ -99,7 +99,7 @@ pub fn spec(
 }
 
 fn estimator_tables<'a>(root: Node<'a>, added: Node<'a>) -> Result<Vec<Node<'a>>> {
-    let lists = [root, added].map(|own| own.get("estimators"));
+    let lists = [root, added].map(|document| document.get("estimators"));
     let tables: Vec<Node> = lists.into_iter().flatten().flat_map(Node::items).collect();
     if (1..=limits::ESTIMATORS).contains(&tables.len()) {
         return Ok(tables);

@@ -126,7 +126,7 @@ impl<'a> Node<'a> {
             },
             DeValue::Array(_) => self.items().into_iter().map(Self::value).collect(),
             DeValue::Table(_) => {
-                self.entries().into_iter().map(|own| (own.key, own.value())).collect()
+                self.entries().into_iter().map(|entry| (entry.key, entry.value())).collect()
             }
         }
     }

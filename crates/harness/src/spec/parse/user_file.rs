@@ -85,7 +85,7 @@ fn check_keys(table: Node, kind: &str, keys: &[&str]) -> Result<()> {
         return Err(method.error(format!("give either `method` or `{kind}`")));
     }
     let keys = [keys, &["label", "start", "count"]].concat();
-    match table.entries().into_iter().find(|own| !keys.contains(&own.key)) {
+    match table.entries().into_iter().find(|entry| !keys.contains(&entry.key)) {
         Some(stray) => Err(stray.error(format!(
             "a `{kind}` has no such key; {}. Its own options go in `options = {{ ... }}`",
             hint(stray.key, &keys)
@@ -98,6 +98,6 @@ fn options(table: Node) -> Result<Options> {
     if !table.is_table() {
         return Err(table.expected("a table such as { rank = 3 }"));
     }
-    let values = table.entries().into_iter().map(|own| (own.key.to_owned(), own.value()));
+    let values = table.entries().into_iter().map(|entry| (entry.key.to_owned(), entry.value()));
     Ok(Options::undeclared(values.collect()))
 }

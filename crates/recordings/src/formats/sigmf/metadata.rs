@@ -83,20 +83,25 @@ pub struct Collection {
 
 /// Also one that is written as text.
 pub fn number(value: &Value) -> Option<f64> {
-    value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|own| own.is_finite())
+    value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|number| number.is_finite())
 }
 
 /// Each element's \[x, y, z\] in metres, unless one is unknown.
 pub fn points(geometry: &Value) -> Option<Vec<[f64; 3]>> {
-    let point = |own: &Value| <[f64; 3]>::deserialize(own.get("point").unwrap_or(own)).ok();
+    let point = |coordinates: &Value| {
+        <[f64; 3]>::deserialize(coordinates.get("point").unwrap_or(coordinates)).ok()
+    };
     geometry.as_array()?.iter().map(point).collect()
 }
 
 /// A warning for each of `extensions` that is required, and that this reader lacks.
 pub fn unknown_extensions(extensions: &Value) -> impl Iterator<Item = String> {
-    let required =
-        extensions.as_array().into_iter().flatten().filter(|own| own["optional"] == false);
-    required.filter_map(|own| own["name"].as_str()).filter(|&name| name != "spatial").map(|name| {
+    let required = extensions
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter(|extension| extension["optional"] == false);
+    required.filter_map(|extension| extension["name"].as_str()).filter(|&name| name != "spatial").map(|name| {
         format!(
             "the metadata requires the SigMF extension `{}`, which is not known here. The samples are read as if it changed nothing",
             ecme_text::excerpt(name)

@@ -22,8 +22,8 @@ pub fn read_collection(path: &Path, request: &Request) -> Result<Recording> {
         "its `core:streams` must name 1 to {} recordings",
         limits::SENSORS
     );
-    let locate = |own: &serde_json::Value| {
-        let name = own.get("name").or(own.get(0)).and_then(|name| name.as_str());
+    let locate = |entry: &serde_json::Value| {
+        let name = entry.get("name").or(entry.get(0)).and_then(|name| name.as_str());
         let name = name.context("an entry of its `core:streams` has no name")?;
         let stem = name.strip_suffix(".sigmf-meta").unwrap_or(name);
         Ok(sibling(&path.with_file_name(format!("{stem}.sigmf-meta")), "sigmf-meta"))
@@ -77,11 +77,11 @@ fn read_parts(paths: &[&Path], collection: &Collection, request: &Request) -> Re
     if parts
         .iter()
         .flat_map(|part| &part.captures)
-        .any(|own| number(&own.phase_offset_deg).is_some_and(|own| own != 0.0))
+        .any(|capture| number(&capture.phase_offset_deg).is_some_and(|offset| offset != 0.0))
     {
         layout += ", with `spatial:phase_offset` taken out";
     }
-    let frequency_hz = first.frequency_hz().filter(|&own| own > 0.0);
+    let frequency_hz = first.frequency_hz().filter(|&frequency| frequency > 0.0);
     let mut recording =
         stream::read(parts.into_iter().map(|part| part.stream).collect(), layout, request)?;
     recording.warnings.splice(..0, warnings);
@@ -120,10 +120,13 @@ fn geometry(
 ) -> Result<Option<Vec<[f64; 3]>>, &'static str> {
     const UNUSABLE: &str = "`spatial:element_geometry` does not give one known point for each channel, the same in every capture, so it is not used";
     let written = |part: &Part| {
-        let mut own =
-            part.captures.iter().map(|capture| &capture.geometry).filter(|own| !own.is_null());
-        let first = own.next().unwrap_or(&collection.geometry);
-        (!first.is_null()).then(|| points(first).filter(|_| own.all(|other| other == first)))
+        let mut geometries = part
+            .captures
+            .iter()
+            .map(|capture| &capture.geometry)
+            .filter(|geometry| !geometry.is_null());
+        let first = geometries.next().unwrap_or(&collection.geometry);
+        (!first.is_null()).then(|| points(first).filter(|_| geometries.all(|other| other == first)))
     };
     if parts.iter().all(|part| written(part).is_none()) {
         return Ok(None);
@@ -132,9 +135,11 @@ fn geometry(
     for part in parts {
         // The list is of this recording's elements, or of the whole array's.
         let (points, channels) = (written(part).flatten().ok_or(UNUSABLE)?, part.stream.channels);
-        let index = number(&part.global.channel_index).map_or(positions.len(), |own| own as usize);
-        let own = if points.len() == channels { Some(&points[..]) } else { points.get(index..) };
-        positions.extend(own.and_then(|own| own.get(..channels)).ok_or(UNUSABLE)?);
+        let index =
+            number(&part.global.channel_index).map_or(positions.len(), |index| index as usize);
+        let of_part =
+            if points.len() == channels { Some(&points[..]) } else { points.get(index..) };
+        positions.extend(of_part.and_then(|points| points.get(..channels)).ok_or(UNUSABLE)?);
     }
     Ok(Some(positions))
 }

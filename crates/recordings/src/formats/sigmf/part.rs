@@ -74,8 +74,11 @@ impl Part {
             }
             next += segment.frames;
         }
-        let captures =
-            captures.into_iter().zip(is_wanted).filter(|own| own.1).map(|own| own.0).collect();
+        let captures = captures
+            .into_iter()
+            .zip(is_wanted)
+            .filter_map(|(capture, is_wanted)| is_wanted.then_some(capture))
+            .collect();
         let stream = Stream::open(&data, encoding, channels, kept)?;
         Ok(Self { global, captures, gaps, stream, warnings })
     }
@@ -87,10 +90,10 @@ impl Part {
 
 /// The file beside `path` with this `extension`, in whichever case it has.
 pub fn sibling(path: &Path, extension: &str) -> PathBuf {
-    let is_own = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+    let has_extension = path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension));
     let (lower, upper) =
         (path.with_extension(extension), path.with_extension(extension.to_uppercase()));
-    match is_own && path.exists() {
+    match has_extension && path.exists() {
         true => path.into(),
         false if !lower.exists() && upper.exists() => upper,
         false => lower,
@@ -108,22 +111,28 @@ fn wanted(captures: &[Capture], request: &Request) -> Result<Vec<bool>> {
         "every capture in it is marked as `spatial:calibration`, so none is read"
     );
     let mut tunings: Vec<f64> = Vec::new();
-    for own in captures.iter().filter(|own| is_data(own)).filter_map(|own| number(&own.frequency)) {
-        if tunings.len() < 100 && !tunings.iter().any(|&known| are_same(known, own)) {
-            tunings.push(own);
+    for frequency in captures
+        .iter()
+        .filter(|capture| is_data(capture))
+        .filter_map(|capture| number(&capture.frequency))
+    {
+        if tunings.len() < 100 && !tunings.iter().any(|&known| are_same(known, frequency)) {
+            tunings.push(frequency);
         }
     }
     if tunings.len() < 2 {
         return Ok(captures.iter().map(is_data).collect());
     }
-    let chosen = request.frequency_hz.filter(|&asked| tunings.iter().any(|&own| are_same(asked, own))).with_context(|| {
+    let chosen = request.frequency_hz.filter(|&asked| tunings.iter().any(|&tuning| are_same(asked, tuning))).with_context(|| {
         format!(
             "its captures change frequency ({} Hz), and with it the spacing in wavelengths. Pick one with --frequency, and give lengths in metres",
             excerpt(&list(&tunings))
         )
     })?;
-    let is_tuned = |own: &Capture| number(&own.frequency).is_some_and(|own| are_same(chosen, own));
-    Ok(captures.iter().map(|own| is_data(own) && is_tuned(own)).collect())
+    let is_tuned = |capture: &Capture| {
+        number(&capture.frequency).is_some_and(|frequency| are_same(chosen, frequency))
+    };
+    Ok(captures.iter().map(|capture| is_data(capture) && is_tuned(capture)).collect())
 }
 
 /// Where each of `captures` lies in the file `data`.
@@ -136,15 +145,16 @@ fn segments(
     let length = std::fs::metadata(data).context("cannot open the file")?.len();
     let others = captures
         .iter()
-        .fold(global.trailing_bytes, |sum, own| sum.saturating_add(own.header_bytes));
+        .fold(global.trailing_bytes, |sum, capture| sum.saturating_add(capture.header_bytes));
     let frames = Segment::filling(0, length.saturating_sub(others), encoding, channels)?.frames;
 
     // Some writers count from `core:offset`, and some from the start of the file.
     let start = |capture: &Capture| number(&capture.sample_start).unwrap_or(0.0) as u64;
-    let offset =
-        (number(&global.offset).map(|own| own as u64)).filter(|&own| own <= start(&captures[0]));
-    let later =
-        captures[1..].iter().map(|own| start(own).saturating_sub(offset.unwrap_or(0)).min(frames));
+    let offset = (number(&global.offset).map(|first| first as u64))
+        .filter(|&first| first <= start(&captures[0]));
+    let later = captures[1..]
+        .iter()
+        .map(|capture| start(capture).saturating_sub(offset.unwrap_or(0)).min(frames));
     let ends: Vec<u64> = later.chain([frames]).collect();
     ensure!(
         ends.is_sorted(),
@@ -153,12 +163,12 @@ fn segments(
 
     let (mut segments, mut done, mut byte) = (Vec::new(), 0, 0u64);
     for (capture, end) in captures.iter().zip(ends) {
-        let offset_deg = number(&capture.phase_offset_deg).filter(|&own| own != 0.0);
+        let offset_deg = number(&capture.phase_offset_deg).filter(|&offset| offset != 0.0);
         let first_byte = byte.saturating_add(capture.header_bytes);
         segments.push(Segment {
             first_byte,
             frames: end - done,
-            factor: offset_deg.map(|own| cis(-own.to_radians())),
+            factor: offset_deg.map(|angle| cis(-angle.to_radians())),
         });
         byte = first_byte.saturating_add((end - done) * (2 * encoding.size * channels) as u64);
         done = end;

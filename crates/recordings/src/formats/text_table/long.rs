@@ -43,7 +43,7 @@ impl Long {
             let name = cells[at].to_lowercase();
             at != column
                 && names::is_label(&name)
-                && ["t", "sample", "snapshot"].iter().any(|own| name.starts_with(own))
+                && ["t", "sample", "snapshot"].iter().any(|word| name.starts_with(word))
         };
         (2..count).contains(&sensors.len()).then(|| Self {
             column,
@@ -92,7 +92,9 @@ impl Long {
             self.sensors.sort_by(|a, b| number(&a.0).total_cmp(&number(&b.0)));
         }
         let snapshots = self.moments.len();
-        if let Some((name, samples)) = self.sensors.iter().find(|(_, own)| own.len() < snapshots) {
+        if let Some((name, samples)) =
+            self.sensors.iter().find(|(_, samples)| samples.len() < snapshots)
+        {
             bail!(
                 "sensor `{}` has {} rows where another has {snapshots}; the file may be truncated",
                 excerpt(name),
@@ -106,7 +108,7 @@ impl Long {
         )?;
         stored.reserve()?;
         for ((name, samples), number) in self.sensors.into_iter().zip(1..) {
-            stored.numbers.extend(samples.iter().flat_map(|own| [own.re, own.im]));
+            stored.numbers.extend(samples.iter().flat_map(|sample| [sample.re, sample.im]));
             stored.columns.push(Column { number, name: Some(name) });
         }
         stored.remarks.push(format!("from a row for each sample of each `{}`", self.name));

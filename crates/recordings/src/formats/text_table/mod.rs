@@ -64,7 +64,7 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
                 "line {}: memory has run out; a longer capture can be streamed as .cf32",
                 row.line
             );
-            numbers.extend(samples.iter().flat_map(|own| [own.re, own.im]));
+            numbers.extend(samples.iter().flat_map(|sample| [sample.re, sample.im]));
         }
         count += 1;
         ensure!(
@@ -86,7 +86,7 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
     )?;
     let column = |&(at, _): &(usize, _)| Column {
         number: at + 1,
-        name: header.and_then(|own| own.cells.get(at)).cloned(),
+        name: header.and_then(|header| header.cells.get(at)).cloned(),
     };
     let may_be_long = sole.is_some() && layout.width > 3;
     Ok(Stored {
@@ -161,7 +161,7 @@ impl Layout {
             );
         }
         let header = preamble.iter().rfind(|row| row.cells.len() == width);
-        let is_number = |cell: &str| parse_complex(cell).is_some_and(|own| own.is_finite());
+        let is_number = |cell: &str| parse_complex(cell).is_some_and(|number| number.is_finite());
         // For each column that may be of words: whether it has had a number, and anything else.
         let mut doubtful: Vec<_> = (0..width)
             .filter(|&at| !is_complex(&first.cells[at]))
@@ -182,7 +182,7 @@ impl Layout {
         let words: HashSet<usize> = doubtful
             .into_iter()
             .filter(|&(at, has_number, has_word)| has_word && (!has_number || is_label(at)))
-            .map(|own| own.0)
+            .map(|column| column.0)
             .collect();
         Ok(Self {
             samples: (0..width).filter(|at| !words.contains(at)).map(|at| (at, None)).collect(),
@@ -195,11 +195,11 @@ impl Layout {
         let numbers: Option<Vec<u64>> =
             self.samples.iter().map(|&(at, _)| row.cells[at].parse().ok()).collect();
         let has_fractions = |samples: Vec<Complex64>| {
-            samples.iter().any(|own| own.re.fract() != 0.0 || own.im.fract() != 0.0)
+            samples.iter().any(|sample| sample.re.fract() != 0.0 || sample.im.fract() != 0.0)
         };
         numbers.is_some_and(|numbers| match numbers[..] {
             [only] => only == 0,
-            _ if numbers.array_windows().all(|[own, next]| own < next) => true,
+            _ if numbers.array_windows().all(|[number, next]| number < next) => true,
             _ => {
                 numbers.iter().collect::<HashSet<_>>().len() == numbers.len()
                     && self.read(first).is_ok_and(has_fractions)

@@ -1,5 +1,5 @@
 //! A user's own estimator, in Python or MATLAB code. The tests that run one need Python with NumPy
-//! and Octave, so they run only with `cargo test --workspace own_files -- --include-ignored`.
+//! and Octave, so they run only with `cargo test --workspace user_files -- --include-ignored`.
 
 use crate::long_runs::{assert_same_results, progress, start_until_saved};
 use crate::sandbox::*;
@@ -225,7 +225,7 @@ fn a_fault_fails_its_own_trial_and_replay_shows_it() {
         sandbox.run(&advice.replace("` shows why", "")).expect(0, &["failed: ", words]);
     }
     // Every fault strikes the same few seeds, and no trial beside them.
-    assert!(failed[0].len() < 10 && failed.iter().all(|own| *own == failed[0]), "{failed:?}");
+    assert!(failed[0].len() < 10 && failed.iter().all(|trials| *trials == failed[0]), "{failed:?}");
 }
 
 #[test]
@@ -302,8 +302,9 @@ fn a_file_gets_a_planar_arrays_positions_and_steering_vectors() {
     ];
     for (extension, body) in beams {
         let sandbox = with_function(extension, body);
-        let own = format!("'bartlett'\n[[estimators]]\nfile = 'mine.{extension}'");
-        let edits = [("[0, 130]", "[-0.5]"), ("[[5, 4], [4, 5]]", "[[5]]"), ("\"ecme\"", &own)];
+        let estimators = format!("'bartlett'\n[[estimators]]\nfile = 'mine.{extension}'");
+        let edits =
+            [("[0, 130]", "[-0.5]"), ("[[5, 4], [4, 5]]", "[[5]]"), ("\"ecme\"", &estimators)];
         sandbox.run_spec(crate::planar::on_a_circle(&edits)).expect(0, &[]);
         let rows = sandbox.rows(SUMMARY);
         for column in ["rmse_deg", "bias_deg"] {
