@@ -47,10 +47,13 @@ pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> 
     let (sensors, sources) = whitened.slopes.shape();
 
     // G̃⁻¹ alone, and applied to Ã and to D = ∂Ã/∂β on one side and on both.
-    let (half_a, half_d) = (root * &whitened.triangle, &half_inside * &whitened.whole_slopes);
+    let half_a = root * &whitened.triangle;
+    let half_d = &half_inside * &whitened.whole_slopes;
     let g = &whitened.outside + half_inside.ad_mul(&half_inside);
-    let (ga, gd) = (half_inside.ad_mul(&half_a), &whitened.slopes + half_inside.ad_mul(&half_d));
-    let (aga, agd) = (half_a.ad_mul(&half_a), half_a.ad_mul(&half_d));
+    let ga = half_inside.ad_mul(&half_a);
+    let gd = &whitened.slopes + half_inside.ad_mul(&half_d);
+    let aga = half_a.ad_mul(&half_a);
+    let agd = half_a.ad_mul(&half_d);
     let dgd = whitened.slopes.ad_mul(&whitened.slopes) + half_d.ad_mul(&half_d);
 
     // tr(G⁻¹ ∂G G⁻¹ ∂G). The other parameters are the noise powers, and then the sources' powers,
@@ -104,7 +107,8 @@ struct Whitened {
 
 impl Whitened {
     fn new(scene: &Scene) -> Self {
-        let (array, truth) = (scene.array(), scene.parameters());
+        let array = scene.array();
+        let truth = scene.parameters();
         let scales: Vec<f64> = truth.noise_powers.iter().map(|q| q.sqrt().recip()).collect();
         let (basis, triangle) = qr(scaled_rows(array.steering(&truth.directions), &scales));
         let outside = Matrix::identity(array.sensors(), array.sensors()) - &basis * basis.adjoint();

@@ -50,7 +50,8 @@ impl<'a, S: Simd> Concentrated<'a, S> {
     /// After `cost`: eq. (4) at the same directions.
     #[simd]
     pub fn fit(&mut self, simd: S) {
-        let (gram_inverse, per_scale) = (&self.gram_inverse.matrix, self.noise_scale.recip());
+        let gram_inverse = &self.gram_inverse.matrix;
+        let per_scale = self.noise_scale.recip();
         self.fitted.set_congruence(
             simd,
             gram_inverse,

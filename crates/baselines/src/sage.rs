@@ -56,7 +56,8 @@ impl<S: Simd> Lanes<'_, S> {
     /// Gives the beam the expected covariance of `source` plus the noise: R less the other sources.
     #[simd]
     fn isolate(&mut self, simd: S, source: usize) {
-        let (data, expected) = (&self.posterior.projection, &self.posterior.expected_sources);
+        let data = &self.posterior.projection;
+        let expected = &self.posterior.expected_sources;
         let isolated = &mut self.beam.projection;
         let mut gain = Real::splat(simd, 0.0);
         for (w, &weight) in data.weights.iter().enumerate() {
@@ -69,7 +70,8 @@ impl<S: Simd> Lanes<'_, S> {
         // Each other source adds m aᴴ + a mᴴ.
         let half = Real::splat(simd, 0.5);
         for other in (0..expected.rows()).filter(|&other| other != source) {
-            let (a, m) = (data.steering.row(other), &mut self.scratch);
+            let a = data.steering.row(other);
+            let m = &mut self.scratch;
             for i in 0..a.len() {
                 let fitted = data.fitted[(other, i)]
                     - data.steering[(source, i)] * expected[(source, other)];

@@ -79,8 +79,8 @@ impl<S: Simd> Iteration<S> for Lanes<'_, S> {
     }
 
     fn covariances(&self, lane: usize) -> Result<(Matrix, Vec<f64>), Failure> {
-        let (scale, weights) =
-            (self.objective.noise_scale.get(lane), &self.objective.projection.weights);
+        let scale = self.objective.noise_scale.get(lane);
+        let weights = &self.objective.projection.weights;
         if scale <= 0.0 {
             return Err(Failure::NoiseNotPositive);
         }

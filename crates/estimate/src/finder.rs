@@ -81,7 +81,8 @@ impl Finder {
             let concerned: Vec<&Finding> =
                 findings.iter().filter(|finding| is_so(&finding.outcome)).collect();
             if let Some(Finding { index, .. }) = concerned.first() {
-                let (count, all) = (concerned.len(), findings.len());
+                let count = concerned.len();
+                let all = findings.len();
                 reporter.warning(&format!(
                     "{count} of {all} covariances {what}; see `warnings[{index}]`"
                 ));

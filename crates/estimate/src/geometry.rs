@@ -88,7 +88,8 @@ impl Geometry {
     /// The flags win over what `recording` says.
     pub(crate) fn place(&self, recording: &Recording) -> Result<Placement> {
         let wavelength = |frequency: f64| self.speed.unwrap_or(SPEED_OF_LIGHT) / frequency;
-        let (sensors, mut warnings) = (recording.sensors_in_file, Vec::new());
+        let sensors = recording.sensors_in_file;
+        let mut warnings = Vec::new();
         let is_placed = !self.placing_flags().is_empty();
         let surveyed = recording.positions_m.as_ref().filter(|_| !is_placed);
         let frequency = self.frequency.or(recording.frequency_hz.filter(|_| surveyed.is_some()));

@@ -42,9 +42,10 @@ pub fn figure(title: String, problem: &Problem, answer: &Answer) -> Result<Figur
         Scale::new("Power over noise (dB)", false, beam.iter().chain(&capon).map(|point| point.1));
 
     let line = |style: Style| Style { marker: None, ..style };
-    let (curve, sharp) =
-        (Style { line: Some(Line::Solid), ..line(Style::series(0)) }, line(Style::series(1)));
-    let (mark, (bottom, top)) = (Style::bound(1), y.ends());
+    let curve = Style { line: Some(Line::Solid), ..line(Style::series(0)) };
+    let sharp = line(Style::series(1));
+    let mark = Style::bound(1);
+    let (bottom, top) = y.ends();
     let mut layers = vec![Layer::Trace(beam, curve), Layer::Trace(capon, sharp)];
     for &angle in &answer.directions_deg {
         layers.push(Layer::Trace(vec![(angle, bottom), (angle, top)], mark));

@@ -20,7 +20,8 @@ impl Places {
         let dot = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
         let offsets: Vec<[f64; 3]> =
             points.iter().map(|point| [0, 1, 2].map(|i| point[i] - points[0][i])).collect();
-        let (last, count) = (offsets[offsets.len() - 1], offsets.len() as f64);
+        let last = offsets[offsets.len() - 1];
+        let count = offsets.len() as f64;
         let slack =
             ROUNDING * offsets.iter().map(|offset| dot(offset, offset).sqrt()).fold(0.0, f64::max);
         let length = dot(&last, &last).sqrt();

@@ -36,7 +36,8 @@ pub fn width(text: &str, size: f64) -> f64 {
 
 /// `text` in lines no wider than `room`, broken between words where it can be.
 pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
-    let (mut lines, mut line) = (Vec::new(), String::new());
+    let mut lines = Vec::new();
+    let mut line = String::new();
     for character in text.chars() {
         line.push(character);
         if width(line.trim_end(), size) > room && line.chars().count() > 1 {

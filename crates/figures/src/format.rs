@@ -74,7 +74,8 @@ fn parse(svg: &str) -> Result<usvg::Tree> {
 
 /// An opaque PNG that knows its resolution, at a third of the size that the renderer would write.
 fn png(pixmap: &tiny_skia::Pixmap) -> Result<Vec<u8>> {
-    let (mut bytes, per_metre) = (Vec::new(), (DOTS_PER_INCH / 0.0254).round() as u32);
+    let mut bytes = Vec::new();
+    let per_metre = (DOTS_PER_INCH / 0.0254).round() as u32;
     let mut encoder = png::Encoder::new(&mut bytes, pixmap.width(), pixmap.height());
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Default);

@@ -185,7 +185,9 @@ impl DrawingBackend for Svg {
         style: &S,
         is_filled: bool,
     ) -> Drawn {
-        let (x, y, radius) = (pixels(x), pixels(y), pixels(radius));
+        let x = pixels(x);
+        let y = pixels(y);
+        let radius = pixels(radius);
         self.add_shape(format_args!(r#"circle cx="{x}" cy="{y}" r="{radius}""#), style, is_filled);
         Ok(())
     }

@@ -42,7 +42,8 @@ pub fn of_csv(text: &[u8]) -> Result<Vec<(String, Column)>> {
 
 /// The size of square `matrices`, and their bytes as complex128, by rows.
 pub fn of_matrices<'a>(matrices: impl IntoIterator<Item = &'a Matrix>) -> (usize, Vec<u8>) {
-    let (mut size, mut bytes) = (0, Vec::new());
+    let mut size = 0;
+    let mut bytes = Vec::new();
     for matrix in matrices {
         size = matrix.nrows();
         for entry in matrix.transpose().iter() {

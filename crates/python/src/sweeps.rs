@@ -41,7 +41,8 @@ impl Job {
         for name in &self.functions {
             registry.add_function(name.clone(), line.function(name));
         }
-        let (text, more_estimators) = (self.text.as_deref(), self.more_estimators.as_deref());
+        let text = self.text.as_deref();
+        let more_estimators = self.more_estimators.as_deref();
         let is_for_runner = text.is_none() && more_estimators.is_none_or(str::is_empty);
         let name = self.name.as_deref();
         let draft = Draft { path: &self.path, text, name, more_estimators, is_for_runner };

@@ -112,7 +112,8 @@ fn pool(threads: Option<u64>) -> Result<rayon::ThreadPool> {
 
 /// Passes events on until the work ends, or Python raises.
 fn serve(caller: &Bound<PyAny>, inbox: Receiver<Event>) -> PyResult<()> {
-    let (py, inbox) = (caller.py(), Mutex::new(inbox));
+    let py = caller.py();
+    let inbox = Mutex::new(inbox);
     loop {
         let event = py.detach(|| inbox.lock().expect("no holder panics").recv_timeout(TICK));
         py.check_signals()?;

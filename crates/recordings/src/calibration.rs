@@ -27,7 +27,8 @@ impl Gains {
         let axis = list.as_vector().map_err(|error| {
             anyhow!("{error}. For a recording of a source, give --calibration-at")
         })?;
-        let (count, sensors) = (list.shape[axis], recording.sensors_in_file);
+        let count = list.shape[axis];
+        let sensors = recording.sensors_in_file;
         ensure!(
             count == sensors,
             "it has {count} gains, and the recording has {sensors} sensors, dropped ones included"
@@ -57,7 +58,9 @@ impl Gains {
         let snapshots = reference.snapshots.map_or(f64::INFINITY, |count| count as f64);
 
         // A sensor's phase is as sure as its coherence with the best of the others.
-        let (mut worst_deg, mut misfit, sensors) = (0f64, 0f64, steering.len());
+        let mut worst_deg = 0f64;
+        let mut misfit = 0f64;
+        let sensors = steering.len();
         for (w, number) in reference.sensor_numbers.iter().enumerate() {
             let others = || (0..sensors).filter(move |&other| other != w);
             let coherence =
@@ -115,7 +118,8 @@ fn fit_wavefront(correlation: &Matrix) -> Result<Vec<Complex64>> {
     // Two sensors cannot tell whose the noise is, and so share it.
     wavefront[clearest] = (1.0 - noise_powers[clearest]).max(0.0).sqrt().sqrt().into();
     for w in (0..SWEEPS).flat_map(|_| 0..sensors).filter(|&w| sensors > 2 || w != clearest) {
-        let (mut pull, mut weight) = (Complex64::ZERO, 0.0);
+        let mut pull = Complex64::ZERO;
+        let mut weight = 0.0;
         for other in (0..sensors).filter(|&other| other != w) {
             pull += correlation[(w, other)] * wavefront[other] / noise_powers[other];
             weight += wavefront[other].norm_sqr() / noise_powers[other];

@@ -48,7 +48,8 @@ impl Encoding {
         take: &mut dyn FnMut(&[f64]) -> Result<()>,
     ) -> Result<()> {
         let block = count.clamp(1, BLOCK) as usize;
-        let (mut bytes, mut numbers) = (vec![0; block * self.size], Vec::with_capacity(block));
+        let mut bytes = vec![0; block * self.size];
+        let mut numbers = Vec::with_capacity(block);
         for done in (0..count).step_by(block) {
             let bytes = &mut bytes[..(count - done).min(block as u64) as usize * self.size];
             match source.read_exact(bytes) {

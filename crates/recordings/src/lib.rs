@@ -42,7 +42,8 @@ pub mod internal {
 
     /// The vector in the file at `path`.
     pub fn read_vector(path: &std::path::Path) -> anyhow::Result<Stored> {
-        let (file, request) = (std::fs::File::open(path)?, crate::Request::default());
+        let file = std::fs::File::open(path)?;
+        let request = crate::Request::default();
         crate::Input::new(path, file, &request)?.array(&request, crate::variables::Wanted::Vector)
     }
 }

@@ -76,7 +76,8 @@ impl Moments {
             "it holds {} snapshots, and --snapshots is only for a covariance; leave it out",
             self.count
         );
-        let (sensors, count) = (self.sums.len(), self.count as f64);
+        let sensors = self.sums.len();
+        let count = self.count as f64;
         let mean = |w: usize| self.origin[w] + self.sums[w] / count;
         let lower = |i: usize, j: usize| {
             let spread = (self.products[i * (i + 1) / 2 + j]

@@ -98,7 +98,8 @@ fn numbering(names: &[&str]) -> Option<Vec<u64>> {
 /// A warning if the sensors' `names` are numbered out of order, or with gaps that the user may not
 /// have allowed for. `what` they name is "columns" or "files".
 pub fn numbering_doubt(names: &[&str], what: &str, is_placed: bool) -> Option<String> {
-    let (numbers, listed) = (numbering(names)?, excerpt(&list(names)));
+    let numbers = numbering(names)?;
+    let listed = excerpt(&list(names));
     if !numbers.is_sorted() {
         return Some(format!(
             "the numbered {what} are out of order ({listed}), and the sensors are taken in this order. If that is not theirs, reorder them, or give --positions"

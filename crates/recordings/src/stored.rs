@@ -107,7 +107,8 @@ impl Stored {
         (source, available): (&mut dyn Read, u64),
         request: &Request,
     ) -> Result<()> {
-        let (needed, whole) = ((count * encoding.size) as u64, self.whole() as f64);
+        let needed = (count * encoding.size) as u64;
+        let whole = self.whole() as f64;
         ensure!(
             needed <= available,
             "the file is truncated: its header claims {} samples, which take {needed} bytes, but it holds at most {available}; copy or save it again",
@@ -173,7 +174,8 @@ impl Stored {
 
     /// Takes out the lane at `index` along `axis`, by moving the later ones down.
     pub fn remove(&mut self, axis: usize, index: usize) {
-        let (mut numbers, stride) = (std::mem::take(&mut self.numbers), self.strides[axis]);
+        let mut numbers = std::mem::take(&mut self.numbers);
+        let stride = self.strides[axis];
         for start in self.across(axis) {
             for offset in (index..self.shape[axis] - 1).map(|step| start + step * stride) {
                 for part in [Some(0), self.to_imaginary].into_iter().flatten() {

@@ -84,7 +84,8 @@ impl Stream {
 
     /// The samples of the next `frames` frames, or of those that are left.
     pub fn next(&mut self, mut frames: u64) -> Result<Vec<Complex64>> {
-        let (encoding, mut samples) = (self.encoding, Vec::new());
+        let encoding = self.encoding;
+        let mut samples = Vec::new();
         // Unsigned samples swing about the middle of their range.
         let zero = match encoding.kind {
             Kind::Unsigned => (256f64.powi(encoding.size as i32) - 1.0) / 2.0,
@@ -125,9 +126,11 @@ pub fn read(mut streams: Vec<Stream>, layout: String, request: &Request) -> Resu
         "there are {sensors} channels, which does not match --sensors or --positions"
     );
     let lengths = || streams.iter().map(Stream::frames);
-    let (frames, most) = (lengths().min().unwrap_or(0), lengths().max().unwrap_or(0));
+    let frames = lengths().min().unwrap_or(0);
+    let most = lengths().max().unwrap_or(0);
 
-    let (mut moments, mut snapshot) = (Moments::new(sensors, request)?, Vec::new());
+    let mut moments = Moments::new(sensors, request)?;
+    let mut snapshot = Vec::new();
     let block = BLOCK_SAMPLES / sensors;
     for done in (0..frames).step_by(block) {
         let count = (frames - done).min(block as u64);

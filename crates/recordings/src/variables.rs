@@ -69,7 +69,8 @@ pub fn read_chosen(
         );
         read(index).with_context(|| format!("variable `{name}`"))
     };
-    let (name, mut stored) = (excerpt(&name_of(variables, &parts)), read(parts[0])?);
+    let name = excerpt(&name_of(variables, &parts));
+    let mut stored = read(parts[0])?;
     if let Some(&imaginary) = parts.get(1) {
         stored = stored.joined(read(imaginary)?).with_context(|| format!("variables `{name}`"))?;
     }
@@ -102,7 +103,8 @@ fn candidates(variables: &[Variable], wanted: Wanted) -> Vec<Candidate> {
         .take(100)
         .collect();
     let candidate = |(index, variable): (usize, &Variable)| {
-        let (sides, rest) = (variable.sides(), names::as_real(&variable.name));
+        let sides = variable.sides();
+        let rest = names::as_real(&variable.name);
         let is_other_part = |(other, name): &&(usize, String)| {
             Some(name) == rest.as_ref() && variables[*other].shape == variable.shape
         };

@@ -39,7 +39,8 @@ fn utf_16(encoding: &'static Encoding, bytes: &[u8]) -> Option<String> {
 
 /// UTF-8, with Windows-1252 for whatever is not.
 fn eight_bit(bytes: &[u8]) -> (String, Option<String>) {
-    let (mut text, mut doubtful) = (String::with_capacity(bytes.len()), false);
+    let mut text = String::with_capacity(bytes.len());
+    let mut doubtful = false;
     for chunk in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).utf8_chunks() {
         // Western text has its accents one at a time. A run of them is some other code page.
         doubtful |= !text.is_empty() && chunk.valid().is_empty();

@@ -81,7 +81,8 @@ fn weighted_signal<S: Simd>(
     problem: &Problem,
     scales: &[f64],
 ) -> Matrix {
-    let (levels, powers) = (get_lane(&signal.values, lane), problem.covariance().diagonal());
+    let levels = get_lane(&signal.values, lane);
+    let powers = problem.covariance().diagonal();
     let trace: f64 = powers.iter().zip(scales).map(|(power, scale)| power.re * scale * scale).sum();
     let noise_power = (trace - levels.iter().sum::<f64>()) / (scales.len() - levels.len()) as f64;
     Matrix::from_fn(scales.len(), levels.len(), |w, v| {
@@ -105,7 +106,8 @@ impl Estimator for Dml {
     }
 
     fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
-        let (array, covariance) = (problem.array(), problem.covariance());
+        let array = problem.array();
+        let covariance = problem.covariance();
         let root = square_root(covariance).ok_or(Failure::Breakdown)?;
         let mut estimate = Estimate::new(problem.start()?.to_vec());
         let mut has_converged = true;

@@ -110,10 +110,8 @@ impl Span<'_> {
         };
         let slopes = scaled_rows(self.array.steering_slope(directions), self.scales);
         let slopes = &slopes - basis * basis.ad_mul(&slopes);
-        let (inverse, signals) = (
-            triangle.solve_upper_triangular(&basis.adjoint())?,
-            triangle.solve_upper_triangular(inside)?,
-        );
+        let inverse = triangle.solve_upper_triangular(&basis.adjoint())?;
+        let signals = triangle.solve_upper_triangular(inside)?;
         let leaks = slopes.ad_mul(outside);
 
         // Direction v turns the projector on the span by X + Xᴴ, for X = Π⊥ ∂ã/∂β · row v of Ã⁺.
@@ -123,7 +121,8 @@ impl Span<'_> {
                     * weights[w]
             })
         };
-        let (sources, residual) = (directions.len(), scaled_rows(outside.clone(), &weights));
+        let sources = directions.len();
+        let residual = scaled_rows(outside.clone(), &weights);
         let turns: Vec<Matrix> = (0..sources).map(turn).collect();
         let mut curvature = DMatrix::from_fn(sources, sources, |u, v| turns[u].dotc(&turns[v]).re);
         let ridge = RIDGE * curvature.trace();

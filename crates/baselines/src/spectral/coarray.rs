@@ -95,8 +95,8 @@ impl<'a, S: Simd> Coarray<'a, S> {
             }
         }
         if self.array.is_planar() {
-            let (levers, mut baselines) =
-                (self.levers.at(self.array, bearing), self.baselines.iter_mut());
+            let levers = self.levers.at(self.array, bearing);
+            let mut baselines = self.baselines.iter_mut();
             for (i, &lever) in levers.iter().enumerate() {
                 for (&other, baseline) in levers[..i].iter().zip(&mut baselines) {
                     *baseline = lever - other;

@@ -19,7 +19,8 @@ pub struct Dictionary<'a, S: Simd> {
 
 impl<'a, S: Simd> Dictionary<'a, S> {
     pub fn new(simd: S, array: &'a Array) -> Self {
-        let (coarray, cells) = (Coarray::new(simd, array), cells(array));
+        let coarray = Coarray::new(simd, array);
+        let cells = cells(array);
         let kept = cells.min(MAX_KEPT / coarray.fringes.len());
         let rows = vec![Complex64::ZERO; (kept + 1) * coarray.fringes.len()];
         let mut dictionary = Self { coarray, cells, rows, kept };

@@ -30,7 +30,8 @@ impl<S: Simd> Bracket<S> {
     /// Keeps the half that holds the summit, given the `slope` in the middle.
     #[inline(always)]
     pub fn halve(&mut self, slope: Real<S>) {
-        let (middle, rising) = (self.middle(), slope.gt(0.0));
+        let middle = self.middle();
+        let rising = slope.gt(0.0);
         rising.assign(&mut self.low, middle);
         (!rising).assign(&mut self.high, middle);
     }
@@ -112,7 +113,8 @@ impl<'a, S: Simd> Peaks<'a, S> {
             self.coarray.aim(bracket.middle());
             bracket.halve(self.coarray.slope(&self.form) * sign);
         }
-        let (bearing, height) = (bracket.middle(), self.coarray.value(&self.form) * sign);
+        let bearing = bracket.middle();
+        let height = self.coarray.value(&self.form) * sign;
         for (lane, peaks) in self.found.iter_mut().enumerate() {
             if let Some(peak) = peaks.get_mut(index) {
                 *peak = (bearing.get(lane), height.get(lane));

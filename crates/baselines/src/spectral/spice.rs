@@ -67,9 +67,11 @@ struct Lanes<'a, S: Simd> {
 impl<'a, S: Simd> Lanes<'a, S> {
     fn new(simd: S, model: &Problem<'a>) -> Self {
         let dictionary = Dictionary::new(simd, model.array());
-        let (sensors, cells) = (model.array().sensors(), dictionary.cells);
+        let sensors = model.array().sensors();
+        let cells = dictionary.cells;
         let coarray = Coarray::new(simd, model.array());
-        let (square, form) = (LaneMatrix::zeros(simd, sensors, sensors), coarray.form(simd));
+        let square = LaneMatrix::zeros(simd, sensors, sensors);
+        let form = coarray.form(simd);
         Self {
             coarray,
             dictionary,
@@ -90,7 +92,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// Solves a vector's worth of `problems`.
     fn solve(&mut self, simd: S, problems: &[Problem]) -> Vec<Outcome> {
-        let (sources, mut busy) = (problems[0].sources(), Mask::splat(simd, false));
+        let sources = problems[0].sources();
+        let mut busy = Mask::splat(simd, false);
         for (lane, problem) in problems.iter().enumerate() {
             let covariance = problem.covariance();
             self.covariance.set(lane, &covariance.unscale(covariance.trace().re));
@@ -181,7 +184,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let mut change = Real::splat(simd, 0.0);
             for cell in 0..self.powers.len() {
                 let atom = self.dictionary.atom(simd, cell);
-                let (old, pull) = (self.powers[cell], atom.value(&self.pull_form));
+                let old = self.powers[cell];
+                let pull = atom.value(&self.pull_form);
                 let new = old * (pull * self.per_weight[cell]).max(0.0).sqrt();
                 busy.assign(&mut self.powers[cell], new.lt(VANISHED).select(0.0, new));
                 change += (new - old).abs();
@@ -225,7 +229,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for _ in 0..HALVINGS {
             self.coarray.aim(bracket.middle());
             let Self { coarray, pull_form, weight, .. } = &*self;
-            let (pulled, weighed) = (coarray.value(pull_form).sqrt(), coarray.value(weight).sqrt());
+            let pulled = coarray.value(pull_form).sqrt();
+            let weighed = coarray.value(weight).sqrt();
             let rise = coarray.slope(pull_form) / pulled - coarray.slope(weight) / weighed;
             let fall = (pulled - weighed) * coarray.slope(&precision) / coarray.value(&precision);
             bracket.halve(rise - fall);
@@ -236,7 +241,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// In cells.
     #[inline(always)]
     fn distance(&self, top: Real<S>, cell: usize) -> Real<S> {
-        let (way, round) = (top - cell as f64, self.powers.len() as f64);
+        let way = top - cell as f64;
+        let round = self.powers.len() as f64;
         if self.coarray.array.is_planar() { way.short_way(round).abs() } else { way.abs() }
     }
 }

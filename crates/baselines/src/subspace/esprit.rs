@@ -29,7 +29,8 @@ impl Kernel for Esprit {
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let (array, sources) = (problems[0].array(), problems[0].sources());
+        let array = problems[0].array();
+        let sources = problems[0].sources();
         let mut lanes = Lanes::new(simd, array.sensors(), sources);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
             lanes.take_signal(simd, separation);
@@ -83,7 +84,8 @@ impl<S: Simd> Lanes<S> {
 
     #[simd]
     fn find_rotation(&mut self, simd: S) {
-        let (sources, length) = (self.basis.rows(), self.basis.row(0).len() - 1);
+        let sources = self.basis.rows();
+        let length = self.basis.row(0).len() - 1;
         let column = |k: usize| &self.basis.row(k % sources)[k / sources..][..length];
         for i in 0..2 * sources {
             for j in 0..=i {

@@ -110,7 +110,8 @@ fn root_music_applies_to(
 }
 
 fn root_music<S: Simd>(simd: S, noise: NoiseEstimator, problems: &[Problem]) -> Vec<Outcome> {
-    let (array, sources) = (problems[0].array(), problems[0].sources());
+    let array = problems[0].array();
+    let sources = problems[0].sources();
     let mut roots = Roots::new(simd, noise.subarray().unwrap_or(array.sensors()));
     noise.solve(simd, problems, &mut |separation, problems| {
         roots.find(simd, separation.project_on_noise(simd));

@@ -27,7 +27,8 @@ pub struct Roots<S: Simd> {
 impl<S: Simd> Roots<S> {
     pub fn new(simd: S, sensors: usize) -> Self {
         // A ring that is off both axes, about which the polynomial may be symmetric.
-        let (count, radius) = (sensors - 1, 1.0 - 1.5 / (sensors as f64 + 1.0));
+        let count = sensors - 1;
+        let radius = 1.0 - 1.5 / (sensors as f64 + 1.0);
         let guess = |k| Complex::splat(simd, cis(0.4 + TAU * k as f64 / count as f64) * radius);
         let guesses: Vec<_> = (0..count).map(guess).collect();
         Self {
@@ -72,9 +73,11 @@ impl<S: Simd> Roots<S> {
     #[inline(always)]
     fn refine(&mut self, simd: S, k: usize) {
         let z = self.roots[k];
-        let (radius, one) = (z.norm_sqr().sqrt(), Complex::splat(simd, Complex64::ONE));
-        let (mut value, mut slope, mut bulk) =
-            (Complex::zero(simd), Complex::zero(simd), Real::splat(simd, 0.0));
+        let radius = z.norm_sqr().sqrt();
+        let one = Complex::splat(simd, Complex64::ONE);
+        let mut value = Complex::zero(simd);
+        let mut slope = Complex::zero(simd);
+        let mut bulk = Real::splat(simd, 0.0);
         for &(coefficient, magnitude) in &self.coefficients {
             slope = slope.mul_add(z, value);
             value = value.mul_add(z, coefficient);
@@ -85,7 +88,8 @@ impl<S: Simd> Roots<S> {
         let mut repulsion = z.conj().scale((z.norm_sqr() - 1.0).recip());
         for (j, &other) in self.roots.iter().enumerate() {
             if j != k {
-                let (direct, mirrored) = (z - other, z * other.conj() - one);
+                let direct = z - other;
+                let mirrored = z * other.conj() - one;
                 repulsion = other
                     .conj()
                     .mul_add(direct, mirrored)

@@ -162,7 +162,8 @@ impl<S: Simd> Separation<S> {
         }
         self.project_on_noise(simd);
 
-        let (mut least, mut its_noise) = (Real::splat(simd, f64::INFINITY), Real::splat(simd, 0.0));
+        let mut least = Real::splat(simd, f64::INFINITY);
+        let mut its_noise = Real::splat(simd, 0.0);
         for (w, &power) in self.noise_powers.iter().enumerate() {
             let quieter = power.lt(least);
             quieter.assign(&mut least, power);

@@ -89,8 +89,8 @@ fn project_on_lowest<S: Simd>(
 ) {
     projector.entries_mut().fill(Complex::zero(simd));
     for k in 0..projector.rows() {
-        let (weight, vector) =
-            (whole.rank(k).lt(sources as f64).select(0.0, 1.0), whole.adjoint.row(k));
+        let weight = whole.rank(k).lt(sources as f64).select(0.0, 1.0);
+        let vector = whole.adjoint.row(k);
         for (i, entry) in vector.iter().enumerate() {
             add_multiple(projector.row_mut(i), entry.conj().scale(weight), &vector[..=i]);
         }

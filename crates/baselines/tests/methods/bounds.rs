@@ -9,8 +9,10 @@ use rand::SeedableRng;
 /// The β block of the inverse of tr(G⁻¹ ∂G G⁻¹ ∂G) over β, O and δ. O may be known to be diagonal,
 /// and δ known up to a factor.
 pub fn whole_fisher_bound(scene: &Scene, any_correlation: bool, any_noise: bool) -> DMatrix<f64> {
-    let (array, truth) = (scene.array(), scene.parameters());
-    let (a, d) = (array.steering(&truth.directions), array.steering_slope(&truth.directions));
+    let array = scene.array();
+    let truth = scene.parameters();
+    let a = array.steering(&truth.directions);
+    let d = array.steering_slope(&truth.directions);
     let (sensors, sources) = a.shape();
     let weighted = &truth.source_covariance * a.adjoint();
     let mut terms: Vec<Matrix> =
@@ -75,8 +77,8 @@ fn at_80_db_the_stochastic_bounds_meet_the_deterministic_one() {
         (0.0, uncorrelated_crlb),
     ] {
         let scene = letter_scene(5e8, cross, LETTER_NOISE);
-        let (found, expected) =
-            (bound(&scene, 100).unwrap(), deterministic_crlb(&scene, 100).unwrap());
+        let found = bound(&scene, 100).unwrap();
+        let expected = deterministic_crlb(&scene, 100).unwrap();
         assert!((&found - &expected).norm() < 1e-7 * expected.norm());
     }
 }

@@ -25,7 +25,8 @@ fn every_rule_gives_the_reference_count_at_any_scale() {
         }
 
         let count = CountRule::Likelihood.count(&up_to_any(problem, snapshots)).unwrap();
-        let (thresholds, costs) = (reals(&expected["thresholds"]), reals(&expected["costs"]));
+        let thresholds = reals(&expected["thresholds"]);
+        let costs = reals(&expected["costs"]);
         assert_eq!((count.is_misfit, count.evidence.len()), (false, thresholds.len()), "{place}");
         for (found, threshold) in count.evidence.iter().zip(thresholds) {
             assert!((found.threshold - threshold).abs() < 1e-8, "{place}");
@@ -70,8 +71,8 @@ fn where_the_model_does_not_fit_the_dominant_sources_are_counted() {
 #[test]
 fn a_strong_source_on_an_uncalibrated_array_is_not_taken_for_six_coherent_ones() {
     const SNAPSHOTS: u64 = 10_000;
-    let (array, rng) =
-        (Array::even(8, 0.5).unwrap(), &mut rand_chacha::ChaCha8Rng::seed_from_u64(0));
+    let array = Array::even(8, 0.5).unwrap();
+    let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
     let mut imitated = 0;
     for _ in 0..10 {
         let mut gain =
@@ -98,7 +99,8 @@ fn a_strong_source_on_an_uncalibrated_array_is_not_taken_for_six_coherent_ones()
 #[test]
 fn a_rule_says_why_it_cannot_count() {
     let scene = letter_scene(5.0, 4.0, LETTER_NOISE);
-    let (one, five) = (&draws(&scene, 1, 1)[0], &draws(&scene, 5, 1)[0]);
+    let one = &draws(&scene, 1, 1)[0];
+    let five = &draws(&scene, 5, 1)[0];
     for (name, rule) in RULES {
         for problem in [problem(&scene, five), up_to_any(problem(&scene, one), 1)] {
             assert!(matches!(rule.count(&problem), Err(Failure::Unsupported(_))), "{name}");

@@ -18,7 +18,8 @@ pub fn radians(value: &Value) -> Vec<f64> {
 }
 
 pub fn matrix(value: &Value) -> Matrix {
-    let (size, part) = (reals(&value["re"][0]).len(), |name, i: usize| reals(&value[name][i]));
+    let size = reals(&value["re"][0]).len();
+    let part = |name, i: usize| reals(&value[name][i]);
     Matrix::from_fn(size, size, |i, j| Complex64::new(part("re", i)[j], part("im", i)[j]))
 }
 
@@ -69,7 +70,8 @@ fn every_method_gives_the_reference_answers_on_every_instruction_set() {
     let golden = golden();
     for (index, case) in golden["cases"].as_array().unwrap().iter().enumerate() {
         let description = &golden["scenes"][case["scene"].as_str().unwrap()];
-        let (scene, start) = (scene(description), radians(&description["start_deg"]));
+        let scene = scene(description);
+        let start = radians(&description["start_deg"]);
         let sample = SampleCovariance::new(&matrix(&case["covariance"])).unwrap();
         for (name, expected) in case["results"].as_object().unwrap() {
             for set in InstructionSet::available() {

@@ -44,7 +44,8 @@ fn a_crawling_fit_has_the_same_bits_with_and_without_help() {
     let mut truth = letter_scene(1.0, 0.0, LETTER_NOISE).parameters().clone();
     truth.source_covariance[(1, 1)] = 400.0.into();
     let scene = Scene::new(Array::even(6, 0.5).unwrap(), truth).unwrap();
-    let (mut sml, mut crawling) = (Sml::default(), 0);
+    let mut sml = Sml::default();
+    let mut crawling = 0;
     sml.max_iterations = 60;
     for sample in draws(&scene, 100, 100) {
         let problem = problem(&scene, &sample).starting_at(&[1.7, 1.8]).unwrap();

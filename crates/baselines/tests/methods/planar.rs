@@ -42,11 +42,13 @@ fn methods_for_a_plane() -> impl Iterator<Item = (&'static str, Box<dyn Estimato
 
 #[test]
 fn ecme_and_sml_give_the_reference_answers() {
-    let (golden, mut identity) = (golden(), Settings::default());
+    let golden = golden();
+    let mut identity = Settings::default();
     identity.initial_covariances = InitialCovariances::Identity;
     for (index, case) in golden["cases"].as_array().unwrap().iter().enumerate() {
         let description = &golden["scenes"][case["scene"].as_str().unwrap()];
-        let (scene, start) = (scene(description), radians(&description["start_deg"]));
+        let scene = scene(description);
+        let start = radians(&description["start_deg"]);
         let sample = SampleCovariance::new(&matrix(&case["covariance"])).unwrap();
         let problem = problem(&scene, &sample);
         for (name, outcome, tolerance_deg) in [
@@ -54,7 +56,8 @@ fn ecme_and_sml_give_the_reference_answers() {
             ("ecme default", from_search(&Ecme::default(), problem), 1e-6),
             ("sml", from_search(&Sml::default(), problem), 1e-4),
         ] {
-            let (found, expected) = (outcome.unwrap(), &case["answers"][name]);
+            let found = outcome.unwrap();
+            let expected = &case["answers"][name];
             let distance = worst_deg(&found.directions, &radians(&expected["directions_deg"]));
             assert!(distance < tolerance_deg, "case {index}, {name}: off by {distance}°");
             let cost = problem.cost(&found.parameters().unwrap()).unwrap();
@@ -74,7 +77,8 @@ fn the_bounds_are_the_references_and_those_of_the_whole_fisher_matrix() {
             assert!((variance.sqrt().to_degrees() / expected - 1.0).abs() < 1e-9, "{name}");
         }
     }
-    let (circle, lone) = (named("circle"), named("scattered"));
+    let circle = named("circle");
+    let lone = named("scattered");
     for (found, expected) in [
         (uniform_noise_crlb(&circle, 1), whole_fisher_bound(&circle, true, false)),
         (uncorrelated_crlb(&lone, 1), whole_fisher_bound(&lone, false, true)),
@@ -115,7 +119,8 @@ fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
             (Array::circle(sensors, radius, false).unwrap(), 2.0 * radius)
         }
     };
-    let (sources, beamwidth) = (rng.random_range(2..=4), 1.0 / (diameter + 0.5));
+    let sources = rng.random_range(2..=4);
+    let beamwidth = 1.0 / (diameter + 0.5);
     let mut directions = vec![0.0; sources];
     while (0..sources)
         .any(|v| (directions[(v + 1) % sources] - directions[v] + TAU) % TAU < beamwidth)

@@ -15,7 +15,8 @@ pub fn for_each_case(test: impl Fn(&str, Problem, &[f64], &Value, f64)) {
     let golden = golden();
     for (index, case) in golden["cases"].as_array().unwrap().iter().enumerate() {
         let description = &golden["scenes"][case["scene"].as_str().unwrap()];
-        let (scene, start) = (scene(description), radians(&description["start_deg"]));
+        let scene = scene(description);
+        let start = radians(&description["start_deg"]);
         for scale in [1.0, 1e-14, 1e14] {
             let sample = SampleCovariance::new(&matrix(&case["covariance"]).scale(scale)).unwrap();
             let place = format!("case {index} times {scale:e}");
@@ -99,7 +100,8 @@ fn the_subspace_methods_are_exact_on_the_true_covariance_of_any_size() {
 #[test]
 fn a_rival_says_why_it_has_no_answer() {
     let scene = letter_scene(5.0, 4.0, LETTER_NOISE);
-    let (few, many) = (&draws(&scene, 5, 1)[0], &draws(&scene, 100, 1)[0]);
+    let few = &draws(&scene, 5, 1)[0];
+    let many = &draws(&scene, 100, 1)[0];
     assert_eq!(Capon::default().estimate(&problem(&scene, few)), Err(Failure::Singular));
     assert!(Spice::default().estimate(&problem(&scene, few)).is_ok());
 

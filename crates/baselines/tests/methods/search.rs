@@ -30,7 +30,8 @@ fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
         true => SPARSE.choose(rng).unwrap().iter().map(|&x| f64::from(x) / 2.0).collect(),
         false => (0..*[8, 10, 12, 16].choose(rng).unwrap()).map(|x| f64::from(x) / 2.0).collect(),
     };
-    let (sensors, beamwidth) = (positions.len(), 1.0 / (positions[positions.len() - 1] + 0.5));
+    let sensors = positions.len();
+    let beamwidth = 1.0 / (positions[positions.len() - 1] + 0.5);
     let sources = rng.random_range(2..=sensors.min(12) / 2);
     let mut cosines = vec![0.0; sources];
     while cosines.windows(2).any(|pair| pair[1] - pair[0] < beamwidth) {
@@ -103,7 +104,8 @@ fn on_research_scenes_the_default_is_as_likely_as_a_start_at_the_truth() {
 
 #[test]
 fn search_returns_the_grids_tuple_exactly_where_that_leads_to_the_optimum() {
-    let (scene, snapshots) = (letter_scene(1.0, 1.0, LETTER_NOISE), 6);
+    let scene = letter_scene(1.0, 1.0, LETTER_NOISE);
+    let snapshots = 6;
     let mut moved = 0;
     for sample in draws(&scene, snapshots, 300) {
         let problem = problem(&scene, &sample).with_snapshots(snapshots).unwrap();

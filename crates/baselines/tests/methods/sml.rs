@@ -69,7 +69,8 @@ fn its_cost_is_never_above_ecmes_from_the_same_start() {
                     .map(|(problem, end)| problem.cost(&end).unwrap())
                     .collect()
             };
-            let (sml, ecme) = (costs(&Sml::default()), costs(&Ecme::default()));
+            let sml = costs(&Sml::default());
+            let ecme = costs(&Ecme::default());
             assert!(sml.iter().zip(ecme).all(|(&sml, ecme)| sml <= ecme));
         }
     }

@@ -13,7 +13,8 @@ pub const FALSE_ALARM: f64 = 0.01;
 /// At a fixed direction that is χ² in its power and its correlations. The second term allows for the
 /// search over its direction (Davies, Biometrika, 1987).
 pub fn of_gain(array: &Array, sources: usize, gain: f64) -> f64 {
-    let (variance, freedom) = (array.lever_variance(), 2 * sources - 1);
+    let variance = array.lever_variance();
+    let freedom = 2 * sources - 1;
     let gain = gain.max(freedom as f64);
     chi_squared::tail(gain, freedom)
         + 4.0 * (variance * TAU * gain).sqrt() * chi_squared::density(gain, freedom)

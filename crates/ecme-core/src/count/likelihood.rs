@@ -16,7 +16,8 @@ const LOOK_AHEAD: usize = 2;
 
 /// Counts the sources of `problems`, which are all alike.
 pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>> {
-    let (model, array) = (&problems[0], problems[0].array());
+    let model = &problems[0];
+    let array = problems[0].array();
     // With more, the noise powers would not be identifiable, or the likelihood would have no maximum.
     let most = (model.sources().min((array.sensors() - 2).max(1)) as u64).min(snapshots - 1);
     let mut rule = Rule { snapshots: snapshots as f64, thresholds: Vec::new() };

@@ -90,7 +90,9 @@ impl CountRule {
 
 /// The number of sources whose gains together exceed their thresholds by most.
 fn best_supported(evidence: &[Evidence]) -> usize {
-    let (mut best, mut best_score, mut score) = (0, 0.0, 0.0);
+    let mut best = 0;
+    let mut best_score = 0.0;
+    let mut score = 0.0;
     for (Evidence { gain, threshold }, sources) in evidence.iter().zip(1..) {
         score += gain - threshold;
         if score > best_score {

@@ -7,7 +7,8 @@ use crate::{Failure, Problem};
 
 /// `price` is what each real parameter must gain.
 pub fn count(problem: &Problem, snapshots: u64, price: f64) -> Result<Count, Failure> {
-    let (covariance, sensors) = (problem.covariance(), problem.array().sensors());
+    let covariance = problem.covariance();
+    let sensors = problem.array().sensors();
     let (levels, _) = eigen(covariance.unscale(covariance.trace().re)).ok_or(Failure::Breakdown)?;
     let mut levels = levels.as_slice().to_vec();
     levels.sort_by(f64::total_cmp);

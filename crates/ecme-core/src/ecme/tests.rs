@@ -89,7 +89,8 @@ fn every_instruction_set_follows_the_plain_version_step_by_step() {
                 let tuned = |problem: &Problem| {
                     tuned_iterates(problem).into_iter().take(k + 2).next_back().unwrap()
                 };
-                let (found, expected) = (&pair[1], plain(&problem));
+                let found = &pair[1];
+                let expected = plain(&problem);
                 if !same_directions(found, &expected) {
                     assert!(
                         rounding_decides(&problem, set, &expected, plain)

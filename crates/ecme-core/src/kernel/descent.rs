@@ -186,7 +186,8 @@ impl<S: Simd> Descent<S> {
         near: Real<S>,
     ) -> Real<S> {
         let uphill = ray.noise().mul_add(FLOOR_MARGIN, ray.here);
-        let (mut size, mut skipping) = (ray.first, ray.active & near.gt(0.0));
+        let mut size = ray.first;
+        let mut skipping = ray.active & near.gt(0.0);
         for _ in 0..MAX_STEP_SIZES {
             skipping = skipping & size.ge(near);
             self.propose(simd, directions, size);

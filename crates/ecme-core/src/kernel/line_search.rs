@@ -97,7 +97,8 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     /// Takes in the cost `there`, at the size of some open `lanes`, and whether that size `moves` β.
     #[inline(always)]
     pub fn learn(&mut self, lanes: Mask<S>, there: Real<S>, moves: Mask<S>) {
-        let (ray, size) = (self.ray, self.size);
+        let ray = self.ray;
+        let size = self.size;
         let promised = size * ray.steepness;
         let bend = there - ray.here + promised;
         let per_bend = bend.recip();
@@ -137,7 +138,8 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     /// Doubles a size that `passes`, and otherwise halves it or jumps.
     #[inline(always)]
     fn move_on(&mut self, lanes: Mask<S>, passes: Mask<S>, parabola: &Parabola<S>) {
-        let (size, limit) = (self.size, parabola.limit.max(parabola.rounding.sqrt()));
+        let size = self.size;
+        let limit = parabola.limit.max(parabola.rounding.sqrt());
         let is_last_far = size.lt(self.near * 2.0);
         let may_jump = size.lt(self.near) | (is_last_far & parabola.is_steep & limit.lt(FAR_JUMP));
         let jumps = lanes & !passes & may_jump & limit.lt(0.5) & limit.gt(0.0);

@@ -75,7 +75,8 @@ impl<'a, S: Simd> Posterior<'a, S> {
     #[simd]
     pub fn expect(&mut self, simd: S) {
         // Eq. (13) is K S K + K, which is also the U of the cost's differential.
-        let (uncertainty, data) = (&self.uncertainty.matrix, &mut self.projection);
+        let uncertainty = &self.uncertainty.matrix;
+        let data = &mut self.projection;
         self.expected_sources.set_congruence(simd, uncertainty, &data.captured, &mut self.scratch);
         for (entry, &k) in self.expected_sources.entries_mut().iter_mut().zip(uncertainty.entries())
         {

@@ -114,10 +114,12 @@ impl<'a, S: Simd> Projection<'a, S> {
             }
         }
         for u in 0..sources {
-            let (x_u, t_u) = (self.weighted.row(u), self.image.row(u));
+            let x_u = self.weighted.row(u);
+            let t_u = self.image.row(u);
             self.captured[(u, u)] = Complex::real(dot_conj(simd, x_u, t_u).re * 2.0);
             for v in 0..u {
-                let (x_v, t_v) = (self.weighted.row(v), self.image.row(v));
+                let x_v = self.weighted.row(v);
+                let t_v = self.image.row(v);
                 let entry = dot_conj(simd, x_u, t_v) + dot_conj(simd, t_u, x_v);
                 self.captured.set_hermitian(u, v, entry);
             }
@@ -149,11 +151,13 @@ impl<'a, S: Simd> Projection<'a, S> {
         let sources = self.steering.rows();
         // Adds Lᴴ Q⁻¹A, two rows of L at a time, which halves the stores.
         for v in 0..sources {
-            let (x, image) = (self.weighted.row(v), self.image.row_mut(v));
+            let x = self.weighted.row(v);
+            let image = self.image.row_mut(v);
             for w in (0..x.len()).rev().step_by(2) {
-                let (long, short) =
-                    (self.covariance.row(w), self.covariance.row(w.saturating_sub(1)));
-                let (last, before) = (x[w], x[w.saturating_sub(1)]);
+                let long = self.covariance.row(w);
+                let short = self.covariance.row(w.saturating_sub(1));
+                let last = x[w];
+                let before = x[w.saturating_sub(1)];
                 for (y, (one, other)) in image[..w].iter_mut().zip(long.iter().zip(short)) {
                     *y = one.conj().mul_add(last, other.conj().mul_add(before, *y));
                 }

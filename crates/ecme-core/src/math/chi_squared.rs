@@ -2,7 +2,8 @@
 
 /// The density of χ² with `freedom` degrees of freedom.
 pub fn density(value: f64, freedom: usize) -> f64 {
-    let (half, shape) = (value / 2.0, freedom as f64 / 2.0);
+    let half = value / 2.0;
+    let shape = freedom as f64 / 2.0;
     libm::exp((shape - 1.0) * libm::log(half) - half - libm::lgamma(shape)) / 2.0
 }
 

@@ -7,7 +7,8 @@ use crate::Matrix;
 /// The lower triangular C with C Cᴴ = `matrix`, unless a pivot is at or below `floor` times its
 /// diagonal entry. nalgebra's own takes a complex root of a negative pivot and carries on.
 pub fn cholesky(matrix: &Matrix, floor: f64) -> Option<Matrix> {
-    let (size, mut factor) = (matrix.nrows(), matrix.lower_triangle());
+    let size = matrix.nrows();
+    let mut factor = matrix.lower_triangle();
     for k in 0..size {
         let (earlier, later) = factor.as_mut_slice().split_at_mut(k * size);
         let column = &mut later[k..size];

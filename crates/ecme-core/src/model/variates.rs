@@ -50,7 +50,9 @@ impl<'a> Variates<'a> {
             if root <= 0.0 {
                 continue;
             }
-            let (v, u, square) = (root * root * root, self.uniform(), x * x);
+            let v = root * root * root;
+            let u = self.uniform();
+            let square = x * x;
             if u < 1.0 - 0.0331 * square * square
                 || libm::log(u) < 0.5 * square + d * (1.0 - v + libm::log(v))
             {

@@ -46,7 +46,8 @@ impl Wishart {
     ///
     /// The order in which this takes `variates` fixes every stored result.
     pub fn draw(&self, snapshots: u64, variates: &mut Variates) -> Matrix {
-        let (size, rank) = (self.size, snapshots.min(self.size as u64) as usize);
+        let size = self.size;
+        let rank = snapshots.min(self.size as u64) as usize;
         let mut weights = Vec::with_capacity(size);
 
         // M = C T, a column at a time.

@@ -63,7 +63,8 @@ impl<'a> Trial<'a> {
         start: Vec<f64>,
         noise: NoiseModel,
     ) -> Result<Self, Failure> {
-        let (array, covariance) = (problem.array(), problem.covariance());
+        let array = problem.array();
+        let covariance = problem.covariance();
         Ok(Self { array, covariance, data: Data::new(covariance, rough, noise)?, start })
     }
 
@@ -261,7 +262,8 @@ impl<'a> Explorer<'a> {
 
     /// Where to look next. A wrong fit has wrong noise powers, so the rough ones are tried too.
     fn guesses<'t>(&mut self, trial: &'t Trial, path: &Path) -> Vec<Guess<'t>> {
-        let (Trial { covariance, data, .. }, Fit { bearings, .. }) = (trial, &path.fit);
+        let Trial { covariance, data, .. } = trial;
+        let Fit { bearings, .. } = &path.fit;
         let mut guesses = Vec::new();
         for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
             let mut moves = Moves::new(&mut *self.grid, covariance, bearings, noise_powers);

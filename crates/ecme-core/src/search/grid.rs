@@ -103,7 +103,8 @@ pub trait Grid<'a> {
 
     /// The best next point for the tuple, and the merit with it.
     fn best_next(&mut self) -> Option<(usize, f64)> {
-        let (mut best, mut bar) = (None, f64::NEG_INFINITY);
+        let mut best = None;
+        let mut bar = f64::NEG_INFINITY;
         self.scan(0, &mut bar, &mut |point, _, merit, bar| {
             (best, *bar) = (Some((point, merit)), merit);
         });

@@ -76,7 +76,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
         let points = bearings(array, sources);
         let vectors = points.len().div_ceil(Self::LANES) + sources.div_ceil(Self::LANES);
-        let (zero, none) = (Real::splat(simd, 0.0), Complex::zero(simd));
+        let zero = Real::splat(simd, 0.0);
+        let none = Complex::zero(simd);
         let cell = Cell {
             norm: zero,
             pivot: zero,
@@ -161,9 +162,12 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     #[simd]
     fn eliminate(&mut self, simd: S, point: usize, first: usize) -> bool {
-        let (depth, home, lane) = (self.chosen(), point / Self::LANES, point % Self::LANES);
+        let depth = self.chosen();
+        let home = point / Self::LANES;
+        let lane = point % Self::LANES;
         let chosen = &self.levels[depth][home];
-        let (norm, power) = (chosen.norm.get(lane), chosen.power.get(lane));
+        let norm = chosen.norm.get(lane);
+        let power = chosen.power.get(lane);
         let raw_pivot = chosen.pivot.get(lane);
         let pivot = match self.criterion {
             Criterion::Constrained => raw_pivot.max(norm),
@@ -180,7 +184,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for (vector, &[mut in_norm, mut in_pivot]) in vectors.rev().zip(&self.rows[point]) {
             let mut in_power = in_pivot;
             for level in &self.levels[1..=depth] {
-                let (chosen, cell) = (&level[home], &level[vector]);
+                let chosen = &level[home];
+                let cell = &level[vector];
                 let by_norm = Complex::splat(simd, -chosen.by_norm.get(lane).conj());
                 let by_pivot = Complex::splat(simd, -chosen.by_pivot.get(lane).conj());
                 let by_power = Complex::splat(simd, -chosen.by_power.get(lane).conj());
@@ -212,7 +217,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     #[inline(always)]
     fn lengthen_row(&mut self, simd: S, point: usize, length: usize) {
-        let (vectors, row) = (self.vectors(), &mut self.rows[point]);
+        let vectors = self.vectors();
+        let row = &mut self.rows[point];
         if row.len() >= length {
             return;
         }
@@ -259,7 +265,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// logarithm, since log x ≥ 1 − 1/x; the 1 is left out, as a margin for rounding.
     #[inline(always)]
     fn may_beat(&self, vector: usize, bar: f64) -> bool {
-        let (depth, prefix) = (self.chosen(), self.prefixes[self.chosen()]);
+        let depth = self.chosen();
+        let prefix = self.prefixes[self.chosen()];
         let Cell { norm, pivot, power, .. } = self.levels[depth][vector];
         let needed = bar + (depth + 1) as f64 + prefix.log_determinant - prefix.trace;
         !matches!(self.criterion, Criterion::KnownNoise)
@@ -269,8 +276,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// The merit of the tuple with each of a vector's points as its next, or −∞ if it cannot join.
     #[inline(always)]
     fn merits(&self, vector: usize) -> Real<S> {
-        let (depth, sensors) = (self.chosen(), self.broadcast.len() as f64);
-        let (prefix, size) = (self.prefixes[depth], (depth + 1) as f64);
+        let depth = self.chosen();
+        let sensors = self.broadcast.len() as f64;
+        let prefix = self.prefixes[depth];
+        let size = (depth + 1) as f64;
         let Cell { norm, mut pivot, mut power, .. } = self.levels[depth][vector];
         if let Criterion::Constrained = self.criterion {
             power += (norm - pivot).max(0.0);

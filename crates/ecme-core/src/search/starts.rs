@@ -34,9 +34,11 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     let prepared: Vec<_> = problems.iter().zip(tuples::likeliest(problems)).map(prepare).collect();
     let trials: Vec<&Trial> = prepared.iter().flatten().collect();
     let mut explorer = Explorer::new(&problems[0], NoiseModel::Nonuniform);
-    let (array, optima) = (problems[0].array(), explorer.optima(&trials));
+    let array = problems[0].array();
+    let optima = explorer.optima(&trials);
 
-    let (mut found, mut distant) = (Vec::new(), Vec::new());
+    let mut found = Vec::new();
+    let mut distant = Vec::new();
     for (index, (&trial, optimum)) in trials.iter().zip(&optima).enumerate() {
         let mut start = Estimate::new(trial.start.clone());
         if let Some(Optimum { fit, is_out_of_reach }) = optimum {
@@ -86,7 +88,8 @@ pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
 /// tuple is far from the optimum, the method is tried from both.
 pub fn for_small_steps(method: Method, problems: &[Problem]) -> Vec<Outcome> {
     in_like_runs(problems, &mut |problems| {
-        let (mut starts, mut rivals) = (Vec::new(), Vec::new());
+        let mut starts = Vec::new();
+        let mut rivals = Vec::new();
         for (index, found) in find(problems).into_iter().enumerate() {
             starts.push(found.map(|found| {
                 rivals.extend(found.distant_optimum.map(|optimum| (index, optimum)));

@@ -32,7 +32,8 @@ type Scored = (Vec<f64>, f64);
 
 /// That of each of `problems`, which are all alike.
 pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>> {
-    let (model, sources) = (&problems[0], problems[0].sources());
+    let model = &problems[0];
+    let sources = problems[0].sources();
     let roughs: Vec<_> =
         problems.iter().map(|problem| RoughNoise::new(problem.covariance())).collect();
     let samples: Vec<&RoughNoise> = roughs.iter().flatten().collect();
@@ -58,7 +59,8 @@ pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>
 
 /// The best tuple by eq. (6) for each of `problems`, which are all alike.
 pub fn likeliest_in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
-    let (mut grid, sources) = (grid_for(&problems[0]), problems[0].sources());
+    let mut grid = grid_for(&problems[0]);
+    let sources = problems[0].sources();
     let solve = |problem: &Problem| {
         let covariance = RoughNoise::new(problem.covariance())?.covariance;
         let mean_power = covariance.trace().re / covariance.nrows() as f64;
@@ -110,7 +112,8 @@ fn likeliest_among(
     // Eq. (5) lets O be indefinite, so it can only overstate a tuple's merit. Just the tuples that
     // it puts above the winner's true merit need a second look, and they are mostly among its best.
     let leaders = tuples_above(grid, sources, f64::NEG_INFINITY, LEAD);
-    let (best, top) = (truly_best(grid.array(), sample, &leaders, None)?, leaders[0].1);
+    let best = truly_best(grid.array(), sample, &leaders, None)?;
+    let top = leaders[0].1;
     if best.1 >= top * (1.0 - LEAD) {
         return Some(best);
     }
@@ -120,7 +123,8 @@ fn likeliest_among(
 
 /// The tuples whose merit is above `floor`, and within a share `lead` of the best, from that down.
 fn tuples_above(grid: &mut dyn Grid, sources: usize, mut floor: f64, lead: f64) -> Vec<Scored> {
-    let (mut bearings, mut merits) = (Vec::new(), Vec::new());
+    let mut bearings = Vec::new();
+    let mut merits = Vec::new();
     try_all(grid, sources, 0, &mut floor, &mut |tuple, merit, floor| {
         bearings.extend_from_slice(tuple);
         merits.push(merit);
@@ -169,7 +173,8 @@ fn can_try_all(grid: &dyn Grid, sources: usize) -> bool {
 
 /// The best tuple by the grid's criterion.
 fn best_of_all(grid: &mut dyn Grid, sources: usize) -> Option<Scored> {
-    let (mut best, mut bar) = (Vec::new(), f64::NEG_INFINITY);
+    let mut best = Vec::new();
+    let mut bar = f64::NEG_INFINITY;
     try_all(grid, sources, 0, &mut bar, &mut |tuple, merit, bar| {
         tuple.clone_into(&mut best);
         *bar = merit;
@@ -201,7 +206,8 @@ fn try_all(
 /// a whole round changes nothing.
 fn sweep(grid: &mut dyn Grid, sources: usize) -> Option<Scored> {
     let mut tuple = Vec::with_capacity(sources);
-    let (mut merit, mut unchanged) = (0.0, 0);
+    let mut merit = 0.0;
+    let mut unchanged = 0;
     for _ in 0..(MAX_SWEEPS + 1) * sources {
         let dropped = (tuple.len() == sources).then(|| tuple.remove(0));
         grid.keep(0);

@@ -87,8 +87,11 @@ impl<S: Simd> Eigen<S> {
     /// Zeroes entry (`p`, `q`) in the `turning` lanes.
     #[inline(always)]
     fn rotate(&mut self, simd: S, p: usize, q: usize, turning: Mask<S>) {
-        let (mut entry, low, high) = (self.matrix[(p, q)], self.value(p), self.value(q));
-        let (square, half_gap) = (entry.norm_sqr(), (high - low) * 0.5);
+        let mut entry = self.matrix[(p, q)];
+        let low = self.value(p);
+        let high = self.value(q);
+        let square = entry.norm_sqr();
+        let half_gap = (high - low) * 0.5;
         let root = half_gap.mul_add(half_gap, square).sqrt();
         // The tangent of the angle, over the entry's magnitude.
         let slope = turning.select((half_gap + half_gap.lt(0.0).select(-root, root)).recip(), 0.0);

@@ -92,7 +92,8 @@ impl<S: Simd> Real<S> {
     #[inline(always)]
     pub fn ln(self) -> Self {
         // self = mantissa · 2^exponent, with the mantissa in [√½, √2).
-        let (x, shift) = (self, 1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+        let x = self;
+        let shift = 1f64.to_bits() - FRAC_1_SQRT_2.to_bits();
         let mantissa = Self(both!(x => {
             S::f64s::from_bits(((x.to_bits() + shift) & MANTISSA) + FRAC_1_SQRT_2.to_bits())
         }));

@@ -73,7 +73,8 @@ impl<S: Simd> Leading<S> {
     #[inline(always)]
     fn choose_reflection(&mut self, simd: S, row: &mut [Complex<S>], norm: Real<S>) -> Real<S> {
         let last = row.len() - 1;
-        let (length, size) = (squared_norm(simd, row).sqrt(), row[last].norm_sqr().sqrt());
+        let length = squared_norm(simd, row).sqrt();
+        let size = row[last].norm_sqr().sqrt();
         let mut phase = Complex::splat(simd, Complex64::ONE);
         phase.assign_if(size.gt(length * f64::EPSILON), row[last].scale(size.recip()));
         self.phases[last] = -phase * self.phases[last + 1];
@@ -91,7 +92,8 @@ impl<S: Simd> Leading<S> {
     /// Reflects both sides of the first `size` rows: A − u qᴴ − q uᴴ, with q = A u − (uᴴA u / 2) u.
     #[simd]
     fn reflect(&mut self, simd: S, matrix: &mut LaneMatrix<S>, size: usize) {
-        let (normal, image) = (&self.normal[..size], &mut self.image[..size]);
+        let normal = &self.normal[..size];
+        let image = &mut self.image[..size];
         for (i, &component) in normal.iter().enumerate() {
             let row = &matrix.row(i)[..i];
             image[i] = dot_conj(simd, row, normal) + component.scale(matrix[(i, i)].re);
@@ -120,13 +122,15 @@ mod tests {
 
     /// Holds the `count` highest of `matrix` to the descending `spectrum`.
     fn check(matrix: &Matrix, spectrum: &[f64], count: usize) {
-        let (simd, size) = (Fallback::new(), matrix.nrows());
-        let (mut lanes, mut leading) =
-            (LaneMatrix::zeros(simd, size, size), Leading::new(simd, size, count));
+        let simd = Fallback::new();
+        let size = matrix.nrows();
+        let mut lanes = LaneMatrix::zeros(simd, size, size);
+        let mut leading = Leading::new(simd, size, count);
         lanes.set(1, matrix);
         leading.decompose(simd, &mut lanes);
 
-        let (adjoint, tolerance) = (leading.adjoint.get(1), 1e-14 * size as f64);
+        let adjoint = leading.adjoint.get(1);
+        let tolerance = 1e-14 * size as f64;
         let values: Vec<f64> = leading.values.iter().map(|value| value.get(1)).collect();
         let scale = matrix.norm().max(1e-150);
         for (value, expected) in values.iter().zip(spectrum) {

@@ -112,7 +112,8 @@ impl<S: Simd> LaneMatrix<S> {
     #[inline(always)]
     pub fn set_combinations(&mut self, simd: S, source: &Self, weights: &Self) {
         for v in 0..self.rows {
-            let (target, weight) = (self.row_mut(v), weights[(0, v)]);
+            let target = self.row_mut(v);
+            let weight = weights[(0, v)];
             for (sum, entry) in target.iter_mut().zip(source.row(0)) {
                 *sum = entry.mul_add(weight, Complex::zero(simd));
             }

@@ -169,7 +169,8 @@ impl<S: Simd> Neg for Real<S> {
 /// Σ left · right over two equal lengths, in two sums so that neither waits for the other.
 #[inline(always)]
 pub fn real_dot<S: Simd>(simd: S, left: &[Real<S>], right: &[Real<S>]) -> Real<S> {
-    let ((left, left_over), (right, right_over)) = (left.as_chunks::<2>(), right.as_chunks::<2>());
+    let (left, left_over) = left.as_chunks::<2>();
+    let (right, right_over) = right.as_chunks::<2>();
     let [mut even, mut odd] = [Real::splat(simd, 0.0); 2];
     for (x, y) in left.iter().zip(right) {
         (even, odd) = (x[0].mul_add(y[0], even), x[1].mul_add(y[1], odd));
@@ -232,7 +233,8 @@ impl<S: Simd> Mask<S> {
     /// `if self { yes } else { no }`.
     #[inline(always)]
     pub fn select(self, yes: impl SimdInto<Real<S>, S>, no: impl SimdInto<Real<S>, S>) -> Real<S> {
-        let (mask, simd) = (self, self.0[0].token());
+        let mask = self;
+        let simd = self.0[0].token();
         let (yes, no): (Real<S>, Real<S>) = (yes.simd_into(simd), no.simd_into(simd));
         Real(both!(mask, yes, no => mask.select(yes, no)))
     }

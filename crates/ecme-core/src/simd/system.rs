@@ -42,7 +42,8 @@ impl<S: Simd> SymmetricSystem<S> {
                 (above, earlier) = earlier.split_at_mut(j + 1);
                 row[j] = (row[j] - real_dot(simd, &above[..j], &row[..j])) * self.per_pivot[j];
             }
-            let (ridge, row) = (row[i] * RIDGE, &row[..=i]);
+            let ridge = row[i] * RIDGE;
+            let row = &row[..=i];
             let pivot = row[i] + ridge - real_dot(simd, &row[..i], &row[..i]);
             let is_free = ridge.gt(0.0) & pivot.gt(ridge * 0.5);
             self.per_pivot[i] = is_free.select(pivot.sqrt().recip(), 0.0);

@@ -46,7 +46,8 @@ impl<S: Simd> Tridiagonal<S> {
         for _ in 0..BISECTIONS {
             step *= 0.5;
             for (k, value) in self.values.iter_mut().enumerate() {
-                let (mut pivot, mut above) = (Real::splat(simd, 1.0), Real::splat(simd, 0.0));
+                let mut pivot = Real::splat(simd, 1.0);
+                let mut above = Real::splat(simd, 0.0);
                 for (&entry, &coupling) in self.diagonal.iter().zip(&self.couplings) {
                     pivot = entry - *value - coupling * coupling / pivot;
                     above += pivot.ge(0.0).select(1.0, 0.0);
@@ -75,8 +76,10 @@ impl<S: Simd> Tridiagonal<S> {
     /// Multiplies vector `k` by (T − λ I)⁻¹, by elimination with row exchanges.
     #[inline(always)]
     fn solve_shifted(&mut self, simd: S, k: usize) {
-        let (size, zero) = (self.diagonal.len(), Real::splat(simd, 0.0));
-        let (shift, x) = (self.values[k], &mut self.vectors[k * size..][..size]);
+        let size = self.diagonal.len();
+        let zero = Real::splat(simd, 0.0);
+        let shift = self.values[k];
+        let x = &mut self.vectors[k * size..][..size];
         // A row is its three entries and its right-hand side.
         let mut row = [self.diagonal[0] - shift, self.couplings[1], zero, x[0]];
         for i in 1..size {

@@ -103,7 +103,8 @@ struct Lanes<'a, S: Simd> {
 
 impl<'a, S: Simd> Lanes<'a, S> {
     fn new(simd: S, array: &'a Array, sources: usize, noise: NoiseModel) -> Self {
-        let (sensors, zero) = (array.sensors(), Real::splat(simd, 0.0));
+        let sensors = array.sensors();
+        let zero = Real::splat(simd, 0.0);
         let point = Real::repeat(simd, 1.0, sources + sensors);
         Self {
             model: Concentrated::new(simd, array, sources),
@@ -254,7 +255,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn aim(&mut self) {
         let sources = self.sources();
         for (i, next) in self.next.iter_mut().enumerate() {
-            let (value, change) = (self.point[i], self.size * self.step[i]);
+            let value = self.point[i];
+            let change = self.size * self.step[i];
             *next = match i.checked_sub(sources) {
                 None => confine(self.model.array, value + change),
                 Some(w) => (value * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),

@@ -126,7 +126,8 @@ impl<S: Simd> Scoring<S> {
             }
         }
         for (v, &bearing) in bearings.iter().enumerate() {
-            let (slope, levers) = (self.slopes.row_mut(v), self.levers.at(model.array, bearing));
+            let slope = self.slopes.row_mut(v);
+            let levers = self.levers.at(model.array, bearing);
             for ((target, a), &lever) in slope.iter_mut().zip(model.steering.row(v)).zip(levers) {
                 *target = Complex { re: a.im, im: -a.re }.scale(lever * TAU);
             }
@@ -192,7 +193,8 @@ impl<S: Simd> Scoring<S> {
             for (j, entry) in on_noise.iter_mut().enumerate() {
                 // Entries of two projectors, and of G̃⁻¹ within the signal modes.
                 let mut outside = Complex::splat(simd, f64::from(i == j).into());
-                let (mut silent, mut inside) = (outside, Complex::zero(simd));
+                let mut silent = outside;
+                let mut inside = Complex::zero(simd);
                 let modes = at_sensor.iter().zip(self.modes_by_sensor.row(j));
                 let weights = self.carries_signal.iter().zip(&self.precisions);
                 for ((&left, right), (&carries_signal, &precision)) in modes.zip(weights) {

@@ -49,7 +49,8 @@ impl Diagnosis {
     ) -> Self {
         let model = solver.model;
         let estimate = ascending(estimate);
-        let (parameters, cost) = (estimate.parameters(), cost_of(problem, &estimate));
+        let parameters = estimate.parameters();
+        let cost = cost_of(problem, &estimate);
         let fit = model.zip(cost).and_then(|(model, cost)| {
             GoodnessOfFit::new(
                 model.parameters(problem.array().sensors(), problem.sources()),
@@ -97,8 +98,8 @@ impl Diagnosis {
     }
 
     fn doubt_sources(&mut self, problem: &Problem) {
-        let (directions, errors_deg) =
-            (&self.estimate.directions, self.std_errors_deg.as_deref().ok());
+        let directions = &self.estimate.directions;
+        let errors_deg = self.std_errors_deg.as_deref().ok();
         let merged = sources::merged(problem.array(), directions, errors_deg);
         self.warnings.extend(merged.iter().copied().map(sources::merged_warning));
 
@@ -112,7 +113,8 @@ impl Diagnosis {
     }
 
     fn add_warnings(&mut self, problem: &Problem, sensor_numbers: &[usize]) {
-        let (estimate, warnings) = (&self.estimate, &mut self.warnings);
+        let estimate = &self.estimate;
+        let warnings = &mut self.warnings;
         if estimate.termination != Termination::Converged {
             warnings.push(format!(
                 "the method did not converge in {} iterations; raise --option max_iterations",

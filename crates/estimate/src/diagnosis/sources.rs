@@ -20,7 +20,8 @@ pub fn merged(
     std_errors_deg: Option<&[f64]>,
 ) -> Vec<[usize; 2]> {
     let has_merged = |&[u, v]: &[usize; 2]| {
-        let (direction, next) = (directions[u], directions[v]);
+        let direction = directions[u];
+        let next = directions[v];
         let gap_deg = short_way(next - direction, TAU).abs().to_degrees();
         array.beamwidths_between(array.bearing(direction), array.bearing(next)) < MERGED
             && !std_errors_deg.is_some_and(|errors| gap_deg > errors[u] + errors[v])
@@ -41,7 +42,9 @@ pub fn merged_warning([first, second]: [usize; 2]) -> String {
 /// The sources without which the data is explained as well, but for what noise would add by chance.
 /// Any method's directions are judged by the fit that `sml` makes of them.
 pub fn unneeded(problem: &Problem, directions: &[f64]) -> Option<Vec<usize>> {
-    let (array, sources, snapshots) = (problem.array(), problem.sources(), problem.snapshots()?);
+    let array = problem.array();
+    let sources = problem.sources();
+    let snapshots = problem.snapshots()?;
     let mut sml = Sml::default();
     sml.max_iterations = MAX_STEPS;
     let whole = sml.estimate(&problem.starting_at(directions).ok()?).ok()?;

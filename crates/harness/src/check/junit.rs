@@ -38,7 +38,8 @@ pub fn document(suites: &[Suite]) -> io::Result<Vec<u8>> {
 }
 
 fn write_suite(writer: &mut Writer<Vec<u8>>, suite: &Suite) -> io::Result<()> {
-    let (class, totals) = (printable(&suite.name), totals(suite.cases.iter()));
+    let class = printable(&suite.name);
+    let totals = totals(suite.cases.iter());
     let element = writer.create_element("testsuite").with_attribute(("name", class.as_str()));
     element.with_attributes(attributes(&totals)).write_inner_content(|writer| {
         for Case { name, verdict, seconds } in &suite.cases {

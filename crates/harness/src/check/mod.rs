@@ -82,7 +82,8 @@ pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
     let old: HashMap<_, _> = stored.rows.iter().map(|row| (key(row), row)).collect();
     let new: HashSet<_> = fresh.rows.iter().map(key).collect();
 
-    let (mut differences, mut pairs) = (Vec::new(), Vec::new());
+    let mut differences = Vec::new();
+    let mut pairs = Vec::new();
     for row in &fresh.rows {
         match old.get(&key(row)) {
             Some(old) => pairs.push(Pair { row, old: &old.statistics, new: &row.statistics }),

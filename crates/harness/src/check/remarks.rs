@@ -26,7 +26,9 @@ pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
             value.map_or("not set".into(), |value| excerpt(&value.to_string()))
         };
         for key in keys.into_iter().filter(|&key| was.get(key) != is.get(key)) {
-            let (label, was, is) = (&estimator.label, show(was.get(key)), show(is.get(key)));
+            let label = &estimator.label;
+            let was = show(was.get(key));
+            let is = show(is.get(key));
             remarks.push(match key.as_str() {
                 "sha256" => format!("{label}: {} has been edited", estimator.method),
                 _ => format!("{label}: `{key}` was {was}, and is now {is}"),

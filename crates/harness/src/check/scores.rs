@@ -15,7 +15,8 @@ struct Mean {
 /// about √k, however large they are.
 pub fn rmse_score(old: &Statistics, new: &Statistics) -> Option<f64> {
     let mean_square = |row: &Statistics| {
-        let (rmse, count) = (row.rmse_deg?, row.successes() as f64);
+        let rmse = row.rmse_deg?;
+        let count = row.successes() as f64;
         Some(Mean {
             value: rmse * rmse,
             variance: (2.0 * rmse * row.rmse_se_deg?).powi(2) * count,
@@ -40,7 +41,8 @@ pub fn chance_beyond_worst(old: &Statistics, new: &Statistics) -> Option<f64> {
     if new.worst_error_deg? <= worst {
         return Some(1.0);
     }
-    let (count, rmse) = (new.successes() as f64, new.rmse_deg?);
+    let count = new.successes() as f64;
+    let rmse = new.rmse_deg?;
     let spread = (2.0 * rmse * new.rmse_se_deg.unwrap_or(0.0)).powi(2) * (count - 1.0);
     // At least this share are beyond it, by the inequality of Paley and Zygmund.
     let share = (rmse * rmse - worst * worst).max(0.0).powi(2) / (rmse.powi(4) + spread);

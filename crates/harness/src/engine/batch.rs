@@ -54,7 +54,8 @@ pub fn run(
     let samples: Vec<_> = trials.iter().map(|&trial| point.draw(trial)).collect();
     let problems: Vec<_> =
         samples.iter().map(|sample| point.problem(sample, instruction_set)).collect();
-    let (count, draw_seconds) = (samples.len() as u64, began.elapsed().as_secs_f64());
+    let count = samples.len() as u64;
+    let draw_seconds = began.elapsed().as_secs_f64();
 
     let mut estimators = Vec::with_capacity(spec.estimators.len());
     // Without jitter, one pairing serves every trial.
@@ -63,7 +64,8 @@ pub fn run(
     let kept = spec.kept_trials().saturating_sub(trials[0]).min(count);
     let mut rows = vec![String::new(); kept as usize];
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
-    let (mut longest, mut lanes) = (0.0, 1);
+    let mut longest = 0.0;
+    let mut lanes = 1;
     for (index, estimator) in spec.estimators.iter().enumerate() {
         let began = Instant::now();
         let ready = ReadyEstimator::new(job, index, point)?;
@@ -77,9 +79,11 @@ pub fn run(
         let auditor = ready.model().map(|model| Auditor::new(point, model, *suspect));
         for (offset, (&trial, outcome)) in trials.iter().zip(&outcomes).enumerate() {
             let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
-            let (directions_deg, truth_deg) = (pairing.directions_deg(outcome), &pairing.truth_deg);
+            let directions_deg = pairing.directions_deg(outcome);
+            let truth_deg = &pairing.truth_deg;
             if let Some(row) = rows.get_mut(offset) {
-                let (label, directions_deg) = (&estimator.label, &directions_deg);
+                let label = &estimator.label;
+                let directions_deg = &directions_deg;
                 write_row(
                     row,
                     &TrialRow { point, trial, label, outcome, directions_deg, truth_deg },
@@ -101,7 +105,8 @@ pub fn run(
         estimators.push(tally);
     }
     let rows = rows.concat();
-    let (estimators, row_bytes) = (estimators.into(), rows.len() as u64);
+    let estimators = estimators.into();
+    let row_bytes = rows.len() as u64;
     let tally = PointTally { trials: count, estimators, draw_seconds, row_bytes };
     Ok(Batch { tally, rows, lanes })
 }

@@ -85,10 +85,11 @@ impl Job<'_> {
             Mutex::new(Collector { tallies, waiting: HashMap::new(), due: 0, listener });
         plan.enumerate().par_bridge().try_for_each(|(number, (index, trials))| {
             ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
-            let (began, point) =
-                (Instant::now(), Point::new(self.spec, self.spec.coordinates(index))?);
+            let began = Instant::now();
+            let point = Point::new(self.spec, self.spec.coordinates(index))?;
             let Batch { tally, rows, lanes } = batch::run(self, &point, trials, L::write_row)?;
-            let (seconds, sensors) = (began.elapsed().as_secs_f64(), point.scene.array().sensors());
+            let seconds = began.elapsed().as_secs_f64();
+            let sensors = point.scene.array().sensors();
             *pace.lock().expect("no holder panics") =
                 Pace::new(seconds, tally.trials, sensors, lanes);
             let mut collector = collector.lock().expect("no holder panics");

@@ -88,7 +88,8 @@ mod tests {
         let experiment = Experiment::small();
         let spec = &experiment.spec;
         let size_after = |pace: Pace| {
-            let (trials, pace) = (0..limits::TRIALS, &Mutex::new(pace));
+            let trials = 0..limits::TRIALS;
+            let pace = &Mutex::new(pace);
             Plan { spec, trials, point: 0, next: 1000, pace }.next().unwrap().1.count()
         };
         assert_eq!(size_after(Pace::unknown(1)), 1);

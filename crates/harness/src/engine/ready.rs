@@ -101,7 +101,8 @@ impl<'a> ReadyEstimator<'a> {
     /// A trial fails unless its `count` is right, and leaves a direction for each source.
     pub fn admit(&self, count: &Result<Count, Failure>) -> Result<(), Failure> {
         let found = count.as_ref().map_err(Clone::clone)?.sources;
-        let (heard, all) = (self.point.sources_with_power(), self.point.sources());
+        let heard = self.point.sources_with_power();
+        let all = self.point.sources();
         if found != heard {
             let found = sources_in_words(found);
             Err(Failure::Other(format!("it counted {found}, and the scene has {heard}")))

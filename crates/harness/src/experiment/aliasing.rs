@@ -35,7 +35,8 @@ fn in_a_plane(array: &Array) -> Option<String> {
     let steering = array.steering(&directions);
     let whole = (array.sensors() as f64).powi(2);
 
-    let (mut worst, mut highest) = (None, ALIKE * ALIKE);
+    let mut worst = None;
+    let mut highest = ALIKE * ALIKE;
     for (first, vector) in steering.column_iter().enumerate() {
         let others = || (1..points).map(|step| (first + step) % points);
         let squares: Vec<f64> =

@@ -24,7 +24,8 @@ pub type Answer = Result<String, String>;
 
 /// One or more `questions`, as `language` reads them.
 pub fn encode(language: Language, point: &Point, questions: &[Question]) -> Vec<u8> {
-    let (array, first) = (point.scene.array(), &questions[0]);
+    let array = point.scene.array();
+    let first = &questions[0];
     let positions = array.coordinates().map_or(array.positions(), <[_]>::as_flattened);
     let header = [
         questions.len() as f64,

@@ -21,7 +21,8 @@ pub fn of_results(
     summary: &Summary,
     trials: Kept,
 ) -> Result<Figure> {
-    let (title, look) = (figure.title.clone().unwrap_or_else(|| spec.title.clone()), figure.look);
+    let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
+    let look = figure.look;
     let mut drawn = match figure.plot {
         Plot::Curve { metric, x, series, source } => {
             let has_bars = !look.hides_error_bars;

@@ -26,7 +26,8 @@ struct Clouds {
 }
 
 pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Result<Figure> {
-    let (sources, count) = (spec.sources.directions.len(), spec.trials.min(SCATTER_TRIALS));
+    let sources = spec.sources.directions.len();
+    let count = spec.trials.min(SCATTER_TRIALS);
     let mut notes =
         vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
     let estimators = thinned(summary.estimators(), MAX_PANELS, "estimators", &mut notes);
@@ -38,7 +39,8 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let points = thinned(points, rows / pairs.len(), "points", &mut notes);
     let shown = read_shown(trials, &points, sources)?;
 
-    let (mut panels, mut has_bound) = (Vec::new(), false);
+    let mut panels = Vec::new();
+    let mut has_bound = false;
     for (index, coordinates) in points.into_iter().enumerate() {
         let point = Point::new(spec, coordinates)?;
         let estimates_of = |&label: &&str| {
@@ -131,7 +133,8 @@ impl Clouds {
         let (u, v) = (one.min(other), one.max(other));
         let truth = (self.point.truth_deg[u], self.point.truth_deg[v]);
         let outline = |bound: &Vec<Vec<f64>>| {
-            let (along, shear) = (bound[u][u].sqrt(), bound[u][v] / bound[u][u].sqrt());
+            let along = bound[u][u].sqrt();
+            let shear = bound[u][v] / bound[u][u].sqrt();
             let across = (bound[v][v] - shear * shear).max(0.0).sqrt();
             let circle = (0..=72).map(|k| libm::sincos(TAU * f64::from(k) / 72.0));
             circle
@@ -170,8 +173,8 @@ impl Clouds {
 
     /// A histogram for each estimator, on common axes.
     fn histograms(&self) -> Vec<Panel> {
-        let (truth, deviation) =
-            (self.point.truth_deg[0], self.bound.as_ref().map(|bound| bound[0][0].sqrt()));
+        let truth = self.point.truth_deg[0];
+        let deviation = self.bound.as_ref().map(|bound| bound[0][0].sqrt());
         let reach = deviation
             .into_iter()
             .flat_map(|deviation| [truth - 3.0 * deviation, truth + 3.0 * deviation]);

@@ -20,7 +20,8 @@ struct Limb(u8, i128);
 impl ExactSum {
     pub fn add(&mut self, term: f64) {
         // A subnormal number has the exponent of the least normal one, and no leading bit.
-        let (exponent, fraction) = (term.abs().to_bits() >> 52, term.to_bits() & ((1 << 52) - 1));
+        let exponent = term.abs().to_bits() >> 52;
+        let fraction = term.to_bits() & ((1 << 52) - 1);
         let (exponent, mantissa) =
             if exponent == 0 { (1, fraction) } else { (exponent, fraction | 1 << 52) };
         let magnitude = i128::from(mantissa) << (exponent % LIMB);

@@ -42,7 +42,8 @@ impl Flaws {
     }
 
     pub fn sensor_errors(&self, scene: &Scene, streams: Streams) -> Vec<SensorError> {
-        let (sensors, errors) = (scene.array().sensors(), self.errors);
+        let sensors = scene.array().sensors();
+        let errors = self.errors;
         let normals = |purpose, deviation: f64| -> Vec<f64> {
             if deviation == 0.0 {
                 return vec![0.0; sensors];
@@ -65,9 +66,10 @@ impl Flaws {
 
     /// The G of a trial whose sources are at `directions`.
     pub fn covariance(&self, scene: &Scene, directions: &[f64], streams: Streams) -> Matrix {
-        let (array, written) = (scene.array(), scene.parameters());
-        let (mut steering, errors) =
-            (array.steering(directions), self.sensor_errors(scene, streams));
+        let array = scene.array();
+        let written = scene.parameters();
+        let mut steering = array.steering(directions);
+        let errors = self.sensor_errors(scene, streams);
         for (mut column, &direction) in steering.column_iter_mut().zip(directions) {
             let wave = cis(direction) * if array.is_planar() { TAU } else { -TAU };
             for (entry, SensorError { gain_db, phase_deg, offset: [x, y] }) in

@@ -61,7 +61,8 @@ impl Point {
             }
         }
         let array = setup.layout.to_array().map_err(Fault::Model)?;
-        let (angles, jitter_deg) = (spec.angles, spec.sources.jitter_deg);
+        let angles = spec.angles;
+        let jitter_deg = spec.sources.jitter_deg;
         for &angle in &setup.directions_deg {
             angles.check(angle).map_err(Fault::Direction)?;
             angles.check(angle - jitter_deg).map_err(Fault::Jitter)?;

@@ -84,7 +84,8 @@ impl Stored {
 /// The first thing that tells two specs' scenes apart at a point of `current`, however each is
 /// spelt. Trials, seeds, estimators and the values along an axis are no part of a scene.
 fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
-    let (stored_axes, axes) = (stored.axes(), current.axes());
+    let stored_axes = stored.axes();
+    let axes = current.axes();
     if stored_axes.len() != axes.len() || axes.iter().any(|axis| !stored_axes.contains(axis)) {
         return Some("swept axes");
     }

@@ -43,11 +43,13 @@ pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {
     let mut text = axis_names(&spec.axes())
         + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
     for (index, tally) in tallies.iter().enumerate() {
-        let (coordinates, trials) = (axis_values(&spec.coordinates(index)), tally.trials);
+        let coordinates = axis_values(&spec.coordinates(index));
+        let trials = tally.trials;
         let each = |seconds: f64| seconds * 1e6 / trials as f64;
         for (estimator, of_estimator) in spec.estimators.iter().zip(&tally.estimators) {
-            let (label, estimate, draw) =
-                (to_cell(&estimator.label), each(of_estimator.seconds), each(tally.draw_seconds));
+            let label = to_cell(&estimator.label);
+            let estimate = each(of_estimator.seconds);
+            let draw = each(tally.draw_seconds);
             let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
         }
     }

@@ -110,7 +110,8 @@ fn open_rows(path: &Path, length: u64) -> io::Result<File> {
 
 fn cannot_save(path: &Path) -> impl FnOnce(io::Error) -> anyhow::Error {
     move |error| {
-        let (path, remedy) = (path.display(), disk::remedy(&error));
+        let path = path.display();
+        let remedy = disk::remedy(&error);
         anyhow!("{path}: cannot save progress: {error}; {remedy}, and the same command carries on")
     }
 }

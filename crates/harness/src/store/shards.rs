@@ -97,7 +97,8 @@ impl Joined {
 
     /// Joins the shards in `folder`, or names every one that is missing, repeated or foreign.
     pub fn from_shards(folder: &Path, spec: &Spec, reporter: &dyn Reporter) -> Result<Self> {
-        let (mut joined, mut faults) = (Self::default(), Vec::new());
+        let mut joined = Self::default();
+        let mut faults = Vec::new();
         let mut found: BTreeMap<u64, BTreeMap<u64, PathBuf>> = BTreeMap::new();
         let [mut versions, mut builds, mut instruction_sets] = [const { BTreeSet::new() }; 3];
         for path in files(folder) {
@@ -106,7 +107,8 @@ impl Joined {
                     faults.push(format!("{} is damaged or no shard: {error:#}", path.display()))
                 }
                 Ok(record) if record.spec.work() != spec.work() => {
-                    let (trials, seed) = (record.spec.trials, record.spec.seed);
+                    let trials = record.spec.trials;
+                    let seed = record.spec.seed;
                     let origin = match edited_file(&record.spec, spec) {
                         Some(name) => format!("another version of {name}"),
                         None => format!("a different spec ({trials} trials, seed {seed})"),

@@ -21,7 +21,8 @@ pub struct Staging<'a> {
 
 impl<'a> Staging<'a> {
     pub fn new(folder: &'a Folder) -> Result<Self> {
-        let (earlier, path) = (Earlier::in_folder(&folder.path), folder.work().join(STAGING));
+        let earlier = Earlier::in_folder(&folder.path);
+        let path = folder.work().join(STAGING);
         let _ = fs::remove_dir_all(&path);
         fs::create_dir(&path).with_context(|| format!("{}: cannot write", path.display()))?;
         Ok(Self { folder, earlier, path, names: Vec::new() })
@@ -56,7 +57,8 @@ impl<'a> Staging<'a> {
     /// Returns where those are kept, if they would be a loss.
     pub fn commit(mut self, manifest: &Manifest) -> Result<Option<PathBuf>> {
         self.write(MANIFEST, manifest.to_json()?)?;
-        let (folder, aside) = (&self.folder.path, self.place_aside()?);
+        let folder = &self.folder.path;
+        let aside = self.place_aside()?;
         let is_a_loss = self.earlier.would_be_lost(&self.path, &self.names, &manifest.files);
 
         // The old manifest goes last and the new one comes last, so that after a kill one of them

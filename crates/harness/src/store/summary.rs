@@ -104,7 +104,8 @@ pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
             "the column `{name}` is missing; {remedy}"
         );
     }
-    let (mut rows, mut seen) = (Vec::new(), HashSet::new());
+    let mut rows = Vec::new();
+    let mut seen = HashSet::new();
     for record in reader.records() {
         let record = record.map_err(|error| anyhow!("{error}; {remedy}"))?;
         if record.iter().any(|cell| !cell.is_empty()) {

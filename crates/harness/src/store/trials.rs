@@ -97,7 +97,9 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
             .position(|column| column == name)
             .with_context(|| format!("the column `{name}` is missing"))
     };
-    let (trial, estimator, status) = (column("trial")?, column("estimator")?, column("status")?);
+    let trial = column("trial")?;
+    let estimator = column("estimator")?;
+    let status = column("status")?;
     let directions =
         (0..sources).map(|source| column(&direction_column(source))).collect::<Result<Vec<_>>>()?;
     let axes = points
@@ -107,7 +109,8 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
         .map(|(axis, _)| column(axis.name()))
         .collect::<Result<Vec<_>>>()?;
 
-    let (mut shown, mut record) = (Vec::new(), csv::StringRecord::new());
+    let mut shown = Vec::new();
+    let mut record = csv::StringRecord::new();
     while reader.read_record(&mut record)? {
         let number = |&column: &usize| {
             let line = record.position().map_or(0, csv::Position::line);

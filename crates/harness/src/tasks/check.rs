@@ -119,7 +119,8 @@ impl PreparedCheck<'_> {
             sensitivity => remarks.extend(sensitivity.into_iter().flatten()),
         }
 
-        let (mut labels, mut dropped) = (fresh.estimators(), stored.summary.estimators());
+        let mut labels = fresh.estimators();
+        let mut dropped = stored.summary.estimators();
         dropped.retain(|label| !labels.contains(label));
         labels.extend(dropped);
         let timed = |(index, label): (usize, &str)| {

@@ -71,7 +71,8 @@ impl Harness<'_> {
 
     fn commit(self, staging: Staging, experiment: &Experiment, manifest: &Manifest) -> Result<()> {
         if let Some(kept) = staging.commit(manifest)? {
-            let (name, kept) = (&experiment.name, kept.display());
+            let name = &experiment.name;
+            let kept = kept.display();
             self.reporter
                 .note(&format!("{name}: the results that these replace are kept in {kept}"));
         }
@@ -84,7 +85,8 @@ impl Harness<'_> {
         let written = || {
             fs::metadata(path.join(store::MANIFEST)).and_then(|metadata| metadata.modified()).ok()
         };
-        let (before, stored) = (written(), Stored::open(&path, experiment)?);
+        let before = written();
+        let stored = Stored::open(&path, experiment)?;
         let folder = Folder::lock(path.clone(), None, self.reporter)?;
         let has_been_replaced = written() != before;
         Ok((folder, if has_been_replaced { Stored::open(&path, experiment)? } else { stored }))
@@ -106,7 +108,8 @@ fn present(
     manifest: &Manifest,
     summary: &Summary,
 ) -> Result<Vec<String>> {
-    let (spec, trials) = (&manifest.spec, staging.locate(store::TRIALS));
+    let spec = &manifest.spec;
+    let trials = staging.locate(store::TRIALS);
     let draw = |figure| -> Result<_> {
         let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg()?;
         Ok((Format::encode_all(&svg)?, svg))

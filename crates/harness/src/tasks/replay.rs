@@ -52,7 +52,8 @@ impl<'a> Replay<'a> {
 
     /// Which trial it is, and its truth.
     pub fn heading(&self) -> Result<String> {
-        let (spec, point) = (&self.experiment.spec, &self.point);
+        let spec = &self.experiment.spec;
+        let point = &self.point;
         let truth_deg = point.truth_deg_of(self.trial);
         let directions = point.directions(&truth_deg);
         let truth = Parameters { directions, ..point.scene.parameters().clone() };
@@ -88,7 +89,8 @@ impl<'a> Replay<'a> {
     pub fn stories(&self) -> impl Iterator<Item = Result<String>> {
         self.experiment.spec.estimators.iter().enumerate().map(|(index, estimator)| {
             let job = self.harness.job(self.experiment, &self.external);
-            let (ready, problem) = (ReadyEstimator::new(job, index, &self.point)?, self.problem());
+            let ready = ReadyEstimator::new(job, index, &self.point)?;
+            let problem = self.problem();
             let mut text = format!("{} ({})\n", estimator.label, estimator.method);
             if let Some(counting) = estimator.count {
                 let count = counting.count_all(&[problem]).remove(0);
@@ -119,7 +121,8 @@ pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coo
     }
     let mut coordinates = Coordinates::default();
     for sweep in &spec.sweep {
-        let (name, choices) = (sweep.axis.name(), ecme_text::excerpt(&list(&sweep.values)));
+        let name = sweep.axis.name();
+        let choices = ecme_text::excerpt(&list(&sweep.values));
         let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
             (Some((_, text)), values) => (text.parse().ok())
                 .and_then(|asked: f64| values.iter().copied().find(|&value| value == asked))

@@ -75,7 +75,8 @@ impl fmt::Display for Results {
 impl Harness<'_> {
     /// Sums the trials up, and warns of what they show to be doubtful.
     pub(super) fn results(self, experiment: &Experiment, tallies: &[PointTally]) -> Results {
-        let (spec, summary) = (experiment.spec.clone(), Summary::new(experiment, tallies));
+        let spec = experiment.spec.clone();
+        let summary = Summary::new(experiment, tallies);
         let warnings =
             [failure_warnings(experiment, tallies), audit::warnings(&spec, tallies)].concat();
         self.warn(experiment, &warnings);

@@ -22,8 +22,8 @@ impl<'a> Harness<'a> {
         self.announce(experiment);
         let external = ExternalEstimators::start(experiment, self.reporter)?;
         let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
-        let (job, mut trials) =
-            (Job { spec, ..self.job(experiment, &external) }, trials::header(spec));
+        let job = Job { spec, ..self.job(experiment, &external) };
+        let mut trials = trials::header(spec);
         let tallies = typed(Error::Results, || job.run(Vec::new(), &mut trials))?;
         Ok(Results { figures: Figures::Undrawn(trials), ..self.results(experiment, &tallies) })
     }
@@ -97,7 +97,8 @@ impl<'a> Harness<'a> {
 
     /// Takes hold of the result folder, and makes sure that the results can go there.
     fn hold(self, experiment: &Experiment, parent: &Path, shard: Option<Share>) -> Result<Folder> {
-        let (path, spec) = (parent.join(&experiment.name), &experiment.spec);
+        let path = parent.join(&experiment.name);
+        let spec = &experiment.spec;
         let names = publish::file_names(spec, spec.kept_trials() > 0);
         Earlier::in_folder(&path).check_replaceable(&names)?;
         Folder::lock(path, shard, self.reporter)

@@ -114,7 +114,8 @@ fn the_power_ratio_moves_the_first_source_alone_and_comes_before_the_snr() {
         ("sweep.power_ratio_db = [10]", "[20, 1, 3]"),
         ("sweep = { snr_db = [20], power_ratio_db = [10] }", "[250, 12.5, 37.5]"),
     ] {
-        let (found, expected) = (scene("[7, 1, 3]", swept), scene(written, ""));
+        let found = scene("[7, 1, 3]", swept);
+        let expected = scene(written, "");
         assert!((&found - &expected).norm() < 1e-5 * expected.norm(), "{swept}");
     }
 }

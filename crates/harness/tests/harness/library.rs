@@ -72,7 +72,8 @@ impl Reporter for Log {
 #[test]
 fn the_caller_hears_of_warnings_and_progress_and_can_cancel() {
     let more = "array.spacing = 0.7\nestimators = [{ method = 'root-music' }]";
-    let (experiment, log) = (experiment(more, &Registry::default()).unwrap(), Log::default());
+    let experiment = experiment(more, &Registry::default()).unwrap();
+    let log = Log::default();
     Harness::default().reporting_to(&log).run(&experiment).unwrap();
     assert!(log.warnings.lock().unwrap()[0].contains("aliasing"));
     let done = log.done.into_inner().unwrap();
@@ -86,7 +87,8 @@ fn the_caller_hears_of_warnings_and_progress_and_can_cancel() {
 
 #[test]
 fn stored_results_are_those_of_a_run_in_memory_and_can_be_checked() {
-    let (harness, folder) = (Harness::default(), tempfile::tempdir().unwrap());
+    let harness = Harness::default();
+    let folder = tempfile::tempdir().unwrap();
     let [plain, smoothed] = ["", ", subarray = 2"].map(|option| {
         let table = format!("estimators = [{{ method = 'root-music'{option} }}]");
         experiment(&table, &Registry::default()).unwrap()

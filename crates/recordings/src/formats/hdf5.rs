@@ -48,7 +48,8 @@ impl Listing {
             names.iter().any(|name| name == "type") && names.iter().any(|name| name == "value");
         let order = if is_from_octave { Order::ByColumns } else { self.order };
         for member in names {
-            let (dataset, name) = (group.dataset(&member)?, format!("{prefix}{member}"));
+            let dataset = group.dataset(&member)?;
+            let name = format!("{prefix}{member}");
             match describe(&dataset, order) {
                 Some(variable) => {
                     self.add(Variable { name, ..variable }, Some((dataset, order)))?
@@ -58,7 +59,8 @@ impl Listing {
         }
         // MATLAB keeps the insides of cells and objects under `#refs#` and `#subsystem#`.
         for member in group.groups()?.into_iter().filter(|name| !name.starts_with('#')) {
-            let (inner, name) = (group.group(&member)?, format!("{prefix}{member}"));
+            let inner = group.group(&member)?;
+            let name = format!("{prefix}{member}");
             self.add(Variable { name: name.clone(), ..Variable::default() }, None)?;
             if !inner.attrs().is_ok_and(|attributes| attributes.contains_key("MATLAB_sparse")) {
                 self.add_group(&inner, &format!("{name}."), depth + 1)?;
@@ -128,7 +130,8 @@ fn read_dataset(
         order,
         if is_complex { Parts::Interleaved } else { Parts::None },
     )?;
-    let (rows, bytes) = (dataset.shape()?[0], (stored.whole() * encoding.size) as u64);
+    let rows = dataset.shape()?[0];
+    let bytes = (stored.whole() * encoding.size) as u64;
     let chunk = dataset.chunk_shape()?.unwrap_or_default();
     let chunk_bytes =
         chunk.iter().fold(dataset.element_size()?, |product, &side| product.saturating_mul(side));
@@ -143,7 +146,8 @@ fn read_dataset(
     );
     stored.reserve()?;
 
-    let (row_bytes, chunk_rows) = (bytes / rows, chunk.first().map_or(1, |&side| side.max(1)));
+    let row_bytes = bytes / rows;
+    let chunk_rows = chunk.first().map_or(1, |&side| side.max(1));
     let window = (WINDOW_BYTES / row_bytes).max(1).next_multiple_of(chunk_rows).min(rows);
     // The library would abort where memory runs out.
     let room = usize::try_from(2 * (window * row_bytes + chunk_bytes)).unwrap_or(usize::MAX);
@@ -152,8 +156,8 @@ fn read_dataset(
         "there is not enough memory to unpack it; save a part of it"
     );
     for first in (0..rows).step_by(window as usize) {
-        let (count, raw) =
-            (window.min(rows - first), dataset.read_raw_rows(first, window).context(DAMAGED)?);
+        let count = window.min(rows - first);
+        let raw = dataset.read_raw_rows(first, window).context(DAMAGED)?;
         let numbers = (count * row_bytes) as usize / encoding.size;
         stored.read(numbers, encoding, (&mut &raw[..], raw.len() as u64), request)?;
     }

@@ -21,7 +21,9 @@ pub fn is_header(head: &[u8]) -> bool {
 }
 
 pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
-    let (mut variables, mut locations, mut location) = (Vec::new(), Vec::new(), 0);
+    let mut variables = Vec::new();
+    let mut locations = Vec::new();
+    let mut location = 0;
     while location < length {
         check_count(variables.len() + 1)?;
         let (variable, _, end) = read_header(&mut file, location).with_context(|| {

@@ -44,7 +44,9 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
         }
         _ => bail!("its header is damaged; save it again with -v7"),
     };
-    let (mut variables, mut places, mut location) = (Vec::new(), Vec::new(), HEADER as u64);
+    let mut variables = Vec::new();
+    let mut places = Vec::new();
+    let mut location = HEADER as u64;
     while location < length {
         let mut found = Vec::new();
         let list =
@@ -90,7 +92,8 @@ impl<'a> Element<'a> {
         file.seek(SeekFrom::Start(location))?;
         let counted = |source: Box<dyn Read + 'a>| source.take(u64::MAX);
         let mut element = Self { source: counted(Box::new(file)), big_endian, capacity: 0 };
-        let (mut kind, size) = (element.word()?, u64::from(element.word()?));
+        let mut kind = element.word()?;
+        let size = u64::from(element.word()?);
         let end = location + 8 + size;
         ensure!(end <= length, "it claims to end at byte {end} of {length}");
         (element.source, element.capacity) = (counted(Box::new(element.source.take(size))), size);
@@ -170,7 +173,8 @@ impl<'a> Element<'a> {
         depth: usize,
         found: &mut Vec<(Variable, u64)>,
     ) -> Result<()> {
-        let (position, (variable, is_struct)) = (self.position(), self.header()?);
+        let position = self.position();
+        let (variable, is_struct) = self.header()?;
         let name = name.unwrap_or(variable.name);
         found.push((Variable { name: name.clone(), ..variable }, position));
         if is_struct && depth < MAX_DEPTH && !name.is_empty() {
@@ -197,7 +201,8 @@ impl<'a> Element<'a> {
             self.field()?.chunks(width as usize).take(MAX_VARIABLES.saturating_sub(found.len()))
         {
             next.map_or(Ok(()), |position| self.skip_to(position))?;
-            let (kind, size) = (self.word()?, self.word()?);
+            let kind = self.word()?;
+            let size = self.word()?;
             ensure!(kind == MATRIX, "a field is not an array");
             next = Some(self.position() + u64::from(size));
             if size > 0 {
@@ -225,10 +230,8 @@ impl<'a> Element<'a> {
                 13 => (Kind::Unsigned, 8),
                 _ => bail!("its numbers have the unknown type {code}, so the file is damaged"),
             };
-            let (encoding, available) = (
-                Encoding { kind, size, big_endian: self.big_endian },
-                self.capacity.min(bytes.into()),
-            );
+            let encoding = Encoding { kind, size, big_endian: self.big_endian };
+            let available = self.capacity.min(bytes.into());
             ensure!(
                 bytes as usize <= stored.entries() * size,
                 "its data does not match its shape, so the file is damaged"

@@ -49,7 +49,8 @@ pub struct Input<'a> {
 
 impl<'a> Input<'a> {
     pub fn new(path: &'a Path, file: File, request: &Request<'a>) -> Result<Self> {
-        let (metadata, mut file) = (file.metadata()?, BufReader::new(file));
+        let metadata = file.metadata()?;
+        let mut file = BufReader::new(file);
         ensure!(metadata.is_file(), "this is not an ordinary file");
         ensure!(metadata.len() > 0, "the file is empty");
         let format = tell(path, file.fill_buf()?, request.format)?;
@@ -76,7 +77,8 @@ impl<'a> Input<'a> {
 
     /// Reads it whole.
     pub fn array(self, request: &Request, wanted: Wanted) -> Result<Stored> {
-        let (Self { path, mut file, length, format }, asked) = (self, (request, wanted));
+        let Self { path, mut file, length, format } = self;
+        let asked = (request, wanted);
         match format {
             Format::Npy => npy::read(&mut file, length, request),
             Format::Npz => npy::read_archive(file, asked),

@@ -136,7 +136,8 @@ pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Resu
     let mut archive =
         zip::ZipArchive::new(source).context("the archive is truncated or damaged")?;
     check_count(archive.len())?;
-    let (mut variables, mut members) = (Vec::new(), Vec::new());
+    let mut variables = Vec::new();
+    let mut members = Vec::new();
     for index in 0..archive.len() {
         let mut member = archive.by_index(index).context("the archive is damaged")?;
         let Some(name) =
@@ -147,7 +148,8 @@ pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Resu
         // What cannot be made out may stand beside the recording, and is refused only if it is chosen.
         let (shape, is_complex) =
             read_header(&mut member).map_or((vec![0], false), |(header, _)| {
-                let (dtype, shape) = (header.dtype(), header.shape());
+                let dtype = header.dtype();
+                let shape = header.shape();
                 let is_complex =
                     matches!(&dtype, DType::Plain(plain) if plain.type_char() == TypeChar::Complex);
                 let is_pair = element(&dtype).is_some_and(|(_, parts)| parts != Parts::None);

@@ -104,7 +104,8 @@ pub fn read(text: &str, asked: (&Request, Wanted)) -> Result<Stored> {
         .map(|(at, _)| at)
         .filter(|&at| at == 0 || text[..at].ends_with('\n'));
     let starts: Vec<usize> = starts.chain([text.len()]).collect();
-    let (mut variables, mut blocks) = (Vec::new(), Vec::new());
+    let mut variables = Vec::new();
+    let mut blocks = Vec::new();
     // For each container that is open: its members to come, and their prefix if they can be named.
     let mut open: Vec<(u64, Option<String>)> = vec![(u64::MAX, Some(String::new()))];
     for &[start, end] in starts.array_windows() {
@@ -113,8 +114,8 @@ pub fn read(text: &str, asked: (&Request, Wanted)) -> Result<Stored> {
             open.len() <= MAX_DEPTH && variables.len() < MAX_VARIABLES,
             "it has too many variables, or they are nested too deep"
         );
-        let (block, (left, prefix)) =
-            (Block(&text[start + NAME.len()..end]), open.last_mut().expect("the file stays open"));
+        let block = Block(&text[start + NAME.len()..end]);
+        let (left, prefix) = open.last_mut().expect("the file stays open");
         *left -= 1;
         let name = prefix
             .as_ref()

@@ -68,8 +68,8 @@ impl Raw<'_> {
 
     /// The same where each channel comes whole, before the next.
     fn one_after_another(&self, channels: usize, most: u64) -> Result<Vec<Stream>> {
-        let (encoding, frames) =
-            (encoding(self.datatype, "--format")?, self.interleaved(channels, most)?.frames());
+        let encoding = encoding(self.datatype, "--format")?;
+        let frames = self.interleaved(channels, most)?.frames();
         let open = |channel: u64| {
             let first_byte = channel * (self.length / channels as u64);
             Stream::open(self.path, encoding, 1, vec![Segment { first_byte, frames, factor: None }])
@@ -106,7 +106,8 @@ impl Raw<'_> {
             return Ok(true);
         }
         let as_read: Vec<_> = (0..sensors).map(|w| coherence(&sensor(w), &sensor(w + 1))).collect();
-        let (across, within) = (as_read[sensors - 1], &as_read[..sensors - 1]);
+        let across = as_read[sensors - 1];
+        let within = &as_read[..sensors - 1];
         let mut streams = self.one_after_another(sensors, GLANCE)?;
         let blocks =
             streams.iter_mut().map(|stream| stream.next(GLANCE)).collect::<Result<Vec<_>>>()?;
@@ -115,7 +116,8 @@ impl Raw<'_> {
 
         let strength =
             |all: &[Complex64]| all.iter().map(Complex64::norm_sqr).sum::<f64>() / all.len() as f64;
-        let (chance, spread) = (10.0 / frames, (1.0 - strength(within)).max(0.0));
+        let chance = 10.0 / frames;
+        let spread = (1.0 - strength(within)).max(0.0);
         let is_better_otherwise = strength(&otherwise) > chance.max(4.0 * strength(within));
         // Each seam between whole channels also parts `across` from the others.
         let slack = (chance * spread).sqrt() + 2.0 * (sensors - 1) as f64 / frames;

@@ -29,13 +29,16 @@ pub fn open(
     length: u64,
     request: &Request,
 ) -> Result<(Stream, String)> {
-    let (mut format, mut start, mut long_size) = (None, 12, None);
+    let mut format = None;
+    let mut start = 12;
+    let mut long_size = None;
     for _ in 0..MAX_CHUNKS {
         let mut header = [[0; 4]; 2];
         file.seek(SeekFrom::Start(start))?;
         file.read_exact(header.as_flattened_mut())
             .context("this WAV file is truncated before its samples")?;
-        let (size, mut body) = (u32::from_le_bytes(header[1]), Vec::new());
+        let size = u32::from_le_bytes(header[1]);
+        let mut body = Vec::new();
         (&mut file).take(size.min(40).into()).read_to_end(&mut body)?;
         start += 8;
         match &header[0] {
@@ -70,7 +73,8 @@ fn describe(chunk: &[u8]) -> Result<(Encoding, usize)> {
         anyhow::Ok(u16::from_le_bytes(*bytes))
     };
     let tag = if field(0)? == EXTENSIBLE.0 { field(EXTENSIBLE.1)? } else { field(0)? };
-    let (channels, frame) = (usize::from(field(2)?), usize::from(field(12)?));
+    let channels = usize::from(field(2)?);
+    let frame = usize::from(field(12)?);
     let size = frame.checked_div(channels).filter(|size| size * channels == frame).unwrap_or(0);
     let kind = match (tag, size) {
         (PCM, 1) => Kind::Unsigned,

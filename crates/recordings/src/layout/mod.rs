@@ -99,7 +99,8 @@ impl Stored {
 
     /// The axis that has so many `sensors`, or else a matrix's shorter side.
     fn guess_sensor_axis(&mut self, sensors: Option<usize>) -> Result<usize> {
-        let (axes, shape) = (self.long_axes(), describe(&self.shape));
+        let axes = self.long_axes();
+        let shape = describe(&self.shape);
         let mut fitting = axes.clone();
         fitting.retain(|&axis| sensors.is_none_or(|count| count == self.shape[axis]));
         match (&fitting[..], sensors) {
@@ -117,7 +118,8 @@ impl Stored {
                 } else {
                     [rows, columns]
                 };
-                let (fewer, more) = (self.shape[shorter], self.shape[longer]);
+                let fewer = self.shape[shorter];
+                let more = self.shape[longer];
                 if fewer == more {
                     self.warnings.push(format!(
                         "the matrix is square, so only convention says that its rows are the sensors; say which they are with --sensor-axis {rows} or {columns}"
@@ -136,7 +138,8 @@ impl Stored {
     }
 
     fn as_snapshots(&mut self, axis: usize, request: &Request) -> Result<Recording> {
-        let (sensors, shape) = (self.shape[axis], describe(&self.shape));
+        let sensors = self.shape[axis];
+        let shape = describe(&self.shape);
         let layout = match self.long_axes()[..] {
             [only] if only == axis => format!("a vector of {sensors}, taken as one snapshot"),
             [first, _] if first == axis => format!("{shape}, taken as sensors × snapshots"),
@@ -167,7 +170,8 @@ impl Stored {
             ));
         }
 
-        let (mut moments, mut snapshot) = (Moments::new(sensors, request)?, Vec::new());
+        let mut moments = Moments::new(sensors, request)?;
+        let mut snapshot = Vec::new();
         for (index, start) in self.across(axis).enumerate() {
             snapshot.clear();
             snapshot.extend((0..sensors).map(|w| self.at(start + w * self.strides[axis])));

@@ -121,7 +121,8 @@ pub fn doubt(stored: &Stored, axis: usize) -> Option<String> {
     let is_dead = |index| stored.lane(axis, index).all(|entry| entry.re == 0.0);
     let mut lanes = real_lanes(stored, axis);
     lanes.retain(|&(index, kind)| kind != Kind::Sensor && !is_dead(index));
-    let (sensors, listed) = (stored.shape[axis], list(lanes.iter().map(|(index, _)| index + 1)));
+    let sensors = stored.shape[axis];
+    let listed = list(lanes.iter().map(|(index, _)| index + 1));
     (!lanes.is_empty() && stored.entries() > sensors).then(|| {
         format!(
             "sensor {listed} has no imaginary part, so it could be a time or an index. It is kept; settle that with --sensors {sensors}, or leave it out with --sensors {}",

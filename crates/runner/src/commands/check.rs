@@ -25,7 +25,8 @@ pub fn check(
         outputs::check("--junit", path, &inputs)?;
     }
     let experiments: Vec<_> = specs.iter().map(load).collect();
-    let (mut ready, mut suites) = (Vec::new(), Vec::new());
+    let mut ready = Vec::new();
+    let mut suites = Vec::new();
     for (path, experiment) in specs.iter().zip(&experiments) {
         match experiment.as_ref().map(|experiment| harness.prepare_check(experiment, against)) {
             Ok(Ok(prepared)) => ready.push((path, prepared)),

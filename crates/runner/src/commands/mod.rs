@@ -19,7 +19,8 @@ use crate::cli::{Cli, Command, Overrides, Threads};
 use crate::console::{self, Terminal};
 
 pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
-    let (simd, terminal) = (cli.simd.unwrap_or_else(InstructionSet::best), Terminal::default());
+    let simd = cli.simd.unwrap_or_else(InstructionSet::best);
+    let terminal = Terminal::default();
     let harness = Harness::default().using(simd).reporting_to(&terminal);
     match cli.command {
         Command::Reproduce { out, threads } => {

@@ -37,12 +37,16 @@ fn through(gains: &Matrix, covariance: &Matrix) -> Vec<u8> {
 #[test]
 fn calibration_brings_the_rmse_back_to_a_perfect_arrays() {
     const TRIALS: u64 = 200;
-    let (line, circle) = (Array::even(6, 0.5).unwrap(), Array::circle(6, 0.45, false).unwrap());
+    let line = Array::even(6, 0.5).unwrap();
+    let circle = Array::circle(6, 0.45, false).unwrap();
     for (array, geometry) in [(line, ""), (circle, "--radius 0.45")] {
-        let (truth, beacon) = (scene(&array, &[50.0, 100.0]), scene(&array, &[75.0]));
+        let truth = scene(&array, &[50.0, 100.0]);
+        let beacon = scene(&array, &[75.0]);
         let trial = |seed: u64| {
-            let (sandbox, rng) = (Sandbox::new(), &mut ChaCha8Rng::seed_from_u64(seed));
-            let (gains, sample) = (random_gains(6, rng), truth.draw(200, rng).unwrap());
+            let sandbox = Sandbox::new();
+            let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+            let gains = random_gains(6, rng);
+            let sample = truth.draw(200, rng).unwrap();
             sandbox.write("perfect.npy", npy(sample.matrix()));
             sandbox.write("x.npy", through(&gains, sample.matrix()));
             sandbox.write("gains.npy", npy(&gains));
@@ -70,7 +74,8 @@ fn calibration_brings_the_rmse_back_to_a_perfect_arrays() {
 #[test]
 fn an_exact_reference_gives_exact_directions_on_few_sensors_too() {
     for sensors in [2, 3, 6] {
-        let (sandbox, array) = (Sandbox::new(), Array::even(sensors, 0.5).unwrap());
+        let sandbox = Sandbox::new();
+        let array = Array::even(sensors, 0.5).unwrap();
         let gains = random_gains(sensors, &mut ChaCha8Rng::seed_from_u64(0));
         for (name, angle) in [("x.npy", 50.0), ("beacon.npy", 75.0)] {
             let exact = scene(&array, &[angle]).parameters().covariance(&array).unwrap();
@@ -88,7 +93,8 @@ fn an_exact_reference_gives_exact_directions_on_few_sensors_too() {
 
 #[test]
 fn gains_describe_the_whole_file_as_it_is_stored() {
-    let (sandbox, gains) = (Sandbox::new(), random_gains(4, &mut ChaCha8Rng::seed_from_u64(1)));
+    let sandbox = Sandbox::new();
+    let gains = random_gains(4, &mut ChaCha8Rng::seed_from_u64(1));
     sandbox.write("perfect.npy", npy(&samples()));
     sandbox.write("x.npy", npy(&samples().map_with_location(|w, _, entry| gains[w] * entry)));
     sandbox.write("gains.txt", gains.iter().map(|gain| format!("{gain}\n")).collect::<String>());
@@ -103,7 +109,8 @@ fn gains_describe_the_whole_file_as_it_is_stored() {
 
 #[test]
 fn a_bad_calibration_is_refused_or_doubted() {
-    let (sandbox, array) = (Sandbox::new(), Array::even(4, 0.5).unwrap());
+    let sandbox = Sandbox::new();
+    let array = Array::even(4, 0.5).unwrap();
     sandbox.write("x.npy", npy(&samples()));
     sandbox.write("three.txt", "1+0j,1j,-1j");
     sandbox.write("zero.txt", "1+0j,0j,-1j,1j");

@@ -103,7 +103,8 @@ fn a_statistical_pass_says_how_small_a_change_it_could_have_seen() {
             output.stdout.split_once("a change of ").unwrap().1.split_once('%').unwrap().0;
         percent.parse::<f64>().unwrap() / 100.0
     };
-    let (rough, fine) = (visible(50), visible(2000));
+    let rough = visible(50);
+    let fine = visible(2000);
     assert!(rough > 3.0 * fine && (0.03..0.08).contains(&fine), "{rough}, {fine}");
     alter(&sandbox, &["rmse_deg", "rmse_se_deg"], |value| value / (1.0 + 2.0 * fine));
     sandbox.run("check s.toml --seed 2").expect(1, &["worse"]);

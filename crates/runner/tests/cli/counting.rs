@@ -45,7 +45,8 @@ fn a_wrong_count_fails_the_trial_and_a_right_one_changes_nothing() {
     assert!(sandbox.read("results/s/right_count.svg").contains("Right count (%)"));
 
     let rows = sandbox.rows("results/s/summary.csv");
-    let (told, counting) = (&rows[2], &rows[5]);
+    let told = &rows[2];
+    let counting = &rows[5];
     let right = number(counting, "right_count");
     assert!(told["right_count"].is_empty() && right > 0.0 && right < 1.0);
     assert_close(&[number(counting, "failures")], &[40.0 * (1.0 - right)], 1e-9);

@@ -114,8 +114,8 @@ fn so_does_every_method_on_planar_arrays_with_flaws() {
     for_seeds(80, |rng| {
         let line = random_spec(rng, &methods, &[]);
         let sensors = line.lines().find(|text| text.starts_with("array")).unwrap();
-        let (size, origin) =
-            (*[0.01, 0.7, 3.0].choose(rng).unwrap(), *[0.0, 7.0].choose(rng).unwrap());
+        let size = *[0.01, 0.7, 3.0].choose(rng).unwrap();
+        let origin = *[0.0, 7.0].choose(rng).unwrap();
         let mut place = |_| [origin + size * rng.random::<f64>(), size * rng.random::<f64>()];
         let pairs: Vec<_> = sensors.split(',').map(&mut place).collect();
         if !(3..=16).contains(&pairs.len()) {
@@ -176,7 +176,8 @@ fn mangled_specs_run_or_are_refused() {
     let numbers: Vec<usize> =
         spec.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
     for_seeds(1000, |rng| {
-        let (sandbox, mut bytes) = (Sandbox::new(), spec.clone().into_bytes());
+        let sandbox = Sandbox::new();
+        let mut bytes = spec.clone().into_bytes();
         if rng.random() {
             mangle(&mut bytes, rng);
         } else {
@@ -199,7 +200,8 @@ fn mangled_recordings_are_read_or_refused() {
     let data = &npy(&crate::recordings::samples())[128..];
     files.push(("x.sigmf-data".into(), data.into()));
     for_seeds(4500, |rng| {
-        let (sandbox, (name, mut bytes)) = (Sandbox::new(), files.choose(rng).unwrap().clone());
+        let sandbox = Sandbox::new();
+        let (name, mut bytes) = files.choose(rng).unwrap().clone();
         sandbox.write("x.sigmf-meta", crate::recordings::sigmf("cf64_le"));
         sandbox.write("x.sigmf-data", data);
         (0..rng.random_range(1..4)).for_each(|_| mangle(&mut bytes, rng));
@@ -239,7 +241,8 @@ fn so_are_mangled_captures_and_calibrations() {
         ),
     ];
     for_seeds(1500, |rng| {
-        let (sandbox, &(name, flags, others)) = (Sandbox::new(), cases.choose(rng).unwrap());
+        let sandbox = Sandbox::new();
+        let &(name, flags, others) = cases.choose(rng).unwrap();
         for (other, bytes) in files.iter().filter(|file| file.0.starts_with(others)) {
             sandbox.write(other, bytes);
         }
@@ -253,8 +256,8 @@ fn so_are_mangled_captures_and_calibrations() {
 
 #[test]
 fn an_hdf5_chunk_that_claims_gigabytes_is_refused() {
-    let (sandbox, mut bytes) =
-        (Sandbox::new(), std::fs::read(fixture("containers/h5py.h5")).unwrap());
+    let sandbox = Sandbox::new();
+    let mut bytes = std::fs::read(fixture("containers/h5py.h5")).unwrap();
     let index_of_chunks = bytes.windows(5).position(|word| word == b"TREE\x01").unwrap();
     bytes[index_of_chunks + 27] = 0xff;
     sandbox.write("x.h5", bytes);

@@ -108,7 +108,8 @@ fn every_reference_scene_can_be_written_as_a_spec_and_gives_its_bounds() {
 
 #[test]
 fn every_reference_case_gives_its_answers_through_estimate() {
-    let (golden, sandbox) = (golden(), Sandbox::new());
+    let golden = golden();
+    let sandbox = Sandbox::new();
     for case in golden["cases"].as_array().unwrap() {
         let scene = &golden["scenes"][case["scene"].as_str().unwrap()];
         let list = |key: &str| scene[key].to_string().trim_matches(['[', ']']).to_owned();
@@ -130,7 +131,8 @@ fn every_reference_case_gives_its_answers_through_estimate() {
                 }
                 _ => (name.clone(), 1e-5),
             };
-            let (sources, positions) = (numbers(&scene["start_deg"]).len(), list("positions"));
+            let sources = numbers(&scene["start_deg"]).len();
+            let positions = list("positions");
             let found = sandbox.estimate(&format!(
                 "case.npy --covariance --sources {sources} --positions {positions} --method {flags}"
             ));

@@ -16,7 +16,8 @@ fn study() -> String {
 
 #[track_caller]
 pub fn assert_same_results(sandbox: &Sandbox, other: &str) {
-    let (plain, other) = (sandbox.files("results/s"), sandbox.files(&format!("{other}/s")));
+    let plain = sandbox.files("results/s");
+    let other = sandbox.files(&format!("{other}/s"));
     for name in ["summary.csv", "trials.csv", "report.md", "manifest.json"] {
         assert!(plain[name] == other[name], "{name}");
     }

@@ -36,7 +36,8 @@ pub fn sigmf(datatype: &str) -> String {
 pub fn wav(sensors: u32, data: &[u8]) -> Vec<u8> {
     let words =
         |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
-    let (frame, length) = (4 * sensors, data.len() as u32);
+    let frame = 4 * sensors;
+    let length = data.len() as u32;
     let format = words(&[16, 1 | (2 * sensors) << 16, 8000, 8000 * frame, frame | 16 << 16]);
     [b"RIFF", &words(&[36 + length])[..], b"WAVEfmt ", &format, b"data", &words(&[length]), data]
         .concat()
@@ -273,7 +274,8 @@ fn scene() -> Scene {
 
 #[test]
 fn it_says_when_not_to_trust_the_answer() {
-    let (sandbox, scene) = (Sandbox::new(), scene());
+    let sandbox = Sandbox::new();
+    let scene = scene();
     let mut exact = scene.parameters().clone();
     sandbox.write("x.npy", npy(&exact.covariance(scene.array()).unwrap()));
     exact.noise_powers[0] = 0.0;
@@ -303,7 +305,8 @@ fn it_says_when_not_to_trust_the_answer() {
 #[test]
 fn the_intervals_cover_the_truth_and_the_test_of_fit_keeps_its_level() {
     const TRIALS: u64 = 2000;
-    let (sandbox, scene) = (Sandbox::new(), scene());
+    let sandbox = Sandbox::new();
+    let scene = scene();
     let trial = |seed: u64| {
         let sample = scene.draw(200, &mut rand_chacha::ChaCha8Rng::seed_from_u64(seed)).unwrap();
         sandbox.write(&format!("{seed}.npy"), npy(sample.matrix()));

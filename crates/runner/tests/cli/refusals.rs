@@ -4,7 +4,8 @@ use crate::sandbox::*;
 
 #[test]
 fn each_mistake_is_refused_on_its_line() {
-    let (covariance, noise) = ("[[5, 4], [4, 5]]", "[1, 2, 3, 4, 2, 10]");
+    let covariance = "[[5, 4], [4, 5]]";
+    let noise = "[1, 2, 3, 4, 2, 10]";
     let many = format!("{:?}", (1..=33).collect::<Vec<_>>());
     let mistakes: &[(&str, &str, u32, &str)] = &[
         ("trials = 40", "trials = ", 1, "not TOML"),

@@ -15,7 +15,8 @@ fn costly_results_are_kept_when_they_are_replaced() {
     sandbox.write("other/s.toml", other);
     for (slip, number) in ["run s.toml --trials 10", "run other/s.toml"].into_iter().zip(1..) {
         as_if_slow(&sandbox);
-        let (before, kept) = (sandbox.files("results/s"), format!(".work/replaced-{number}/s"));
+        let before = sandbox.files("results/s");
+        let kept = format!(".work/replaced-{number}/s");
         sandbox.run(slip).expect(0, &["are kept in", &format!("replaced-{number}")]);
         assert!(sandbox.files(&format!("results/s/{kept}")) == before);
         assert!(sandbox.read("results/s/summary.csv").as_bytes() != before["summary.csv"]);
@@ -109,7 +110,8 @@ fn a_pattern_that_no_shell_has_expanded_names_its_specs() {
 #[test]
 fn any_file_name_stays_text_and_its_replay_command_runs() {
     for name in ["-s", "a\n\n<img src=x>\n", "\x1b[31mred", "it's (1) & 2", "$HOME `%s` \\\"!"] {
-        let (sandbox, file) = (Sandbox::new(), format!("{name}.toml"));
+        let sandbox = Sandbox::new();
+        let file = format!("{name}.toml");
         sandbox.write(&file, edited(&[("sensors = 6", "sensors = 6\nspacing = 0.6")]));
         let output = Output::of(sandbox.command("run --").arg(&file)).expect(0, &["aliasing"]);
         let report = sandbox.read(&format!("results/{name}/report.md"));

@@ -67,7 +67,8 @@ fn one_number_stands_for_a_list_of_one() {
 
 #[test]
 fn each_axis_gives_the_scene_that_it_stands_for() {
-    let (noise, covariance) = ("[1, 2, 3, 4, 2, 10]", "[[5, 4], [4, 5]]");
+    let noise = "[1, 2, 3, 4, 2, 10]";
+    let covariance = "[[5, 4], [4, 5]]";
     let power = 10.0 / ((1.0 + 0.5 + 1.0 / 3.0 + 0.25 + 0.5 + 0.1) / 6.0);
     let at_10_db = format!("[[{power}, {0}], [{0}, {power}]]", 0.8 * power);
     let cases: [(&str, &[(&str, &str)]); 8] = [
@@ -162,7 +163,8 @@ fn the_summary_is_what_the_trials_add_up_to() {
         ("\"ecme\"", "\"am\"\nmax_iterations = 9"),
     ]);
     let sandbox = Sandbox::with_results(&spec);
-    let (summary, trials) = (sandbox.rows(SUMMARY), sandbox.rows("results/s/trials.csv"));
+    let summary = sandbox.rows(SUMMARY);
+    let trials = sandbox.rows("results/s/trials.csv");
     let count = |status: &str| trials.iter().filter(|row| row["status"] == status).count() as f64;
     let kept: Vec<&Row> = trials.iter().filter(|row| row["status"] != "failed").collect();
     let n = kept.len() as f64;
@@ -174,8 +176,8 @@ fn the_summary_is_what_the_trials_add_up_to() {
             .sum::<f64>()
             / n
     };
-    let (square, fourth) =
-        (mean(&|a, b| (a * a + b * b) / 2.0), mean(&|a, b| ((a * a + b * b) / 2.0).powi(2)));
+    let square = mean(&|a, b| (a * a + b * b) / 2.0);
+    let fourth = mean(&|a, b| ((a * a + b * b) / 2.0).powi(2));
 
     assert!(count("failed") > 10.0 && count("unconverged") > 10.0);
     let expected = [
@@ -253,8 +255,8 @@ fn titles_and_labels_stay_text_in_every_file() {
             r#"'=1+2 <b> & "x", y|z"#
         );
     }
-    let (svg, report) =
-        (sandbox.read("results/s/scatter.svg"), sandbox.read("results/s/report.md"));
+    let svg = sandbox.read("results/s/scatter.svg");
+    let report = sandbox.read("results/s/report.md");
     assert!(
         svg.contains("&lt;i&gt;&amp;|")
             && svg.contains("=1+2 &lt;b&gt; &amp;")

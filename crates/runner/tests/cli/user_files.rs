@@ -122,12 +122,14 @@ fn a_killed_run_carries_on_unless_the_file_has_changed() {
         ("m", "pause(0.01);\ndirections = root_music(problem, struct('from_samples', true));"),
     ];
     for (extension, body) in slow {
-        let (sandbox, name) = (with_function(extension, body), format!("mine.{extension}"));
+        let sandbox = with_function(extension, body);
+        let name = format!("mine.{extension}");
         let table = format!("file = '{name}'\nsamples = true");
         sandbox.run_spec(spec(&table).replace("= 40", "= 400")).expect(0, &[]);
         sandbox.run("run s.toml --out split --shard 0/40").expect(0, &[]);
         drop(start_until_saved(&sandbox, "run s.toml --out killed --threads 1").unwrap());
-        let (code, saved) = (sandbox.read(&name), progress(&sandbox));
+        let code = sandbox.read(&name);
+        let saved = progress(&sandbox);
 
         sandbox.write(&name, code.replace("0.01", "0.0"));
         sandbox.run("merge s.toml --out split").expect(2, &["foreign", &name]);

@@ -41,9 +41,11 @@ fn sage(problem: &Problem) -> Vec<f64> {
     };
     iterate(problem, |at| {
         for v in 0..problem.sources() {
-            let (a, q) = (array.steering(&[at.directions[v]]), diagonal_matrix(&at.noise_powers));
+            let a = array.steering(&[at.directions[v]]);
+            let q = diagonal_matrix(&at.noise_powers);
             let h = &a * a.adjoint() * at.source_covariance[(v, v)] + &q;
-            let (z, weights) = (expect(at), inverse(&q));
+            let z = expect(at);
+            let weights = inverse(&q);
             let gain = weights.trace().re;
             let t = (&weights * (&h + &h * z * &h) * &weights).unscale(gain);
             let loss = |b: &[f64]| -array.steering(b).dotc(&(&t * array.steering(b))).re;
@@ -110,7 +112,8 @@ fn am(problem: &Problem) -> Vec<f64> {
 }
 
 fn uniform_ml(problem: &Problem) -> Vec<f64> {
-    let (r, sensors) = (problem.covariance(), problem.array().sensors());
+    let r = problem.covariance();
+    let sensors = problem.array().sensors();
     let at = |b: &[f64]| {
         let u = problem.array().steering(b).qr().q();
         let noise = (r.trace() - (u.adjoint() * r * u).trace()).re / (sensors - b.len()) as f64;
@@ -148,7 +151,8 @@ fn root_music(problem: &Problem, noise_powers: &[f64]) -> Vec<f64> {
 }
 
 fn nisb(problem: &Problem) -> Vec<f64> {
-    let (r, powers) = (problem.covariance(), diagonal(problem.covariance()));
+    let r = problem.covariance();
+    let powers = diagonal(problem.covariance());
     let p = noise_projector(
         &(r - diagonal_matrix(&powers)),
         &vec![1.0; powers.len()],

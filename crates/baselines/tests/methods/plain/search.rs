@@ -39,7 +39,8 @@ fn grid(problem: &Problem) -> Vec<f64> {
 /// optimum. Optima within 0.01 in log-likelihood count as one.
 fn search(problem: &Problem) -> Vec<f64> {
     let best = likeliest(problem, |tuple| sml(problem, &tuple, 12));
-    let (tuple, best) = (grid(problem), sml(problem, &best.at.directions, 200).unwrap());
+    let tuple = grid(problem);
+    let best = sml(problem, &best.at.directions, 200).unwrap();
     let end = Sml::default().estimate(&problem.starting_at(&tuple).unwrap()).unwrap();
     let shortfall = problem.cost(&end.parameters().unwrap()).unwrap() - best.cost;
     let is_tie = shortfall * (problem.snapshots().unwrap() as f64) < 0.01;

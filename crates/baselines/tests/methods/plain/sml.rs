@@ -37,9 +37,10 @@ impl Fit {
     /// The ways in which G can change: with each cos β, with each δ, and with F.
     fn derivatives(&self, problem: &Problem) -> Vec<Matrix> {
         let Parameters { directions, source_covariance, noise_powers } = &self.at;
-        let (a, slope) =
-            (problem.array().steering(directions), problem.array().steering_slope(directions));
-        let (ao, af) = (&a * source_covariance, &a * &self.factor);
+        let a = problem.array().steering(directions);
+        let slope = problem.array().steering_slope(directions);
+        let ao = &a * source_covariance;
+        let af = &a * &self.factor;
         let hermitian = |x: Matrix| &x + x.adjoint();
 
         let mut derivatives = Vec::new();
@@ -119,7 +120,8 @@ pub fn sml(problem: &Problem, start: &[f64], steps: usize) -> Option<Fit> {
 #[test]
 fn every_instruction_set_takes_the_plain_versions_steps() {
     let rng = &mut ChaCha8Rng::seed_from_u64(0);
-    let (mut singular, mut floored) = (0, 0);
+    let mut singular = 0;
+    let mut floored = 0;
     for index in 0..120 {
         let (sources, sensors) = (1 + index % 3, rng.random_range(6..14));
         let snr_db = rng.random_range(0.0..20.0);

@@ -45,8 +45,10 @@ pub fn spec(
     registry: &Registry,
 ) -> Result<Spec> {
     let more = if let Estimators::With(text) = estimators { text } else { "" };
-    let (source, more) = (&Source { path, text }, &Source { path: ADDED.as_ref(), text: more });
-    let (document, added) = (source.parse()?, more.parse()?);
+    let source = &Source { path, text };
+    let more = &Source { path: ADDED.as_ref(), text: more };
+    let document = source.parse()?;
+    let added = more.parse()?;
     let root = Node::root(source, &document);
     root.table(&[&TOP_VALUES[..], &TABLES[..]].concat())?;
 

@@ -58,8 +58,8 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
             .filter(|&c| magnitude(c) <= 1.0 + 1e-12)
             .ok_or_else(|| node.expected("a magnitude of at most 1"))
     })?;
-    let (power, correlation) =
-        (|v: usize| powers[v % powers.len()], correlation.unwrap_or_default());
+    let power = |v: usize| powers[v % powers.len()];
+    let correlation = correlation.unwrap_or_default();
     Ok(Matrix::from_fn(count, count, |i, j| match i.cmp(&j) {
         std::cmp::Ordering::Less => correlation * (power(i) * power(j)).sqrt(),
         std::cmp::Ordering::Equal => Complex64::from(power(i)),

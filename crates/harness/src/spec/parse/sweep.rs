@@ -33,7 +33,8 @@ fn check(node: Node, axis: Axis, values: &[f64]) -> Result<()> {
     if values.is_empty() {
         return Err(node.expected("at least one value"));
     }
-    let (range, mut seen) = (&axis.definition().range, HashSet::new());
+    let range = &axis.definition().range;
+    let mut seen = HashSet::new();
     for value in values {
         if !range.contains(value) || (axis.definition().is_whole && value.fract() != 0.0) {
             let kind = if axis.definition().is_whole { "whole numbers" } else { "values" };

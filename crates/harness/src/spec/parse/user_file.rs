@@ -18,8 +18,8 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
     let written = node.as_str().unwrap_or_default();
     let part =
         |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().into_owned();
-    let (stem, extension) =
-        (part(Path::new(written).file_stem()), part(Path::new(written).extension()));
+    let stem = part(Path::new(written).file_stem());
+    let extension = part(Path::new(written).extension());
     let (language, usual_function) = match extension.to_lowercase().as_str() {
         "py" => (Language::Python, "estimate"),
         "m" => (Language::Matlab, stem.as_str()),

@@ -46,8 +46,8 @@ fn read_parts(paths: &[&Path], collection: &Collection, request: &Request) -> Re
         _ => Part::open(path, None, request).with_context(|| path.display().to_string()),
     };
     let parts: Vec<Part> = paths.iter().map(open).collect::<Result<_>>()?;
-    let (first, channels) =
-        (&parts[0], parts.iter().map(|part| part.stream.channels).sum::<usize>());
+    let first = &parts[0];
+    let channels = parts.iter().map(|part| part.stream.channels).sum::<usize>();
     ensure!(
         channels > 1,
         "it has one channel, as `core:num_channels` says or SigMF takes without it. Name every sensor's file, or their .sigmf-collection"
@@ -134,7 +134,8 @@ fn geometry(
     let mut positions = Vec::new();
     for part in parts {
         // The list is of this recording's elements, or of the whole array's.
-        let (points, channels) = (written(part).flatten().ok_or(UNUSABLE)?, part.stream.channels);
+        let points = written(part).flatten().ok_or(UNUSABLE)?;
+        let channels = part.stream.channels;
         let index =
             number(&part.global.channel_index).map_or(positions.len(), |index| index as usize);
         let of_part =

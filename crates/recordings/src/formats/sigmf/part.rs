@@ -65,7 +65,9 @@ impl Part {
         let segments = segments(&data, &global, &captures, (encoding, channels))
             .with_context(|| format!("its data in {}", data.display()))?;
 
-        let (mut kept, mut gaps, mut next) = (Vec::new(), Vec::new(), 0);
+        let mut kept = Vec::new();
+        let mut gaps = Vec::new();
+        let mut next = 0;
         for (&segment, &is_wanted) in segments.iter().zip(&is_wanted) {
             if is_wanted {
                 kept.push(segment)
@@ -91,8 +93,8 @@ impl Part {
 /// The file beside `path` with this `extension`, in whichever case it has.
 pub fn sibling(path: &Path, extension: &str) -> PathBuf {
     let has_extension = path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension));
-    let (lower, upper) =
-        (path.with_extension(extension), path.with_extension(extension.to_uppercase()));
+    let lower = path.with_extension(extension);
+    let upper = path.with_extension(extension.to_uppercase());
     match has_extension && path.exists() {
         true => path.into(),
         false if !lower.exists() && upper.exists() => upper,
@@ -161,7 +163,9 @@ fn segments(
         "its captures are not in the order of their `core:sample_start`; sort them"
     );
 
-    let (mut segments, mut done, mut byte) = (Vec::new(), 0, 0u64);
+    let mut segments = Vec::new();
+    let mut done = 0;
+    let mut byte = 0u64;
     for (capture, end) in captures.iter().zip(ends) {
         let offset_deg = number(&capture.phase_offset_deg).filter(|&offset| offset != 0.0);
         let first_byte = byte.saturating_add(capture.header_bytes);

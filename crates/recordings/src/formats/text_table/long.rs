@@ -57,8 +57,8 @@ impl Long {
 
     pub fn add(&mut self, row: &Row, sample: Complex64) -> Result<()> {
         let cell = |column: usize| row.cells.get(column).map_or("", String::as_str);
-        let (sensor, moment) =
-            (cell(self.column), ecme_text::list(self.clocks.iter().map(|&at| cell(at))));
+        let sensor = cell(self.column);
+        let moment = ecme_text::list(self.clocks.iter().map(|&at| cell(at)));
         let index = *self.indices.entry(sensor.into()).or_insert(self.sensors.len());
         if index == self.sensors.len() {
             ensure!(

@@ -51,9 +51,12 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
             .filter(|row| row.cells.len() == layout.width || row.width == layout.width)
     };
 
-    let (header, sole) = (headers().next(), layout.sole_sample(&first));
+    let header = headers().next();
+    let sole = layout.sole_sample(&first);
     let mut long = sole.and_then(|_| headers().find_map(|header| Long::under(header, data())));
-    let (mut numbers, mut count, lines) = (Vec::new(), 0, text.lines().count());
+    let mut numbers = Vec::new();
+    let mut count = 0;
+    let lines = text.lines().count();
     for row in early.into_iter().chain(data()) {
         let samples = layout.read(&row)?;
         if let Some((long, index)) = long.as_mut().zip(sole) {
@@ -101,7 +104,9 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
 /// The titles and headers, the first row of data, and the pairs if a header names any. The data
 /// begins with the first complex number, or under such a header.
 fn beginning(text: &str) -> Result<(Vec<Row>, Row, Option<Layout>)> {
-    let (mut rows, mut preamble, mut paired) = (cells::rows(text), Vec::<Row>::new(), None);
+    let mut rows = cells::rows(text);
+    let mut preamble = Vec::<Row>::new();
+    let mut paired = None;
     loop {
         let Some(row) = rows.next() else {
             let has_numbers = preamble.iter().any(|row| !row.is_comment && is_numeric(row));
@@ -217,7 +222,8 @@ impl Layout {
     }
 
     fn read(&self, row: &Row) -> Result<Vec<Complex64>> {
-        let (line, found) = (row.line, row.cells.len());
+        let line = row.line;
+        let found = row.cells.len();
         let needed =
             self.samples.iter().map(|&(re, im)| im.unwrap_or(re).max(re) + 1).max().unwrap_or(0);
         ensure!(
