@@ -60,7 +60,9 @@ impl<S: Simd> Iteration<S> for Lanes<'_, S> {
         // Any one weight gives the same cost. This one keeps its logarithms small, and so precise.
         let weight = problem.array().sensors() as f64 / problem.covariance().trace().re;
         let data = &mut self.objective.projection;
-        data.weights.iter_mut().for_each(|weights| weights.set(lane, weight));
+        for weights in &mut data.weights {
+            weights.set(lane, weight);
+        }
         data.covariance.set(lane, problem.covariance());
     }
 

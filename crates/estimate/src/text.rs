@@ -120,8 +120,8 @@ impl Answer {
 }
 
 fn correlations_table(covariance: &Matrix) -> String {
-    let (sources, mut table) =
-        (covariance.nrows(), Table::new(["sources", "correlation", "phase (°)"]));
+    let sources = covariance.nrows();
+    let mut table = Table::new(["sources", "correlation", "phase (°)"]);
     for (u, v) in (0..sources).flat_map(|u| (u + 1..sources).map(move |v| (u, v))) {
         let coefficient =
             covariance[(u, v)] / covariance[(u, u)].re.sqrt() / covariance[(v, v)].re.sqrt();

@@ -27,20 +27,20 @@ pub struct Scale {
 impl Scale {
     /// A scale that holds all of `values`. A log scale ignores those that are not positive.
     pub fn new(label: impl Into<String>, log: bool, values: impl IntoIterator<Item = f64>) -> Self {
-        let placed = values
+        let placed: Vec<f64> = values
             .into_iter()
             .map(|value| if log { libm::log10(value) } else { value })
-            .filter(|x| x.is_finite());
-        let (low, high) = placed
-            .fold(None, |ends: Option<(f64, f64)>, x| {
-                ends.map_or(Some((x, x)), |(low, high)| Some((low.min(x), high.max(x))))
-            })
-            .unwrap_or((0.0, 1.0));
+            .filter(|x| x.is_finite())
+            .collect();
+        let low = placed.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        let high = placed.iter().copied().reduce(f64::max).unwrap_or(1.0);
         let is_one_value = high - low <= 1e-11 * high.abs().max(1e-100);
-        let margin = match is_one_value {
-            false => MARGIN * (high - low),
-            true if log || high == 0.0 => 0.5,
-            true => 0.1 * high.abs(),
+        let margin = if !is_one_value {
+            MARGIN * (high - low)
+        } else if log || high == 0.0 {
+            0.5
+        } else {
+            0.1 * high.abs()
         };
         Self {
             label: label.into(),
@@ -141,9 +141,8 @@ impl Scale {
 
     fn linear_ticks(&self) -> Vec<Vec<Tick>> {
         let (low, high) = self.ends();
-        let finest =
-            libm::log10((high - low) / 12.0).floor().max(if self.whole { 0.0 } else { -300.0 })
-                as i32;
+        let least_exponent = if self.whole { 0.0 } else { -300.0 };
+        let finest = libm::log10((high - low) / 12.0).floor().max(least_exponent) as i32;
         let with_step = |(mantissa, exponent): (f64, i32)| -> Vec<Tick> {
             let step = mantissa * 10f64.powi(exponent);
             let label = |value: f64| match high.abs().max(low.abs()) {
@@ -196,5 +195,32 @@ mod tests {
         assert_eq!(labels(true, [0.31, 0.39]), "0.32, 0.34, 0.36, 0.38");
         assert_eq!(labels(false, [-10.0, 20.0]), "−10, −5, 0, 5, 10, 15, 20");
         assert_eq!(labels(false, [0.0, 1.0]), "0.0, 0.2, 0.4, 0.6, 0.8, 1.0");
+    }
+
+    #[test]
+    fn tiny_and_huge_ticks_are_powers_of_ten() {
+        assert_eq!(labels(false, [0.0, 4e-6]), "0, 10⁻⁶, 2×10⁻⁶, 3×10⁻⁶, 4×10⁻⁶");
+        assert_eq!(labels(false, [-2e7, 2e7]), "−2×10⁷, −10⁷, 0, 10⁷, 2×10⁷");
+    }
+
+    #[test]
+    fn a_scale_of_whole_numbers_has_no_tick_between_them() {
+        let ticks = Scale::new("", false, [2.0, 4.0]).whole(true).ticks(|_| true);
+        assert_eq!(ticks.iter().map(|tick| tick.value).collect::<Vec<_>>(), [2.0, 3.0, 4.0]);
+    }
+
+    #[test]
+    fn one_value_or_none_still_gives_a_range() {
+        assert_eq!(Scale::new("", false, [10.0]).ends(), (9.0, 11.0));
+        assert_eq!(Scale::new("", false, [0.0]).ends(), (-0.5, 0.5));
+        assert_eq!(Scale::new("", false, [f64::NAN]).ends(), (-0.05, 1.05));
+    }
+
+    #[test]
+    fn a_log_scale_has_no_place_for_zero_unless_its_range_is_set_to_reach_that() {
+        let scale = Scale::new("", true, [0.0, 1.0, 100.0]);
+        assert_eq!((scale.fraction(0.0), scale.fraction(-1.0)), (None, None));
+        assert!((scale.fraction(10.0).unwrap() - 0.5).abs() < 1e-9);
+        assert!((scale.cropped([0.0, 40.0]).fraction(10.0).unwrap() - 0.25).abs() < 1e-9);
     }
 }

@@ -118,8 +118,12 @@ fn serve(caller: &Bound<PyAny>, inbox: Receiver<Event>) -> PyResult<()> {
         let event = py.detach(|| inbox.lock().expect("no holder panics").recv_timeout(TICK));
         py.check_signals()?;
         match event {
-            Ok(Event::Warning(message)) => drop(caller.call_method1("warn", (message,))?),
-            Ok(Event::Note(message)) => drop(caller.call_method1("note", (message,))?),
+            Ok(Event::Warning(message)) => {
+                caller.call_method1("warn", (message,))?;
+            }
+            Ok(Event::Note(message)) => {
+                caller.call_method1("note", (message,))?;
+            }
             Ok(Event::Progress(name, done, total)) => {
                 caller.call_method1("show_progress", (name, done, total))?;
             }

@@ -184,10 +184,7 @@ pub fn read(path: impl AsRef<Path>, request: &Request) -> Result<Recording, Erro
 
 /// Reads one file, or several that hold one sensor each. A fault of them all is laid on the first.
 pub fn read_all(paths: &[impl AsRef<Path>], request: &Request) -> Result<Recording, Error> {
-    read_paths(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>(), request)
-}
-
-fn read_paths(paths: &[&Path], request: &Request) -> Result<Recording, Error> {
+    let paths: Vec<&Path> = paths.iter().map(AsRef::as_ref).collect();
     let refusal = |path: &Path, error: anyhow::Error| Error::Refused {
         path: path.into(),
         cause: format!("{error:#}"),
@@ -199,7 +196,7 @@ fn read_paths(paths: &[&Path], request: &Request) -> Result<Recording, Error> {
         return Err(refusal(first, anyhow!("there must be 2 to {} sensors", limits::SENSORS)));
     }
     let mut inputs = Vec::new();
-    for &path in paths {
+    for &path in &paths {
         let file =
             File::open(path).map_err(|cause| Error::Unopened { path: path.into(), cause })?;
         inputs.push(Input::new(path, file, request).map_err(|error| refusal(path, error))?);

@@ -104,7 +104,8 @@ impl Stored {
         &mut self,
         count: usize,
         encoding: Encoding,
-        (source, available): (&mut dyn Read, u64),
+        source: &mut dyn Read,
+        available: u64,
         request: &Request,
     ) -> Result<()> {
         let needed = (count * encoding.size) as u64;

@@ -54,7 +54,8 @@ struct Candidate {
 /// Has `read` read the variable that was asked for, or else the only one that could be `wanted`.
 pub fn read_chosen(
     variables: &[Variable],
-    (request, wanted): (&Request, Wanted),
+    request: &Request,
+    wanted: Wanted,
     read: &mut dyn FnMut(usize) -> Result<Stored>,
 ) -> Result<Stored> {
     let (parts, warning) = match request.variable {
@@ -143,10 +144,8 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
         let variable = &variables[candidate.parts[0]];
         candidate.rank == rank && variable.is_complex && !variable.name.contains('.')
     };
-    let (plain, all): (Vec<_>, _) = (
-        fitting.iter().filter(is_plain).collect(),
-        listing(&mut fitting.iter().map(|candidate| &candidate.parts[..])),
-    );
+    let plain: Vec<_> = fitting.iter().filter(is_plain).collect();
+    let all = listing(&mut fitting.iter().map(|candidate| &candidate.parts[..]));
     match (&fitting[..], &plain[..]) {
         ([only], _) => return Ok((only.parts.clone(), None)),
         (_, [plain]) => {

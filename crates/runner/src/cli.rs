@@ -248,7 +248,9 @@ fn position(text: &str) -> Result<Position, &'static str> {
 /// A parser of whole numbers in `range`, also when written like `1e6`.
 fn whole(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, String> + Clone {
     move |text| {
-        (text.replace('_', "").parse().ok())
+        text.replace('_', "")
+            .parse()
+            .ok()
             .filter(|number: &f64| {
                 number.fract() == 0.0 && *number >= 0.0 && range.contains(&(*number as u64))
             })

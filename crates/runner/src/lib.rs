@@ -31,12 +31,8 @@ enum Status {
 ///
 /// Returns the exit status: 0 when done, 1 if `check` found a difference, and 2 for bad input.
 pub fn main(registry: Registry, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
-    execute(&registry, arguments.into_iter().map(Into::into).collect()) as u8
-}
-
-fn execute(registry: &Registry, arguments: Vec<OsString>) -> Status {
-    match cli::Cli::try_parse_from(arguments) {
-        Ok(cli) => commands::execute(cli, registry).unwrap_or_else(|error| {
+    let status = match cli::Cli::try_parse_from(arguments.into_iter().map(Into::into)) {
+        Ok(cli) => commands::execute(cli, &registry).unwrap_or_else(|error| {
             console::note(format_args!("error: {error:#}"));
             Status::BadInput
         }),
@@ -45,5 +41,6 @@ fn execute(registry: &Registry, arguments: Vec<OsString>) -> Status {
             let _ = message.print();
             if message.use_stderr() { Status::BadInput } else { Status::Done }
         }
-    }
+    };
+    status as u8
 }

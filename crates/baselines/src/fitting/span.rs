@@ -62,7 +62,8 @@ impl Span<'_> {
                 estimate.termination = Termination::Converged;
                 break;
             };
-            (estimate.directions, here) = (directions, there);
+            estimate.directions = directions;
+            here = there;
             estimate.iterations += 1;
             observer(&estimate);
         }
@@ -126,7 +127,9 @@ impl Span<'_> {
         let turns: Vec<Matrix> = (0..sources).map(turn).collect();
         let mut curvature = DMatrix::from_fn(sources, sources, |u, v| turns[u].dotc(&turns[v]).re);
         let ridge = RIDGE * curvature.trace();
-        (0..sources).for_each(|v| curvature[(v, v)] += ridge);
+        for v in 0..sources {
+            curvature[(v, v)] += ridge;
+        }
         let pull = DVector::from_fn(sources, |v, _| turns[v].dotc(&residual).re);
         Some(curvature.cholesky()?.solve(&pull)).filter(|step| step.iter().all(|d| d.is_finite()))
     }

@@ -78,7 +78,8 @@ impl<'a, S: Simd> Coarray<'a, S> {
             let ratio = (bearing * -spacing).cis_turns();
             let mut term = ratio;
             for fringe in &mut self.fringes {
-                (*fringe, term) = (term, term * ratio);
+                *fringe = term;
+                term = term * ratio;
             }
             return;
         }

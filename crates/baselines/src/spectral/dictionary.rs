@@ -24,7 +24,9 @@ impl<'a, S: Simd> Dictionary<'a, S> {
         let kept = cells.min(MAX_KEPT / coarray.fringes.len());
         let rows = vec![Complex64::ZERO; (kept + 1) * coarray.fringes.len()];
         let mut dictionary = Self { coarray, cells, rows, kept };
-        (0..kept).for_each(|cell| dictionary.compute(simd, cell));
+        for cell in 0..kept {
+            dictionary.compute(simd, cell);
+        }
         dictionary
     }
 

@@ -86,7 +86,9 @@ impl<'a, S: Simd> Peaks<'a, S> {
     /// Notes the upper end of each cell in which the spectrum turns to fall.
     #[simd]
     fn scan(&mut self, simd: S, sign: f64) {
-        self.found.iter_mut().for_each(Vec::clear);
+        for peaks in &mut self.found {
+            peaks.clear();
+        }
         let mut was_rising = Mask::splat(simd, false);
         for end in 0..=self.cells {
             let bearing = (2 * end) as f64 / self.cells as f64 - 1.0;

@@ -107,7 +107,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
         for (lane, has_peaks) in has_peaks.iter_mut().enumerate() {
             let cells = tallest(self.coarray.array, &get_lane(&self.powers, lane));
             *has_peaks = cells.len() >= sources;
-            tops.iter_mut().zip(cells).for_each(|(top, cell)| top.set(lane, cell as f64));
+            for (top, cell) in tops.iter_mut().zip(cells) {
+                top.set(lane, cell as f64);
+            }
         }
         let bearings: Vec<_> = (0..sources).map(|v| self.off_grid(simd, &tops, v)).collect();
 

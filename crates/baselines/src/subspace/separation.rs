@@ -41,8 +41,16 @@ impl NoiseEstimator {
             }
             match self {
                 Self::Nisb => lanes.nisb(simd),
-                Self::Isb { sweeps } => (0..sweeps).for_each(|_| lanes.isb_sweep(simd)),
-                Self::Imlse { sweeps } => (0..sweeps).for_each(|_| lanes.imlse_sweep(simd)),
+                Self::Isb { sweeps } => {
+                    for _ in 0..sweeps {
+                        lanes.isb_sweep(simd);
+                    }
+                }
+                Self::Imlse { sweeps } => {
+                    for _ in 0..sweeps {
+                        lanes.imlse_sweep(simd);
+                    }
+                }
                 Self::Rough | Self::Uniform { .. } => {}
             }
             lanes.whiten(simd);

@@ -22,7 +22,9 @@ impl<S: Simd> Signal<S> {
 
     /// Says how many of the first lanes hold a trial.
     pub fn occupy(&mut self, lanes: usize) {
-        self.whole.iter_mut().for_each(|whole| whole.occupied = lanes);
+        if let Some(whole) = &mut self.whole {
+            whole.occupied = lanes;
+        }
     }
 
     /// Decomposes `matrix`, and uses it up.

@@ -97,7 +97,8 @@ fn with_no_start_sml_is_on_the_bound() {
             .iter()
             .map(|sample| problem(&scene, sample).with_snapshots(1000).unwrap())
             .collect();
-        let errors: Vec<_> = (all_from_search(&Sml::default(), &problems).into_iter())
+        let errors: Vec<_> = all_from_search(&Sml::default(), &problems)
+            .into_iter()
             .map(|outcome| errors_deg(&outcome.unwrap().directions, &scene.parameters().directions))
             .collect();
         for (v, variance) in stochastic_crlb(&scene, 1000).unwrap().diagonal().iter().enumerate() {

@@ -26,9 +26,10 @@ fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
 
 /// An even or sparse line, on which two sources may be close. Also the number of snapshots.
 fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
-    let positions: Vec<f64> = match rng.random_bool(0.3) {
-        true => SPARSE.choose(rng).unwrap().iter().map(|&x| f64::from(x) / 2.0).collect(),
-        false => (0..*[8, 10, 12, 16].choose(rng).unwrap()).map(|x| f64::from(x) / 2.0).collect(),
+    let positions: Vec<f64> = if rng.random_bool(0.3) {
+        SPARSE.choose(rng).unwrap().iter().map(|&x| f64::from(x) / 2.0).collect()
+    } else {
+        (0..*[8, 10, 12, 16].choose(rng).unwrap()).map(|x| f64::from(x) / 2.0).collect()
     };
     let sensors = positions.len();
     let beamwidth = 1.0 / (positions[positions.len() - 1] + 0.5);

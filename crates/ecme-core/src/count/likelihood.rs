@@ -28,7 +28,9 @@ pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>
             ladder.fits.len() + 1 == sources
                 && sources <= best_supported(&rule.evidence(&falls(problem, ladder))) + LOOK_AHEAD
         };
-        let open: Vec<&mut Ladder> = (problems.iter().zip(&mut ladders))
+        let open: Vec<&mut Ladder> = problems
+            .iter()
+            .zip(&mut ladders)
             .filter_map(|(problem, ladder)| {
                 ladder.as_mut().ok().filter(|ladder| is_open(problem, ladder))
             })
@@ -39,7 +41,9 @@ pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>
         }
         rule.thresholds.push(chance::threshold(array, sources));
     }
-    (problems.iter().zip(ladders))
+    problems
+        .iter()
+        .zip(ladders)
         .map(|(problem, ladder)| Ok(rule.judge(problem, &ladder?)))
         .collect()
 }

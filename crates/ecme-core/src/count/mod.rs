@@ -96,7 +96,8 @@ fn best_supported(evidence: &[Evidence]) -> usize {
     for (Evidence { gain, threshold }, sources) in evidence.iter().zip(1..) {
         score += gain - threshold;
         if score > best_score {
-            (best, best_score) = (sources, score);
+            best = sources;
+            best_score = score;
         }
     }
     best

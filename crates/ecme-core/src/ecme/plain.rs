@@ -12,8 +12,14 @@ pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<
     let source_covariance = (&old.source_covariance + ao.adjoint() * &z * &ao).hermitian_part();
 
     // Eqs. (14) and (18).
-    let noise_powers: Vec<f64> = (old.noise_powers.iter().zip(&z.diagonal()))
-        .map(|(q, z)| Some(q + q * q * z.re).filter(|&new| new > 0.0).unwrap_or(q / 2.0))
+    let noise_powers: Vec<f64> = old
+        .noise_powers
+        .iter()
+        .zip(&z.diagonal())
+        .map(|(q, z)| {
+            let expected = q + q * q * z.re;
+            if expected > 0.0 { expected } else { q / 2.0 }
+        })
         .collect();
 
     // Eq. (20), by Algorithm 1.

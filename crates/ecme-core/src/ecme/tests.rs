@@ -172,8 +172,7 @@ fn the_gradient_matches_finite_differences() {
 #[test]
 fn reaching_the_cap_is_reported() {
     for_random_problems(3, |problem, _, _| {
-        let mut settings = Settings::default();
-        settings.max_iterations = 1;
+        let settings = Settings { max_iterations: 1, ..Settings::default() };
         let estimate = Ecme::new(settings).estimate(&problem).unwrap();
         assert_eq!((estimate.iterations, estimate.termination), (1, Termination::IterationCap));
     });

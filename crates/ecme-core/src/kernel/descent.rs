@@ -163,7 +163,10 @@ impl<S: Simd> Descent<S> {
             let there = objective.cost(simd, &self.candidate[..directions.len()]);
             search.learn(search.open, there, moves);
 
-            for index in 0..if is_helped { self.helpers.len() } else { 0 } {
+            if !is_helped {
+                continue;
+            }
+            for index in 0..self.helpers.len() {
                 if let Some((owner, cost)) =
                     self.helpers.answer(index, search.open, search.size, there)
                 {
@@ -191,14 +194,14 @@ impl<S: Simd> Descent<S> {
         for _ in 0..MAX_STEP_SIZES {
             skipping = skipping & size.ge(near);
             self.propose(simd, directions, size);
-            match skipping
-                .any()
-                .then(|| objective.cost_floor(simd, &self.candidate[..directions.len()]))
-                .flatten()
-            {
-                Some(floor) => skipping = skipping & floor.gt(uphill),
-                None => break,
+            if !skipping.any() {
+                break;
             }
+            let Some(floor) = objective.cost_floor(simd, &self.candidate[..directions.len()])
+            else {
+                break;
+            };
+            skipping = skipping & floor.gt(uphill);
             size = size * skipping.select(0.5, 1.0);
         }
         size

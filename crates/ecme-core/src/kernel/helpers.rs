@@ -31,7 +31,9 @@ impl Helpers {
     /// Forgets their cost functions, which change from one search to the next.
     #[inline(always)]
     pub fn dismiss(&mut self) {
-        self.0.iter_mut().for_each(|helper| helper.owner = None);
+        for helper in &mut self.0 {
+            helper.owner = None;
+        }
     }
 
     /// Deals them out to the `owners`, which are about to try `sizes`, and says whether any has
@@ -60,7 +62,9 @@ impl Helpers {
     /// Sets each one's lane of `sizes` to the size that it tries.
     #[inline(always)]
     pub fn write_sizes<S: Simd>(&self, sizes: &mut Real<S>) {
-        self.0.iter().for_each(|helper| sizes.set(helper.lane, helper.size));
+        for helper in &self.0 {
+            sizes.set(helper.lane, helper.size);
+        }
     }
 
     /// Sets each one's `candidate` to its owner's β − t∇f.

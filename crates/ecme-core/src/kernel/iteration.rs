@@ -99,7 +99,9 @@ pub fn iterate<S: Simd>(
             })
         };
         if let Some(observer) = &mut observer {
-            completed.lanes().flat_map(outcome).for_each(|estimate| observer(&estimate));
+            for estimate in completed.lanes().flat_map(outcome) {
+                observer(&estimate);
+            }
         }
         for lane in ended.lanes() {
             outcomes[trial_in_lane[lane]] = outcome(lane);

@@ -24,7 +24,9 @@ pub fn cholesky(matrix: &Matrix, floor: f64) -> Option<Matrix> {
         }
         column[0].im = 0.0;
         let scale = pivot.sqrt().recip();
-        column.iter_mut().for_each(|entry| *entry *= scale);
+        for entry in column.iter_mut() {
+            *entry *= scale;
+        }
     }
     Some(factor)
 }

@@ -21,7 +21,9 @@ pub fn solve_from(
     starts: &[Outcome],
     solve: impl FnOnce(&[Problem]) -> Vec<Outcome>,
 ) -> Vec<Outcome> {
-    let started: Vec<Result<Problem, Failure>> = (problems.iter().zip(starts))
+    let started: Vec<Result<Problem, Failure>> = problems
+        .iter()
+        .zip(starts)
         .map(|(problem, start)| {
             let start = start.as_ref().map_err(Clone::clone)?;
             problem.starting_from(start).map_err(|_| Failure::Breakdown)

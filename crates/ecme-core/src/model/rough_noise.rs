@@ -33,7 +33,9 @@ impl<'a> RoughNoise<'a> {
 
     fn unless_singular(covariance: Cow<'a, Matrix>) -> Option<Self> {
         let factor = cholesky(&covariance, SINGULAR)?;
-        let powers = (lower_inverse(&factor).column_iter().enumerate())
+        let powers = lower_inverse(&factor)
+            .column_iter()
+            .enumerate()
             .map(|(w, column)| {
                 let power = column.norm_squared().recip();
                 (power > SINGULAR * covariance[(w, w)].re).then_some(power)

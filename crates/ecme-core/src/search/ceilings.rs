@@ -21,7 +21,7 @@ use crate::simd::{
 };
 
 /// Shows `visit` each of `samples`, from problems like `model`, with the ceiling of each bearing.
-pub fn for_each(
+pub fn visit_each(
     model: &Problem,
     bearings: &[f64],
     samples: &[&RoughNoise],

@@ -128,8 +128,9 @@ impl<'a> Explorer<'a> {
         let findings = self.explore(trials);
 
         // The search's own fit from the start was cut short, and may only have been slow.
-        let guesses = (trials.iter().zip(&findings))
-            .map(|(trial, found)| Vec::from_iter(found.has_moved.then(|| trial.first_guess())));
+        let guesses = trials.iter().zip(&findings).map(|(trial, found)| {
+            if found.has_moved { vec![trial.first_guess()] } else { Vec::new() }
+        });
         let margin = margin(&self.model);
         let patient = Effort {
             max_steps: PATIENT_STEPS,
@@ -159,7 +160,9 @@ impl<'a> Explorer<'a> {
         let first = self.best_of_each(guesses, self.effort(STEPS)).into_iter().enumerate();
         let first = first.filter_map(|(trial, fit)| Some((trial, fit?)));
         self.arrive(trials, first.collect(), &mut findings, &mut paths);
-        findings.iter_mut().for_each(|found| found.has_moved = false);
+        for found in findings.iter_mut() {
+            found.has_moved = false;
+        }
 
         let open = (0..trials.len()).filter(|&trial| !findings[trial].is_certain);
         let grown = self.grow(trials, open.collect());
@@ -236,13 +239,16 @@ impl<'a> Explorer<'a> {
         let mut fits: Vec<(usize, Option<Fit>)> =
             open.into_iter().map(|trial| (trial, None)).collect();
         for missing in (0..self.model.sources()).rev() {
-            let guesses = (fits.iter())
+            let guesses = fits
+                .iter()
                 .map(|(trial, fit)| {
-                    Vec::from_iter(self.with_one_added(trials[*trial], fit.as_ref()))
+                    self.with_one_added(trials[*trial], fit.as_ref()).into_iter().collect()
                 })
                 .collect();
             let effort = self.effort(if missing == 0 { STEPS } else { GROWING_STEPS });
-            fits = (fits.iter().zip(self.best_of_each(guesses, effort)))
+            fits = fits
+                .iter()
+                .zip(self.best_of_each(guesses, effort))
                 .filter_map(|(&(trial, _), fit)| Some((trial, Some(fit?))))
                 .collect();
         }
@@ -268,7 +274,7 @@ impl<'a> Explorer<'a> {
         for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
             let mut moves = Moves::new(&mut *self.grid, covariance, bearings, noise_powers);
             let tuples = match path.next {
-                Move::OneSource => Vec::from_iter(moves.move_one()),
+                Move::OneSource => moves.move_one().into_iter().collect(),
                 Move::TwoSources => moves.move_two(PAIR_GUESSES),
             };
             guesses.extend(tuples.iter().map(|tuple| Guess::new(data, tuple, noise_powers)));
@@ -302,7 +308,8 @@ impl Findings {
     fn offer(&mut self, fit: &Fit) -> bool {
         let is_best = self.best.as_ref().is_none_or(|best| fit.cost < best.cost);
         if is_best {
-            (self.best, self.has_moved) = (Some(fit.clone()), true);
+            self.best = Some(fit.clone());
+            self.has_moved = true;
         }
         is_best
     }

@@ -106,7 +106,8 @@ pub trait Grid<'a> {
         let mut best = None;
         let mut bar = f64::NEG_INFINITY;
         self.scan(0, &mut bar, &mut |point, _, merit, bar| {
-            (best, *bar) = (Some((point, merit)), merit);
+            best = Some((point, merit));
+            *bar = merit;
         });
         best
     }

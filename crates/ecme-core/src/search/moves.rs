@@ -67,7 +67,8 @@ impl<'a, 'array> Moves<'a, 'array> {
 
     fn with_one_in_place_of(&mut self, gone: &[usize]) -> Vec<Candidate> {
         let Some(held) = self.hold_all_but(gone) else { return Vec::new() };
-        (self.best_peaks(PEAKS).into_iter())
+        self.best_peaks(PEAKS)
+            .into_iter()
             .map(|(point, merit)| ([&held[..], &[self.grid.bearing(point)]].concat(), merit))
             .collect()
     }

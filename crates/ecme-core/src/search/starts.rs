@@ -103,7 +103,9 @@ pub fn for_small_steps(method: Method, problems: &[Problem]) -> Vec<Outcome> {
         for ((index, rival), (end, rival_end)) in
             rivals.into_iter().zip(ends.iter().zip(&rival_ends))
         {
-            let is_elsewhere = (end.iter().zip(rival_end))
+            let is_elsewhere = end
+                .iter()
+                .zip(rival_end)
                 .all(|(end, rival_end)| !are_near(&problems[index], end, rival_end));
             if is_elsewhere && is_worse(&problems[index], end, rival_end) {
                 starts[index] = Ok(rival);
@@ -186,13 +188,14 @@ fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
 /// The optimum in uniform noise that a search finds from each problem's start.
 fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
     in_like_runs(problems, &mut |problems| {
-        let prepared: Vec<_> = (problems.iter())
+        let prepared: Vec<_> = problems
+            .iter()
             .map(|problem| Trial::new(problem, problem.start()?.to_vec(), NoiseModel::Uniform))
             .collect();
         let trials: Vec<&Trial> = prepared.iter().flatten().collect();
         let optima = Explorer::new(&problems[0], NoiseModel::Uniform).optima(&trials);
         let outcome = |optimum: Option<Optimum>| {
-            Ok(optimum.ok_or(Failure::Coincident)?.fit.on(problems[0].array()))
+            Ok(optimum.ok_or(Failure::Coincident)?.fit.into_estimate(problems[0].array()))
         };
         in_place(&prepared, optima.into_iter().map(outcome))
     })

@@ -37,10 +37,11 @@ pub fn likeliest<'a>(problems: &[Problem<'a>]) -> Vec<Result<Tuple<'a>, Failure>
     let roughs: Vec<_> =
         problems.iter().map(|problem| RoughNoise::new(problem.covariance())).collect();
     let samples: Vec<&RoughNoise> = roughs.iter().flatten().collect();
-    let (mut grid, bearings) = (grid_for(model), grid::bearings(model.array(), sources));
+    let mut grid = grid_for(model);
+    let bearings = grid::bearings(model.array(), sources);
     let mut found = Vec::with_capacity(samples.len());
     if can_try_all(&*grid, sources) {
-        ceilings::for_each(model, &bearings, &samples, &mut |sample, ceilings| {
+        ceilings::visit_each(model, &bearings, &samples, &mut |sample, ceilings| {
             found.push(likeliest_under_ceilings(&mut *grid, sample, sources, &bearings, ceilings));
         });
     } else {

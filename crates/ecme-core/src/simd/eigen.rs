@@ -55,7 +55,9 @@ impl<S: Simd> Eigen<S> {
                 }
             };
             self.adjoint.set(lane, &vectors);
-            (0..size).for_each(|k| self.matrix[(k, k)].re.set(lane, values[k]));
+            for k in 0..size {
+                self.matrix[(k, k)].re.set(lane, values[k]);
+            }
         }
     }
 

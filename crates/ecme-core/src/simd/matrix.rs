@@ -144,7 +144,9 @@ impl<S: Simd> LaneMatrix<S> {
     }
 
     pub fn copy_lane(&mut self, from: usize, to: usize) {
-        self.entries.iter_mut().for_each(|entry| entry.copy_lane(from, to));
+        for entry in &mut self.entries {
+            entry.copy_lane(from, to);
+        }
     }
 
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {
@@ -208,7 +210,9 @@ impl<S: Simd> Triangle<S> {
     }
 
     pub fn copy_lane(&mut self, from: usize, to: usize) {
-        self.entries.iter_mut().for_each(|entry| entry.copy_lane(from, to));
+        for entry in &mut self.entries {
+            entry.copy_lane(from, to);
+        }
     }
 
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {

@@ -195,7 +195,9 @@ pub fn set_lane<S: Simd>(vectors: &mut [Real<S>], lane: usize, values: &[f64]) {
 
 /// Copies one lane of each of `vectors` into another.
 pub fn copy_lane<S: Simd>(vectors: &mut [Real<S>], from: usize, to: usize) {
-    vectors.iter_mut().for_each(|vector| vector.set(to, vector.get(from)));
+    for vector in vectors {
+        vector.set(to, vector.get(from));
+    }
 }
 
 impl<S: Simd> Mask<S> {

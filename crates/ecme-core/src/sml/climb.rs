@@ -53,7 +53,7 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub fn on(self, array: &Array) -> Estimate {
+    pub fn into_estimate(self, array: &Array) -> Estimate {
         let Self { bearings, noise_powers, source_covariance, steps, termination, .. } = self;
         let directions = array.directions(&bearings);
         let parameters = Parameters { directions, source_covariance, noise_powers };
@@ -82,8 +82,8 @@ struct Lanes<'a, S: Simd> {
     model: Concentrated<'a, S>,
     scoring: Scoring<S>,
     noise_floors: Vec<Real<S>>,
-    /// The guess whose data each lane has.
-    guesses: Vec<usize>,
+    /// The index of the guess whose data each lane has.
+    guess_in_lane: Vec<usize>,
     helpers: Helpers,
     /// The best point so far, its O and its cost.
     point: Vec<Real<S>>,
@@ -110,7 +110,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             model: Concentrated::new(simd, array, sources),
             scoring: Scoring::new(simd, array, sources, noise),
             noise_floors: Real::repeat(simd, 1.0, sensors),
-            guesses: vec![usize::MAX; Real::<S>::LANES],
+            guess_in_lane: vec![usize::MAX; Real::<S>::LANES],
             helpers: Helpers::default(),
             source_covariance: LaneMatrix::zeros(simd, sources, sources),
             next_source_covariance: LaneMatrix::zeros(simd, sources, sources),
@@ -143,7 +143,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         loop {
             for (lane, (index, guess)) in (!busy).lanes().zip(&mut waiting) {
                 self.load(lane, guess);
-                self.guesses[lane] = index;
+                self.guess_in_lane[lane] = index;
                 busy.set(lane, true);
             }
             if !busy.any() {
@@ -153,7 +153,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let better = self.try_next(simd, busy, effort.independence);
             if let Some(observer) = &mut observer {
                 for lane in (better & self.steps.gt(0.0)).lanes() {
-                    observer(&self.fit(lane, Termination::IterationCap).on(self.model.array));
+                    observer(
+                        &self.fit(lane, Termination::IterationCap).into_estimate(self.model.array),
+                    );
                 }
             }
             let coincident = busy & !better & self.steps.equals(0.0);
@@ -165,14 +167,14 @@ impl<'a, S: Simd> Lanes<'a, S> {
             let stuck = busy & !better & !coincident & hopeless;
 
             for lane in capped.lanes() {
-                fits[self.guesses[lane]] = Ok(self.fit(lane, Termination::IterationCap));
+                fits[self.guess_in_lane[lane]] = Ok(self.fit(lane, Termination::IterationCap));
             }
             for lane in (optimal | stuck).lanes() {
                 let fit = self.fit(lane, Termination::Converged);
-                observer
-                    .iter_mut()
-                    .for_each(|observer| observer(&fit.clone().on(self.model.array)));
-                fits[self.guesses[lane]] = Ok(fit);
+                if let Some(observer) = &mut observer {
+                    observer(&fit.clone().into_estimate(self.model.array));
+                }
+                fits[self.guess_in_lane[lane]] = Ok(fit);
             }
             busy = busy & !(coincident | capped | optimal | stuck);
             if waiting.len() == 0 {
@@ -219,12 +221,14 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// Has the idle lanes try later halves of the steps that have failed once.
     #[inline(always)]
     fn find_help(&mut self, busy: Mask<S>) {
-        let Self { model, noise_floors, guesses, helpers, point, step, size, .. } = self;
-        (!busy).lanes().for_each(|lane| helpers.recruit(lane));
+        let Self { model, noise_floors, guess_in_lane, helpers, point, step, size, .. } = self;
+        for lane in (!busy).lanes() {
+            helpers.recruit(lane);
+        }
         helpers.dismiss();
         helpers.assign(busy & size.lt(1.0), *size, |owner, lane| {
-            if guesses[lane] != guesses[owner] {
-                guesses[lane] = guesses[owner];
+            if guess_in_lane[lane] != guess_in_lane[owner] {
+                guess_in_lane[lane] = guess_in_lane[owner];
                 model.root.copy_lane(owner, lane);
                 copy_lane(noise_floors, owner, lane);
             }

@@ -53,7 +53,10 @@ pub fn noise_floors(covariance: &Matrix) -> Result<Vec<f64>, Failure> {
 }
 
 fn floors(covariance: &Matrix, rough_noise: &[f64]) -> Vec<f64> {
-    (covariance.diagonal().iter().zip(rough_noise))
+    covariance
+        .diagonal()
+        .iter()
+        .zip(rough_noise)
         .map(|(power, rough)| (Sml::NOISE_FLOOR * power.re).min(FLOOR_OF_UNEXPLAINED * rough))
         .collect()
 }

@@ -58,10 +58,12 @@ impl Sml {
             Ok((data, bearings, noise_powers))
         };
         let prepared: Vec<_> = alike.iter().map(prepare).collect();
-        let guesses: Vec<Guess> = (prepared.iter().flatten())
+        let guesses: Vec<Guess> = prepared
+            .iter()
+            .flatten()
             .map(|(data, bearings, noise_powers)| Guess::new(data, bearings, noise_powers))
             .collect();
         let fits = climb(&alike[0], NoiseModel::Nonuniform, &guesses, self.effort(), observer);
-        in_place(&prepared, fits.into_iter().map(|fit| Ok(fit?.on(alike[0].array()))))
+        in_place(&prepared, fits.into_iter().map(|fit| Ok(fit?.into_estimate(alike[0].array()))))
     }
 }

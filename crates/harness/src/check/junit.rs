@@ -30,10 +30,9 @@ pub fn document(suites: &[Suite]) -> io::Result<Vec<u8>> {
     let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
     writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
     let totals = totals(suites.iter().flat_map(|suite| &suite.cases));
-    (writer.create_element("testsuites").with_attributes(attributes(&totals)))
-        .write_inner_content(|writer| {
-            suites.iter().try_for_each(|suite| write_suite(writer, suite))
-        })?;
+    writer.create_element("testsuites").with_attributes(attributes(&totals)).write_inner_content(
+        |writer| suites.iter().try_for_each(|suite| write_suite(writer, suite)),
+    )?;
     Ok([writer.into_inner(), b"\n".into()].concat())
 }
 

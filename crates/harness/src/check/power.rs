@@ -36,9 +36,10 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
     let mut visible: Vec<f64> = rises.iter().flatten().copied().collect();
     visible.sort_by(f64::total_cmp);
     let (Some(&least), Some(&most)) = (visible.first(), visible.last()) else {
-        return match rises.is_empty() {
-            true => Ok("there is no RMSE to compare".into()),
-            false => Err("no rise of any RMSE would have been seen".into()),
+        return if rises.is_empty() {
+            Ok("there is no RMSE to compare".into())
+        } else {
+            Err("no rise of any RMSE would have been seen".into())
         };
     };
     let [least, most] = [least, most].map(|rise| short(100.0 * rise, 2) + "%");
@@ -77,7 +78,11 @@ fn least_visible_rise(&Pair { old, new, .. }: &Pair, limit: f64) -> Option<f64> 
     }
     while seen > 1.02 * unseen {
         let middle = (unseen * seen).sqrt();
-        *(if is_visible(middle) { &mut seen } else { &mut unseen }) = middle;
+        if is_visible(middle) {
+            seen = middle;
+        } else {
+            unseen = middle;
+        }
     }
     Some(seen)
 }

@@ -18,9 +18,10 @@ pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
             continue;
         };
         let (was, is) = (settings(stored), settings(estimator));
-        let keys: Vec<&String> = match stored.method == estimator.method {
-            true => was.keys().chain(is.keys().filter(|key| !was.contains_key(*key))).collect(),
-            false => was.keys().filter(|key| *key == "method").collect(),
+        let keys: Vec<&String> = if stored.method == estimator.method {
+            was.keys().chain(is.keys().filter(|key| !was.contains_key(*key))).collect()
+        } else {
+            was.keys().filter(|key| *key == "method").collect()
         };
         let show = |value: Option<&Value>| {
             value.map_or("not set".into(), |value| excerpt(&value.to_string()))
@@ -45,7 +46,9 @@ fn settings(estimator: &EstimatorSpec) -> BTreeMap<String, Value> {
     for (key, value) in whole.as_object().into_iter().flatten() {
         match value.as_object().filter(|_| key != "start") {
             Some(table) => settings.extend(table.clone()),
-            None => drop(settings.insert(key.clone(), value.clone())),
+            None => {
+                settings.insert(key.clone(), value.clone());
+            }
         }
     }
     settings

@@ -23,7 +23,7 @@ pub fn rmse_score(old: &Statistics, new: &Statistics) -> Option<f64> {
             count,
         })
     };
-    mean_score((mean_square(old)?, mean_square(new)?))
+    mean_score(mean_square(old)?, mean_square(new)?)
 }
 
 pub fn bias_score(old: &Statistics, new: &Statistics) -> Option<f64> {
@@ -31,7 +31,7 @@ pub fn bias_score(old: &Statistics, new: &Statistics) -> Option<f64> {
         let count = row.successes() as f64;
         Some(Mean { value: row.bias_deg?, variance: row.error_variance()?, count })
     };
-    mean_score((mean_error(old)?, mean_error(new)?))
+    mean_score(mean_error(old)?, mean_error(new)?)
 }
 
 /// The chance that so many of the `new` errors would be beyond the worst of the `old` ones, under
@@ -63,7 +63,7 @@ fn normal_score(tail: f64, sign: f64) -> f64 {
 
 /// Student's test, as a normal score. It takes the larger of the separate and the pooled variance,
 /// since a short run may have missed the outliers of a long one, or caught one by luck.
-fn mean_score((old, new): (Mean, Mean)) -> Option<f64> {
+fn mean_score(old: Mean, new: Mean) -> Option<f64> {
     let law = StudentsT::new(0.0, 1.0, (old.count.min(new.count) - 1.0).min(1e4)).ok()?;
     let separate = old.variance / old.count + new.variance / new.count;
     let pooled = old.variance / new.count + new.variance / old.count;

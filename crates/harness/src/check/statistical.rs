@@ -85,7 +85,9 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
             curve.extend(rmse_score(pair.old, pair.new).map(|z| (pair, z)));
         }
     }
-    (curves.into_iter().filter(|(_, members)| members.len() > 1))
+    curves
+        .into_iter()
+        .filter(|(_, members)| members.len() > 1)
         .map(|((_, _, along, held), members)| {
             let count = members.len() as f64;
             let log_ratios = members

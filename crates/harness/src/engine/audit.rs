@@ -5,7 +5,7 @@
 
 use ecme_core::{Estimate, Parameters, Problem};
 
-use crate::methods::{EstimatorSpec, Model};
+use crate::methods::Model;
 use crate::metrics::Bound;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
@@ -61,28 +61,34 @@ impl<'a> Auditor<'a> {
 
 /// A warning for each estimator whose curve such trials limit.
 pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
-    let warning = |(index, estimator): (usize, &EstimatorSpec)| {
-        let limited = tallies.iter().enumerate().filter_map(|(point, tally)| {
-            let of_estimator = tally.estimators.get(index)?;
-            let share = of_estimator.shortfalls.as_ref()?.squares.value()
-                / of_estimator.errors.last()?.squares.value();
-            (share > LIMITING_SHARE).then_some((point, of_estimator, share))
-        });
-        let limited: Vec<_> = limited.collect();
-        let &(point, tally, share) = limited.iter().max_by(|a, b| a.2.total_cmp(&b.2))?;
-        let points = match spec.points() {
-            1 => String::new(),
-            all => format!(" at {} of {all} points", limited.len()),
-        };
-        Some(format!(
-            "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {} is the worst. To see which it is, add the method again with `start = \"truth\"`",
-            excerpt(&estimator.label),
-            tally.fell_short,
-            tallies[point].trials,
-            spec.coordinates(point).suffix(),
-            100.0 * share,
-            tally.shortfalls.as_ref()?.worst?.1,
-        ))
+    (0..spec.estimators.len()).filter_map(|index| warning(spec, tallies, index)).collect()
+}
+
+/// That of the spec's estimator `index`, which names its worst point.
+fn warning(spec: &Spec, tallies: &[PointTally], index: usize) -> Option<String> {
+    let share_of_error = |point: &PointTally| {
+        let tally = point.estimators.get(index)?;
+        Some(tally.shortfalls.as_ref()?.squares.value() / tally.errors.last()?.squares.value())
     };
-    spec.estimators.iter().enumerate().filter_map(warning).collect()
+    let limited: Vec<(usize, f64)> = tallies
+        .iter()
+        .enumerate()
+        .filter_map(|(point, tally)| Some((point, share_of_error(tally)?)))
+        .filter(|&(_, share)| share > LIMITING_SHARE)
+        .collect();
+    let &(point, share) = limited.iter().max_by(|(_, one), (_, other)| one.total_cmp(other))?;
+    let tally = &tallies[point].estimators[index];
+    let (_, worst_trial) = tally.shortfalls.as_ref()?.worst?;
+    let points = match spec.points() {
+        1 => String::new(),
+        all => format!(" at {} of {all} points", limited.len()),
+    };
+    Some(format!(
+        "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {worst_trial} is the worst. To see which it is, add the method again with `start = \"truth\"`",
+        excerpt(&spec.estimators[index].label),
+        tally.fell_short,
+        tallies[point].trials,
+        spec.coordinates(point).suffix(),
+        100.0 * share,
+    ))
 }

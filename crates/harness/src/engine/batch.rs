@@ -36,10 +36,11 @@ pub struct Batch {
 pub fn most_lanes(job: Job, point: &Point) -> Result<u64> {
     let sample = point.draw(0);
     let problem = point.problem(&sample, job.instruction_set);
-    let lanes = |index| Ok(ReadyEstimator::new(job, index, point)?.lanes(&problem));
-    (0..job.spec.estimators.len())
-        .map(lanes)
-        .try_fold(1, |most, count: Result<_>| Ok(count?.max(most)))
+    let mut most = 1;
+    for index in 0..job.spec.estimators.len() {
+        most = most.max(ReadyEstimator::new(job, index, point)?.lanes(&problem));
+    }
+    Ok(most)
 }
 
 pub fn run(
@@ -73,7 +74,8 @@ pub fn run(
         let mut tally =
             Tally { seconds: began.elapsed().as_secs_f64(), right_counts, ..Tally::default() };
         if tally.seconds > longest {
-            (longest, lanes) = (tally.seconds, ready.lanes(&problems[0]));
+            longest = tally.seconds;
+            lanes = ready.lanes(&problems[0]);
         }
 
         let auditor = ready.model().map(|model| Auditor::new(point, model, *suspect));

@@ -52,7 +52,8 @@ impl Iterator for Plan<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         if self.next >= self.trials.end {
-            (self.point, self.next) = (self.point + 1, self.trials.start);
+            self.point += 1;
+            self.next = self.trials.start;
         }
         if self.point >= self.spec.points() || self.trials.is_empty() {
             return None;

@@ -90,7 +90,9 @@ impl<'a> ReadyEstimator<'a> {
         let is_right = |count: &&Count| count.sources == self.point.sources_with_power();
         let right_counts = counts.iter().flatten().filter(is_right).count() as u64;
 
-        let admitted: Vec<_> = (counts.iter().zip(trials.iter().zip(problems)))
+        let admitted: Vec<_> = counts
+            .iter()
+            .zip(trials.iter().zip(problems))
             .map(|(count, (&trial, &problem))| self.admit(count).map(|()| (trial, problem)))
             .collect();
         let (trials, problems): (Vec<_>, Vec<_>) = admitted.iter().flatten().copied().unzip();

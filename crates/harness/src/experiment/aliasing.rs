@@ -46,7 +46,8 @@ fn in_a_plane(array: &Array) -> Option<String> {
         let beam_begins = squares.iter().rposition(is_apart)?;
         for (other, &square) in others().zip(&squares).take(beam_begins).skip(beam_ends) {
             if square > highest + 1e-9 {
-                (worst, highest) = (Some([first, other]), square);
+                worst = Some([first, other]);
+                highest = square;
             }
         }
     }

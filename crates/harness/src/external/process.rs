@@ -63,7 +63,9 @@ impl Process {
 
     /// If the process has ended, [`next`](Self::next) says so.
     pub fn send(&self, bytes: Vec<u8>) {
-        let _ = self.input.as_ref().map(|input| input.send(bytes));
+        if let Some(input) = &self.input {
+            let _ = input.send(bytes);
+        }
     }
 
     /// Waits about as long as `patience` for something to happen.

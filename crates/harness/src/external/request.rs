@@ -42,7 +42,9 @@ pub fn encode(language: Language, point: &Point, questions: &[Question]) -> Vec<
         seeds.push(question.seed.into());
         starts.extend(question.start_deg.iter().flatten());
         add_by_rows(&mut covariances, question.covariance);
-        question.samples.iter().for_each(|matrix| add_by_rows(&mut samples, matrix));
+        if let Some(matrix) = &question.samples {
+            add_by_rows(&mut samples, matrix);
+        }
     }
     let mut request = Vec::new();
     for block in [&header, positions, &seeds, &starts, &covariances, &samples] {

@@ -38,7 +38,9 @@ pub fn of_results(
         drawn.notes.clear();
     }
     if let Some(range) = look.y_range {
-        drawn.panels.iter_mut().for_each(|panel| panel.y = panel.y.clone().cropped(range));
+        for panel in &mut drawn.panels {
+            panel.y = panel.y.clone().cropped(range);
+        }
     }
     Ok(drawn)
 }

@@ -184,9 +184,9 @@ impl Clouds {
 
         let columns_of = |trials: &[Vec<f64>]| -> Vec<(f64, f64, f64)> {
             let mut counts = [0.0; BINS];
-            trials.iter().for_each(|directions| {
-                counts[(((directions[0] - low) / step) as usize).min(BINS - 1)] += 1.0
-            });
+            for directions in trials.iter() {
+                counts[(((directions[0] - low) / step) as usize).min(BINS - 1)] += 1.0;
+            }
             let column = |(bin, count)| {
                 (
                     low + bin as f64 * step,

@@ -33,7 +33,8 @@ impl Counting {
             Self::Mdl => CountRule::Mdl,
             Self::Aic => CountRule::Aic,
         };
-        let open: Vec<Problem> = (problems.iter())
+        let open: Vec<Problem> = problems
+            .iter()
             .map(|problem| {
                 problem.with_sources((problem.array().sensors() - 1).min(limits::SOURCES as usize))
             })

@@ -85,12 +85,16 @@ impl Solver {
             Some(starts) => solve_from(problems, starts, solve),
             None => solve(problems),
         };
-        outcomes.into_iter().zip(problems).map(checked).collect()
+        outcomes
+            .into_iter()
+            .zip(problems)
+            .map(|(outcome, problem)| checked(outcome, problem))
+            .collect()
     }
 }
 
 /// Holds any estimator to V finite directions, so that none can put a NaN into a result.
-fn checked((outcome, problem): (Outcome, &Problem)) -> Outcome {
+fn checked(outcome: Outcome, problem: &Problem) -> Outcome {
     let Estimate { directions, .. } = outcome.as_ref().map_err(Clone::clone)?;
     let sound = directions.len() == problem.sources() && directions.iter().all(|b| b.is_finite());
     if sound { outcome } else { Err(ecme_core::Failure::Breakdown) }

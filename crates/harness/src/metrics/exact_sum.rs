@@ -70,7 +70,9 @@ mod tests {
 
     fn sum(terms: &[f64]) -> ExactSum {
         let mut sum = ExactSum::default();
-        terms.iter().for_each(|&term| sum.add(term));
+        for &term in terms.iter() {
+            sum.add(term);
+        }
         sum
     }
 
@@ -91,7 +93,9 @@ mod tests {
         let expected = sum(&terms);
         terms.shuffle(rng);
         let mut merged = ExactSum::default();
-        terms.chunks(37).for_each(|group| merged.merge(&sum(group)));
+        for group in terms.chunks(37) {
+            merged.merge(&sum(group));
+        }
         assert_eq!(merged, expected);
     }
 }

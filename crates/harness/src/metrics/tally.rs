@@ -28,10 +28,9 @@ impl PointTally {
         self.draw_seconds += other.draw_seconds;
         self.row_bytes += other.row_bytes;
         grow(&mut self.estimators, other.estimators.len());
-        self.estimators
-            .iter_mut()
-            .zip(&other.estimators)
-            .for_each(|(tally, other)| tally.merge(other));
+        for (tally, other) in self.estimators.iter_mut().zip(&other.estimators) {
+            tally.merge(other);
+        }
     }
 }
 
@@ -118,12 +117,11 @@ impl Tally {
         if let Some(covariance) = &estimate.source_covariance {
             self.with_covariance += 1;
             if !is_definite(covariance, -ZERO_EIGENVALUE) {
-                let count = if is_definite(covariance, ZERO_EIGENVALUE) {
-                    &mut self.singular
+                if is_definite(covariance, ZERO_EIGENVALUE) {
+                    self.singular += 1;
                 } else {
-                    &mut self.indefinite
-                };
-                *count += 1;
+                    self.indefinite += 1;
+                }
             }
         }
         let pooled = root_mean_square(errors_deg);
@@ -177,7 +175,9 @@ impl Tally {
         self.singular += other.singular;
         self.indefinite += other.indefinite;
         grow(&mut self.errors, other.errors.len());
-        self.errors.iter_mut().zip(&other.errors).for_each(|(sums, other)| sums.merge(other));
+        for (sums, other) in self.errors.iter_mut().zip(&other.errors) {
+            sums.merge(other);
+        }
         self.first_failure = self.first_failure.into_iter().chain(other.first_failure).min();
         self.seconds += other.seconds;
     }

@@ -127,7 +127,10 @@ impl Spec {
 
     /// The axis values of point `index`.
     pub fn coordinates(&self, mut index: usize) -> Coordinates {
-        let mut values: Vec<_> = (self.sweep.iter().rev())
+        let mut values: Vec<_> = self
+            .sweep
+            .iter()
+            .rev()
             .map(|sweep| {
                 let value = sweep.values[index % sweep.values.len()];
                 index /= sweep.values.len();

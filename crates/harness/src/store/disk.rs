@@ -12,10 +12,12 @@ const RENAME_TRIES: u32 = 20;
 const RENAME_PAUSE: Duration = Duration::from_millis(50);
 
 /// The codes for "not supported" that Rust gives no kind of their own.
-const UNSUPPORTED: &[i32] = match () {
-    () if cfg!(windows) => &[1, 50], // ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED
-    () if cfg!(target_os = "macos") => &[25, 45], // ENOTTY, ENOTSUP
-    () => &[25],
+const UNSUPPORTED: &[i32] = if cfg!(windows) {
+    &[1, 50] // ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED
+} else if cfg!(target_os = "macos") {
+    &[25, 45] // ENOTTY, ENOTSUP
+} else {
+    &[25] // ENOTTY
 };
 /// ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION and ERROR_LOCK_VIOLATION.
 const HELD_OPEN: &[i32] = if cfg!(windows) { &[5, 32, 33] } else { &[] };
@@ -79,7 +81,10 @@ pub fn replace_with(
     }
     let partial = path.with_added_extension("partial");
     let outcome = create(&partial, fill).and_then(|()| rename(&partial, path));
-    outcome.inspect_err(|_| drop(fs::remove_file(&partial)))
+    if outcome.is_err() {
+        let _ = fs::remove_file(&partial);
+    }
+    outcome
 }
 
 /// Replaces the file at `path` by `content`, whole or not at all.

@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 
 use super::folder::WORK;
 use super::staging::STAGING;
-use super::{MANIFEST, Manifest, REPORT, SUMMARY, TIMINGS};
+use super::{MANIFEST, Manifest, REPORT, SUMMARY, TIMINGS, TRIALS, timings};
 
 /// Results whose trials took a thread this long are kept when they are replaced. Summing them up and
 /// drawing them can take as long again.
@@ -29,11 +29,13 @@ pub struct Earlier {
 impl Earlier {
     pub fn in_folder(folder: &Path) -> Self {
         // A run that was killed as it moved its files in has left their manifest behind.
-        let manifest =
-            Manifest::read(folder).or_else(|error| match folder.join(MANIFEST).exists() {
-                true => Err(error),
-                false => Manifest::read(&folder.join(WORK).join(STAGING)),
-            });
+        let manifest = Manifest::read(folder).or_else(|error| {
+            if folder.join(MANIFEST).exists() {
+                Err(error)
+            } else {
+                Manifest::read(&folder.join(WORK).join(STAGING))
+            }
+        });
         let is_plain =
             |name: &String| Path::new(name).file_name().is_some_and(|last| last == name.as_str());
         let is_a_result =
@@ -52,12 +54,12 @@ impl Earlier {
     pub fn check_replaceable(&self, names: &[String]) -> Result<()> {
         for name in names.iter().map(String::as_str).chain([MANIFEST]) {
             let path = self.folder.join(name);
-            let obstacle = match path.is_dir() {
-                true => "a folder stands where a result goes",
-                false if path.exists() && !self.is_ours(name) => {
-                    "no run wrote this file, and a result would replace it"
-                }
-                false => continue,
+            let obstacle = if path.is_dir() {
+                "a folder stands where a result goes"
+            } else if path.exists() && !self.is_ours(name) {
+                "no run wrote this file, and a result would replace it"
+            } else {
+                continue;
             };
             bail!("{}: {obstacle}; move it, or choose another --out", path.display());
         }
@@ -82,34 +84,27 @@ impl Earlier {
         }
     }
 
-    /// Whether it is worth keeping, when the files `names` of the folder `new` replace it, and only
-    /// those that are `listed` remain.
-    pub fn would_be_lost(&self, new: &Path, names: &[String], listed: &[String]) -> bool {
-        let is_there = |name: &&String| self.folder.join(name).exists();
-        let Some(earlier) = &self.listed else { return names.iter().any(|name| is_there(&name)) };
-        let is_unlisted = |name: &String| name != MANIFEST && !earlier.contains(name);
-        if names.iter().filter(is_there).any(is_unlisted) {
+    /// Whether it is worth keeping, when the files `written` in the folder `new` replace it, and only
+    /// those that are `kept` remain.
+    pub fn would_be_lost(&self, new: &Path, written: &[String], kept: &[String]) -> bool {
+        let mut replaced = written.iter().filter(|name| self.folder.join(name).exists());
+        // Nothing is known of a file that no manifest lists.
+        let Some(listed) = &self.listed else { return replaced.next().is_some() };
+        if replaced.any(|name| name != MANIFEST && !listed.contains(name)) {
             return true;
         }
-        let is_renewed = |name: &str| {
-            let [old, new] = [&self.folder, new].map(|folder| folder.join(name));
-            let has_moved = names.iter().any(|written| written == name) && !are_equal(&old, &new);
-            !old.exists() || (listed.iter().any(|listed_name| listed_name == name) && !has_moved)
-        };
-        !(is_renewed(SUMMARY) && is_renewed(super::TRIALS))
-            && self.seconds().is_none_or(|seconds| seconds > COSTLY_SECONDS)
-    }
 
-    /// How long its trials took. A draw is shared, but is counted for each estimator.
-    fn seconds(&self) -> Option<f64> {
-        let mut timings = csv::Reader::from_path(self.folder.join(TIMINGS)).ok()?;
-        let seconds = |row: csv::Result<csv::StringRecord>| {
-            let row = row.ok()?;
-            let mut from_the_end = row.iter().rev().map(|cell| cell.parse::<f64>().ok());
-            let mut next = || from_the_end.next().flatten();
-            Some((next()? + next()?) * 1e-6 * next()?)
+        let is_lost = |name: &str| {
+            let is_among = |names: &[String]| names.iter().any(|other| other == name);
+            let old = self.folder.join(name);
+            let changes = || is_among(written) && !are_equal(&old, &new.join(name));
+            old.exists() && (!is_among(kept) || changes())
         };
-        timings.records().map(seconds).sum()
+        let was_costly = || {
+            let seconds = timings::total_seconds(&self.folder.join(TIMINGS));
+            seconds.is_none_or(|seconds| seconds > COSTLY_SECONDS)
+        };
+        (is_lost(SUMMARY) || is_lost(TRIALS)) && was_costly()
     }
 }
 

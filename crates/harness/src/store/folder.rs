@@ -45,7 +45,8 @@ impl Folder {
                     path.display()
                 ));
             }
-            match if exclusive { file.try_lock() } else { file.try_lock_shared() } {
+            let locking = if exclusive { file.try_lock() } else { file.try_lock_shared() };
+            match locking {
                 Ok(()) => locks.push(file),
                 Err(TryLockError::WouldBlock) => {
                     bail!(

@@ -10,9 +10,8 @@ mod record;
 pub mod shards;
 mod staging;
 pub mod summary;
+pub mod timings;
 pub mod trials;
-
-use std::fmt::Write;
 
 pub use disk::write_atomically;
 pub use earlier::Earlier;
@@ -23,9 +22,7 @@ pub use record::Record;
 pub use staging::Staging;
 
 use crate::metrics::Bound;
-use crate::metrics::PointTally;
 use crate::spec::{Axis, Coordinates, Spec};
-use ecme_text::to_cell;
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
 const FORMAT_VERSION: u32 = 2;
@@ -37,24 +34,6 @@ pub const TIMINGS: &str = "timings.csv";
 pub const TRIALS: &str = "trials.csv";
 /// All the files of a result folder but its figures.
 pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
-
-/// timings.csv: the time that a trial took one thread, for each point and estimator.
-pub fn timings(spec: &Spec, tallies: &[PointTally]) -> String {
-    let mut text = axis_names(&spec.axes())
-        + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
-    for (index, tally) in tallies.iter().enumerate() {
-        let coordinates = axis_values(&spec.coordinates(index));
-        let trials = tally.trials;
-        let each = |seconds: f64| seconds * 1e6 / trials as f64;
-        for (estimator, of_estimator) in spec.estimators.iter().zip(&tally.estimators) {
-            let label = to_cell(&estimator.label);
-            let estimate = each(of_estimator.seconds);
-            let draw = each(tally.draw_seconds);
-            let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
-        }
-    }
-    text
-}
 
 /// The start of a header, with a comma after each axis.
 fn axis_names(axes: &[Axis]) -> String {

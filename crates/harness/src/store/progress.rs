@@ -73,7 +73,8 @@ impl Progress {
     fn save(&mut self, tallies: &[PointTally]) -> Result<()> {
         let began = Instant::now();
         self.record.rows_checksum = self.rows_checksum.clone().finalize();
-        (disk::sync(&self.rows).and_then(|_| self.record.write_with(tallies, &self.path)))
+        disk::sync(&self.rows)
+            .and_then(|_| self.record.write_with(tallies, &self.path))
             .map_err(cannot_save(&self.path))?;
         self.next_save = began + SAVE_EVERY.max(began.elapsed() * SAVE_SHARE);
         Ok(())

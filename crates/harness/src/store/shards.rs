@@ -74,7 +74,9 @@ impl Joined {
         if self.tallies.is_empty() {
             self.tallies = tallies;
         } else {
-            self.tallies.iter_mut().zip(&tallies).for_each(|(tally, other)| tally.merge(other));
+            for (tally, other) in self.tallies.iter_mut().zip(&tallies) {
+                tally.merge(other);
+            }
         }
     }
 

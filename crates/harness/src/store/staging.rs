@@ -49,8 +49,9 @@ impl<'a> Staging<'a> {
 
     /// Where the file `name` is to be read: here if it is new, and otherwise in the folder.
     pub fn locate(&self, name: &str) -> PathBuf {
-        if self.names.iter().any(|staged| staged == name) { &self.path } else { &self.folder.path }
-            .join(name)
+        let is_staged = self.names.iter().any(|staged| staged == name);
+        let folder = if is_staged { &self.path } else { &self.folder.path };
+        folder.join(name)
     }
 
     /// Puts the files and `manifest` in the place of the earlier results: all of them, or none.
@@ -65,7 +66,8 @@ impl<'a> Staging<'a> {
         // always says whose the files are.
         let dropped = self.earlier.files().iter().filter(|name| !manifest.files.contains(name));
         let old = dropped.chain(&self.names).filter(|name| folder.join(name).exists());
-        let moves: Vec<_> = (old.map(|name| (name, folder, &aside)))
+        let moves: Vec<_> = old
+            .map(|name| (name, folder, &aside))
             .chain(self.names.iter().map(|name| (name, &self.path, folder)))
             .collect();
         for (done, (name, from, to)) in moves.iter().enumerate() {
@@ -105,7 +107,9 @@ impl Drop for Staging<'_> {
 }
 
 fn discard(aside: &Path) {
-    let _ = aside.parent().map(fs::remove_dir_all);
+    if let Some(parent) = aside.parent() {
+        let _ = fs::remove_dir_all(parent);
+    }
 }
 
 /// `stranded` is where some of the earlier results are, if they could not be put back.
@@ -138,7 +142,9 @@ mod tests {
         let before = contents();
 
         let mut staging = Staging::new(&folder).unwrap();
-        [SUMMARY, REPORT].iter().for_each(|name| staging.write(name, "new").unwrap());
+        for name in [SUMMARY, REPORT].iter() {
+            staging.write(name, "new").unwrap();
+        }
         fs::remove_file(staging.locate(REPORT)).unwrap();
         let refusal = staging.commit(&Manifest::read(&folder.path).unwrap()).unwrap_err();
         assert!(refusal.to_string().contains("report.md: cannot replace it"), "{refusal}");

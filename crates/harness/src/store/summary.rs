@@ -37,25 +37,23 @@ const REQUIRED: [&str; 12] = [
 static STATISTICS: LazyLock<serde_json::Value> =
     LazyLock::new(|| serde_json::to_value(Statistics::default()).unwrap_or_default());
 
+/// Serde gives the columns of statistics, and each row's key goes before them.
 pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
-    let mut header = Some(axis_names(&summary.axes) + "estimator,source");
-    for rows in summary.rows.chunks(ROWS_AT_ONCE) {
-        let mut statistics =
-            WriterBuilder::new().has_headers(header.is_some()).from_writer(Vec::new());
-        rows.iter().try_for_each(|row| statistics.serialize(&row.statistics))?;
-        let statistics = String::from_utf8(statistics.into_inner()?)?;
-        let key = |row: &Row| {
-            format!(
-                "{}{},{}",
-                axis_values(&row.coordinates),
-                to_cell(&row.estimator),
-                source_name(row.source)
-            )
-        };
-        for (key, rest) in
-            header.take().into_iter().chain(rows.iter().map(key)).zip(statistics.lines())
-        {
-            writeln!(file, "{key},{rest}")?;
+    for (chunk, rows) in summary.rows.chunks(ROWS_AT_ONCE).enumerate() {
+        let is_first = chunk == 0;
+        let mut writer = WriterBuilder::new().has_headers(is_first).from_writer(Vec::new());
+        for row in rows {
+            writer.serialize(&row.statistics)?;
+        }
+        let statistics = String::from_utf8(writer.into_inner()?)?;
+        let mut lines = statistics.lines();
+        if is_first && let Some(names) = lines.next() {
+            writeln!(file, "{}estimator,source,{names}", axis_names(&summary.axes))?;
+        }
+        for (row, values) in rows.iter().zip(lines) {
+            let coordinates = axis_values(&row.coordinates);
+            let label = to_cell(&row.estimator);
+            writeln!(file, "{coordinates}{label},{},{values}", source_name(row.source))?;
         }
     }
     Ok(())
@@ -137,11 +135,13 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
         all if all.eq_ignore_ascii_case("all") => None,
         _ => Some((number("source")? as usize).checked_sub(1).context("sources count from 1")?),
     };
-    let canonical =
-        |(name, cell): (&str, &str)| match cell.is_empty() || STATISTICS.get(name).is_none() {
-            true => Ok(String::new()),
-            false => number(name).map(|number| number.to_string()),
-        };
+    let canonical = |(name, cell): (&str, &str)| {
+        if cell.is_empty() || STATISTICS.get(name).is_none() {
+            Ok(String::new())
+        } else {
+            number(name).map(|number| number.to_string())
+        }
+    };
     let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;
     check_possible(&statistics)?;

@@ -80,7 +80,8 @@ pub struct Shown {
 pub fn read_shown(trials: Kept, points: &[Coordinates], sources: usize) -> Result<Vec<Shown>> {
     match trials {
         Kept::Memory(text) => shown_in(&mut text.as_bytes(), points, sources),
-        Kept::File(path) => (File::open(path).map_err(Into::into))
+        Kept::File(path) => File::open(path)
+            .map_err(Into::into)
             .and_then(|mut file| shown_in(&mut file, points, sources))
             .with_context(|| {
                 format!("{}: a scatter needs these trials; run the spec again", path.display())
@@ -114,7 +115,10 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
     while reader.read_record(&mut record)? {
         let number = |&column: &usize| {
             let line = record.position().map_or(0, csv::Position::line);
-            (record[column].parse().ok().filter(|number: &f64| number.is_finite()))
+            record[column]
+                .parse()
+                .ok()
+                .filter(|number: &f64| number.is_finite())
                 .with_context(|| format!("line {line}: `{}` is not a number", &header[column]))
         };
         if number(&trial)? >= SCATTER_TRIALS as f64 || &record[status] == "failed" {

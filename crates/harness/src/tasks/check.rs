@@ -59,8 +59,13 @@ impl fmt::Display for Check {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let verdict = if self.is_unchanged() { "unchanged" } else { "CHANGED" };
         write!(formatter, "{}: {verdict} ({})", self.name, self.rule.describe())?;
-        self.remarks.iter().try_for_each(|line| write!(formatter, "\n  note: {line}"))?;
-        self.differences().try_for_each(|line| write!(formatter, "\n  {line}"))
+        for remark in &self.remarks {
+            write!(formatter, "\n  note: {remark}")?;
+        }
+        for difference in self.differences() {
+            write!(formatter, "\n  {difference}")?;
+        }
+        Ok(())
     }
 }
 
@@ -116,7 +121,8 @@ impl PreparedCheck<'_> {
                     experiment.name, old.seed, old.trials
                 )));
             }
-            sensitivity => remarks.extend(sensitivity.into_iter().flatten()),
+            Some(Ok(remark)) => remarks.push(remark),
+            None => {}
         }
 
         let mut labels = fresh.estimators();

@@ -30,7 +30,7 @@ impl Harness<'_> {
 
         let mut staging = Staging::new(folder)?;
         staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
-        staging.write(store::TIMINGS, store::timings(spec, &run.tallies))?;
+        staging.write(store::TIMINGS, store::timings::to_csv(spec, &run.tallies))?;
         if has_trials {
             staging.write_with(store::TRIALS, |file| {
                 file.write_all(store::trials::header(spec).as_bytes())?;
@@ -96,7 +96,9 @@ impl Harness<'_> {
 /// What a run writes beside its manifest.
 pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
     let tables = [store::SUMMARY, store::REPORT, store::TIMINGS].into_iter();
-    let figures = (spec.figures.iter())
+    let figures = spec
+        .figures
+        .iter()
         .flat_map(|figure| Format::ALL.map(|format| format.file_name(&figure.name)));
     tables.chain(has_trials.then_some(store::TRIALS)).map(String::from).chain(figures).collect()
 }

@@ -67,9 +67,10 @@ impl<'a> Replay<'a> {
             spec.angles.origin(),
             self.problem().cost(&truth)?,
         );
-        Ok(match point.flaws.has_sensor_errors() {
-            true => format!("{heading}\n\n{}", self.sensor_errors()),
-            false => heading,
+        Ok(if point.flaws.has_sensor_errors() {
+            format!("{heading}\n\n{}", self.sensor_errors())
+        } else {
+            heading
         })
     }
 
@@ -124,7 +125,9 @@ pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coo
         let name = sweep.axis.name();
         let choices = ecme_text::excerpt(&list(&sweep.values));
         let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
-            (Some((_, text)), values) => (text.parse().ok())
+            (Some((_, text)), values) => text
+                .parse()
+                .ok()
                 .and_then(|asked: f64| values.iter().copied().find(|&value| value == asked))
                 .with_context(|| {
                     format!("--at: `{text}` is not a value of `{name}`; it has {choices}")
@@ -151,17 +154,12 @@ fn story(
     let columns = (1..=problem.sources()).map(|source| format!("direction {source} (°)"));
     let mut table =
         Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
-    let add_row = |estimate: &Estimate| {
-        let cost = cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}"));
-        table.push(
-            [estimate.iterations.to_string()]
-                .into_iter()
-                .chain(angles(&Ok(estimate.clone())))
-                .chain([cost]),
-        );
-    };
-
-    start.iter().flatten().chain(iterates).for_each(add_row);
+    for estimate in start.iter().flatten().chain(iterates) {
+        let mut row = vec![estimate.iterations.to_string()];
+        row.extend(angles(&Ok(estimate.clone())));
+        row.push(cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}")));
+        table.push(row);
+    }
     let directions = list(angles(&outcome).map(|angle| angle + "°"));
     let ending = match (&outcome, &start) {
         (Err(why), Some(Err(_))) => format!("failed at its start: {why}"),

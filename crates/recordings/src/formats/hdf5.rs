@@ -23,13 +23,19 @@ struct Listing {
     order: Order,
 }
 
-pub fn read(path: &Path, length: u64, order: Order, asked: (&Request, Wanted)) -> Result<Stored> {
+pub fn read(
+    path: &Path,
+    length: u64,
+    order: Order,
+    request: &Request,
+    wanted: Wanted,
+) -> Result<Stored> {
     let file = File::open_streaming(path).context(DAMAGED)?;
     let mut listing = Listing { variables: Vec::new(), datasets: Vec::new(), order };
     listing.add_group(&file.root(), "", 0).context(DAMAGED)?;
-    read_chosen(&listing.variables, asked, &mut |index| {
+    read_chosen(&listing.variables, request, wanted, &mut |index| {
         let (dataset, order) = listing.datasets[index].as_ref().context("it is not numeric")?;
-        read_dataset(dataset, &listing.variables[index], *order, length, asked.0)
+        read_dataset(dataset, &listing.variables[index], *order, length, request)
     })
 }
 
@@ -159,7 +165,7 @@ fn read_dataset(
         let count = window.min(rows - first);
         let raw = dataset.read_raw_rows(first, window).context(DAMAGED)?;
         let numbers = (count * row_bytes) as usize / encoding.size;
-        stored.read(numbers, encoding, (&mut &raw[..], raw.len() as u64), request)?;
+        stored.read(numbers, encoding, &mut &raw[..], raw.len() as u64, request)?;
     }
     Ok(stored)
 }

@@ -20,7 +20,12 @@ pub fn is_header(head: &[u8]) -> bool {
     })
 }
 
-pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
+pub fn read(
+    mut file: impl Read + Seek,
+    length: u64,
+    request: &Request,
+    wanted: Wanted,
+) -> Result<Stored> {
     let mut variables = Vec::new();
     let mut locations = Vec::new();
     let mut location = 0;
@@ -38,11 +43,11 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
         locations.push(location);
         location = end;
     }
-    read_chosen(&variables, asked, &mut |index| {
+    read_chosen(&variables, request, wanted, &mut |index| {
         let (variable, encoding, _) = read_header(&mut file, locations[index])?;
         let parts = if variable.is_complex { Parts::Apart } else { Parts::None };
         let mut stored = Stored::new(&variable.shape, Order::ByColumns, parts)?;
-        stored.read(stored.whole(), encoding, (&mut file, length), asked.0)?;
+        stored.read(stored.whole(), encoding, &mut file, length, request)?;
         Ok(stored)
     })
 }

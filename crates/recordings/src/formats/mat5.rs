@@ -33,7 +33,12 @@ pub fn is_header(head: &[u8]) -> bool {
         || matches!(head.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
 }
 
-pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) -> Result<Stored> {
+pub fn read(
+    mut file: impl Read + Seek,
+    length: u64,
+    request: &Request,
+    wanted: Wanted,
+) -> Result<Stored> {
     let mut header = [0; HEADER];
     file.read_exact(&mut header).context("the file is truncated within its header")?;
     let big_endian = match &header[124..] {
@@ -51,7 +56,8 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
         let mut found = Vec::new();
         let list =
             |(mut element, end): (Element, u64)| element.list(None, 0, &mut found).map(|()| end);
-        let end = (Element::open(&mut file, location, length, big_endian).and_then(list))
+        let end = Element::open(&mut file, location, length, big_endian)
+            .and_then(list)
             .with_context(|| format!("the variable at byte {location} is truncated or damaged"))?;
         // MATLAB keeps the insides of objects in a variable with no name.
         for (variable, offset) in
@@ -63,12 +69,12 @@ pub fn read(mut file: impl Read + Seek, length: u64, asked: (&Request, Wanted)) 
         check_count(variables.len())?;
         location = end;
     }
-    read_chosen(&variables, asked, &mut |index| {
+    read_chosen(&variables, request, wanted, &mut |index| {
         let (location, offset) = places[index];
         let (mut element, _) = Element::open(&mut file, location, length, big_endian)?;
         element.skip_to(offset)?;
         let (variable, _) = element.header()?;
-        element.samples(&variable, asked.0)
+        element.samples(&variable, request)
     })
 }
 
@@ -96,7 +102,8 @@ impl<'a> Element<'a> {
         let size = u64::from(element.word()?);
         let end = location + 8 + size;
         ensure!(end <= length, "it claims to end at byte {end} of {length}");
-        (element.source, element.capacity) = (counted(Box::new(element.source.take(size))), size);
+        element.source = counted(Box::new(element.source.take(size)));
+        element.capacity = size;
         if kind == COMPRESSED {
             element.source = counted(Box::new(ZlibDecoder::new(element.source)));
             kind = element.word()?;
@@ -236,7 +243,7 @@ impl<'a> Element<'a> {
                 bytes as usize <= stored.entries() * size,
                 "its data does not match its shape, so the file is damaged"
             );
-            stored.read(stored.entries(), encoding, (&mut self.source, available), request)?;
+            stored.read(stored.entries(), encoding, &mut self.source, available, request)?;
             self.skip(padding)?;
         }
         // Reaching the end makes a compressed stream check its checksum.

@@ -78,17 +78,16 @@ impl<'a> Input<'a> {
     /// Reads it whole.
     pub fn array(self, request: &Request, wanted: Wanted) -> Result<Stored> {
         let Self { path, mut file, length, format } = self;
-        let asked = (request, wanted);
         match format {
             Format::Npy => npy::read(&mut file, length, request),
-            Format::Npz => npy::read_archive(file, asked),
-            Format::Mat4 => mat4::read(file, length, asked),
-            Format::Mat5 => mat5::read(file, length, asked),
-            Format::Hdf5(order) => hdf5::read(path, length, order, asked),
+            Format::Npz => npy::read_archive(file, request, wanted),
+            Format::Mat4 => mat4::read(file, length, request, wanted),
+            Format::Mat5 => mat5::read(file, length, request, wanted),
+            Format::Hdf5(order) => hdf5::read(path, length, order, request, wanted),
             Format::Text => {
                 let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).context(UNKNOWN)?;
                 let mut stored = if octave::is_such(&text) {
-                    octave::read(&text, asked)?
+                    octave::read(&text, request, wanted)?
                 } else {
                     text_table::read(&text, request)?
                 };

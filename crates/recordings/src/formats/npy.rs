@@ -98,12 +98,7 @@ pub fn read(source: &mut dyn Read, length: u64, request: &Request) -> Result<Sto
     let order =
         if header.order() == Order::C { stored::Order::ByRows } else { stored::Order::ByColumns };
     let mut stored = Stored::new(header.shape(), order, parts)?;
-    stored.read(
-        stored.whole(),
-        encoding,
-        (source, length.saturating_sub(header_length)),
-        request,
-    )?;
+    stored.read(stored.whole(), encoding, source, length.saturating_sub(header_length), request)?;
     // Reaching the end also makes an archive check its CRC.
     let rest = io::copy(&mut source.take(1), &mut io::sink()).context("the data is damaged")?;
     ensure!(
@@ -132,7 +127,7 @@ pub fn as_stream(path: &Path, length: u64) -> Result<Option<Stream>> {
         .transpose()
 }
 
-pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Result<Stored> {
+pub fn read_archive(source: impl Read + Seek, request: &Request, wanted: Wanted) -> Result<Stored> {
     let mut archive =
         zip::ZipArchive::new(source).context("the archive is truncated or damaged")?;
     check_count(archive.len())?;
@@ -158,9 +153,9 @@ pub fn read_archive(source: impl Read + Seek, asked: (&Request, Wanted)) -> Resu
         variables.push(Variable { name, shape, is_complex });
         members.push(index);
     }
-    read_chosen(&variables, asked, &mut |index| {
+    read_chosen(&variables, request, wanted, &mut |index| {
         let mut member = archive.by_index(members[index])?;
         let length = member.size().min(member.compressed_size().saturating_mul(MAX_INFLATION));
-        read(&mut member, length, asked.0)
+        read(&mut member, length, request)
     })
 }

@@ -98,7 +98,7 @@ impl Block<'_> {
     }
 }
 
-pub fn read(text: &str, asked: (&Request, Wanted)) -> Result<Stored> {
+pub fn read(text: &str, request: &Request, wanted: Wanted) -> Result<Stored> {
     let starts = text
         .match_indices(NAME)
         .map(|(at, _)| at)
@@ -131,5 +131,7 @@ pub fn read(text: &str, asked: (&Request, Wanted)) -> Result<Stored> {
             blocks.push(block);
         }
     }
-    read_chosen(&variables, asked, &mut |index| blocks[index].read(variables[index].is_complex))
+    read_chosen(&variables, request, wanted, &mut |index| {
+        blocks[index].read(variables[index].is_complex)
+    })
 }

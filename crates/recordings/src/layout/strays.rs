@@ -99,7 +99,9 @@ fn remove(stored: &mut Stored, axis: usize, lanes: &[(usize, Kind)]) {
     if !lanes.is_empty() {
         let listed = list(lanes.iter().map(|&(index, _)| describe(stored, axis, index)));
         stored.remarks.push(format!("leaving out {listed}"));
-        lanes.iter().rev().for_each(|&(index, _)| stored.remove(axis, index));
+        for &(index, _) in lanes.iter().rev() {
+            stored.remove(axis, index);
+        }
     }
 }
 

@@ -34,7 +34,8 @@ pub fn init(path: &Path, language: Option<Language>) -> Result<()> {
         );
     }
     for (path, content) in &files {
-        (File::create_new(path).and_then(|mut file| file.write_all(content.as_bytes())))
+        File::create_new(path)
+            .and_then(|mut file| file.write_all(content.as_bytes()))
             .with_context(|| format!("{}: cannot write", path.display()))?;
     }
     let names: Vec<String> = files.iter().map(|(path, _)| path.display().to_string()).collect();

@@ -93,7 +93,8 @@ fn a_refusal_names_a_remedy_that_works() {
 fn a_real_column_stays_if_it_may_be_a_sensor() {
     let sandbox = Sandbox::new();
     let referred = samples().map_with_location(|_, t, z| z * samples()[(0, t)].conj());
-    let rows: String = (referred.column_iter())
+    let rows: String = referred
+        .column_iter()
         .map(|column| format!("{},{},{},{}\n", column[0].re, column[1], column[2], column[3]))
         .collect();
     let cases = [

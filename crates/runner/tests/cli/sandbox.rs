@@ -136,9 +136,11 @@ impl Sandbox {
     /// Copies a file, or a folder and all that is in it.
     pub fn copy(&self, source: &Path, name: &str) {
         match fs::read_dir(source) {
-            Ok(entries) => entries.flatten().for_each(|entry| {
-                self.copy(&entry.path(), &format!("{name}/{}", entry.file_name().display()))
-            }),
+            Ok(entries) => {
+                for entry in entries.flatten() {
+                    self.copy(&entry.path(), &format!("{name}/{}", entry.file_name().display()));
+                }
+            }
             Err(_) => self.write(name, fs::read(source).unwrap()),
         }
     }

@@ -94,7 +94,9 @@ pub fn rough_noise(problem: &Problem) -> Vec<f64> {
 
 /// At most `steps` steps from `start` and the rough noise powers.
 pub fn sml(problem: &Problem, start: &[f64], steps: usize) -> Option<Fit> {
-    let floors: Vec<f64> = (diagonal(problem.covariance()).iter().zip(rough_noise(problem)))
+    let floors: Vec<f64> = diagonal(problem.covariance())
+        .iter()
+        .zip(rough_noise(problem))
         .map(|(power, rough)| (1e-6 * power).min(1e-4 * rough))
         .collect();
     let mut fit = Fit::new(problem, start.to_vec(), rough_noise(problem))?;
@@ -103,9 +105,18 @@ pub fn sml(problem: &Problem, start: &[f64], steps: usize) -> Option<Fit> {
         let (on_cosines, on_noise) = step.as_slice().split_at(problem.sources());
         let after = |halvings| {
             let size = 0.5f64.powi(halvings);
-            let directions = (fit.at.directions.iter().zip(on_cosines))
+            let directions = fit
+                .at
+                .directions
+                .iter()
+                .zip(on_cosines)
                 .map(|(b, change)| (b.cos() + size * change).clamp(-1.0, 1.0).acos());
-            let noise_powers = (fit.at.noise_powers.iter().zip(on_noise).zip(&floors))
+            let noise_powers = fit
+                .at
+                .noise_powers
+                .iter()
+                .zip(on_noise)
+                .zip(&floors)
                 .map(|((q, change), &floor)| (q + size * change).max(q / 50.0).max(floor));
             Fit::new(problem, directions.collect(), noise_powers.collect())
         };

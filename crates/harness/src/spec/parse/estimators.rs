@@ -83,9 +83,10 @@ fn start(node: Node, sources: usize, registry: &Registry) -> Result<Start> {
         return Ok(Start::Named(node.choice(&names)?.into()));
     }
     let each_source = |values: Vec<f64>| {
-        Some(values)
-            .filter(|values| values.len() == sources)
-            .ok_or_else(|| node.expected(format!("{sources} angles, one for each source")))
+        if values.len() != sources {
+            return Err(node.expected(format!("{sources} angles, one for each source")));
+        }
+        Ok(values)
     };
     if !node.is_table() {
         return each_source(node.numbers()?).map(Start::Fixed);

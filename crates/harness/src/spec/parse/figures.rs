@@ -9,6 +9,7 @@ use crate::spec::{Axis, FigureSpec, Look, Plot, Sources, Sweep};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
+const MAX_NAME: usize = 100;
 const KEYS: [&str; 6] = ["kind", "name", "title", "note", "width_in", "y_range"];
 const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
 
@@ -32,27 +33,32 @@ pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<F
     let mut figures: Vec<FigureSpec> = Vec::new();
     for table in list.items() {
         let plot = plot(table, sweep, sources)?;
-        let is_taken =
-            |name: &str| figures.iter().any(|figure| figure.name.eq_ignore_ascii_case(name));
-        let name = table.optional("name", |node| {
-            let is_plain = |name: &String| {
-                name.len() <= 100
-                    && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
-            };
-            Some(node.text()?)
-                .filter(|name| is_plain(name) && !is_taken(name))
-                .ok_or_else(|| node.expected("a name of its own, of letters, digits, `-` and `_`"))
-        })?;
-        let numbered = (2..).map(|number| format!("{}-{number}", default_name(plot)));
-        let free = std::iter::once(default_name(plot).to_owned())
-            .chain(numbered)
-            .find(|name| !is_taken(name));
-        let name = name.or(free).unwrap_or_default();
+        let name = name(table, plot, &figures)?;
         let title =
             table.get("title").filter(|node| node.flag().is_err()).map(Node::text).transpose()?;
         figures.push(FigureSpec { name, title, plot, look: look(table)? });
     }
     Ok(figures)
+}
+
+/// The name that `table` gives its files, or else a default that no `earlier` figure has.
+fn name(table: Node, plot: Plot, earlier: &[FigureSpec]) -> Result<String> {
+    let is_taken = |name: &str| earlier.iter().any(|figure| figure.name.eq_ignore_ascii_case(name));
+    let Some(node) = table.get("name") else {
+        let mut name = default_name(plot).to_owned();
+        let mut number = 1;
+        while is_taken(&name) {
+            number += 1;
+            name = format!("{}-{number}", default_name(plot));
+        }
+        return Ok(name);
+    };
+    let name = node.text()?;
+    let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if !is_plain || name.len() > MAX_NAME || is_taken(&name) {
+        return Err(node.expected("a name of its own, of letters, digits, `-` and `_`"));
+    }
+    Ok(name)
 }
 
 fn look(table: Node) -> Result<Look> {
@@ -78,9 +84,10 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
     let is_curve =
         table.optional("kind", |node| node.choice(&[("curve", true), ("scatter", false)]))?;
     if !is_curve.unwrap_or(!sweep.is_empty() || curve_key.is_some()) {
-        return curve_key.map_or(Ok(Plot::Scatter), |node| {
-            Err(node.error("a scatter has no such key; remove it"))
-        });
+        return match curve_key {
+            Some(node) => Err(node.error("a scatter has no such key; remove it")),
+            None => Ok(Plot::Scatter),
+        };
     }
     let Some(usual_x) = default_x(sweep) else {
         return Err(

@@ -158,7 +158,8 @@ impl<'a> Node<'a> {
 
     pub fn number(self) -> Result<f64> {
         let float = self.value.get_ref().as_float().and_then(|float| float.as_str().parse().ok());
-        (float.or(self.as_integer().map(|integer| integer as f64)))
+        float
+            .or(self.as_integer().map(|integer| integer as f64))
             .filter(|number: &f64| number.is_finite())
             .map(|number| number + 0.0)
             .ok_or_else(|| self.expected("a finite number"))
@@ -176,14 +177,15 @@ impl<'a> Node<'a> {
     }
 
     pub fn within(self, range: RangeInclusive<f64>) -> Result<f64> {
-        (self.number().ok().filter(|number| range.contains(number))).ok_or_else(|| {
+        self.number().ok().filter(|number| range.contains(number)).ok_or_else(|| {
             self.expected(format!("a number from {} to {}", range.start(), range.end()))
         })
     }
 
     pub fn whole(self, range: RangeInclusive<u64>) -> Result<u64> {
         let from_float = || self.number().ok().filter(|x| x.fract() == 0.0).map(|x| x as i128);
-        (self.as_integer().or_else(from_float))
+        self.as_integer()
+            .or_else(from_float)
             .and_then(|integer| u64::try_from(integer).ok())
             .filter(|whole| range.contains(whole))
             .ok_or_else(|| {
@@ -192,7 +194,8 @@ impl<'a> Node<'a> {
     }
 
     pub fn complex(self) -> Result<Complex64> {
-        (self.as_str().map_or_else(|| self.number().ok().map(Complex64::from), parse_complex))
+        self.as_str()
+            .map_or_else(|| self.number().ok().map(Complex64::from), parse_complex)
             .filter(|number| number.is_finite())
             .ok_or_else(|| self.expected("a finite number, or a complex one such as \"1+2j\""))
     }

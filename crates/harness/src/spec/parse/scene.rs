@@ -54,9 +54,11 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
     let powers = table.require("powers", "`powers = 1`, or a `covariance`")?;
     let powers = one_or_each(powers, count, "source")?;
     let correlation = table.optional("correlation", |node| {
-        Some(node.complex()?)
-            .filter(|&c| magnitude(c) <= 1.0 + 1e-12)
-            .ok_or_else(|| node.expected("a magnitude of at most 1"))
+        let coefficient = node.complex()?;
+        if magnitude(coefficient) > 1.0 + 1e-12 {
+            return Err(node.expected("a magnitude of at most 1"));
+        }
+        Ok(coefficient)
     })?;
     let power = |v: usize| powers[v % powers.len()];
     let correlation = correlation.unwrap_or_default();
@@ -70,10 +72,7 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
 pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<NoiseSpec> {
     table.table(&["powers"])?;
     let node = table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
-    let sensors = match sensors_are_swept {
-        true => node.items().len().max(1),
-        false => array.sensors(),
-    };
+    let sensors = if sensors_are_swept { node.items().len().max(1) } else { array.sensors() };
     Ok(NoiseSpec { powers: one_or_each(node, sensors, "sensor")? })
 }
 

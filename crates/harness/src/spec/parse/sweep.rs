@@ -84,13 +84,12 @@ fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
     let value = |k: u32| {
         let value = first + f64::from(k) * step;
         let value = if log { libm::pow(10.0, value) } else { value };
-        match (
-            axis.definition().is_whole && node.get("points").is_some(),
-            !log && value.abs() < 1e-9 * step.abs(),
-        ) {
-            (true, _) => value.round(),
-            (_, true) => 0.0,
-            _ => rounded(value, 12),
+        if axis.definition().is_whole && node.get("points").is_some() {
+            value.round()
+        } else if !log && value.abs() < 1e-9 * step.abs() {
+            0.0
+        } else {
+            rounded(value, 12)
         }
     };
     let mut values: Vec<f64> = (0..count as u32).map(value).collect();

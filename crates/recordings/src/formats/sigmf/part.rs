@@ -62,7 +62,7 @@ impl Part {
         };
         captures.resize_with(captures.len().max(1), Capture::default);
         let is_wanted = wanted(&captures, request)?;
-        let segments = segments(&data, &global, &captures, (encoding, channels))
+        let segments = segments(&data, &global, &captures, encoding, channels)
             .with_context(|| format!("its data in {}", data.display()))?;
 
         let mut kept = Vec::new();
@@ -95,10 +95,12 @@ pub fn sibling(path: &Path, extension: &str) -> PathBuf {
     let has_extension = path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension));
     let lower = path.with_extension(extension);
     let upper = path.with_extension(extension.to_uppercase());
-    match has_extension && path.exists() {
-        true => path.into(),
-        false if !lower.exists() && upper.exists() => upper,
-        false => lower,
+    if has_extension && path.exists() {
+        path.into()
+    } else if !lower.exists() && upper.exists() {
+        upper
+    } else {
+        lower
     }
 }
 
@@ -142,7 +144,8 @@ fn segments(
     data: &Path,
     global: &Global,
     captures: &[Capture],
-    (encoding, channels): (Encoding, usize),
+    encoding: Encoding,
+    channels: usize,
 ) -> Result<Vec<Segment>> {
     let length = std::fs::metadata(data).context("cannot open the file")?.len();
     let others = captures
@@ -152,7 +155,8 @@ fn segments(
 
     // Some writers count from `core:offset`, and some from the start of the file.
     let start = |capture: &Capture| number(&capture.sample_start).unwrap_or(0.0) as u64;
-    let offset = (number(&global.offset).map(|first| first as u64))
+    let offset = number(&global.offset)
+        .map(|first| first as u64)
         .filter(|&first| first <= start(&captures[0]));
     let later = captures[1..]
         .iter()

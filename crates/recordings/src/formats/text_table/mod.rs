@@ -240,7 +240,8 @@ impl Layout {
         let part = |column| {
             number(column, |cell| parse_real(cell).map(Complex64::from)).map(|part| part.re)
         };
-        (self.samples.iter())
+        self.samples
+            .iter()
             .map(|&columns| match columns {
                 (column, None) => number(column, parse_complex),
                 (re, Some(im)) => Ok(Complex64::new(part(re)?, part(im)?)),

@@ -1,0 +1,69 @@
+//! timings.csv: the time that a trial took one thread, for each point and estimator.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use ecme_text::to_cell;
+use serde::Deserialize;
+
+use super::{axis_names, axis_values};
+use crate::metrics::PointTally;
+use crate::spec::Spec;
+
+/// The columns of a row that say how long it took.
+#[derive(Deserialize)]
+struct Timing {
+    trials: f64,
+    microseconds_per_trial: f64,
+    draw_microseconds_per_trial: f64,
+}
+
+pub fn to_csv(spec: &Spec, tallies: &[PointTally]) -> String {
+    let mut text = axis_names(&spec.axes())
+        + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
+    for (index, point) in tallies.iter().enumerate() {
+        let coordinates = axis_values(&spec.coordinates(index));
+        let trials = point.trials;
+        let microseconds_each = |seconds: f64| seconds * 1e6 / trials as f64;
+        let draw = microseconds_each(point.draw_seconds);
+        for (estimator, tally) in spec.estimators.iter().zip(&point.estimators) {
+            let label = to_cell(&estimator.label);
+            let estimate = microseconds_each(tally.seconds);
+            let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
+        }
+    }
+    text
+}
+
+/// How long all the trials of the file at `path` took, if it can be read. A draw is shared, but is
+/// counted for each estimator.
+pub fn total_seconds(path: &Path) -> Option<f64> {
+    let mut seconds = 0.0;
+    for row in csv::Reader::from_path(path).ok()?.deserialize() {
+        let timing: Timing = row.ok()?;
+        let microseconds = timing.microseconds_per_trial + timing.draw_microseconds_per_trial;
+        seconds += timing.trials * microseconds * 1e-6;
+    }
+    Some(seconds)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn seconds_in(text: &str) -> Option<f64> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        total_seconds(file.path())
+    }
+
+    #[test]
+    fn the_time_is_read_by_the_names_of_its_columns() {
+        let header = "draw_microseconds_per_trial,trials,estimator,microseconds_per_trial,mine";
+        assert_eq!(
+            seconds_in(&format!("{header}\n250,2000,sml,750,9\n0,1000,am,1000,9")),
+            Some(3.0)
+        );
+        assert_eq!(seconds_in("estimator,trials,other,columns\nsml,1,2,3"), None);
+    }
+}
