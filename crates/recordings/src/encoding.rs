@@ -76,3 +76,20 @@ impl Encoding {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_decoded_at_any_width_and_in_either_byte_order() {
+        let decode = |kind, big_endian, bytes: &[u8]| {
+            Encoding { kind, size: bytes.len(), big_endian }.decode(bytes)
+        };
+        assert_eq!(decode(Kind::Signed, false, &[0xfe, 0xff, 0xff]), -2.0);
+        assert_eq!(decode(Kind::Signed, true, &[0x80, 0x00]), -32768.0);
+        assert_eq!(decode(Kind::Unsigned, true, &[0x80, 0x00]), 32768.0);
+        assert_eq!(decode(Kind::Float, true, &1.5f32.to_be_bytes()), 1.5);
+        assert_eq!(decode(Kind::Float, false, &0.1f64.to_le_bytes()), 0.1);
+    }
+}

@@ -30,7 +30,7 @@ use formats::Input;
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
 const NO_VARIABLES: &str = "only .mat, .npz and HDF5 files have variables; leave out --variable";
 
-/// What this crate shares with `runner`. It is not part of the public interface, and changes
+/// What this crate shares with its siblings. It is not part of the public interface, and changes
 /// without notice.
 #[doc(hidden)]
 #[allow(missing_docs)]

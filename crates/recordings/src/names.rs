@@ -110,3 +110,35 @@ pub fn numbering_doubt(names: &[&str], what: &str, is_placed: bool) -> Option<St
         format!("the numbers of the {what} have gaps ({listed}). If sensors are missing, give the others' --positions")
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_two_parts_of_a_sample_are_known_by_their_names() {
+        for (real, imaginary) in
+            [("re1", "im1"), ("I0", "Q0"), ("ch1_real", "ch1_imag"), ("r", "i")]
+        {
+            assert!(are_parts(real, imaginary), "{real}");
+        }
+        for (first, second) in [("re1", "im2"), ("im", "re"), ("frequency", "time")] {
+            assert!(!are_parts(first, second), "{first}");
+        }
+    }
+
+    #[test]
+    fn a_label_is_told_from_a_sensor_of_a_like_name() {
+        assert!(is_label("Time (s)") && is_label("Unnamed: 0") && !is_label("channel 1"));
+        assert!(says_which_sensor("rxAntenna") && !says_which_sensor("antenna3"));
+    }
+
+    #[test]
+    fn sensors_out_of_order_are_doubted_and_gaps_too_unless_they_are_placed() {
+        let doubt = |names: &[&str], is_placed| numbering_doubt(names, "files", is_placed);
+        assert!(doubt(&["rx1", "rx10", "rx2"], true).unwrap().contains("out of order"));
+        assert!(doubt(&["rx0", "rx1", "rx3"], false).unwrap().contains("gaps"));
+        assert_eq!(doubt(&["rx0", "rx1", "rx3"], true), None);
+        assert_eq!(doubt(&["rx0", "rx2", "rx4"], false), None);
+    }
+}

@@ -197,3 +197,22 @@ pub fn describe<T: ToString>(shape: &[T]) -> String {
     let sides: Vec<String> = shape.iter().map(T::to_string).collect();
     if sides.is_empty() { "that of a scalar".into() } else { sides.join(" × ") }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_column_can_be_taken_out_in_either_order_of_storage() {
+        for (order, numbers) in [
+            (Order::ByRows, [11.0, 12.0, 13.0, 21.0, 22.0, 23.0]),
+            (Order::ByColumns, [11.0, 21.0, 12.0, 22.0, 13.0, 23.0]),
+        ] {
+            let mut stored = Stored::new(&[2, 3], order, Parts::None).unwrap();
+            stored.numbers = numbers.into();
+            stored.remove(1, 1);
+            let second_row: Vec<f64> = stored.lane(0, 1).map(|entry| entry.re).collect();
+            assert_eq!(second_row, [21.0, 23.0]);
+        }
+    }
+}

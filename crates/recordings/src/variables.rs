@@ -175,3 +175,41 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
         ),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The names of what is taken for the recording, and whether that comes with a warning.
+    fn chosen(headers: &[(&str, &[u64], bool)]) -> Result<(String, bool)> {
+        let variable = |&(name, shape, is_complex): &(&str, &[u64], bool)| Variable {
+            name: name.into(),
+            shape: shape.into(),
+            is_complex,
+        };
+        let variables: Vec<Variable> = headers.iter().map(variable).collect();
+        let (parts, warning) = choose(&variables, Wanted::Recording)?;
+        Ok((name_of(&variables, &parts), warning.is_some()))
+    }
+
+    #[test]
+    fn the_one_complex_matrix_is_taken_from_among_gains_and_settings() {
+        let found =
+            chosen(&[("fs", &[1, 1], false), ("gains", &[4, 1], true), ("X", &[4, 24], true)]);
+        assert_eq!(found.unwrap(), ("X".into(), false));
+    }
+
+    #[test]
+    fn two_real_matrices_are_joined_only_if_their_names_say_so() {
+        let pair = |first, second| chosen(&[(first, &[4, 24], false), (second, &[4, 24], false)]);
+        assert_eq!(pair("Q", "I").unwrap(), ("I,Q".into(), false));
+        assert!(pair("a", "b").unwrap_err().to_string().contains("--variable I,Q"));
+    }
+
+    #[test]
+    fn a_choice_between_candidates_is_never_silent() {
+        let beside = |name| chosen(&[("X", &[4, 24], true), (name, &[4, 24], true)]);
+        assert_eq!(beside("run.X").unwrap(), ("X".into(), true));
+        assert!(beside("Y").unwrap_err().to_string().contains("choose one"));
+    }
+}

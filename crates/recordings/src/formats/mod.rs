@@ -7,6 +7,8 @@ pub mod npy;
 mod octave;
 mod raw;
 mod sigmf;
+#[cfg(test)]
+mod tests;
 mod text_table;
 mod wav;
 

@@ -7,7 +7,7 @@ use crate::sandbox::*;
 
 fn wild() -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("wild"), ".");
+    sandbox.copy(&recording("wild"), ".");
     sandbox
 }
 

@@ -62,19 +62,3 @@ fn an_axis_with_one_value_is_neither_x_nor_a_panel() {
         assert!(svg.contains(">Source 1 at 50°<") && svg.contains("At SNR = 3 dB."));
     }
 }
-
-#[test]
-fn a_look_that_cannot_be_drawn_is_refused() {
-    let sandbox = Sandbox::new();
-    for (keys, words) in [
-        ("width_in = 89", "from 2.5 to 20"),
-        ("y_range = [10, 1]", "a low end"),
-        ("y_range = 10", "a low end"),
-        ("y_range = [-1e308, 1e308]", "a low end"),
-        ("note = 'mine'", "true or false"),
-        ("kind = 'scatter'\nerror_bars = false", "a scatter has no such key"),
-    ] {
-        let spec = edited(&[("figures = []", ""), ("", &format!("[[figures]]\n{keys}"))]);
-        sandbox.run_spec(spec).expect(2, &["s.toml:", words]);
-    }
-}

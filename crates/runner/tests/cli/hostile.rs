@@ -192,8 +192,8 @@ fn mangled_specs_run_or_are_refused() {
 #[test]
 fn mangled_recordings_are_read_or_refused() {
     let originals = Sandbox::new();
-    originals.copy(&fixture("recordings"), ".");
-    originals.copy(&fixture("containers"), ".");
+    originals.copy(&recording("recordings"), ".");
+    originals.copy(&recording("containers"), ".");
     originals.write("x.sigmf-meta", crate::recordings::sigmf("cf64_le"));
     let mut files: Vec<_> = originals.files(".").into_iter().collect();
     files.sort();
@@ -216,7 +216,7 @@ fn mangled_recordings_are_read_or_refused() {
 #[test]
 fn so_are_mangled_captures_and_calibrations() {
     let originals = Sandbox::new();
-    originals.copy(&fixture("wild"), ".");
+    originals.copy(&recording("wild"), ".");
     originals.write("gains.csv", "re,im\n1,0\n0.5,0.5\n0,1\n2,-1\n");
     originals.write("one.npy", npy(&crate::recordings::samples().rows(0, 1).into()));
     originals.write("other.npy", npy(&crate::recordings::samples().rows(1, 1).into()));
@@ -257,7 +257,7 @@ fn so_are_mangled_captures_and_calibrations() {
 #[test]
 fn an_hdf5_chunk_that_claims_gigabytes_is_refused() {
     let sandbox = Sandbox::new();
-    let mut bytes = std::fs::read(fixture("containers/h5py.h5")).unwrap();
+    let mut bytes = std::fs::read(recording("containers/h5py.h5")).unwrap();
     let index_of_chunks = bytes.windows(5).position(|word| word == b"TREE\x01").unwrap();
     bytes[index_of_chunks + 27] = 0xff;
     sandbox.write("x.h5", bytes);

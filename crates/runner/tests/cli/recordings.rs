@@ -9,17 +9,10 @@ use crate::sandbox::*;
 
 /// The 4 × 24 samples of every fixture.
 pub fn samples() -> Matrix {
-    let bytes = std::fs::read(fixture("recordings/clean.npy")).unwrap();
+    let bytes = std::fs::read(recording("recordings/clean.npy")).unwrap();
     let parts: Vec<f64> =
         bytes[128..].as_chunks().0.iter().map(|&part| f64::from_le_bytes(part)).collect();
     Matrix::from_row_iterator(4, 24, parts.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])))
-}
-
-fn text(cell: impl Fn(&Complex64) -> String, delimiter: &str) -> String {
-    samples()
-        .column_iter()
-        .map(|snapshot| snapshot.iter().map(&cell).collect::<Vec<_>>().join(delimiter) + "\n")
-        .collect()
 }
 
 pub fn interleaved<const N: usize>(encode: impl Fn(f64) -> [u8; N]) -> Vec<u8> {
@@ -43,31 +36,6 @@ pub fn wav(sensors: u32, data: &[u8]) -> Vec<u8> {
         .concat()
 }
 
-/// A big-endian MAT v5 file whose doubles are stored as 16-bit integers, as MATLAB does when it can.
-fn narrow_big_endian_mat() -> Vec<u8> {
-    let words =
-        |words: &[u32]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<u8>>();
-    let part = |of: fn(&Complex64) -> f64| -> Vec<u8> {
-        words(&[3, 192])
-            .into_iter()
-            .chain(samples().iter().flat_map(|sample| ((64.0 * of(sample)) as i16).to_be_bytes()))
-            .collect()
-    };
-    let body = [
-        words(&[6, 8, 0x806, 0, 5, 8, 4, 24, 0x0001_0001]),
-        b"X\0\0\0".into(),
-        part(|z| z.re),
-        part(|z| z.im),
-    ]
-    .concat();
-    [
-        format!("{:124}\x01\0MI", "MATLAB 5.0 MAT-file").into_bytes(),
-        words(&[14, body.len() as u32]),
-        body,
-    ]
-    .concat()
-}
-
 pub fn answer(found: &Value) -> Vec<f64> {
     [
         numbers(&found["directions_deg"]),
@@ -77,57 +45,14 @@ pub fn answer(found: &Value) -> Vec<f64> {
     .concat()
 }
 
+/// The readers' own tests hold every format to these samples.
 #[test]
-fn every_format_gives_the_same_answer() {
+fn the_fixtures_source_is_found_in_a_file_with_a_shape_and_in_one_without() {
     let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("recordings"), "in");
-    sandbox.copy(&fixture("containers"), "in");
-    sandbox.copy(&fixture("recordings/v5.mat"), "in/misnamed.npy");
-    let sheet = format!(
-        "Run 7;;;\n;;;\nA;B;C;D\n{};;;\n",
-        text(Complex64::to_string, ";").replace('.', ",")
-    );
-    sandbox.write("in/writematrix.csv", text(Complex64::to_string, ","));
-    sandbox.write("in/displayed.txt", text(|z| z.to_string().replace('+', " + "), "   "));
-    sandbox.write("in/sheet.csv", format!("\u{feff}{}", sheet.replace('\n', "\r\n")));
-    sandbox.write(
-        "in/utf16.txt",
-        format!("\u{feff}{}", sheet.replace(';', "\t"))
-            .encode_utf16()
-            .flat_map(u16::to_le_bytes)
-            .collect::<Vec<_>>(),
-    );
-    sandbox.write("in/quoted.csv", text(|z| format!("\"{z}\"").replace('.', ","), ","));
-    sandbox.write(
-        "in/pairs.csv",
-        "Re1,Im1,Re2,Im2,Re3,Im3,Re4,Im4\n".to_owned()
-            + &text(|z| format!("{},{}", z.re, z.im), ","),
-    );
-    sandbox.write(
-        "in/swapped.csv",
-        "Q,I,Q,I,Q,I,Q,I\n".to_owned() + &text(|z| format!("{},{}", z.im, z.re), ","),
-    );
-    let long = sandbox.read("in/long.csv");
-    sandbox.write("in/long-with-units.csv", long.replacen('\n', "\n-,-,V,V\n", 1));
-    sandbox.write("in/long-with-remarks.csv", long.replace('\n', ",checked\n"));
-    sandbox.write("in/narrow.mat", narrow_big_endian_mat());
-    sandbox.write("in/float.sigmf-meta", sigmf("cf32_le"));
-    sandbox.write("in/float.sigmf-data", interleaved(|part| (part as f32).to_le_bytes()));
-    sandbox.write("in/integer.sigmf-meta", sigmf("ci16_be"));
-    sandbox
-        .write("in/integer.sigmf-data", interleaved(|part| ((64.0 * part) as i16).to_be_bytes()));
+    sandbox.copy(&recording("recordings/clean.npy"), "clean.npy");
     sandbox.write("raw.cf32", interleaved(|part| (part as f32).to_le_bytes()));
-
-    let expected = answer(&sandbox.estimate("in/clean.npy --sources 1"));
+    let expected = answer(&sandbox.estimate("clean.npy --sources 1"));
     assert!((expected[0] - 70.0).abs() < 3.0 * expected[1] && expected[2] == 24.0);
-    for name in sandbox.files("in").keys() {
-        println!("{name}");
-        assert_close(
-            &answer(&sandbox.estimate(&format!("in/{name} --sources 1"))),
-            &expected,
-            1e-6,
-        );
-    }
     assert_close(&answer(&sandbox.estimate("raw.cf32 --sources 1 --sensors 4")), &expected, 1e-6);
 }
 
@@ -167,7 +92,7 @@ fn it_says_how_it_took_the_matrix() {
 #[test]
 fn conventions_and_variables_can_be_chosen() {
     let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("two-matrices.mat"), "x.mat");
+    sandbox.copy(&recording("two-matrices.mat"), "x.mat");
     sandbox
         .run("estimate x.mat --sources 1")
         .expect(2, &["`first` (4 × 24)", "`second`", "--variable"]);
@@ -196,56 +121,10 @@ fn an_offset_is_warned_of_and_only_removed_on_request() {
 }
 
 #[test]
-fn bad_recordings_are_refused_with_the_place() {
-    let with = |change: fn(usize, usize, Complex64) -> Complex64| {
-        npy(&samples().map_with_location(change))
-    };
-    let reshaped = |shape: &str| {
-        let header = format!("{{'descr': '<c16', 'fortran_order': False, 'shape': {shape}, }}");
-        [&npy(&samples())[..10], format!("{header:117}\n").as_bytes(), &npy(&samples())[128..]]
-            .concat()
-    };
-    let csv = text(Complex64::to_string, ",");
-    let cases: [(&str, Vec<u8>, &str); 18] = [
-        ("real.npy", with(|_, _, z| z.re.into()), "real-valued"),
-        (
-            "nan.npy",
-            with(|w, t, z| if (w, t) == (2, 6) { f64::NAN.into() } else { z }),
-            "sensor 3 is NaN at snapshot 7",
-        ),
-        ("dead.npy", with(|w, _, z| z * f64::from(w != 1)), "sensor 2 is dead"),
-        ("cut.npy", npy(&samples())[..1000].into(), "truncated"),
-        ("claims.npy", reshaped("(4, 60000000)"), "header claims"),
-        ("overflows.npy", reshaped("(4294967296, 4294967296)"), "header claims"),
-        ("cube.npy", reshaped("(2, 2, 24)"), "2 × 2 × 24"),
-        ("cut.mat", narrow_big_endian_mat()[..400].into(), "truncated"),
-        (
-            "hdf5.mat",
-            std::fs::read(fixture("containers/v7.3.mat")).unwrap()[..900].into(),
-            "truncated",
-        ),
-        ("real.csv", text(|z| z.re.to_string(), ",").into(), "real-valued"),
-        ("cut.csv", csv[..csv.rfind(',').unwrap()].into(), "line 24 has 3 cells"),
-        ("word.csv", (csv.clone() + "1+1i,oops,2i,3i").into(), "line 25, column 2"),
-        ("first-row.csv", ("1+1i,NaN,2i,3i\n".to_owned() + &csv).into(), "line 1, column 2"),
-        (
-            "brackets.csv",
-            ("（1+1i）,（2i）,（2i）,（3i）\n".to_owned() + &csv).into(),
-            "line 1, column 1",
-        ),
-        ("gap.csv", "a,b,c\n1i,2i,\n3i,5i,\n2i,1i,\n".into(), "no sample under `c`"),
-        ("unpaired.csv", "re1,im1,re2,im3\n1,2,3,4\n".into(), "`re2`"),
-        ("raw.cf32", vec![1; 64], "--sensors"),
-        ("empty.csv", Vec::new(), "empty"),
-    ];
+fn a_bad_recording_or_a_flag_that_does_not_suit_it_is_refused() {
     let sandbox = Sandbox::new();
-    for (name, content, words) in cases {
-        sandbox.write(name, content);
-        sandbox.run(&format!("estimate {name} --sources 1")).expect(2, &[name, words]);
-    }
-    sandbox
-        .run("estimate raw.cf32 --sources 1 --sensors 3")
-        .expect(2, &["16 bytes into snapshot 3"]);
+    sandbox.write("cut.npy", &npy(&samples())[..1000]);
+    sandbox.run("estimate cut.npy --sources 1").expect(2, &["cut.npy", "truncated"]);
 
     sandbox.write("x.npy", npy(&samples()));
     let flags = [

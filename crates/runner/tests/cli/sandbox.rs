@@ -43,6 +43,11 @@ pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }
 
+/// One of the files with which the readers are tested.
+pub fn recording(name: &str) -> PathBuf {
+    repository().join("crates/recordings/fixtures").join(name)
+}
+
 /// A .npy file of complex128, written without the program's help.
 pub fn npy(matrix: &Matrix) -> Vec<u8> {
     let (rows, columns) = matrix.shape();

@@ -6,6 +6,8 @@ mod figures;
 mod node;
 mod scene;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod user_file;
 mod validate;
 
