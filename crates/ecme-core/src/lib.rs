@@ -40,13 +40,10 @@ mod count;
 mod ecme;
 mod error;
 mod estimator;
-#[allow(missing_docs)]
 mod kernel;
 mod math;
-#[allow(missing_docs)]
 mod model;
 mod search;
-#[allow(missing_docs)]
 mod simd;
 mod sml;
 
@@ -68,8 +65,8 @@ pub use sml::Sml;
 /// A complex matrix of any size.
 pub type Matrix = nalgebra::DMatrix<Complex64>;
 
-/// What this crate shares with its siblings. It is not part of the public interface, and changes
-/// without notice.
+/// What this crate shares with its siblings. All of it is documented, but none is part of the public
+/// interface, and it changes without notice.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::count::chance::{FALSE_ALARM, of_gain as chance_of_gain};

@@ -12,6 +12,7 @@ const FLOOR_SENSORS: usize = 12;
 
 /// O and δ, and what they imply about the sources and the noise given the data.
 pub struct Posterior<'a, S: Simd> {
+    /// R, and its products with the steering vectors.
     pub projection: Projection<'a, S>,
     /// O. Call `refresh` after changing it.
     pub source_covariance: LaneMatrix<S>,

@@ -33,6 +33,7 @@ pub struct Projection<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Projection<'a, S> {
+    /// Room for so many `sources` on `array`.
     pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
         let wide = LaneMatrix::zeros(simd, sources, array.sensors());
         let square = LaneMatrix::zeros(simd, sources, sources);

@@ -72,10 +72,12 @@ fn steer_each<S: Simd>(_simd: S, array: &Array, bearing: Real<S>, vector: &mut [
 pub struct Levers<S: Simd>(Vec<Real<S>>);
 
 impl<S: Simd> Levers<S> {
+    /// Room for those of `array`.
     pub fn new(simd: S, array: &Array) -> Self {
         Self(array.positions().iter().map(|&x| Real::splat(simd, x)).collect())
     }
 
+    /// One for each sensor of that `array`, at `bearing`.
     #[inline(always)]
     pub fn at(&mut self, array: &Array, bearing: Real<S>) -> &[Real<S>] {
         if let Geometry::Plane(plane) = array.geometry() {

@@ -22,6 +22,7 @@ pub struct Variates<'a> {
 }
 
 impl<'a> Variates<'a> {
+    /// Draws from `rng`.
     pub fn new(rng: &'a mut dyn Rng) -> Self {
         Self { rng, latest: [0; 2] }
     }

@@ -8,37 +8,45 @@ use crate::Complex64;
 /// One complex number for each trial.
 #[derive(Clone, Copy)]
 pub struct Complex<S: Simd> {
+    /// The real part.
     pub re: Real<S>,
+    /// The imaginary part.
     pub im: Real<S>,
 }
 
 impl<S: Simd> Complex<S> {
+    /// `value` in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: Complex64) -> Self {
         Self { re: Real::splat(simd, value.re), im: Real::splat(simd, value.im) }
     }
 
+    /// 0 in every lane.
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         Self::splat(simd, Complex64::ZERO)
     }
 
+    /// `re`, with no imaginary part.
     #[inline(always)]
     pub fn real(re: Real<S>) -> Self {
         Self { re, im: Real::splat(re.simd(), 0.0) }
     }
 
+    /// One trial's number.
     #[inline(always)]
     pub fn get(&self, lane: usize) -> Complex64 {
         Complex64::new(self.re.get(lane), self.im.get(lane))
     }
 
+    /// Sets one trial's number.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, value: Complex64) {
         self.re.set(lane, value.re);
         self.im.set(lane, value.im);
     }
 
+    /// Gives lane `to` the number of lane `from`.
     #[inline(always)]
     pub fn copy_lane(&mut self, from: usize, to: usize) {
         self.set(to, self.get(from));
@@ -51,11 +59,13 @@ impl<S: Simd> Complex<S> {
         mask.assign(&mut self.im, value.im);
     }
 
+    /// The conjugate.
     #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: -self.im }
     }
 
+    /// The product with a real `factor`.
     #[inline(always)]
     pub fn scale(self, factor: Real<S>) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
@@ -67,11 +77,13 @@ impl<S: Simd> Complex<S> {
         self.re.mul_add(other.re, self.im * other.im)
     }
 
+    /// |self|².
     #[inline(always)]
     pub fn norm_sqr(self) -> Real<S> {
         self.inner(self)
     }
 
+    /// 1 / self.
     #[inline(always)]
     pub fn recip(self) -> Self {
         self.conj().scale(self.norm_sqr().recip())

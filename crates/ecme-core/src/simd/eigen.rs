@@ -10,6 +10,7 @@ const MAX_JACOBI_SIZE: usize = 48;
 /// Convergence is quadratic, so fewer than 10 are usual.
 const MAX_SWEEPS: usize = 40;
 
+/// A matrix, and room for all its eigenvectors.
 pub struct Eigen<S: Simd> {
     /// The matrix to decompose, and afterwards its eigenvalues on the diagonal.
     pub matrix: LaneMatrix<S>,
@@ -20,11 +21,13 @@ pub struct Eigen<S: Simd> {
 }
 
 impl<S: Simd> Eigen<S> {
+    /// Room for a matrix of `size` rows.
     pub fn new(simd: S, size: usize) -> Self {
         let matrix = LaneMatrix::zeros(simd, size, size);
         Self { adjoint: matrix.clone(), matrix, occupied: 0 }
     }
 
+    /// After `decompose`: eigenvalue `k`. They are in no order.
     #[inline(always)]
     pub fn value(&self, k: usize) -> Real<S> {
         self.matrix[(k, k)].re
@@ -42,6 +45,7 @@ impl<S: Simd> Eigen<S> {
         rank
     }
 
+    /// Decomposes `matrix` in place.
     pub fn decompose(&mut self, simd: S) {
         let size = self.matrix.rows();
         if size <= MAX_JACOBI_SIZE {

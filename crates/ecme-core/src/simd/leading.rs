@@ -7,6 +7,7 @@ use super::tridiagonal::Tridiagonal;
 use super::{Complex, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm};
 use crate::Complex64;
 
+/// The highest eigenvalues and their vectors, and the room to find them.
 pub struct Leading<S: Simd> {
     /// In descending order.
     pub values: Vec<Real<S>>,

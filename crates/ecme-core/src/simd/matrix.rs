@@ -14,20 +14,24 @@ pub struct LaneMatrix<S: Simd> {
 }
 
 impl<S: Simd> LaneMatrix<S> {
+    /// All zero, in every lane.
     pub fn zeros(simd: S, rows: usize, columns: usize) -> Self {
         Self { rows, columns, entries: vec![Complex::zero(simd); rows * columns] }
     }
 
+    /// The number of rows.
     #[inline(always)]
     pub fn rows(&self) -> usize {
         self.rows
     }
 
+    /// Row `i`.
     #[inline(always)]
     pub fn row(&self, i: usize) -> &[Complex<S>] {
         &self.entries[i * self.columns..][..self.columns]
     }
 
+    /// Row `i`, to be changed.
     #[inline(always)]
     pub fn row_mut(&mut self, i: usize) -> &mut [Complex<S>] {
         &mut self.entries[i * self.columns..][..self.columns]
@@ -40,11 +44,13 @@ impl<S: Simd> LaneMatrix<S> {
         (first, &mut later[..self.columns])
     }
 
+    /// All the entries, by rows.
     #[inline(always)]
     pub fn entries(&self) -> &[Complex<S>] {
         &self.entries
     }
 
+    /// The same, to be changed.
     #[inline(always)]
     pub fn entries_mut(&mut self) -> &mut [Complex<S>] {
         &mut self.entries
@@ -57,6 +63,7 @@ impl<S: Simd> LaneMatrix<S> {
         add_multiple(&mut row[..self.columns], factor, &before[earlier * self.columns..]);
     }
 
+    /// Multiplies row `i` by `factor`.
     #[inline(always)]
     pub fn scale_row(&mut self, i: usize, factor: Real<S>) {
         for entry in self.row_mut(i) {
@@ -93,6 +100,7 @@ impl<S: Simd> LaneMatrix<S> {
         }
     }
 
+    /// The real part of the trace.
     #[inline(always)]
     pub fn trace(&self, simd: S) -> Real<S> {
         let mut sum = Real::splat(simd, 0.0);
@@ -139,16 +147,19 @@ impl<S: Simd> LaneMatrix<S> {
         }
     }
 
+    /// One trial's matrix.
     pub fn get(&self, lane: usize) -> Matrix {
         Matrix::from_fn(self.rows, self.columns, |i, j| self[(i, j)].get(lane))
     }
 
+    /// Gives lane `to` the matrix of lane `from`.
     pub fn copy_lane(&mut self, from: usize, to: usize) {
         for entry in &mut self.entries {
             entry.copy_lane(from, to);
         }
     }
 
+    /// Sets one trial's matrix.
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {
         for (j, column) in matrix.as_slice().chunks_exact(matrix.nrows()).enumerate() {
             for (row, &value) in self.entries.chunks_exact_mut(self.columns).zip(column) {
@@ -181,6 +192,7 @@ pub struct Triangle<S: Simd> {
 }
 
 impl<S: Simd> Triangle<S> {
+    /// All zero, with `size` rows.
     pub fn zeros(simd: S, size: usize) -> Self {
         Self { entries: vec![Complex::zero(simd); size * (size + 1) / 2] }
     }
@@ -191,6 +203,7 @@ impl<S: Simd> Triangle<S> {
         &self.entries[i * (i + 1) / 2..][..i + 1]
     }
 
+    /// The same, to be changed.
     #[inline(always)]
     pub fn row_mut(&mut self, i: usize) -> &mut [Complex<S>] {
         &mut self.entries[i * (i + 1) / 2..][..i + 1]
@@ -209,12 +222,14 @@ impl<S: Simd> Triangle<S> {
         self.row(i)[i].re * 2.0
     }
 
+    /// Gives lane `to` the matrix of lane `from`.
     pub fn copy_lane(&mut self, from: usize, to: usize) {
         for entry in &mut self.entries {
             entry.copy_lane(from, to);
         }
     }
 
+    /// Sets one trial's Hermitian `matrix`.
     pub fn set(&mut self, lane: usize, matrix: &Matrix) {
         for (i, column) in matrix.column_iter().enumerate() {
             let row = self.row_mut(i);
@@ -228,6 +243,7 @@ impl<S: Simd> Triangle<S> {
 
 /// The inverse of a Hermitian matrix, and what is learnt on the way to it.
 pub struct Inverse<S: Simd> {
+    /// The inverse itself.
     pub matrix: LaneMatrix<S>,
     /// The logarithm of the determinant of the matrix that was inverted.
     pub log_determinant: Real<S>,
@@ -241,6 +257,7 @@ pub struct Inverse<S: Simd> {
 }
 
 impl<S: Simd> Inverse<S> {
+    /// Room for a matrix of `size` rows.
     pub fn zeros(simd: S, size: usize) -> Self {
         Self {
             matrix: LaneMatrix::zeros(simd, size, size),

@@ -36,6 +36,7 @@ impl<S: Simd> Real<S> {
     /// Whether one instruction multiplies and adds: on x86 from AVX2, and on any ARM.
     const FUSES: bool = S::f64s::LEN > 2 || cfg!(target_arch = "aarch64");
 
+    /// `value` in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         Self([S::f64s::splat(simd, value); 2])
@@ -46,16 +47,19 @@ impl<S: Simd> Real<S> {
         vec![Self::splat(simd, value); len]
     }
 
+    /// The token of its instruction set.
     #[inline(always)]
     pub fn simd(self) -> S {
         self.0[0].token()
     }
 
+    /// One trial's number.
     #[inline(always)]
     pub fn get(&self, lane: usize) -> f64 {
         self.0[lane / S::f64s::LEN][lane % S::f64s::LEN]
     }
 
+    /// Sets one trial's number.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, value: f64) {
         self.0[lane / S::f64s::LEN][lane % S::f64s::LEN] = value;
@@ -82,17 +86,20 @@ impl<S: Simd> Real<S> {
         self
     }
 
+    /// 1 / self.
     #[inline(always)]
     pub fn recip(self) -> Self {
         Self::splat(self.simd(), 1.0) / self
     }
 
+    /// The square root.
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         let x = self;
         Self(both!(x => x.sqrt()))
     }
 
+    /// The absolute value.
     #[inline(always)]
     pub fn abs(self) -> Self {
         let x = self;
@@ -117,6 +124,7 @@ impl<S: Simd> Real<S> {
 macro_rules! comparisons {
     ($($name:ident => $method:ident),+) => {
         impl<S: Simd> Real<S> {$(
+            /// The comparison in each lane. It is false where either side is NaN.
             #[inline(always)]
             pub fn $name(self, other: impl SimdInto<Self, S>) -> Mask<S> {
                 let (x, y): (Self, Self) = (self, other.simd_into(self.simd()));
@@ -201,21 +209,25 @@ pub fn copy_lane<S: Simd>(vectors: &mut [Real<S>], from: usize, to: usize) {
 }
 
 impl<S: Simd> Mask<S> {
+    /// `value` in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: bool) -> Self {
         Self([S::mask64s::splat(simd, value); 2])
     }
 
+    /// One trial's value.
     #[inline(always)]
     pub fn get(&self, lane: usize) -> bool {
         self.0[lane / S::f64s::LEN].test(lane % S::f64s::LEN)
     }
 
+    /// Sets one trial's value.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, value: bool) {
         self.0[lane / S::f64s::LEN].set(lane % S::f64s::LEN, value);
     }
 
+    /// Whether any lane holds `true`.
     #[inline(always)]
     pub fn any(self) -> bool {
         (self.0[0] | self.0[1]).any_true()
