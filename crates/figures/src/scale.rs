@@ -175,6 +175,7 @@ fn scientific(value: f64) -> String {
     match mantissa {
         "0" => "0".into(),
         "1" => format!("10{power}"),
+        "-1" => format!("−10{power}"),
         _ => format!("{}×10{power}", mantissa.replace('-', "−")),
     }
 }
