@@ -161,7 +161,7 @@ impl<S: Simd> Descent<S> {
                 self.helpers.propose(directions, &self.gradient, &mut self.candidate);
             }
             let there = objective.cost(simd, &self.candidate[..directions.len()]);
-            search.learn(search.open, there, moves);
+            search.learn(simd, search.open, there, moves);
 
             if !is_helped {
                 continue;
@@ -171,7 +171,7 @@ impl<S: Simd> Descent<S> {
                     self.helpers.answer(index, search.open, search.size, there)
                 {
                     let moves = self.propose(simd, directions, search.size);
-                    search.learn(owner, cost, moves);
+                    search.learn(simd, owner, cost, moves);
                 }
             }
         }
@@ -179,7 +179,7 @@ impl<S: Simd> Descent<S> {
     }
 
     /// The first size that is near, or at which the floor under the cost is not clearly uphill.
-    #[inline(always)]
+    #[simd]
     fn skip_hopeless(
         &mut self,
         simd: S,
@@ -218,7 +218,7 @@ impl<S: Simd> Descent<S> {
         moves
     }
 
-    #[inline(always)]
+    #[simd]
     fn greatest_near_size(&self, simd: S, directions: &[Real<S>]) -> Real<S> {
         let mut size = Real::splat(simd, if self.shortcut { f64::INFINITY } else { 0.0 });
         for (v, (&b, &g)) in directions.iter().zip(&self.gradient).enumerate() {

@@ -10,7 +10,7 @@
 //! its double fail. It never judges a size unseen at which rounding could decide the test.
 
 use super::plain_descent::{MAX_STEP_SIZES, SUFFICIENT_DECREASE};
-use crate::simd::{Mask, Real, Simd};
+use crate::simd::{Mask, Real, Simd, simd};
 
 /// Few searches try more sizes than this, and those that do may try dozens.
 const USUAL_TRIES: f64 = 4.0;
@@ -95,8 +95,8 @@ impl<'a, S: Simd> LineSearch<'a, S> {
     }
 
     /// Takes in the cost `there`, at the size of some open `lanes`, and whether that size `moves` β.
-    #[inline(always)]
-    pub fn learn(&mut self, lanes: Mask<S>, there: Real<S>, moves: Mask<S>) {
+    #[simd]
+    pub fn learn(&mut self, _simd: S, lanes: Mask<S>, there: Real<S>, moves: Mask<S>) {
         let ray = self.ray;
         let size = self.size;
         let promised = size * ray.steepness;

@@ -42,7 +42,6 @@ fn in_lanes<S: Simd>(
     let mut matrix = LaneMatrix::zeros(simd, sensors, sensors);
     let mut leading = Leading::new(simd, sensors, sources + 1);
     let mut scales = Real::repeat(simd, 1.0, sensors);
-    let mut steering = vec![Complex::zero(simd); sensors];
     let mut ceilings = Real::repeat(simd, 0.0, bearings.len());
     for samples in samples.chunks(Real::<S>::LANES) {
         for (lane, sample) in samples.iter().enumerate() {
@@ -56,7 +55,28 @@ fn in_lanes<S: Simd>(
         }
         matrix.scale_both_sides(simd, &scales);
         leading.decompose(simd, &mut matrix);
+        let whitened = Whitened { leading: &leading, scales: &scales, gain };
+        whitened.fill_ceilings(simd, model, bearings, &mut ceilings);
+        for (lane, sample) in samples.iter().enumerate() {
+            visit(sample, &get_lane(&ceilings, lane));
+        }
+    }
+}
 
+/// R̃, by its V + 1 highest eigenvalues and their vectors.
+struct Whitened<'a, S: Simd> {
+    leading: &'a Leading<S>,
+    /// 1/√δ, and Σ 1/δ.
+    scales: &'a [Real<S>],
+    gain: Real<S>,
+}
+
+impl<S: Simd> Whitened<'_, S> {
+    #[simd]
+    fn fill_ceilings(&self, simd: S, model: &Problem, bearings: &[f64], ceilings: &mut [Real<S>]) {
+        let Self { leading, scales, gain } = *self;
+        let sources = model.sources();
+        let mut steering = vec![Complex::zero(simd); scales.len()];
         let mut top = Real::splat(simd, 0.0);
         for &level in &leading.values[..sources] {
             top += merit(level);
@@ -64,7 +84,7 @@ fn in_lanes<S: Simd>(
         let drop = merit(leading.values[sources - 1]) - merit(leading.values[sources]);
         for (ceiling, &bearing) in ceilings.iter_mut().zip(bearings) {
             steer(model.array(), Real::splat(simd, bearing), &mut steering);
-            for (entry, &scale) in steering.iter_mut().zip(&scales) {
+            for (entry, &scale) in steering.iter_mut().zip(scales) {
                 *entry = entry.scale(scale);
             }
             let mut outside = gain;
@@ -72,9 +92,6 @@ fn in_lanes<S: Simd>(
                 outside -= dot(simd, leading.adjoint.row(v), &steering).norm_sqr();
             }
             *ceiling = top - outside / gain * drop;
-        }
-        for (lane, sample) in samples.iter().enumerate() {
-            visit(sample, &get_lane(&ceilings, lane));
         }
     }
 }

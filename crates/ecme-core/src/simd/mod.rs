@@ -5,7 +5,8 @@
 //! depends on which trials share its vector.
 //!
 //! A function that does vector arithmetic is either `#[inline(always)]` or `#[simd]`. Anything else
-//! would be compiled for the baseline CPU, and run many times slower.
+//! would be compiled for the baseline CPU, and run many times slower. A long one is `#[simd]`: in an
+//! unoptimised build each inlined value has a stack slot of its own, and a thread has only 2 MiB.
 
 mod complex;
 mod eigen;
