@@ -1,0 +1,74 @@
+"""Fails if the modules of a crate use each other in a circle.
+
+Siblings are compared, at every depth. A name that a parent exports again counts as its child's.
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+Module = tuple[str, ...]
+
+# A test may use anything, so a file ends where its tests begin.
+NOT_CODE = re.compile(r"//[^\n]*|#\[cfg\(test\)\]\nmod tests \{.*", re.DOTALL)
+PATH = re.compile(r"(?<![\w$])(crate|super)((?:::\w+)*)(?:::\{([^}]*)\})?")
+EXPORT = re.compile(r"^(?:pub(?:\(\w+\))? )?use (?:self::)?(\w+)((?:::\w+)*)(?:::\{([^}]*)\})?;", re.MULTILINE)
+
+
+def modules_of(source: Path) -> dict[Module, str]:
+    modules = {}
+    for file in sorted(source.rglob("*.rs")):
+        *folders, name = file.relative_to(source).with_suffix("").parts
+        if name not in ("main", "tests"):
+            module = tuple(folders) if name in ("lib", "mod") else (*folders, name)
+            modules[module] = NOT_CODE.sub("", file.read_text(encoding="utf-8"))
+    return modules
+
+
+def paths(segments: str, group: str) -> Iterator[Module]:
+    """Each path in `::a::b` and a group such as `c, d as e`."""
+    stem = tuple(re.findall(r"\w+", segments))
+    for item in group.split(",") if group else [""]:
+        yield (*stem, *re.findall(r"\w+", item)[:1])
+
+
+def home(path: Module, modules: dict[Module, str]) -> Module:
+    """The module that defines the item at `path`."""
+    depth = max(depth for depth in range(len(path) + 1) if path[:depth] in modules)
+    module, name = path[:depth], path[depth : depth + 1]
+    for child, segments, group in EXPORT.findall(modules[module]):
+        for exported in paths(segments, group):
+            if (*module, child) in modules and name and exported[-1:] == name:
+                return home((*module, child, *exported), modules)
+    return module
+
+
+def circle(modules: dict[Module, str]) -> list[Module] | None:
+    uses: TopologicalSorter[Module] = TopologicalSorter()
+    for user, code in modules.items():
+        for root, segments, group in PATH.findall(code):
+            for path in paths(segments, group):
+                used = home(path if root == "crate" else (*user[:-1], *path), modules)
+                parting = next((depth for depth, (a, b) in enumerate(zip(user, used), 1) if a != b), None)
+                if parting is not None:
+                    uses.add(user[:parting], used[:parting])
+    try:
+        uses.prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return None
+
+
+def main() -> int:
+    status = 0
+    for source in sorted(Path(__file__).parent.parent.glob("crates/*/src")):
+        if found := circle(modules_of(source)):
+            print(f"{source.parent.name}: {' is used by '.join('::'.join(module) for module in found)}")
+            status = 1
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
