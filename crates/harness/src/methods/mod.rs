@@ -32,7 +32,7 @@ pub const TRUE_START: &str = "truth";
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Start {
-    /// [`TRUE_START`], or another method's answer.
+    /// `truth`, or another method's answer.
     Named(String),
     Fixed(Vec<f64>),
     Offset {
