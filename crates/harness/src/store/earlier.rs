@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::folder::WORK;
-use super::staging::STAGING;
+use super::folder::{STAGING, WORK};
 use super::{MANIFEST, Manifest, REPORT, SUMMARY, TIMINGS, TRIALS, timings};
 
 /// Results whose trials took a thread this long are kept when they are replaced. Summing them up and

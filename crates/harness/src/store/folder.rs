@@ -11,6 +11,8 @@ use crate::engine::Share;
 
 /// Holds locks, progress, files in the making and replaced results. It hides itself from git.
 pub(super) const WORK: &str = ".work";
+/// Within that: new results, until all of them are written.
+pub(super) const STAGING: &str = "staging";
 
 /// A result folder, locked until this is dropped or the process ends.
 pub struct Folder {

@@ -7,10 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 
 use super::earlier::Earlier;
+use super::folder::STAGING;
 use super::{Folder, MANIFEST, Manifest, disk};
-
-/// Within the work folder.
-pub(super) const STAGING: &str = "staging";
 
 pub struct Staging<'a> {
     folder: &'a Folder,
