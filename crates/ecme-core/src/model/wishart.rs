@@ -81,8 +81,9 @@ impl Wishart {
     }
 }
 
-/// A band's part of one column.
+/// A band's part of one column. It is aligned so that no vector of it straddles two cache lines.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
 struct Block {
     re: [f64; ROWS],
     im: [f64; ROWS],
