@@ -47,12 +47,12 @@ def prepare(
 
     more = None
     if estimators is not None:
-        tables = _tables(estimators, functions)
-        for table in tables:
+        added = _tables(estimators, functions)
+        for table in added:
             # The harness would look beside the spec.
             if text is None and isinstance(table.get("file"), (str, os.PathLike)):
                 table["file"] = os.path.abspath(table["file"])
-        more = _document({"estimators": tables}) if tables else ""
+        more = _document({"estimators": added}) if added else ""
     job = Job(
         path,
         text,
@@ -90,7 +90,9 @@ def _enter(function: Callable[..., Any], options: Any, functions: dict[str, Func
     functions[name] = function, dict(options)
     # The function gets the options themselves, whatever they are. These are for the manifest.
     is_simple = (bool, int, float, str)
-    noted = {key: value if isinstance(plain(value), is_simple) else type(value).__name__ for key, value in options.items()}
+    noted = {
+        key: value if isinstance(plain(value), is_simple) else type(value).__name__ for key, value in options.items()
+    }
     return {"function": name, "options": noted}
 
 
