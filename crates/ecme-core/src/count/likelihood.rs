@@ -5,7 +5,7 @@ use crate::math::linalg::{cholesky, eigen, qr, scaled_rows};
 use crate::model::fit_test::{Correction, FitTest};
 use crate::model::likelihood::cost_of_noise;
 use crate::model::rough_noise::is_singular;
-use crate::search::ladder::{self, Ladder};
+use crate::search::ladder::{self, Ladder, Reach};
 use crate::sml::Fit;
 use crate::{Failure, Problem};
 
@@ -15,7 +15,28 @@ const MISFIT_LEVEL: f64 = 1e-6;
 const LOOK_AHEAD: usize = 2;
 
 /// Counts the sources of `problems`, which are all alike.
+///
+/// A fit with too few sources always fails the test of fit, so each would cost the whole budget of a
+/// wide search. That is spent only where the count ends in a misfit, which a missed optimum can cause.
 pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>> {
+    let mut counts = count_within(Reach::Paths, problems, snapshots);
+    let is_misfit =
+        |count: &Result<Count, Failure>| count.as_ref().is_ok_and(|count| count.is_misfit);
+    let doubtful: Vec<usize> =
+        (0..counts.len()).filter(|&index| is_misfit(&counts[index])).collect();
+    if doubtful.is_empty() {
+        return counts;
+    }
+    let again: Vec<Problem> = doubtful.iter().map(|&index| problems[index]).collect();
+    for (index, count) in doubtful.into_iter().zip(count_within(Reach::Beams, &again, snapshots)) {
+        if !is_misfit(&count) {
+            counts[index] = count;
+        }
+    }
+    counts
+}
+
+fn count_within(reach: Reach, problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>> {
     let model = &problems[0];
     let array = problems[0].array();
     // With more, the noise powers would not be identifiable, or the likelihood would have no maximum.
@@ -36,7 +57,7 @@ pub fn count(problems: &[Problem], snapshots: u64) -> Vec<Result<Count, Failure>
             })
             .collect();
         match model.with_sources(sources) {
-            Ok(model) if !open.is_empty() => ladder::extend(&model, rule.snapshots, open),
+            Ok(model) if !open.is_empty() => ladder::extend(&model, rule.snapshots, reach, open),
             _ => break,
         }
         rule.thresholds.push(chance::threshold(array, sources));

@@ -3,6 +3,7 @@
 //! A good fit alone does not show that: sources in the wrong places can share out a coherent
 //! signal, and noise powers can soak up a weak one. So each source must also be needed.
 
+use crate::math::linalg::cholesky;
 use crate::model::fit_test::{Correction, FitTest};
 use crate::sml::{Data, Fit, NoiseModel};
 use crate::{Problem, Termination};
@@ -15,22 +16,38 @@ const MISFIT_DEVIATIONS: f64 = 3.5;
 const LEAST_GAP: f64 = 0.3;
 /// Sources closer than this have merged.
 pub const MERGED: f64 = 0.01;
+/// A source is coherent with others if they leave less than this share of its power unexplained.
+const OWN_SHARE: f64 = 0.2;
 /// With fewer snapshots for each sensor, the misfit says too little.
 const SNAPSHOTS_PER_SENSOR: f64 = 2.0;
 
-/// Whether `fit` leaves no more than chance would, with its sources apart and no δ on its floor.
-pub fn looks_right(problem: &Problem, noise: NoiseModel, data: &Data, fit: &Fit) -> bool {
+/// Whether `fit` leaves no more than chance would. `None` if the snapshots are too few to tell, or
+/// the model has as many parameters as the sample.
+pub fn passes_test(problem: &Problem, noise: NoiseModel, data: &Data, fit: &Fit) -> Option<bool> {
     let (sensors, sources) = (problem.array().sensors(), problem.sources());
-    let snapshots = problem.snapshots().map_or(0.0, |count| count as f64);
+    let snapshots = problem.snapshots()? as f64;
+    if snapshots <= SNAPSHOTS_PER_SENSOR * sensors as f64 {
+        return None;
+    }
     let noise_powers = if noise == NoiseModel::Uniform { 1 } else { sensors };
     let parameters = FitTest::parameters(sources, sources, noise_powers);
+    let test = FitTest::new(&data.root, fit.cost, parameters, snapshots, Correction::Bartlett);
+    (test.freedom > 0).then(|| test.is_within(MISFIT_DEVIATIONS))
+}
 
-    snapshots > SNAPSHOTS_PER_SENSOR * sensors as f64
-        && fit.termination == Termination::Converged
-        && FitTest::new(&data.root, fit.cost, parameters, snapshots, Correction::Bartlett)
-            .is_within(MISFIT_DEVIATIONS)
+/// Whether `fit` passes that test, with its sources apart and no parameter on a limit.
+pub fn looks_right(problem: &Problem, noise: NoiseModel, data: &Data, fit: &Fit) -> bool {
+    fit.termination == Termination::Converged
+        && passes_test(problem, noise, data, fit) == Some(true)
         && are_apart(problem, fit)
+        && !fit.bearings.iter().any(|&bearing| problem.array().is_at_an_end(bearing))
         && fit.noise_powers.iter().zip(&data.floors).all(|(&power, floor)| power > 2.0 * floor)
+}
+
+/// Whether quite other directions might give the same wavefronts as `fit`, closely enough to pass the
+/// test. That takes coherent sources, and higher sidelobes than an even line has.
+pub fn could_be_imitated(problem: &Problem, fit: &Fit) -> bool {
+    problem.array().spacing().is_none() && cholesky(&fit.source_covariance, OWN_SHARE).is_none()
 }
 
 /// Whether no two sources of `fit` could be one.

@@ -3,7 +3,9 @@
 //! Each search begins with the last fit and a source more. A fit that missed its optimum would make
 //! the next source look real, so it is also tried again from the next fit with a source dropped.
 
+pub use super::global::Reach;
 use super::global::{Explorer, PATIENT_STEPS, Trial};
+use super::grid;
 use crate::sml::{Effort, Fit, Guess, NoiseModel};
 use crate::{Failure, Problem, Sml};
 
@@ -26,17 +28,20 @@ impl<'a> Ladder<'a> {
 }
 
 /// Gives each of `ladders` a fit of the sources of `model`, one more than it has, if there is any.
-pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
+pub fn extend(model: &Problem, snapshots: f64, reach: Reach, ladders: Vec<&mut Ladder>) {
     let mut explorer = Explorer::new(model, NoiseModel::Nonuniform);
     let mut started = Vec::new();
     for ladder in ladders {
-        if let Some(guess) = explorer.with_one_added(&ladder.trial, ladder.fits.last()) {
-            ladder.trial.start = model.array().directions(&guess.bearings);
+        let guess = explorer.with_one_added(&ladder.trial, ladder.fits.last());
+        // No source can be added to a fit whose own have merged. The beams need no good start.
+        let anywhere = || (reach == Reach::Beams).then(|| spread_out(model));
+        if let Some(bearings) = guess.map(|guess| guess.bearings).or_else(anywhere) {
+            ladder.trial.start = model.array().directions(&bearings);
             started.push(ladder);
         }
     }
     let trials: Vec<&Trial> = started.iter().map(|ladder| &ladder.trial).collect();
-    let rough = explorer.best_fits(&trials);
+    let rough = explorer.best_fits(&trials, reach);
 
     let negligible_gain =
         (NEGLIGIBLE_GAIN / snapshots).max(Sml::default().effort().negligible_gain);
@@ -59,4 +64,10 @@ pub fn extend(model: &Problem, snapshots: f64, ladders: Vec<&mut Ladder>) {
         }
         ladder.fits.extend(fit);
     }
+}
+
+/// A bearing for each source of `model`, evenly over the grid.
+fn spread_out(model: &Problem) -> Vec<f64> {
+    let points = grid::bearings(model.array(), model.sources());
+    (0..model.sources()).map(|v| points[v * points.len() / model.sources()]).collect()
 }

@@ -2,6 +2,7 @@
 //!
 //! Their plain twins, in `crates/baselines/tests/methods/plain/search.rs`, say what they must return.
 
+mod beam;
 mod ceilings;
 pub(crate) mod certainty;
 mod global;
@@ -9,5 +10,7 @@ pub(crate) mod grid;
 mod grid_lanes;
 pub(crate) mod ladder;
 mod moves;
+mod span;
 pub(crate) mod starts;
+mod subspace;
 pub(crate) mod tuples;

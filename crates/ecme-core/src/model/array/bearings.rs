@@ -39,6 +39,14 @@ impl Array {
         directions
     }
 
+    /// Whether `bearing` is at an end of a line's axis, where a fit must stop.
+    pub(crate) fn is_at_an_end(&self, bearing: f64) -> bool {
+        match self.geometry {
+            Geometry::Line(_) => bearing.abs() == 1.0,
+            Geometry::Plane(_) => false,
+        }
+    }
+
     /// How far apart two bearings are.
     pub(crate) fn gap(&self, one: f64, other: f64) -> f64 {
         match self.geometry {

@@ -7,6 +7,10 @@
 //! So two paths set out, from the tuple and from sources added one by one. Each tries the fits that
 //! its [`Moves`] lead to, and goes on from the best until none is better. All the trials of a batch
 //! advance together, which keeps the lanes of [`climb`] full.
+//!
+//! Those paths can all end in wrong places, above all under multipath. `further` goes on from there.
+
+mod further;
 
 use super::certainty::{DECISIVE_LOSS, looks_right};
 use super::grid::Grid;
@@ -87,6 +91,14 @@ pub struct Optimum {
     pub is_out_of_reach: bool,
 }
 
+/// How far a search goes on, once its paths have ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// No further, for a caller that fits too few sources on purpose.
+    Paths,
+    Beams,
+}
+
 /// What the search knows of one trial.
 #[derive(Clone, Default)]
 struct Findings {
@@ -125,7 +137,7 @@ impl<'a> Explorer<'a> {
 
     /// The best fit found for each trial, if there is any.
     pub fn optima(&mut self, trials: &[&Trial]) -> Vec<Option<Optimum>> {
-        let findings = self.explore(trials);
+        let findings = self.explore(trials, Reach::Beams);
 
         // The search's own fit from the start was cut short, and may only have been slow.
         let guesses = trials.iter().zip(&findings).map(|(trial, found)| {
@@ -149,11 +161,11 @@ impl<'a> Explorer<'a> {
     }
 
     /// The same, with no regard to where [`Sml`] would get.
-    pub fn best_fits(&mut self, trials: &[&Trial]) -> Vec<Option<Fit>> {
-        self.explore(trials).into_iter().map(|findings| findings.best).collect()
+    pub fn best_fits(&mut self, trials: &[&Trial], reach: Reach) -> Vec<Option<Fit>> {
+        self.explore(trials, reach).into_iter().map(|findings| findings.best).collect()
     }
 
-    fn explore(&mut self, trials: &[&Trial]) -> Vec<Findings> {
+    fn explore(&mut self, trials: &[&Trial], reach: Reach) -> Vec<Findings> {
         let mut findings = vec![Findings::default(); trials.len()];
         let mut paths = Vec::new();
         let guesses = trials.iter().map(|trial| vec![trial.first_guess()]).collect();
@@ -168,7 +180,21 @@ impl<'a> Explorer<'a> {
         let grown = self.grow(trials, open.collect());
         self.arrive(trials, grown, &mut findings, &mut paths);
 
+        self.follow(trials, paths, &mut findings);
+
+        if reach == Reach::Beams {
+            self.widen(trials, &mut findings);
+            self.go_round_the_ends(trials, &mut findings);
+        }
+        findings
+    }
+
+    /// Tries the moves of each path, and goes on from the best fit until none is better.
+    fn follow(&mut self, trials: &[&Trial], mut paths: Vec<Path>, findings: &mut [Findings]) {
         for _ in 0..ROUNDS_PER_SOURCE * self.model.sources() {
+            if paths.is_empty() {
+                break;
+            }
             let guesses = paths.iter().map(|path| self.guesses(trials[path.trial], path)).collect();
             let fits = self.best_of_each(guesses, self.effort(STEPS));
             let mut arrivals = Vec::new();
@@ -189,9 +215,8 @@ impl<'a> Explorer<'a> {
                     paths.push(Path { next: Move::TwoSources, ..path });
                 }
             }
-            self.arrive(trials, arrivals, &mut findings, &mut paths);
+            self.arrive(trials, arrivals, findings, &mut paths);
         }
-        findings
     }
 
     /// Starts a path from each new fit, and ends all the paths of a trial whose best is certain.
@@ -304,6 +329,10 @@ impl<'a> Explorer<'a> {
 }
 
 impl Findings {
+    fn least_cost(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.cost)
+    }
+
     /// Keeps `fit` if it is the best so far, and says whether it was.
     fn offer(&mut self, fit: &Fit) -> bool {
         let is_best = self.best.as_ref().is_none_or(|best| fit.cost < best.cost);
