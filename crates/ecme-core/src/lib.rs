@@ -48,7 +48,7 @@ mod simd;
 mod sml;
 
 pub use count::{Count, CountRule, Evidence};
-pub use ecme::Ecme;
+pub use ecme::{Ecme, EcmePlus};
 pub use error::{Error, Failure};
 pub use estimator::{Estimator, GridSearch, Search, UniformGrid};
 pub use kernel::plain_descent::descend;

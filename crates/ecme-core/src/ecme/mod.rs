@@ -1,12 +1,16 @@
 //! The letter's algorithm.
 //!
-//! Read `plain.rs` first: it is one iteration as the letter writes it, in thirty lines. This file is
+//! Read `plain.rs` first: it has one iteration as the letter writes it. This file is
 //! its tuned twin, with a trial in each lane of a vector, and the tests hold the two together.
 
+mod centred;
 #[cfg(test)]
 mod plain;
+mod plus;
 #[cfg(test)]
 mod tests;
+
+pub use plus::EcmePlus;
 
 use crate::kernel::{Descent, Iteration, Kernel, Observer, Posterior, iterate};
 use crate::simd::{Mask, Real, Simd, get_lane, simd};

@@ -1,38 +1,85 @@
-//! An iteration of ECME in the letter's own W × W terms. The tests hold the tuned kernel to it.
+//! An iteration of ECME, and one of `ecme-plus`, in the letter's own W × W terms. The tests hold the
+//! tuned kernels to them.
 
 use crate::kernel::plain_descent::{Domain, descend_within};
-use crate::{Error, Parameters, Problem, Settings};
+use crate::math::linalg::{eigen, qr, scaled_rows};
+use crate::{Array, Error, Matrix, Parameters, Problem, SampleCovariance, Settings};
 
-/// The parameters after `old`.
+/// The parameters after `old`, by the letter's algorithm.
 pub fn step(problem: &Problem, old: &Parameters, settings: &Settings) -> Result<Parameters, Error> {
     let z = problem.residual(old)?;
     let ao = problem.array().steering(&old.directions) * &old.source_covariance;
-
-    // Eqs. (13) and (17).
-    let source_covariance = (&old.source_covariance + ao.adjoint() * &z * &ao).hermitian_part();
-
-    // Eqs. (14) and (18).
-    let noise_powers: Vec<f64> = old
-        .noise_powers
-        .iter()
-        .zip(&z.diagonal())
-        .map(|(q, z)| {
-            let expected = q + q * q * z.re;
-            if expected > 0.0 { expected } else { q / 2.0 }
-        })
-        .collect();
-
-    // Eq. (20), by Algorithm 1.
-    let at = |directions: &[f64]| Parameters {
-        directions: directions.to_vec(),
-        source_covariance: source_covariance.clone(),
-        noise_powers: noise_powers.clone(),
+    let held = Parameters {
+        directions: old.directions.clone(),
+        // Eqs. (13) and (17).
+        source_covariance: (&old.source_covariance + ao.adjoint() * &z * &ao).hermitian_part(),
+        noise_powers: expected_noise(&old.noise_powers, &z),
     };
-    Ok(at(&descend_within(
+    Ok(Parameters { directions: descended(problem, &held, settings), ..held })
+}
+
+/// The same by `ecme-plus`, which has no use for the O of `old`.
+pub fn plus_step(
+    problem: &Problem,
+    old: &Parameters,
+    settings: &Settings,
+) -> Result<Parameters, Error> {
+    let z = problem.residual(&with_best_sources(problem, &old.directions, &old.noise_powers))?;
+    let noise_powers = expected_noise(&old.noise_powers, &z);
+
+    let array = centred(problem.array(), &noise_powers)?;
+    let sample = SampleCovariance::new(problem.covariance())?;
+    let about_centre = Problem::new(&array, &sample, problem.sources())?;
+    let held = with_best_sources(&about_centre, &old.directions, &noise_powers);
+    Ok(with_best_sources(problem, &descended(&about_centre, &held, settings), &noise_powers))
+}
+
+/// Eqs. (14) and (18).
+fn expected_noise(noise_powers: &[f64], z: &Matrix) -> Vec<f64> {
+    let expected = |(w, &q): (usize, &f64)| {
+        let power = q + q * q * z[(w, w)].re;
+        if power > 0.0 { power } else { q / 2.0 }
+    };
+    noise_powers.iter().enumerate().map(expected).collect()
+}
+
+/// Eq. (20), by Algorithm 1 from the directions of `held`.
+fn descended(problem: &Problem, held: &Parameters, settings: &Settings) -> Vec<f64> {
+    let at = |directions: &[f64]| Parameters { directions: directions.to_vec(), ..held.clone() };
+    descend_within(
         Domain::of(problem.array()),
         |directions| problem.cost(&at(directions)).unwrap_or(f64::NAN),
         |directions| problem.cost_gradient(&at(directions)).unwrap_or_default(),
-        &old.directions,
+        &held.directions,
         settings.gradient_tolerance,
-    )))
+    )
+}
+
+/// Eq. (4) under O ⪰ 0: of the whitened R within the span of the whitened A, O keeps what each
+/// eigenvalue has above 1.
+fn with_best_sources(problem: &Problem, directions: &[f64], noise_powers: &[f64]) -> Parameters {
+    let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+    let (basis, triangle) = qr(scaled_rows(problem.array().steering(directions), &scales));
+    let filter = scaled_rows(basis, &scales);
+    let (levels, modes) = eigen(filter.adjoint() * problem.covariance() * filter).unwrap();
+    let signal = modes.map_with_location(|_, k, entry| entry * (levels[k] - 1.0).max(0.0).sqrt());
+    let factor = triangle.solve_upper_triangular(&signal).unwrap();
+    Parameters {
+        directions: directions.to_vec(),
+        source_covariance: &factor * factor.adjoint(),
+        noise_powers: noise_powers.to_vec(),
+    }
+}
+
+/// `array`, with its origin at the mean of its sensors under the weights 1/δ.
+fn centred(array: &Array, noise_powers: &[f64]) -> Result<Array, Error> {
+    let about_mean = |values: Vec<f64>| -> Vec<f64> {
+        let sum: f64 = values.iter().zip(noise_powers).map(|(value, power)| value / power).sum();
+        let mean = sum / noise_powers.iter().map(|power| power.recip()).sum::<f64>();
+        values.iter().map(|value| value - mean).collect()
+    };
+    let xs = about_mean(array.positions().to_vec());
+    let Some(coordinates) = array.coordinates() else { return Array::new(xs) };
+    let ys = about_mean(coordinates.iter().map(|&[_, y]| y).collect());
+    Array::planar(xs.into_iter().zip(ys).map(Into::into).collect())
 }

@@ -1,4 +1,4 @@
-//! The letter's claims about ECME, on seeded random scenes.
+//! The letter's claims about ECME, on seeded random scenes. `ecme-plus` must keep them too.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -48,10 +48,32 @@ fn for_random_problems(count: u64, check: impl Fn(Problem, &Scene, &mut ChaCha8R
     }
 }
 
-fn tuned_iterates(problem: &Problem) -> Vec<Parameters> {
-    let mut iterates = vec![initial_parameters(problem, InitialCovariances::Data).unwrap()];
-    Ecme::default().trace(problem, &mut |step| iterates.push(step.parameters().unwrap())).unwrap();
-    iterates
+/// A tuned method, and one iteration of its plain twin.
+struct Twins {
+    tuned: Box<dyn Estimator>,
+    plain: fn(&Problem, &Parameters, &Settings) -> Result<Parameters, Error>,
+    /// Whether its O is fitted to the new directions, so that a tie between those moves it too.
+    fits_sources_last: bool,
+}
+
+impl Twins {
+    fn letter() -> Self {
+        Self { tuned: Box::new(Ecme::default()), plain: plain::step, fits_sources_last: false }
+    }
+
+    fn plus() -> Self {
+        Self {
+            tuned: Box::new(EcmePlus::default()),
+            plain: plain::plus_step,
+            fits_sources_last: true,
+        }
+    }
+
+    fn tuned_iterates(&self, problem: &Problem) -> Vec<Parameters> {
+        let mut iterates = vec![initial_parameters(problem, InitialCovariances::Data).unwrap()];
+        self.tuned.trace(problem, &mut |step| iterates.push(step.parameters().unwrap())).unwrap();
+        iterates
+    }
 }
 
 fn same_directions(left: &Parameters, right: &Parameters) -> bool {
@@ -76,18 +98,27 @@ fn rounding_decides(
 
 #[test]
 fn every_instruction_set_follows_the_plain_version_step_by_step() {
+    assert_alike_step_by_step(&Twins::letter());
+}
+
+#[test]
+fn ecme_plus_follows_its_plain_version_too() {
+    assert_alike_step_by_step(&Twins::plus());
+}
+
+fn assert_alike_step_by_step(twins: &Twins) {
     let scenes_with_ties = std::cell::Cell::new(0);
     for_random_problems(60, |problem, _, _| {
         let mut has_tie = false;
         for set in InstructionSet::available() {
             // Each step is compared by itself, since a long zigzag magnifies rounding errors.
             let problem = problem.using(set);
-            for (k, pair) in tuned_iterates(&problem).windows(2).enumerate() {
+            for (k, pair) in twins.tuned_iterates(&problem).windows(2).enumerate() {
                 let plain = |problem: &Problem| {
-                    plain::step(problem, &pair[0], &Settings::default()).unwrap()
+                    (twins.plain)(problem, &pair[0], &Settings::default()).unwrap()
                 };
                 let tuned = |problem: &Problem| {
-                    tuned_iterates(problem).into_iter().take(k + 2).next_back().unwrap()
+                    twins.tuned_iterates(problem).into_iter().take(k + 2).next_back().unwrap()
                 };
                 let found = &pair[1];
                 let expected = plain(&problem);
@@ -102,8 +133,13 @@ fn every_instruction_set_follows_the_plain_version_step_by_step() {
                 for (a, b) in found.noise_powers.iter().zip(&expected.noise_powers) {
                     assert!((a / b - 1.0).abs() < 1e-8, "{set:?}: {a} against {b}");
                 }
-                let difference = &found.source_covariance - &expected.source_covariance;
-                assert!(difference.norm() < 1e-8 * expected.source_covariance.norm(), "{set:?}");
+                if same_directions(found, &expected) || !twins.fits_sources_last {
+                    let difference = &found.source_covariance - &expected.source_covariance;
+                    assert!(
+                        difference.norm() < 1e-8 * expected.source_covariance.norm(),
+                        "{set:?}"
+                    );
+                }
             }
         }
         scenes_with_ties.set(scenes_with_ties.get() + u32::from(has_tie));
@@ -113,22 +149,28 @@ fn every_instruction_set_follows_the_plain_version_step_by_step() {
 
 #[test]
 fn the_likelihood_never_falls() {
-    for_random_problems(300, |problem, _, _| {
-        let costs: Vec<f64> =
-            tuned_iterates(&problem).iter().map(|p| problem.cost(p).unwrap()).collect();
-        assert!(costs.len() > 1);
-        assert!(costs.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12), "{costs:?}");
-    });
+    for twins in [Twins::letter(), Twins::plus()] {
+        for_random_problems(300, |problem, _, _| {
+            let costs: Vec<f64> =
+                twins.tuned_iterates(&problem).iter().map(|p| problem.cost(p).unwrap()).collect();
+            assert!(costs.len() > 1);
+            assert!(costs.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12), "{costs:?}");
+        });
+    }
 }
 
 #[test]
 fn remark_1_noise_stays_positive_and_sources_semi_definite() {
-    for_random_problems(300, |problem, _, _| {
-        for iterate in tuned_iterates(&problem) {
-            assert!(iterate.noise_powers.iter().all(|&power| power > 0.0));
-            assert!(eigen(iterate.source_covariance).unwrap().0.min() >= 0.0);
-        }
-    });
+    // The O of `ecme-plus` is often singular, and an eigenvalue of zero is found only to rounding.
+    for (twins, rounding) in [(Twins::letter(), 0.0), (Twins::plus(), 1e-14)] {
+        for_random_problems(300, |problem, _, _| {
+            for iterate in twins.tuned_iterates(&problem) {
+                assert!(iterate.noise_powers.iter().all(|&power| power > 0.0));
+                let levels = eigen(iterate.source_covariance).unwrap().0;
+                assert!(levels.min() >= -rounding * levels.max());
+            }
+        });
+    }
 }
 
 #[test]

@@ -94,3 +94,45 @@ impl<S: Simd> Levers<S> {
         }
     }
 }
+
+/// A point of the array that differs from lane to lane, as if a sensor stood there.
+#[derive(Clone, Copy)]
+pub struct Centre<S: Simd> {
+    x: Real<S>,
+    y: Real<S>,
+}
+
+impl<S: Simd> Centre<S> {
+    /// The mean of the sensors' places under these `weights`.
+    #[inline(always)]
+    pub fn weighted(simd: S, array: &Array, weights: &[Real<S>]) -> Self {
+        let [mut x, mut y, mut total] = [Real::splat(simd, 0.0); 3];
+        for (w, &weight) in weights.iter().enumerate() {
+            total += weight;
+            x = weight.mul_add(array.positions()[w], x);
+            if let Geometry::Plane(plane) = array.geometry() {
+                y = weight.mul_add(plane.coordinates[w][1], y);
+            }
+        }
+        Self { x: x / total, y: y / total }
+    }
+
+    /// Its entry of the steering vector at `bearing`, and its lever there.
+    #[inline(always)]
+    pub fn response(self, array: &Array, bearing: Real<S>) -> (Complex<S>, Real<S>) {
+        match array.geometry() {
+            Geometry::Line(_) => ((-bearing * self.x).cis_turns(), self.x),
+            Geometry::Plane(_) => {
+                let heading = (bearing * 0.5).cis_turns();
+                let entry = heading.re.mul_add(self.x, heading.im * self.y).cis_turns();
+                (entry, (heading.im * self.x - heading.re * self.y) * PI)
+            }
+        }
+    }
+
+    /// Gives lane `to` the point of lane `from`.
+    pub fn copy_lane(&mut self, from: usize, to: usize) {
+        self.x.set(to, self.x.get(from));
+        self.y.set(to, self.y.get(from));
+    }
+}

@@ -118,6 +118,24 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
     }
 
+    /// Sets `pulls` to the diagonal of G̃⁻¹R̃G̃⁻¹ − G̃⁻¹, which is minus the gradient in log δ.
+    #[simd]
+    pub fn pull_on_noise(&self, simd: S, pulls: &mut [Real<S>]) {
+        for (pull, &leftover) in pulls.iter_mut().zip(&self.leftovers) {
+            *pull = leftover - Real::splat(simd, 1.0);
+        }
+        for (k, (&level, &variance)) in self.levels.iter().zip(&self.variances).enumerate() {
+            let precision = variance.recip();
+            let misfit = (level - variance) * precision * precision;
+            for ((pull, mode), &leak) in
+                pulls.iter_mut().zip(self.modes.row(k)).zip(self.leaks.row(k))
+            {
+                *pull += mode.norm_sqr() * (misfit + 1.0);
+                *pull += mode.inner(leak) * precision * 2.0;
+            }
+        }
+    }
+
     /// Gram–Schmidt, with a second pass to restore orthogonality.
     #[simd]
     fn orthonormalise(&mut self, simd: S) {

@@ -8,7 +8,7 @@ mod data;
 mod scoring;
 
 pub(crate) use climb::{Effort, Fit, Guess, climb};
-use concentrated::Concentrated;
+pub(crate) use concentrated::Concentrated;
 pub use data::noise_floors;
 pub(crate) use data::{Data, NoiseModel};
 use scoring::Scoring;
@@ -44,8 +44,16 @@ impl Sml {
     /// often keeps rising as one of them falls to zero.
     pub const NOISE_FLOOR: f64 = 1e-6;
 
+    /// Two directions coincide once a steering vector keeps less than this share of its norm outside
+    /// the span of the others.
+    pub(crate) const INDEPENDENCE: f64 = 1e-7;
+
     pub(crate) fn effort(&self) -> Effort {
-        Effort { max_steps: self.max_iterations.max(1), negligible_gain: 1e-13, independence: 1e-7 }
+        Effort {
+            max_steps: self.max_iterations.max(1),
+            negligible_gain: 1e-13,
+            independence: Self::INDEPENDENCE,
+        }
     }
 
     /// Climbs from the start of each of the problems, which are all `alike`.

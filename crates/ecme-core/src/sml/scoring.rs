@@ -65,7 +65,7 @@ impl<S: Simd> Scoring<S> {
         let sources = model.levels.len();
         self.prepare(simd, model, &point[..sources]);
         self.score_directions(simd, model);
-        self.pull_on_noise(simd, model);
+        model.pull_on_noise(simd, &mut self.pull[sources..]);
         if self.noise == NoiseModel::Nonuniform {
             self.inform_on_noise(simd);
         }
@@ -159,21 +159,6 @@ impl<S: Simd> Scoring<S> {
                 }
                 let geometry = dot_conj(simd, slope, self.slopes.row(u));
                 self.information.row_mut(v)[u] = geometry.inner(signal) * 2.0;
-            }
-        }
-    }
-
-    /// The diagonal of G̃⁻¹R̃G̃⁻¹ − G̃⁻¹.
-    #[simd]
-    fn pull_on_noise(&mut self, simd: S, model: &Concentrated<S>) {
-        let sources = model.levels.len();
-        for (w, pull) in self.pull[sources..].iter_mut().enumerate() {
-            *pull = model.leftovers[w] - Real::splat(simd, 1.0);
-            for (k, mode) in self.modes_by_sensor.row(w).iter().enumerate() {
-                let precision = self.precisions[k];
-                let misfit = (model.levels[k] - model.variances[k]) * precision * precision;
-                *pull += mode.norm_sqr() * (misfit + 1.0);
-                *pull += mode.inner(model.leaks[(k, w)]) * precision * 2.0;
             }
         }
     }

@@ -4,7 +4,9 @@ use baselines::{
     Am, Bartlett, Capon, Dml, Esprit, Imlse, Isb, Music, Nisb, RootMusic, Sage, Spice, UniformMl,
     Whitening, Wsf,
 };
-use ecme_core::{Ecme, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid};
+use ecme_core::{
+    Ecme, EcmePlus, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
+};
 
 use super::{Method, MethodOption, Model, Options};
 
@@ -17,6 +19,13 @@ fn of_the_letter() -> Vec<Method> {
         Method::new("ecme", "The letter's ECME algorithm", |options| {
             Box::new(Ecme::new(settings(options)))
         })
+        .fitting(Model::Full)
+        .with_options(settings_options()),
+        Method::new(
+            "ecme-plus",
+            "ECME with the exact O, held about the array's centre",
+            |options| Box::new(EcmePlus::new(settings(options))),
+        )
         .fitting(Model::Full)
         .with_options(settings_options()),
         Method::new("sml", "The exact stochastic ML estimate, by Fisher scoring", |options| {

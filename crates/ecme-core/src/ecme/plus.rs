@@ -1,0 +1,105 @@
+//! ECME with two changes that keep it from stalling. `plain.rs` has its plain twin too.
+
+use super::centred::Centred;
+use crate::kernel::{Descent, Iteration, Kernel, Observer, bearing_of, iterate};
+use crate::math::linalg::square_root;
+use crate::simd::{LaneMatrix, Mask, Real, Simd, get_lane, set_lane, simd};
+use crate::sml::Concentrated;
+use crate::{Failure, Matrix, Outcome, Parameters, Problem, Sml};
+
+crate::iterative_method! {
+    /// [`Ecme`](crate::Ecme), changed so that it does not stall at high SNR. It needs a start.
+    ///
+    /// It takes the exact best O ⪰ 0 in place of an EM step towards it. And Algorithm 1 holds that O
+    /// with its phases referred to the array's centre, weighted by 1/δ, and not to the origin. Each
+    /// step is still a conditional maximisation or an EM step, so the likelihood never falls, O stays
+    /// positive semi-definite and δ positive. It is not in the letter.
+    EcmePlus
+}
+
+impl Kernel for EcmePlus {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
+        let model = &problems[0];
+        let (array, sources) = (model.array(), model.sources());
+        let lanes = Lanes {
+            best: Concentrated::new(simd, array, sources),
+            centred: Centred::new(simd, model),
+            bearings: Real::repeat(simd, 0.0, sources),
+            noise_powers: Real::repeat(simd, 1.0, array.sensors()),
+            pulls: Real::repeat(simd, 0.0, array.sensors()),
+            source_covariance: LaneMatrix::zeros(simd, sources, sources),
+            has_new_trials: false,
+        };
+        iterate(simd, lanes, &self.settings, problems, observer)
+    }
+}
+
+struct Lanes<'a, S: Simd> {
+    /// The best O at `bearings` and `noise_powers`, unless there are new trials.
+    best: Concentrated<'a, S>,
+    centred: Centred<'a, S>,
+    bearings: Vec<Real<S>>,
+    noise_powers: Vec<Real<S>>,
+    pulls: Vec<Real<S>>,
+    source_covariance: LaneMatrix<S>,
+    has_new_trials: bool,
+}
+
+impl<S: Simd> Lanes<'_, S> {
+    #[simd]
+    fn find_best_sources(&mut self, simd: S, directions: &[Real<S>]) {
+        for (bearing, &direction) in self.bearings.iter_mut().zip(directions) {
+            *bearing = bearing_of(self.best.array, direction);
+        }
+        self.best.cost(simd, &self.bearings, &self.noise_powers);
+    }
+}
+
+impl<S: Simd> Iteration<S> for Lanes<'_, S> {
+    fn load(&mut self, lane: usize, problem: &Problem, initial: &Parameters) {
+        let covariance = problem.covariance();
+        // Without a root every number of the trial is NaN, which ends it as a failure.
+        let root = square_root(covariance).unwrap_or_else(|| covariance.scale(f64::NAN));
+        self.best.root.set(lane, &root);
+        self.centred.projection.covariance.set(lane, covariance);
+        set_lane(&mut self.noise_powers, lane, &initial.noise_powers);
+        self.has_new_trials = true;
+    }
+
+    #[simd]
+    fn advance(
+        &mut self,
+        simd: S,
+        descent: &mut Descent<S>,
+        directions: &mut [Real<S>],
+        busy: Mask<S>,
+    ) -> Mask<S> {
+        if std::mem::take(&mut self.has_new_trials) {
+            self.find_best_sources(simd, directions);
+        }
+        let apart = busy & self.best.independence.gt(Sml::INDEPENDENCE);
+
+        // Eqs. (14) and (18), at the best O.
+        self.best.pull_on_noise(simd, &mut self.pulls);
+        for (power, &pull) in self.noise_powers.iter_mut().zip(&self.pulls) {
+            let expected = power.mul_add(pull, *power);
+            apart.assign(power, expected.gt(0.0).select(expected, *power * 0.5));
+        }
+
+        // Eq. (20), at the best O for the new δ.
+        self.find_best_sources(simd, directions);
+        self.centred.hold(simd, &self.best, &self.bearings, &self.noise_powers);
+        descent.run(simd, &mut self.centred, directions, apart);
+
+        self.find_best_sources(simd, directions);
+        self.best.source_covariance(simd, &mut self.source_covariance);
+        busy
+    }
+
+    fn covariances(&self, lane: usize) -> Result<(Matrix, Vec<f64>), Failure> {
+        if self.best.independence.get(lane) <= Sml::INDEPENDENCE {
+            return Err(Failure::Coincident);
+        }
+        Ok((self.source_covariance.get(lane), get_lane(&self.noise_powers, lane)))
+    }
+}
