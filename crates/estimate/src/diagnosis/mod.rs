@@ -65,7 +65,12 @@ impl Diagnosis {
                 .ok_or("the scene is not identifiable at this estimate"),
         };
         let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
-        diagnosis.doubt_sources(problem);
+        // The usual doubts would only be its symptoms, and their advice wrong.
+        match model.and_then(|model| model.ambiguity(problem.array().sensors(), problem.sources()))
+        {
+            Some(warning) => diagnosis.warnings.push(warning),
+            None => diagnosis.doubt_sources(problem),
+        }
         diagnosis.add_warnings(problem, sensor_numbers);
         if let Some(model) = model.filter(|_| !solver.is_default_sml) {
             diagnosis.warnings.extend(shortfall::warning(
@@ -110,6 +115,12 @@ impl Diagnosis {
         if merged.is_empty() && errors_deg.into_iter().flatten().copied().any(is_wider_than_range) {
             self.warnings.push("a standard error is wider than the range of angles, so that direction means nothing".into());
         }
+        let has_enough =
+            problem.snapshots().is_some_and(|count| count >= problem.array().sensors() as u64);
+        if has_enough && self.cost.is_some() && errors_deg.is_none() {
+            self.warnings
+                .push("the scene is not identifiable at this estimate: try fewer --sources".into());
+        }
     }
 
     fn add_warnings(&mut self, problem: &Problem, sensor_numbers: &[usize]) {
@@ -135,20 +146,12 @@ impl Diagnosis {
         if !problem.array().is_planar() && estimate.directions.iter().any(is_endfire) {
             warnings.push("a direction is at the very end of the array axis: check the spacing and the number of sources".into());
         }
-        match problem.snapshots() {
-            Some(count) if count < problem.array().sensors() as u64 => {
-                warnings.push("there are fewer snapshots than sensors, so the fit cannot be tested and the standard errors mean little".into());
-            }
-            Some(_) if self.cost.is_some() && self.std_errors_deg.is_err() => {
-                warnings.push(
-                    "the scene is not identifiable at this estimate: try fewer --sources".into(),
-                );
-            }
-            _ => {}
+        if problem.snapshots().is_some_and(|count| count < problem.array().sensors() as u64) {
+            warnings.push("there are fewer snapshots than sensors, so the fit cannot be tested and the standard errors mean little".into());
         }
         if let Some(fit) = self.fit.as_ref().filter(|fit| fit.p_value < MISFIT_LEVEL) {
             warnings.push(format!(
-                "the model does not fit the data (χ² = {} where about {} is expected). The standard errors assume that it does, so they are too small. Check --sources and the array; echoes, near sources and uncalibrated sensors also do this",
+                "the model does not fit the data (χ² = {} where about {} is expected). The standard errors assume that it does, so they are too small. Check --sources and the array; echoes, near sources and uncalibrated sensors also do this, and so does a search that has missed the optimum, which --start can show",
                 short(fit.statistic, 4),
                 fit.degrees_of_freedom
             ));

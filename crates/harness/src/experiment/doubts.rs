@@ -2,16 +2,28 @@
 
 use std::f64::consts::PI;
 
+use ecme_core::Array;
+
 use super::{Variances, aliasing};
 use crate::angles::is_wider_than_range;
+use crate::methods::Registry;
 use crate::metrics::Bound;
 use crate::spec::point::Point;
 use crate::spec::{Axis, Spec};
 
 /// `bounds` has those of each point.
-pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
+pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> Vec<String> {
     let mut warnings = Vec::new();
-    warnings.extend(aliasing_of_sparsest(spec));
+    if let Some(array) = smallest_array(spec) {
+        warnings.extend(aliasing(&array));
+        let methods =
+            spec.estimators.iter().filter_map(|estimator| registry.find(&estimator.method).ok());
+        let mut models = methods.filter_map(|method| method.model);
+        warnings.extend(
+            models
+                .find_map(|model| model.ambiguity(array.sensors(), spec.sources.directions.len())),
+        );
+    }
 
     let directions = &spec.sources.directions;
     if directions.iter().all(|angle| angle.abs() <= PI)
@@ -49,12 +61,12 @@ pub fn warnings(spec: &Spec, bounds: &[Vec<Variances>]) -> Vec<String> {
     warnings
 }
 
-/// The fewer sensors a circle has, the farther apart they are.
-fn aliasing_of_sparsest(spec: &Spec) -> Option<String> {
+/// The one with the fewest sensors, which on a circle are also the farthest apart.
+fn smallest_array(spec: &Spec) -> Option<Array> {
     let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
     let fewest = sizes.flat_map(|sweep| &sweep.values).map(|&size| size as u64).min();
     let layout = fewest.map_or(spec.array.clone(), |fewest| spec.array.with_sensors(fewest));
-    aliasing(&layout.to_array().ok()?)
+    layout.to_array().ok()
 }
 
 /// Why a bound is of no use.

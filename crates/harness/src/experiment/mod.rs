@@ -111,7 +111,7 @@ impl Experiment {
 
     /// What is doubtful about its scenes.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        doubts::warnings(&self.spec, self.bounds())
+        doubts::warnings(&self.spec, &self.registry, self.bounds())
     }
 
     /// For each point, each of the spec's bounds. They are computed when first asked for.

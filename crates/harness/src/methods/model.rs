@@ -21,6 +21,14 @@ impl Model {
         }
     }
 
+    /// A warning, if several sets of directions explain any R equally well. With a source fewer than
+    /// sensors, a change in the noise powers can stand in for one in the directions.
+    pub fn ambiguity(self, sensors: usize, sources: usize) -> Option<String> {
+        (self == Self::Full && sensors >= 3 && sources + 1 == sensors).then(|| format!(
+            "with {sources} sources on {sensors} sensors, a model with a noise power for each sensor cannot be identified: other directions can fit as well, however many snapshots there are. If the noise powers are equal, use the method `uniform-ml`"
+        ))
+    }
+
     /// Parameters near these that the model can hold. Its optimum is at least as likely as they are.
     pub fn nearest(self, mut parameters: Parameters) -> Parameters {
         let Parameters { source_covariance, noise_powers, .. } = &mut parameters;
