@@ -2,7 +2,7 @@
 
 use baselines::*;
 use ecme_core::{
-    Array, Complex64, Ecme, Estimator, GridSearch, Matrix, Outcome, Parameters, Problem,
+    Array, Complex64, Ecme, EcmePlus, Estimator, GridSearch, Matrix, Outcome, Parameters, Problem,
     SampleCovariance, Scene, Search, Sml, UniformGrid,
 };
 use rand::{RngExt, SeedableRng};
@@ -18,6 +18,7 @@ pub fn methods() -> Vec<(&'static str, Box<dyn Estimator>)> {
         ("am", Box::new(Am::default())),
         ("uniform-ml", Box::new(UniformMl::default())),
         ("sml", Box::new(Sml::default())),
+        ("ecme-plus", Box::new(EcmePlus::default())),
         ("search", Box::new(Search)),
         ("grid", Box::new(GridSearch)),
         ("uniform-grid", Box::new(UniformGrid)),

@@ -5,8 +5,10 @@
 mod bounds;
 mod common;
 mod counting;
+mod ecme_plus;
 mod golden;
 mod invariance;
+mod multipath;
 mod plain;
 mod planar;
 mod published;

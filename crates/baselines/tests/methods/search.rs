@@ -18,7 +18,7 @@ const SPARSE: [&[u32]; 4] = [
     &[0, 1, 2, 11, 15, 18, 21, 23],
 ];
 
-fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
+pub fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
     let mut ramp: Vec<f64> = (0..count).map(|k| top * k as f64 / (count - 1) as f64).collect();
     ramp.shuffle(rng);
     ramp

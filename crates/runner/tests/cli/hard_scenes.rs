@@ -20,14 +20,74 @@ fn curve(sandbox: &Sandbox, name: &str, (index, count): (usize, usize), column: 
 #[test]
 fn the_default_start_gives_the_curve_of_a_start_at_the_truth() {
     let sandbox = sandbox();
-    for (name, count) in
-        [("strong-weak", 3), ("two-weak", 3), ("nested-coherent", 2), ("three-on-four", 3)]
-    {
+    for (name, count) in [
+        ("strong-weak", 3),
+        ("two-weak", 3),
+        ("nested-coherent", 2),
+        ("three-on-four", 3),
+        ("near-endfire", 5),
+        ("multipath-line", 2),
+        ("multipath-plane", 2),
+        ("long-line", 2),
+    ] {
         let output = sandbox.run(&format!("run {name}.toml")).expect(0, &[]);
         assert!(!output.stderr.contains(LIMITED), "{output:?}");
         let [default, from_truth] = [0, 1].map(|k| curve(&sandbox, name, (k, count), "rmse_deg"));
         assert_close(&default, &from_truth, 1e-4);
     }
+}
+
+#[test]
+fn no_method_puts_a_source_near_endfire_at_the_other_end() {
+    let sandbox = sandbox();
+    sandbox.run("run near-endfire.toml").expect(0, &[]);
+    assert_close(&curve(&sandbox, "near-endfire", (0, 1), "rmse_deg"), &[0.27; 5], 0.04);
+}
+
+#[test]
+fn estimate_finds_coherent_paths_and_names_the_search_where_they_do_not_fit() {
+    let sandbox = sandbox();
+    sandbox.run("replay multipath-line.toml --trial 0 --at snr_db=30 --save r.npy").expect(0, &[]);
+    let flags = "r.npy --snapshots 200 --positions 0,.5,2,5,8,9,10.5,11.5";
+    let found = sandbox.estimate(&format!("{flags} --sources 3"));
+    assert_close(&numbers(&found["directions_deg"]), &[62.0, 115.0, 135.0], 0.02);
+    assert_eq!(found["warnings"], serde_json::json!([]));
+    sandbox.run(&format!("estimate {flags} --sources 2")).expect(0, &["a search that has missed"]);
+}
+
+#[test]
+fn coherent_paths_are_counted() {
+    let sandbox = sandbox();
+    for name in ["count-four-paths", "count-five-paths"] {
+        sandbox.run(&format!("run {name}.toml")).expect(0, &[]);
+        let shares = curve(&sandbox, name, (1, 2), "right_count");
+        assert!(!shares.is_empty() && shares.iter().all(|&share| share >= 0.97), "{shares:?}");
+    }
+}
+
+#[test]
+fn a_source_fewer_than_sensors_is_not_identifiable_unless_the_noise_is_uniform() {
+    let advice = ["cannot be identified", "`uniform-ml`"];
+    let sandbox = sandbox();
+    sandbox.run("run two-on-three.toml --trials 4").expect(0, &advice);
+    for trial in 0..4 {
+        let at = "--at snr_db=0 --at snapshots=10000";
+        sandbox
+            .run(&format!("replay two-on-three.toml --trial {trial} {at} --save r.npy"))
+            .expect(0, &[]);
+        let estimate = "estimate r.npy --snapshots 10000 --sources 2";
+        assert!(!sandbox.run(estimate).expect(0, &advice).stderr.contains("fewer --sources"));
+        let uniform = sandbox.run(&format!("{estimate} --method uniform-ml")).expect(0, &[]);
+        assert!(!uniform.stderr.contains(advice[0]), "{uniform:?}");
+    }
+}
+
+#[test]
+fn a_far_origin_stalls_ecme_and_not_ecme_plus() {
+    let sandbox = sandbox();
+    sandbox.run("run far-origin.toml").expect(0, &[&format!("`ecme` is {LIMITED}")]);
+    let at_30_db = [0, 1].map(|k| curve(&sandbox, "far-origin", (k, 2), "rmse_deg")[1]);
+    assert_close(&at_30_db, &[0.533, 0.014], 0.001);
 }
 
 #[test]

@@ -1,0 +1,64 @@
+//! `ecme-plus` gives the NumPy reference's answers, and does not stall where `ecme` does.
+
+use ecme_core::*;
+use serde_json::Value;
+
+use crate::common::*;
+use crate::golden::{matrix, radians, reals};
+
+#[test]
+fn it_gives_the_reference_answers_on_every_instruction_set() {
+    let cases: Vec<Value> =
+        serde_json::from_str(include_str!("../../../../scripts/reference/ecme_plus.json")).unwrap();
+    for case in cases {
+        let array = Array::new(reals(&case["positions"])).unwrap();
+        let sample = SampleCovariance::new(&matrix(&case["R"])).unwrap();
+        let start = radians(&case["start_deg"]);
+        for set in InstructionSet::available() {
+            let problem = Problem::new(&array, &sample, start.len()).unwrap().using(set);
+            let found =
+                EcmePlus::default().estimate(&problem.starting_at(&start).unwrap()).unwrap();
+            let distance = distance_deg(&found.directions, &radians(&case["directions_deg"]));
+            assert!(distance < 1e-4, "{}, {set:?}: off by {distance}°", case["name"]);
+            assert_eq!(case["iterations"], found.iterations, "{}, {set:?}", case["name"]);
+        }
+    }
+}
+
+/// The letter's coherent scene at `snr_db`, with its first sensor at `origin`. O is turned so that
+/// the sensors receive the same.
+fn shifted_scene(snr_db: f64, origin: f64) -> Scene {
+    let power = 10f64.powf(snr_db / 10.0) * 6.0 / LETTER_NOISE.map(f64::recip).iter().sum::<f64>();
+    let mut truth = letter_scene(power, power, LETTER_NOISE).parameters().clone();
+    let array = Array::new((0..6).map(|w| origin + 0.5 * f64::from(w)).collect()).unwrap();
+    let first = array.steering(&truth.directions).rows(0, 1).into_owned();
+    truth.source_covariance = (first.adjoint() * first).scale(power);
+    Scene::new(array, truth).unwrap()
+}
+
+fn rmse_over_bound(method: &dyn Estimator, scene: &Scene) -> f64 {
+    let samples = draws(scene, 100, 1000);
+    let problems: Vec<Problem> =
+        samples.iter().map(|sample| problem(scene, sample).with_snapshots(100).unwrap()).collect();
+    let mut squares = 0.0;
+    for outcome in all_from_search(method, &problems) {
+        let mut found = outcome.unwrap().directions;
+        found.sort_by(f64::total_cmp);
+        let errors =
+            found.iter().zip(&scene.parameters().directions).map(|(found, truth)| found - truth);
+        squares += errors.map(|error| error * error).sum::<f64>();
+    }
+    (squares / problems.len() as f64 / baselines::stochastic_crlb(scene, 100).unwrap().trace())
+        .sqrt()
+}
+
+#[test]
+fn it_is_on_the_bound_up_to_40_db_wherever_the_origin_is() {
+    for origin in [0.0, -1.25, 5.0, 100.0] {
+        for snr_db in [0.0, 10.0, 20.0, 30.0, 40.0] {
+            let ratio = rmse_over_bound(&EcmePlus::default(), &shifted_scene(snr_db, origin));
+            assert!((ratio - 1.0).abs() < 0.1, "{ratio} at {snr_db} dB from {origin}");
+        }
+    }
+    assert!(rmse_over_bound(&Ecme::default(), &shifted_scene(30.0, 5.0)) > 10.0);
+}

@@ -1,0 +1,104 @@
+//! The default start under multipath and near endfire: small samples of the kinds of scene in
+//! scripts/reference/scenes.py.
+
+use std::f64::consts::TAU;
+
+use ecme_core::*;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use rand_chacha::ChaCha8Rng;
+
+use crate::search::{shares_worse_than_truth, shuffled_ramp};
+
+/// Minimum-redundancy and coprime arrays, in half wavelengths.
+const SPARSE: [&[u32]; 4] = [
+    &[0, 1, 4, 10, 16, 18, 21, 23],
+    &[0, 1, 4, 10, 16, 22, 24, 27, 29],
+    &[0, 3, 5, 6, 9, 10, 12, 15, 20, 25],
+    &[0, 4, 5, 8, 10, 12, 15, 16],
+];
+
+/// `count` values from `low` to `high`, in ascending order and over `gap` apart.
+fn apart(rng: &mut ChaCha8Rng, count: usize, [low, high]: [f64; 2], gap: f64) -> Vec<f64> {
+    loop {
+        let mut values: Vec<f64> = (0..count).map(|_| rng.random_range(low..high)).collect();
+        values.sort_by(f64::total_cmp);
+        if values.windows(2).all(|pair| pair[1] - pair[0] > gap) {
+            return values;
+        }
+    }
+}
+
+/// Directions a beamwidth apart, whose cosines are within `reach` of zero.
+fn along(rng: &mut ChaCha8Rng, positions: &[f64], count: usize, reach: f64) -> Vec<f64> {
+    let beamwidth = 1.0 / (positions[positions.len() - 1] + 0.5);
+    apart(rng, count, [-reach, reach], beamwidth).into_iter().map(f64::acos).collect()
+}
+
+/// No source is under 0 dB, and the first `paths` are coherent. Also the number of snapshots.
+fn clear_scene(
+    rng: &mut ChaCha8Rng,
+    array: Array,
+    directions: Vec<f64>,
+    paths: usize,
+) -> (Scene, u64) {
+    let (sensors, sources) = (array.sensors(), directions.len());
+    let top_db = *[0.0, 10.0, 20.0].choose(rng).unwrap();
+    let noise_powers: Vec<f64> =
+        shuffled_ramp(rng, sensors, top_db).iter().map(|db| 10f64.powf(db / 10.0)).collect();
+    let unit = sensors as f64 / noise_powers.iter().map(|power| power.recip()).sum::<f64>();
+    let weakest_db = *[0.0, 5.0, 10.0, 20.0].choose(rng).unwrap();
+    let spread_db = *[0.0, 6.0, 20.0].choose(rng).unwrap();
+    let mut factor = Matrix::zeros(sources, sources);
+    for (v, db) in shuffled_ramp(rng, sources, spread_db).into_iter().enumerate() {
+        let amplitude = (unit * 10f64.powf((weakest_db + db) / 10.0)).sqrt();
+        factor[(v, if v < paths { 0 } else { v })] =
+            Complex64::from_polar(amplitude, rng.random_range(0.0..TAU));
+    }
+    let truth =
+        Parameters { directions, source_covariance: &factor * factor.adjoint(), noise_powers };
+    (Scene::new(array, truth).unwrap(), *[20, 50, 100, 200, 1000].choose(rng).unwrap())
+}
+
+fn paths_on_a_sparse_line(rng: &mut ChaCha8Rng) -> (Scene, u64) {
+    let positions: Vec<f64> =
+        SPARSE.choose(rng).unwrap().iter().map(|&x| f64::from(x) / 2.0).collect();
+    let paths = rng.random_range(3..=positions.len() / 2);
+    let directions = along(rng, &positions, paths, 0.9);
+    clear_scene(rng, Array::new(positions).unwrap(), directions, paths)
+}
+
+fn paths_in_a_plane(rng: &mut ChaCha8Rng) -> (Scene, u64) {
+    let sensors = rng.random_range(8..=12);
+    let places = (0..sensors).map(|_| [0; 2].map(|_| rng.random_range(-2.0..2.0))).collect();
+    let paths = rng.random_range(3..=5.min(sensors / 2));
+    let directions = apart(rng, paths, [0.0, TAU - 0.3], 0.3);
+    clear_scene(rng, Array::planar(places).unwrap(), directions, paths)
+}
+
+fn long_line(rng: &mut ChaCha8Rng) -> (Scene, u64) {
+    let length = *[20.0, 50.0, 100.0].choose(rng).unwrap();
+    let more = rng.random_range(4..=10);
+    let positions = [vec![0.0, 0.5], apart(rng, more, [1.0, length], 0.0)].concat();
+    let directions = along(rng, &positions, 3, 0.9);
+    clear_scene(rng, Array::new(positions).unwrap(), directions, 2)
+}
+
+fn near_both_ends(rng: &mut ChaCha8Rng) -> (Scene, u64) {
+    let array = Array::even(rng.random_range(10..=20), 0.5).unwrap();
+    let between = rng.random_range(1..=3);
+    let mut directions = along(rng, array.positions(), between, 0.7);
+    directions.extend(
+        [20.0..30.0, 167.0..175.0].map(|degrees| rng.random_range::<f64, _>(degrees).to_radians()),
+    );
+    clear_scene(rng, array, directions, 0)
+}
+
+#[test]
+fn the_default_is_as_likely_as_a_start_at_the_truth() {
+    let kinds = [paths_on_a_sparse_line, paths_in_a_plane, long_line, near_both_ends];
+    for (index, kind) in kinds.into_iter().enumerate() {
+        let [default, grid] = shares_worse_than_truth(150, kind);
+        assert!(default <= 0.02 && grid > 0.05, "kind {index}");
+    }
+}
