@@ -81,9 +81,8 @@ impl Wishart {
     }
 }
 
-/// A band's part of one column. It is aligned so that no vector of it straddles two cache lines.
+/// A band's part of one column.
 #[derive(Clone, Copy, Debug, Default)]
-#[repr(align(64))]
 struct Block {
     re: [f64; ROWS],
     im: [f64; ROWS],
