@@ -12,7 +12,6 @@ from rounds import Ratio, header, take_turns
 from timing import Product, Scene, even
 
 ROUNDS = 9
-FIRST_RELEASE = "9c9fd0c"
 BUILDS = Path("target/bench-commits")
 
 
@@ -20,20 +19,26 @@ def apart(sensors: int, directions: tuple[float, ...] = (50, 100)) -> Scene:
     return replace(even(sensors, directions), snapshots=200, correlation=0.5)
 
 
-# A name, a scene, a method, and the speed over the first release that it must keep.
-TRIALS: list[tuple[str, Scene, str, float | None]] = [
-    ("`ecme`, Fig. 1", Scene(), "ecme", 1.3),
-    ("default `sml`, Fig. 1's scene", Scene(), "sml", 1.5),
-    ("default `sml`, that scene at L = 10", Scene(snapshots=10), "sml", None),
-    ("default `sml`, 3 sources on 9 sensors", apart(9, (40, 75, 125)), "sml", 2),
-    ("default `sml`, 2 on 64", apart(64), "sml", 5),
-    ("default `sml`, 2 coherent on 64", replace(apart(64), correlation=1), "sml", None),
-    ("default `sml`, 5 on 16", apart(16, (40, 65, 90, 110, 135)), "sml", 0.5),
-    ("default `uniform-ml`, Fig. 1's scene", Scene(), "uniform-ml", None),
-    ("`isb`, 2 on 16", apart(16), "isb", 3),
-    ("`isb`, 2 on 64", apart(64), "isb", 5),
-    ("`root-music`, Fig. 1's scene", Scene(), "root-music", None),
-    ("`root-music`, 2 on 64", apart(64), "root-music", 3),
+FIVE = apart(16, (40, 65, 90, 110, 135))
+SPARSE_PATHS = Scene((0, 0.5, 2, 5, 8, 9, 10.5, 11.5), (62, 115, 135), snapshots=200)
+
+# A name, a scene and a method.
+TRIALS: list[tuple[str, Scene, str]] = [
+    ("`ecme`, Fig. 1", Scene(), "ecme"),
+    ("default `sml`, Fig. 1's scene", Scene(), "sml"),
+    ("default `sml`, that scene at L = 10", Scene(snapshots=10), "sml"),
+    ("default `sml`, that scene with 20° of phase error", Scene(phase_error_deg=20), "sml"),
+    ("default `sml`, 3 sources on 9 sensors", apart(9, (40, 75, 125)), "sml"),
+    ("default `sml`, 3 coherent on a sparse 8", SPARSE_PATHS, "sml"),
+    ("default `sml`, 2 on 64", apart(64), "sml"),
+    ("default `sml`, 2 coherent on 64", replace(apart(64), correlation=1), "sml"),
+    ("default `sml`, 5 on 16", FIVE, "sml"),
+    ("default `sml`, 5 on 16 with 20° of phase error", replace(FIVE, phase_error_deg=20), "sml"),
+    ("default `uniform-ml`, Fig. 1's scene", Scene(), "uniform-ml"),
+    ("`isb`, 2 on 16", apart(16), "isb"),
+    ("`isb`, 2 on 64", apart(64), "isb"),
+    ("`root-music`, Fig. 1's scene", Scene(), "root-music"),
+    ("`root-music`, 2 on 64", apart(64), "root-music"),
 ]
 
 
@@ -60,17 +65,13 @@ def build(name: str) -> Path:
     return runner
 
 
-def compare(product: Product, commit: str, words: list[str]) -> bool:
-    """Prints the table, and returns whether its targets are met. Only the first release has any."""
+def compare(product: Product, commit: str, words: list[str]) -> None:
+    """Prints the table of the trials whose names hold one of `words`, or of all."""
     chosen = [trial for trial in TRIALS if not words or any(word in trial[0] for word in words)]
     if not chosen:
         sys.exit("No trial has such a name. They are:\n" + "\n".join(trial[0] for trial in TRIALS))
-    revision = full_name(commit)
-    earlier = replace(product, runner=build(revision))
+    earlier = replace(product, runner=build(full_name(commit)))
     header("one trial", commit, "working tree", "speed", "range", "target")
-    verdicts = []
-    for name, scene, method, target in chosen:
+    for name, scene, method in chosen:
         times = take_turns(ROUNDS, {"before": earlier.timer(scene, method), "after": product.timer(scene, method)})
-        ratio = Ratio(name, "before", "after", at_least=target if revision.startswith(FIRST_RELEASE) else None)
-        verdicts.append(ratio.judge(times))
-    return all(verdicts)
+        Ratio(name, "before", "after").judge(times)

@@ -26,6 +26,7 @@ class Scene:
     start_offset: float = -5
     snapshots: int = 100
     correlation: float = 1
+    phase_error_deg: float = 0
 
     @property
     def noise(self) -> list[float]:
@@ -37,12 +38,13 @@ class Scene:
 
     def spec(self, method: str) -> str:
         """`method` may be the path of a Python file."""
+        errors = f"errors.phase_error_deg = {self.phase_error_deg}\n" if self.phase_error_deg else ""
         text = (
             f"snapshots = {self.snapshots}\nfigures = []\n"
             f"array.positions = {json.dumps(self.positions)}\nnoise.powers = {self.noise}\n"
             f"sources.directions = {json.dumps(self.directions)}\n"
             f"sources.powers = 2\nsources.correlation = {self.correlation}\n"
-            f"[[estimators]]\n{'file' if method.endswith('.py') else 'method'} = {json.dumps(method)}\n"
+            f"{errors}[[estimators]]\n{'file' if method.endswith('.py') else 'method'} = {json.dumps(method)}\n"
         )
         from_the_start = f'start = {self.start}\ninitial_covariances = "identity"\n'
         return text + from_the_start if method in ("ecme", "sage", "am") else text
