@@ -18,6 +18,8 @@ const MAX_SWEEPS: usize = 20;
 const USUAL_SHORTFALL: f64 = 0.04;
 /// The tuples within this share of the best by eq. (5) are kept for a second look.
 const LEAD: f64 = 0.02;
+/// Room is made at once for this many of those, since growing costs a small trial time.
+const USUAL_TUPLES: usize = 48;
 /// A generous bound on the rounding error of a merit, as a share of the highest ceiling.
 const ROUNDING: f64 = 1e-8;
 
@@ -89,7 +91,9 @@ fn likeliest_under_ceilings(
     let top = ceilings.iter().copied().fold(0.0, f64::max);
     let reaching = |merit: f64| -> Vec<f64> {
         let can_reach = |&(_, &ceiling): &(_, &f64)| ceiling >= merit - ROUNDING * top;
-        bearings.iter().zip(ceilings).filter(can_reach).map(|(&bearing, _)| bearing).collect()
+        let mut points = Vec::with_capacity(bearings.len());
+        points.extend(bearings.iter().zip(ceilings).filter(can_reach).map(|(&bearing, _)| bearing));
+        points
     };
     let favourites = reaching(top * (1.0 - USUAL_SHORTFALL));
     let best = likeliest_among(grid, sample, sources, &favourites);
@@ -124,14 +128,15 @@ fn likeliest_among(
 
 /// The tuples whose merit is above `floor`, and within a share `lead` of the best, from that down.
 fn tuples_above(grid: &mut dyn Grid, sources: usize, mut floor: f64, lead: f64) -> Vec<Scored> {
-    let mut bearings = Vec::new();
-    let mut merits = Vec::new();
+    let mut bearings = Vec::with_capacity(USUAL_TUPLES * sources);
+    let mut merits = Vec::with_capacity(USUAL_TUPLES);
     try_all(grid, sources, 0, &mut floor, &mut |tuple, merit, floor| {
         bearings.extend_from_slice(tuple);
         merits.push(merit);
         *floor = floor.max(merit - lead * merit.abs());
     });
-    let kept: Vec<usize> = (0..merits.len()).filter(|&k| merits[k] >= floor).collect();
+    let mut kept: Vec<usize> = (0..merits.len()).collect();
+    kept.retain(|&k| merits[k] >= floor);
     let ranking = order::highest_first(kept.iter().map(|&k| merits[k]));
     let scored = |k: usize| (bearings[k * sources..][..sources].to_vec(), merits[k]);
     ranking.into_iter().map(|rank| scored(kept[rank])).collect()
