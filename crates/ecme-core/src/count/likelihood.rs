@@ -5,6 +5,7 @@ use crate::math::linalg::{cholesky, eigen, qr, scaled_rows};
 use crate::model::fit_test::{Correction, FitTest};
 use crate::model::likelihood::cost_of_noise;
 use crate::model::rough_noise::is_singular;
+use crate::model::whitening;
 use crate::search::ladder::{self, Ladder, Reach};
 use crate::sml::Fit;
 use crate::{Failure, Problem};
@@ -134,8 +135,7 @@ impl Rule {
     /// IEEE Trans. Acoustics, Speech and Signal Processing, 1989).
     fn would_fit_anything(&self, problem: &Problem, sources: usize, signals: &[f64]) -> bool {
         let sensors = problem.array().sensors();
-        // Noise alone gives eigenvalues up to about this (Marchenko and Pastur).
-        let edge = (1.0 + (sensors as f64 / self.snapshots).sqrt()).powi(2);
+        let edge = whitening::noise_edge(sensors, self.snapshots);
         let wavefronts = signals.iter().filter(|&&power| power > 2.0 * (edge - 1.0)).count();
         wavefronts > 0 && sources * (2 * wavefronts + 1) >= 2 * sensors * wavefronts
     }
@@ -144,7 +144,7 @@ impl Rule {
 /// The eigenvalues of the whitened A O Aᴴ of `fit` that are not zero.
 fn signals(problem: &Problem, fit: &Fit) -> Vec<f64> {
     let directions = problem.array().directions(&fit.bearings);
-    let scales: Vec<f64> = fit.noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+    let scales = whitening::scales(&fit.noise_powers);
     let (_, triangle) = qr(scaled_rows(problem.array().steering(&directions), &scales));
     let powers = eigen(&triangle * &fit.source_covariance * triangle.adjoint());
     let powers = powers.map_or(Vec::new(), |(powers, _)| powers.as_slice().to_vec());

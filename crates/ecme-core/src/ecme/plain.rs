@@ -3,6 +3,7 @@
 
 use crate::kernel::plain_descent::{Domain, descend_within};
 use crate::math::linalg::{eigen, qr, scaled_rows};
+use crate::model::whitening;
 use crate::{Array, Error, Matrix, Parameters, Problem, SampleCovariance, Settings};
 
 /// The parameters after `old`, by the letter's algorithm.
@@ -58,7 +59,7 @@ fn descended(problem: &Problem, held: &Parameters, settings: &Settings) -> Vec<f
 /// Eq. (4) under O ⪰ 0: of the whitened R within the span of the whitened A, O keeps what each
 /// eigenvalue has above 1.
 fn with_best_sources(problem: &Problem, directions: &[f64], noise_powers: &[f64]) -> Parameters {
-    let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
+    let scales = whitening::scales(noise_powers);
     let (basis, triangle) = qr(scaled_rows(problem.array().steering(directions), &scales));
     let filter = scaled_rows(basis, &scales);
     let (levels, modes) = eigen(filter.adjoint() * problem.covariance() * filter).unwrap();

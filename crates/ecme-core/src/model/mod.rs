@@ -13,4 +13,5 @@ pub mod sample;
 pub mod scene;
 pub mod snapshots;
 pub mod variates;
+pub(crate) mod whitening;
 pub mod wishart;

@@ -2,6 +2,7 @@
 
 use crate::math::linalg::eigen;
 use crate::math::order;
+use crate::model::whitening;
 use crate::{Matrix, Problem};
 
 /// An eigenvalue is of the signal if it is this many times the greatest that noise alone gives.
@@ -20,7 +21,7 @@ pub struct Subspace {
 impl Subspace {
     /// Of the `covariance` of a problem like `model`.
     pub fn new(model: &Problem, covariance: &Matrix, rough_noise: &[f64]) -> Option<Self> {
-        let mut scales: Vec<f64> = rough_noise.iter().map(|power| power.sqrt().recip()).collect();
+        let mut scales = whitening::scales(rough_noise);
         for _ in 0..SWEEPS {
             let modes = Modes::new(model, covariance, &scales)?;
             for (w, scale) in scales.iter_mut().enumerate() {
@@ -44,10 +45,8 @@ impl Modes {
     fn new(model: &Problem, covariance: &Matrix, scales: &[f64]) -> Option<Self> {
         let whitened = covariance.map_with_location(|i, j, entry| entry * (scales[i] * scales[j]));
         let (levels, vectors) = eigen(whitened)?;
-        // Marchenko and Pastur.
-        let sensors_per_snapshot =
-            model.snapshots().map_or(0.0, |count| scales.len() as f64 / count as f64);
-        let noise_edge = (1.0 + sensors_per_snapshot.sqrt()).powi(2);
+        let snapshots = model.snapshots().map_or(f64::INFINITY, |count| count as f64);
+        let noise_edge = whitening::noise_edge(scales.len(), snapshots);
         let rank = levels.iter().filter(|&&level| level > ABOVE_NOISE * noise_edge).count();
         let mut signal = order::highest_first(levels.iter().copied());
         let noise = signal.split_off(rank.clamp(1, model.sources()));

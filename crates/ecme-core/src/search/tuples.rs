@@ -7,6 +7,7 @@ use crate::math::linalg::{eigen, qr, scaled_rows};
 use crate::math::order;
 use crate::model::batch::in_place;
 use crate::model::rough_noise::RoughNoise;
+use crate::model::whitening;
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Up to this many tuples of grid points, the best of all is found.
@@ -165,7 +166,7 @@ fn truly_best(
 /// By how much the best O ⪰ 0 lowers the cost of noise alone: Σ (λ − 1 − log λ) over the
 /// eigenvalues λ > 1 of the whitened R within the span of the whitened A.
 fn true_merit(array: &Array, sample: &RoughNoise, bearings: &[f64]) -> Option<f64> {
-    let scales: Vec<f64> = sample.powers.iter().map(|power| power.sqrt().recip()).collect();
+    let scales = whitening::scales(&sample.powers);
     let (basis, _) = qr(scaled_rows(array.steering(&array.directions(bearings)), &scales));
     let filter = scaled_rows(basis, &scales);
     let (levels, _) = eigen(filter.ad_mul(&(&*sample.covariance * &filter)))?;
