@@ -8,7 +8,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::search::{shares_worse_than_truth, shuffled_ramp};
+use crate::search::{Levels, scene_among, shares_worse_than_truth};
 
 /// Minimum-redundancy and coprime arrays, in half wavelengths.
 const SPARSE: [&[u32]; 4] = [
@@ -42,22 +42,13 @@ fn clear_scene(
     directions: Vec<f64>,
     paths: usize,
 ) -> (Scene, u64) {
-    let (sensors, sources) = (array.sensors(), directions.len());
-    let top_db = *[0.0, 10.0, 20.0].choose(rng).unwrap();
-    let noise_powers: Vec<f64> =
-        shuffled_ramp(rng, sensors, top_db).iter().map(|db| 10f64.powf(db / 10.0)).collect();
-    let unit = sensors as f64 / noise_powers.iter().map(|power| power.recip()).sum::<f64>();
-    let weakest_db = *[0.0, 5.0, 10.0, 20.0].choose(rng).unwrap();
-    let spread_db = *[0.0, 6.0, 20.0].choose(rng).unwrap();
-    let mut factor = Matrix::zeros(sources, sources);
-    for (v, db) in shuffled_ramp(rng, sources, spread_db).into_iter().enumerate() {
-        let amplitude = (unit * 10f64.powf((weakest_db + db) / 10.0)).sqrt();
-        factor[(v, if v < paths { 0 } else { v })] =
-            Complex64::from_polar(amplitude, rng.random_range(0.0..TAU));
-    }
-    let truth =
-        Parameters { directions, source_covariance: &factor * factor.adjoint(), noise_powers };
-    (Scene::new(array, truth).unwrap(), *[20, 50, 100, 200, 1000].choose(rng).unwrap())
+    let levels = Levels {
+        noise_spread_db: &[0.0, 10.0, 20.0],
+        weakest_db: &[0.0, 5.0, 10.0, 20.0],
+        source_spread_db: &[0.0, 6.0, 20.0],
+        snapshots: &[20, 50, 100, 200, 1000],
+    };
+    scene_among(&levels, rng, array, directions, |_| paths)
 }
 
 fn paths_on_a_sparse_line(rng: &mut ChaCha8Rng) -> (Scene, u64) {

@@ -18,7 +18,7 @@ const SPARSE: [&[u32]; 4] = [
     &[0, 1, 2, 11, 15, 18, 21, 23],
 ];
 
-pub fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
+fn shuffled_ramp(rng: &mut ChaCha8Rng, count: usize, top: f64) -> Vec<f64> {
     let mut ramp: Vec<f64> = (0..count).map(|k| top * k as f64 / (count - 1) as f64).collect();
     ramp.shuffle(rng);
     ramp
@@ -48,15 +48,40 @@ fn research_scene(rng: &mut ChaCha8Rng) -> (Scene, u64) {
 
 /// Up to 40 dB between the sources and 30 dB between the noise powers, with coherent sources.
 pub fn research_sources(rng: &mut ChaCha8Rng, array: Array, directions: Vec<f64>) -> (Scene, u64) {
+    let levels = Levels {
+        noise_spread_db: &[0.0, 10.0, 20.0, 30.0],
+        weakest_db: &[-10.0, -5.0, 0.0, 10.0, 30.0],
+        source_spread_db: &[0.0, 10.0, 20.0, 40.0],
+        snapshots: &[10, 20, 50, 100, 1000],
+    };
+    scene_among(&levels, rng, array, directions, |rng| *[0, 0, 2, 3].choose(rng).unwrap())
+}
+
+/// The values from which a random scene takes one of each.
+pub struct Levels {
+    pub noise_spread_db: &'static [f64],
+    pub weakest_db: &'static [f64],
+    pub source_spread_db: &'static [f64],
+    pub snapshots: &'static [u64],
+}
+
+/// A scene and its number of snapshots. `coherent` says how many of its first sources are.
+pub fn scene_among(
+    levels: &Levels,
+    rng: &mut ChaCha8Rng,
+    array: Array,
+    directions: Vec<f64>,
+    coherent: impl FnOnce(&mut ChaCha8Rng) -> usize,
+) -> (Scene, u64) {
     let (sensors, sources) = (array.sensors(), directions.len());
-    let top_db = *[0.0, 10.0, 20.0, 30.0].choose(rng).unwrap();
+    let top_db = *levels.noise_spread_db.choose(rng).unwrap();
     let noise_powers: Vec<f64> =
         shuffled_ramp(rng, sensors, top_db).iter().map(|db| 10f64.powf(db / 10.0)).collect();
     let unit = sensors as f64 / noise_powers.iter().map(|power| power.recip()).sum::<f64>();
-    let weakest_db = *[-10.0, -5.0, 0.0, 10.0, 30.0].choose(rng).unwrap();
-    let spread_db = *[0.0, 10.0, 20.0, 40.0].choose(rng).unwrap();
+    let weakest_db = *levels.weakest_db.choose(rng).unwrap();
+    let spread_db = *levels.source_spread_db.choose(rng).unwrap();
     let levels_db = shuffled_ramp(rng, sources, spread_db);
-    let coherent = *[0, 0, 2, 3].choose(rng).unwrap();
+    let coherent = coherent(rng);
     let mut factor = Matrix::zeros(sources, sources);
     for (v, db) in levels_db.into_iter().enumerate() {
         let amplitude = (unit * 10f64.powf((weakest_db + db) / 10.0)).sqrt();
@@ -65,7 +90,7 @@ pub fn research_sources(rng: &mut ChaCha8Rng, array: Array, directions: Vec<f64>
     }
     let truth =
         Parameters { directions, source_covariance: &factor * factor.adjoint(), noise_powers };
-    let snapshots = *[10, 20, 50, 100, 1000].choose(rng).unwrap();
+    let snapshots = *levels.snapshots.choose(rng).unwrap();
     (Scene::new(array, truth).unwrap(), snapshots)
 }
 
