@@ -58,6 +58,11 @@ pub fn excerpt(text: &str) -> String {
     if characters.next().is_some() { start + " …" } else { start }
 }
 
+/// Two hexadecimal digits for each of `bytes`.
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// `items`, with commas between them.
 pub fn list<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")

@@ -5,6 +5,8 @@ mod host;
 mod interpreter;
 mod process;
 mod request;
+mod sources;
+mod watch;
 mod worker;
 mod workers;
 
@@ -13,6 +15,8 @@ use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
 pub use host::Host;
 use request::{Answer, Question};
+pub use sources::{Sources, Stamp};
+pub use watch::Watch;
 use workers::Workers;
 
 use crate::error::Error;
@@ -75,6 +79,14 @@ impl Code<'_> {
 }
 
 impl ExternalEstimator<'_> {
+    /// What follows the files that it uses. Nothing can follow those of a function.
+    pub fn watch(&self) -> Option<&Watch> {
+        match &self.code {
+            Code::File(workers) => Some(&workers.watch),
+            Code::Function(_) => None,
+        }
+    }
+
     /// The outcomes of `trials`, whose data is `problems`. An error is no fault of any one trial.
     pub fn solve(
         &self,

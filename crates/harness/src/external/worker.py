@@ -31,12 +31,19 @@ def refuse(cause: str) -> NoReturn:
     sys.exit(1)
 
 
+def module_from_setup(name: str) -> types.ModuleType:
+    module = types.ModuleType(name)
+    exec(setup[name], vars(module))
+    return module
+
+
 if TYPE_CHECKING:
     import trials
+    import watch
 else:
-    trials = types.ModuleType("trials")
+    watch = module_from_setup("watch")
     try:
-        exec(setup["trials"], vars(trials))
+        trials = module_from_setup("trials")
     except ImportError as error:
         refuse(f"{sys.executable} has no NumPy ({error}); install it there, or set RUNNER_PYTHON to a Python that has")
 
@@ -45,6 +52,7 @@ def load(path: Path, name: str, options: dict[str, Any]) -> Callable[..., Any]:
     os.chdir(path.parent)
     sys.path.insert(0, str(path.parent))
     sys.argv = [str(path)]
+    watch.Watch(os.getcwd(), reply).install()
     # Dataclasses and pickle look a module up by its name, which must not displace another's.
     module = types.ModuleType(f"_{path.stem}" if path.stem in sys.modules else path.stem)
     module.__file__, sys.modules[module.__name__] = str(path), module

@@ -4,6 +4,9 @@
 //!
 //! The loading and each trial get a line in reply: a token, then `ok` and the directions, or `error`
 //! and the cause. The token is random, so whatever else the worker prints is the user's own.
+//!
+//! Before a reply, lines with the token may name a file that it has `read` or `wrote`, or a folder
+//! that it `searches`.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
@@ -15,6 +18,7 @@ use serde_json::json;
 use super::TRIALS_PY;
 use super::process::{Event, Process};
 use super::request::Answer;
+use super::watch::Watch;
 use crate::methods::{Language, Options, UserFile};
 use crate::{Error, Reporter};
 
@@ -34,13 +38,20 @@ pub struct Worker {
     token: String,
 }
 
+/// Those who hear what a worker says besides its replies.
+#[derive(Clone, Copy)]
+pub struct Listeners<'a> {
+    pub reporter: &'a dyn Reporter,
+    pub watch: &'a Watch,
+}
+
 impl Worker {
     /// A worker that has loaded `file` from `path`.
     pub fn start(
         file: &UserFile,
         path: &Path,
         options: &Options,
-        reporter: &dyn Reporter,
+        listeners: Listeners,
     ) -> Result<Self> {
         let (process, interpreter) = file.language.start()?;
         let token = format!("{:016x}", RandomState::new().hash_one(()));
@@ -50,11 +61,12 @@ impl Worker {
             json!({ "token": token, "path": path, "name": file.function, "options": options });
         if file.language == Language::Python {
             setup["trials"] = TRIALS_PY.into();
+            setup["watch"] = include_str!("watch.py").into();
         }
         process.send(file.language.literal(&setup));
 
         let mut worker = Self { process, token };
-        match worker.reply(file.timeout_s.max(LOADING_SECONDS), reporter)? {
+        match worker.reply(file.timeout_s.max(LOADING_SECONDS), listeners)? {
             Reply::Answer(Ok(_)) => Ok(worker),
             Reply::Answer(Err(cause)) => Err(anyhow!(cause)),
             Reply::Lost(cause) => bail!("it does not load in `{interpreter}`: {cause}"),
@@ -67,26 +79,22 @@ impl Worker {
     }
 
     /// Waits for the next reply, and meanwhile passes on what the user's code prints.
-    pub fn reply(&mut self, timeout_s: f64, reporter: &dyn Reporter) -> Result<Reply> {
+    pub fn reply(&mut self, timeout_s: f64, listeners: Listeners) -> Result<Reply> {
         let mut waited = Duration::ZERO;
         while waited.as_secs_f64() < timeout_s {
             let began = Instant::now();
             match self.process.next(TICK)? {
-                Event::Line(line) => match line.split_once(&self.token) {
-                    Some((printed, reply)) => {
-                        if !printed.is_empty() {
-                            reporter.note(printed);
-                        }
-                        return Ok(Reply::Answer(parse(reply)));
+                Event::Line(line) => {
+                    if let Some(answer) = self.hear(&line, listeners)? {
+                        return Ok(Reply::Answer(answer));
                     }
-                    None => reporter.note(&line),
-                },
+                }
                 Event::Ended(status) => return Ok(Reply::Lost(format!("it crashed ({status})"))),
                 Event::Nothing => {}
             }
             // A long gap means that this process was suspended, which is not the worker's fault.
             waited += began.elapsed().min(2 * TICK);
-            if reporter.is_cancelled() {
+            if listeners.reporter.is_cancelled() {
                 self.process.kill();
                 bail!(Error::Cancelled);
             }
@@ -94,11 +102,27 @@ impl Worker {
         self.process.kill();
         Ok(Reply::Lost(format!("it timed out after {timeout_s} s, which is its `timeout_s`")))
     }
-}
 
-fn parse(reply: &str) -> Answer {
-    match reply.strip_prefix(" ok") {
-        Some(directions) => Ok(directions.into()),
-        None => Err(reply.trim_start_matches(" error ").replace('\x1e', "\n")),
+    /// The answer in `line`, if it has one. Whatever else it has is passed on.
+    fn hear(&self, line: &str, listeners: Listeners) -> Result<Option<Answer>> {
+        let Listeners { reporter, watch } = listeners;
+        let Some((printed, message)) = line.split_once(&self.token) else {
+            reporter.note(line);
+            return Ok(None);
+        };
+        if !printed.is_empty() {
+            reporter.note(printed);
+        }
+        let message = message.trim_start();
+        let (kind, text) = message.split_once(' ').unwrap_or((message, ""));
+        let text = text.replace('\x1e', "\n");
+        match kind {
+            "ok" => return Ok(Some(Ok(text))),
+            "read" => watch.reads(text.as_ref())?,
+            "wrote" => watch.writes(text.as_ref()),
+            "searches" => watch.searches(text.as_ref()),
+            _ => return Ok(Some(Err(text))),
+        }
+        Ok(None)
     }
 }

@@ -6,7 +6,8 @@ use std::sync::Mutex;
 use anyhow::{Result, ensure};
 
 use super::request::{Answer, Question, encode};
-use super::worker::{Reply, Worker};
+use super::watch::{EDITED, Watch};
+use super::worker::{Listeners, Reply, Worker};
 use crate::Reporter;
 use crate::error::{Error, typed};
 use crate::methods::{Language, Options, UserFile};
@@ -17,6 +18,7 @@ pub struct Workers<'a> {
     options: &'a Options,
     path: PathBuf,
     reporter: &'a dyn Reporter,
+    pub watch: Watch,
     idle: Mutex<Vec<Worker>>,
 }
 
@@ -28,7 +30,11 @@ impl<'a> Workers<'a> {
         options: &'a Options,
         reporter: &'a dyn Reporter,
     ) -> Result<Self, Error> {
-        let workers = Self { file, options, path: path.into(), reporter, idle: Mutex::default() };
+        let watch = Watch::new(path);
+if file.language == Language::Matlab {
+            watch.searches(watch.home());
+        }
+        let workers = Self { file, options, path: path.into(), reporter, watch, idle: Mutex::default() };
         workers.give_back(workers.start_worker()?);
         Ok(workers)
     }
@@ -41,7 +47,7 @@ impl<'a> Workers<'a> {
             let mut worker = idle.map_or_else(|| self.start_worker(), Ok)?;
             worker.ask(encode(self.file.language, point, &questions[answers.len()..]));
             while answers.len() < questions.len() {
-                match worker.reply(self.file.timeout_s, self.reporter)? {
+                match self.attempt(|| worker.reply(self.file.timeout_s, self.listeners()))? {
                     Reply::Answer(answer) => answers.push(answer),
                     Reply::Lost(cause) => {
                         answers.push(Err(cause));
@@ -60,9 +66,13 @@ impl<'a> Workers<'a> {
 
     fn start_worker(&self) -> Result<Worker, Error> {
         self.attempt(|| {
-            let worker = Worker::start(self.file, &self.path, self.options, self.reporter);
+            let worker = Worker::start(self.file, &self.path, self.options, self.listeners());
             self.check_unchanged().and(worker)
         })
+    }
+
+    fn listeners(&self) -> Listeners<'_> {
+        Listeners { reporter: self.reporter, watch: &self.watch }
     }
 
     fn give_back(&self, worker: Worker) {
@@ -72,7 +82,7 @@ impl<'a> Workers<'a> {
     fn check_unchanged(&self) -> Result<()> {
         ensure!(
             std::fs::read(&self.path).is_ok_and(|code| UserFile::digest(&code) == self.file.sha256),
-            "it has changed since the run began, and one curve cannot mix two versions. Run again for the new one, or restore it to carry on"
+            "it {EDITED}"
         );
         Ok(())
     }

@@ -25,7 +25,7 @@ pub struct UserFile {
     /// Whether it is given snapshots too.
     pub samples: bool,
     pub timeout_s: f64,
-    /// Of its contents, which ties progress and shards to them.
+    /// Of its contents, which ties cells and shards to them.
     pub sha256: String,
 }
 
@@ -42,6 +42,6 @@ impl UserFile {
             hash.update(line.strip_suffix(b"\r").unwrap_or(line));
             hash.update(b"\n");
         }
-        hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+        ecme_text::hex(&hash.finalize())
     }
 }
