@@ -10,10 +10,10 @@ pub enum Error {
     /// An estimator cannot be registered, or its file cannot be run.
     #[error("{0}")]
     Estimator(String),
-    /// Results, shards or progress cannot be read or written.
+    /// Results, shards or saved trials cannot be read or written.
     #[error("{0}")]
     Results(String),
-    /// The [`Reporter`](crate::Reporter) asked to stop. Saved progress is kept.
+    /// The [`Reporter`](crate::Reporter) asked to stop. Saved trials are kept.
     #[error("the run was cancelled")]
     Cancelled,
 }

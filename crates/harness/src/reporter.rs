@@ -10,7 +10,7 @@ pub trait Reporter: Sync {
     fn note(&self, _message: &str) {}
 
     /// `done` of the `total` trials of the experiment `name` have been run. The first call comes
-    /// before any trial, and counts those of saved progress.
+    /// before any trial, and counts those that are reused.
     fn progress(&self, _name: &str, _done: u64, _total: u64) {}
 
     /// Asked before each batch of trials. `true` ends the task with

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::experiment::{Experiment, Variances};
 use crate::metrics::{PointTally, Statistics};
-use crate::spec::{Axis, Coordinates};
+use crate::spec::{Axis, Coordinates, Spec};
 
 pub struct Summary {
     pub axes: Vec<Axis>,
@@ -36,36 +36,31 @@ pub fn source_name(source: Option<usize>) -> String {
 }
 
 impl Summary {
-    pub fn new(experiment: &Experiment, tallies: &[PointTally]) -> Self {
+    /// With no point yet, and room for all those of `spec`.
+    pub fn new(spec: &Spec) -> Self {
+        let rows = spec.points() * spec.estimators.len() * spec.each_source_and_all().count();
+        Self { axes: spec.axes(), rows: Vec::with_capacity(rows) }
+    }
+
+    /// Adds the rows of the experiment's point `index`.
+    pub fn add(&mut self, experiment: &Experiment, index: usize, point: &PointTally) {
         let spec = &experiment.spec;
-        let labels: Vec<Arc<str>> =
-            spec.estimators.iter().map(|estimator| estimator.label.as_str().into()).collect();
-        let sources: Vec<Option<usize>> = spec.each_source_and_all().collect();
-        let mut rows = Vec::with_capacity(tallies.len() * labels.len() * sources.len());
-        for (index, (point, bounds)) in tallies.iter().zip(experiment.bounds()).enumerate() {
-            let coordinates = Arc::new(spec.coordinates(index));
-            let estimators = labels.iter().zip(&spec.estimators).zip(&point.estimators);
-            for ((label, estimator), tally) in estimators {
-                for &source in &sources {
-                    let deviations = bounds.iter().map(|variances| deviation(variances, source));
-                    let bounds_deg: Vec<_> = spec.bounds.iter().copied().zip(deviations).collect();
-                    let counts = estimator.count.is_some();
-                    rows.push(Row {
-                        coordinates: coordinates.clone(),
-                        estimator: label.clone(),
-                        source,
-                        statistics: Statistics::new(
-                            tally,
-                            point.trials,
-                            source,
-                            &bounds_deg,
-                            counts,
-                        ),
-                    });
-                }
+        let coordinates = Arc::new(spec.coordinates(index));
+        let bounds = &experiment.bounds()[index];
+        for (estimator, tally) in spec.estimators.iter().zip(&point.estimators) {
+            let label: Arc<str> = estimator.label.as_str().into();
+            for source in spec.each_source_and_all() {
+                let deviations = bounds.iter().map(|variances| deviation(variances, source));
+                let bounds_deg: Vec<_> = spec.bounds.iter().copied().zip(deviations).collect();
+                let counts = estimator.count.is_some();
+                self.rows.push(Row {
+                    coordinates: coordinates.clone(),
+                    estimator: label.clone(),
+                    source,
+                    statistics: Statistics::new(tally, point.trials, source, &bounds_deg, counts),
+                });
             }
         }
-        Self { axes: spec.axes(), rows }
     }
 
     /// The labels, in the spec's order.

@@ -24,8 +24,9 @@ def run(
     progress: bool | None = None,
     out: Path | None = None,
     name: str | None = None,
+    fresh: bool = False,
 ) -> Results:
-    """Runs every trial of a spec.
+    """Runs the trials of a spec.
 
     Args:
         spec: The path of a TOML file, or a dict with the same keys.
@@ -35,12 +36,15 @@ def run(
         seed: In place of the spec's.
         threads: By default, one for each core. A function always runs on the calling thread.
         progress: Whether to show a bar. By default it shows in a terminal and in a notebook.
-        out: The parent of a result folder to write. By default nothing is written.
+        out: The parent of a result folder to write. The trials that are saved there are reused. By
+            default nothing is written, and every trial is run.
         name: That folder's name: by default the file's, or "experiment".
+        fresh: Run every trial again, and replace those that are saved in `out`.
     """
     job, functions = prepare(spec, estimators or (), name, trials, seed)
+    parent = None if out is None else _arguments.path("out", out)
     with Caller(threads, progress, functions) as caller:
-        return Results(_core.run(caller, job, None if out is None else _arguments.path("out", out)))
+        return Results(_core.run(caller, job, parent, bool(fresh)))
 
 
 def check(

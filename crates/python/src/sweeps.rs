@@ -65,12 +65,17 @@ fn turn_for(folder: PathBuf) -> Arc<Mutex<()>> {
 }
 
 #[pyfunction]
-pub fn run(caller: &Bound<PyAny>, job: Job, out: Option<PathBuf>) -> PyResult<Results> {
+pub fn run(
+    caller: &Bound<PyAny>,
+    job: Job,
+    out: Option<PathBuf>,
+    fresh: bool,
+) -> PyResult<Results> {
     job.perform(caller, move |harness, experiment| {
         let Some(parent) = out else { return Ok(Results(harness.run(experiment)?.into())) };
         let turn = turn_for(parent.join(experiment.name()));
         let _held = turn.lock();
-        Ok(Results(harness.run_into(experiment, parent)?.into()))
+        Ok(Results(harness.fresh(fresh).run_into(experiment, parent)?.into()))
     })
 }
 

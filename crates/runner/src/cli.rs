@@ -36,8 +36,10 @@ pub enum Command {
         out: Out,
         #[command(flatten)]
         threads: Threads,
+        #[command(flatten)]
+        fresh: Fresh,
     },
-    /// Run specs and write their results; after an interruption, carry on
+    /// Run specs and write their results, reusing every trial that is saved already
     Run {
         #[arg(required = true, value_name = "SPEC")]
         specs: Vec<PathBuf>,
@@ -47,6 +49,8 @@ pub enum Command {
         threads: Threads,
         #[command(flatten)]
         overrides: Overrides,
+        #[command(flatten)]
+        fresh: Fresh,
         /// Run only part I of N, counting from 0, for `merge` to join
         #[arg(long, value_name = "I/N")]
         shard: Option<Share>,
@@ -120,6 +124,13 @@ pub struct Threads {
     /// Threads to use [default: one for each core]
     #[arg(long = "threads", value_name = "N", value_parser = whole(1..=limits::THREADS))]
     pub count: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct Fresh {
+    /// Run every trial again, and replace those that are saved
+    #[arg(long = "fresh")]
+    pub is_asked: bool,
 }
 
 #[derive(Args, Clone, Copy)]

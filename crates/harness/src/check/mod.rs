@@ -11,7 +11,7 @@ mod statistical;
 use std::collections::{HashMap, HashSet};
 
 use crate::metrics::{Metric, Share, Statistics};
-use crate::spec::Coordinates;
+use crate::spec::{Coordinates, PointKey};
 use crate::summary::{Row, Summary};
 
 /// Whether the two runs drew the same data.
@@ -76,7 +76,7 @@ pub struct Comparison {
 }
 
 pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
-    fn key(row: &Row) -> (Vec<(crate::spec::Axis, u64)>, &str, Option<usize>) {
+    fn key(row: &Row) -> (PointKey, &str, Option<usize>) {
         (Coordinates::key(&row.coordinates), &row.estimator, row.source)
     }
     let old: HashMap<_, _> = stored.rows.iter().map(|row| (key(row), row)).collect();

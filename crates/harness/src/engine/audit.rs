@@ -6,8 +6,7 @@
 use ecme_core::{Estimate, Parameters, Problem};
 
 use crate::methods::Model;
-use crate::metrics::Bound;
-use crate::metrics::PointTally;
+use crate::metrics::{Bound, Tally};
 use crate::spec::Spec;
 use crate::spec::point::Point;
 use ecme_text::excerpt;
@@ -59,36 +58,51 @@ impl<'a> Auditor<'a> {
     }
 }
 
-/// A warning for each estimator whose curve such trials limit.
-pub fn warnings(spec: &Spec, tallies: &[PointTally]) -> Vec<String> {
-    (0..spec.estimators.len()).filter_map(|index| warning(spec, tallies, index)).collect()
+/// The points at which such trials limit one estimator's curve.
+#[derive(Clone, Default)]
+pub struct Limits {
+    points: usize,
+    worst: Option<Limit>,
 }
 
-/// That of the spec's estimator `index`, which names its worst point.
-fn warning(spec: &Spec, tallies: &[PointTally], index: usize) -> Option<String> {
-    let share_of_error = |point: &PointTally| {
-        let tally = point.estimators.get(index)?;
-        Some(tally.shortfalls.as_ref()?.squares.value() / tally.errors.last()?.squares.value())
-    };
-    let limited: Vec<(usize, f64)> = tallies
-        .iter()
-        .enumerate()
-        .filter_map(|(point, tally)| Some((point, share_of_error(tally)?)))
-        .filter(|&(_, share)| share > LIMITING_SHARE)
-        .collect();
-    let &(point, share) = limited.iter().max_by(|(_, one), (_, other)| one.total_cmp(other))?;
-    let tally = &tallies[point].estimators[index];
-    let (_, worst_trial) = tally.shortfalls.as_ref()?.worst?;
-    let points = match spec.points() {
-        1 => String::new(),
-        all => format!(" at {} of {all} points", limited.len()),
-    };
-    Some(format!(
-        "`{}` is limited by its start or its stop rule{points}. In {} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {worst_trial} is the worst. To see which it is, add the method again with `start = \"truth\"`",
-        excerpt(&spec.estimators[index].label),
-        tally.fell_short,
-        tallies[point].trials,
-        spec.coordinates(point).suffix(),
-        100.0 * share,
-    ))
+#[derive(Clone)]
+struct Limit {
+    point: usize,
+    /// Of its squared error.
+    share: f64,
+    trials: u64,
+    worst_trial: u64,
+}
+
+impl Limits {
+    /// Takes in the estimator's `tally` at `point`.
+    pub fn add(&mut self, point: usize, tally: &Tally) {
+        let limit = || {
+            let shortfalls = tally.shortfalls.as_ref()?;
+            let share = shortfalls.squares.value() / tally.errors.last()?.squares.value();
+            Some(Limit { point, share, trials: tally.fell_short, worst_trial: shortfalls.worst?.1 })
+        };
+        if let Some(limit) = limit().filter(|limit| limit.share > LIMITING_SHARE) {
+            self.points += 1;
+            if self.worst.as_ref().is_none_or(|worst| limit.share >= worst.share) {
+                self.worst = Some(limit);
+            }
+        }
+    }
+
+    /// It names the worst point of the estimator `label`.
+    pub fn warning(&self, spec: &Spec, label: &str) -> Option<String> {
+        let Limit { point, share, trials, worst_trial } = self.worst.clone()?;
+        let points = match spec.points() {
+            1 => String::new(),
+            all => format!(" at {} of {all} points", self.points),
+        };
+        Some(format!(
+            "`{}` is limited by its start or its stop rule{points}. In {trials} of {} trials{} it ends less likely than the truth, which makes {:.0}% of its squared error; trial {worst_trial} is the worst. To see which it is, add the method again with `start = \"truth\"`",
+            excerpt(label),
+            spec.trials,
+            spec.coordinates(point).suffix(),
+            100.0 * share,
+        ))
+    }
 }

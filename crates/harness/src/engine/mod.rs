@@ -1,33 +1,32 @@
-//! Fans batches of trials over threads, and takes their results in order.
+//! Fans batches of trials over threads, and hands on what comes of them as cells.
 //!
-//! Tallies are exact and a trial's data depends only on its point and index, so the size of a batch
-//! is free to follow the speed of the trials.
+//! Tallies are exact and a trial's data depends only on its point and index. So the size of a batch
+//! is free to follow the speed of the trials, and cells may come in any order.
 
 pub mod audit;
 mod batch;
+mod cell;
 mod plan;
 mod ready;
+mod scorer;
 mod share;
 
-use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use batch::Batch;
-pub use batch::TrialRow;
+pub use cell::{Cell, Extent, JoinedCells};
 use ecme_core::InstructionSet;
-use plan::{Pace, Plan};
+pub use plan::Stretch;
+use plan::{Plan, Speed};
 use rayon::prelude::*;
 pub use ready::ReadyEstimator;
 pub use share::Share;
 
 use crate::external::ExternalEstimators;
 use crate::methods::Registry;
-use crate::metrics::PointTally;
-use crate::spec::Spec;
 use crate::spec::point::Point;
+use crate::spec::{Coordinates, Spec};
 use crate::{Error, Reporter};
 
 /// The trials to run.
@@ -42,91 +41,54 @@ pub struct Job<'a> {
     pub reporter: &'a dyn Reporter,
 }
 
-/// Keeps what a job has done.
-pub trait Listener: Send {
-    /// Adds a kept trial's row to `rows`. This runs on the thread of its batch.
-    fn write_row(rows: &mut String, trial: &TrialRow);
-
-    /// Is told the tallies so far, and the rows that have just been added to them.
-    fn accept(&mut self, tallies: &[PointTally], rows: &str) -> Result<()>;
-}
-
-/// Keeps nothing.
-impl Listener for () {
-    fn write_row(_: &mut String, _: &TrialRow) {}
-
-    fn accept(&mut self, _: &[PointTally], _: &str) -> Result<()> {
-        Ok(())
-    }
-}
+/// Takes a cell, after the index of its point and that of its estimator. Any thread may call it.
+pub type Deliver<'a> = &'a (dyn Fn(usize, usize, Cell) -> Result<()> + Sync);
 
 impl Job<'_> {
-    /// Runs the trials that `tallies` lacks, and returns one tally for each point.
-    pub fn run<L: Listener>(
-        self,
-        tallies: Vec<PointTally>,
-        listener: &mut L,
-    ) -> Result<Vec<PointTally>> {
-        let trials = self.share.trials(self.spec.trials);
-        let total = (trials.end - trials.start) * self.spec.points() as u64;
-        let done = AtomicU64::new(tallies.iter().map(|tally| tally.trials).sum());
-        self.reporter.progress(self.name, done.load(Ordering::Relaxed), total);
-
-        let first = Point::new(self.spec, self.spec.coordinates(0))?;
-        let pace = Mutex::new(Pace::unknown(batch::most_lanes(self, &first)?));
-        let plan = Plan {
-            spec: self.spec,
-            point: tallies.len().saturating_sub(1),
-            next: trials.start + tallies.last().map_or(0, |tally| tally.trials),
-            trials,
-            pace: &pace,
-        };
-        let collector =
-            Mutex::new(Collector { tallies, waiting: HashMap::new(), due: 0, listener });
-        plan.enumerate().par_bridge().try_for_each(|(number, (index, trials))| {
-            ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
-            let began = Instant::now();
-            let point = Point::new(self.spec, self.spec.coordinates(index))?;
-            let Batch { tally, rows, lanes } = batch::run(self, &point, trials, L::write_row)?;
-            let seconds = began.elapsed().as_secs_f64();
-            let sensors = point.scene.array().sensors();
-            *pace.lock().expect("no holder panics") =
-                Pace::new(seconds, tally.trials, sensors, lanes);
-            let mut collector = collector.lock().expect("no holder panics");
-            let before = done.fetch_add(tally.trials, Ordering::Relaxed);
-            self.reporter.progress(self.name, before + tally.trials, total);
-            collector.accept(number, index, tally, rows)
-        })?;
-
-        let mut tallies = collector.into_inner().expect("no holder panics").tallies;
-        tallies.resize_with(self.spec.points(), PointTally::default);
-        Ok(tallies)
+    /// Its share of each point's trials.
+    pub fn trials(self) -> Range<u64> {
+        self.share.trials(self.spec.trials)
     }
-}
 
-/// Holds batches that end early until those before them are in.
-struct Collector<'a, L> {
-    tallies: Vec<PointTally>,
-    waiting: HashMap<usize, (usize, PointTally, String)>,
-    due: usize,
-    listener: &'a mut L,
-}
+    /// Runs `stretches`. The job's other trials count as done.
+    pub fn run(self, stretches: &[Stretch], deliver: Deliver) -> Result<()> {
+        let total = self.trials().count() as u64 * self.spec.points() as u64;
+        let done = total - stretches.iter().map(Stretch::len).sum::<u64>();
+        self.reporter.progress(self.name, done, total);
 
-impl<L: Listener> Collector<'_, L> {
-    fn accept(
-        &mut self,
-        number: usize,
-        point: usize,
-        tally: PointTally,
-        rows: String,
-    ) -> Result<()> {
-        self.waiting.insert(number, (point, tally, rows));
-        while let Some((point, tally, rows)) = self.waiting.remove(&self.due) {
-            self.tallies.resize_with(point + 1, PointTally::default);
-            self.tallies[point].merge(&tally);
-            self.listener.accept(&self.tallies, &rows)?;
-            self.due += 1;
-        }
-        Ok(())
+        let done = Mutex::new(done);
+        let speeds = Mutex::new(self.unknown_speeds()?);
+        Plan::new(self.spec, stretches, &speeds).par_bridge().try_for_each(|batch| {
+            ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
+            let point = Point::new(self.spec, self.spec.coordinates(batch.point))?;
+            let measured = batch::run(self, &point, &batch, deliver)?;
+            for (&estimator, speed) in batch.estimators.iter().zip(measured) {
+                speeds.lock().expect("no holder panics")[estimator] = speed;
+            }
+            let mut done = done.lock().expect("no holder panics");
+            *done += batch.len();
+            self.reporter.progress(self.name, *done, total);
+            Ok(())
+        })
+    }
+
+    /// The row that a user's `estimator` gives for one trial, at a point that the sweep need not have.
+    pub fn row(self, estimator: usize, at: Coordinates, trial: u64) -> Result<String> {
+        let batch = Stretch { point: 0, trials: trial..trial + 1, estimators: vec![estimator] };
+        let row = Mutex::new(String::new());
+        batch::run(self, &Point::new(self.spec, at)?, &batch, &|_, _, cell| {
+            *row.lock().expect("no holder panics") = cell.rows;
+            Ok(())
+        })?;
+        Ok(row.into_inner().expect("no holder panics"))
+    }
+
+    fn unknown_speeds(self) -> Result<Vec<Speed>> {
+        let point = Point::new(self.spec, self.spec.coordinates(0))?;
+        let sample = point.draw(0);
+        let problem = point.problem(&sample, self.instruction_set);
+        let speed =
+            |index| Ok(Speed::unknown(ReadyEstimator::new(self, index, &point)?.lanes(&problem)));
+        (0..self.spec.estimators.len()).map(speed).collect()
     }
 }

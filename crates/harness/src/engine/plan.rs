@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
+use ecme_core::Problem;
+
 use crate::spec::Spec;
 
 /// A batch should take about this long: enough to keep the lanes full, and little to lose in a kill.
-const BATCH_SECONDS: f64 = 0.7;
+const BATCH_SECONDS: f64 = 0.5;
 /// A new point may be far slower than the last, so its first batch has at most this many trials.
 const FIRST_BATCH: u64 = 128;
 /// Lanes idle at the end of a batch, which costs little at this size.
@@ -14,22 +16,55 @@ const MAX_BATCH: u64 = 2048;
 /// The cap on the entries of a batch's covariances: 64 MiB.
 const MAX_BATCH_ENTRIES: u64 = 1 << 22;
 
-/// What the latest batch showed.
+/// Consecutive trials of one point, which the same estimators have yet to run.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stretch {
+    pub point: usize,
+    pub trials: Range<u64>,
+    pub estimators: Vec<usize>,
+}
+
+impl Stretch {
+    /// Those of `point`, given the `gaps` that each estimator has there.
+    pub fn covering(point: usize, gaps: &[Vec<Range<u64>>]) -> Vec<Self> {
+        let mut edges: Vec<u64> =
+            gaps.iter().flatten().flat_map(|gap| [gap.start, gap.end]).collect();
+        edges.sort_unstable();
+        edges.dedup();
+        let stretch = |edges: &[u64]| {
+            let lacks = |&estimator: &usize| {
+                let gaps = &gaps[estimator];
+                let next = gaps.get(gaps.partition_point(|gap| gap.end <= edges[0]));
+                next.is_some_and(|gap| gap.start <= edges[0])
+            };
+            let estimators: Vec<usize> = (0..gaps.len()).filter(lacks).collect();
+            (!estimators.is_empty()).then(|| Self { point, trials: edges[0]..edges[1], estimators })
+        };
+        edges.windows(2).filter_map(stretch).collect()
+    }
+
+    pub fn len(&self) -> u64 {
+        self.trials.end - self.trials.start
+    }
+}
+
+/// What an estimator's latest batch showed.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub struct Speed {
     /// For each trial and unit of [`weight`].
     seconds: f64,
-    /// How many trials its slowest estimator solves in the time of one. No batch need be smaller.
+    /// How many trials it solves in the time of one. No batch need be smaller.
     lanes: u64,
 }
 
-impl Pace {
+impl Speed {
     pub fn unknown(lanes: u64) -> Self {
         Self { seconds: f64::INFINITY, lanes }
     }
 
-    pub fn new(seconds: f64, trials: u64, sensors: usize, lanes: u64) -> Self {
-        Self { seconds: seconds / (trials.max(lanes) as f64 * weight(sensors as u64)), lanes }
+    pub fn new(seconds: f64, problems: &[Problem], lanes: u64) -> Self {
+        let trials = lanes.max(problems.len() as u64) as f64;
+        Self { seconds: seconds / (trials * weight(problems[0].array().sensors() as u64)), lanes }
     }
 }
 
@@ -38,44 +73,62 @@ fn weight(sensors: u64) -> f64 {
     (sensors as f64).powi(3)
 }
 
-/// The batches still to run, as a point's index and a range of its trials.
+/// The batches still to run.
 pub struct Plan<'a> {
-    pub spec: &'a Spec,
-    pub trials: Range<u64>,
-    pub point: usize,
-    pub next: u64,
-    pub pace: &'a Mutex<Pace>,
+    spec: &'a Spec,
+    /// The first may have been begun.
+    stretches: &'a [Stretch],
+    /// How many of its trials have been handed out.
+    begun: u64,
+    /// How many of all have not.
+    left: u64,
+    /// Of each estimator.
+    speeds: &'a Mutex<Vec<Speed>>,
 }
 
-impl Iterator for Plan<'_> {
-    type Item = (usize, Range<u64>);
+impl<'a> Plan<'a> {
+    pub fn new(spec: &'a Spec, stretches: &'a [Stretch], speeds: &'a Mutex<Vec<Speed>>) -> Self {
+        Self { spec, stretches, begun: 0, left: stretches.iter().map(Stretch::len).sum(), speeds }
+    }
 
-    fn next(&mut self) -> Option<Self::Item> {
-        if self.next >= self.trials.end {
-            self.point += 1;
-            self.next = self.trials.start;
-        }
-        if self.point >= self.spec.points() || self.trials.is_empty() {
-            return None;
-        }
-        let sensors = self.spec.sensors_at(&self.spec.coordinates(self.point));
-        let pace = *self.pace.lock().expect("no holder panics");
-        let in_time = BATCH_SECONDS / (pace.seconds * weight(sensors));
-        let ramp = (4 * (self.next - self.trials.start)).max(FIRST_BATCH);
+    fn size_of_batch(&self, stretch: &Stretch) -> u64 {
+        let sensors = self.spec.sensors_at(&self.spec.coordinates(stretch.point));
+        let all_speeds = self.speeds.lock().expect("no holder panics");
+        let speeds = || stretch.estimators.iter().map(|&estimator| all_speeds[estimator]);
+        let slowest = speeds().max_by(|one, other| {
+            one.seconds.total_cmp(&other.seconds).then(one.lanes.cmp(&other.lanes))
+        });
+        let seconds: f64 = speeds().map(|speed| speed.seconds).sum();
+
+        let in_time = BATCH_SECONDS / (seconds * weight(sensors));
+        let ramp = (4 * self.begun).max(FIRST_BATCH);
         // Batches shrink towards the end of the run, so that all threads finish together.
-        let later_points = (self.spec.points() - 1 - self.point) as u64;
-        let left =
-            self.trials.end - self.next + later_points * (self.trials.end - self.trials.start);
         let threads = rayon::current_num_threads() as u64;
-        let fair = if threads > 1 { left.div_ceil(2 * threads) } else { left };
-        let size = (in_time as u64)
+        let fair = if threads > 1 { self.left.div_ceil(2 * threads) } else { self.left };
+        (in_time as u64)
             .min(ramp)
             .min(fair)
             .min(MAX_BATCH_ENTRIES / (sensors * sensors))
-            .clamp(pace.lanes, MAX_BATCH);
-        let batch = self.next..self.trials.end.min(self.next + size);
-        self.next = batch.end;
-        Some((self.point, batch))
+            .max(slowest.map_or(1, |speed| speed.lanes))
+            .min(MAX_BATCH)
+            .min(stretch.len() - self.begun)
+    }
+}
+
+impl Iterator for Plan<'_> {
+    type Item = Stretch;
+
+    fn next(&mut self) -> Option<Stretch> {
+        let (stretch, later) = self.stretches.split_first()?;
+        let first = stretch.trials.start + self.begun;
+        let size = self.size_of_batch(stretch);
+        self.begun += size;
+        self.left -= size;
+        if self.begun == stretch.len() {
+            self.stretches = later;
+            self.begun = 0;
+        }
+        Some(Stretch { trials: first..first + size, ..stretch.clone() })
     }
 }
 
@@ -87,15 +140,32 @@ mod tests {
     #[test]
     fn a_slow_methods_batches_shrink_to_one_trial_or_one_vector() {
         let experiment = Experiment::small();
-        let spec = &experiment.spec;
-        let size_after = |pace: Pace| {
-            let trials = 0..limits::TRIALS;
-            let pace = &Mutex::new(pace);
-            Plan { spec, trials, point: 0, next: 1000, pace }.next().unwrap().1.count()
+        let stretch = [Stretch { point: 0, trials: 0..limits::TRIALS, estimators: vec![0] }];
+        let size_after = |speed: Speed| {
+            let speeds = &Mutex::new(vec![speed]);
+            Plan { begun: 1000, ..Plan::new(&experiment.spec, &stretch, speeds) }
+                .next()
+                .unwrap()
+                .len()
         };
-        assert_eq!(size_after(Pace::unknown(1)), 1);
-        assert_eq!(size_after(Pace::new(30.0, 16, 4, 1)), 1);
-        assert_eq!(size_after(Pace::new(30.0, 16, 4, 8)), 8);
-        assert_eq!(size_after(Pace::new(0.1, 16, 4, 8)) / 10, 11);
+        let taking = |seconds: f64, lanes| Speed { seconds: seconds / weight(4), lanes };
+        assert_eq!(size_after(Speed::unknown(1)), 1);
+        assert_eq!(size_after(taking(2.0, 1)), 1);
+        assert_eq!(size_after(taking(2.0, 8)), 8);
+        assert_eq!(size_after(taking(BATCH_SECONDS / 110.5, 8)), 110);
+    }
+
+    #[test]
+    fn each_estimator_runs_its_own_gaps_and_no_more() {
+        let found = Stretch::covering(0, &[vec![0..2, 7..9], vec![], vec![1..3, 8..9]]);
+        let found = found.into_iter().map(|stretch| (stretch.trials, stretch.estimators));
+        let expected = [
+            (0..1, vec![0]),
+            (1..2, vec![0, 2]),
+            (2..3, vec![2]),
+            (7..8, vec![0]),
+            (8..9, vec![0, 2]),
+        ];
+        assert_eq!(Vec::from_iter(found), expected);
     }
 }

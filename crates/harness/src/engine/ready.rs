@@ -1,16 +1,19 @@
 //! One estimator of a spec, ready for one point.
 
 use std::f64::consts::PI;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use ecme_core::internal::in_place;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 
 use super::Job;
 use crate::external::ExternalEstimator;
 use crate::methods::counting::sources_in_words;
-use crate::methods::{Counting, Model, Origin, Solver};
+use crate::methods::{Attempt, Counting, Hear, Model, Origin, Solver, among_refusals};
 use crate::spec::point::Point;
+
+/// A user's Rust method is given ever more trials at once, for as long as they take less than this.
+const QUICK: Duration = Duration::from_millis(100);
 
 pub struct ReadyEstimator<'a> {
     point: &'a Point,
@@ -18,13 +21,8 @@ pub struct ReadyEstimator<'a> {
     counting: Option<Counting>,
     /// Whether its start moves with the sources.
     follows_jitter: bool,
-}
-
-/// What an estimator made of some trials.
-pub struct Solved {
-    pub outcomes: Vec<Outcome>,
-    /// In how many it counted the sources right, if it counts them.
-    pub right_counts: u64,
+    /// Whether it runs a user's code.
+    pub is_users: bool,
 }
 
 enum Kind<'a> {
@@ -41,7 +39,8 @@ impl<'a> ReadyEstimator<'a> {
             None => Kind::Registered(point.prepare(estimator, job.registry)?),
         };
         let follows_jitter = job.spec.has_jitter() && estimator.starts_from_truth();
-        Ok(Self { point, kind, counting: estimator.count, follows_jitter })
+        let is_users = estimator.runs_users_code(job.registry);
+        Ok(Self { point, kind, counting: estimator.count, follows_jitter, is_users })
     }
 
     /// The model whose likelihood it maximises, if that is known.
@@ -82,22 +81,26 @@ impl<'a> ReadyEstimator<'a> {
 
     /// Counts the sources of `trials` if that is asked for, and solves those that it may. Their data
     /// is `problems`. An error is no fault of any one trial.
-    pub fn solve(&self, trials: &[u64], problems: &[Problem]) -> Result<Solved> {
+    pub fn solve(&self, trials: &[u64], problems: &[Problem], hear: Hear) -> Result<()> {
         let Some(counting) = self.counting else {
-            return Ok(Solved { outcomes: self.solve_counted(trials, problems)?, right_counts: 0 });
+            return self.solve_counted(trials, problems, hear);
         };
         let counts = counting.count_all(problems);
-        let is_right = |count: &&Count| count.sources == self.point.sources_with_power();
-        let right_counts = counts.iter().flatten().filter(is_right).count() as u64;
+        let refusals: Vec<_> = counts.iter().map(|count| self.admit(count).err()).collect();
+        let admitted = (0..trials.len()).filter(|&index| refusals[index].is_none());
+        let (trials, problems): (Vec<_>, Vec<_>) =
+            admitted.map(|index| (trials[index], problems[index])).unzip();
 
-        let admitted: Vec<_> = counts
-            .iter()
-            .zip(trials.iter().zip(problems))
-            .map(|(count, (&trial, &problem))| self.admit(count).map(|()| (trial, problem)))
-            .collect();
-        let (trials, problems): (Vec<_>, Vec<_>) = admitted.iter().flatten().copied().unzip();
-        let outcomes = in_place(&admitted, self.solve_counted(&trials, &problems)?);
-        Ok(Solved { outcomes, right_counts })
+        let mut counts = counts.iter();
+        let mut hear_with_count = |attempt| {
+            let count = counts.next().and_then(|count| count.as_ref().ok());
+            let is_counted_right =
+                count.is_some_and(|count| count.sources == self.point.sources_with_power());
+            hear(Attempt { is_counted_right, ..attempt })
+        };
+        among_refusals(refusals, &mut hear_with_count, |hear| {
+            self.solve_counted(&trials, &problems, hear)
+        })
     }
 
     /// A trial fails unless its `count` is right, and leaves a direction for each source.
@@ -117,14 +120,32 @@ impl<'a> ReadyEstimator<'a> {
         }
     }
 
-    fn solve_counted(&self, trials: &[u64], problems: &[Problem]) -> Result<Vec<Outcome>> {
-        let starts = self.starts(trials, problems);
-        match &self.kind {
-            Kind::Registered(solver) => Ok(solver.solve_from(problems, starts.as_deref())),
+    fn solve_counted(&self, trials: &[u64], problems: &[Problem], hear: Hear) -> Result<()> {
+        let solver = match &self.kind {
+            Kind::Registered(solver) => solver,
             Kind::External(external, _) => {
-                external.solve(self.point, trials, problems, starts.as_deref())
+                let starts = self.starts(trials, problems);
+                return external.solve(self.point, trials, problems, starts.as_deref(), hear);
+            }
+        };
+        let mut at_once = match problems.first() {
+            Some(problem) if self.is_users => solver.lanes(problem).max(1),
+            _ => problems.len(),
+        };
+        let mut first = 0;
+        while first < problems.len() {
+            let began = Instant::now();
+            let part = first..problems.len().min(first + at_once);
+            let starts = self.starts(&trials[part.clone()], &problems[part.clone()]);
+            for outcome in solver.solve_from(&problems[part.clone()], starts.as_deref()) {
+                hear(outcome.into())?;
+            }
+            first = part.end;
+            if began.elapsed() < QUICK {
+                at_once *= 2;
             }
         }
+        Ok(())
     }
 
     /// Solves one trial with no count, and shows `observer` each iteration that can be seen.
@@ -138,7 +159,14 @@ impl<'a> ReadyEstimator<'a> {
             Kind::Registered(solver) => {
                 Ok(solver.trace(problem, self.starts(&[trial], &[problem]).as_deref(), observer))
             }
-            Kind::External(..) => Ok(self.solve_counted(&[trial], &[problem])?.remove(0)),
+            Kind::External(..) => {
+                let mut outcome = Err(Failure::Breakdown);
+                self.solve_counted(&[trial], &[problem], &mut |attempt| {
+                    outcome = attempt.outcome;
+                    Ok(())
+                })?;
+                Ok(outcome)
+            }
         }
     }
 }

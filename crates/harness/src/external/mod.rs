@@ -10,17 +10,19 @@ mod watch;
 mod worker;
 mod workers;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use anyhow::Result;
-use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
 pub use host::Host;
-use request::{Answer, Question};
+use request::Question;
 pub use sources::{Sources, Stamp};
 pub use watch::Watch;
+use worker::Reply;
 use workers::Workers;
 
 use crate::error::Error;
-use crate::methods::{EstimatorSpec, Function, Language};
+use crate::methods::{Attempt, EstimatorSpec, Function, Hear, Language, among_refusals};
 use crate::spec::point::Point;
 use crate::{Experiment, Reporter};
 
@@ -45,9 +47,26 @@ impl<'a> ExternalEstimators<'a> {
                 (None, Some(function)) if estimator.is_external() => Code::Function(function),
                 (None, _) => return Ok(None),
             };
-            Ok(Some(ExternalEstimator { takes_samples: estimator.takes_samples(), code }))
+            Ok(Some(ExternalEstimator { estimator, code, reporter, has_failed: false.into() }))
         };
         experiment.spec.estimators.iter().map(start).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// For a caller who shows every failure itself.
+    pub fn hiding_failures(mut self) -> Self {
+        for estimator in self.0.iter_mut().flatten() {
+            estimator.has_failed = true.into();
+        }
+        self
+    }
+
+    /// The files that the trials of the spec's estimator `index` have depended on so far, if a list
+    /// can tell.
+    pub fn sources(&self, index: usize) -> Option<Sources> {
+        match self.get(index) {
+            Some(external) => external.watch()?.sources().ok(),
+            None => Some(Sources::default()),
+        }
     }
 
     /// That of the spec's estimator `index`.
@@ -57,8 +76,11 @@ impl<'a> ExternalEstimators<'a> {
 }
 
 pub struct ExternalEstimator<'a> {
-    takes_samples: bool,
+    estimator: &'a EstimatorSpec,
     code: Code<'a>,
+    reporter: &'a dyn Reporter,
+    /// Whether a failure has been shown.
+    has_failed: AtomicBool,
 }
 
 enum Code<'a> {
@@ -67,12 +89,19 @@ enum Code<'a> {
 }
 
 impl Code<'_> {
-    fn answer(&self, point: &Point, questions: &[Question]) -> Result<Vec<Answer>> {
+    /// Gives `hear` the reply to each of `questions`.
+    fn answer(
+        &self,
+        point: &Point,
+        questions: &[Question],
+        hear: &mut dyn FnMut(Reply) -> Result<()>,
+    ) -> Result<()> {
         match self {
-            Self::File(workers) => workers.answer(point, questions),
+            Self::File(workers) => workers.answer(point, questions, hear),
             Self::Function(function) => {
                 let request = request::encode(Language::Python, point, questions);
-                Ok(function.answer(request).ok_or(Error::Cancelled)?)
+                let answers = function.answer(request).ok_or(Error::Cancelled)?;
+                answers.into_iter().map(Reply::Answer).try_for_each(hear)
             }
         }
     }
@@ -87,14 +116,16 @@ impl ExternalEstimator<'_> {
         }
     }
 
-    /// The outcomes of `trials`, whose data is `problems`. An error is no fault of any one trial.
+    /// Tells `hear` of each of `trials`, whose data is `problems`. An error is no fault of any one trial.
     pub fn solve(
         &self,
         point: &Point,
         trials: &[u64],
         problems: &[Problem],
         starts: Option<&[Outcome]>,
-    ) -> Result<Vec<Outcome>> {
+        hear: Hear,
+    ) -> Result<()> {
+        let takes_samples = self.estimator.takes_samples();
         let start = |index: usize| starts.map(|starts| &starts[index]);
         let has_start = |&(index, _): &(usize, u64)| start(index).is_none_or(Result::is_ok);
         let asked: Vec<(usize, u64)> =
@@ -104,25 +135,44 @@ impl ExternalEstimator<'_> {
             let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
             Question {
                 covariance,
-                samples: self.takes_samples.then(|| point.samples(trial, covariance)),
+                samples: takes_samples.then(|| point.samples(trial, covariance)),
                 start_deg: start(index).and_then(|start| start.as_ref().ok()).map(in_degrees),
                 seed: point.seed_of(trial),
             }
         };
 
         let sensors = point.scene.array().sensors() as u64;
-        let entries = sensors * (sensors + if self.takes_samples { point.snapshots } else { 0 });
-        let mut outcomes = Vec::with_capacity(asked.len());
-        for request in asked.chunks((REQUEST_ENTRIES / entries).max(1) as usize) {
-            let questions: Vec<_> = request.iter().map(question).collect();
-            for answer in self.code.answer(point, &questions)? {
-                let estimate = answer.and_then(|text| request::estimate(point, &text));
-                outcomes.push(estimate.map_err(Failure::Other));
+        let entries = sensors * (sensors + if takes_samples { point.snapshots } else { 0 });
+        let refusals = (0..trials.len()).map(|index| start(index)?.as_ref().err().cloned());
+        among_refusals(refusals, hear, |hear| {
+            for request in asked.chunks((REQUEST_ENTRIES / entries).max(1) as usize) {
+                let questions: Vec<_> = request.iter().map(question).collect();
+                let mut trials = request.iter().map(|&(_, trial)| trial);
+                self.code.answer(point, &questions, &mut |reply| {
+                    let trial = trials.next().expect("each question gets one reply");
+                    hear(self.attempt(point, trial, reply))
+                })?;
             }
-        }
-        Ok(match starts {
-            Some(starts) => solve_from(problems, starts, |_| outcomes),
-            None => outcomes,
+            Ok(())
         })
+    }
+
+    /// The first failure is shown at once, since a slip may fail every trial for hours.
+    fn attempt(&self, point: &Point, trial: u64, reply: Reply) -> Attempt {
+        let is_lost = matches!(reply, Reply::Lost(_));
+        let estimate = match reply {
+            Reply::Answer(answer) => answer.and_then(|text| request::estimate(point, &text)),
+            Reply::Lost(cause) => Err(cause),
+        };
+        if let Err(cause) = &estimate
+            && !self.has_failed.swap(true, Ordering::Relaxed)
+        {
+            self.reporter.note(&format!(
+                "`{}` failed in trial {trial}{}: {cause}\nThe run goes on, and counts any more failures. Ctrl-C stops it.",
+                ecme_text::excerpt(&self.estimator.label),
+                point.coordinates.suffix(),
+            ));
+        }
+        Attempt { is_lost, ..estimate.map_err(Failure::Other).into() }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
 
-use super::request::{Answer, Question, encode};
+use super::request::{Question, encode};
 use super::watch::{EDITED, Watch};
 use super::worker::{Listeners, Reply, Worker};
 use crate::Reporter;
@@ -31,28 +31,33 @@ impl<'a> Workers<'a> {
         reporter: &'a dyn Reporter,
     ) -> Result<Self, Error> {
         let watch = Watch::new(path);
-if file.language == Language::Matlab {
+        if file.language == Language::Matlab {
             watch.searches(watch.home());
         }
-        let workers = Self { file, options, path: path.into(), reporter, watch, idle: Mutex::default() };
+        let workers =
+            Self { file, options, path: path.into(), reporter, watch, idle: Mutex::default() };
         workers.give_back(workers.start_worker()?);
         Ok(workers)
     }
 
     /// A worker that is lost fails the trial that it was on, and a new one takes the rest.
-    pub fn answer(&self, point: &Point, questions: &[Question]) -> Result<Vec<Answer>> {
-        let mut answers = Vec::with_capacity(questions.len());
-        'workers: while answers.len() < questions.len() {
+    pub fn answer(
+        &self,
+        point: &Point,
+        mut questions: &[Question],
+        hear: &mut dyn FnMut(Reply) -> Result<()>,
+    ) -> Result<()> {
+        'workers: while !questions.is_empty() {
             let idle = self.idle.lock().expect("no holder panics").pop();
             let mut worker = idle.map_or_else(|| self.start_worker(), Ok)?;
-            worker.ask(encode(self.file.language, point, &questions[answers.len()..]));
-            while answers.len() < questions.len() {
-                match self.attempt(|| worker.reply(self.file.timeout_s, self.listeners()))? {
-                    Reply::Answer(answer) => answers.push(answer),
-                    Reply::Lost(cause) => {
-                        answers.push(Err(cause));
-                        continue 'workers;
-                    }
+            worker.ask(encode(self.file.language, point, questions));
+            while !questions.is_empty() {
+                let reply = self.attempt(|| worker.reply(self.file.timeout_s, self.listeners()))?;
+                questions = &questions[1..];
+                let is_lost = matches!(reply, Reply::Lost(_));
+                hear(reply)?;
+                if is_lost {
+                    continue 'workers;
                 }
             }
             self.give_back(worker);
@@ -61,7 +66,7 @@ if file.language == Language::Matlab {
         if self.file.language == Language::Matlab {
             self.attempt(|| self.check_unchanged())?;
         }
-        Ok(answers)
+        Ok(())
     }
 
     fn start_worker(&self) -> Result<Worker, Error> {

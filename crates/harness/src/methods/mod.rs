@@ -1,5 +1,6 @@
 //! From a method's name, options and start to something that runs.
 
+mod attempt;
 mod built_in;
 pub mod counting;
 mod function;
@@ -11,6 +12,7 @@ mod solver;
 mod user_file;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+pub use attempt::{Attempt, Hear, among_refusals};
 pub use counting::Counting;
 use ecme_core::Array;
 use ecme_text::{choose, choose_from};
@@ -97,6 +99,14 @@ impl EstimatorSpec {
     /// Whether it is a user's file or function.
     pub(crate) fn is_external(&self) -> bool {
         self.file.is_some() || self.function.is_some()
+    }
+
+    /// Whether its method or its start is not built in. Such code can change while the program does not.
+    pub(crate) fn runs_users_code(&self, registry: &Registry) -> bool {
+        let is_added = |name: &str| name != TRUE_START && !registry.is_built_in(name);
+        self.is_external()
+            || is_added(&self.method)
+            || matches!(&self.start, Some(Start::Named(name)) if is_added(name))
     }
 
     /// Whether it is given snapshots too.

@@ -16,13 +16,15 @@ pub const COMMON_KEYS: [&str; 4] = ["method", "label", "start", "count"];
 #[derive(Clone)]
 pub struct Registry {
     methods: Vec<Arc<Method>>,
+    /// So many of them, from the first on.
+    built_in: usize,
     functions: HashMap<String, Arc<dyn Function>>,
 }
 
 impl Default for Registry {
     fn default() -> Self {
-        let methods = built_in::methods().map(Arc::new).collect();
-        Self { methods, functions: HashMap::new() }
+        let methods: Vec<_> = built_in::methods().map(Arc::new).collect();
+        Self { built_in: methods.len(), methods, functions: HashMap::new() }
     }
 }
 
@@ -61,6 +63,10 @@ impl Registry {
 
     pub(crate) fn methods(&self) -> impl Iterator<Item = &Method> {
         self.methods.iter().map(Arc::as_ref)
+    }
+
+    pub(crate) fn is_built_in(&self, name: &str) -> bool {
+        self.names().take(self.built_in).any(|known| known == name)
     }
 
     /// The names of its methods.

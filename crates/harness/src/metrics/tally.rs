@@ -156,7 +156,7 @@ impl Tally {
         self.shortfalls.get_or_insert_default().add(trial, root_mean_square(errors_deg));
     }
 
-    fn merge(&mut self, other: &Self) {
+    pub fn merge(&mut self, other: &Self) {
         self.fell_short += other.fell_short;
         if let Some(other) = &other.shortfalls {
             self.shortfalls.get_or_insert_default().merge(other);

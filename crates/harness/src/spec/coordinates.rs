@@ -1,10 +1,14 @@
 //! Where a point lies in a sweep.
 
+use std::collections::HashMap;
 use std::fmt;
 
 use ecme_text::list;
 
-use super::Axis;
+use super::{Axis, Spec};
+
+/// What identifies a point, in whichever order its axes were written.
+pub type PointKey = Vec<(Axis, u64)>;
 
 /// A point's value on each swept axis.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,10 +29,12 @@ impl Coordinates {
         self.0.iter().map(|(_, value)| value.to_string())
     }
 
-    /// What identifies the point, in whichever order its axes were written.
-    pub fn key(&self) -> Vec<(Axis, u64)> {
-        let mut key: Vec<_> =
-            self.0.iter().map(|&(axis, value)| (axis, (value + 0.0).to_bits())).collect();
+    pub fn from_key(key: &PointKey) -> Self {
+        Self(key.iter().map(|&(axis, bits)| (axis, f64::from_bits(bits))).collect())
+    }
+
+    pub fn key(&self) -> PointKey {
+        let mut key: Vec<_> = self.0.iter().map(|&(axis, value)| (axis, bits(value))).collect();
         key.sort_unstable();
         key
     }
@@ -42,6 +48,38 @@ impl Coordinates {
     /// " at snapshots = 10", or nothing where nothing is swept.
     pub fn suffix(&self) -> String {
         if self.0.is_empty() { String::new() } else { format!(" at {self}") }
+    }
+}
+
+/// The same for 0 and −0.
+fn bits(value: f64) -> u64 {
+    (value + 0.0).to_bits()
+}
+
+/// Finds the points of a sweep by their keys.
+pub struct PointIndex {
+    axes: usize,
+    /// What each value of each axis adds to a point's index.
+    steps: HashMap<(Axis, u64), usize>,
+}
+
+impl PointIndex {
+    pub fn new(spec: &Spec) -> Self {
+        let mut steps = HashMap::new();
+        let mut stride = 1;
+        for sweep in spec.sweep.iter().rev() {
+            let places = sweep.values.iter().enumerate();
+            steps.extend(places.map(|(place, &value)| ((sweep.axis, bits(value)), place * stride)));
+            stride *= sweep.values.len();
+        }
+        Self { axes: spec.sweep.len(), steps }
+    }
+
+    pub fn find(&self, key: &PointKey) -> Option<usize> {
+        if key.len() != self.axes {
+            return None;
+        }
+        key.iter().map(|value| self.steps.get(value)).sum()
     }
 }
 

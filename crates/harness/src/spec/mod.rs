@@ -14,7 +14,7 @@ pub mod point;
 mod setup;
 
 pub use axis::{Aspect, Axis};
-pub use coordinates::Coordinates;
+pub use coordinates::{Coordinates, PointIndex, PointKey};
 use ecme_core::{Complex64, Matrix};
 pub use figures::{FigureSpec, Look, Plot, Sources};
 pub use layout::Layout;
@@ -187,6 +187,21 @@ impl Spec {
             self.trials.min(SCATTER_TRIALS)
         } else {
             0
+        }
+    }
+
+    /// The spec without its estimators, its points and its number of trials, and without what only
+    /// changes the look of its results. With a point's coordinates, that fixes the point's data.
+    pub fn scene(&self) -> Self {
+        Self {
+            title: String::new(),
+            trials: 0,
+            bounds: Vec::new(),
+            keep_trials: false,
+            sweep: Vec::new(),
+            estimators: Vec::new(),
+            figures: Vec::new(),
+            ..self.clone()
         }
     }
 

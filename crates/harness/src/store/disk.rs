@@ -1,7 +1,7 @@
 //! Writing and renaming that hold on any file system, and that say why they failed.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
@@ -71,16 +71,16 @@ pub fn create<E: From<io::Error>>(
 }
 
 /// Replaces one file, so that a reader finds either all of the old one or all of the new.
-pub fn replace_with(
+pub fn replace_with<E: From<io::Error>>(
     path: &Path,
-    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
+    fill: impl FnOnce(&mut dyn Write) -> Result<(), E>,
+) -> Result<(), E> {
     // A device or a pipe, such as /dev/stdout, must not be renamed over.
     if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
         return fill(&mut File::create(path)?);
     }
     let partial = path.with_added_extension("partial");
-    let outcome = create(&partial, fill).and_then(|()| rename(&partial, path));
+    let outcome = create(&partial, fill).and_then(|()| Ok(rename(&partial, path)?));
     if outcome.is_err() {
         let _ = fs::remove_file(&partial);
     }
@@ -91,4 +91,11 @@ pub fn replace_with(
 pub fn write_atomically(path: &Path, content: &[u8]) -> anyhow::Result<()> {
     replace_with(path, |file| file.write_all(content))
         .map_err(|error| anyhow!("{}: cannot write: {error}; {}", path.display(), remedy(&error)))
+}
+
+/// The length and the CRC-32 of a stream.
+pub fn checksum(stream: impl Read) -> io::Result<(u64, u32)> {
+    let mut reader = flate2::CrcReader::new(stream);
+    let length = io::copy(&mut reader, &mut io::sink())?;
+    Ok((length, reader.crc().sum()))
 }

@@ -108,6 +108,6 @@ impl Earlier {
 }
 
 fn are_equal(one: &Path, other: &Path) -> bool {
-    let checksum = |path| File::open(path).and_then(super::record::checksum).ok();
+    let checksum = |path| File::open(path).and_then(super::disk::checksum).ok();
     checksum(one).is_some_and(|sum| Some(sum) == checksum(other))
 }

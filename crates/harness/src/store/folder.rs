@@ -9,7 +9,7 @@ use super::disk;
 use crate::Reporter;
 use crate::engine::Share;
 
-/// Holds locks, progress, files in the making and replaced results. It hides itself from git.
+/// Holds locks, cells, files in the making and replaced results. It hides itself from git.
 pub(super) const WORK: &str = ".work";
 /// Within that: new results, until all of them are written.
 pub(super) const STAGING: &str = "staging";

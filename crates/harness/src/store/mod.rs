@@ -1,11 +1,13 @@
 //! The files of a result folder, and how they are replaced.
 
+mod assembly;
+mod build;
+mod cells;
 mod disk;
 mod earlier;
 mod folder;
 mod manifest;
 pub mod outputs;
-mod progress;
 mod record;
 pub mod shards;
 mod staging;
@@ -13,15 +15,15 @@ pub mod summary;
 pub mod timings;
 pub mod trials;
 
+pub use assembly::assemble;
+pub use cells::{Cells, tidy_after_merge};
 pub use disk::write_atomically;
 pub use earlier::Earlier;
 pub use folder::Folder;
 pub use manifest::{Manifest, Stored};
-pub use progress::Progress;
-pub use record::Record;
 pub use staging::Staging;
 
-use crate::metrics::Bound;
+use crate::metrics::{Bound, PointTally};
 use crate::spec::{Axis, Coordinates, Spec};
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
@@ -34,6 +36,11 @@ pub const TIMINGS: &str = "timings.csv";
 pub const TRIALS: &str = "trials.csv";
 /// All the files of a result folder but its figures.
 pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
+
+/// Gives the tally of the point with this index, and writes its rows of trials.csv. It is asked for
+/// each point in turn.
+pub type Points<'a> =
+    &'a mut dyn FnMut(usize, &mut dyn std::io::Write) -> anyhow::Result<PointTally>;
 
 /// The start of a header, with a comma after each axis.
 fn axis_names(axes: &[Axis]) -> String {

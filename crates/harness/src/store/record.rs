@@ -1,132 +1,193 @@
-//! The tallies of some trials, with all that is needed to trust them. Progress is a record, and a
-//! shard is a finished one. Its rows of trials.csv lie beside it, in a `.rows` file.
+//! The file of a shard: the tallies of its trials as JSON, with all that is needed to trust them. Its
+//! rows of trials.csv lie beside it, in a `.rows` file.
+//!
+//! The tallies of a large sweep do not fit in memory, so they are written and read a few at a time.
 
+use std::collections::VecDeque;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, IntoInnerError, Read};
+use std::io::{self, BufWriter, IntoInnerError, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 
 use anyhow::{Context, Result, ensure};
+use flate2::CrcWriter;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{check_format, disk, format_version};
+use super::build::BUILD;
+use super::{Points, check_format, disk, format_version};
 use crate::engine::{Job, Share};
-use crate::external::Host;
+use crate::external::Sources;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
 
-const RUNNING: &str = "/proc/self/exe";
-
-/// Tells this executable from any other, also one of the same version.
-static BUILD: LazyLock<String> = LazyLock::new(|| {
-    let executable = match Host::get() {
-        Some(host) => File::open(&host.library),
-        // The link stays good when a rebuild replaces the file under a running program.
-        None if cfg!(target_os = "linux") && Path::new(RUNNING).exists() => File::open(RUNNING),
-        None => std::env::current_exe().and_then(File::open),
-    };
-    executable.and_then(checksum).map_or("unknown".into(), |(_, sum)| format!("{sum:08x}"))
-});
+/// The file: this, and a `format_version`.
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    /// The CRC-32 of the text of `record`.
+    checksum: u32,
+    /// The keys of both [`Origin`] and [`Trials`].
+    #[serde(borrow)]
+    record: &'a RawValue,
+}
 
 #[derive(Serialize, Deserialize)]
-pub struct Record<Tallies = Vec<PointTally>> {
+pub struct Origin {
     pub program_version: String,
     pub build: String,
     /// `any`, unless it is from a build whose scalar code had other last digits.
     pub instruction_set: String,
     pub spec: Spec,
     pub share: Share,
-    /// For each point that has been begun.
-    pub tallies: Tallies,
-    /// The CRC-32 of the rows.
-    pub rows_checksum: u32,
+    /// For each estimator, if the version that wrote it knew them.
+    #[serde(default)]
+    pub sources: Vec<Sources>,
 }
 
-/// It has a `format_version` too.
 #[derive(Deserialize)]
-struct Envelope<'a> {
-    /// The CRC-32 of the text of `record`.
-    checksum: u32,
+struct Trials<'a> {
+    /// One for each point.
     #[serde(borrow)]
-    record: &'a RawValue,
+    tallies: Vec<&'a RawValue>,
+    /// The CRC-32 of the rows.
+    rows_checksum: u32,
 }
 
-impl Record {
-    /// A record of none of `job`'s trials yet.
-    pub fn new(job: Job) -> Self {
+impl Origin {
+    pub fn new(job: Job, sources: Vec<Sources>) -> Self {
         Self {
             program_version: env!("CARGO_PKG_VERSION").into(),
             build: BUILD.clone(),
             instruction_set: "any".into(),
             spec: job.spec.clone(),
             share: job.share,
-            tallies: Vec::new(),
-            rows_checksum: 0,
+            sources,
         }
-    }
-
-    /// Whether this very executable made it.
-    pub fn is_from_this_build(&self) -> bool {
-        self.build == *BUILD
-    }
-
-    pub fn rows_path(path: &Path) -> PathBuf {
-        path.with_extension("rows")
-    }
-
-    pub fn row_bytes(&self) -> u64 {
-        self.tallies.iter().map(|tally| tally.row_bytes).sum()
-    }
-
-    /// Writes it with `tallies` in place of its own, as a stream, since they may take 100 MB.
-    pub fn write_with(&self, tallies: &[PointTally], path: &Path) -> io::Result<()> {
-        let record = Record {
-            program_version: self.program_version.clone(),
-            build: self.build.clone(),
-            instruction_set: self.instruction_set.clone(),
-            spec: self.spec.clone(),
-            share: self.share,
-            tallies,
-            rows_checksum: self.rows_checksum,
-        };
-        disk::replace_with(path, |file| {
-            write!(file, r#"{{"format_version":{},"record":"#, format_version(&self.spec))?;
-            let mut summed = BufWriter::new(flate2::CrcWriter::new(&mut *file));
-            serde_json::to_writer(&mut summed, &record)?;
-            let checksum = summed.into_inner().map_err(IntoInnerError::into_error)?.crc().sum();
-            write!(file, r#","checksum":{checksum}}}"#)
-        })
-    }
-
-    /// Reads a record, and checks it and its rows against their checksums.
-    pub fn read(path: &Path) -> Result<Self> {
-        let text = fs::read_to_string(path)?;
-        check_format(&text)?;
-        let envelope: Envelope = serde_json::from_str(&text)?;
-        ensure!(
-            crc32fast::hash(envelope.record.get().as_bytes()) == envelope.checksum,
-            "its checksum does not match"
-        );
-        let record: Self = serde_json::from_str(envelope.record.get())?;
-        ensure!(record.share.is_valid(), "there is no shard {}", record.share);
-        if record.row_bytes() > 0 {
-            let rows = Self::rows_path(path);
-            let found = File::open(&rows).and_then(|file| checksum(file.take(record.row_bytes())));
-            let found = found.with_context(|| format!("cannot read {}", rows.display()))?;
-            ensure!(
-                found == (record.row_bytes(), record.rows_checksum),
-                "{} does not match its checksum",
-                rows.display()
-            );
-        }
-        Ok(record)
     }
 }
 
-/// The length and the CRC-32 of a stream.
-pub(super) fn checksum(stream: impl Read) -> io::Result<(u64, u32)> {
-    let mut reader = flate2::CrcReader::new(stream);
-    let length = io::copy(&mut reader, &mut io::sink())?;
-    Ok((length, reader.crc().sum()))
+pub fn rows_path(path: &Path) -> PathBuf {
+    path.with_extension("rows")
+}
+
+/// Writes the record at `path`, and its rows if it has any.
+pub fn write(path: &Path, origin: &Origin, points: Points) -> Result<()> {
+    let has_rows = origin.share.trials(origin.spec.trials).next() < Some(origin.spec.kept_trials());
+    disk::replace_with(path, |file| {
+        write!(file, r#"{{"format_version":{},"record":"#, format_version(&origin.spec))?;
+        let checksum = summed(file, |record| {
+            let mut write_beside =
+                |rows: &mut dyn Write| write_record(record, rows, origin, points);
+            if has_rows {
+                disk::replace_with(&rows_path(path), write_beside)
+            } else {
+                write_beside(&mut io::sink())
+            }
+        })?;
+        Ok(write!(file, r#","checksum":{checksum}}}"#)?)
+    })
+}
+
+fn write_record(
+    record: &mut dyn Write,
+    rows: &mut dyn Write,
+    origin: &Origin,
+    points: Points,
+) -> Result<()> {
+    let keys_of_origin = serde_json::to_string(origin)?;
+    write!(
+        record,
+        r#"{},"tallies":["#,
+        keys_of_origin.strip_suffix('}').expect("it is an object")
+    )?;
+    let rows_checksum = summed(rows, |rows| {
+        for index in 0..origin.spec.points() {
+            let comma = if index > 0 { "," } else { "" };
+            write!(record, "{comma}{}", serde_json::to_string(&points(index, rows)?)?)?;
+        }
+        Ok(())
+    })?;
+    Ok(write!(record, r#"],"rows_checksum":{rows_checksum}}}"#)?)
+}
+
+/// The CRC-32 of what `fill` writes to `file`.
+fn summed(file: &mut dyn Write, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<u32> {
+    let mut summing = BufWriter::new(CrcWriter::new(file));
+    fill(&mut summing)?;
+    Ok(summing.into_inner().map_err(IntoInnerError::into_error)?.crc().sum())
+}
+
+/// Reads a record, and checks it and its rows against their checksums.
+pub fn read(path: &Path) -> Result<(Origin, Reader)> {
+    let text = fs::read_to_string(path)?;
+    check_format(&text)?;
+    let envelope: Envelope = serde_json::from_str(&text)?;
+    let record = envelope.record.get();
+    ensure!(crc32fast::hash(record.as_bytes()) == envelope.checksum, "its checksum does not match");
+    let origin: Origin = serde_json::from_str(record)?;
+    ensure!(origin.share.is_valid(), "there is no shard {}", origin.share);
+
+    let Trials { tallies, rows_checksum } = serde_json::from_str(record)?;
+    let mut spans = VecDeque::new();
+    let mut row_bytes = 0;
+    for tally in tallies.into_iter().map(RawValue::get) {
+        row_bytes += serde_json::from_str::<PointTally>(tally)?.row_bytes;
+        let start = (tally.as_ptr().addr() - text.as_ptr().addr()) as u64;
+        spans.push_back(start..start + tally.len() as u64);
+    }
+    if row_bytes > 0 {
+        let rows = rows_path(path);
+        let found = File::open(&rows).and_then(|file| disk::checksum(file.take(row_bytes)));
+        let found = found.with_context(|| format!("cannot read {}", rows.display()))?;
+        ensure!(
+            found == (row_bytes, rows_checksum),
+            "{} does not match its checksum",
+            rows.display()
+        );
+    }
+    Ok((origin, Reader { path: path.into(), spans, ready: VecDeque::new(), rows_copied: 0 }))
+}
+
+/// Gives a record's points in turn. It keeps no file open, since a run may have thousands of shards.
+pub struct Reader {
+    path: PathBuf,
+    /// Where the tallies that are still to be read lie in the file.
+    spans: VecDeque<Range<u64>>,
+    ready: VecDeque<PointTally>,
+    rows_copied: u64,
+}
+
+impl Reader {
+    /// The next point's tally. Its rows go to `rows`. About `read_ahead` bytes are read at once.
+    pub fn next_point(&mut self, read_ahead: u64, rows: &mut dyn Write) -> Result<PointTally> {
+        if self.ready.is_empty() {
+            self.read_some(read_ahead).with_context(|| self.path.display().to_string())?;
+        }
+        let tally = self.ready.pop_front().expect("one was just read");
+        if tally.row_bytes > 0 {
+            let span = self.rows_copied..self.rows_copied + tally.row_bytes;
+            self.rows_copied = span.end;
+            copy_span(&rows_path(&self.path), span, rows)?;
+        }
+        Ok(tally)
+    }
+
+    fn read_some(&mut self, read_ahead: u64) -> Result<()> {
+        let start = self.spans.front().context("it lacks some points")?.start;
+        let count = self.spans.partition_point(|span| span.start <= start + read_ahead);
+        let end = self.spans.drain(..count).next_back().expect("the first is among them").end;
+        let mut list = b"[".to_vec();
+        copy_span(&self.path, start..end, &mut list)?;
+        list.push(b']');
+        self.ready = serde_json::from_slice(&list)?;
+        Ok(())
+    }
+}
+
+fn copy_span(path: &Path, span: Range<u64>, target: &mut dyn Write) -> Result<()> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(span.start))?;
+    let length = span.end - span.start;
+    ensure!(io::copy(&mut file.take(length), target)? == length, "{} is cut short", path.display());
+    Ok(())
 }

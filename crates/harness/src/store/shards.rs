@@ -1,44 +1,75 @@
 //! The finished shards of a run, in the folder `shards`.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
-
-use super::{Folder, Progress, Record, disk};
-use crate::Reporter;
-use crate::engine::Share;
-use crate::metrics::PointTally;
-use crate::spec::Spec;
+use anyhow::{Context, Result, bail};
 use ecme_text::list;
 
+use super::build::BUILD;
+use super::record::{self, Origin, Reader};
+use super::{Cells, Folder};
+use crate::engine::{Job, Share};
+use crate::external::{Stamp, Watch};
+use crate::methods::EstimatorSpec;
+use crate::metrics::PointTally;
+use crate::spec::Spec;
+use crate::{Experiment, Reporter};
+
 const SHARDS: &str = "shards";
+/// A merge holds about this many bytes of all shards together.
+const READ_AHEAD: u64 = 8 << 20;
 
 pub fn path(folder: &Path, share: Share) -> PathBuf {
     folder.join(SHARDS).join(format!("shard-{}-of-{}.json", share.index, share.count))
 }
 
-/// Whether this build has already finished `share` of `spec`.
-pub fn is_done(folder: &Path, spec: &Spec, share: Share) -> bool {
-    Record::read(&path(folder, share)).is_ok_and(|record| {
-        record.share == share && record.spec.work() == spec.work() && record.is_from_this_build()
-    })
+/// Tells which shards this build has finished, from the files that an experiment has now.
+pub struct Finished<'a> {
+    folder: &'a Path,
+    spec: &'a Spec,
+    watches: Vec<Option<Watch>>,
 }
 
-/// Turns finished progress into a shard.
-pub fn keep(folder: &Folder, progress: Progress) -> Result<PathBuf> {
-    let target = path(&folder.path, progress.record.share);
-    let place = || {
-        fs::create_dir_all(folder.path.join(SHARDS))?;
-        if progress.record.row_bytes() > 0 {
-            disk::rename(&Record::rows_path(&progress.path), &Record::rows_path(&target))?;
-        }
-        disk::rename(&progress.path, &target)
+impl<'a> Finished<'a> {
+    pub fn new(folder: &'a Path, experiment: &'a Experiment) -> Self {
+        Self { folder, spec: &experiment.spec, watches: watches(experiment) }
+    }
+
+    pub fn contains(&self, share: Share) -> bool {
+        record::read(&path(self.folder, share)).is_ok_and(|(origin, _)| {
+            let mut changes = self
+                .watches
+                .iter()
+                .zip(&origin.sources)
+                .filter_map(|(watch, sources)| watch.as_ref()?.first_change(sources));
+            origin.share == share
+                && origin.spec.work() == self.spec.work()
+                && origin.build == *BUILD
+                && changes.next().is_none()
+        })
+    }
+}
+
+/// One for each estimator that has a file. None of them is run.
+fn watches(experiment: &Experiment) -> Vec<Option<Watch>> {
+    let watch = |estimator: &EstimatorSpec| {
+        Some(Watch::new(&estimator.file.as_ref()?.locate(&experiment.path)))
     };
-    place().with_context(|| format!("{}: cannot write", target.display()))?;
-    progress.discard();
+    experiment.spec.estimators.iter().map(watch).collect()
+}
+
+/// Writes the shard of `job`, and returns where it is.
+pub fn write(folder: &Folder, job: Job, cells: &mut Cells) -> Result<PathBuf> {
+    let target = path(&folder.path, job.share);
+    let origin = Origin::new(job, cells.sources());
+    let mut write = || {
+        fs::create_dir_all(folder.path.join(SHARDS))?;
+        record::write(&target, &origin, &mut |index, rows| cells.point(index, rows))
+    };
+    write().with_context(|| format!("{}: cannot write", target.display()))?;
     Ok(target)
 }
 
@@ -55,85 +86,58 @@ pub fn files(folder: &Path) -> Vec<PathBuf> {
     files
 }
 
-/// The trials of a whole run, from one or more records.
+/// The trials of a whole run.
 #[derive(Default)]
 pub struct Joined {
     pub program_version: String,
-    pub tallies: Vec<PointTally>,
-    /// For each share, its file of rows and how many bytes of it belong to each point.
-    rows: BTreeMap<u64, (PathBuf, Vec<u64>)>,
+    /// By their index.
+    shards: BTreeMap<u64, Reader>,
 }
 
 impl Joined {
-    /// Moves the tallies of `record`, which is at `path`, into these.
-    pub fn take(&mut self, path: &Path, record: &mut Record) {
-        self.program_version.clone_from(&record.program_version);
-        let tallies = std::mem::take(&mut record.tallies);
-        let lengths = tallies.iter().map(|tally| tally.row_bytes).collect();
-        self.rows.insert(record.share.index, (Record::rows_path(path), lengths));
-        if self.tallies.is_empty() {
-            self.tallies = tallies;
-        } else {
-            for (tally, other) in self.tallies.iter_mut().zip(&tallies) {
-                tally.merge(other);
-            }
+    /// The tally of the next point. Its kept trials go to `rows`.
+    pub fn next_point(&mut self, rows: &mut dyn Write) -> Result<PointTally> {
+        let read_ahead = READ_AHEAD / self.shards.len() as u64;
+        let mut whole = PointTally::default();
+        for shard in self.shards.values_mut() {
+            whole.merge(&shard.next_point(read_ahead, rows)?);
         }
-    }
-
-    /// Copies the rows in the order of a plain run: by point, then by trial.
-    pub fn copy_rows(&self, target: &mut dyn Write) -> Result<()> {
-        let mut offsets = vec![0; self.rows.len()];
-        for point in 0..self.tallies.len() {
-            for ((path, lengths), offset) in self.rows.values().zip(&mut offsets) {
-                if lengths[point] > 0 {
-                    let mut file = File::open(path)?;
-                    file.seek(SeekFrom::Start(*offset))?;
-                    let copied = io::copy(&mut file.take(lengths[point]), target)?;
-                    ensure!(copied == lengths[point], "{} is cut short", path.display());
-                    *offset += copied;
-                }
-            }
-        }
-        Ok(())
+        Ok(whole)
     }
 
     /// Joins the shards in `folder`, or names every one that is missing, repeated or foreign.
-    pub fn from_shards(folder: &Path, spec: &Spec, reporter: &dyn Reporter) -> Result<Self> {
+    pub fn new(folder: &Path, experiment: &Experiment, reporter: &dyn Reporter) -> Result<Self> {
         let mut joined = Self::default();
         let mut faults = Vec::new();
         let mut found: BTreeMap<u64, BTreeMap<u64, PathBuf>> = BTreeMap::new();
         let [mut versions, mut builds, mut instruction_sets] = [const { BTreeSet::new() }; 3];
+        let mut judge = Judge::new(experiment);
         for path in files(folder) {
-            match Record::read(&path) {
+            let (origin, reader) = match record::read(&path) {
+                Ok(record) => record,
                 Err(error) => {
-                    faults.push(format!("{} is damaged or no shard: {error:#}", path.display()))
+                    faults.push(format!("{} is damaged or no shard: {error:#}", path.display()));
+                    continue;
                 }
-                Ok(record) if record.spec.work() != spec.work() => {
-                    let trials = record.spec.trials;
-                    let seed = record.spec.seed;
-                    let origin = match edited_file(&record.spec, spec) {
-                        Some(name) => format!("another version of {name}"),
-                        None => format!("a different spec ({trials} trials, seed {seed})"),
-                    };
-                    faults.push(format!("{} is foreign: it is from {origin}", path.display()));
-                }
-                Ok(mut record) => {
-                    let Share { index, count } = record.share;
-                    if let Some(twin) = found.entry(count).or_default().insert(index, path.clone())
-                    {
-                        faults.push(format!(
-                            "shard {} is repeated, in {} and {}",
-                            record.share,
-                            twin.display(),
-                            path.display()
-                        ));
-                    }
-                    joined.take(&path, &mut record);
-                    versions.insert(record.program_version);
-                    builds.insert(record.build);
-                    instruction_sets.insert(record.instruction_set);
-                }
+            };
+            if let Some(source) = judge.foreign_source(&origin) {
+                faults.push(format!("{} is foreign: it is from {source}", path.display()));
+                continue;
             }
+            let Share { index, count } = origin.share;
+            if let Some(twin) = found.entry(count).or_default().insert(index, path.clone()) {
+                faults.push(format!(
+                    "shard {} is repeated, in {} and {}",
+                    origin.share,
+                    twin.display(),
+                    path.display()
+                ));
+            }
+            joined.shards.insert(index, reader);
+            joined.program_version.clone_from(&origin.program_version);
+            versions.insert(origin.program_version);
+            builds.insert(origin.build);
+            instruction_sets.insert(origin.instruction_set);
         }
         faults.extend(gaps(&found));
         if versions.len() > 1 {
@@ -161,6 +165,46 @@ impl Joined {
             ));
         }
         Ok(joined)
+    }
+}
+
+/// Tells an experiment's own shards from others.
+struct Judge<'a> {
+    spec: &'a Spec,
+    watches: Vec<Option<Watch>>,
+    /// By estimator and path. The files that a shard read on a cluster need not be on this machine.
+    in_earlier_shards: HashMap<(usize, String), Stamp>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(experiment: &'a Experiment) -> Self {
+        let in_earlier_shards = HashMap::new();
+        Self { spec: &experiment.spec, watches: watches(experiment), in_earlier_shards }
+    }
+
+    /// What a shard is from, if that is not the experiment as it stands.
+    fn foreign_source(&mut self, origin: &Origin) -> Option<String> {
+        let old = &origin.spec;
+        if old.work() != self.spec.work() {
+            return Some(match edited_file(old, self.spec) {
+                Some(name) => format!("another version of {name}"),
+                None => format!("a different spec ({} trials, seed {})", old.trials, old.seed),
+            });
+        }
+        for (estimator, (watch, sources)) in self.watches.iter().zip(&origin.sources).enumerate() {
+            for (key, stamp) in &sources.stamps {
+                let is_edited =
+                    watch.as_ref().is_some_and(|watch| watch.stamp(key).contradicts(stamp));
+                if is_edited {
+                    return Some(format!("another version of {key}"));
+                }
+                let earlier = self.in_earlier_shards.entry((estimator, key.clone()));
+                if earlier.or_insert_with(|| stamp.clone()).contradicts(stamp) {
+                    return Some(format!("another version of {key} than an earlier shard"));
+                }
+            }
+        }
+        None
     }
 }
 

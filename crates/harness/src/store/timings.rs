@@ -18,21 +18,41 @@ struct Timing {
     draw_microseconds_per_trial: f64,
 }
 
-pub fn to_csv(spec: &Spec, tallies: &[PointTally]) -> String {
-    let mut text = axis_names(&spec.axes())
-        + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
-    for (index, point) in tallies.iter().enumerate() {
-        let coordinates = axis_values(&spec.coordinates(index));
-        let trials = point.trials;
-        let microseconds_each = |seconds: f64| seconds * 1e6 / trials as f64;
-        let draw = microseconds_each(point.draw_seconds);
-        for (estimator, tally) in spec.estimators.iter().zip(&point.estimators) {
-            let label = to_cell(&estimator.label);
-            let estimate = microseconds_each(tally.seconds);
-            let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
-        }
+/// What the trials of each point took.
+#[derive(Default)]
+pub struct Timings {
+    draw_seconds: Vec<f64>,
+    /// For each point, each estimator's.
+    seconds: Vec<Box<[f64]>>,
+}
+
+impl Timings {
+    pub fn add(&mut self, point: &PointTally) {
+        self.draw_seconds.push(point.draw_seconds);
+        self.seconds.push(point.estimators.iter().map(|tally| tally.seconds).collect());
     }
-    text
+
+    /// What the estimator `index` took at all points together.
+    pub fn seconds_of(&self, index: usize) -> f64 {
+        self.seconds.iter().filter_map(|point| point.get(index)).fold(0.0, |sum, each| sum + each)
+    }
+
+    pub fn to_csv(&self, spec: &Spec) -> String {
+        let mut text = axis_names(&spec.axes())
+            + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
+        let trials = spec.trials;
+        let microseconds_each = |seconds: f64| seconds * 1e6 / trials as f64;
+        for (index, point) in self.seconds.iter().enumerate() {
+            let coordinates = axis_values(&spec.coordinates(index));
+            let draw = microseconds_each(self.draw_seconds[index]);
+            for (estimator, &seconds) in spec.estimators.iter().zip(point) {
+                let label = to_cell(&estimator.label);
+                let estimate = microseconds_each(seconds);
+                let _ = writeln!(text, "{coordinates}{label},{trials},{estimate:.3},{draw:.3}");
+            }
+        }
+        text
+    }
 }
 
 /// How long all the trials of the file at `path` took, if it can be read. A draw is shared, but is

@@ -1,18 +1,15 @@
 //! trials.csv.
 
-use std::fmt::Write;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use ecme_core::Termination;
 
-use super::{axis_names, axis_values};
-use crate::engine::{Listener, TrialRow};
-use crate::metrics::PointTally;
+use super::axis_names;
+use crate::engine::Cell;
 use crate::spec::{Coordinates, SCATTER_TRIALS, Spec};
-use ecme_text::{from_cell, to_cell};
+use ecme_text::from_cell;
 
 fn direction_column(source: usize) -> String {
     format!("direction_{}_deg", source + 1)
@@ -29,35 +26,6 @@ pub fn header(spec: &Spec) -> String {
         axis_names(&spec.axes()),
         directions.join(",")
     )
-}
-
-pub fn write_row(text: &mut String, row: &TrialRow) {
-    let &TrialRow { point, trial, label, outcome, directions_deg, truth_deg } = row;
-    let _ = write!(text, "{}{trial},{},", axis_values(&point.coordinates), to_cell(label));
-    let _ = match outcome {
-        Ok(estimate) if estimate.termination == Termination::Converged => {
-            write!(text, "converged,{}", estimate.iterations)
-        }
-        Ok(estimate) => write!(text, "unconverged,{}", estimate.iterations),
-        Err(_) => write!(text, "failed,{}", ",".repeat(point.sources())),
-    };
-    let truth_deg = if point.flaws.jitter_deg > 0.0 { truth_deg } else { &[] };
-    for angle in directions_deg.iter().chain(truth_deg) {
-        let _ = write!(text, ",{angle}");
-    }
-    text.push('\n');
-}
-
-/// Keeps the rows in memory.
-impl Listener for String {
-    fn write_row(rows: &mut String, trial: &TrialRow) {
-        write_row(rows, trial);
-    }
-
-    fn accept(&mut self, _: &[PointTally], rows: &str) -> Result<()> {
-        self.push_str(rows);
-        Ok(())
-    }
 }
 
 /// Where the text of trials.csv is.
@@ -121,7 +89,7 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
                 .filter(|number: &f64| number.is_finite())
                 .with_context(|| format!("line {line}: `{}` is not a number", &header[column]))
         };
-        if number(&trial)? >= SCATTER_TRIALS as f64 || &record[status] == "failed" {
+        if number(&trial)? >= SCATTER_TRIALS as f64 || &record[status] == Cell::FAILED {
             continue;
         }
         let values = axes.iter().map(number).collect::<Result<Vec<_>>>()?;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
+use super::totals::Totals;
 use crate::check::junit::{Case, Suite, Verdict};
 use crate::check::{Comparison, Difference, Rule, compare, remarks};
 use crate::engine::Job;
@@ -10,7 +11,6 @@ use crate::error::{Error, typed};
 use crate::external::ExternalEstimators;
 use crate::spec::Spec;
 use crate::store::Stored;
-use crate::summary::Summary;
 use crate::{Experiment, Harness};
 
 /// How a fresh run compares with a stored one. It displays as `runner check` prints it.
@@ -103,8 +103,8 @@ impl PreparedCheck<'_> {
         let Self { harness, experiment, external, stored } = self;
         let spec = &Spec { keep_trials: false, figures: Vec::new(), ..experiment.spec.clone() };
         let job = Job { spec, ..harness.job(experiment, &external) };
-        let tallies = typed(Error::Results, || job.run(Vec::new(), &mut ()))?;
-        let fresh = Summary::new(experiment, &tallies);
+        let Totals { summary: fresh, timings, .. } =
+            typed(Error::Results, || Totals::in_memory(experiment, job, &mut Vec::new()))?;
 
         let old = &stored.manifest.spec;
         let has_same_trials = (old.seed, old.trials) == (spec.seed, spec.trials);
@@ -129,10 +129,7 @@ impl PreparedCheck<'_> {
         let mut dropped = stored.summary.estimators();
         dropped.retain(|label| !labels.contains(label));
         labels.extend(dropped);
-        let timed = |(index, label): (usize, &str)| {
-            let tallies = tallies.iter().filter_map(|tally| tally.estimators.get(index));
-            (label.to_owned(), tallies.fold(0.0, |seconds, tally| seconds + tally.seconds))
-        };
+        let timed = |(index, label): (usize, &str)| (label.to_owned(), timings.seconds_of(index));
         let estimators = labels.into_iter().enumerate().map(timed).collect();
         Ok(Check { name: experiment.name.clone(), rule, estimators, differences, remarks })
     }

@@ -6,6 +6,7 @@ mod replay;
 mod results;
 mod run;
 mod scenes;
+mod totals;
 
 pub use check::Check;
 use ecme_core::InstructionSet;
@@ -22,11 +23,12 @@ use crate::{Experiment, Reporter};
 pub struct Harness<'a> {
     instruction_set: InstructionSet,
     reporter: &'a dyn Reporter,
+    is_fresh: bool,
 }
 
 impl Default for Harness<'_> {
     fn default() -> Self {
-        Self { instruction_set: InstructionSet::best(), reporter: &Silent }
+        Self { instruction_set: InstructionSet::best(), reporter: &Silent, is_fresh: false }
     }
 }
 
@@ -39,6 +41,11 @@ impl<'a> Harness<'a> {
     /// Solves with `instruction_set` in place of the best one.
     pub fn using(self, instruction_set: InstructionSet) -> Self {
         Self { instruction_set, ..self }
+    }
+
+    /// Makes [`run_into`](Self::run_into) run every trial, and replace those that are saved.
+    pub fn fresh(self, is_fresh: bool) -> Self {
+        Self { is_fresh, ..self }
     }
 
     fn warn<'w>(self, experiment: &Experiment, warnings: impl IntoIterator<Item = &'w String>) {
@@ -54,7 +61,7 @@ impl<'a> Harness<'a> {
 
     fn job(self, experiment: &'a Experiment, external: &'a ExternalEstimators) -> Job<'a> {
         let Experiment { name, spec, registry, .. } = experiment;
-        let Self { instruction_set, reporter } = self;
+        let Self { instruction_set, reporter, .. } = self;
         Job { name, spec, registry, external, share: Share::WHOLE, instruction_set, reporter }
     }
 }

@@ -1,46 +1,54 @@
 //! Writes a result folder: all of it after a run, or its figures and report for `plot`.
 
 use std::fs;
+use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
 use rayon::prelude::*;
 
 use super::results::{Figures, Results};
+use super::totals::Totals;
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
 use crate::spec::Spec;
-use crate::store::shards::Joined;
 use crate::store::trials::Kept;
-use crate::store::{self, Earlier, Folder, Manifest, Staging, Stored};
+use crate::store::{self, Earlier, Folder, Manifest, Points, Staging, Stored};
 use crate::summary::Summary;
 use crate::{Experiment, Harness, report};
 
 impl Harness<'_> {
-    /// Replaces the folder's results by those of `run`.
+    /// Replaces the folder's results by those of `points`, whose trials `program_version` ran.
     pub(super) fn publish(
         self,
         folder: &Folder,
         experiment: &Experiment,
-        run: Joined,
+        program_version: String,
+        points: Points,
     ) -> Result<Results> {
-        let results = self.results(experiment, &run.tallies);
-        let Results { spec, summary, warnings, .. } = &results;
+        let spec = &experiment.spec;
         let has_trials = spec.kept_trials() > 0;
-
         let mut staging = Staging::new(folder)?;
-        staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
-        staging.write(store::TIMINGS, store::timings::to_csv(spec, &run.tallies))?;
+        let mut totals = Totals::new(experiment);
+        let mut sum_up = |rows: &mut dyn Write| {
+            rows.write_all(store::trials::header(spec).as_bytes())?;
+            for index in 0..spec.points() {
+                totals.add(&points(index, rows)?);
+            }
+            Ok(())
+        };
         if has_trials {
-            staging.write_with(store::TRIALS, |file| {
-                file.write_all(store::trials::header(spec).as_bytes())?;
-                run.copy_rows(file)
-            })?;
+            staging.write_with(store::TRIALS, sum_up)?;
+        } else {
+            sum_up(&mut io::sink())?;
         }
+        staging.write(store::TIMINGS, totals.timings.to_csv(spec))?;
+
+        let results = self.results(experiment, totals);
+        let Results { summary, warnings, .. } = &results;
+        staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
         let files = file_names(spec, has_trials);
-        let manifest =
-            Manifest::new(spec.clone(), run.program_version.clone(), files, warnings.clone());
-        drop(run);
+        let manifest = Manifest::new(spec.clone(), program_version, files, warnings.clone());
         let figures = Figures::Drawn(present(&mut staging, experiment, &manifest, summary)?);
         self.commit(staging, experiment, &manifest)?;
         Ok(Results { figures, ..results })

@@ -42,7 +42,7 @@ impl<'a> Replay<'a> {
             ));
         }
         let point = Point::new(spec, coordinates)?;
-        let external = ExternalEstimators::start(experiment, harness.reporter)?;
+        let external = ExternalEstimators::start(experiment, harness.reporter)?.hiding_failures();
         Ok(Self { harness, experiment, external, trial, sample: point.draw(trial), point })
     }
 

@@ -3,11 +3,8 @@
 use std::fmt;
 
 use anyhow::{Context, Result};
-use ecme_text::excerpt;
 
-use crate::engine::audit;
-use crate::methods::EstimatorSpec;
-use crate::metrics::PointTally;
+use super::totals::Totals;
 use crate::spec::Spec;
 use crate::store::trials::Kept;
 use crate::summary::{Row, Summary};
@@ -73,33 +70,11 @@ impl fmt::Display for Results {
 }
 
 impl Harness<'_> {
-    /// Sums the trials up, and warns of what they show to be doubtful.
-    pub(super) fn results(self, experiment: &Experiment, tallies: &[PointTally]) -> Results {
-        let spec = experiment.spec.clone();
-        let summary = Summary::new(experiment, tallies);
-        let warnings =
-            [failure_warnings(experiment, tallies), audit::warnings(&spec, tallies)].concat();
+    /// Warns of what the trials show to be doubtful.
+    pub(super) fn results(self, experiment: &Experiment, totals: Totals) -> Results {
+        let warnings = totals.warnings();
         self.warn(experiment, &warnings);
-        Results { spec, summary, warnings, figures: Figures::Undrawn(String::new()) }
+        let figures = Figures::Undrawn(String::new());
+        Results { spec: experiment.spec.clone(), summary: totals.summary, warnings, figures }
     }
-}
-
-/// A warning for each of the user's own estimators that failed, since only a replay shows why.
-fn failure_warnings(experiment: &Experiment, tallies: &[PointTally]) -> Vec<String> {
-    let spec = &experiment.spec;
-    let warning = |(index, estimator): (usize, &EstimatorSpec)| {
-        let of_estimator = || tallies.iter().filter_map(|tally| tally.estimators.get(index));
-        let (point, trial) = of_estimator()
-            .enumerate()
-            .find_map(|(point, tally)| Some((point, tally.first_failure?)))?;
-        Some(format!(
-            "`{}` failed in {} of {} trials. `{}` shows why",
-            excerpt(&estimator.label),
-            of_estimator().map(|tally| tally.failures).sum::<u64>(),
-            tallies.iter().map(|tally| tally.trials).sum::<u64>(),
-            experiment.replay_command(&spec.coordinates(point), trial, spec.seed),
-        ))
-    };
-    let estimators = spec.estimators.iter().enumerate();
-    estimators.filter(|(_, estimator)| estimator.is_external()).filter_map(warning).collect()
 }

@@ -1,6 +1,8 @@
 //! Running trials: in memory, into a result folder, or in shards that are merged later.
 
 use std::collections::HashSet;
+use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
@@ -8,12 +10,13 @@ use ecme_text::list;
 
 use super::publish;
 use super::results::{Figures, Results};
+use super::totals::Totals;
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
 use crate::external::ExternalEstimators;
 use crate::spec::Spec;
-use crate::store::shards::{self, Joined};
-use crate::store::{Earlier, Folder, Progress, trials};
+use crate::store::shards::{self, Finished, Joined};
+use crate::store::{Cells, Earlier, Folder, tidy_after_merge, trials};
 use crate::{Experiment, Harness};
 
 impl<'a> Harness<'a> {
@@ -23,9 +26,10 @@ impl<'a> Harness<'a> {
         let external = ExternalEstimators::start(experiment, self.reporter)?;
         let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
         let job = Job { spec, ..self.job(experiment, &external) };
-        let mut trials = trials::header(spec);
-        let tallies = typed(Error::Results, || job.run(Vec::new(), &mut trials))?;
-        Ok(Results { figures: Figures::Undrawn(trials), ..self.results(experiment, &tallies) })
+        let mut rows = trials::header(spec).into_bytes();
+        let totals = typed(Error::Results, || Totals::in_memory(experiment, job, &mut rows))?;
+        let figures = Figures::Undrawn(String::from_utf8(rows).expect("rows are made of text"));
+        Ok(Results { figures, ..self.results(experiment, totals) })
     }
 
     /// Runs the trials that no earlier call has saved, and writes the result folder `parent/NAME`.
@@ -63,8 +67,12 @@ impl<'a> Harness<'a> {
                 path.display()
             );
             let folder = self.hold(experiment, parent, None)?;
-            let joined = Joined::from_shards(&folder.path, &experiment.spec, self.reporter)?;
-            self.publish(&folder, experiment, joined)
+            let mut joined = Joined::new(&folder.path, experiment, self.reporter)?;
+            let version = joined.program_version.clone();
+            let results =
+                self.publish(&folder, experiment, version, &mut |_, rows| joined.next_point(rows))?;
+            tidy_after_merge(&folder, &experiment.spec);
+            Ok(results)
         })
     }
 
@@ -89,9 +97,8 @@ impl<'a> Harness<'a> {
                 "these are foreign to a run in {count} shards, and would stop its merge; remove them: {}",
                 list(strays.iter().map(|path| path.display()))
             );
-            let is_missing =
-                |&share: &Share| !shards::is_done(&folder.path, &experiment.spec, share);
-            Ok(shares.filter(is_missing).map(|share| share.index).collect())
+            let finished = Finished::new(&folder.path, experiment);
+            Ok(shares.filter(|&share| !finished.contains(share)).map(|share| share.index).collect())
         })
     }
 
@@ -116,23 +123,37 @@ pub struct Prepared<'a> {
 impl Prepared<'_> {
     pub fn run(self) -> Result<Results, Error> {
         typed(Error::Results, || {
-            let mut progress = Progress::complete(&self.folder, self.job())?;
-            let mut whole = Joined::default();
-            whole.take(&progress.path, &mut progress.record);
-            let results = self.harness.publish(&self.folder, self.experiment, whole)?;
-            progress.discard();
+            let Self { harness, experiment, folder, .. } = &self;
+            let mut cells = Cells::complete(folder, self.job(), harness.is_fresh)?;
+            let version = env!("CARGO_PKG_VERSION").into();
+            let points = &mut |index, rows: &mut dyn Write| cells.point(index, rows);
+            let results = harness.publish(folder, experiment, version, points)?;
+            cells.finish();
             Ok(results)
         })
     }
 
     /// Returns where the shard is, unless it was done already.
     pub fn run_shard(self, share: Share) -> Result<Option<PathBuf>, Error> {
-        if shards::is_done(&self.folder.path, &self.experiment.spec, share) {
+        let Self { harness, experiment, folder, .. } = &self;
+        if harness.is_fresh {
+            // If this run does not end, no merge must take the old shard for its work.
+            let _ = fs::remove_file(shards::path(&folder.path, share));
+        }
+        let was_done = Finished::new(&folder.path, experiment).contains(share);
+        // Only some trials can tell whether a user's code still gives the shard's answers.
+        let mut estimators = experiment.spec.estimators.iter();
+        if was_done && !estimators.any(|estimator| estimator.runs_users_code(&experiment.registry))
+        {
             return Ok(None);
         }
         typed(Error::Results, || {
-            let progress = Progress::complete(&self.folder, Job { share, ..self.job() })?;
-            shards::keep(&self.folder, progress).map(Some)
+            let job = Job { share, ..self.job() };
+            let mut cells = Cells::complete(folder, job, harness.is_fresh)?;
+            let path = shards::write(folder, job, &mut cells)?;
+            let is_new = cells.has_run || !was_done;
+            cells.finish();
+            Ok(is_new.then_some(path))
         })
     }
 

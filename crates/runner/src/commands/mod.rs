@@ -23,15 +23,18 @@ pub fn execute(cli: Cli, registry: &Registry) -> Result<Status> {
     let terminal = Terminal::default();
     let harness = Harness::default().using(simd).reporting_to(&terminal);
     match cli.command {
-        Command::Reproduce { out, threads } => {
+        Command::Reproduce { out, threads, fresh } => {
+            let harness = harness.fresh(fresh.is_asked);
             on_threads(threads, || run::run(harness, &Experiment::built_in()?, &out.parent, None))?;
         }
-        Command::Run { specs, out, threads, overrides, shard } => on_threads(threads, || {
-            let specs = spec_list::expand(specs)?;
-            let experiments: Result<Vec<_>> =
-                specs.iter().map(|path| load(path, registry, overrides)).collect();
-            run::run(harness, &experiments?, &out.parent, shard)
-        })?,
+        Command::Run { specs, out, threads, overrides, fresh, shard } => {
+            on_threads(threads, || {
+                let specs = spec_list::expand(specs)?;
+                let experiments: Result<Vec<_>> =
+                    specs.iter().map(|path| load(path, registry, overrides)).collect();
+                run::run(harness.fresh(fresh.is_asked), &experiments?, &out.parent, shard)
+            })?
+        }
         Command::Merge { spec, out, overrides, missing } => {
             run::merge(harness, &load(&spec, registry, overrides)?, &out.parent, missing)?;
         }

@@ -1,0 +1,147 @@
+//! The unit of work: what one estimator made of a range of one point's trials.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::ops::Range;
+
+use ecme_core::{Outcome, Termination};
+use serde::{Deserialize, Serialize};
+
+use crate::metrics::Tally;
+
+#[derive(Serialize, Deserialize)]
+pub struct Cell {
+    pub extent: Extent,
+    pub tally: Tally,
+    /// The time that drawing its data took.
+    pub draw_seconds: f64,
+    /// For each kept trial, its row of trials.csv from `status` on.
+    pub rows: String,
+}
+
+/// Which trials a cell holds.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    pub trials: Range<u64>,
+    /// So many of them, from the first on, have a row.
+    pub kept: u64,
+    /// Whether it is one trial that timed out or crashed, which it might not do again.
+    pub is_lost: bool,
+}
+
+impl Extent {
+    pub fn len(&self) -> u64 {
+        self.trials.end - self.trials.start
+    }
+
+    /// Whether it has a row for each of its trials that is among the first `kept` of the point.
+    pub fn has_rows_for(&self, kept: u64) -> bool {
+        self.trials.start + self.kept >= self.trials.end.min(kept) || self.trials.start >= kept
+    }
+}
+
+impl Cell {
+    /// How the row of a trial with no estimate begins.
+    pub const FAILED: &str = "failed";
+
+    /// With no trial yet. Its first will be `first`.
+    pub fn beginning_at(first: u64) -> Self {
+        Self {
+            extent: Extent { trials: first..first, kept: 0, is_lost: false },
+            tally: Tally::default(),
+            draw_seconds: 0.0,
+            rows: String::new(),
+        }
+    }
+
+    /// Keeps a trial's row. `angles_deg` are its estimates, and then any truth that moves.
+    pub fn keep(&mut self, outcome: &Outcome, sources: usize, angles_deg: [&[f64]; 2]) {
+        let rows = &mut self.rows;
+        let _ = match outcome {
+            Ok(estimate) if estimate.termination == Termination::Converged => {
+                write!(rows, "converged,{}", estimate.iterations)
+            }
+            Ok(estimate) => write!(rows, "unconverged,{}", estimate.iterations),
+            Err(_) => write!(rows, "{},{}", Self::FAILED, ",".repeat(sources)),
+        };
+        for angle in angles_deg.into_iter().flatten() {
+            let _ = write!(rows, ",{angle}");
+        }
+        rows.push('\n');
+        self.extent.kept += 1;
+    }
+
+    fn can_be_followed_by(&self, next: &Self) -> bool {
+        self.extent.trials.end == next.extent.trials.start
+            && !self.extent.is_lost
+            && !next.extent.is_lost
+    }
+
+    fn append(&mut self, next: &Self) {
+        if self.extent.kept == self.extent.len() {
+            self.extent.kept += next.extent.kept;
+            self.rows += &next.rows;
+        }
+        self.extent.trials.end = next.extent.trials.end;
+        self.tally.merge(&next.tally);
+        self.draw_seconds += next.draw_seconds;
+    }
+}
+
+/// One estimator's cells, by their point and first trial. They may come in any order, and neighbours
+/// join up, so that their number does not grow with the trials.
+#[derive(Default)]
+pub struct JoinedCells(BTreeMap<(usize, u64), Cell>);
+
+impl JoinedCells {
+    pub fn add(&mut self, point: usize, mut cell: Cell) {
+        let Range { start, end } = cell.extent.trials;
+        if self.0.get(&(point, end)).is_some_and(|next| cell.can_be_followed_by(next)) {
+            cell.append(&self.0.remove(&(point, end)).expect("it was just seen"));
+        }
+        match self.0.range_mut((point, 0)..(point, start)).next_back() {
+            Some((_, earlier)) if earlier.can_be_followed_by(&cell) => earlier.append(&cell),
+            _ => drop(self.0.insert((point, start), cell)),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Each cell with its point, in order.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &Cell)> {
+        self.0.iter().map(|(&(point, _), cell)| (point, cell))
+    }
+
+    /// Removes the first cell, if it is of `point`.
+    pub fn take_first_of(&mut self, point: usize) -> Option<Cell> {
+        self.0.first_entry().filter(|first| first.key().0 == point).map(|first| first.remove())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Its rows are the numbers of its first `kept` trials.
+    fn cell(trials: Range<u64>, kept: u64, is_lost: bool) -> Cell {
+        let rows = trials.clone().take(kept as usize).map(|trial| trial.to_string()).collect();
+        Cell { extent: Extent { trials, kept, is_lost }, rows, ..Cell::beginning_at(0) }
+    }
+
+    #[test]
+    fn neighbours_join_in_any_order_but_a_lost_trial_stays_apart() {
+        let mut cells = JoinedCells::default();
+        cells.add(0, cell(4..6, 1, false));
+        cells.add(1, cell(2..4, 0, false));
+        cells.add(0, cell(0..2, 2, false));
+        cells.add(0, cell(8..9, 1, true));
+        cells.add(0, cell(6..8, 1, false));
+        cells.add(0, cell(2..4, 2, false));
+
+        let found =
+            cells.iter().map(|(point, cell)| (point, cell.extent.trials.clone(), &*cell.rows));
+        assert_eq!(Vec::from_iter(found), [(0, 0..8, "01234"), (0, 8..9, "8"), (1, 2..4, "")]);
+    }
+}

@@ -1,0 +1,66 @@
+//! Turns one estimator's outcomes into cells.
+
+use ecme_core::Problem;
+
+use super::audit::Auditor;
+use super::cell::Cell;
+use crate::methods::Attempt;
+use crate::spec::pairing::Pairing;
+use crate::spec::point::Point;
+
+/// The data of some consecutive trials, and their truth.
+pub struct Drawn<'a> {
+    pub point: &'a Point,
+    pub trials: Vec<u64>,
+    pub problems: Vec<Problem<'a>>,
+    /// One for each trial, or one for all if the sources do not move.
+    pub pairings: Vec<Pairing>,
+    pub seconds_each: f64,
+}
+
+pub struct Scorer<'a> {
+    pub drawn: &'a Drawn<'a>,
+    pub auditor: Option<Auditor<'a>>,
+    /// The trials before this one get a row.
+    pub kept: u64,
+    /// Whether the first trial of a cell gets one in any case.
+    pub keeps_first: bool,
+}
+
+impl Scorer<'_> {
+    /// The cell of `attempts`, which begin at the drawn trial `first` and took `seconds`.
+    pub fn cell(&self, first: usize, attempts: &[Attempt], seconds: f64) -> Cell {
+        let mut cell = Cell::beginning_at(self.drawn.trials[first]);
+        cell.tally.seconds = seconds;
+        cell.draw_seconds = self.drawn.seconds_each * attempts.len() as f64;
+        for (offset, attempt) in (first..).zip(attempts) {
+            self.score(&mut cell, offset, attempt);
+        }
+        cell
+    }
+
+    fn score(&self, cell: &mut Cell, offset: usize, attempt: &Attempt) {
+        let Drawn { point, trials, problems, pairings, .. } = self.drawn;
+        let trial = trials[offset];
+        let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
+        let truth_deg = &pairing.truth_deg;
+        let directions_deg = pairing.directions_deg(&attempt.outcome);
+        if trial < self.kept || (self.keeps_first && cell.extent.trials.is_empty()) {
+            let moving_deg = if point.flaws.jitter_deg > 0.0 { &truth_deg[..] } else { &[] };
+            cell.keep(&attempt.outcome, point.sources(), [&directions_deg, moving_deg]);
+        }
+        cell.extent.trials.end += 1;
+        cell.extent.is_lost |= attempt.is_lost;
+
+        let tally = &mut cell.tally;
+        tally.right_counts += u64::from(attempt.is_counted_right);
+        let Ok(estimate) = &attempt.outcome else { return tally.add_failure(trial) };
+        let errors_deg = pairing.errors_deg(directions_deg);
+        tally.add(trial, estimate, &errors_deg, &pairing.margins_deg);
+        if let Some(auditor) = &self.auditor
+            && auditor.fell_short(&problems[offset], estimate, truth_deg, &errors_deg)
+        {
+            tally.add_shortfall(trial, &errors_deg);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! What stays of the points of a run, once their tallies have left memory.
+
+use std::io::Write;
+use std::sync::Mutex;
+
+use anyhow::Result;
+use ecme_text::excerpt;
+
+use crate::Experiment;
+use crate::engine::audit::Limits;
+use crate::engine::{Cell, Job, JoinedCells, Stretch};
+use crate::methods::EstimatorSpec;
+use crate::metrics::PointTally;
+use crate::store::assemble;
+use crate::store::timings::Timings;
+use crate::summary::Summary;
+
+pub struct Totals<'a> {
+    experiment: &'a Experiment,
+    points: usize,
+    pub summary: Summary,
+    pub timings: Timings,
+    /// Of each estimator.
+    limits: Vec<Limits>,
+}
+
+impl<'a> Totals<'a> {
+    pub fn new(experiment: &'a Experiment) -> Self {
+        let spec = &experiment.spec;
+        Self {
+            experiment,
+            points: 0,
+            summary: Summary::new(spec),
+            timings: Timings::default(),
+            limits: vec![Limits::default(); spec.estimators.len()],
+        }
+    }
+
+    /// Runs all of `job`, and saves nothing. Its kept trials go to `rows`.
+    pub fn in_memory(experiment: &'a Experiment, job: Job, rows: &mut Vec<u8>) -> Result<Self> {
+        let spec = job.spec;
+        let estimators: Vec<usize> = (0..spec.estimators.len()).collect();
+        let whole = |point| Stretch { point, trials: job.trials(), estimators: estimators.clone() };
+        let stretches: Vec<_> = (0..spec.points()).map(whole).collect();
+        let gatherer = Mutex::new(Gatherer {
+            job,
+            cells: estimators.iter().map(|_| JoinedCells::default()).collect(),
+            awaited: vec![spec.trials * estimators.len() as u64; spec.points()],
+            totals: Self::new(experiment),
+            rows,
+        });
+        job.run(&stretches, &|point, estimator, cell| {
+            gatherer.lock().expect("no holder panics").add(point, estimator, cell)
+        })?;
+        Ok(gatherer.into_inner().expect("no holder panics").totals)
+    }
+
+    /// Takes in the next point.
+    pub fn add(&mut self, point: &PointTally) {
+        self.summary.add(self.experiment, self.points, point);
+        self.timings.add(point);
+        for (limits, tally) in self.limits.iter_mut().zip(&point.estimators) {
+            limits.add(self.points, tally);
+        }
+        self.points += 1;
+    }
+
+    /// What the trials show to be doubtful.
+    pub fn warnings(&self) -> Vec<String> {
+        let spec = &self.experiment.spec;
+        let users = spec.estimators.iter().filter(|estimator| estimator.is_external());
+        let limited = self.limits.iter().zip(&spec.estimators);
+        users
+            .filter_map(|estimator| self.failure_warning(estimator))
+            .chain(limited.filter_map(|(limits, estimator)| limits.warning(spec, &estimator.label)))
+            .collect()
+    }
+
+    /// It names a trial to replay.
+    fn failure_warning(&self, estimator: &EstimatorSpec) -> Option<String> {
+        let rows = || self.summary.pooled().filter(|row| *row.estimator == estimator.label);
+        let (row, trial) =
+            rows().find_map(|row| Some((row, row.statistics.first_failed_trial?)))?;
+        Some(format!(
+            "`{}` failed in {} of {} trials. `{}` shows why",
+            excerpt(&estimator.label),
+            rows().map(|row| row.statistics.failures).sum::<u64>(),
+            rows().map(|row| row.statistics.trials).sum::<u64>(),
+            self.experiment.replay_command(&row.coordinates, trial, self.experiment.spec.seed),
+        ))
+    }
+}
+
+/// Holds cells until their point, and all those before it, are whole.
+struct Gatherer<'a, 'j> {
+    job: Job<'j>,
+    /// Of each estimator.
+    cells: Vec<JoinedCells>,
+    /// For each point, how many trials of all estimators are still to come.
+    awaited: Vec<u64>,
+    totals: Totals<'a>,
+    rows: &'j mut (dyn Write + Send),
+}
+
+impl Gatherer<'_, '_> {
+    fn add(&mut self, point: usize, estimator: usize, cell: Cell) -> Result<()> {
+        self.awaited[point] -= cell.extent.len();
+        self.cells[estimator].add(point, cell);
+        while self.awaited.get(self.totals.points) == Some(&0) {
+            let due = self.totals.points;
+            let next_cell = &mut |estimator: usize| Ok(self.cells[estimator].take_first_of(due));
+            let tally = assemble(self.job.spec, due, self.job.trials(), next_cell, self.rows)?;
+            self.totals.add(&tally);
+        }
+        Ok(())
+    }
+}
