@@ -35,8 +35,6 @@ impl Earlier {
                 Manifest::read(&folder.join(WORK).join(STAGING))
             }
         });
-        let is_plain =
-            |name: &String| Path::new(name).file_name().is_some_and(|last| last == name.as_str());
         let is_a_result =
             |name: &String| is_plain(name) && name != MANIFEST && !folder.join(name).is_dir();
         let listed =
@@ -105,6 +103,11 @@ impl Earlier {
         };
         (is_lost(SUMMARY) || is_lost(TRIALS)) && was_costly()
     }
+}
+
+/// Whether `name` is that of a file, and leads to no other folder.
+pub(super) fn is_plain(name: &str) -> bool {
+    Path::new(name).file_name().is_some_and(|last| last == name)
 }
 
 fn are_equal(one: &Path, other: &Path) -> bool {

@@ -1,11 +1,11 @@
 //! A result folder that one run holds.
 
 use std::fs::{self, File, TryLockError};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use super::disk;
+use super::{MANIFEST, disk};
 use crate::Reporter;
 use crate::engine::Share;
 
@@ -13,6 +13,13 @@ use crate::engine::Share;
 pub(super) const WORK: &str = ".work";
 /// Within that: new results, until all of them are written.
 pub(super) const STAGING: &str = "staging";
+
+/// Where the result `name` of `folder` is to be read, even if a kill has cut [a swap](super::Staging) short.
+pub(super) fn locate(folder: &Path, name: &str) -> PathBuf {
+    let staging = folder.join(WORK).join(STAGING);
+    let is_staged = staging.join(name).exists() && staging.join(MANIFEST).exists();
+    if is_staged { staging.join(name) } else { folder.join(name) }
+}
 
 /// A result folder, locked until this is dropped or the process ends.
 pub struct Folder {

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use ecme_core::Array;
 use serde::{Deserialize, Serialize};
 
+use super::folder::locate;
 use super::{MANIFEST, SUMMARY, check_format, format_version};
 use crate::Experiment;
 use crate::limits;
@@ -38,9 +39,12 @@ impl Manifest {
     }
 
     pub fn read(folder: &Path) -> Result<Self> {
-        let path = folder.join(MANIFEST);
+        Self::read_file(&folder.join(MANIFEST))
+    }
+
+    fn read_file(path: &Path) -> Result<Self> {
         let read = || {
-            let (text, _) = text::read(&path, limits::TEXT_MIB)?;
+            let (text, _) = text::read(path, limits::TEXT_MIB)?;
             check_format(&text)?;
             anyhow::Ok(serde_json::from_str(&text)?)
         };
@@ -62,19 +66,19 @@ impl Stored {
     /// Reads the results of `experiment`, and refuses those of any other scene.
     pub fn open(folder: &Path, experiment: &Experiment) -> Result<Self> {
         let spec_path = text::shell_word(&experiment.path);
+        let path = locate(folder, SUMMARY);
         ensure!(
-            folder.join(SUMMARY).exists(),
+            path.exists(),
             "{}: there are no stored results; `runner run {spec_path}` makes them",
             folder.display()
         );
-        let manifest = Manifest::read(folder)?;
+        let manifest = Manifest::read_file(&locate(folder, MANIFEST))?;
         if let Some(difference) = scene_difference(&manifest.spec, &experiment.spec) {
             bail!(
                 "{}: these results are from a different scene than {spec_path} describes: the {difference} differ. Run the spec to replace them",
                 folder.display()
             );
         }
-        let path = folder.join(SUMMARY);
         let summary = super::summary::read(&path, &manifest.spec.axes())
             .with_context(|| path.display().to_string())?;
         Ok(Self { manifest, summary })

@@ -1,4 +1,7 @@
 //! New results, kept aside until all of them are on the disk, and then swapped for the old ones.
+//!
+//! Their manifest is staged last and moved last. While it is staged the new results count, wherever
+//! each of their files is. So after a kill a reader finds all of them, and the next writer ends the swap.
 
 use std::fs;
 use std::io::{self, Write};
@@ -6,9 +9,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 
-use super::earlier::Earlier;
+use super::earlier::{Earlier, is_plain};
 use super::folder::STAGING;
 use super::{Folder, MANIFEST, Manifest, disk};
+
+/// Within `.work`: the old results, during the swap.
+const OUTGOING: &str = "outgoing";
 
 pub struct Staging<'a> {
     folder: &'a Folder,
@@ -19,11 +25,26 @@ pub struct Staging<'a> {
 
 impl<'a> Staging<'a> {
     pub fn new(folder: &'a Folder) -> Result<Self> {
+        let staging = Self::at(folder);
+        let path = &staging.path;
+        let _ = fs::remove_dir_all(path);
+        fs::create_dir(path).with_context(|| format!("{}: cannot write", path.display()))?;
+        Ok(staging)
+    }
+
+    fn at(folder: &'a Folder) -> Self {
         let earlier = Earlier::in_folder(&folder.path);
-        let path = folder.work().join(STAGING);
-        let _ = fs::remove_dir_all(&path);
-        fs::create_dir(&path).with_context(|| format!("{}: cannot write", path.display()))?;
-        Ok(Self { folder, earlier, path, names: Vec::new() })
+        Self { folder, earlier, path: folder.work().join(STAGING), names: Vec::new() }
+    }
+
+    /// Ends the swap of a run that was killed, if there is one. Returns where the old results are kept.
+    pub fn end_interrupted(folder: &'a Folder) -> Result<Option<PathBuf>> {
+        let mut staging = Self::at(folder);
+        let Ok(manifest) = Manifest::read(&staging.path) else { return Ok(None) };
+        let names = manifest.files.iter().map(String::as_str).chain([MANIFEST]);
+        let is_staged = |name: &&str| is_plain(name) && staging.path.join(name).exists();
+        staging.names = names.filter(is_staged).map(String::from).collect();
+        staging.swap(&manifest, true)
     }
 
     pub fn write(&mut self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
@@ -55,10 +76,20 @@ impl<'a> Staging<'a> {
     /// Puts the files and `manifest` in the place of the earlier results: all of them, or none.
     /// Returns where those are kept, if they would be a loss.
     pub fn commit(mut self, manifest: &Manifest) -> Result<Option<PathBuf>> {
-        self.write(MANIFEST, manifest.to_json()?)?;
-        let folder = &self.folder.path;
-        let aside = self.place_aside()?;
+        disk::write_atomically(&self.path.join(MANIFEST), manifest.to_json()?.as_bytes())?;
+        self.names.push(MANIFEST.into());
         let is_a_loss = self.earlier.would_be_lost(&self.path, &self.names, &manifest.files);
+        let _ = fs::remove_dir_all(self.folder.work().join(OUTGOING));
+        self.swap(manifest, is_a_loss)
+    }
+
+    fn swap(self, manifest: &Manifest, keeps_old: bool) -> Result<Option<PathBuf>> {
+        let folder = &self.folder.path;
+        let outgoing = self.folder.work().join(OUTGOING);
+        // It has the results' name, so that `check --against` can read it.
+        let name = folder.file_name().unwrap_or("results".as_ref());
+        let aside = outgoing.join(name);
+        fs::create_dir_all(&aside).with_context(|| format!("{}: cannot write", aside.display()))?;
 
         // The old manifest goes last and the new one comes last, so that after a kill one of them
         // always says whose the files are.
@@ -68,50 +99,41 @@ impl<'a> Staging<'a> {
             .map(|name| (name, folder, &aside))
             .chain(self.names.iter().map(|name| (name, &self.path, folder)))
             .collect();
-        for (done, (name, from, to)) in moves.iter().enumerate() {
-            if let Err(error) = disk::rename(&from.join(name), &to.join(name)) {
+        for (done, (file, from, to)) in moves.iter().enumerate() {
+            if let Err(error) = disk::rename(&from.join(file), &to.join(file)) {
                 let undo = |(name, from, to): &(&String, &PathBuf, &PathBuf)| {
                     disk::rename(&to.join(name), &from.join(name))
                 };
                 let is_undone = moves[..done].iter().rev().try_for_each(undo).is_ok();
-                let refusal =
-                    cannot_replace(&folder.join(name), &error, (!is_undone).then_some(&aside));
-                if is_undone {
-                    discard(&aside);
-                }
-                return Err(refusal);
+                let stranded = if is_undone { None } else { Some(self.keep(&outgoing).join(name)) };
+                return Err(cannot_replace(&folder.join(file), &error, stranded));
             }
         }
-        if !is_a_loss {
-            discard(&aside);
+        let has_old = fs::read_dir(&aside).is_ok_and(|mut files| files.next().is_some());
+        let kept = (keeps_old && has_old).then(|| self.keep(&outgoing).join(name));
+        if kept.is_none() {
+            let _ = fs::remove_dir_all(outgoing);
         }
-        Ok(is_a_loss.then_some(aside))
+        Ok(kept)
     }
 
-    /// A new folder of the same name as the results', so that `check --against` can read it.
-    fn place_aside(&self) -> Result<PathBuf> {
-        let mut parents = (1..).map(|number| self.folder.work().join(format!("replaced-{number}")));
-        let parent = parents.find(|parent| !parent.exists()).expect("there is no last number");
-        let path = parent.join(self.folder.path.file_name().unwrap_or("results".as_ref()));
-        fs::create_dir_all(&path).with_context(|| format!("{}: cannot write", path.display()))?;
-        Ok(path)
+    /// Gives the folder `outgoing` a name that no later run uses, and returns where it is.
+    fn keep(&self, outgoing: &Path) -> PathBuf {
+        let mut paths = (1..).map(|number| self.folder.work().join(format!("replaced-{number}")));
+        let path = paths.find(|path| !path.exists()).expect("there is no last number");
+        if disk::rename(outgoing, &path).is_ok() { path } else { outgoing.into() }
     }
 }
 
 impl Drop for Staging<'_> {
     fn drop(&mut self) {
+        let _ = fs::remove_file(self.path.join(MANIFEST));
         let _ = fs::remove_dir_all(&self.path);
     }
 }
 
-fn discard(aside: &Path) {
-    if let Some(parent) = aside.parent() {
-        let _ = fs::remove_dir_all(parent);
-    }
-}
-
 /// `stranded` is where some of the earlier results are, if they could not be put back.
-fn cannot_replace(path: &Path, error: &io::Error, stranded: Option<&PathBuf>) -> anyhow::Error {
+fn cannot_replace(path: &Path, error: &io::Error, stranded: Option<PathBuf>) -> anyhow::Error {
     let earlier = stranded.map_or("the earlier results stay as they were".into(), |aside| {
         format!("some of the earlier results are in {}", aside.display())
     });
@@ -126,7 +148,8 @@ fn cannot_replace(path: &Path, error: &io::Error, stranded: Option<&PathBuf>) ->
 mod tests {
     use super::*;
     use crate::reporter::Silent;
-    use crate::store::{REPORT, SUMMARY};
+    use crate::store::folder::WORK;
+    use crate::store::{REPORT, SUMMARY, TIMINGS};
     use crate::{Experiment, Harness};
 
     #[test]
@@ -147,5 +170,42 @@ mod tests {
         let refusal = staging.commit(&Manifest::read(&folder.path).unwrap()).unwrap_err();
         assert!(refusal.to_string().contains("report.md: cannot replace it"), "{refusal}");
         assert!(contents() == before);
+    }
+
+    #[test]
+    fn wherever_a_kill_cuts_the_swap_short_the_new_results_are_found_whole() {
+        let harness = Harness::default();
+        let new = Experiment::small().with_trials(7).unwrap();
+        let reference = tempfile::tempdir().unwrap();
+        harness.run_into(&new, &reference).unwrap();
+        let names = [TIMINGS, SUMMARY, REPORT, MANIFEST];
+
+        for moved in 0..2 * names.len() {
+            let parent = tempfile::tempdir().unwrap();
+            harness.run_into(&Experiment::small().with_trials(5).unwrap(), &parent).unwrap();
+            let folder = parent.path().join("s");
+            let staging = folder.join(WORK).join(STAGING);
+            let aside = folder.join(WORK).join(OUTGOING).join("s");
+            for path in [&staging, &aside] {
+                fs::create_dir_all(path).unwrap();
+            }
+            for name in names {
+                fs::copy(reference.path().join("s").join(name), staging.join(name)).unwrap();
+            }
+            let out = names.map(|name| (folder.join(name), aside.join(name)));
+            let into = names.map(|name| (staging.join(name), folder.join(name)));
+            for (from, to) in out.into_iter().chain(into).take(moved) {
+                fs::rename(from, to).unwrap();
+            }
+
+            assert!(harness.check(&new, &parent).unwrap().to_string().contains("unchanged (same"));
+            harness.plot(&new, parent.path()).unwrap();
+            for name in names {
+                let expected = fs::read(reference.path().join("s").join(name)).unwrap();
+                assert!(fs::read(folder.join(name)).unwrap() == expected, "{name} after {moved}");
+            }
+            let old = folder.join(WORK).join("replaced-1/s");
+            assert_eq!(Manifest::read(&old).unwrap().spec.trials, 5);
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use rayon::prelude::*;
@@ -78,13 +78,24 @@ impl Harness<'_> {
     }
 
     fn commit(self, staging: Staging, experiment: &Experiment, manifest: &Manifest) -> Result<()> {
-        if let Some(kept) = staging.commit(manifest)? {
+        self.tell_of_kept(experiment, staging.commit(manifest)?);
+        Ok(())
+    }
+
+    /// Takes the folder at `path` for itself, and mends what a kill has left there.
+    pub(super) fn lock_whole(self, experiment: &Experiment, path: PathBuf) -> Result<Folder> {
+        let folder = Folder::lock(path, None, self.reporter)?;
+        self.tell_of_kept(experiment, Staging::end_interrupted(&folder)?);
+        Ok(folder)
+    }
+
+    fn tell_of_kept(self, experiment: &Experiment, kept: Option<PathBuf>) {
+        if let Some(kept) = kept {
             let name = &experiment.name;
             let kept = kept.display();
             self.reporter
                 .note(&format!("{name}: the results that these replace are kept in {kept}"));
         }
-        Ok(())
     }
 
     /// Reads before it locks, so that a refusal leaves no trace in the folder.
@@ -95,7 +106,7 @@ impl Harness<'_> {
         };
         let before = written();
         let stored = Stored::open(&path, experiment)?;
-        let folder = Folder::lock(path.clone(), None, self.reporter)?;
+        let folder = self.lock_whole(experiment, path.clone())?;
         let has_been_replaced = written() != before;
         Ok((folder, if has_been_replaced { Stored::open(&path, experiment)? } else { stored }))
     }

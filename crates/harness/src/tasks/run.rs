@@ -108,7 +108,10 @@ impl<'a> Harness<'a> {
         let spec = &experiment.spec;
         let names = publish::file_names(spec, spec.kept_trials() > 0);
         Earlier::in_folder(&path).check_replaceable(&names)?;
-        Folder::lock(path, shard, self.reporter)
+        match shard {
+            Some(_) => Folder::lock(path, shard, self.reporter),
+            None => self.lock_whole(experiment, path),
+        }
     }
 }
 
