@@ -30,7 +30,12 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let count = spec.trials.min(SCATTER_TRIALS);
     let mut notes =
         vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
-    let estimators = thinned(summary.estimators(), MAX_PANELS, "estimators", &mut notes);
+    let estimators = thinned(
+        Vec::from_iter(spec.labels().into_iter().enumerate()),
+        MAX_PANELS,
+        "estimators",
+        &mut notes,
+    );
     let rows = MAX_PANELS / estimators.len();
     let pairs = thinned((1..sources.max(2)).collect(), rows, "pairs of sources", &mut notes);
     let mut points: Vec<_> =
@@ -43,9 +48,9 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
     let mut has_bound = false;
     for (index, coordinates) in points.into_iter().enumerate() {
         let point = Point::new(spec, coordinates)?;
-        let estimates_of = |&label: &&str| {
+        let estimates_of = |&(estimator, label): &(usize, &str)| {
             let trials =
-                shown.iter().filter(|trial| trial.point == index && trial.estimator == label);
+                shown.iter().filter(|trial| trial.point == index && trial.estimator == estimator);
             let directions: Vec<_> = trials.map(|trial| about_the_truth(&point, trial)).collect();
             let failed = count.saturating_sub(directions.len() as u64);
             let heading =

@@ -121,6 +121,10 @@ impl Spec {
         self.sweep.iter().map(|sweep| sweep.axis).collect()
     }
 
+    pub fn labels(&self) -> Vec<&str> {
+        self.estimators.iter().map(|estimator| estimator.label.as_str()).collect()
+    }
+
     pub fn points(&self) -> usize {
         self.sweep.iter().map(|sweep| sweep.values.len()).product()
     }

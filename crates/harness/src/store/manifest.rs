@@ -15,7 +15,7 @@ use crate::spec::point::Point;
 use crate::summary::Summary;
 use ecme_text as text;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
     format_version: u32,
     /// Of the program that ran the trials.

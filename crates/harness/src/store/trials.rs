@@ -28,9 +28,16 @@ pub fn header(spec: &Spec) -> String {
     )
 }
 
-/// Where the text of trials.csv is.
+/// The trials of trials.csv.
 #[derive(Clone, Copy)]
-pub enum Kept<'a> {
+pub struct Kept<'a> {
+    pub text: Text<'a>,
+    /// What it calls each estimator of the spec.
+    pub labels: &'a [&'a str],
+}
+
+#[derive(Clone, Copy)]
+pub enum Text<'a> {
     File(&'a Path),
     Memory(&'a str),
 }
@@ -40,24 +47,30 @@ pub struct Shown {
     /// The index of its point among those asked for.
     pub point: usize,
     pub trial: u64,
-    pub estimator: String,
+    /// Its index in the spec.
+    pub estimator: usize,
     pub directions_deg: Vec<f64>,
 }
 
 /// The estimates among the first trials at each of `points`. The file is read as a stream.
 pub fn read_shown(trials: Kept, points: &[Coordinates], sources: usize) -> Result<Vec<Shown>> {
-    match trials {
-        Kept::Memory(text) => shown_in(&mut text.as_bytes(), points, sources),
-        Kept::File(path) => File::open(path)
+    match trials.text {
+        Text::Memory(text) => shown_in(&mut text.as_bytes(), trials.labels, points, sources),
+        Text::File(path) => File::open(path)
             .map_err(Into::into)
-            .and_then(|mut file| shown_in(&mut file, points, sources))
+            .and_then(|mut file| shown_in(&mut file, trials.labels, points, sources))
             .with_context(|| {
                 format!("{}: a scatter needs these trials; run the spec again", path.display())
             }),
     }
 }
 
-fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Result<Vec<Shown>> {
+fn shown_in(
+    text: &mut dyn Read,
+    labels: &[&str],
+    points: &[Coordinates],
+    sources: usize,
+) -> Result<Vec<Shown>> {
     let mut reader = csv::Reader::from_reader(text);
     let header = reader.headers()?.clone();
     let column = |name: &str| {
@@ -96,14 +109,11 @@ fn shown_in(text: &mut dyn Read, points: &[Coordinates], sources: usize) -> Resu
         if let Some(point) = points
             .iter()
             .position(|coordinates| coordinates.0.iter().map(|(_, value)| value).eq(&values))
+            && let Some(estimator) =
+                labels.iter().position(|&label| label == from_cell(&record[estimator]))
         {
             let directions_deg = directions.iter().map(number).collect::<Result<_>>()?;
-            shown.push(Shown {
-                point,
-                trial: number(&trial)? as u64,
-                estimator: from_cell(&record[estimator]).into(),
-                directions_deg,
-            });
+            shown.push(Shown { point, trial: number(&trial)? as u64, estimator, directions_deg });
         }
     }
     Ok(shown)

@@ -6,6 +6,7 @@ mod replay;
 mod results;
 mod run;
 mod scenes;
+mod selection;
 mod totals;
 
 pub use check::Check;

@@ -8,11 +8,12 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::results::{Figures, Results};
+use super::selection::Selection;
 use super::totals::Totals;
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
 use crate::spec::Spec;
-use crate::store::trials::Kept;
+use crate::store::trials::{Kept, Text};
 use crate::store::{self, Earlier, Folder, Manifest, Points, Staging, Stored};
 use crate::summary::Summary;
 use crate::{Experiment, Harness, report};
@@ -49,30 +50,37 @@ impl Harness<'_> {
         staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
         let files = file_names(spec, has_trials);
         let manifest = Manifest::new(spec.clone(), program_version, files, warnings.clone());
-        let figures = Figures::Drawn(present(&mut staging, experiment, &manifest, summary)?);
+        let labels = spec.labels();
+        let figures =
+            Figures::Drawn(present(&mut staging, experiment, &manifest, summary, &labels)?);
         self.commit(staging, experiment, &manifest)?;
         Ok(Results { figures, ..results })
     }
 
-    /// Draws the results in `parent/NAME` again, under the title and figures that the spec has now.
+    /// Draws the results in `parent/NAME` again, with the title, figures, estimators and labels that
+    /// the spec has now. The tables stay as they are.
     #[doc(hidden)]
     pub fn plot(self, experiment: &Experiment, parent: &Path) -> Result<(), Error> {
         typed(Error::Results, || {
             let (folder, Stored { manifest: old, summary }) =
                 self.hold_stored(experiment, parent)?;
             let Spec { title, figures, sweep, estimators, .. } = experiment.spec.clone();
-            if (&old.spec.sweep, &old.spec.estimators) != (&sweep, &estimators) {
+            if old.spec.sweep != sweep {
                 self.reporter.warning(
-                    "the spec's points or estimators have changed since the run; these figures show the stored ones",
+                    "the spec's points have changed since the run; these figures show the stored ones",
                 );
             }
+            let selection = Selection::new(&old.spec.estimators, &estimators);
+            self.warn(experiment, &selection.warnings);
             let spec = Spec { title, figures, ..old.spec };
             let files = file_names(&spec, old.files.iter().any(|name| name == store::TRIALS));
             let manifest = Manifest::new(spec, old.program_version, files, old.warnings);
 
             Earlier::in_folder(&folder.path).check_replaceable(&manifest.files)?;
             let mut staging = Staging::new(&folder)?;
-            present(&mut staging, experiment, &manifest, &summary)?;
+            let (shown, summary) = selection.apply(&manifest, summary);
+            let labels = selection.stored_labels(&manifest.spec.estimators);
+            present(&mut staging, experiment, &shown, &summary, &labels)?;
             self.commit(staging, experiment, &manifest)
         })
     }
@@ -122,17 +130,20 @@ pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
     tables.chain(has_trials.then_some(store::TRIALS)).map(String::from).chain(figures).collect()
 }
 
-/// Stages the figures and the report, and returns the figures as SVG.
+/// Stages the figures and the report, and returns the figures as SVG. trials.csv has the estimators
+/// under these `labels`.
 fn present(
     staging: &mut Staging,
     experiment: &Experiment,
     manifest: &Manifest,
     summary: &Summary,
+    labels: &[&str],
 ) -> Result<Vec<String>> {
     let spec = &manifest.spec;
-    let trials = staging.locate(store::TRIALS);
+    let path = staging.locate(store::TRIALS);
+    let trials = Kept { text: Text::File(&path), labels };
     let draw = |figure| -> Result<_> {
-        let svg = figure::of_results(figure, spec, summary, Kept::File(&trials))?.to_svg()?;
+        let svg = figure::of_results(figure, spec, summary, trials)?.to_svg()?;
         Ok((Format::encode_all(&svg)?, svg))
     };
     let mut drawn = Vec::new();

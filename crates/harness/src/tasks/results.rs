@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::totals::Totals;
 use crate::spec::Spec;
-use crate::store::trials::Kept;
+use crate::store::trials::{Kept, Text};
 use crate::summary::{Row, Summary};
 use crate::{Experiment, Harness, figure, report, store};
 
@@ -55,8 +55,8 @@ impl Results {
         match &self.figures {
             Figures::Drawn(drawn) => Ok(drawn[index].clone()),
             Figures::Undrawn(trials) => {
-                Ok(figure::of_results(figure, &self.spec, &self.summary, Kept::Memory(trials))?
-                    .to_svg()?)
+                let trials = Kept { text: Text::Memory(trials), labels: &self.spec.labels() };
+                Ok(figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()?)
             }
         }
     }
