@@ -13,7 +13,7 @@ pub trait Reporter: Sync {
     /// before any trial, and counts those that are reused.
     fn progress(&self, _name: &str, _done: u64, _total: u64) {}
 
-    /// Asked before each batch of trials. `true` ends the task with
+    /// Asked before each batch of trials, and each point's bounds. `true` ends the task with
     /// [`Error::Cancelled`](crate::Error::Cancelled).
     fn is_cancelled(&self) -> bool {
         false

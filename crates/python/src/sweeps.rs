@@ -90,7 +90,7 @@ pub fn check(caller: &Bound<PyAny>, job: Job, against: PathBuf) -> PyResult<(Vec
 #[pyfunction]
 pub fn crlb(caller: &Bound<PyAny>, job: Job) -> PyResult<Vec<(String, Column)>> {
     job.perform(caller, |harness, experiment| {
-        columns::of_csv(harness.bounds_csv(experiment).as_bytes())
+        columns::of_csv(harness.bounds_csv(experiment)?.as_bytes())
     })
 }
 

@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use crate::error::Error;
 use crate::limits;
 use crate::methods::Registry;
+use crate::reporter::{Reporter, Silent};
 use crate::spec::point::Point;
 use crate::spec::{Coordinates, Spec};
 
@@ -116,20 +117,31 @@ impl Experiment {
 
     /// For each point, each of the spec's bounds. They are computed when first asked for.
     pub(crate) fn bounds(&self) -> &[Vec<Variances>] {
+        self.bounds_unless_cancelled(&Silent).expect("nobody can cancel")
+    }
+
+    pub(crate) fn bounds_unless_cancelled(
+        &self,
+        reporter: &dyn Reporter,
+    ) -> Result<&[Vec<Variances>], Error> {
         let of_point = |index| {
+            if reporter.is_cancelled() {
+                return Err(Error::Cancelled);
+            }
             let point = Point::new(&self.spec, self.spec.coordinates(index)).ok();
             let variances = |&bound| {
                 let covariance = point.as_ref()?.bound(bound)?;
                 Some(covariance.iter().enumerate().map(|(v, row)| row[v]).collect())
             };
-            self.spec.bounds.iter().map(variances).collect()
+            Ok(self.spec.bounds.iter().map(variances).collect())
         };
         // Not `get_or_init`: a thread that waits in rayon could come back here for other work.
         if self.bounds.get().is_none() {
-            let bounds = (0..self.spec.points()).into_par_iter().map(of_point).collect();
-            let _ = self.bounds.set(bounds);
+            let bounds: Result<_, _> =
+                (0..self.spec.points()).into_par_iter().map(of_point).collect();
+            let _ = self.bounds.set(bounds?);
         }
-        self.bounds.get().expect("they have just been set")
+        Ok(self.bounds.get().expect("they have just been set"))
     }
 }
 

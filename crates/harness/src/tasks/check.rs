@@ -83,7 +83,7 @@ impl<'a> Harness<'a> {
         experiment: &'a Experiment,
         parent: &Path,
     ) -> Result<PreparedCheck<'a>, Error> {
-        self.announce(experiment);
+        self.announce(experiment)?;
         let stored =
             typed(Error::Results, || Stored::open(&parent.join(&experiment.name), experiment))?;
         let external = ExternalEstimators::start(experiment, self.reporter)?;

@@ -17,7 +17,7 @@ pub use results::Results;
 use crate::engine::{Job, Share};
 use crate::external::ExternalEstimators;
 use crate::reporter::Silent;
-use crate::{Experiment, Reporter};
+use crate::{Error, Experiment, Reporter};
 
 /// Runs experiments. The default is silent, and uses the best instruction set of the CPU.
 #[derive(Clone, Copy)]
@@ -56,8 +56,10 @@ impl<'a> Harness<'a> {
     }
 
     /// Says what is doubtful about `experiment`, before any of its trials.
-    fn announce(self, experiment: &Experiment) {
+    fn announce(self, experiment: &Experiment) -> Result<(), Error> {
+        experiment.bounds_unless_cancelled(self.reporter)?;
         self.warn(experiment, experiment.encoding_warning.iter().chain(&experiment.warnings()));
+        Ok(())
     }
 
     fn job(self, experiment: &'a Experiment, external: &'a ExternalEstimators) -> Job<'a> {

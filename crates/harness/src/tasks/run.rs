@@ -22,7 +22,7 @@ use crate::{Experiment, Harness};
 impl<'a> Harness<'a> {
     /// Runs every trial, and writes nothing.
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
-        self.announce(experiment);
+        self.announce(experiment)?;
         let external = ExternalEstimators::start(experiment, self.reporter)?;
         let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
         let job = Job { spec, ..self.job(experiment, &external) };
@@ -49,7 +49,7 @@ impl<'a> Harness<'a> {
         parent: &Path,
         shard: Option<Share>,
     ) -> Result<Prepared<'a>, Error> {
-        self.announce(experiment);
+        self.announce(experiment)?;
         let external = ExternalEstimators::start(experiment, self.reporter)?;
         let folder = typed(Error::Results, || self.hold(experiment, parent, shard))?;
         Ok(Prepared { harness: self, experiment, external, folder })
@@ -58,7 +58,7 @@ impl<'a> Harness<'a> {
     /// Joins the shards in `parent/NAME` into its results.
     #[doc(hidden)]
     pub fn merge(self, experiment: &Experiment, parent: &Path) -> Result<Results, Error> {
-        self.announce(experiment);
+        self.announce(experiment)?;
         typed(Error::Results, || {
             let path = parent.join(&experiment.name);
             ensure!(
@@ -84,7 +84,7 @@ impl<'a> Harness<'a> {
         parent: &Path,
         count: u64,
     ) -> Result<Vec<u64>, Error> {
-        self.announce(experiment);
+        self.announce(experiment)?;
         typed(Error::Results, || {
             let folder = self.hold(experiment, parent, None)?;
             let shares = (0..count).map(|index| Share { index, count });

@@ -12,9 +12,9 @@ use crate::{Error, Experiment, Harness, limits};
 #[doc(hidden)]
 impl Harness<'_> {
     /// The columns of summary.csv that hold the points and their bounds.
-    pub fn bounds_csv(self, experiment: &Experiment) -> String {
-        self.announce(experiment);
-        bounds_csv(&experiment.spec, experiment.bounds())
+    pub fn bounds_csv(self, experiment: &Experiment) -> Result<String, Error> {
+        self.announce(experiment)?;
+        Ok(bounds_csv(&experiment.spec, experiment.bounds()))
     }
 
     /// The R of every trial of the point that has a value `at` each swept axis.

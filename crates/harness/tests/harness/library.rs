@@ -86,6 +86,16 @@ fn the_caller_hears_of_warnings_and_progress_and_can_cancel() {
 }
 
 #[test]
+fn the_bounds_of_a_sweep_can_be_cancelled() {
+    let sweep = "estimators = [{ method = 'sml' }]\nsweep.snr_db = [0, 1]";
+    let experiment = experiment(sweep, &Registry::default()).unwrap();
+    let impatient = Log { stops_after: Some(0), done: vec![1].into(), ..Log::default() };
+    let bounds = Harness::default().reporting_to(&impatient).bounds_csv(&experiment);
+    assert_eq!(bounds, Err(Error::Cancelled));
+    assert_eq!(Harness::default().bounds_csv(&experiment).unwrap().lines().count(), 5);
+}
+
+#[test]
 fn stored_results_are_those_of_a_run_in_memory_and_can_be_checked() {
     let harness = Harness::default();
     let folder = tempfile::tempdir().unwrap();
