@@ -45,7 +45,8 @@ impl Job {
         let more_estimators = self.more_estimators.as_deref();
         let is_for_runner = text.is_none() && more_estimators.is_none_or(str::is_empty);
         let name = self.name.as_deref();
-        let draft = Draft { path: &self.path, text, name, more_estimators, is_for_runner };
+        let draft =
+            Draft { path: &self.path, text, name, more_estimators, is_for_runner, reporter: line };
         let mut experiment = draft.read(&registry)?;
         if let Some(trials) = self.trials {
             experiment = experiment.with_trials(trials)?;

@@ -9,6 +9,7 @@ use super::Experiment;
 use crate::error::{Error, typed};
 use crate::limits;
 use crate::methods::Registry;
+use crate::reporter::{Reporter, Silent};
 use crate::spec::parse::{self, Estimators};
 
 /// A spec, and what a caller adds to it.
@@ -24,12 +25,21 @@ pub struct Draft<'a> {
     pub more_estimators: Option<&'a str>,
     /// Whether the file says all, so that `runner` could run it.
     pub is_for_runner: bool,
+    /// Is asked whether to stop, since checking a huge sweep takes long.
+    pub reporter: &'a dyn Reporter,
 }
 
 impl<'a> Draft<'a> {
     /// The file as it is.
     pub fn at(path: &'a Path) -> Self {
-        Self { path, text: None, name: None, more_estimators: Some(""), is_for_runner: true }
+        Self {
+            path,
+            text: None,
+            name: None,
+            more_estimators: Some(""),
+            is_for_runner: true,
+            reporter: &Silent,
+        }
     }
 
     /// Reads it, and checks every point.
@@ -53,7 +63,7 @@ impl<'a> Draft<'a> {
             Ok(Experiment {
                 path: path.into(),
                 name: name.into(),
-                spec: parse::spec(path, &text, name, estimators, registry)?,
+                spec: parse::spec(path, &text, name, estimators, registry, self.reporter)?,
                 registry: registry.clone(),
                 encoding_warning,
                 is_for_runner,

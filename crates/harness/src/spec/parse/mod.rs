@@ -20,6 +20,7 @@ use crate::angles::Angles;
 use crate::limits;
 use crate::methods::Registry;
 use crate::metrics::Bound;
+use crate::reporter::Reporter;
 use crate::spec::{Axis, Spec};
 
 /// The keys that stand above the first table.
@@ -45,6 +46,7 @@ pub fn spec(
     name: &str,
     estimators: Estimators,
     registry: &Registry,
+    reporter: &dyn Reporter,
 ) -> Result<Spec> {
     let more = if let Estimators::With(text) = estimators { text } else { "" };
     let source = &Source { path, text };
@@ -98,7 +100,7 @@ pub fn spec(
         noise,
         sweep,
     };
-    validate::validate(&spec, root, &tables, registry)?;
+    validate::validate(&spec, root, &tables, registry, reporter)?;
     Ok(spec)
 }
 

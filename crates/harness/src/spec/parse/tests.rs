@@ -34,7 +34,14 @@ fn edited(edits: &[(&str, &str)]) -> String {
 }
 
 fn parse(text: &str) -> Result<Spec> {
-    super::spec("s.toml".as_ref(), text, "s", Estimators::With(""), &Registry::default())
+    super::spec(
+        "s.toml".as_ref(),
+        text,
+        "s",
+        Estimators::With(""),
+        &Registry::default(),
+        &crate::reporter::Silent,
+    )
 }
 
 #[track_caller]

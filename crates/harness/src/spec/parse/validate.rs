@@ -8,11 +8,18 @@ use super::node::Node;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::Shown;
+use crate::reporter::Reporter;
 use crate::spec::point::{Fault, Point};
 use crate::spec::{Aspect, Axis, Coordinates, Spec};
 
 /// `tables` are those of the spec's estimators.
-pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -> Result<()> {
+pub fn validate(
+    spec: &Spec,
+    root: Node,
+    tables: &[Node],
+    registry: &Registry,
+    reporter: &dyn Reporter,
+) -> Result<()> {
     let unswept = Coordinates(vec![(Axis::Snapshots, 1.0)]);
     Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
 
@@ -27,6 +34,7 @@ pub fn validate(spec: &Spec, root: Node, tables: &[Node], registry: &Registry) -
     }
 
     let check_point = |index| {
+        ensure!(!reporter.is_cancelled(), crate::Error::Cancelled);
         let coordinates = spec.coordinates(index);
         let point = Point::new(spec, coordinates.clone())
             .map_err(|fault| blame_axis(&fault, &coordinates, root))?;

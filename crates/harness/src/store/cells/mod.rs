@@ -79,7 +79,8 @@ impl<'a> Cells<'a> {
         let mut line = format!("{}: reused {reused} of {total} trials", self.job.name);
         if reused < total {
             let lacking = self.stocks.iter().filter(|stock| stock.shelf.trials() < each);
-            line += &format!("; the rest are of {}", ecme_text::list(lacking.map(Stock::label)));
+            line +=
+                &format!("; running the rest for {}", ecme_text::list(lacking.map(Stock::label)));
         }
         self.job.reporter.note(&line);
     }
