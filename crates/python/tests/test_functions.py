@@ -89,9 +89,23 @@ def test_progress_is_never_resumed_since_the_function_may_have_changed(spec):
     Path("out/experiment/.work/staging").touch()
     with pytest.raises(ecme.Error, match="cannot write"):
         ecme.run(spec, estimators=[answering(1)], out="out")
-    assert list(Path("out/experiment/.work").glob("progress-*.json"))
+    assert list(Path("out/experiment/.work/cells").iterdir())
     Path("out/experiment/.work/staging").unlink()
     assert rmse(ecme.run(spec, estimators=[answering(2)], out="out"), "lambda")[-1] == 2
+
+
+def test_the_other_estimators_of_a_functions_run_are_reused_unless_it_is_fresh(spec, capsys):
+    calls = []
+
+    def mine(problem):
+        calls.append(problem.seed)
+        return [50, 100]
+
+    for fresh, said in [(False, ""), (False, "reused 40 of 80 trials"), (True, "")]:
+        calls.clear()
+        ecme.run(spec, estimators=[mine], out="out", fresh=fresh)
+        err = capsys.readouterr().err
+        assert len(calls) == 40 and (said in err if said else not err)
 
 
 def test_a_file_runs_in_the_python_that_has_the_package(spec, monkeypatch, capsys):

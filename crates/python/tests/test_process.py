@@ -9,6 +9,7 @@ import subprocess
 import sys
 import sysconfig
 import threading
+import time
 from pathlib import Path
 
 import nbclient
@@ -49,7 +50,6 @@ def spin(problem):
         pass
 
 
-@pytest.mark.filterwarnings("ignore:.*this progress is from")
 @pytest.mark.parametrize("estimators", [[], [spin]])
 def test_another_thread_runs_meanwhile_and_can_interrupt_an_endless_run(spec, estimators):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -58,6 +58,23 @@ def test_another_thread_runs_meanwhile_and_can_interrupt_an_endless_run(spec, es
         ecme.run(spec | {"figures": []}, estimators=estimators, trials=10**9, out="out")
     signal.signal(signal.SIGINT, before)
     assert ecme.run(spec, out="out", seed=2, name="experiment").summary["trials"][0] == 40
+
+
+@pytest.mark.parametrize("sensors", [48, 256])  # The time goes into the bounds, or into checking the spec.
+def test_the_bounds_of_a_huge_sweep_stop_at_ctrl_c(spec, sensors):
+    sweep = {"snr_db": {"from": 0, "to": 20, "points": 100_000}}
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(1, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        ecme.crlb(spec | {"array": {"sensors": sensors}, "noise": {"powers": 1}, "sweep": sweep})
+    signal.signal(signal.SIGINT, before)
+
+    def is_idle():
+        spent = time.process_time()
+        time.sleep(0.2)
+        return time.process_time() - spent < 0.01
+
+    assert any(is_idle() for _ in range(15))
 
 
 def last_rmse(spec):

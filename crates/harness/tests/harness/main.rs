@@ -2,3 +2,4 @@
 
 mod flaws;
 mod library;
+mod reuse;

@@ -18,8 +18,9 @@ fn study() -> String {
 pub fn assert_same_results(sandbox: &Sandbox, other: &str) {
     let plain = sandbox.files("results/s");
     let other = sandbox.files(&format!("{other}/s"));
+    assert!(plain.contains_key("summary.csv"));
     for name in ["summary.csv", "trials.csv", "report.md", "manifest.json"] {
-        assert!(plain[name] == other[name], "{name}");
+        assert!(plain.get(name) == other.get(name), "{name}");
     }
 }
 
@@ -35,7 +36,9 @@ fn run_shards(sandbox: &Sandbox, indices: impl IntoIterator<Item = u32>, count: 
 fn threads_and_shards_give_the_bytes_of_a_plain_run() {
     let sandbox = Sandbox::with_results(&study());
     for threads in [1, 2, 5] {
-        sandbox.run(&format!("run s.toml --out threads --threads {threads}")).expect(0, &[]);
+        sandbox
+            .run(&format!("run s.toml --out threads --fresh --threads {threads}"))
+            .expect(0, &[]);
         assert_same_results(&sandbox, "threads");
     }
     run_shards(&sandbox, (0..7).rev(), 7, "");
@@ -104,7 +107,7 @@ fn shards_from_any_instruction_sets_give_the_bytes_of_a_plain_run() {
 }
 
 /// A run in the background, which is killed when this is dropped.
-pub struct Running(Child);
+pub struct Running(pub Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -113,14 +116,15 @@ impl Drop for Running {
     }
 }
 
+/// The packs of runs that have not ended.
 pub fn progress(sandbox: &Sandbox) -> Vec<(PathBuf, Vec<u8>)> {
-    let paths = fs::read_dir(sandbox.path("killed/s/.work"))
+    let paths = fs::read_dir(sandbox.path("killed/s/.work/cells"))
         .into_iter()
         .flatten()
         .flatten()
         .map(|entry| entry.path());
     let records =
-        paths.filter(|path| path.extension().is_some_and(|extension| extension == "json"));
+        paths.filter(|path| path.extension().is_some_and(|extension| extension == "begun"));
     records.filter_map(|path| Some((path.clone(), fs::read(path).ok()?))).collect()
 }
 
@@ -151,7 +155,7 @@ fn a_run_killed_twice_carries_on_to_the_same_bytes() {
             running.0.try_wait().unwrap().is_none().then_some(())
         };
         if kill().and_then(|()| kill()).is_some() && !progress(&sandbox).is_empty() {
-            sandbox.run("run s.toml --out killed").expect(0, &["resuming after"]);
+            sandbox.run("run s.toml --out killed").expect(0, &["reused"]);
             sandbox.run("run s.toml").expect(0, &[]);
             assert_same_results(&sandbox, "killed");
             assert_eq!(progress(&sandbox), []);
@@ -165,14 +169,16 @@ fn a_run_killed_twice_carries_on_to_the_same_bytes() {
 fn a_folder_in_use_is_refused_and_another_runs_progress_is_neither_used_nor_lost() {
     let sandbox = Sandbox::with_results(&study());
     let running =
-        start_until_saved(&sandbox, "run s.toml --out killed --trials 1e9 --threads 1").unwrap();
+        start_until_saved(&sandbox, "run s.toml --out killed --trials 1e9 --seed 2 --threads 1")
+            .unwrap();
     for line in ["run s.toml --out killed", "run s.toml --out killed --shard 0/2"] {
         sandbox.run(line).expect(2, &["another run"]);
     }
     drop(running);
 
     let saved = progress(&sandbox);
-    sandbox.run("run s.toml --out killed").expect(0, &["different spec, build"]);
+    let output = sandbox.run("run s.toml --out killed").expect(0, &[]);
+    assert!(!output.stderr.contains("reused"), "{output:?}");
     assert_same_results(&sandbox, "killed");
     assert_eq!(progress(&sandbox), saved);
 }
@@ -202,13 +208,15 @@ fn a_full_disk_loses_nothing_and_damaged_progress_is_not_used() {
     let before = sandbox.files("killed/s");
     run_out_of_room(&sandbox, "run s.toml --out killed");
     assert!(sandbox.files("killed/s") == before);
-    sandbox.run("run s.toml --out killed --simd scalar").expect(0, &["resuming after 40 trials"]);
+    sandbox.run("run s.toml --out killed --simd scalar").expect(0, &["reused 40 of 40 trials"]);
     assert_same_results(&sandbox, "killed");
 
-    for extension in ["json", "rows"] {
-        run_out_of_room(&sandbox, "run s.toml --out killed");
-        let path = progress(&sandbox)[0].0.with_extension(extension);
-        fs::write(&path, fs::read_to_string(&path).unwrap().replace('7', "8")).unwrap();
+    for share in [0.01, 0.9] {
+        run_out_of_room(&sandbox, "run s.toml --out killed --fresh");
+        let (path, mut bytes) = progress(&sandbox).remove(0);
+        let at = (share * bytes.len() as f64) as usize;
+        bytes[at] ^= 1;
+        fs::write(&path, bytes).unwrap();
         sandbox.run("run s.toml --out killed").expect(0, &["damaged"]);
         assert_same_results(&sandbox, "killed");
     }
@@ -227,10 +235,6 @@ fn progress_from_another_build_is_not_used() {
         .output()
         .unwrap();
     let messages = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        output.status.success()
-            && messages.contains("different spec, build")
-            && !messages.contains("resuming"),
-        "{output:?}"
-    );
+    assert!(output.status.success() && !messages.contains("reused"), "{output:?}");
+    sandbox.run("run s.toml --out killed").expect(0, &["reused 40 of 40"]);
 }

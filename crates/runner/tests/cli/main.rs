@@ -14,6 +14,7 @@ mod long_runs;
 mod planar;
 mod recordings;
 mod refusals;
+mod reuse;
 mod rivals;
 mod sandbox;
 mod slips;

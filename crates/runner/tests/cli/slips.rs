@@ -164,7 +164,7 @@ fn a_result_that_is_held_open_is_named_and_no_file_changes() {
     sandbox.run("run s.toml --seed 2").expect(2, &["timings.csv", "Excel"]);
     assert!(sandbox.files("results/s") == before);
     drop(held);
-    sandbox.run("run s.toml --seed 2").expect(0, &["resuming after 40"]);
+    sandbox.run("run s.toml --seed 2").expect(0, &["reused 40 of 40"]);
 }
 
 #[test]

@@ -294,6 +294,33 @@ fn plot_redraws_the_same_figures_or_new_ones_without_rerunning() {
 }
 
 #[test]
+fn plot_shows_the_specs_estimators_under_its_labels_as_a_run_would() {
+    let spec = |estimators: &str| {
+        let figures = "figures = [{}, { kind = 'scatter' }]\nsweep.snr_db = [0, 40]";
+        let scene = edited(&[("figures = []", figures), ("[[estimators]]\nmethod = \"ecme\"", "")]);
+        format!("estimators = [{estimators}]\n{scene}")
+    };
+    let sandbox = Sandbox::with_results(&spec(
+        "{ method = 'ecme', start = [30, 140], max_iterations = 1, label = 'A' }, { method = 'am' }, { method = 'isb', label = 'B' }",
+    ));
+    let before = sandbox.files("results/s");
+    sandbox
+        .write("s.toml", spec("{ method = 'isb', label = 'A' }, { method = 'ecme', start = [30, 140], max_iterations = 1, label = 'B' }"));
+    assert_eq!(sandbox.run("plot s.toml").expect(0, &[]).stderr, "");
+    sandbox.run("run s.toml --out run").expect(0, &["`B` is limited"]);
+    let (plotted, run) = (sandbox.files("results/s"), sandbox.files("run/s"));
+    for name in ["rmse.svg", "scatter.svg", "report.md"] {
+        assert!(plotted[name] == run[name] && plotted[name] != before[name], "{name}");
+    }
+    for name in ["summary.csv", "trials.csv", "manifest.json"] {
+        assert!(plotted[name] == before[name], "{name}");
+    }
+
+    sandbox.write("s.toml", spec("{ method = 'sml' }, { method = 'am', max_iterations = 9 }"));
+    sandbox.run("plot s.toml").expect(0, &["`sml` has no stored results", "`am` has changed"]);
+}
+
+#[test]
 fn results_with_jitter_and_errors_show_each_trials_truth_and_qualify_the_bound() {
     let spec = |phase: &str| {
         let errors = format!("[errors]\nphase_error_deg = {phase}");

@@ -1,5 +1,5 @@
 //! A user's own estimator, in Python or MATLAB code. The tests that run one need Python with NumPy
-//! and Octave, so they run only with `cargo test --workspace user_files -- --include-ignored`.
+//! and Octave, so they run only with `cargo test --workspace --test cli -- --ignored`.
 
 use crate::long_runs::{assert_same_results, progress, start_until_saved};
 use crate::sandbox::*;
@@ -67,6 +67,18 @@ fn a_missing_interpreter_is_refused_and_only_some_commands_need_one() {
 
 #[test]
 #[ignore = "needs Python and Octave"]
+fn plot_relabels_a_file_that_has_been_edited_and_runs_none_of_it() {
+    let sandbox = with_function("py", "return [50, 100]");
+    sandbox.run_spec(spec("file = 'mine.py'")).expect(0, &[]);
+    sandbox.write("mine.py", "open('ran', 'w')");
+    sandbox.write("s.toml", spec("file = 'mine.py'\nlabel = 'Proposed'"));
+    assert_eq!(sandbox.run("plot s.toml").expect(0, &[]).stderr, "");
+    assert!(sandbox.read("results/s/report.md").contains("Proposed"));
+    assert!(!sandbox.path("ran").exists());
+}
+
+#[test]
+#[ignore = "needs Python and Octave"]
 fn init_writes_an_estimator_that_runs_as_it_is() {
     let rmse = ["python", "matlab"].map(|language| {
         let sandbox = Sandbox::new();
@@ -103,7 +115,9 @@ fn root_music_in_either_language_is_the_built_in_one_from_r_and_from_x() {
     }
 
     for threads in [1, 2] {
-        sandbox.run(&format!("run s.toml --out threads --threads {threads}")).expect(0, &[]);
+        sandbox
+            .run(&format!("run s.toml --out threads --fresh --threads {threads}"))
+            .expect(0, &[]);
         assert_same_results(&sandbox, "threads");
     }
     for index in 0..3 {
@@ -133,11 +147,11 @@ fn a_killed_run_carries_on_unless_the_file_has_changed() {
 
         sandbox.write(&name, code.replace("0.01", "0.0"));
         sandbox.run("merge s.toml --out split").expect(2, &["foreign", &name]);
-        let output = sandbox.run("run s.toml --out killed").expect(0, &["not used"]);
-        assert!(!output.stderr.contains("resuming") && progress(&sandbox) == saved);
+        let output = sandbox.run("run s.toml --out killed").expect(0, &[]);
+        assert!(!output.stderr.contains("reused") && progress(&sandbox) == saved);
 
         sandbox.write(&name, code.replace('\n', "\r\n"));
-        sandbox.run("run s.toml --out killed").expect(0, &["resuming after"]);
+        sandbox.run("run s.toml --out killed").expect(0, &["reused"]);
         assert_same_results(&sandbox, "killed");
     }
 }

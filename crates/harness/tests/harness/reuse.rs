@@ -1,0 +1,279 @@
+//! No trial is run twice, and reuse never changes a result.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use ecme_core::{Estimate, Estimator, Failure, Outcome, Problem};
+use ecme_harness::internal::Share;
+use ecme_harness::{Error, Experiment, Harness, Method, Registry, Reporter};
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// The most trials that are run again as a check.
+const FEW: u64 = 4;
+
+/// A user's method, which counts its calls.
+#[derive(Clone, Default)]
+struct Mine {
+    calls: Arc<AtomicU64>,
+    /// Changes its answers in a way that no file shows.
+    version: Arc<AtomicU64>,
+    /// How much each call moves its answer.
+    drift: f64,
+}
+
+impl Estimator for Mine {
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        let drift = self.drift * self.calls.fetch_add(1, Relaxed) as f64;
+        let chance = problem.covariance()[(0, 0)].re.fract();
+        if chance < 0.05 {
+            return Err(Failure::Breakdown);
+        }
+        Ok(Estimate::new(vec![
+            1.0 + 0.1 * chance + 0.01 * self.version.load(Relaxed) as f64 + drift,
+        ]))
+    }
+}
+
+/// Hears the messages, and cancels once it has been asked so often.
+struct Log(Mutex<String>, AtomicI64);
+
+impl Reporter for Log {
+    fn warning(&self, message: &str) {
+        self.note(message);
+    }
+
+    fn note(&self, message: &str) {
+        *self.0.lock().unwrap() += message;
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.1.fetch_sub(1, Relaxed) <= 0
+    }
+}
+
+struct Study {
+    mine: Mine,
+    parent: tempfile::TempDir,
+    trials: u64,
+    snrs: Vec<i32>,
+    estimators: Vec<String>,
+    /// Other keys of the spec.
+    more: [&'static str; 3],
+}
+
+impl Study {
+    fn new() -> Self {
+        Self {
+            mine: Mine::default(),
+            parent: tempfile::tempdir().unwrap(),
+            trials: 100,
+            snrs: vec![0, 10],
+            estimators: vec!["method = 'mine'".into()],
+            more: ["snapshots = 20", "", ""],
+        }
+    }
+
+    fn experiment(&self) -> Experiment {
+        let mut registry = Registry::default();
+        let mine = self.mine.clone();
+        registry.add(Method::new("mine", "", move |_| Box::new(mine.clone()))).unwrap();
+        let spec = format!(
+            "{}\ntrials = {}\nfigures = []\narray.sensors = 4\nnoise.powers = 1\nsweep.snr_db = {:?}\n\
+             sources = {{ directions = 70, powers = 1 }}\nestimators = [{{ {} }}]",
+            self.more.join("\n"),
+            self.trials,
+            self.snrs,
+            self.estimators.join(" }, { ")
+        );
+        Experiment::parse("s.toml", &spec, &registry).unwrap()
+    }
+
+    /// The calls that `task` makes, and what it says.
+    fn counted(
+        &self,
+        patience: i64,
+        task: impl Fn(Harness, &Experiment) -> Result<(), Error>,
+    ) -> (u64, String) {
+        let log = Log(Mutex::default(), patience.into());
+        let before = self.mine.calls.load(Relaxed);
+        let outcome = task(Harness::default().reporting_to(&log), &self.experiment());
+        assert!(matches!(outcome, Ok(()) | Err(Error::Cancelled)), "{outcome:?}");
+        (self.mine.calls.load(Relaxed) - before, log.0.into_inner().unwrap())
+    }
+
+    fn run_until(&self, patience: i64) -> (u64, String) {
+        self.counted(patience, |harness, experiment| {
+            harness.run_into(experiment, &self.parent).map(drop)
+        })
+    }
+
+    fn run_in_shards(&self, count: u64) -> (u64, String) {
+        let _ = fs::remove_dir_all(self.parent.path().join("s/shards"));
+        self.counted(i64::MAX, |harness, experiment| {
+            for share in (0..count).map(|index| Share { index, count }) {
+                harness.prepare(experiment, self.parent.path(), Some(share))?.run_shard(share)?;
+            }
+            harness.merge(experiment, self.parent.path()).map(drop)
+        })
+    }
+
+    #[track_caller]
+    fn assert_runs(&self, new_trials: u64, words: &str) {
+        let (calls, said) = self.run_until(i64::MAX);
+        assert!((new_trials..=new_trials + 2 * FEW).contains(&calls), "{calls} calls");
+        assert!(said.contains(words), "{said}");
+        self.assert_as_if_fresh();
+    }
+
+    #[track_caller]
+    fn assert_as_if_fresh(&self) {
+        let fresh = tempfile::tempdir().unwrap();
+        Harness::default().run_into(&self.experiment(), &fresh).unwrap();
+        for name in ["summary.csv", "trials.csv", "report.md", "manifest.json"] {
+            let read = |parent: &Path| fs::read(parent.join("s").join(name)).ok();
+            assert!(read(self.parent.path()) == read(fresh.path()), "{name}");
+        }
+    }
+
+    fn packs(&self) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.parent.path().join("s/.work/cells")).into_iter().flatten();
+        entries.map(|entry| entry.unwrap().path()).collect()
+    }
+}
+
+#[test]
+fn only_the_trials_that_are_new_are_run() {
+    let mut study = Study::new();
+    study.assert_runs(200, "");
+    study.assert_runs(0, "reused 200 of 200 trials");
+    study.estimators = vec!["method = 'esprit'".into(), "method = 'mine', label = 'New'".into()];
+    study.assert_runs(0, "reused 200 of 400 trials; running the rest for `esprit`");
+    study.snrs = vec![10, 5, 0];
+    study.assert_runs(100, "reused 400 of 600");
+    study.trials = 130;
+    study.assert_runs(90, "reused 600 of 780");
+    study.trials = 100;
+    study.more[1] = "keep_trials = true\ntitle = 'Other'\nbounds = 'deterministic'";
+    study.assert_runs(0, "running the rest for `esprit`");
+
+    let mine = study.estimators.pop().unwrap();
+    study.assert_runs(0, "reused 300 of 300");
+    study.estimators.push(mine);
+    study.assert_runs(0, "reused 600 of 600");
+}
+
+#[test]
+fn all_are_run_again_for_another_scene_seed_or_answer_and_when_asked() {
+    let mut study = Study::new();
+    study.assert_runs(200, "");
+    for more in ["seed = 2", "errors.phase_error_deg = 1", "array.spacing = 0.4"] {
+        study.more[1] = more;
+        study.assert_runs(200, "");
+    }
+    study.mine.version.store(1, Relaxed);
+    study.assert_runs(200, "`mine` starts again, since a saved trial now gives another answer");
+
+    let fresh = study.counted(i64::MAX, |harness, experiment| {
+        harness.fresh(true).run_into(experiment, &study.parent).map(drop)
+    });
+    let check = study.counted(i64::MAX, |harness, experiment| {
+        harness.check(experiment, &study.parent).map(drop)
+    });
+    assert!(fresh.0 >= 200 && check.0 == 200 && !(fresh.1 + &check.1).contains("reused"));
+}
+
+#[test]
+fn a_change_is_seen_even_by_a_run_that_has_none_of_the_saved_points() {
+    let mut study = Study::new();
+    study.snrs = vec![2];
+    study.assert_runs(100, "");
+    study.mine.version.store(1, Relaxed);
+    study.snrs = (0..9).filter(|&snr| snr != 2).collect();
+    study.assert_runs(800, "starts again");
+    study.snrs.push(2);
+    study.assert_runs(100, "reused 800 of 900");
+}
+
+#[test]
+fn shards_reuse_their_own_cells_and_each_others() {
+    let mut study = Study::new();
+    assert!(study.run_in_shards(4).0 >= 200);
+    study.trials = 200;
+    study.estimators.push("method = 'esprit'".into());
+    assert!((200..=200 + 4 * FEW).contains(&study.run_in_shards(4).0));
+    study.assert_as_if_fresh();
+    study.assert_runs(0, "reused 800 of 800");
+}
+
+#[test]
+fn an_estimator_with_no_seed_resumes_but_is_not_reused_once_finished() {
+    let mut study = Study::new();
+    study.mine.drift = 1e-9;
+    study.trials = 20_000;
+    study.run_until(10);
+    let (calls, said) = study.run_until(i64::MAX);
+    assert!(calls < 40_000 && said.contains("reused") && said.contains("two answers"), "{said}");
+
+    let (calls, said) = study.run_until(i64::MAX);
+    assert!(calls >= 40_000 && !said.contains("reused") && said.contains("two answers"), "{said}");
+}
+
+fn damage(path: &Path, others: &[PathBuf], rng: &mut ChaCha8Rng) {
+    let mut bytes = fs::read(path).unwrap();
+    let at = (rng.random::<f64>() * bytes.len() as f64) as usize;
+    match rng.random_range(0..5) {
+        0 => return fs::remove_file(path).unwrap(),
+        1 => bytes.truncate(at),
+        2 => bytes[at..].fill(0),
+        3 => bytes = fs::read(others.choose(rng).unwrap()).unwrap(),
+        _ if bytes.is_empty() => {}
+        _ => bytes[at] ^= 1 << (at % 8),
+    }
+    fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn after_any_edits_interruptions_and_damage_the_results_are_a_fresh_runs() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(25);
+    // Which file is damaged depends on their names, and must not decide the edits.
+    let damage_rng = &mut ChaCha8Rng::seed_from_u64(26);
+    let mut study = Study::new();
+    let mut said = String::new();
+    let mut methods = ["'mine'", "'esprit'", "'isb', sweeps = 1", "'isb'", "'sml', start = 'mine'"];
+    for step in 0..300 {
+        match rng.random_range(0..8) {
+            0 => study.trials = *[1, 7, 60, 150, 151, 300, 600].choose(rng).unwrap(),
+            1 => study.snrs = [-9, -3, 0, 8].sample(rng, 1 + step % 3).copied().collect(),
+            2 => {
+                methods.shuffle(rng);
+                let table =
+                    |(place, method)| format!("method = {method}, label = '{place}, {step}'");
+                study.estimators =
+                    methods.iter().take(1 + step % 3).enumerate().map(table).collect();
+            }
+            3 => study.more[1] = ["", "keep_trials = true"][step % 2],
+            4 => study.more[2] = ["", "", "seed = 2", "errors.gain_error_db = 1"][step % 4],
+            5 if step % 3 == 0 => drop(study.mine.version.fetch_add(1, Relaxed)),
+            _ => {
+                let packs = study.packs();
+                for path in packs.sample(damage_rng, packs.len() / 4) {
+                    damage(path, &study.packs(), damage_rng);
+                }
+            }
+        }
+        said += &match rng.random_range(0..4) {
+            0 => study.run_until(rng.random_range(3..9)).1,
+            1 => study.run_in_shards(rng.random_range(1..4)).1,
+            _ => String::new(),
+        };
+        said += &study.run_until(i64::MAX).1;
+        study.assert_as_if_fresh();
+    }
+    for (words, least) in [("reused", 150), ("damaged", 10), ("starts again", 2)] {
+        assert!(said.matches(words).count() >= least, "{words}");
+    }
+}
