@@ -35,7 +35,7 @@ def timers(product: Product) -> dict[str, Timer]:
 
     return {
         "runner": lambda: product.microseconds("run", spec),
-        "run": timed(lambda: ecme.run(spec, out=product.scratch, progress=False)),
+        "run": timed(lambda: ecme.run(spec, out=product.scratch, fresh=True, progress=False)),
         "sweep": timed(lambda: ecme.run(SCENE, progress=False)),
         "stack": timed(estimate),
         "fields": timed(lambda: estimate().std_errors_deg),

@@ -6,6 +6,7 @@ the program and writing the results.
 
 import csv
 import json
+import shutil
 import subprocess
 import time
 from collections.abc import Callable
@@ -61,6 +62,9 @@ class Product:
     scratch: Path
 
     def microseconds(self, *arguments: str) -> float:
+        # A run would reuse the trials that it finds there, and earlier versions have no --fresh.
+        for saved in self.scratch.glob("*/.work"):
+            shutil.rmtree(saved)
         began = time.perf_counter()
         subprocess.run([self.runner, *arguments, "--out", self.scratch], check=True, capture_output=True)
         return (time.perf_counter() - began) * 1e6
