@@ -42,7 +42,7 @@ impl<'a> ExternalEstimators<'a> {
                 (Some(file), _) => {
                     let path = file.locate(&experiment.path);
                     reporter.note(&format!("{}: running {}", experiment.name, path.display()));
-                    Code::File(Workers::start(file, &path, &estimator.options, reporter)?)
+                    Code::File(Workers::start(file, &path, &estimator.options, reporter)?.into())
                 }
                 (None, Some(function)) if estimator.is_external() => Code::Function(function),
                 (None, _) => return Ok(None),
@@ -84,7 +84,7 @@ pub struct ExternalEstimator<'a> {
 }
 
 enum Code<'a> {
-    File(Workers<'a>),
+    File(Box<Workers<'a>>),
     Function(&'a dyn Function),
 }
 
