@@ -11,6 +11,7 @@ use crate::axis::{Axis, FARTHEST, MAX_Y_TICKS};
 use crate::font::{LABEL, SMALL, leading, width};
 use crate::marks::{Pen, stroke};
 use crate::page::{Page, text_style};
+use crate::style::Marker;
 use crate::style::Style;
 use crate::svg::{Svg, units};
 use crate::{Layer, Panel};
@@ -173,7 +174,7 @@ impl Plot<'_> {
             stretch.dedup_by(|point, previous| self.coincide(point, previous));
             pen.line(&stretch)?;
         }
-        let step = if style.line.is_some() { stride(points.len()) } else { 1 };
+        let step = if style.marker == Some(Marker::Dot) { 1 } else { stride(points.len()) };
         for &point in points.iter().filter(|&&point| self.has_place(point)).step_by(step) {
             pen.marker(point)?;
         }

@@ -12,6 +12,8 @@ use crate::svg::{Svg, units};
 /// In pixels.
 const LINE_WIDTH: f64 = 4.0;
 const MARKER_RADIUS: f64 = 11.0;
+const RING_RADIUS: f64 = 21.0;
+const RING_WIDTH: f64 = 2.5;
 const DOT_RADIUS: f64 = 6.0;
 const DOT_OPACITY: f64 = 0.6;
 /// Half the length of the line through a point that has neither neighbours nor a marker.
@@ -64,6 +66,7 @@ impl<C: CoordTranslate<From: Copy + 'static>> Pen<'_, C> {
         match marker {
             Marker::Dot => self.circle(at, DOT_RADIUS, colour.mix(DOT_OPACITY).filled()),
             Marker::Circle => self.circle(at, MARKER_RADIUS, stroke(colour, LINE_WIDTH)),
+            Marker::Ring => self.circle(at, RING_RADIUS, stroke(colour, RING_WIDTH)),
             Marker::Square => {
                 self.outline(at, &[(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)])
             }

@@ -15,6 +15,8 @@ pub enum Marker {
     Right,
     /// For clouds of many points.
     Dot,
+    /// Round another marker.
+    Ring,
 }
 
 #[derive(Clone, Copy)]
@@ -55,6 +57,8 @@ const DASHES: [(u32, u32); 5] = [(22, 10), (10, 8), (36, 10), (4, 8), (16, 20)];
 
 impl Style {
     pub const TRUTH: Self = Self { colour: BLACK, line: None, marker: Some(Marker::Plus) };
+    pub const CAVEAT: Self =
+        Self { colour: RGBColor(0x70, 0x70, 0x70), line: None, marker: Some(Marker::Ring) };
 
     /// Of series `index`. Marker and dashes alone tell 45 series apart.
     pub fn series(index: usize) -> Self {

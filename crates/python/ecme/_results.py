@@ -44,7 +44,7 @@ class Results:
     def summary(self) -> dict[str, NDArray[Any]]:
         """The columns of summary.csv, which `pandas.DataFrame` takes as they are.
 
-        `estimator` and `source` ("1", "2", … and "all") are text. An empty cell is NaN.
+        `estimator`, `source` ("1", "2", … and "all") and `caveats` are text. Any other empty cell is NaN.
         """
         return {name: np.array(cells) for name, cells in self._results.columns(Caller())}
 

@@ -5,7 +5,7 @@ use ecme_core::Matrix;
 use ecme_text::from_cell;
 use pyo3::prelude::*;
 
-const TEXT: [&str; 2] = ["estimator", "source"];
+const TEXT: [&str; 3] = ["estimator", "source", "caveats"];
 /// The counts that no row lacks.
 const WHOLE: [&str; 5] = ["sensors", "snapshots", "trials", "failures", "unconverged"];
 

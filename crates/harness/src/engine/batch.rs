@@ -40,6 +40,7 @@ pub fn run(job: Job, point: &Point, batch: &Stretch, deliver: Deliver) -> Result
         let scorer = Scorer {
             drawn,
             auditor: ready.model().map(|model| Auditor::new(point, model, *suspect)),
+            outlier_deg: job.spec.outlier_deg,
             kept: job.spec.kept_trials().max(least_kept),
             keeps_first: ready.is_users,
         };

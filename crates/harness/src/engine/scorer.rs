@@ -21,6 +21,7 @@ pub struct Drawn<'a> {
 pub struct Scorer<'a> {
     pub drawn: &'a Drawn<'a>,
     pub auditor: Option<Auditor<'a>>,
+    pub outlier_deg: Option<f64>,
     /// The trials before this one get a row.
     pub kept: u64,
     /// Whether the first trial of a cell gets one in any case.
@@ -56,7 +57,15 @@ impl Scorer<'_> {
         tally.right_counts += u64::from(attempt.is_counted_right);
         let Ok(estimate) = &attempt.outcome else { return tally.add_failure(trial) };
         let errors_deg = pairing.errors_deg(directions_deg);
-        tally.add(trial, estimate, &errors_deg, &pairing.margins_deg);
+        tally.add(trial, estimate, &errors_deg);
+        if pairing.are_resolved(&errors_deg) {
+            tally.resolved += 1;
+        } else {
+            tally.add_unresolved(&errors_deg, &pairing.nearest_deg(&errors_deg));
+        }
+        if let Some(limit_deg) = self.outlier_deg {
+            tally.add_outliers(&errors_deg, limit_deg);
+        }
         if let Some(auditor) = &self.auditor
             && auditor.fell_short(&problems[offset], estimate, truth_deg, &errors_deg)
         {

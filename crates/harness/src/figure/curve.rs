@@ -4,12 +4,13 @@ use std::collections::HashSet;
 
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
-use crate::metrics::{Bound, Metric, Panels, Statistics, UseOfBound, YAxis};
+use crate::metrics::{Bound, Metric, Needs, Panels, Statistics, UseOfBound, YAxis};
 use crate::spec::{Aspect, Axis, Coordinates, Sources, Spec, Sweep};
 use crate::summary::{Row, Summary};
 
 /// An axis shown as series contributes at most this many values.
 const MAX_SERIES_VALUES: usize = 6;
+const CAVEAT: &str = "Caveat: see the report";
 
 pub struct Curve {
     pub metric: &'static Metric,
@@ -69,6 +70,8 @@ impl Curve {
             }
         }
 
+        legend.sort_by_key(|(label, _)| label == CAVEAT);
+
         let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
         let notes = self.notes(spec, summary, notes);
         Figure {
@@ -101,6 +104,20 @@ impl Curve {
         if self.metric.hides_failures && statistics().any(|row| row.failures > 0) {
             notes.push("Some trials failed: see the report.".into());
         }
+        if statistics().any(|row| row.successes() > 0 && self.leaves_out(row)) {
+            notes.push("A point at which most failed is left out.".into());
+        }
+        if let Some(limit_deg) =
+            spec.outlier_deg.filter(|_| self.metric.needs == Needs::OutlierLimit)
+        {
+            notes.push(format!("The limit is {limit_deg}°, and a failure is beyond it."));
+        }
+        if self.metric.panels == Panels::Pooled {
+            notes.push(format!(
+                "Each RMSE is over that of {}, on the same trials.",
+                spec.reference()
+            ));
+        }
         if self.metric.bound != UseOfBound::None {
             notes.extend(spec.bound_caveat().map(String::from));
             if statistics().filter_map(|row| row.crlb_deg).any(is_wider_than_range) {
@@ -108,6 +125,11 @@ impl Curve {
             }
         }
         notes
+    }
+
+    /// A few easy trials would make the best curve of all.
+    fn leaves_out(&self, statistics: &Statistics) -> bool {
+        self.metric.takes_caveats && statistics.failures > statistics.successes()
     }
 
     /// Whether `axis` is neither x nor shown as series.
@@ -135,6 +157,7 @@ impl Curve {
         let estimators = summary.estimators();
 
         let mut curves = Vec::new();
+        let mut doubted = Vec::new();
         let mut styles = (0..).map(Style::series);
         for estimator in &estimators {
             for (variant, style) in variants.iter().zip(&mut styles) {
@@ -142,7 +165,13 @@ impl Curve {
                 let mut bars = Vec::new();
                 for row in members(estimator, variant) {
                     let x = self.abscissa(row);
-                    let reading = self.metric.reading(&row.statistics);
+                    let reading = self
+                        .metric
+                        .reading(&row.statistics)
+                        .filter(|_| !self.leaves_out(&row.statistics));
+                    if self.metric.takes_caveats && !row.statistics.caveats.is_empty() {
+                        doubted.extend(reading.as_ref().map(|reading| (x, reading.value)));
+                    }
                     points.push((x, reading.as_ref().map_or(f64::NAN, |reading| reading.value)));
                     if let Some((low, high)) = reading.and_then(|reading| reading.interval) {
                         bars.push((x, low, high));
@@ -156,13 +185,10 @@ impl Curve {
                 curves.push(trace(points, style, label, legend));
             }
         }
-        if self.metric.bound != UseOfBound::Drawn {
-            return curves;
-        }
-
         // The bounds come last in the legend, but lie beneath the curves.
         let mut layers = Vec::new();
-        for (index, &bound) in spec.bounds.iter().enumerate() {
+        let bounds = if self.metric.bound == UseOfBound::Drawn { &spec.bounds[..] } else { &[] };
+        for (index, &bound) in bounds.iter().enumerate() {
             let label = if spec.bounds == [Bound::Stochastic] { "CRLB" } else { bound.label() };
             let point = |row: &Row| (self.abscissa(row), bound_value(bound, &row.statistics));
             for variant in variants {
@@ -171,6 +197,7 @@ impl Curve {
             }
         }
         layers.extend(curves);
+        layers.push(trace(doubted, Style::CAVEAT, CAVEAT.into(), legend));
         layers
     }
 
@@ -198,10 +225,10 @@ impl Curve {
                 }
             }
         }
-        let (is_log, anchors): (bool, &[f64]) = match self.metric.y_axis {
+        let (is_log, anchors): (bool, &[f64]) = match &self.metric.y_axis {
             YAxis::Log => (true, &[]),
-            YAxis::LogIfWide if spans_a_decade(&ordinates) => (true, &[]),
-            YAxis::LogIfWide => (false, &[0.0]),
+            YAxis::LogIfWide(_) if spans_a_decade(&ordinates) => (true, &[]),
+            YAxis::LogIfWide(anchor) => (false, std::slice::from_ref(anchor)),
             YAxis::Linear(anchors) => (false, anchors),
         };
         ordinates.extend(anchors);

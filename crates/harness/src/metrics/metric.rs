@@ -14,6 +14,7 @@ pub struct Metric {
     /// In a sentence.
     pub words: &'static str,
     pub value: fn(&Statistics) -> Option<f64>,
+    pub needs: Needs,
     pub uncertainty: Uncertainty,
     pub tolerance: Tolerance,
     /// Its part of the terminal's table, and when that is shown.
@@ -26,8 +27,19 @@ pub struct Metric {
     pub bound: UseOfBound,
     /// Whether it is taken over the trials that succeeded, so that a figure should tell of the rest.
     pub hides_failures: bool,
+    /// Whether it is a mean of those trials' errors, which is what a caveat doubts.
+    pub takes_caveats: bool,
     /// The version of the result format that brought it.
     pub format_version: u32,
+}
+
+/// What a spec must have for a metric to have a value.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Needs {
+    Nothing,
+    /// An estimator that counts the sources.
+    Count,
+    OutlierLimit,
 }
 
 /// Where a metric's 95% interval comes from.
@@ -57,13 +69,19 @@ pub struct Column {
     pub cell: fn(&Statistics) -> Option<String>,
 }
 
+/// When a table has a metric's columns, besides when a figure shows it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shown {
+    /// If its needs are met.
     Always,
+    /// In the report. In the terminal it gives way to the columns that the spec asks for.
+    WhereThereIsRoom,
     /// Where a figure shows a metric of one of these names.
     WithFigureOf(&'static [&'static str]),
-    /// Where an estimator counts the sources. Elsewhere it has no value.
-    WhenCounting,
+    /// In a report that has a caveat.
+    WithCaveats,
+    /// With a `compare_with`, and in a report of several estimators.
+    WhenComparing,
 }
 
 #[derive(Clone, Copy)]
@@ -71,8 +89,8 @@ pub enum YAxis {
     Log,
     /// It holds these values, besides the data.
     Linear(&'static [f64]),
-    /// Logarithmic if the data spans a decade, and otherwise linear from zero.
-    LogIfWide,
+    /// Logarithmic if the data spans a decade, and otherwise linear and holding this value.
+    LogIfWide(f64),
 }
 
 /// Whether a figure gives each source a panel, unless the spec says.
@@ -83,6 +101,8 @@ pub enum Panels {
     EachOfFewSources,
     /// It is the same for every source.
     Shared,
+    /// Only all sources together have it.
+    Pooled,
 }
 
 #[derive(Clone, Copy, PartialEq)]

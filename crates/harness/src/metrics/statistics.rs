@@ -3,8 +3,8 @@
 use ecme_text::rounded;
 use serde::{Deserialize, Serialize};
 
-use super::Bound;
 use super::tally::{ErrorSums, Tally};
+use super::{Bound, Caveats};
 
 /// Statistics keep this many significant digits, in memory as on disk, so that a figure drawn from
 /// stored results is the one drawn at the end of the run.
@@ -42,20 +42,40 @@ pub struct Statistics {
     pub right_count: Option<f64>,
     pub uniform_noise_crlb_deg: Option<f64>,
     pub uncorrelated_crlb_deg: Option<f64>,
+    pub median_error_deg: Option<f64>,
+    pub p95_error_deg: Option<f64>,
+    pub outliers: Option<f64>,
+    pub capped_rmse_deg: Option<f64>,
+    pub nearest_rmse_deg: Option<f64>,
+    pub bias_se_deg: Option<f64>,
+    pub rmse_ratio: Option<f64>,
+    pub rmse_ratio_se: Option<f64>,
+    #[serde(default)]
+    pub(crate) caveats: Caveats,
+}
+
+/// What one estimator's trials at a point were.
+#[derive(Clone, Copy)]
+pub struct Trials<'a> {
+    pub tally: &'a Tally,
+    pub count: u64,
+    pub sources: usize,
+    pub outlier_deg: Option<f64>,
+    /// Whether the estimator counts the sources.
+    pub counts_sources: bool,
 }
 
 impl Statistics {
-    /// Of one `source`, or of all of them pooled, in so many `trials`. `bounds_deg` has the spec's
-    /// bounds in order, and `counts` says whether the estimator counts the sources.
+    /// Of one `source`, or of all of them pooled. `bounds_deg` has the spec's bounds in order. The
+    /// ratio and the caveats depend on other rows, and are left out.
     pub(crate) fn new(
-        tally: &Tally,
-        trials: u64,
+        of: Trials,
         source: Option<usize>,
         bounds_deg: &[(Bound, Option<f64>)],
-        counts: bool,
     ) -> Self {
+        let Trials { tally, count: trials, .. } = of;
         let successes = trials.saturating_sub(tally.failures);
-        let index = source.unwrap_or(tally.errors.len().saturating_sub(1));
+        let index = source.unwrap_or(of.sources);
         let sums = tally.errors.get(index);
         let rmse = sums.map(|sums| mean_square(sums, successes).sqrt());
         let bias = match source {
@@ -66,6 +86,14 @@ impl Statistics {
         let crlb = bounds_deg.first().and_then(|&(_, deviation)| deviation);
         let bound = |wanted| bounds_deg.iter().find(|&&(kind, _)| kind == wanted)?.1;
         let ratio = |count: u64, total: u64| kept(Some(count as f64 / total as f64));
+        let details = tally.has_details(trials).then_some(tally);
+        let quantile = |share| {
+            // The middle of a bin may lie beyond the worst error.
+            Some(details?.sizes.get(index)?.quantile(share, trials)?.min(worst?.0))
+        };
+        let nearest = details.and_then(|tally| tally.sum_of_nearest_squares(index));
+        let outliers =
+            tally.failures + tally.outliers.get(index).map_or(0, |outliers| outliers.count);
         Self {
             trials,
             failures: tally.failures,
@@ -85,10 +113,47 @@ impl Statistics {
             worst_trial: worst.map(|(_, trial)| trial),
             first_failed_trial: tally.first_failure,
             resolved_rmse_deg: kept(tally.resolved_mean_square(trials, index).map(f64::sqrt)),
-            right_count: ratio(tally.right_counts, trials).filter(|_| counts),
+            right_count: ratio(tally.right_counts, trials).filter(|_| of.counts_sources),
             uniform_noise_crlb_deg: kept(bound(Bound::UniformNoise)),
             uncorrelated_crlb_deg: kept(bound(Bound::Uncorrelated)),
+            median_error_deg: kept(quantile(0.5)),
+            p95_error_deg: kept(quantile(0.95)),
+            outliers: of.outlier_deg.and(ratio(outliers, trials)),
+            capped_rmse_deg: kept(capped_rmse(of, source)),
+            nearest_rmse_deg: kept(nearest.map(|squares| (squares / successes as f64).sqrt())),
+            bias_se_deg: kept(
+                rmse.zip(bias).and_then(|errors| bias_standard_error(errors, successes)),
+            ),
+            rmse_ratio: None,
+            rmse_ratio_se: None,
+            caveats: Caveats::default(),
         }
+    }
+
+    /// Gives the pooled row of `tally` its RMSE over that of `other`, which met the same trials.
+    pub(crate) fn compare(&mut self, tally: &Tally, other: &Tally) {
+        let rmse = |tally: &Tally| {
+            Some(
+                mean_square(tally.errors.last()?, self.trials.saturating_sub(tally.failures))
+                    .sqrt(),
+            )
+        };
+        self.rmse_ratio = kept(rmse(tally).zip(rmse(other)).map(|(top, bottom)| top / bottom));
+        let has_groups = [tally, other].iter().all(|tally| tally.has_details(self.trials));
+        if self.rmse_ratio.is_some() && has_groups {
+            self.rmse_ratio_se = kept(tally.groups.error_of_ratio(&other.groups, self.trials));
+        }
+    }
+
+    /// The words of the column `caveats`.
+    pub fn caveats(&self) -> impl Iterator<Item = &'static str> {
+        self.caveats.iter().map(|caveat| caveat.name())
+    }
+
+    /// The mean fourth power of the errors over their squared mean square: 3 if they are Gaussian.
+    pub(crate) fn kurtosis(&self) -> Option<f64> {
+        let spread = 2.0 * self.rmse_se_deg? / self.rmse_deg.filter(|&rmse| rmse > 0.0)?;
+        Some(1.0 + spread * spread * (self.successes() as f64 - 1.0))
     }
 
     pub(crate) fn bound_deg(&self, bound: Bound) -> Option<f64> {
@@ -130,6 +195,19 @@ fn rmse_standard_error(sums: &ErrorSums, count: u64) -> Option<f64> {
     Some(if variance > 0.0 { (variance / mean_square).sqrt() / 2.0 } else { 0.0 })
 }
 
+/// Pooled, it is the root mean square of the sources'.
+fn bias_standard_error((rmse, bias): (f64, f64), count: u64) -> Option<f64> {
+    (count > 1).then(|| ((rmse * rmse - bias * bias).max(0.0) / (count - 1) as f64).sqrt())
+}
+
+fn capped_rmse(of: Trials, source: Option<usize>) -> Option<f64> {
+    let limit_deg = of.outlier_deg?;
+    let sources = source.map_or(0..of.sources, |source| source..source + 1);
+    let errors = sources.len() as f64 * of.count as f64;
+    let squares = sources.map(|source| of.tally.sum_of_capped_squares(source, limit_deg));
+    Some((squares.sum::<f64>() / errors).sqrt())
+}
+
 /// The root mean square of the sources' biases, whose signs would otherwise cancel.
 fn pooled_bias(tally: &Tally, count: u64) -> Option<f64> {
     let (_pooled, sources) = tally.errors.split_last()?;
@@ -147,13 +225,27 @@ mod tests {
     fn statistics(trials: &[Option<[f64; 2]>], source: Option<usize>) -> Statistics {
         let mut tally = Tally::default();
         for (trial, errors_deg) in (0..).zip(trials) {
-            match errors_deg {
-                Some(errors_deg) => tally.add(trial, &Estimate::new(vec![]), errors_deg, &[5.0; 2]),
-                None => tally.add_failure(trial),
+            let Some(errors_deg) = errors_deg else {
+                tally.add_failure(trial);
+                continue;
+            };
+            tally.add(trial, &Estimate::new(vec![]), errors_deg);
+            tally.add_outliers(errors_deg, 2.0);
+            if errors_deg[0].abs() < 5.0 {
+                tally.resolved += 1;
+            } else {
+                tally.add_unresolved(errors_deg, &errors_deg.map(|error| 10.0 - error.abs()));
             }
         }
-        let bounds_deg = [(Bound::Deterministic, Some(1.0))];
-        Statistics::new(&tally, trials.len() as u64, source, &bounds_deg, false)
+        let count = trials.len() as u64;
+        let of = Trials {
+            tally: &tally,
+            count,
+            sources: 2,
+            outlier_deg: Some(2.0),
+            counts_sources: false,
+        };
+        Statistics::new(of, source, &[(Bound::Deterministic, Some(1.0))])
     }
 
     const TRIALS: [Option<[f64; 2]>; 3] = [Some([1.0, -1.0]), None, Some([7.0, -7.0])];
@@ -172,6 +264,21 @@ mod tests {
         // The squares are 1 and 49, so their mean has a standard error of 24.
         assert_eq!(statistics(&TRIALS, Some(0)).rmse_se_deg, Some(24.0 / (2.0 * 5.0)));
         assert_eq!(statistics(&TRIALS[..1], Some(0)).rmse_se_deg, None);
+    }
+
+    #[test]
+    fn a_failure_is_beyond_every_limit() {
+        let pooled = statistics(&TRIALS, None);
+        assert_eq!((pooled.median_error_deg, pooled.p95_error_deg), (Some(7.0), None));
+        assert_eq!(pooled.outliers, Some(0.666666666667));
+        assert_eq!(pooled.capped_rmse_deg, kept(Some(3f64.sqrt())));
+        assert_eq!(statistics(&[None], Some(1)).capped_rmse_deg, Some(2.0));
+    }
+
+    #[test]
+    fn the_kurtosis_follows_from_the_stored_columns() {
+        let expected = (1.0 + 7f64.powi(4)) / 2.0 / 25f64.powi(2);
+        assert!((statistics(&TRIALS, Some(0)).kurtosis().unwrap() - expected).abs() < 1e-12);
     }
 
     #[test]

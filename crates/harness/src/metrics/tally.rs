@@ -7,6 +7,8 @@ use ecme_core::{Estimate, Matrix, Termination};
 use serde::{Deserialize, Serialize};
 
 use super::exact_sum::ExactSum;
+use super::groups::Groups;
+use super::histogram::Histogram;
 
 /// An eigenvalue of O within this share of its trace is a zero, plus rounding.
 const ZERO_EIGENVALUE: f64 = 1e-12;
@@ -15,7 +17,7 @@ const ZERO_EIGENVALUE: f64 = 1e-12;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PointTally {
     pub trials: u64,
-    pub estimators: Box<[Tally]>,
+    pub estimators: Vec<Tally>,
     /// The time that drawing their data took.
     pub draw_seconds: f64,
     /// The length of their rows in trials.csv.
@@ -27,10 +29,7 @@ impl PointTally {
         self.trials += other.trials;
         self.draw_seconds += other.draw_seconds;
         self.row_bytes += other.row_bytes;
-        grow(&mut self.estimators, other.estimators.len());
-        for (tally, other) in self.estimators.iter_mut().zip(&other.estimators) {
-            tally.merge(other);
-        }
+        merge_each(&mut self.estimators, &other.estimators, Tally::merge);
     }
 }
 
@@ -46,7 +45,7 @@ pub struct Tally {
     pub singular: u64,
     pub indefinite: u64,
     /// For each source, and last for all: none until a trial succeeds.
-    pub errors: Box<[ErrorSums]>,
+    pub errors: Vec<ErrorSums>,
     pub first_failure: Option<u64>,
     pub seconds: f64,
     /// The trials that certainly missed the method's optimum, and their errors over all sources.
@@ -61,7 +60,26 @@ pub struct Tally {
     #[serde(default)]
     pub unresolved: u64,
     #[serde(default)]
-    pub unresolved_squares: Box<[ExactSum]>,
+    pub unresolved_squares: Vec<ExactSum>,
+    /// The same, had each source taken the estimate that is nearest to it. In a resolved trial it has.
+    #[serde(default)]
+    pub nearest_squares: Vec<ExactSum>,
+    /// The sizes of the errors, like `errors`. Shards up to version 0.2.0 have none from here on.
+    #[serde(default)]
+    pub sizes: Vec<Histogram>,
+    #[serde(default)]
+    pub groups: Groups,
+    /// With an `outlier_deg`, like `errors`: none until there is an outlier.
+    #[serde(default)]
+    pub outliers: Vec<Outliers>,
+}
+
+/// The errors of one source that are beyond the limit, or the trials that have any.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outliers {
+    pub count: u64,
+    /// Of one source.
+    pub squares: ExactSum,
 }
 
 /// The errors of one source in degrees, or the root mean square of each trial's errors.
@@ -104,14 +122,8 @@ impl Tally {
         self.first_failure.get_or_insert(trial);
     }
 
-    /// `margins_deg` holds half of each source's gap to the nearest other one.
-    pub fn add(
-        &mut self,
-        trial: u64,
-        estimate: &Estimate,
-        errors_deg: &[f64],
-        margins_deg: &[f64],
-    ) {
+    /// A trial that gave an estimate. It must also be added as resolved or unresolved.
+    pub fn add(&mut self, trial: u64, estimate: &Estimate, errors_deg: &[f64]) {
         self.unconverged += u64::from(estimate.termination != Termination::Converged);
         self.iterations += estimate.iterations as u64;
         if let Some(covariance) = &estimate.source_covariance {
@@ -126,27 +138,66 @@ impl Tally {
         }
         let pooled = root_mean_square(errors_deg);
         grow(&mut self.errors, errors_deg.len() + 1);
-        for (errors, &error) in self.errors.iter_mut().zip(errors_deg.iter().chain([&pooled])) {
-            errors.add(trial, error);
+        grow(&mut self.sizes, errors_deg.len() + 1);
+        for (index, &error) in errors_deg.iter().chain([&pooled]).enumerate() {
+            self.errors[index].add(trial, error);
+            self.sizes[index].add(error.abs());
         }
-        if errors_deg.iter().zip(margins_deg).all(|(error, &margin)| error.abs() < margin) {
-            self.resolved += 1;
-        } else {
-            self.unresolved += 1;
-            grow(&mut self.unresolved_squares, errors_deg.len() + 1);
-            for (sum, error) in
-                self.unresolved_squares.iter_mut().zip(errors_deg.iter().chain([&pooled]))
-            {
-                sum.add(error * error);
+        self.groups.add(trial, pooled * pooled);
+    }
+
+    /// `nearest_deg` has each source's distance from the estimate that is nearest to it.
+    pub fn add_unresolved(&mut self, errors_deg: &[f64], nearest_deg: &[f64]) {
+        self.unresolved += 1;
+        add_squares(&mut self.unresolved_squares, errors_deg);
+        add_squares(&mut self.nearest_squares, nearest_deg);
+    }
+
+    /// Counts those of a trial's errors that are beyond `limit_deg`.
+    pub fn add_outliers(&mut self, errors_deg: &[f64], limit_deg: f64) {
+        let is_outlier = |error: &f64| error.abs() > limit_deg;
+        if !errors_deg.iter().any(is_outlier) {
+            return;
+        }
+        grow(&mut self.outliers, errors_deg.len() + 1);
+        self.outliers[errors_deg.len()].count += 1;
+        for (outliers, error) in self.outliers.iter_mut().zip(errors_deg) {
+            if is_outlier(error) {
+                outliers.count += 1;
+                outliers.squares.add(error * error);
             }
         }
+    }
+
+    /// Whether it has the sizes, groups and nearest estimates of all so many `trials`.
+    pub fn has_details(&self, trials: u64) -> bool {
+        self.failures + self.sizes.last().map_or(0, Histogram::total) == trials
+    }
+
+    /// The sum of the squares of `errors[index]`, had each source taken its nearest estimate.
+    pub fn sum_of_nearest_squares(&self, index: usize) -> Option<f64> {
+        let mut squares = self.resolved_squares(index)?;
+        squares.merge(&self.nearest_squares.get(index).cloned().unwrap_or_default());
+        Some(squares.value())
+    }
+
+    /// The sum of the squared errors of `source`, with each cut at `limit_deg`, as each failure is.
+    pub fn sum_of_capped_squares(&self, source: usize, limit_deg: f64) -> f64 {
+        let outliers = self.outliers.get(source).cloned().unwrap_or_default();
+        let within = self.errors.get(source).map(|sums| sums.squares.without(&outliers.squares));
+        within.unwrap_or_default().value()
+            + (outliers.count + self.failures) as f64 * limit_deg.powi(2)
+    }
+
+    fn resolved_squares(&self, index: usize) -> Option<ExactSum> {
+        let unresolved = self.unresolved_squares.get(index).cloned().unwrap_or_default();
+        Some(self.errors.get(index)?.squares.without(&unresolved))
     }
 
     /// The mean square of `errors[index]` over the resolved ones of `trials` trials. Shards of
     /// version 0.1.0 may not tell which those were.
     pub fn resolved_mean_square(&self, trials: u64, index: usize) -> Option<f64> {
-        let unresolved = self.unresolved_squares.get(index).cloned().unwrap_or_default();
-        let squares = self.errors.get(index)?.squares.without(&unresolved);
+        let squares = self.resolved_squares(index)?;
         let is_whole = self.failures + self.resolved + self.unresolved == trials;
         is_whole.then(|| squares.value() / self.resolved as f64)
     }
@@ -166,28 +217,44 @@ impl Tally {
         self.resolved += other.resolved;
         self.right_counts += other.right_counts;
         self.unresolved += other.unresolved;
-        grow(&mut self.unresolved_squares, other.unresolved_squares.len());
-        for (sum, other) in self.unresolved_squares.iter_mut().zip(&other.unresolved_squares) {
-            sum.merge(other);
-        }
+        merge_each(&mut self.unresolved_squares, &other.unresolved_squares, ExactSum::merge);
+        merge_each(&mut self.nearest_squares, &other.nearest_squares, ExactSum::merge);
+        merge_each(&mut self.sizes, &other.sizes, Histogram::merge);
+        merge_each(&mut self.outliers, &other.outliers, |outliers, other| {
+            outliers.count += other.count;
+            outliers.squares.merge(&other.squares);
+        });
+        self.groups.merge(&other.groups);
         self.iterations += other.iterations;
         self.with_covariance += other.with_covariance;
         self.singular += other.singular;
         self.indefinite += other.indefinite;
-        grow(&mut self.errors, other.errors.len());
-        for (sums, other) in self.errors.iter_mut().zip(&other.errors) {
-            sums.merge(other);
-        }
+        merge_each(&mut self.errors, &other.errors, ErrorSums::merge);
         self.first_failure = self.first_failure.into_iter().chain(other.first_failure).min();
         self.seconds += other.seconds;
     }
 }
 
-/// Makes `items` at least `length` long. With 100,000 points, a vector's spare room would count.
-fn grow<T: Default>(items: &mut Box<[T]>, length: usize) {
+/// Makes `items` at least `length` long.
+fn grow<T: Default>(items: &mut Vec<T>, length: usize) {
     if items.len() < length {
-        let padded = std::mem::take(items).into_iter().chain(std::iter::repeat_with(T::default));
-        *items = padded.take(length).collect();
+        items.resize_with(length, T::default);
+    }
+}
+
+fn merge_each<T: Default>(items: &mut Vec<T>, others: &[T], merge: fn(&mut T, &T)) {
+    grow(items, others.len());
+    for (item, other) in items.iter_mut().zip(others) {
+        merge(item, other);
+    }
+}
+
+/// To the sum of each source, and last to that of all.
+fn add_squares(sums: &mut Vec<ExactSum>, errors_deg: &[f64]) {
+    grow(sums, errors_deg.len() + 1);
+    let pooled = root_mean_square(errors_deg);
+    for (sum, error) in sums.iter_mut().zip(errors_deg.iter().chain([&pooled])) {
+        sum.add(error * error);
     }
 }
 

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::fmt;
 
+use ecme_core::internal::order;
 use ecme_text::list;
 
-use super::{Axis, Spec};
+use super::{Axis, Spec, Sweep};
 
 /// What identifies a point, in whichever order its axes were written.
 pub type PointKey = Vec<(Axis, u64)>;
@@ -80,6 +81,39 @@ impl PointIndex {
             return None;
         }
         key.iter().map(|value| self.steps.get(value)).sum()
+    }
+}
+
+/// Finds the points that are next to one along each axis, in whichever order its values were written.
+pub struct Neighbours {
+    /// For each axis from the last, and each of its places: those of the next lower and higher value.
+    axes: Vec<Vec<[Option<usize>; 2]>>,
+}
+
+impl Neighbours {
+    pub fn new(spec: &Spec) -> Self {
+        let of_axis = |sweep: &Sweep| {
+            let mut next = vec![[None; 2]; sweep.values.len()];
+            for pair in order::lowest_first(&sweep.values).windows(2) {
+                next[pair[0]][1] = Some(pair[1]);
+                next[pair[1]][0] = Some(pair[0]);
+            }
+            next
+        };
+        Self { axes: spec.sweep.iter().rev().map(of_axis).collect() }
+    }
+
+    pub fn of(&self, point: usize) -> Vec<usize> {
+        let mut neighbours = Vec::new();
+        let mut stride = 1;
+        for axis in &self.axes {
+            let place = point / stride % axis.len();
+            let at_first_place = point - place * stride;
+            neighbours
+                .extend(axis[place].iter().flatten().map(|next| at_first_place + next * stride));
+            stride *= axis.len();
+        }
+        neighbours
     }
 }
 

@@ -14,7 +14,7 @@ pub mod point;
 mod setup;
 
 pub use axis::{Aspect, Axis};
-pub use coordinates::{Coordinates, PointIndex, PointKey};
+pub use coordinates::{Coordinates, Neighbours, PointIndex, PointKey};
 use ecme_core::{Complex64, Matrix};
 pub use figures::{FigureSpec, Look, Plot, Sources};
 pub use layout::Layout;
@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::angles::Angles;
 use crate::methods::EstimatorSpec;
-use crate::metrics::{Bound, Metric};
+use crate::metrics::{Bound, Metric, Needs, Tally, Trials};
 
 /// A scatter shows at most this many trials of a point.
 pub const SCATTER_TRIALS: u64 = 2000;
@@ -37,6 +37,12 @@ pub struct Spec {
     pub angles: Angles,
     pub bounds: Vec<Bound>,
     pub keep_trials: bool,
+    /// An error beyond this is an outlier.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub outlier_deg: Option<f64>,
+    /// The label of the estimator that the others are held against, if the spec names one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub compare_with: Option<String>,
     pub array: Layout,
     pub sources: SourcesSpec,
     pub noise: NoiseSpec,
@@ -125,6 +131,12 @@ impl Spec {
         self.estimators.iter().map(|estimator| estimator.label.as_str()).collect()
     }
 
+    /// The label of the estimator that the others are held against.
+    pub fn reference(&self) -> &str {
+        let first = self.estimators.first().map(|estimator| &estimator.label);
+        self.compare_with.as_ref().or(first).map_or("", String::as_str)
+    }
+
     pub fn points(&self) -> usize {
         self.sweep.iter().map(|sweep| sweep.values.len()).product()
     }
@@ -155,6 +167,22 @@ impl Spec {
         (0..self.sources.directions.len()).map(Some).chain([None])
     }
 
+    /// For the statistics of `estimator`, whose `tally` is of `count` trials.
+    pub fn trials_of<'a>(
+        &self,
+        estimator: &EstimatorSpec,
+        tally: &'a Tally,
+        count: u64,
+    ) -> Trials<'a> {
+        Trials {
+            tally,
+            count,
+            sources: self.sources.directions.len(),
+            outlier_deg: self.outlier_deg,
+            counts_sources: estimator.count.is_some(),
+        }
+    }
+
     /// The metric of each figure that has one.
     pub fn drawn_metrics(&self) -> impl Iterator<Item = &'static Metric> {
         self.figures.iter().filter_map(|figure| figure.plot.metric())
@@ -176,6 +204,15 @@ impl Spec {
     pub fn bound_caveat(&self) -> Option<&'static str> {
         (self.has_flaws() && !self.bounds.is_empty())
             .then_some("The bound is that of the scene as written, with no jitter and no errors.")
+    }
+
+    /// Whether its results have a value for a metric with these `needs`.
+    pub fn meets(&self, needs: Needs) -> bool {
+        match needs {
+            Needs::Nothing => true,
+            Needs::Count => self.counts(),
+            Needs::OutlierLimit => self.outlier_deg.is_some(),
+        }
     }
 
     /// Whether an estimator counts the sources.
@@ -202,6 +239,7 @@ impl Spec {
             trials: 0,
             bounds: Vec::new(),
             keep_trials: false,
+            compare_with: None,
             sweep: Vec::new(),
             estimators: Vec::new(),
             figures: Vec::new(),
@@ -211,6 +249,8 @@ impl Spec {
 
     /// The spec without what only changes the look of its results.
     pub fn work(&self) -> (Self, u64) {
-        (Self { title: String::new(), figures: Vec::new(), ..self.clone() }, self.kept_trials())
+        let work =
+            Self { title: String::new(), compare_with: None, figures: Vec::new(), ..self.clone() };
+        (work, self.kept_trials())
     }
 }

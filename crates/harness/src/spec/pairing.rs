@@ -14,7 +14,7 @@ pub struct Pairing {
     /// The sources in ascending order of direction.
     pub ranking: Vec<usize>,
     /// Half of each source's gap to the nearest other one.
-    pub margins_deg: Vec<f64>,
+    margins_deg: Vec<f64>,
 }
 
 impl Pairing {
@@ -52,6 +52,22 @@ impl Pairing {
             *angle = self.angles.difference(*angle, truth);
         }
         directions_deg
+    }
+
+    /// Whether each of these errors is under half its source's gap to the nearest other one.
+    pub fn are_resolved(&self, errors_deg: &[f64]) -> bool {
+        errors_deg.iter().zip(&self.margins_deg).all(|(error, &margin)| error.abs() < margin)
+    }
+
+    /// Each source's distance from the nearest of the estimates that have these errors.
+    pub fn nearest_deg(&self, errors_deg: &[f64]) -> Vec<f64> {
+        let nearest_to = |&source_deg: &f64| {
+            let estimates = self.truth_deg.iter().zip(errors_deg);
+            estimates
+                .map(|(truth, error)| self.angles.difference(truth - source_deg + error, 0.0).abs())
+                .fold(f64::INFINITY, f64::min)
+        };
+        self.truth_deg.iter().map(nearest_to).collect()
     }
 
     fn best_shift(&self, ascending_deg: &[f64]) -> usize {

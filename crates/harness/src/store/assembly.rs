@@ -17,7 +17,7 @@ pub type NextCell<'a> = &'a mut dyn FnMut(usize) -> Result<Option<Cell>>;
 /// One estimator's way through its cells. It holds one at a time, however many trials are kept.
 #[derive(Default)]
 struct Cursor {
-    tally: Tally,
+    tally: Option<Tally>,
     draw_seconds: f64,
     rows: String,
     /// Where the next row begins.
@@ -26,7 +26,10 @@ struct Cursor {
 
 impl Cursor {
     fn take(&mut self, cell: Cell) {
-        self.tally.merge(&cell.tally);
+        match &mut self.tally {
+            Some(tally) => tally.merge(&cell.tally),
+            None => self.tally = Some(cell.tally),
+        }
         self.draw_seconds += cell.draw_seconds;
         self.rows = cell.rows;
         self.at = 0;
@@ -79,7 +82,7 @@ pub fn assemble(
     Ok(PointTally {
         trials: trials.end - trials.start,
         draw_seconds: cursors.first().map_or(0.0, |cursor| cursor.draw_seconds),
-        estimators: cursors.into_iter().map(|cursor| cursor.tally).collect(),
+        estimators: cursors.into_iter().map(|cursor| cursor.tally.unwrap_or_default()).collect(),
         row_bytes,
     })
 }

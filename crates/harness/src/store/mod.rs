@@ -27,7 +27,7 @@ use crate::metrics::{Bound, PointTally};
 use crate::spec::{Axis, Coordinates, Spec};
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
-const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 3;
 
 pub const MANIFEST: &str = "manifest.json";
 pub const REPORT: &str = "report.md";
@@ -52,19 +52,24 @@ fn axis_values(coordinates: &Coordinates) -> String {
     coordinates.cells().map(|cell| cell + ",").collect()
 }
 
-/// The earliest version whose readers understand all of `spec`. Those of version 1 would pass over
-/// the newer keys in silence, or call the file damaged.
+/// The earliest version whose readers understand all of `spec`. Earlier ones would pass over the
+/// newer keys in silence, or call the file damaged.
 fn format_version(spec: &Spec) -> u32 {
-    let is_newer = spec.counts()
+    let is_newer_bound = |bound: &Bound| matches!(bound, Bound::UniformNoise | Bound::Uncorrelated);
+    let of_keys = if spec.outlier_deg.is_some() || spec.compare_with.is_some() {
+        3
+    } else if spec.counts()
         || spec.array.is_planar()
         || spec.has_flaws()
-        || spec.sweep.iter().any(|sweep| sweep.axis.definition().format_version > 1)
-        || spec
-            .bounds
-            .iter()
-            .any(|bound| matches!(bound, Bound::UniformNoise | Bound::Uncorrelated))
-        || spec.drawn_metrics().any(|metric| metric.format_version > 1);
-    if is_newer { 2 } else { 1 }
+        || spec.bounds.iter().any(is_newer_bound)
+    {
+        2
+    } else {
+        1
+    };
+    let of_axes = spec.sweep.iter().map(|sweep| sweep.axis.definition().format_version);
+    let of_metrics = spec.drawn_metrics().map(|metric| metric.format_version);
+    of_axes.chain(of_metrics).fold(of_keys, u32::max)
 }
 
 /// Refuses a file from a later version, before its content is looked at.

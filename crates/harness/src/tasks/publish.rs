@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use ecme_text::excerpt;
 use rayon::prelude::*;
 
 use super::results::{Figures, Results};
@@ -12,6 +13,7 @@ use super::selection::Selection;
 use super::totals::Totals;
 use crate::error::{Error, typed};
 use crate::figure::{self, Format};
+use crate::metrics::Panels;
 use crate::spec::Spec;
 use crate::store::trials::{Kept, Text};
 use crate::store::{self, Earlier, Folder, Manifest, Points, Staging, Stored};
@@ -79,6 +81,7 @@ impl Harness<'_> {
             Earlier::in_folder(&folder.path).check_replaceable(&manifest.files)?;
             let mut staging = Staging::new(&folder)?;
             let (shown, summary) = selection.apply(&manifest, summary);
+            self.warn(experiment, &stale_columns(&experiment.spec, &shown.spec, &summary));
             let labels = selection.stored_labels(&manifest.spec.estimators);
             present(&mut staging, experiment, &shown, &summary, &labels)?;
             self.commit(staging, experiment, &manifest)
@@ -118,6 +121,24 @@ impl Harness<'_> {
         let has_been_replaced = written() != before;
         Ok((folder, if has_been_replaced { Stored::open(&path, experiment)? } else { stored }))
     }
+}
+
+/// What `plot` cannot show as `spec` asks, since only a run works out the columns.
+fn stale_columns(spec: &Spec, stored: &Spec, summary: &Summary) -> Vec<String> {
+    let mut lacks = Vec::new();
+    let shows_ratio = spec.drawn_metrics().any(|metric| metric.panels == Panels::Pooled);
+    if (shows_ratio || spec.compare_with.is_some()) && spec.reference() != stored.reference() {
+        lacks.push(format!("ratios over `{}`", excerpt(spec.reference())));
+    }
+    if spec.outlier_deg.is_some() && spec.outlier_deg != stored.outlier_deg {
+        lacks.push("outliers by this `outlier_deg`".into());
+    }
+    for metric in spec.drawn_metrics().filter(|metric| metric.format_version > 1) {
+        if summary.rows.iter().all(|row| (metric.value)(&row.statistics).is_none()) {
+            lacks.push(format!("value of `{}`", metric.name));
+        }
+    }
+    lacks.iter().map(|what| format!("the stored results have no {what}; run the spec")).collect()
 }
 
 /// What a run writes beside its manifest.

@@ -5,10 +5,11 @@ use std::fmt;
 use anyhow::{Context, Result};
 
 use super::totals::Totals;
+use crate::report::{Place, RunTable};
 use crate::spec::Spec;
 use crate::store::trials::{Kept, Text};
-use crate::summary::{Row, Summary};
-use crate::{Experiment, Harness, figure, report, store};
+use crate::summary::{Row, Summary, caveats};
+use crate::{Experiment, Harness, figure, store};
 
 /// The statistics of a run. They display as the table that `runner` prints.
 pub struct Results {
@@ -41,7 +42,7 @@ impl Results {
     }
 
     pub fn markdown(&self) -> String {
-        let table = report::table(&self.spec, &self.summary);
+        let table = RunTable::new(&self.spec, &self.summary, Place::Report);
         format!("**{}**\n\n{}", ecme_text::markdown(&self.spec.title), table.markdown())
     }
 
@@ -64,7 +65,7 @@ impl Results {
 
 impl fmt::Display for Results {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let table = report::table(&self.spec, &self.summary);
+        let table = RunTable::new(&self.spec, &self.summary, Place::Terminal);
         write!(formatter, "{}\n\n{table}", self.spec.title)
     }
 }
@@ -73,7 +74,7 @@ impl Harness<'_> {
     /// Warns of what the trials show to be doubtful.
     pub(super) fn results(self, experiment: &Experiment, totals: Totals) -> Results {
         let warnings = totals.warnings();
-        self.warn(experiment, &warnings);
+        self.warn(experiment, warnings.iter().chain(&caveats::warning(&totals.summary)));
         let figures = Figures::Undrawn(String::new());
         Results { spec: experiment.spec.clone(), summary: totals.summary, warnings, figures }
     }

@@ -87,6 +87,14 @@ impl Selection {
             ..stored[*index].clone()
         };
         shown.spec.estimators = self.shown.iter().map(relabelled).collect();
+        // The stored ratios are over this one, whichever the spec names now.
+        let reference = manifest.spec.reference();
+        let place = old_labels.iter().position(|&label| label == reference);
+        shown.spec.compare_with = match place {
+            Some(0) if manifest.spec.compare_with.is_none() => None,
+            Some(place) => Some(self.shown[place].1.to_string()),
+            None => Some(reference.into()),
+        };
         shown.warnings =
             manifest.warnings.iter().filter_map(|text| self.reworded(stored, text)).collect();
         (shown, summary)

@@ -102,7 +102,11 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
     let metric =
         table.optional("metric", |node| node.choice(&metrics))?.unwrap_or(default_metric());
     let source = table.optional("source", |node| {
-        node.choice(&[("each", Sources::Each), ("all", Sources::All)])
+        let source = node.choice(&[("each", Sources::Each), ("all", Sources::All)])?;
+        if source == Sources::Each && metric.panels == Panels::Pooled {
+            return Err(node.error("this metric is of all sources together; remove this key"));
+        }
+        Ok(source)
     })?;
     Ok(Plot::Curve {
         metric,
@@ -134,7 +138,7 @@ fn default_sources(metric: &Metric, sources: usize, panel_axes: usize) -> Source
         Panels::EachOfFewSources if sources <= MAX_SOURCE_PANELS && panel_axes == 0 => {
             Sources::Each
         }
-        Panels::EachOfFewSources | Panels::Shared => Sources::All,
+        Panels::EachOfFewSources | Panels::Shared | Panels::Pooled => Sources::All,
     }
 }
 

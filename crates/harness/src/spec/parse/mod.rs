@@ -18,14 +18,23 @@ use anyhow::Result;
 use self::node::{Node, Source};
 use crate::angles::Angles;
 use crate::limits;
-use crate::methods::Registry;
+use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::Bound;
 use crate::reporter::Reporter;
 use crate::spec::{Axis, Spec};
 
 /// The keys that stand above the first table.
-pub const TOP_VALUES: [&str; 7] =
-    ["title", "trials", "seed", "snapshots", "angles", "bounds", "keep_trials"];
+pub const TOP_VALUES: [&str; 9] = [
+    "title",
+    "trials",
+    "seed",
+    "snapshots",
+    "angles",
+    "bounds",
+    "keep_trials",
+    "outlier_deg",
+    "compare_with",
+];
 const TABLES: [&str; 7] = ["array", "sources", "noise", "errors", "sweep", "estimators", "figures"];
 /// What messages call the estimators that a caller adds to a spec.
 const ADDED: &str = "<estimators>";
@@ -84,6 +93,7 @@ pub fn spec(
         Estimators::With(_) => estimator_tables(root, Node::root(more, &added))?,
         Estimators::Ignored => Vec::new(),
     };
+    let estimators = estimators::read(&tables, sources.directions.len(), registry)?;
     let spec = Spec {
         title: root.optional("title", Node::text)?.unwrap_or_else(|| ecme_text::excerpt(name)),
         trials: root.optional("trials", |node| node.whole(1..=limits::TRIALS))?.unwrap_or(2000),
@@ -92,7 +102,9 @@ pub fn spec(
         angles,
         bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
-        estimators: estimators::read(&tables, sources.directions.len(), registry)?,
+        outlier_deg: root.optional("outlier_deg", |node| node.within(1e-12..=360.0))?,
+        compare_with: root.optional("compare_with", |node| label(node, &estimators))?,
+        estimators,
         figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
         errors: root.optional("errors", scene::errors)?.unwrap_or_default(),
         array,
@@ -112,6 +124,16 @@ fn estimator_tables<'a>(root: Node<'a>, added: Node<'a>) -> Result<Vec<Node<'a>>
     }
     let list = root.require("estimators", "[[estimators]] with `method = \"ecme\"`")?;
     Err(list.error(format!("write 1 to {} [[estimators]]", limits::ESTIMATORS)))
+}
+
+/// The label of one of `estimators`, if they have been read.
+fn label(node: Node, estimators: &[EstimatorSpec]) -> Result<String> {
+    let text = node.text()?;
+    let labels: Vec<&str> = estimators.iter().map(|estimator| estimator.label.as_str()).collect();
+    if labels.is_empty() || labels.contains(&text.as_str()) {
+        return Ok(text);
+    }
+    Err(node.error(format!("no estimator has this label; {}", ecme_text::hint(&text, &labels))))
 }
 
 fn bounds(node: Node) -> Result<Vec<Bound>> {

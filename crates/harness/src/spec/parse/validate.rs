@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::node::Node;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
-use crate::metrics::Shown;
+use crate::metrics::Needs;
 use crate::reporter::Reporter;
 use crate::spec::point::{Fault, Point};
 use crate::spec::{Aspect, Axis, Coordinates, Spec};
@@ -25,10 +25,15 @@ pub fn validate(
 
     let figures = root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures);
     for (table, figure) in figures {
-        let needs_count =
-            figure.plot.metric().is_some_and(|metric| metric.shown == Shown::WhenCounting);
-        if needs_count && !spec.counts() && !tables.is_empty() {
-            let remedy = "no estimator counts the sources; give one `count = \"likelihood\"`";
+        let needs = figure.plot.metric().map_or(Needs::Nothing, |metric| metric.needs);
+        let remedy = match needs {
+            Needs::Nothing => continue,
+            Needs::Count => "no estimator counts the sources; give one `count = \"likelihood\"`",
+            Needs::OutlierLimit => {
+                "this needs a limit; add `outlier_deg = 10` above the first [table]"
+            }
+        };
+        if !spec.meets(needs) && !tables.is_empty() {
             return Err(table.get("metric").unwrap_or(table).error(remedy));
         }
     }

@@ -14,7 +14,7 @@ use crate::engine::{Cell, Job, JoinedCells};
 use crate::store::disk;
 
 /// A pack is full with this many cells, or this many bytes of rows.
-const MOST_CELLS: usize = 256;
+const MOST_CELLS: usize = 128;
 const MOST_ROW_BYTES: usize = 1 << 20;
 
 pub struct Writer<'a> {

@@ -1,5 +1,7 @@
 //! The rows of summary.csv: the statistics of each point, estimator and source.
 
+pub mod caveats;
+
 use std::sync::Arc;
 
 use crate::experiment::{Experiment, Variances};
@@ -42,24 +44,29 @@ impl Summary {
         Self { axes: spec.axes(), rows: Vec::with_capacity(rows) }
     }
 
-    /// Adds the rows of the experiment's point `index`.
+    /// Adds the rows of the experiment's point `index`. The last point brings the caveats of all.
     pub fn add(&mut self, experiment: &Experiment, index: usize, point: &PointTally) {
         let spec = &experiment.spec;
         let coordinates = Arc::new(spec.coordinates(index));
         let bounds = &experiment.bounds()[index];
-        for (estimator, tally) in spec.estimators.iter().zip(&point.estimators) {
+        let estimators = || spec.estimators.iter().zip(&point.estimators);
+        let reference = estimators().find(|(estimator, _)| estimator.label == spec.reference());
+        for (estimator, tally) in estimators() {
             let label: Arc<str> = estimator.label.as_str().into();
+            let trials = spec.trials_of(estimator, tally, point.trials);
             for source in spec.each_source_and_all() {
                 let deviations = bounds.iter().map(|variances| deviation(variances, source));
                 let bounds_deg: Vec<_> = spec.bounds.iter().copied().zip(deviations).collect();
-                let counts = estimator.count.is_some();
-                self.rows.push(Row {
-                    coordinates: coordinates.clone(),
-                    estimator: label.clone(),
-                    source,
-                    statistics: Statistics::new(tally, point.trials, source, &bounds_deg, counts),
-                });
+                let mut statistics = Statistics::new(trials, source, &bounds_deg);
+                if let (None, Some((_, other))) = (source, reference) {
+                    statistics.compare(tally, other);
+                }
+                let (coordinates, estimator) = (coordinates.clone(), label.clone());
+                self.rows.push(Row { coordinates, estimator, source, statistics });
             }
+        }
+        if index + 1 == spec.points() {
+            caveats::flag(spec, &mut self.rows);
         }
     }
 

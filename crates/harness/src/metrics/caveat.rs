@@ -1,0 +1,94 @@
+//! Why a row's RMSE and its interval are not to be taken at face value.
+
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Caveat {
+    RareOutliers,
+    Survivors,
+    Swapped,
+}
+
+impl Caveat {
+    pub const ALL: [Self; 3] = [Self::RareOutliers, Self::Survivors, Self::Swapped];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RareOutliers => "rare-outliers",
+            Self::Survivors => "survivors",
+            Self::Swapped => "swapped",
+        }
+    }
+
+    /// In a table.
+    pub fn mark(self) -> char {
+        match self {
+            Self::RareOutliers => '*',
+            Self::Survivors => '!',
+            Self::Swapped => '~',
+        }
+    }
+
+    pub fn meaning(self) -> &'static str {
+        match self {
+            Self::RareOutliers => {
+                "rare gross errors may decide the RMSE, and its ± cannot see them"
+            }
+            Self::Survivors => "over 5% of the trials failed, so the RMSE is that of the easy ones",
+            Self::Swapped => "a source is scored against the estimate of another",
+        }
+    }
+
+    pub fn remedy(self) -> &'static str {
+        match self {
+            Self::RareOutliers => {
+                "Quote `median_error_deg` and `p95_error_deg`, set `outlier_deg`, or run far more trials"
+            }
+            Self::Survivors => "Quote the failures too, or set `outlier_deg`, which counts them",
+            Self::Swapped => "Quote `nearest_rmse_deg` for that source",
+        }
+    }
+}
+
+/// A set of them. Its text has their names, with spaces between.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Caveats([bool; Caveat::ALL.len()]);
+
+impl Caveats {
+    pub fn set(&mut self, caveat: Caveat, holds: bool) {
+        self.0[caveat as usize] = holds;
+    }
+
+    pub fn has(self, caveat: Caveat) -> bool {
+        self.0[caveat as usize]
+    }
+
+    pub fn is_empty(self) -> bool {
+        self == Self::default()
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Caveat> {
+        Caveat::ALL.into_iter().filter(move |&caveat| self.has(caveat))
+    }
+}
+
+impl Serialize for Caveats {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&Vec::from_iter(self.iter().map(Caveat::name)).join(" "))
+    }
+}
+
+impl<'de> Deserialize<'de> for Caveats {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut caveats = Self::default();
+        for word in String::deserialize(deserializer)?.split_whitespace() {
+            let caveat =
+                ecme_text::choose_from(word, Caveat::ALL, Caveat::name).map_err(|hint| {
+                    D::Error::custom(format!("`caveats` has an unknown word; {hint}"))
+                })?;
+            caveats.set(caveat, true);
+        }
+        Ok(caveats)
+    }
+}

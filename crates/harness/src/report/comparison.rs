@@ -1,0 +1,103 @@
+//! Where each estimator is better or worse than the one compared with, beyond chance.
+
+use std::cmp::Ordering;
+
+use ecme_text::{list, markdown, short};
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use crate::metrics::{Caveat, GROUPS, Statistics, TOLERANCE};
+use crate::spec::Spec;
+use crate::summary::{Row, Summary};
+
+/// The chance that the line of an estimator that is as good as the other names any point.
+const FALSE_CLAIM: f64 = 0.05;
+const MOST_POINTS_NAMED: usize = 8;
+
+/// Nothing, if there is nothing to compare.
+pub fn section(spec: &Spec, summary: &Summary) -> String {
+    let rows_of =
+        |label: &str| Vec::from_iter(summary.pooled().filter(|row| *row.estimator == *label));
+    let reference = rows_of(spec.reference());
+    let others = summary.estimators().into_iter().filter(|&label| label != spec.reference());
+    let line = |label| {
+        Some(format!("- {}: {}.\n", markdown(label), verdict(&rows_of(label), &reference)?))
+    };
+    let lines: String = others.filter_map(line).collect();
+    if lines.is_empty() {
+        return lines;
+    }
+    format!(
+        "\n## Compared with {}\n\nBy the RMSE on the same trials, where it differs beyond chance.\n\n{lines}",
+        markdown(spec.reference())
+    )
+}
+
+/// `reference` has the other estimator's row at each point, unless `plot` leaves that one out.
+fn verdict(rows: &[&Row], reference: &[&Row]) -> Option<String> {
+    let is_fair = |&(point, row): &(usize, &&Row)| {
+        let mut both = [row].into_iter().chain(reference.get(point));
+        row.statistics.rmse_ratio_se.is_some()
+            && !both.any(|row| row.statistics.caveats.has(Caveat::Survivors))
+    };
+    let compared: Vec<&Row> =
+        rows.iter().enumerate().filter(is_fair).map(|(_, row)| *row).collect();
+    let groups = compared.first()?.statistics.trials.min(GROUPS);
+    // Bonferroni's correction, for the points of this one line.
+    let law = StudentsT::new(0.0, 1.0, groups as f64 - 1.0).ok()?;
+    let limit = -law.inverse_cdf(FALSE_CLAIM / 2.0 / compared.len() as f64);
+
+    let mut parts = Vec::new();
+    let mut unclear = compared.len();
+    for (word, side) in [("better", Ordering::Less), ("worse", Ordering::Greater)] {
+        let is_on_side = |row: &&Row| side_of(&row.statistics, limit) == Some(side);
+        let found: Vec<&Row> = compared.iter().copied().filter(is_on_side).collect();
+        unclear -= found.len();
+        if !found.is_empty() {
+            parts.push(format!("{word}{} ({})", places(&found, rows.len()), ratios(&found)));
+        }
+    }
+    if parts.is_empty() {
+        parts.push("no clear difference".into());
+    } else if unclear > 0 {
+        parts.push("no clear difference elsewhere".into());
+    }
+    if compared.len() < rows.len() {
+        let unfair = rows.len() - compared.len();
+        parts.push(format!(
+            "not compared at {unfair} of {} points, where too many trials failed",
+            rows.len()
+        ));
+    }
+    Some(parts.join("; "))
+}
+
+/// Which side of 1 the ratio is on, if by more than `limit` standard errors and more than rounding.
+fn side_of(row: &Statistics, limit: f64) -> Option<Ordering> {
+    let ratio = row.rmse_ratio?;
+    let least = (limit * row.rmse_ratio_se? / ratio).max(TOLERANCE);
+    (ratio == 0.0 || libm::log(ratio).abs() > least).then(|| ratio.total_cmp(&1.0))
+}
+
+/// " at snr_db = 0, 5", for `rows` out of so many `points`.
+fn places(rows: &[&Row], points: usize) -> String {
+    if rows.len() == points && points > 1 {
+        return format!(" at all {points} points");
+    }
+    let named = rows.iter().take(MOST_POINTS_NAMED).map(|row| &row.coordinates);
+    let text = match rows[0].coordinates.0[..] {
+        [] => String::new(),
+        [(axis, _)] => format!(" at {} = {}", axis.name(), list(named.flat_map(|at| at.cells()))),
+        _ => format!(" at {}", list(named.map(|at| format!("({at})")))),
+    };
+    match rows.len().saturating_sub(MOST_POINTS_NAMED) {
+        0 => markdown(&text),
+        more => format!("{} and {more} more", markdown(&text)),
+    }
+}
+
+fn ratios(rows: &[&Row]) -> String {
+    let ratios = || rows.iter().filter_map(|row| row.statistics.rmse_ratio);
+    let least = short(ratios().fold(f64::INFINITY, f64::min), 4);
+    let most = short(ratios().fold(0.0, f64::max), 4);
+    if least == most { format!("ratio {least}") } else { format!("ratios {least} to {most}") }
+}

@@ -1,0 +1,98 @@
+//! A row for each point and estimator, with all sources pooled.
+
+use std::fmt;
+
+use ecme_text::{Table, markdown};
+
+use crate::metrics::{Caveat, Column, METRICS, Metric, Needs, Shown};
+use crate::spec::Spec;
+use crate::summary::{Row, Summary};
+
+/// With so many columns that the spec asks for, the terminal has no room for the optional ones.
+const CROWDED: usize = 2;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    Terminal,
+    Report,
+}
+
+/// It displays as plain text.
+pub struct RunTable {
+    table: Table,
+    /// The lines under it.
+    notes: Vec<String>,
+}
+
+impl RunTable {
+    pub fn new(spec: &Spec, summary: &Summary, place: Place) -> Self {
+        let is_met =
+            |&caveat: &Caveat| summary.pooled().any(|row| row.statistics.caveats.has(caveat));
+        let caveats: Vec<Caveat> = Caveat::ALL.into_iter().filter(is_met).collect();
+        let metrics = shown_metrics(spec, place, !caveats.is_empty());
+        let columns: Vec<&Column> = metrics.iter().flat_map(|metric| metric.columns).collect();
+
+        let keys = summary.axes.iter().map(|axis| axis.name()).chain(["estimator"]);
+        let marks = (!caveats.is_empty()).then_some("");
+        let mut table =
+            Table::new(keys.chain(columns.iter().map(|column| column.heading)).chain(marks));
+        for Row { coordinates, estimator, statistics, .. } in summary.pooled() {
+            let keys = coordinates.cells().chain([estimator.to_string()]);
+            let cells = columns.iter().map(|column| (column.cell)(statistics).unwrap_or_default());
+            let marks = marks.map(|_| statistics.caveats.iter().map(Caveat::mark).collect());
+            table.push(keys.chain(cells).chain(marks));
+        }
+
+        let key =
+            |caveat: &Caveat| format!("{} {}: {}.", caveat.mark(), caveat.name(), caveat.meaning());
+        let mut notes: Vec<String> = caveats.iter().map(key).collect();
+        if metrics.iter().any(|metric| metric.shown == Shown::WhenComparing) {
+            notes.push(format!("The ratio is the RMSE over that of {}.", spec.reference()));
+        }
+        notes.extend(spec.bound_caveat().map(String::from));
+        Self { table, notes }
+    }
+
+    pub fn markdown(&self) -> String {
+        let notes: String =
+            self.notes.iter().map(|note| format!("\n\n{}", markdown(note))).collect();
+        format!("{}{notes}", self.table.markdown())
+    }
+}
+
+impl fmt::Display for RunTable {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}", self.table)?;
+        if !self.notes.is_empty() {
+            write!(formatter, "\n\n{}", self.notes.join("\n"))?;
+        }
+        Ok(())
+    }
+}
+
+fn shown_metrics(spec: &Spec, place: Place, has_caveats: bool) -> Vec<&'static Metric> {
+    let is_drawn = |name: &&str| spec.drawn_metrics().any(|drawn| drawn.name == *name);
+    let is_asked_for = |metric: &Metric| {
+        is_drawn(&metric.name)
+            || match metric.shown {
+                Shown::Always => spec.meets(metric.needs),
+                Shown::WithFigureOf(names) => names.iter().any(is_drawn),
+                Shown::WhenComparing => spec.compare_with.is_some(),
+                Shown::WhereThereIsRoom | Shown::WithCaveats => false,
+            }
+    };
+    let is_usual = |metric: &Metric| {
+        matches!(metric.shown, Shown::Always | Shown::WhereThereIsRoom)
+            && metric.needs == Needs::Nothing
+    };
+    let extras = METRICS.iter().filter(|metric| is_asked_for(metric) && !is_usual(metric));
+    let has_room = extras.flat_map(|metric| metric.columns).count() < CROWDED;
+
+    let helps = |metric: &Metric| match metric.shown {
+        Shown::WhereThereIsRoom => place == Place::Report || has_room,
+        Shown::WithCaveats => place == Place::Report && has_caveats,
+        Shown::WhenComparing => place == Place::Report && spec.estimators.len() > 1,
+        Shown::Always | Shown::WithFigureOf(_) => false,
+    };
+    METRICS.iter().filter(|metric| is_asked_for(metric) || helps(metric)).collect()
+}

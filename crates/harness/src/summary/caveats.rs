@@ -1,0 +1,78 @@
+//! Flags the rows whose RMSE misleads. docs/statistics.md states the rules, and how well they work.
+
+use ecme_text::excerpt;
+
+use super::{Row, Summary};
+use crate::metrics::{Caveat, Statistics};
+use crate::spec::{Neighbours, Spec};
+
+/// Errors are heavy-tailed above this kurtosis.
+const HEAVY: f64 = 12.0;
+/// Their mean square then rests on about one trial in as many as their kurtosis. It needs so many.
+const DECIDING_TRIALS: f64 = 100.0;
+const MOST_FAILURES: f64 = 0.05;
+/// A source's RMSE over that of its nearest estimate.
+const SWAPPED: f64 = 2.0;
+
+/// `rows` has all the points of `spec`.
+pub(super) fn flag(spec: &Spec, rows: &mut [Row]) {
+    let per_point = rows.len() / spec.points();
+    let neighbours = Neighbours::new(spec);
+    for index in 0..rows.len() {
+        let same_row_at = |point: usize| &rows[point * per_point + index % per_point].statistics;
+        let beside = neighbours.of(index / per_point).into_iter().map(same_row_at);
+        let row = &rows[index].statistics;
+        let mut caveats = row.caveats;
+        caveats.set(Caveat::RareOutliers, has_rare_outliers(row, beside));
+        caveats.set(Caveat::Survivors, row.failures as f64 > MOST_FAILURES * row.trials as f64);
+        rows[index].statistics.caveats = caveats;
+    }
+    for of_estimator in rows.split_inclusive_mut(|row| row.source.is_none()) {
+        let is_any_swapped = of_estimator.iter().any(|row| is_swapped(&row.statistics));
+        for Row { source, statistics, .. } in of_estimator {
+            let holds = if source.is_some() { is_swapped(statistics) } else { is_any_swapped };
+            statistics.caveats.set(Caveat::Swapped, holds);
+        }
+    }
+}
+
+/// A run that met no gross error cannot show that it might have. Its neighbour on the way to the
+/// threshold can.
+fn has_rare_outliers<'a>(
+    row: &Statistics,
+    mut beside: impl Iterator<Item = &'a Statistics>,
+) -> bool {
+    let heavy_kurtosis = |row: &Statistics| row.kurtosis().filter(|&kurtosis| kurtosis > HEAVY);
+    match heavy_kurtosis(row) {
+        Some(kurtosis) => (row.successes() as f64) < DECIDING_TRIALS * kurtosis,
+        None if row.rmse_deg.is_none() => false,
+        None => beside.any(|next| heavy_kurtosis(next).is_some() && next.rmse_deg > row.rmse_deg),
+    }
+}
+
+fn is_swapped(row: &Statistics) -> bool {
+    row.rmse_deg.zip(row.nearest_rmse_deg).is_some_and(|(rmse, nearest)| rmse > SWAPPED * nearest)
+}
+
+/// The one warning of a run, with a sentence or two for each kind of caveat that it has.
+pub fn warning(summary: &Summary) -> Option<String> {
+    let about = |caveat: Caveat| {
+        let has_it = |rows: &&[Row]| rows.iter().any(|row| row.statistics.caveats.has(caveat));
+        let mut flagged = summary.rows.split_inclusive(|row| row.source.is_none()).filter(has_it);
+        let first = &flagged.next()?[0];
+        let more = match flagged.count() {
+            0 => String::new(),
+            more => format!(", and {more} more"),
+        };
+        Some(format!(
+            "`{}` (`{}`{}{more}): {}. {}",
+            caveat.name(),
+            excerpt(&first.estimator),
+            first.coordinates.suffix(),
+            caveat.meaning(),
+            caveat.remedy()
+        ))
+    };
+    let parts: Vec<String> = Caveat::ALL.into_iter().filter_map(about).collect();
+    (!parts.is_empty()).then(|| format!("some RMSEs have a caveat. {}", parts.join(". ")))
+}
