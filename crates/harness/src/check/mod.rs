@@ -1,6 +1,7 @@
 //! Compares a fresh summary with a stored one. docs/checking.md states the rules.
 
 mod change;
+mod evidence;
 mod exact;
 pub mod junit;
 mod power;
@@ -10,8 +11,12 @@ mod statistical;
 
 use std::collections::{HashMap, HashSet};
 
+use anyhow::Result;
+pub use evidence::{Rerun, Seed};
+use statistical::Judge;
+
 use crate::metrics::{Metric, Share, Statistics};
-use crate::spec::{Coordinates, PointKey};
+use crate::spec::{Axis, Coordinates, PointKey};
 use crate::summary::{Row, Summary};
 
 /// Whether the two runs drew the same data.
@@ -55,8 +60,8 @@ struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    /// The old and the new value of a share that both runs have. All sources have the same shares,
-    /// so only the pooled row gives any.
+    /// The old and the new value of a share that both runs have. Only the pooled row gives any, since
+    /// the sources have the same or part of it.
     fn shares(self, metric: &Metric) -> Option<(Share, Share)> {
         if self.row.source.is_some() {
             return None;
@@ -71,11 +76,18 @@ impl Pair<'_> {
 
 pub struct Comparison {
     pub differences: Vec<Difference>,
-    /// Of a statistical test that found none: what it could have seen, or why it cannot tell.
-    pub sensitivity: Option<Result<String, String>>,
+    /// Why a statistical test that found none cannot tell.
+    pub doubt: Option<String>,
+    /// What it could have seen, and what more trials showed.
+    pub remarks: Vec<String>,
 }
 
-pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
+pub fn compare(
+    stored: &Summary,
+    fresh: &Summary,
+    rule: Rule,
+    rerun: &dyn Rerun,
+) -> Result<Comparison> {
     fn key(row: &Row) -> (PointKey, &str, Option<usize>) {
         (Coordinates::key(&row.coordinates), &row.estimator, row.source)
     }
@@ -97,16 +109,42 @@ pub fn compare(stored: &Summary, fresh: &Summary, rule: Rule) -> Comparison {
     }));
 
     differences.extend(pairs.iter().flat_map(|&pair| exact::bounds(pair)));
-    let mut sensitivity = None;
+    let mut comparison = Comparison { differences, doubt: None, remarks: Vec::new() };
     match rule {
         Rule::SameTrials => {
-            differences.extend(pairs.iter().flat_map(|&pair| exact::estimates(pair)))
+            comparison.differences.extend(pairs.iter().flat_map(|&pair| exact::estimates(pair)));
         }
-        Rule::Statistical => {
-            let (significant, limit) = statistical::differences(&pairs, &fresh.axes);
-            differences.extend(significant);
-            sensitivity = differences.is_empty().then(|| power::sensitivity(&pairs, limit));
-        }
+        Rule::Statistical => comparison.add_statistical(&pairs, &fresh.axes, rerun)?,
     }
-    Comparison { differences, sensitivity }
+    Ok(comparison)
+}
+
+impl Comparison {
+    fn add_statistical(&mut self, pairs: &[Pair], axes: &[Axis], rerun: &dyn Rerun) -> Result<()> {
+        let (judge, moved_curves) = Judge::new(pairs, axes);
+        let evidence = evidence::weigh(pairs, &judge, rerun)?;
+        self.differences.extend(evidence.differences.into_iter().chain(moved_curves));
+        if let Some((first, others)) = evidence.cleared.split_first() {
+            let more = if others.is_empty() {
+                String::new()
+            } else {
+                format!(", and {} more", others.len())
+            };
+            self.remarks.push(format!(
+                "the stored seed still gives the stored numbers, so this is chance: {first}{more}"
+            ));
+        }
+
+        if !self.differences.is_empty() {
+            self.remarks.extend(evidence.doubts);
+        } else if !evidence.doubts.is_empty() {
+            self.doubt = Some(evidence.doubts.join("; "));
+        } else {
+            match power::sensitivity(pairs, judge.limit) {
+                Ok(remark) => self.remarks.push(remark),
+                Err(why) => self.doubt = Some(why),
+            }
+        }
+        Ok(())
+    }
 }

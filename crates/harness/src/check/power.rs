@@ -2,17 +2,14 @@
 
 use ecme_text::short;
 
-use super::scores::chance_beyond_worst;
+use super::Pair;
 use super::statistical::rmse_scores;
-use super::{Difference, Pair};
 use crate::metrics::Statistics;
 
-/// A rise of the RMSE by this factor is gross,
-const GROSS: f64 = 2.0;
-/// and leaves the verdict open if a shorter run would show it by chance less often than this.
-const DOUBT: f64 = 0.05;
 /// The range of the rises that are tried, as shares of the RMSE.
 const RISES: (f64, f64) = (1e-6, 1e4);
+/// Makes up for printing two digits.
+const ROUNDED_UP: f64 = 1.05;
 
 /// How small a change would have been seen, or why the trials are too few to tell. `limit` is the
 /// least score that makes a difference.
@@ -26,13 +23,14 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
             old.trials, new.trials
         ));
     }
-    if let Some(pair) = pooled.iter().find(|pair| is_in_doubt(pair)) {
-        let doubt = format!("{}, which may be chance", pair.rmse_change());
-        return Err(Difference::at(pair.row, doubt).message);
-    }
 
-    let with_estimates = pooled.iter().filter(|pair| pair.old.rmse_deg.is_some());
-    let rises: Vec<_> = with_estimates.map(|pair| least_visible_rise(pair, limit)).collect();
+    // A change that the test has just missed is no change that it could have seen.
+    let claim = |pair: &&Pair| {
+        let missed = change_of_rmse(**pair).filter(|change| change.is_finite()).unwrap_or(0.0);
+        Some(least_visible_rise(**pair, limit)?.max(ROUNDED_UP * missed))
+    };
+    let rises: Vec<_> =
+        pooled.iter().filter(|pair| pair.old.rmse_deg.is_some()).map(claim).collect();
     let mut visible: Vec<f64> = rises.iter().flatten().copied().collect();
     visible.sort_by(f64::total_cmp);
     let (Some(&least), Some(&most)) = (visible.first(), visible.last()) else {
@@ -53,25 +51,28 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
     Ok(format!("it could have seen a change of {range} in the RMSE at one point{blind}"))
 }
 
-fn is_in_doubt(&Pair { old, new, .. }: &Pair) -> bool {
-    new.trials < old.trials
-        && old.rmse_deg.zip(new.rmse_deg).is_some_and(|(old, new)| new > GROSS * old)
-        && chance_beyond_worst(old, new).is_some_and(|chance| chance < DOUBT)
+/// By which share the larger RMSE exceeds the smaller.
+pub fn change_of_rmse(Pair { old, new, .. }: Pair) -> Option<f64> {
+    let (old, new) = old.rmse_deg.zip(new.rmse_deg).filter(|(old, new)| old != new)?;
+    Some(old.max(new) / old.min(new) - 1.0)
 }
 
-/// By how much the stored errors would have to grow, in as many trials as the new run has.
-fn least_visible_rise(&Pair { old, new, .. }: &Pair, limit: f64) -> Option<f64> {
+/// Whether the tests would see it if every stored error grew by `rise`, in as many trials as the new
+/// run has.
+pub fn would_be_seen(Pair { old, new, .. }: Pair, rise: f64, limit: f64) -> bool {
     let fewer = (old.successes() as f64 / new.successes().max(1) as f64).sqrt();
-    let is_visible = |rise: f64| {
-        let grown = |value: Option<f64>| Some(value? * (1.0 + rise));
-        let risen = Statistics {
-            rmse_deg: grown(old.rmse_deg),
-            rmse_se_deg: grown(old.rmse_se_deg).map(|error| error * fewer),
-            worst_error_deg: grown(old.worst_error_deg),
-            ..new.clone()
-        };
-        rmse_scores(old, &risen).into_iter().flatten().any(|z| z > limit)
+    let grown = |value: Option<f64>| Some(value? * (1.0 + rise));
+    let risen = Statistics {
+        rmse_deg: grown(old.rmse_deg),
+        rmse_se_deg: grown(old.rmse_se_deg).map(|error| error * fewer),
+        worst_error_deg: grown(old.worst_error_deg),
+        ..new.clone()
     };
+    rmse_scores(old, &risen).into_iter().flatten().any(|z| z > limit)
+}
+
+fn least_visible_rise(pair: Pair, limit: f64) -> Option<f64> {
+    let is_visible = |rise| would_be_seen(pair, rise, limit);
     let (mut unseen, mut seen) = RISES;
     if !is_visible(seen) {
         return None;

@@ -71,3 +71,13 @@ pub fn all_failed(stored: &Summary) -> Vec<String> {
     };
     stored.estimators().into_iter().filter_map(remark).collect()
 }
+
+/// Leaves the outliers out of `stored` if its limit is not that of `new`, and says so.
+pub fn drop_other_outliers(stored: &mut Summary, old: &Spec, new: &Spec) -> Option<String> {
+    old.outlier_deg.filter(|&limit| Some(limit) != new.outlier_deg)?;
+    for row in &mut stored.rows {
+        row.statistics.outliers = None;
+        row.statistics.capped_rmse_deg = None;
+    }
+    Some("`outlier_deg` is not the stored one, so the outliers are not compared".into())
+}

@@ -47,7 +47,13 @@ pub fn chance_beyond_worst(old: &Statistics, new: &Statistics) -> Option<f64> {
     // At least this share are beyond it, by the inequality of Paley and Zygmund.
     let share = (rmse * rmse - worst * worst).max(0.0).powi(2) / (rmse.powi(4) + spread);
     let beyond = (share * count - 1e-6).ceil().max(1.0);
-    Some(libm::pow(count / (count + old.successes() as f64), beyond))
+    Some(chance_of_outliers(old, new, beyond))
+}
+
+/// At most the chance that the `beyond` worst errors of both runs are all among the `new` ones.
+pub fn chance_of_outliers(old: &Statistics, new: &Statistics, beyond: f64) -> f64 {
+    let count = new.successes() as f64;
+    libm::pow(count / (count + old.successes() as f64), beyond)
 }
 
 /// That chance as a score, for whichever run has the worse trial.

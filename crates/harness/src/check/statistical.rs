@@ -11,7 +11,7 @@ use crate::spec::Axis;
 use crate::summary::Row;
 
 /// The chance that a check of one unchanged experiment fails, all its tests together.
-const FALSE_ALARM: f64 = 1e-3;
+pub const FALSE_ALARM: f64 = 1e-3;
 
 /// A score that is standard normal if nothing has changed, and what to say if it is too large.
 struct Test {
@@ -19,21 +19,38 @@ struct Test {
     difference: Difference,
 }
 
-/// What differs, and the least score that would.
-pub fn differences(pairs: &[Pair], axes: &[Axis]) -> (Vec<Difference>, f64) {
-    let mut tests: Vec<Test> = pairs.iter().flat_map(|&pair| point_tests(pair)).collect();
-    tests.extend(curve_tests(pairs, axes));
+/// Holds all the tests of one check to one limit.
+pub struct Judge {
+    /// The least score that makes a difference.
+    pub limit: f64,
+}
 
-    // Bonferroni's correction, which holds however the tests depend on each other.
-    let limit = -Normal::standard().inverse_cdf(FALSE_ALARM / 2.0 / tests.len().max(1) as f64);
-    let significant = tests.into_iter().filter(|test| test.z.abs() > limit);
-    let differences = significant
-        .map(|Test { z, mut difference }| {
+impl Judge {
+    /// The judge of `pairs`, and the curves that it finds to have moved as a whole.
+    pub fn new(pairs: &[Pair], axes: &[Axis]) -> (Self, Vec<Difference>) {
+        let of_curves = curve_tests(pairs, axes);
+        let tests =
+            of_curves.len() + pairs.iter().map(|&pair| point_tests(pair).len()).sum::<usize>();
+        // Bonferroni's correction, which holds however the tests depend on each other.
+        let limit = -Normal::standard().inverse_cdf(FALSE_ALARM / 2.0 / tests.max(1) as f64);
+        let judge = Self { limit };
+        let moved = judge.significant(of_curves);
+        (judge, moved)
+    }
+
+    /// What differs in some of those pairs.
+    pub fn at(&self, pairs: &[Pair]) -> Vec<Difference> {
+        self.significant(pairs.iter().flat_map(|&pair| point_tests(pair)))
+    }
+
+    fn significant(&self, tests: impl IntoIterator<Item = Test>) -> Vec<Difference> {
+        let limit = self.limit;
+        let with_score = |Test { z, mut difference }| {
             difference.message += &format!(" [z = {z:+.1}, limit {limit:.1}]");
             difference
-        })
-        .collect();
-    (differences, limit)
+        };
+        tests.into_iter().filter(|test| test.z.abs() > limit).map(with_score).collect()
+    }
 }
 
 /// The two tests of one row's RMSE.

@@ -25,6 +25,7 @@ pub use share::Share;
 
 use crate::external::ExternalEstimators;
 use crate::methods::Registry;
+use crate::metrics::Tally;
 use crate::spec::point::Point;
 use crate::spec::{Coordinates, Spec};
 use crate::{Error, Reporter};
@@ -57,6 +58,32 @@ impl Job<'_> {
         self.reporter.progress(self.name, done, total);
 
         let done = Mutex::new(done);
+        self.run_batches(stretches, deliver, &|trials| {
+            let mut done = done.lock().expect("no holder panics");
+            *done += trials;
+            self.reporter.progress(self.name, *done, total);
+        })
+    }
+
+    /// The tally of one estimator's first so many `trials` at `point`.
+    pub fn tally(self, estimator: usize, point: usize, trials: u64) -> Result<Tally> {
+        let tally = Mutex::new(Tally::default());
+        let add = |_, _, cell: Cell| {
+            tally.lock().expect("no holder panics").merge(&cell.tally);
+            Ok(())
+        };
+        let stretch = Stretch { point, trials: 0..trials, estimators: vec![estimator] };
+        self.run_batches(&[stretch], &add, &|_| ())?;
+        Ok(tally.into_inner().expect("no holder panics"))
+    }
+
+    /// `count` is told the number of trials of each batch that ends.
+    fn run_batches(
+        self,
+        stretches: &[Stretch],
+        deliver: Deliver,
+        count: &(dyn Fn(u64) + Sync),
+    ) -> Result<()> {
         let speeds = Mutex::new(self.unknown_speeds()?);
         Plan::new(self.spec, stretches, &speeds).par_bridge().try_for_each(|batch| {
             ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
@@ -65,9 +92,7 @@ impl Job<'_> {
             for (&estimator, speed) in batch.estimators.iter().zip(measured) {
                 speeds.lock().expect("no holder panics")[estimator] = speed;
             }
-            let mut done = done.lock().expect("no holder panics");
-            *done += batch.len();
-            self.reporter.progress(self.name, *done, total);
+            count(batch.len());
             Ok(())
         })
     }

@@ -158,7 +158,7 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
 /// Refuses what no run could have written, since a check against it could not fail.
 fn check_possible(row: &Statistics) -> Result<()> {
     let damaged = "so the file is damaged";
-    ensure!(row.trials > 0, "`trials` is 0, {damaged}");
+    ensure!((1..=limits::TRIALS).contains(&row.trials), "`trials` is {}, {damaged}", row.trials);
     let counted = row.failures.saturating_add(row.unconverged);
     ensure!(
         counted <= row.trials,

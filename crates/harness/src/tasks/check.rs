@@ -5,12 +5,14 @@ use std::path::Path;
 
 use super::totals::Totals;
 use crate::check::junit::{Case, Suite, Verdict};
-use crate::check::{Comparison, Difference, Rule, compare, remarks};
+use crate::check::{Comparison, Difference, Rerun, Rule, Seed, compare, remarks};
 use crate::engine::Job;
 use crate::error::{Error, typed};
 use crate::external::ExternalEstimators;
-use crate::spec::Spec;
+use crate::metrics::{Tally, Trials};
+use crate::spec::{PointIndex, Spec};
 use crate::store::Stored;
+use crate::summary::Row;
 use crate::{Experiment, Harness};
 
 /// How a fresh run compares with a stored one. It displays as `runner check` prints it.
@@ -100,7 +102,7 @@ pub struct PreparedCheck<'a> {
 
 impl PreparedCheck<'_> {
     pub fn run(self) -> Result<Check, Error> {
-        let Self { harness, experiment, external, stored } = self;
+        let Self { harness, experiment, external, mut stored } = self;
         let spec = &Spec { keep_trials: false, figures: Vec::new(), ..experiment.spec.clone() };
         let job = Job { spec, ..harness.job(experiment, &external) };
         let Totals { summary: fresh, timings, .. } =
@@ -109,20 +111,21 @@ impl PreparedCheck<'_> {
         let old = &stored.manifest.spec;
         let has_same_trials = (old.seed, old.trials) == (spec.seed, spec.trials);
         let rule = if has_same_trials { Rule::SameTrials } else { Rule::Statistical };
-        let Comparison { differences, sensitivity } = compare(&stored.summary, &fresh, rule);
         let mut remarks =
             [remarks::changed_estimators(old, spec), remarks::all_failed(&stored.summary)].concat();
-        match sensitivity {
-            Some(Err(why)) => {
-                let notes: String =
-                    remarks.iter().map(|remark| format!("\n  note: {remark}")).collect();
-                return Err(Error::Results(format!(
-                    "{}: too few trials to tell: {why}. Run more, or check with the stored seed and trials ({} and {}){notes}",
-                    experiment.name, old.seed, old.trials
-                )));
-            }
-            Some(Ok(remark)) => remarks.push(remark),
-            None => {}
+        remarks.extend(remarks::drop_other_outliers(&mut stored.summary, old, spec));
+        let with_stored_seed = &Spec { seed: old.seed, ..spec.clone() };
+        let rerun = Reruns { job, with_stored_seed, points: PointIndex::new(spec) };
+        let Comparison { differences, doubt, remarks: of_test } =
+            typed(Error::Results, || compare(&stored.summary, &fresh, rule, &rerun))?;
+        remarks.extend(of_test);
+        if let Some(why) = doubt {
+            let notes: String =
+                remarks.iter().map(|remark| format!("\n  note: {remark}")).collect();
+            return Err(Error::Results(format!(
+                "{}: too few trials to tell: {why}. Run more, or check with the stored seed and trials ({} and {}){notes}",
+                experiment.name, old.seed, old.trials
+            )));
         }
 
         let mut labels = fresh.estimators();
@@ -132,5 +135,36 @@ impl PreparedCheck<'_> {
         let timed = |(index, label): (usize, &str)| (label.to_owned(), timings.seconds_of(index));
         let estimators = labels.into_iter().enumerate().map(timed).collect();
         Ok(Check { name: experiment.name.clone(), rule, estimators, differences, remarks })
+    }
+}
+
+struct Reruns<'a> {
+    job: Job<'a>,
+    with_stored_seed: &'a Spec,
+    points: PointIndex,
+}
+
+impl Reruns<'_> {
+    fn estimator(&self, row: &Row) -> usize {
+        let mut estimators = self.job.spec.estimators.iter();
+        estimators
+            .position(|estimator| estimator.label == *row.estimator)
+            .expect("the row is fresh")
+    }
+}
+
+impl Rerun for Reruns<'_> {
+    fn tally(&self, row: &Row, seed: Seed, trials: u64) -> anyhow::Result<Tally> {
+        let job = match seed {
+            Seed::Stored => Job { spec: self.with_stored_seed, ..self.job },
+            Seed::Fresh => self.job,
+        };
+        let point = self.points.find(&row.coordinates.key()).expect("the row is fresh");
+        job.tally(self.estimator(row), point, trials)
+    }
+
+    fn trials<'t>(&self, row: &Row, tally: &'t Tally, count: u64) -> Trials<'t> {
+        let spec = self.job.spec;
+        spec.trials_of(&spec.estimators[self.estimator(row)], tally, count)
     }
 }

@@ -1,0 +1,188 @@
+//! Gets more evidence at the points that two runs on different data cannot decide.
+//!
+//! A few gross errors in one run may be new, or the other run may just have met none. The stored seed
+//! tells which: if it still gives the stored numbers, nothing has changed. If it does not, more trials
+//! show the new rate of such errors, and how unlikely the stored run is under that.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+
+use super::power::{change_of_rmse, would_be_seen};
+use super::scores::{chance_beyond_worst, chance_of_outliers};
+use super::statistical::{FALSE_ALARM, Judge};
+use super::{Difference, Pair, exact};
+use crate::metrics::{Statistics, Tally, Trials};
+use crate::summary::Row;
+
+/// A change of the RMSE by this share is gross, however uncertain the stored one is.
+const GROSS: f64 = 1.0;
+/// A point may get this many times the trials of the fresh run.
+const MORE_TRIALS: u64 = 10;
+/// A still longer stored run is repeated only for a gross rise that has less than this chance.
+const DOUBT: f64 = 0.05;
+
+#[derive(Clone, Copy)]
+pub enum Seed {
+    Stored,
+    Fresh,
+}
+
+/// Runs one estimator at one point, which a row names.
+pub trait Rerun {
+    fn tally(&self, row: &Row, seed: Seed, trials: u64) -> Result<Tally>;
+
+    /// What is needed to make statistics of that.
+    fn trials<'t>(&self, row: &Row, tally: &'t Tally, count: u64) -> Trials<'t>;
+}
+
+#[derive(Default)]
+pub struct Evidence {
+    pub differences: Vec<Difference>,
+    /// The changes that the trials are too few to explain.
+    pub doubts: Vec<String>,
+    /// Those that the stored seed has shown to be chance.
+    pub cleared: Vec<String>,
+}
+
+enum Finding {
+    Nothing,
+    Different(Vec<Difference>),
+    Doubtful(String),
+    Cleared(String),
+}
+
+/// Tests each of `pairs`, and runs more trials where that leaves a doubt.
+pub fn weigh(pairs: &[Pair], judge: &Judge, rerun: &dyn Rerun) -> Result<Evidence> {
+    let is_same_cell = |one: &Pair, other: &Pair| {
+        one.row.estimator == other.row.estimator && one.row.coordinates == other.row.coordinates
+    };
+    let inquiry = Inquiry { judge, rerun, cells: pairs.chunk_by(is_same_cell).count() };
+    let mut evidence = Evidence::default();
+    // They have failed already, so no more trials are spent on them.
+    let mut failed = HashSet::new();
+    for rows in pairs.chunk_by(is_same_cell) {
+        let Pair { row, old, new } = rows[0];
+        let differences = judge.at(rows);
+        if failed.contains(&row.estimator) || old.trials.min(new.trials) < 2 {
+            evidence.differences.extend(differences);
+            continue;
+        }
+        match inquiry.examine(rows, differences)? {
+            Finding::Nothing => {}
+            Finding::Cleared(change) => evidence.cleared.push(change),
+            Finding::Different(differences) => {
+                evidence.differences.extend(differences);
+                failed.insert(&row.estimator);
+            }
+            Finding::Doubtful(doubt) => {
+                evidence.doubts.push(doubt);
+                failed.insert(&row.estimator);
+            }
+        }
+    }
+    Ok(evidence)
+}
+
+struct Inquiry<'a> {
+    judge: &'a Judge,
+    rerun: &'a dyn Rerun,
+    /// The points times the estimators.
+    cells: usize,
+}
+
+impl Inquiry<'_> {
+    /// `rows` are those of one estimator at one point, in which the tests found these `differences`.
+    fn examine(&self, rows: &[Pair], differences: Vec<Difference>) -> Result<Finding> {
+        let pooled = rows[rows.len() - 1];
+        let moved = self.far_moved(rows);
+        let is_affordable = pooled.old.trials <= MORE_TRIALS * pooled.new.trials;
+        let is_worth_a_rerun = if differences.is_empty() {
+            moved.is_some() && (is_affordable || is_an_unlikely_rise(pooled))
+        } else {
+            is_affordable
+        };
+        if is_worth_a_rerun && self.stored_seed_agrees(rows)? {
+            let pair = moved.unwrap_or(pooled);
+            return Ok(Finding::Cleared(Difference::at(pair.row, pair.rmse_change()).message));
+        }
+        if !differences.is_empty() {
+            return Ok(Finding::Different(differences));
+        }
+        if is_worth_a_rerun { self.run_longer(rows) } else { Ok(Finding::Nothing) }
+    }
+
+    /// The last of `rows` whose RMSE has changed by more than the tests should have missed. A few gross
+    /// errors do that, since their own spread hides them.
+    fn far_moved<'p>(&self, rows: &[Pair<'p>]) -> Option<Pair<'p>> {
+        rows.iter().copied().rfind(|&pair| {
+            change_of_rmse(pair).is_some_and(|change| {
+                change > GROSS || would_be_seen(pair, change, self.judge.limit)
+            })
+        })
+    }
+
+    fn stored_seed_agrees(&self, rows: &[Pair]) -> Result<bool> {
+        let (_, again) = self.run(rows, Seed::Stored, rows[0].old.trials)?;
+        Ok(with_new(rows, &again).into_iter().all(|pair| exact::estimates(pair).is_none()))
+    }
+
+    fn run_longer(&self, rows: &[Pair]) -> Result<Finding> {
+        let trials = (MORE_TRIALS * rows[0].new.trials).min(crate::limits::TRIALS);
+        let (tally, longer) = self.run(rows, Seed::Fresh, trials)?;
+        let rows = with_new(rows, &longer);
+        let mut differences = self.judge.at(&rows);
+        if differences.is_empty() {
+            differences.extend(self.new_outliers(rows[rows.len() - 1], &tally));
+        }
+        for difference in &mut differences {
+            difference.message += &format!(", in {trials} trials");
+        }
+        Ok(match self.far_moved(&rows) {
+            _ if !differences.is_empty() => Finding::Different(differences),
+            Some(pair) => {
+                let doubt = format!(
+                    "{} in {trials} trials. The stored seed no longer gives the stored numbers, but a change of this size may be chance",
+                    pair.rmse_change()
+                );
+                Finding::Doubtful(Difference::at(pair.row, doubt).message)
+            }
+            None => Finding::Nothing,
+        })
+    }
+
+    /// A difference, if the stored run would hardly have missed all the gross errors of `tally`.
+    fn new_outliers(&self, pair: Pair, tally: &Tally) -> Option<Difference> {
+        let sizes =
+            tally.sizes.get(pair.row.source.unwrap_or(tally.sizes.len().checked_sub(1)?))?;
+        let beyond = sizes.beyond(pair.old.worst_error_deg?) as f64;
+        (chance_of_outliers(pair.old, pair.new, beyond) < FALSE_ALARM / self.cells as f64).then(
+            || {
+                let percent = 100.0 * beyond / pair.new.trials as f64;
+                let what = format!(
+                    "{}: {percent:.2}% are beyond the worst stored error",
+                    pair.rmse_change()
+                );
+                Difference::at(pair.row, what)
+            },
+        )
+    }
+
+    /// The tally of so many `trials`, and its statistics for each of `rows`.
+    fn run(&self, rows: &[Pair], seed: Seed, trials: u64) -> Result<(Tally, Vec<Statistics>)> {
+        let tally = self.rerun.tally(rows[0].row, seed, trials)?;
+        let of = self.rerun.trials(rows[0].row, &tally, trials);
+        let statistics =
+            rows.iter().map(|pair| Statistics::new(of, pair.row.source, &[])).collect();
+        Ok((tally, statistics))
+    }
+}
+
+fn with_new<'a>(rows: &[Pair<'a>], statistics: &'a [Statistics]) -> Vec<Pair<'a>> {
+    rows.iter().zip(statistics).map(|(&pair, new)| Pair { new, ..pair }).collect()
+}
+
+fn is_an_unlikely_rise(Pair { old, new, .. }: Pair) -> bool {
+    old.rmse_deg.zip(new.rmse_deg).is_some_and(|(old, new)| new > (1.0 + GROSS) * old)
+        && chance_beyond_worst(old, new).is_some_and(|chance| chance < DOUBT)
+}
