@@ -81,6 +81,10 @@ impl Registry {
 
     /// The method called `name`.
     pub(crate) fn find(&self, name: &str) -> Result<&Method> {
+        // Each batch asks for a name that is spelt right.
+        if let Some(method) = self.methods().find(|method| method.name == name) {
+            return Ok(method);
+        }
         choose_from(name, self.methods(), |method| method.name)
             .map_err(|hint| anyhow!("there is no method `{}`; {hint}", excerpt(name)))
     }
