@@ -11,8 +11,7 @@ use crate::axis::{Axis, FARTHEST, MAX_Y_TICKS};
 use crate::font::{LABEL, SMALL, leading, width};
 use crate::marks::{Pen, stroke};
 use crate::page::{Page, text_style};
-use crate::style::Marker;
-use crate::style::Style;
+use crate::style::{Marker, Style};
 use crate::svg::{Svg, units};
 use crate::{Layer, Panel};
 
@@ -166,11 +165,32 @@ impl Plot<'_> {
         (one.0 - other.0).abs().max((one.1 - other.1).abs()) < units(RESOLUTION)
     }
 
+    /// Of many points in one column of pixels, a line needs only its ends and its extremes.
+    fn envelope(&self, points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+        let column = |point: &(f64, f64)| self.area.map_coordinate(point).0 / units(1.0);
+        let mut kept = Vec::new();
+        for run in points.chunk_by(|one, other| column(one) == column(other)) {
+            if run.len() <= 4 {
+                kept.extend(run);
+                continue;
+            }
+            let by_height = |one: &&(f64, f64), other: &&(f64, f64)| one.1.total_cmp(&other.1);
+            let needed = [
+                run.first(),
+                run.iter().min_by(by_height),
+                run.iter().max_by(by_height),
+                run.last(),
+            ];
+            kept.extend(needed.into_iter().flatten());
+        }
+        kept
+    }
+
     fn draw_trace(&self, points: &[(f64, f64)], style: Style) -> Result<()> {
         let pen = Pen { svg: self.svg, area: &self.area, style };
         // A point that has no place breaks the line.
         for stretch in points.split(|&point| !self.has_place(point)) {
-            let mut stretch = stretch.to_vec();
+            let mut stretch = self.envelope(stretch);
             stretch.dedup_by(|point, previous| self.coincide(point, previous));
             pen.line(&stretch)?;
         }
@@ -236,6 +256,12 @@ mod tests {
     #[test]
     fn a_point_is_placed_to_a_hundredth_of_a_pixel() {
         assert_eq!(lines(&[(0.0001, 0.0), (1.0, 0.50003)]), ["200.04,500 600,299.99"]);
+    }
+
+    #[test]
+    fn a_dense_line_keeps_its_ends_and_extremes_in_each_pixel() {
+        let heights = [0.5, 0.4, 1.0, 0.6, 0.0, 0.3, 0.25];
+        assert_eq!(lines(&heights.map(|y| (0.0, y))), ["200,300 200,500 200,100 200,400"]);
     }
 
     #[test]
