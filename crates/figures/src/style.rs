@@ -57,8 +57,6 @@ const DASHES: [(u32, u32); 5] = [(22, 10), (10, 8), (36, 10), (4, 8), (16, 20)];
 
 impl Style {
     pub const TRUTH: Self = Self { colour: BLACK, line: None, marker: Some(Marker::Plus) };
-    pub const CAVEAT: Self =
-        Self { colour: RGBColor(0x70, 0x70, 0x70), line: None, marker: Some(Marker::Ring) };
 
     /// Of series `index`. Marker and dashes alone tell 45 series apart.
     pub fn series(index: usize) -> Self {
@@ -74,6 +72,11 @@ impl Style {
     pub fn bound(index: usize) -> Self {
         let lines = [Line::Solid, Line::Dashed(4, 6), Line::Dashed(28, 8), Line::Dashed(12, 12)];
         Self { colour: BLACK, line: Some(lines[index % lines.len()]), marker: None }
+    }
+
+    /// Marks some of the points of a series in this style.
+    pub fn ringed(self) -> Self {
+        Self { line: None, marker: Some(Marker::Ring), ..self }
     }
 
     pub fn cloud() -> Self {

@@ -142,7 +142,7 @@ impl Inquiry<'_> {
             _ if !differences.is_empty() => Finding::Different(differences),
             Some(pair) => {
                 let doubt = format!(
-                    "{} in {trials} trials. The stored seed no longer gives the stored numbers, but a change of this size may be chance",
+                    "{}, in {trials} trials. The stored seed no longer gives the stored numbers, but a change of this size may be chance",
                     pair.rmse_change()
                 );
                 Finding::Doubtful(Difference::at(pair.row, doubt).message)

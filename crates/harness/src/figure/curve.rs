@@ -10,7 +10,6 @@ use crate::summary::{Row, Summary};
 
 /// An axis shown as series contributes at most this many values.
 const MAX_SERIES_VALUES: usize = 6;
-const CAVEAT: &str = "Caveat: see the report";
 
 pub struct Curve {
     pub metric: &'static Metric,
@@ -70,8 +69,6 @@ impl Curve {
             }
         }
 
-        legend.sort_by_key(|(label, _)| label == CAVEAT);
-
         let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
         let notes = self.notes(spec, summary, notes);
         Figure {
@@ -103,6 +100,14 @@ impl Curve {
         let statistics = || summary.rows.iter().map(|row| &row.statistics);
         if self.metric.hides_failures && statistics().any(|row| row.failures > 0) {
             notes.push("Some trials failed: see the report.".into());
+        }
+        let is_ringed = |row: &Row| {
+            row.source.is_some() == (self.source == Sources::Each)
+                && !row.statistics.caveats.is_empty()
+                && !self.leaves_out(&row.statistics)
+        };
+        if self.metric.takes_caveats && summary.rows.iter().any(is_ringed) {
+            notes.push("A ring marks a caveat.".into());
         }
         if statistics().any(|row| row.successes() > 0 && self.leaves_out(row)) {
             notes.push("A point at which most failed is left out.".into());
@@ -157,12 +162,12 @@ impl Curve {
         let estimators = summary.estimators();
 
         let mut curves = Vec::new();
-        let mut doubted = Vec::new();
         let mut styles = (0..).map(Style::series);
         for estimator in &estimators {
             for (variant, style) in variants.iter().zip(&mut styles) {
                 let mut points = Vec::new();
                 let mut bars = Vec::new();
+                let mut doubted = Vec::new();
                 for row in members(estimator, variant) {
                     let x = self.abscissa(row);
                     let reading = self
@@ -183,6 +188,7 @@ impl Curve {
                 let values = variant.0.iter().map(describe);
                 let label = ecme_text::list([estimator.to_string()].into_iter().chain(values));
                 curves.push(trace(points, style, label, legend));
+                curves.push(Layer::Trace(doubted, style.ringed()));
             }
         }
         // The bounds come last in the legend, but lie beneath the curves.
@@ -197,7 +203,6 @@ impl Curve {
             }
         }
         layers.extend(curves);
-        layers.push(trace(doubted, Style::CAVEAT, CAVEAT.into(), legend));
         layers
     }
 

@@ -140,7 +140,9 @@ impl Statistics {
         };
         self.rmse_ratio = kept(rmse(tally).zip(rmse(other)).map(|(top, bottom)| top / bottom));
         let has_groups = [tally, other].iter().all(|tally| tally.has_details(self.trials));
-        if self.rmse_ratio.is_some() && has_groups {
+        if std::ptr::eq(tally, other) {
+            self.rmse_ratio_se = self.rmse_ratio.and(Some(0.0));
+        } else if self.rmse_ratio.is_some() && has_groups {
             self.rmse_ratio_se = kept(tally.groups.error_of_ratio(&other.groups, self.trials));
         }
     }
