@@ -1,7 +1,7 @@
 //! Gets more evidence at the points that two runs on different data cannot decide.
 //!
 //! A few gross errors in one run may be new, or the other run may just have met none. The stored seed
-//! tells which: if it still gives the stored numbers, nothing has changed. If it does not, more trials
+//! tells which: if it still gives the stored numbers, no more than a rare trial has changed. If it does not, more trials
 //! show the new rate of such errors, and how unlikely the stored run is under that.
 
 use std::collections::HashSet;
@@ -54,9 +54,6 @@ enum Finding {
 
 /// Tests each of `pairs`, and runs more trials where that leaves a doubt.
 pub fn weigh(pairs: &[Pair], judge: &Judge, rerun: &dyn Rerun) -> Result<Evidence> {
-    let is_same_cell = |one: &Pair, other: &Pair| {
-        one.row.estimator == other.row.estimator && one.row.coordinates == other.row.coordinates
-    };
     let inquiry = Inquiry { judge, rerun, cells: pairs.chunk_by(is_same_cell).count() };
     let mut evidence = Evidence::default();
     // They have failed already, so no more trials are spent on them.
@@ -84,6 +81,16 @@ pub fn weigh(pairs: &[Pair], judge: &Judge, rerun: &dyn Rerun) -> Result<Evidenc
     Ok(evidence)
 }
 
+/// False too if that would take too many trials.
+pub fn stored_seed_agrees_everywhere(pairs: &[Pair], rerun: &dyn Rerun) -> Result<bool> {
+    for rows in pairs.chunk_by(is_same_cell) {
+        if !is_affordable(rows[0]) || !stored_seed_agrees(rows, rerun)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 struct Inquiry<'a> {
     judge: &'a Judge,
     rerun: &'a dyn Rerun,
@@ -96,13 +103,12 @@ impl Inquiry<'_> {
     fn examine(&self, rows: &[Pair], differences: Vec<Difference>) -> Result<Finding> {
         let pooled = rows[rows.len() - 1];
         let moved = self.far_moved(rows);
-        let is_affordable = pooled.old.trials <= MORE_TRIALS * pooled.new.trials;
         let is_worth_a_rerun = if differences.is_empty() {
-            moved.is_some() && (is_affordable || is_an_unlikely_rise(pooled))
+            moved.is_some() && (is_affordable(pooled) || is_an_unlikely_rise(pooled))
         } else {
-            is_affordable
+            is_affordable(pooled)
         };
-        if is_worth_a_rerun && self.stored_seed_agrees(rows)? {
+        if is_worth_a_rerun && stored_seed_agrees(rows, self.rerun)? {
             let pair = moved.unwrap_or(pooled);
             return Ok(Finding::Cleared(Difference::at(pair.row, pair.rmse_change()).message));
         }
@@ -122,14 +128,9 @@ impl Inquiry<'_> {
         })
     }
 
-    fn stored_seed_agrees(&self, rows: &[Pair]) -> Result<bool> {
-        let (_, again) = self.run(rows, Seed::Stored, rows[0].old.trials)?;
-        Ok(with_new(rows, &again).into_iter().all(|pair| exact::estimates(pair).is_none()))
-    }
-
     fn run_longer(&self, rows: &[Pair]) -> Result<Finding> {
         let trials = (MORE_TRIALS * rows[0].new.trials).min(crate::limits::TRIALS);
-        let (tally, longer) = self.run(rows, Seed::Fresh, trials)?;
+        let (tally, longer) = run(rows, self.rerun, Seed::Fresh, trials)?;
         let rows = with_new(rows, &longer);
         let mut differences = self.judge.at(&rows);
         if differences.is_empty() {
@@ -167,15 +168,33 @@ impl Inquiry<'_> {
             },
         )
     }
+}
 
-    /// The tally of so many `trials`, and its statistics for each of `rows`.
-    fn run(&self, rows: &[Pair], seed: Seed, trials: u64) -> Result<(Tally, Vec<Statistics>)> {
-        let tally = self.rerun.tally(rows[0].row, seed, trials)?;
-        let of = self.rerun.trials(rows[0].row, &tally, trials);
-        let statistics =
-            rows.iter().map(|pair| Statistics::new(of, pair.row.source, &[])).collect();
-        Ok((tally, statistics))
-    }
+fn stored_seed_agrees(rows: &[Pair], rerun: &dyn Rerun) -> Result<bool> {
+    let (_, again) = run(rows, rerun, Seed::Stored, rows[0].old.trials)?;
+    Ok(with_new(rows, &again).into_iter().all(|pair| exact::estimates(pair).is_none()))
+}
+
+/// The tally of so many `trials`, and its statistics for each of `rows`.
+fn run(
+    rows: &[Pair],
+    rerun: &dyn Rerun,
+    seed: Seed,
+    trials: u64,
+) -> Result<(Tally, Vec<Statistics>)> {
+    let tally = rerun.tally(rows[0].row, seed, trials)?;
+    let of = rerun.trials(rows[0].row, &tally, trials);
+    let statistics = rows.iter().map(|pair| Statistics::new(of, pair.row.source, &[])).collect();
+    Ok((tally, statistics))
+}
+
+fn is_same_cell(one: &Pair, other: &Pair) -> bool {
+    one.row.estimator == other.row.estimator && one.row.coordinates == other.row.coordinates
+}
+
+/// Whether the stored trials may be run again.
+fn is_affordable(Pair { old, new, .. }: Pair) -> bool {
+    old.trials <= MORE_TRIALS * new.trials
 }
 
 fn with_new<'a>(rows: &[Pair<'a>], statistics: &'a [Statistics]) -> Vec<Pair<'a>> {

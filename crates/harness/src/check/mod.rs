@@ -131,7 +131,7 @@ impl Comparison {
                 format!(", and {} more", others.len())
             };
             self.remarks.push(format!(
-                "the stored seed still gives the stored numbers, so this is chance: {first}{more}"
+                "the stored seed still gives the stored numbers, so this is chance, or a change too rare to touch its trials: {first}{more}"
             ));
         }
 
@@ -139,11 +139,14 @@ impl Comparison {
             self.remarks.extend(evidence.doubts);
         } else if !evidence.doubts.is_empty() {
             self.doubt = Some(evidence.doubts.join("; "));
+        } else if let Some(why) = power::lack_of_spread(pairs) {
+            self.doubt = Some(why);
+        } else if let Some(remark) = power::sensitivity(pairs, judge.limit) {
+            self.remarks.push(remark);
+        } else if evidence::stored_seed_agrees_everywhere(pairs, rerun)? {
+            self.remarks.push("a few trials decide every RMSE, so the stored seed was run too, and gives the stored numbers".into());
         } else {
-            match power::sensitivity(pairs, judge.limit) {
-                Ok(remark) => self.remarks.push(remark),
-                Err(why) => self.doubt = Some(why),
-            }
+            self.doubt = Some("no rise of any RMSE would have been seen".into());
         }
         Ok(())
     }

@@ -11,19 +11,17 @@ const RISES: (f64, f64) = (1e-6, 1e4);
 /// Makes up for printing two digits.
 const ROUNDED_UP: f64 = 1.05;
 
-/// How small a change would have been seen, or why the trials are too few to tell. `limit` is the
-/// least score that makes a difference.
-pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
-    let pooled: Vec<_> = pairs.iter().filter(|pair| pair.row.source.is_none()).collect();
-    if let Some(Pair { old, new, .. }) =
-        pooled.iter().find(|pair| pair.old.trials.min(pair.new.trials) < 2)
-    {
-        return Err(format!(
-            "{} stored and {} new ones have no spread to compare",
-            old.trials, new.trials
-        ));
-    }
+/// Why the trials are too few for any test.
+pub fn lack_of_spread(pairs: &[Pair]) -> Option<String> {
+    let Pair { old, new, .. } =
+        pairs.iter().find(|pair| pair.old.trials.min(pair.new.trials) < 2)?;
+    Some(format!("{} stored and {} new ones have no spread to compare", old.trials, new.trials))
+}
 
+/// How small a change would have been seen, unless none would. `limit` is the least score that makes a
+/// difference.
+pub fn sensitivity(pairs: &[Pair], limit: f64) -> Option<String> {
+    let pooled: Vec<_> = pairs.iter().filter(|pair| pair.row.source.is_none()).collect();
     // A change that the test has just missed is no change that it could have seen.
     let claim = |pair: &&Pair| {
         let missed = change_of_rmse(**pair).filter(|change| change.is_finite()).unwrap_or(0.0);
@@ -34,11 +32,7 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
     let mut visible: Vec<f64> = rises.iter().flatten().copied().collect();
     visible.sort_by(f64::total_cmp);
     let (Some(&least), Some(&most)) = (visible.first(), visible.last()) else {
-        return if rises.is_empty() {
-            Ok("there is no RMSE to compare".into())
-        } else {
-            Err("no rise of any RMSE would have been seen".into())
-        };
+        return rises.is_empty().then(|| "there is no RMSE to compare".into());
     };
     let [least, most] = [least, most].map(|rise| short(100.0 * rise, 2) + "%");
     let range = if least == most { least } else { format!("{least} to {most}") };
@@ -48,7 +42,7 @@ pub fn sensitivity(pairs: &[Pair], limit: f64) -> Result<String, String> {
             format!(", but none in {blind} of the {} RMSEs, which a few trials decide", rises.len())
         }
     };
-    Ok(format!("it could have seen a change of {range} in the RMSE at one point{blind}"))
+    Some(format!("it could have seen a change of {range} in the RMSE at one point{blind}"))
 }
 
 /// By which share the larger RMSE exceeds the smaller.
