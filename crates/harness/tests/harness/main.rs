@@ -2,4 +2,5 @@
 
 mod flaws;
 mod library;
+mod outliers;
 mod reuse;

@@ -256,7 +256,10 @@ fn after_any_edits_interruptions_and_damage_the_results_are_a_fresh_runs() {
                     methods.iter().take(1 + step % 3).enumerate().map(table).collect();
             }
             3 => study.more[1] = ["", "keep_trials = true"][step % 2],
-            4 => study.more[2] = ["", "", "seed = 2", "errors.gain_error_db = 1"][step % 4],
+            4 => {
+                study.more[2] =
+                    ["", "outlier_deg = 9", "seed = 2", "errors.gain_error_db = 1"][step % 4]
+            }
             5 if step % 3 == 0 => drop(study.mine.version.fetch_add(1, Relaxed)),
             _ => {
                 let packs = study.packs();

@@ -155,6 +155,15 @@ fn a_stored_run_in_which_every_trial_failed_is_named() {
 }
 
 #[test]
+fn outliers_are_compared_unless_their_limit_has_changed() {
+    let sandbox = Sandbox::with_results(&format!("outlier_deg = 0.3\n{SPEC}"));
+    alter(&sandbox, &["outliers"], |share| share / 2.0);
+    sandbox.run("check s.toml").expect(1, &["outliers"]);
+    sandbox.write("s.toml", format!("outlier_deg = 0.4\n{SPEC}"));
+    sandbox.run("check s.toml").expect(0, &["the outliers are not compared"]);
+}
+
+#[test]
 fn a_looser_stop_rule_is_a_difference() {
     let sandbox = Sandbox::with_results(SPEC);
     sandbox.write("s.toml", edited(&[("", "tolerance_deg = 0.01")]));
@@ -187,8 +196,8 @@ fn results_that_cannot_be_compared_are_refused() {
     sandbox.run("check s.toml").expect(0, &[]);
     alter(&sandbox, &["rmse_deg"], |_| f64::NAN);
     sandbox.run("check s.toml").expect(2, &["summary.csv", "line 2", "rmse_deg"]);
-    sandbox.write("results/s/manifest.json", r#"{"format_version": 3}"#);
-    sandbox.run("check s.toml").expect(2, &["format version 3", "upgrade"]);
+    sandbox.write("results/s/manifest.json", r#"{"format_version": 4}"#);
+    sandbox.run("check s.toml").expect(2, &["format version 4", "upgrade"]);
 }
 
 #[test]
@@ -235,12 +244,30 @@ fn results_and_shards_of_format_version_2_still_open() {
         let summary = format!("{name}/summary.csv");
         let stored = sandbox.rows(&summary);
         sandbox.run(&format!("check {name}.toml --against .")).expect(0, &["same seed"]);
+        sandbox.run(&format!("check {name}.toml --against . --seed 77")).expect(0, &[]);
+        sandbox.run(&format!("plot {name}.toml --out .")).expect(0, &[]);
         sandbox.run(&format!("merge {name}.toml --out .")).expect(0, &[]);
         for (old, new) in stored.iter().zip(sandbox.rows(&summary)) {
             for column in ["rmse_deg", "resolved_rmse_deg", "right_count"] {
                 assert_eq!(old[column], new[column]);
             }
+            // These shards do not hold what they need.
+            assert_eq!([&new["median_error_deg"], &new["nearest_rmse_deg"]], ["", ""]);
         }
+    }
+}
+
+/// Nor must this one, once it is released.
+#[test]
+fn results_and_shards_of_format_version_3_still_open() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("format-3"), ".");
+    let stored = sandbox.rows("study/summary.csv");
+    sandbox.run("check study.toml --against .").expect(0, &["same seed"]);
+    sandbox.run("plot study.toml --out .").expect(0, &[]);
+    sandbox.run("merge study.toml --out .").expect(0, &[]);
+    for (old, new) in stored.iter().zip(sandbox.rows("study/summary.csv")) {
+        assert!(old.iter().all(|(column, cell)| new[column] == *cell), "{old:?} and {new:?}");
     }
 }
 
@@ -253,6 +280,8 @@ fn results_are_of_the_earliest_format_version_that_can_hold_them() {
         (("covariance", "jitter_deg = 1\ncovariance"), 2),
         (("", "[errors]\nnoise_correlation = 0.1"), 2),
         (("", "[sweep]\npower_ratio_db = 0"), 2),
+        (("figures", "outlier_deg = 5\nfigures"), 3),
+        (("figures = []", "figures = [{ metric = 'p95_error' }]\nsweep.snr_db = 0"), 3),
     ] {
         let sandbox = Sandbox::with_results(&edited(&[edit]));
         sandbox.run("run s.toml --shard 0/2").expect(0, &[]);

@@ -105,7 +105,7 @@ fn run_says_when_the_start_limits_a_curve_and_the_report_keeps_it() {
     let sandbox = sandbox();
     let spec = sandbox.read("strong-weak.toml").replacen("\"sml\"", "\"sml\"\nstart = \"grid\"", 1);
     let output = sandbox.run_spec(spec).expect(0, &[&format!("`sml` is {LIMITED}")]);
-    assert_eq!(output.stderr.lines().count(), 1);
+    assert_eq!(output.stderr.matches(LIMITED).count(), 1);
     assert!(curve(&sandbox, "s", (0, 3), "rmse_deg")[0] > 30.0);
 
     let report = sandbox.read("results/s/report.md");

@@ -11,7 +11,7 @@ use crate::sandbox::*;
 
 fn study() -> String {
     let more = "[[estimators]]\nmethod = \"am\"\n[sweep]\nsnapshots = [8, 100]\nsnr_db = [-3, 6]";
-    edited(&[("= 40", "= 333\nkeep_trials = true"), ("", more)])
+    edited(&[("= 40", "= 333\nkeep_trials = true\noutlier_deg = 2"), ("", more)])
 }
 
 #[track_caller]

@@ -18,5 +18,6 @@ mod reuse;
 mod rivals;
 mod sandbox;
 mod slips;
+mod statistics;
 mod sweeps;
 mod user_files;

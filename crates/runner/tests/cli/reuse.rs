@@ -70,7 +70,7 @@ fn assert_runs(sandbox: &Sandbox, line: &str, new_trials: usize, words: &[&str])
     let (calls, output) = counted(sandbox, line, "");
     let output = output.expect(0, words);
     assert!((new_trials..=new_trials + FEW).contains(&calls), "{calls} calls: {output:?}");
-    assert!(!output.stderr.contains("warning"), "{output:?}");
+    assert_eq!(output.warnings().iter().find(|warning| !warning.contains("caveat")), None);
 }
 
 #[track_caller]

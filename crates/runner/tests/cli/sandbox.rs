@@ -101,6 +101,11 @@ impl Output {
         }
     }
 
+    /// The first line of each.
+    pub fn warnings(&self) -> Vec<&str> {
+        self.stderr.lines().filter(|line| line.starts_with("warning: ")).collect()
+    }
+
     /// Asserts the exit status, and that each of `words` was printed.
     #[track_caller]
     pub fn expect(self, status: i32, words: &[&str]) -> Self {

@@ -301,7 +301,7 @@ fn plot_shows_the_specs_estimators_under_its_labels_as_a_run_would() {
         format!("estimators = [{estimators}]\n{scene}")
     };
     let sandbox = Sandbox::with_results(&spec(
-        "{ method = 'ecme', start = [30, 140], max_iterations = 1, label = 'A' }, { method = 'am' }, { method = 'isb', label = 'B' }",
+        "{ method = 'isb', label = 'B' }, { method = 'am' }, { method = 'ecme', start = [30, 140], max_iterations = 1, label = 'A' }",
     ));
     let before = sandbox.files("results/s");
     sandbox

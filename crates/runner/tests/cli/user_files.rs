@@ -238,7 +238,7 @@ fn a_fault_fails_its_own_trial_and_replay_shows_it() {
         let rows = sandbox.rows("results/s/trials.csv");
         failed.push(Vec::from_iter((0..40).filter(|&trial| rows[trial]["status"] == "failed")));
         let advice = output.stderr.split_once("`runner ").unwrap().1;
-        sandbox.run(&advice.replace("` shows why", "")).expect(0, &["failed: ", words]);
+        sandbox.run(advice.split_once("` shows why").unwrap().0).expect(0, &["failed: ", words]);
     }
     // Every fault strikes the same few seeds, and no trial beside them.
     assert!(failed[0].len() < 10 && failed.iter().all(|trials| *trials == failed[0]), "{failed:?}");
