@@ -1,5 +1,6 @@
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,8 @@ class Problem:
     sources: int
     snapshots: int
     start: NDArray[np.float64]
+    truth: SimpleNamespace
+    range_deg: tuple[float, float]
     seed: int
     def steering(self, directions: ArrayLike) -> NDArray[np.complex128]: ...
 

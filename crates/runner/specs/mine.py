@@ -8,14 +8,17 @@ import numpy as np
 def estimate(problem: Any, step_deg: float) -> np.ndarray:
     """Returns `problem.sources` directions in degrees. The spec's `options` come as keywords.
 
-    `problem` also has R, positions, snapshots, seed and steering(directions); and X and start if the
-    spec gives it `samples = true` or a `start`.
+    `problem` also has R, positions, snapshots, range_deg, seed and steering(directions); and X, start and
+    truth if the spec gives it `samples = true`, a `start` or `oracle = true`.
+
+    Mind the sign of the phase: on a line, steering is exp(-2j * pi * positions * cos(angle from the axis)).
     """
     scales = np.sqrt(np.diag(np.linalg.inv(problem.R)).real)
     _, vectors = np.linalg.eigh(problem.R * np.outer(scales, scales))
     noise_subspace = scales[:, None] * vectors[:, : -problem.sources]
 
-    grid = np.arange(0, 180, step_deg)  # for a line, and angles = "axis"
+    low, high = problem.range_deg
+    grid = np.arange(low - step_deg, high + step_deg, step_deg)
     null = np.sum(np.abs(noise_subspace.conj().T @ problem.steering(grid)) ** 2, axis=0)
     dips = 1 + np.flatnonzero((null[1:-1] < null[:-2]) & (null[1:-1] <= null[2:]))
     dips = dips[np.argsort(null[dips])[: problem.sources]]

@@ -3,12 +3,13 @@
 //! They are also kept from the terminal's Ctrl-C, which would look like a failed trial.
 
 use std::io;
+use std::path::Path;
 use std::process::{Child, Command};
 use std::thread;
 use std::time::{Duration, Instant};
 
 /// A process that has been asked to end gets this long to do so.
-const GRACE: Duration = Duration::from_secs(2);
+pub const GRACE: Duration = Duration::from_secs(2);
 
 /// Closes the input of `child`, and waits for it to end by itself or else by force.
 pub fn end(child: &mut Child) {
@@ -27,11 +28,15 @@ pub struct Guard(Child);
 
 #[cfg(unix)]
 impl Guard {
-    /// Starts `command`. `watcher` must wait for the end of its input, and then kill its own group.
-    pub fn spawn(command: &mut Command, mut watcher: Command) -> io::Result<(Child, Self)> {
+    /// Starts `command`. Its temporary `folder` goes with it.
+    pub fn spawn(command: &mut Command, folder: &Path) -> io::Result<(Child, Self)> {
         use std::os::unix::process::CommandExt;
         use std::process::Stdio;
 
+        let mut watcher = Command::new("/bin/sh");
+        watcher
+            .args(["-c", r#"read -r _; command -p rm -rf "$1"; kill -9 0"#, "guard"])
+            .arg(folder);
         watcher.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
         let guard = Self(watcher.process_group(0).spawn()?);
         Ok((command.process_group(guard.0.id().cast_signed()).spawn()?, guard))
@@ -54,7 +59,7 @@ pub struct Guard {
 #[cfg(windows)]
 impl Guard {
     /// Starts `command`. It runs none of the user's code until it is sent its first line.
-    pub fn spawn(command: &mut Command, _watcher: Command) -> io::Result<(Child, Self)> {
+    pub fn spawn(command: &mut Command, _folder: &Path) -> io::Result<(Child, Self)> {
         use std::os::windows::io::AsRawHandle;
         use std::os::windows::process::CommandExt;
 

@@ -1,13 +1,15 @@
-//! What differs between Python and Octave: how each is started, and how it takes values.
+//! Finds and starts Python, Octave or MATLAB, and spells values as each takes them.
 
 use std::ffi::OsString;
-use std::fmt::Write;
+use std::fs;
 use std::io::ErrorKind;
+use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use serde_json::Value;
 
+use super::TRIALS_PY;
 use super::host::Host;
 use super::process::Process;
 use crate::methods::{Language, NON_FINITE};
@@ -22,57 +24,115 @@ const THREAD_COUNTS: [&str; 6] = [
     "NUMEXPR_NUM_THREADS",
 ];
 
-impl Language {
-    /// The variable that names the interpreter, and what to look for on the `PATH` without it.
-    fn interpreters(self) -> (&'static str, [&'static str; 2]) {
+#[derive(Clone, Copy)]
+enum Interpreter {
+    Python,
+    Octave,
+    Matlab,
+}
+
+impl Interpreter {
+    /// The variable that names it.
+    fn variable(self) -> &'static str {
         match self {
-            // There `python3` is usually a stub that opens the store.
-            Self::Python if cfg!(windows) => ("RUNNER_PYTHON", ["python", "python3"]),
-            Self::Python => ("RUNNER_PYTHON", ["python3", "python"]),
-            Self::Matlab => ("RUNNER_OCTAVE", ["octave-cli", "octave"]),
+            Self::Python => "RUNNER_PYTHON",
+            Self::Octave => "RUNNER_OCTAVE",
+            Self::Matlab => "RUNNER_MATLAB",
         }
     }
 
-    /// The arguments of a worker, and of the watcher that guards it on Unix.
-    fn arguments(self) -> [&'static [&'static str]; 2] {
+    /// The command with which `program` runs the worker in `folder`.
+    fn command(self, program: &OsString, folder: &Path) -> Command {
+        let mut command = Command::new(program);
         match self {
-            Self::Python => [
-                &["-B", "-u", "-c", include_str!("worker.py")],
-                &["-I", "-S", "-c", "import os; os.read(0, 1); os.kill(0, 9)"],
-            ],
-            Self::Matlab => [
-                &["--no-gui", "--quiet", "--no-history", "--eval", include_str!("worker.m")],
-                &["--no-gui", "--norc", "--no-history", "--eval", "fgetl(stdin); kill(0, 9)"],
-            ],
+            Self::Python => command.args(["-B", "-u", "-c", include_str!("worker.py")]).arg(folder),
+            Self::Octave => command
+                .args(["--no-gui", "--quiet", "--no-history", "--path"])
+                .arg(folder)
+                .args(["--eval", "runner_worker"]),
+            Self::Matlab => command
+                .args(cfg!(windows).then_some("-wait"))
+                .args(["-singleCompThread", "-sd"])
+                .arg(folder)
+                .args(["-batch", "runner_worker"]),
+        };
+        command.envs(THREAD_COUNTS.map(|name| (name, "1")));
+        // Otherwise the order of a Python set of strings differs from worker to worker.
+        command.env("PYTHONHASHSEED", "0").env("PYTHONIOENCODING", "utf-8:replace");
+        command
+    }
+}
+
+impl Language {
+    /// The interpreter that the user or the host has named.
+    fn named(self) -> Option<(Interpreter, OsString)> {
+        let by_variable = |interpreter: Interpreter| {
+            let name = std::env::var_os(interpreter.variable()).filter(|name| !name.is_empty())?;
+            Some((interpreter, name))
+        };
+        match self {
+            Self::Python => by_variable(Interpreter::Python).or_else(|| {
+                let python = OsString::from(&Host::get()?.python);
+                (!python.is_empty()).then_some((Interpreter::Python, python))
+            }),
+            Self::Matlab => by_variable(Interpreter::Matlab).or(by_variable(Interpreter::Octave)),
+        }
+    }
+
+    /// What to look for on the `PATH`, in order.
+    fn usual(self) -> &'static [(Interpreter, &'static str)] {
+        use Interpreter::{Matlab, Octave, Python};
+        match self {
+            // There `python3` is usually a stub that opens the store.
+            Self::Python if cfg!(windows) => &[(Python, "python"), (Python, "python3")],
+            Self::Python => &[(Python, "python3"), (Python, "python")],
+            Self::Matlab => &[(Octave, "octave-cli"), (Octave, "octave"), (Matlab, "matlab")],
+        }
+    }
+
+    /// The files that a worker needs in its folder.
+    fn files(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Python => {
+                &[("ecme_trials.py", TRIALS_PY), ("ecme_watch.py", include_str!("watch.py"))]
+            }
+            Self::Matlab => &[("runner_worker.m", include_str!("worker.m"))],
         }
     }
 
     /// A worker, and the name of its interpreter.
     pub(super) fn start(self) -> Result<(Process, String)> {
-        let (variable, usual) = self.interpreters();
-        let host =
-            Host::get().filter(|_| self == Self::Python).map(|host| host.python.clone().into());
-        let named =
-            std::env::var_os(variable).into_iter().chain(host).find(|name| !name.is_empty());
-        for program in named.clone().map_or(usual.map(OsString::from).into(), |name| vec![name]) {
-            let [worker, watcher] = self.arguments().map(|arguments| {
-                let mut command = Command::new(&program);
-                command.args(arguments).envs(THREAD_COUNTS.map(|name| (name, "1")));
-                // Otherwise the order of a Python set of strings differs from worker to worker.
-                command.env("PYTHONHASHSEED", "0").env("PYTHONIOENCODING", "utf-8:replace");
-                command
-            });
-            match Process::start(worker, watcher) {
+        let named = self.named();
+        let usual = self.usual().iter().map(|&(interpreter, name)| (interpreter, name.into()));
+        for (interpreter, program) in named.clone().map_or(usual.collect(), |named| vec![named]) {
+            let folder = self
+                .new_folder()
+                .context("cannot make a temporary folder; set TMPDIR to one that can be written")?;
+            let command = interpreter.command(&program, folder.path());
+            match Process::start(command, folder, self == Self::Python) {
                 Ok(process) => return Ok((process, program.to_string_lossy().into())),
                 Err(error) if named.is_none() && error.kind() == ErrorKind::NotFound => {}
                 Err(error) => bail!(
-                    "cannot start `{}`: {error}; set {variable} to the interpreter",
-                    program.display()
+                    "cannot start `{}`: {error}; set {} to the interpreter",
+                    program.display(),
+                    interpreter.variable()
                 ),
             }
         }
-        let wanted = if self == Self::Python { "Python with NumPy" } else { "Octave" };
-        bail!("there is no `{}` on the PATH; install {wanted}, or set {variable} to it", usual[0])
+        bail!(match self {
+            Self::Python =>
+                "there is no `python3` on the PATH; install Python with NumPy, or set RUNNER_PYTHON to it",
+            Self::Matlab =>
+                "there is no `octave-cli` or `matlab` on the PATH; install either, or set RUNNER_OCTAVE or RUNNER_MATLAB to it",
+        })
+    }
+
+    fn new_folder(self) -> std::io::Result<tempfile::TempDir> {
+        let folder = tempfile::Builder::new().prefix("runner-").tempdir()?;
+        for (name, content) in self.files() {
+            fs::write(folder.path().join(name), content)?;
+        }
+        Ok(folder)
     }
 
     /// `value` as a line that the worker can read.
@@ -80,25 +140,13 @@ impl Language {
         let text = if self == Self::Python { value.to_string() } else { matlab(value) };
         (text + "\n").into()
     }
-
-    /// Adds a list of numbers to a request. MATLAB can read its input only as lines of text.
-    pub(super) fn add_block(self, request: &mut Vec<u8>, values: &[f64]) {
-        if self == Self::Python {
-            return request.extend(values.iter().flat_map(|value| value.to_ne_bytes()));
-        }
-        let mut line = String::from(" ");
-        for value in values {
-            let _ = write!(line, "{value:e} ");
-        }
-        request.extend((line + "\n").bytes());
-    }
 }
 
 /// A MATLAB expression: a list of numbers is a row, a list of such rows a matrix, any other list a
 /// cell array, and a table a struct. Text is spelt as numbers, so that it can never be code.
 fn matlab(value: &Value) -> String {
     let join = |items: &[Value], joint| items.iter().map(matlab).collect::<Vec<_>>().join(joint);
-    let text = |text: &str| format!("char([{}])", ecme_text::list(text.bytes()));
+    let text = |text: &str| format!("from_utf8([{}])", ecme_text::list(text.bytes()));
     let is_scalar =
         |item: &Value| item.is_number() || item.is_boolean() || item.get(NON_FINITE).is_some();
     let row_length =

@@ -3,6 +3,8 @@
 mod guard;
 mod host;
 mod interpreter;
+mod mailbox;
+mod printer;
 mod process;
 mod request;
 mod sources;
@@ -10,11 +12,14 @@ mod watch;
 mod worker;
 mod workers;
 
+use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
 pub use host::Host;
+use printer::Printer;
 use request::Question;
 pub use sources::{Sources, Stamp};
 pub use watch::Watch;
@@ -22,7 +27,7 @@ use worker::Reply;
 use workers::Workers;
 
 use crate::error::Error;
-use crate::methods::{Attempt, EstimatorSpec, Function, Hear, Language, among_refusals};
+use crate::methods::{Attempt, EstimatorSpec, Function, Hear, among_refusals};
 use crate::spec::point::Point;
 use crate::{Experiment, Reporter};
 
@@ -35,29 +40,43 @@ const REQUEST_ENTRIES: u64 = 1 << 16;
 pub struct ExternalEstimators<'a>(Vec<Option<ExternalEstimator<'a>>>);
 
 impl<'a> ExternalEstimators<'a> {
-    /// Loads every file.
+    /// Loads every file, for a run of many trials.
     pub fn start(experiment: &'a Experiment, reporter: &'a dyn Reporter) -> Result<Self, Error> {
+        Self::load(experiment, reporter, false)
+    }
+
+    /// The same for one trial. All that the code prints is shown, and the caller shows its failure.
+    pub fn start_for_replay(
+        experiment: &'a Experiment,
+        reporter: &'a dyn Reporter,
+    ) -> Result<Self, Error> {
+        Self::load(experiment, reporter, true)
+    }
+
+    fn load(
+        experiment: &'a Experiment,
+        reporter: &'a dyn Reporter,
+        is_replay: bool,
+    ) -> Result<Self, Error> {
+        let mut printers = HashMap::new();
         let start = |estimator: &'a EstimatorSpec| {
             let code = match (&estimator.file, experiment.registry.function(&estimator.method)) {
                 (Some(file), _) => {
                     let path = file.locate(&experiment.path);
-                    reporter.note(&format!("{}: running {}", experiment.name, path.display()));
-                    Code::File(Workers::start(file, &path, &estimator.options, reporter)?.into())
+                    let printer = printers.entry(path.clone()).or_insert_with(|| {
+                        reporter.note(&format!("{}: running {}", experiment.name, path.display()));
+                        Arc::new(Printer::new(reporter, &file.path, !is_replay))
+                    });
+                    let workers =
+                        Workers::start(file, &path, &estimator.options, reporter, printer.clone())?;
+                    Code::File(workers.into())
                 }
                 (None, Some(function)) if estimator.is_external() => Code::Function(function),
                 (None, _) => return Ok(None),
             };
-            Ok(Some(ExternalEstimator { estimator, code, reporter, has_failed: false.into() }))
+            Ok(Some(ExternalEstimator { estimator, code, reporter, has_failed: is_replay.into() }))
         };
         experiment.spec.estimators.iter().map(start).collect::<Result<_, _>>().map(Self)
-    }
-
-    /// For a caller who shows every failure itself.
-    pub fn hiding_failures(mut self) -> Self {
-        for estimator in self.0.iter_mut().flatten() {
-            estimator.has_failed = true.into();
-        }
-        self
     }
 
     /// The files that the trials of the spec's estimator `index` have depended on so far, if a list
@@ -99,7 +118,7 @@ impl Code<'_> {
         match self {
             Self::File(workers) => workers.answer(point, questions, hear),
             Self::Function(function) => {
-                let request = request::encode(Language::Python, point, questions);
+                let request = request::encode(point, questions);
                 let answers = function.answer(request).ok_or(Error::Cancelled)?;
                 answers.into_iter().map(Reply::Answer).try_for_each(hear)
             }
@@ -137,6 +156,7 @@ impl ExternalEstimator<'_> {
                 covariance,
                 samples: takes_samples.then(|| point.samples(trial, covariance)),
                 start_deg: start(index).and_then(|start| start.as_ref().ok()).map(in_degrees),
+                truth_deg: self.estimator.oracle.then(|| point.truth_deg_of(trial)),
                 seed: point.seed_of(trial),
             }
         };

@@ -1,10 +1,13 @@
 //! A child process that cannot outlive this one, and that never blocks the thread talking to it.
 
 use std::io::{self, Read, Write};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Duration;
+
+use tempfile::TempDir;
 
 use super::guard::{Guard, end};
 
@@ -17,6 +20,7 @@ const MAX_LINE: usize = 1 << 20;
 pub struct Process {
     child: Child,
     _guard: Guard,
+    folder: TempDir,
     /// To its standard input, which closes when this is dropped.
     input: Option<Sender<Vec<u8>>>,
     /// Its standard output and standard error, as one stream.
@@ -33,15 +37,18 @@ pub enum Event {
 }
 
 impl Process {
-    /// Starts `command`, under a [`Guard`] that may need `watcher`.
-    pub fn start(mut command: Command, watcher: Command) -> io::Result<Self> {
+    /// Starts `command` under a [`Guard`]. It has an input only if it `reads` one.
+    pub fn start(mut command: Command, folder: TempDir, reads: bool) -> io::Result<Self> {
         let (mut pipe, writer) = io::pipe()?;
-        command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
-        let (mut child, guard) = Guard::spawn(&mut command, watcher)?;
+        let stdin = if reads { Stdio::piped() } else { Stdio::null() };
+        command.stdin(stdin).stdout(writer.try_clone()?).stderr(writer);
+        let (mut child, guard) = Guard::spawn(&mut command, folder.path())?;
 
-        let (input, requests) = mpsc::channel::<Vec<u8>>();
-        let mut stdin = child.stdin.take().expect("it was piped");
-        thread::spawn(move || requests.iter().try_for_each(|bytes| stdin.write_all(&bytes)));
+        let input = child.stdin.take().map(|mut stdin| {
+            let (input, requests) = mpsc::channel::<Vec<u8>>();
+            thread::spawn(move || requests.iter().try_for_each(|bytes| stdin.write_all(&bytes)));
+            input
+        });
         let (chunks, output) = mpsc::sync_channel(16);
         thread::spawn(move || {
             let mut chunk = vec![0; 1 << 16];
@@ -51,14 +58,16 @@ impl Process {
                 thread::sleep(READING_PAUSE);
             }
         });
-        Ok(Self {
-            child,
-            _guard: guard,
-            input: Some(input),
-            output,
-            buffer: Vec::new(),
-            consumed: 0,
-        })
+        Ok(Self { child, _guard: guard, folder, input, output, buffer: Vec::new(), consumed: 0 })
+    }
+
+    /// A temporary one, for its own use.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub fn close_input(&mut self) {
+        self.input = None;
     }
 
     /// If the process has ended, [`next`](Self::next) says so.
@@ -104,7 +113,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        self.input = None;
+        self.close_input();
         end(&mut self.child);
     }
 }

@@ -2,9 +2,11 @@
 
 import copy
 import inspect
+import os
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from io import BufferedIOBase
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +16,11 @@ if TYPE_CHECKING:
 
     Array = NDArray[Any]
 
+ANSWER_KEYS = ["directions", "iterations", "converged", "spectrum_deg", "spectrum"]
+
 
 class Problem:
-    """One trial: R, positions, sources, snapshots and seed, and X and start if the spec asks for them."""
+    """One trial: R, positions, sources, snapshots, range_deg and seed; X, start and truth if the spec asks for them."""
 
     R: "Array"
     X: "Array"
@@ -24,11 +28,17 @@ class Problem:
     sources: int
     snapshots: int
     start: "Array"
+    truth: SimpleNamespace
+    range_deg: tuple[float, float]
     seed: int
     _geometry: "tuple[Array, float]"
 
     def steering(self, directions: Any) -> "Array":
-        """A column for each of `directions`, which are degrees in the spec's convention."""
+        """A column for each of `directions`, which are degrees in the spec's convention.
+
+        On a line an entry is exp(−j 2π x cos β), with β from the axis; that is exp(+j 2π x sin θ), with θ
+        from broadside. In a plane it is exp(+j 2π (x cos φ + y sin φ)).
+        """
         positions, axis_deg = self._geometry
         angles = np.radians(np.ravel(np.asarray(directions, float)) - axis_deg)
         if positions.ndim == 2:
@@ -36,7 +46,7 @@ class Problem:
         return np.exp(-2j * np.pi * np.outer(positions, np.cos(angles)))
 
     def __getattr__(self, name: str) -> Any:
-        key = {"X": "`samples = true`", "start": "a `start`"}.get(name)
+        key = {"X": "`samples = true`", "start": "a `start`", "truth": "`oracle = true`"}.get(name)
         remedy = f"give the estimator {key} in the spec" if key else self.__doc__
         raise AttributeError(f"the problem has no `{name}`: {remedy}")
 
@@ -69,12 +79,15 @@ def problems(requests: BufferedIOBase) -> Iterator[Problem]:
             raise EOFError
         return values
 
-    trials, sensors, planar, sources, snapshots, started, sampled, axis_deg = map(int, receive(8))
+    trials, sensors, planar, sources, snapshots, started, sampled, told, axis_deg = map(int, receive(9))
     positions = receive(sensors, 2) if planar else receive(sensors)
     seeds, starts = receive(trials).tolist(), receive(trials, started * sources)
     covariances = receive(trials, sensors, sensors, kind=complex)
     samples = receive(trials, sensors, sampled * snapshots, kind=complex)
-    shared = {"sources": sources, "snapshots": snapshots, "_geometry": (positions, axis_deg)}
+    truths = receive(trials, told * sources)
+    source_covariance, noise_powers = receive(told * sources, sources, kind=complex), receive(told * sensors)
+    range_deg = (axis_deg, axis_deg + (360 if planar else 180))
+    shared = {"sources": sources, "snapshots": snapshots, "range_deg": range_deg, "_geometry": (positions, axis_deg)}
     for trial in range(trials):
         problem = Problem()
         vars(problem).update(shared, R=covariances[trial], positions=positions.copy(), seed=int(seeds[trial]))
@@ -82,16 +95,43 @@ def problems(requests: BufferedIOBase) -> Iterator[Problem]:
             problem.start = starts[trial]
         if sampled:
             problem.X = samples[trial]
+        if told:
+            problem.truth = SimpleNamespace(
+                directions=truths[trial], source_covariance=source_covariance.copy(), noise_powers=noise_powers.copy()
+            )
         yield problem
 
 
+def real_numbers(name: str, returned: Any) -> list[float]:
+    if any(map(np.ma.is_masked, returned if isinstance(returned, (list, tuple)) else [returned])):
+        raise ValueError(f"some of its {name} are masked")
+    values = np.asarray(returned).ravel()
+    if values.dtype.kind == "c" and not values.imag.any():
+        values = values.real
+    if values.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must be real numbers, and it returned {returned!r:.200}")
+    return list(values.tolist())
+
+
+def one_number(name: str, returned: Any) -> float:
+    values = np.asarray(returned).ravel()
+    if values.size != 1 or values.dtype.kind not in "fiub":
+        raise TypeError(f"`{name}` must be one number or a bool, and it returned {returned!r:.200}")
+    return float(values[0])
+
+
 def as_text(returned: Any) -> str:
-    directions = np.asarray(returned).ravel()
-    if directions.dtype.kind == "c" and not directions.imag.any():
-        directions = directions.real
-    if directions.dtype.kind not in "fiu":
-        raise TypeError(f"directions must be real numbers, and it returned {returned!r:.200}")
-    return " ".join(map(str, directions.tolist()))
+    """The iterations, whether it converged, and the directions."""
+    iterations, converged = 0.0, 1.0
+    if isinstance(returned, Mapping):
+        if "directions" not in returned or any(key not in ANSWER_KEYS for key in returned):
+            raise KeyError(f"its dict must have `directions`, and no key but {ANSWER_KEYS}; it has {list(returned)}")
+        if np.size(returned.get("spectrum_deg", [])) != np.size(returned.get("spectrum", [])):
+            raise ValueError("`spectrum_deg` and `spectrum` must come together, and be of one length")
+        iterations = one_number("iterations", returned.get("iterations", 0))
+        converged = one_number("converged", returned.get("converged", True))
+        returned = returned["directions"]
+    return " ".join(map(str, [iterations, converged, *real_numbers("directions", returned)]))
 
 
 def answers(
@@ -100,6 +140,7 @@ def answers(
     """For each trial of the next request: whether it gave directions, and those or the cause."""
     # No trial may see what an earlier one did to its arguments.
     are_mutable = any(isinstance(value, (list, dict)) for value in options.values())
+    process = os.getpid()
     for problem in problems(requests):
         try:
             answer = True, as_text(function(problem, **(copy.deepcopy(options) if are_mutable else options)))
@@ -107,4 +148,6 @@ def answers(
             raise
         except BaseException as error:
             answer = False, describe(error)
+        if os.getpid() != process:
+            os._exit(0)  # A copy that the function has forked must not answer too.
         yield answer

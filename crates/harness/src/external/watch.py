@@ -26,8 +26,8 @@ def libraries(home: str) -> tuple[str, ...]:
 class Watch:
     """An audit hook. It calls `report` with "read" or "wrote" and a path, before the file is used."""
 
-    def __init__(self, home: str, report: Callable[[str, str], None]) -> None:
-        self._libraries = libraries(home)
+    def __init__(self, home: str, own_folder: str, report: Callable[[str, str], None]) -> None:
+        self._libraries = (*libraries(home), os.path.join(os.path.abspath(own_folder), ""))
         self._report = report
         self._last: dict[str, object] = {}  # how each file was when it was last reported
 

@@ -3,7 +3,9 @@
 import sys
 
 # With -c the current folder comes first, and a file there could stand in for any module below.
-sys.path[:] = [folder for folder in sys.path if folder]
+# The worker's own modules are in files, so that a pool's processes can import them too.
+own_folder = sys.argv[1]
+sys.path[:] = [*(folder for folder in sys.path if folder), own_folder]
 
 import contextlib
 import faulthandler
@@ -31,19 +33,14 @@ def refuse(cause: str) -> NoReturn:
     sys.exit(1)
 
 
-def module_from_setup(name: str) -> types.ModuleType:
-    module = types.ModuleType(name)
-    exec(setup[name], vars(module))
-    return module
-
-
 if TYPE_CHECKING:
     import trials
     import watch
 else:
-    watch = module_from_setup("watch")
+    import ecme_watch as watch
+
     try:
-        trials = module_from_setup("trials")
+        import ecme_trials as trials
     except ImportError as error:
         refuse(f"{sys.executable} has no NumPy ({error}); install it there, or set RUNNER_PYTHON to a Python that has")
 
@@ -52,7 +49,7 @@ def load(path: Path, name: str, options: dict[str, Any]) -> Callable[..., Any]:
     os.chdir(path.parent)
     sys.path.insert(0, str(path.parent))
     sys.argv = [str(path)]
-    watch.Watch(os.getcwd(), reply).install()
+    watch.Watch(os.getcwd(), own_folder, reply).install()
     # Dataclasses and pickle look a module up by its name, which must not displace another's.
     module = types.ModuleType(f"_{path.stem}" if path.stem in sys.modules else path.stem)
     module.__file__, sys.modules[module.__name__] = str(path), module

@@ -1,12 +1,11 @@
 //! The exchange with one worker.
 //!
-//! The worker is sent a line that says what to load, and then [requests](super::request).
+//! The worker is sent a line that says what to load, and then [requests](super::request). The loading
+//! and each trial get a line in reply: `ok` and the answer, or `error` and the cause. Before a reply,
+//! other lines may name a file that it has `read` or `wrote`, or a folder that it `searches`.
 //!
-//! The loading and each trial get a line in reply: a token, then `ok` and the directions, or `error`
-//! and the cause. The token is random, so whatever else the worker prints is the user's own.
-//!
-//! Before a reply, lines with the token may name a file that it has `read` or `wrote`, or a folder
-//! that it `searches`.
+//! Python reads its standard input, and prints those lines after a random token, so whatever else it
+//! prints is the user's own. MATLAB has a [`Mailbox`].
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
@@ -15,7 +14,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
-use super::TRIALS_PY;
+use super::guard::GRACE;
+use super::mailbox::Mailbox;
+use super::printer::Printer;
 use super::process::{Event, Process};
 use super::request::Answer;
 use super::watch::Watch;
@@ -23,9 +24,13 @@ use crate::methods::{Language, Options, UserFile};
 use crate::{Error, Reporter};
 
 /// How often a waiting thread looks at the clock, and asks whether it should stop.
-const TICK: Duration = Duration::from_millis(50);
+pub const TICK: Duration = Duration::from_millis(50);
+/// A mailbox is looked at this often at first, and less often the longer its reply takes.
+const EAGER: Duration = Duration::from_micros(500);
 /// Loading may take this long, or as long as a trial if that is more.
 const LOADING_SECONDS: f64 = 60.0;
+/// MATLAB itself may take as long again to start.
+const MATLAB_LOADING_SECONDS: f64 = 120.0;
 
 pub enum Reply {
     Answer(Answer),
@@ -34,6 +39,7 @@ pub enum Reply {
 }
 
 pub struct Worker {
+    mailbox: Option<Mailbox>,
     process: Process,
     token: String,
 }
@@ -42,6 +48,7 @@ pub struct Worker {
 #[derive(Clone, Copy)]
 pub struct Listeners<'a> {
     pub reporter: &'a dyn Reporter,
+    pub printer: &'a Printer<'a>,
     pub watch: &'a Watch,
 }
 
@@ -57,16 +64,16 @@ impl Worker {
         let token = format!("{:016x}", RandomState::new().hash_one(()));
         let path = std::path::absolute(path)?;
         let path = path.to_str().context("its path is not Unicode; rename its folder")?;
-        let mut setup =
+        let setup =
             json!({ "token": token, "path": path, "name": file.function, "options": options });
-        if file.language == Language::Python {
-            setup["trials"] = TRIALS_PY.into();
-            setup["watch"] = include_str!("watch.py").into();
-        }
-        process.send(file.language.literal(&setup));
+        let (mailbox, loading_s) = match file.language {
+            Language::Python => (None, LOADING_SECONDS),
+            Language::Matlab => (Some(Mailbox::new(process.folder())), MATLAB_LOADING_SECONDS),
+        };
 
-        let mut worker = Self { process, token };
-        match worker.reply(file.timeout_s.max(LOADING_SECONDS), listeners)? {
+        let mut worker = Self { mailbox, process, token };
+        worker.ask(file.language.literal(&setup))?;
+        match worker.reply(file.timeout_s.max(loading_s), listeners)? {
             Reply::Answer(Ok(_)) => Ok(worker),
             Reply::Answer(Err(cause)) => Err(anyhow!(cause)),
             Reply::Lost(cause) => bail!("it does not load in `{interpreter}`: {cause}"),
@@ -74,55 +81,107 @@ impl Worker {
     }
 
     /// Sends a request, each of whose trials then gets a [`reply`](Self::reply).
-    pub fn ask(&self, request: Vec<u8>) {
-        self.process.send(request);
+    pub fn ask(&mut self, request: Vec<u8>) -> Result<()> {
+        let Some(mailbox) = &mut self.mailbox else {
+            self.process.send(request);
+            return Ok(());
+        };
+        let folder = self.process.folder().display();
+        mailbox.send(&request).with_context(|| format!("cannot write a request in {folder}"))
     }
 
     /// Waits for the next reply, and meanwhile passes on what the user's code prints.
     pub fn reply(&mut self, timeout_s: f64, listeners: Listeners) -> Result<Reply> {
         let mut waited = Duration::ZERO;
-        while waited.as_secs_f64() < timeout_s {
+        let mut ending = None;
+        loop {
+            while let Some(message) = self.mailbox.as_mut().map_or(Ok(None), Mailbox::receive)? {
+                if let Some(answer) = hear(&message, listeners.watch)? {
+                    return Ok(Reply::Answer(answer));
+                }
+            }
+            if let Some(cause) = ending {
+                self.process.kill();
+                return Ok(Reply::Lost(cause));
+            }
+
             let began = Instant::now();
-            match self.process.next(TICK)? {
+            let patience =
+                if self.mailbox.is_some() { TICK.min(EAGER + waited / 20) } else { TICK };
+            match self.process.next(patience)? {
                 Event::Line(line) => {
-                    if let Some(answer) = self.hear(&line, listeners)? {
+                    if let Some(answer) = self.hear_printed(&line, listeners)? {
                         return Ok(Reply::Answer(answer));
                     }
                 }
-                Event::Ended(status) => return Ok(Reply::Lost(format!("it crashed ({status})"))),
+                Event::Ended(status) => ending = Some(format!("it crashed ({status})")),
                 Event::Nothing => {}
             }
             // A long gap means that this process was suspended, which is not the worker's fault.
             waited += began.elapsed().min(2 * TICK);
+            if waited.as_secs_f64() >= timeout_s {
+                ending.get_or_insert(format!(
+                    "it timed out after {timeout_s} s, which is its `timeout_s`"
+                ));
+            }
             if listeners.reporter.is_cancelled() {
                 self.process.kill();
                 bail!(Error::Cancelled);
             }
         }
-        self.process.kill();
-        Ok(Reply::Lost(format!("it timed out after {timeout_s} s, which is its `timeout_s`")))
     }
 
     /// The answer in `line`, if it has one. Whatever else it has is passed on.
-    fn hear(&self, line: &str, listeners: Listeners) -> Result<Option<Answer>> {
-        let Listeners { reporter, watch } = listeners;
+    fn hear_printed(&self, line: &str, listeners: Listeners) -> Result<Option<Answer>> {
         let Some((printed, message)) = line.split_once(&self.token) else {
-            reporter.note(line);
+            listeners.printer.print(line);
             return Ok(None);
         };
         if !printed.is_empty() {
-            reporter.note(printed);
+            listeners.printer.print(printed);
         }
-        let message = message.trim_start();
-        let (kind, text) = message.split_once(' ').unwrap_or((message, ""));
-        let text = text.replace('\x1e', "\n");
-        match kind {
-            "ok" => return Ok(Some(Ok(text))),
-            "read" => watch.reads(text.as_ref())?,
-            "wrote" => watch.writes(text.as_ref()),
-            "searches" => watch.searches(text.as_ref()),
-            _ => return Ok(Some(Err(text))),
+        hear(message.trim_start(), listeners.watch)
+    }
+
+    /// Tells an idle worker to end.
+    pub fn dismiss(&mut self) {
+        self.process.close_input();
+        let _ = self.ask(Vec::new());
+    }
+
+    /// Passes on what a dismissed worker still prints.
+    pub fn see_out(mut self, listeners: Listeners) {
+        let began = Instant::now();
+        while began.elapsed() < GRACE {
+            match self.process.next(10 * EAGER) {
+                Ok(Event::Line(line)) => drop(self.hear_printed(&line, listeners)),
+                Ok(Event::Nothing) => {}
+                Ok(Event::Ended(_)) | Err(_) => break,
+            }
         }
-        Ok(None)
+        self.process.kill();
+    }
+}
+
+/// The answer in one of the worker's own lines, if it has one.
+fn hear(message: &str, watch: &Watch) -> Result<Option<Answer>> {
+    let (kind, text) = message.split_once(' ').unwrap_or((message, ""));
+    let text = text.replace('\x1e', "\n");
+    match kind {
+        "ok" => return Ok(Some(Ok(text))),
+        "read" => watch.reads(text.as_ref())?,
+        "wrote" => watch.writes(text.as_ref()),
+        "searches" => watch.searches(text.as_ref()),
+        _ => return Ok(Some(Err(text))),
+    }
+    Ok(None)
+}
+
+impl Drop for Worker {
+    /// One that is in the middle of a request would not see that it is dismissed.
+    fn drop(&mut self) {
+        if self.mailbox.is_some() {
+            self.process.kill();
+        }
     }
 }

@@ -1,13 +1,15 @@
-//! The workers of one Python or MATLAB file. Each thread keeps one.
+//! The workers of one estimator in a Python or MATLAB file: at most one for each thread.
 
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
+use super::printer::Printer;
 use super::request::{Question, encode};
 use super::watch::{EDITED, Watch};
-use super::worker::{Listeners, Reply, Worker};
+use super::worker::{Listeners, Reply, TICK, Worker};
 use crate::Reporter;
 use crate::error::{Error, typed};
 use crate::methods::{Language, Options, UserFile};
@@ -18,8 +20,20 @@ pub struct Workers<'a> {
     options: &'a Options,
     path: PathBuf,
     reporter: &'a dyn Reporter,
+    printer: Arc<Printer<'a>>,
     pub watch: Watch,
-    idle: Mutex<Vec<Worker>>,
+    pool: Mutex<Pool>,
+    /// Rings when a worker becomes idle.
+    bell: Condvar,
+}
+
+#[derive(Default)]
+struct Pool {
+    idle: Vec<Worker>,
+    /// What the first took to start.
+    start_time: Duration,
+    /// How long threads have waited for a worker, since the last was started.
+    waited: Duration,
 }
 
 impl<'a> Workers<'a> {
@@ -29,14 +43,25 @@ impl<'a> Workers<'a> {
         path: &Path,
         options: &'a Options,
         reporter: &'a dyn Reporter,
+        printer: Arc<Printer<'a>>,
     ) -> Result<Self, Error> {
         let watch = Watch::new(path);
         if file.language == Language::Matlab {
             watch.searches(watch.home());
         }
-        let workers =
-            Self { file, options, path: path.into(), reporter, watch, idle: Mutex::default() };
+        let workers = Self {
+            file,
+            options,
+            path: path.into(),
+            reporter,
+            printer,
+            watch,
+            pool: Mutex::default(),
+            bell: Condvar::new(),
+        };
+        let began = Instant::now();
         workers.give_back(workers.start_worker()?);
+        workers.pool().start_time = began.elapsed();
         Ok(workers)
     }
 
@@ -48,25 +73,51 @@ impl<'a> Workers<'a> {
         hear: &mut dyn FnMut(Reply) -> Result<()>,
     ) -> Result<()> {
         'workers: while !questions.is_empty() {
-            let idle = self.idle.lock().expect("no holder panics").pop();
-            let mut worker = idle.map_or_else(|| self.start_worker(), Ok)?;
-            worker.ask(encode(self.file.language, point, questions));
+            let mut worker = self.take()?;
+            self.attempt(|| worker.ask(encode(point, questions)))?;
             while !questions.is_empty() {
                 let reply = self.attempt(|| worker.reply(self.file.timeout_s, self.listeners()))?;
                 questions = &questions[1..];
                 let is_lost = matches!(reply, Reply::Lost(_));
                 hear(reply)?;
                 if is_lost {
+                    // Its successor is due at once.
+                    let mut pool = self.pool();
+                    pool.waited = pool.start_time;
                     continue 'workers;
                 }
             }
             self.give_back(worker);
         }
-        // Python has read the file once and for all. Octave reads it again when it changes.
+        // Python has read the file once and for all. MATLAB reads it again when it changes.
         if self.file.language == Language::Matlab {
             self.attempt(|| self.check_unchanged())?;
         }
         Ok(())
+    }
+
+    /// An idle worker. Another is started only once the waiting has cost as much as a start, since
+    /// MATLAB takes many seconds and much memory.
+    fn take(&self) -> Result<Worker, Error> {
+        let mut pool = self.pool();
+        while pool.idle.is_empty() && pool.waited < pool.start_time {
+            let began = Instant::now();
+            pool = self.bell.wait_timeout(pool, TICK).expect("no holder panics").0;
+            pool.waited += began.elapsed();
+            if self.reporter.is_cancelled() {
+                return Err(Error::Cancelled);
+            }
+        }
+        if let Some(worker) = pool.idle.pop() {
+            return Ok(worker);
+        }
+        pool.waited = Duration::ZERO;
+        drop(pool);
+        self.start_worker()
+    }
+
+    fn pool(&self) -> MutexGuard<'_, Pool> {
+        self.pool.lock().expect("no holder panics")
     }
 
     fn start_worker(&self) -> Result<Worker, Error> {
@@ -77,11 +128,12 @@ impl<'a> Workers<'a> {
     }
 
     fn listeners(&self) -> Listeners<'_> {
-        Listeners { reporter: self.reporter, watch: &self.watch }
+        Listeners { reporter: self.reporter, printer: &self.printer, watch: &self.watch }
     }
 
     fn give_back(&self, worker: Worker) {
-        self.idle.lock().expect("no holder panics").push(worker);
+        self.pool().idle.push(worker);
+        self.bell.notify_one();
     }
 
     fn check_unchanged(&self) -> Result<()> {
@@ -96,5 +148,17 @@ impl<'a> Workers<'a> {
         typed(Error::Estimator, || {
             work().map_err(|error| error.context(self.path.display().to_string()))
         })
+    }
+}
+
+impl Drop for Workers<'_> {
+    fn drop(&mut self) {
+        let mut idle = std::mem::take(&mut self.pool().idle);
+        for worker in &mut idle {
+            worker.dismiss();
+        }
+        for worker in idle {
+            worker.see_out(self.listeners());
+        }
     }
 }

@@ -30,6 +30,7 @@ pub fn of_results(
         }
         Plot::Scatter => scatter::figure(title, spec, summary, trials)?,
     };
+    drawn.notes.extend(spec.oracle_note());
     drawn.width_in = look.width_in;
     if look.hides_title {
         drawn.title.clear();

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// It takes the requests that a Python worker takes.
 pub trait Function: Send + Sync {
-    /// For each trial, the directions as text or why there are none. `None` cancels the task.
+    /// For each trial, the answer as text or why there is none. `None` cancels the task.
     fn answer(&self, request: Vec<u8>) -> Option<Vec<Result<String, String>>>;
 }
 

@@ -67,6 +67,9 @@ pub struct EstimatorSpec {
     pub(crate) file: Option<UserFile>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) function: Option<Call>,
+    /// Whether it is told the truth of each trial.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) oracle: bool,
 }
 
 impl EstimatorSpec {
@@ -80,6 +83,7 @@ impl EstimatorSpec {
             count: None,
             file: None,
             function: None,
+            oracle: false,
         }
     }
 

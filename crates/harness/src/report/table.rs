@@ -49,6 +49,7 @@ impl RunTable {
         if metrics.iter().any(|metric| metric.shown == Shown::WhenComparing) {
             notes.push(format!("The ratio is the RMSE over that of {}.", spec.reference()));
         }
+        notes.extend(spec.oracle_note());
         notes.extend(spec.bound_caveat().map(String::from));
         Self { table, notes }
     }

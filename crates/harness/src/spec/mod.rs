@@ -206,6 +206,13 @@ impl Spec {
             .then_some("The bound is that of the scene as written, with no jitter and no errors.")
     }
 
+    /// What to say beside the results, if some estimators had help.
+    pub fn oracle_note(&self) -> Option<String> {
+        let oracles = self.estimators.iter().filter(|estimator| estimator.oracle);
+        let labels = ecme_text::list(oracles.map(|estimator| &estimator.label));
+        (!labels.is_empty()).then(|| format!("Told the truth: {labels}."))
+    }
+
     /// Whether its results have a value for a metric with these `needs`.
     pub fn meets(&self, needs: Needs) -> bool {
         match needs {

@@ -56,7 +56,10 @@ fn axis_values(coordinates: &Coordinates) -> String {
 /// newer keys in silence, or call the file damaged.
 fn format_version(spec: &Spec) -> u32 {
     let is_newer_bound = |bound: &Bound| matches!(bound, Bound::UniformNoise | Bound::Uncorrelated);
-    let of_keys = if spec.outlier_deg.is_some() || spec.compare_with.is_some() {
+    let of_keys = if spec.outlier_deg.is_some()
+        || spec.compare_with.is_some()
+        || spec.oracle_note().is_some()
+    {
         3
     } else if spec.counts()
         || spec.array.is_planar()

@@ -42,7 +42,7 @@ impl<'a> Replay<'a> {
             ));
         }
         let point = Point::new(spec, coordinates)?;
-        let external = ExternalEstimators::start(experiment, harness.reporter)?.hiding_failures();
+        let external = ExternalEstimators::start_for_replay(experiment, harness.reporter)?;
         Ok(Self { harness, experiment, external, trial, sample: point.draw(trial), point })
     }
 
@@ -164,7 +164,9 @@ fn story(
     let ending = match (&outcome, &start) {
         (Err(why), Some(Err(_))) => format!("failed at its start: {why}"),
         (Err(why), _) => format!("failed: {why}"),
-        (Ok(end), start) if start.is_none() || end.iterations == 0 => format!("found {directions}"),
+        (Ok(end), _) if end.iterations == 0 && end.termination == Termination::Converged => {
+            format!("found {directions}")
+        }
         (Ok(end), _) if end.termination == Termination::Converged => {
             format!("converged after {} iterations to {directions}", end.iterations)
         }

@@ -8,7 +8,7 @@ use ecme_text::{excerpt, hint};
 use super::node::Node;
 use crate::methods::{Call, EstimatorSpec, Language, Options, UserFile};
 
-pub const KEYS: [&str; 5] = ["file", "function", "options", "samples", "timeout_s"];
+pub const KEYS: [&str; 6] = ["file", "function", "options", "samples", "oracle", "timeout_s"];
 const TIMEOUT_S: f64 = 60.0;
 
 /// The estimator of `table`, under its default label and with no start. `node` is its `file`.
@@ -60,6 +60,7 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
         label: excerpt(&stem),
         start: None,
         count: None,
+        oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
         options,
         file: Some(file),
         function: None,
@@ -68,12 +69,13 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
 
 /// The same for a function of the caller's, which is called `name`.
 pub fn read_function(table: Node, name: &str) -> Result<EstimatorSpec> {
-    check_keys(table, "function", &["function", "options", "samples"])?;
+    check_keys(table, "function", &["function", "options", "samples", "oracle"])?;
     Ok(EstimatorSpec {
         method: name.into(),
         label: excerpt(name),
         start: None,
         count: None,
+        oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
         options: table.optional("options", options)?.unwrap_or_default(),
         file: None,
         function: Some(Call { samples: table.optional("samples", Node::flag)?.unwrap_or(false) }),
