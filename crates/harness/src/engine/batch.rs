@@ -42,7 +42,7 @@ pub fn run(job: Job, point: &Point, batch: &Stretch, deliver: Deliver) -> Result
             auditor: ready.model().map(|model| Auditor::new(point, model, *suspect)),
             outlier_deg: job.spec.outlier_deg,
             kept: job.spec.kept_trials().max(least_kept),
-            keeps_first: ready.is_users,
+            is_users: ready.is_users,
         };
         solve_in_cells(&ready, &scorer, &|cell| deliver(batch.point, estimator, cell))?;
         let seconds = began.elapsed().as_secs_f64() + draw_seconds / batch.estimators.len() as f64;

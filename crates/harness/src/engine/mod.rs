@@ -10,6 +10,7 @@ mod plan;
 mod ready;
 mod scorer;
 mod share;
+pub mod slips;
 
 use std::ops::Range;
 use std::sync::Mutex;

@@ -4,6 +4,7 @@ use ecme_core::Problem;
 
 use super::audit::Auditor;
 use super::cell::Cell;
+use super::slips;
 use crate::methods::Attempt;
 use crate::spec::pairing::Pairing;
 use crate::spec::point::Point;
@@ -24,8 +25,8 @@ pub struct Scorer<'a> {
     pub outlier_deg: Option<f64>,
     /// The trials before this one get a row.
     pub kept: u64,
-    /// Whether the first trial of a cell gets one in any case.
-    pub keeps_first: bool,
+    /// A user's code is looked at for slips, and the first trial of each of its cells gets a row.
+    pub is_users: bool,
 }
 
 impl Scorer<'_> {
@@ -46,7 +47,7 @@ impl Scorer<'_> {
         let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
         let truth_deg = &pairing.truth_deg;
         let directions_deg = pairing.directions_deg(&attempt.outcome);
-        if trial < self.kept || (self.keeps_first && cell.extent.trials.is_empty()) {
+        if trial < self.kept || (self.is_users && cell.extent.trials.is_empty()) {
             let moving_deg = if point.flaws.jitter_deg > 0.0 { &truth_deg[..] } else { &[] };
             cell.keep(&attempt.outcome, point.sources(), [&directions_deg, moving_deg]);
         }
@@ -65,6 +66,9 @@ impl Scorer<'_> {
         }
         if let Some(limit_deg) = self.outlier_deg {
             tally.add_outliers(&errors_deg, limit_deg);
+        }
+        if self.is_users {
+            slips::judge(&mut tally.slips, trial, estimate, point.angles, pairing);
         }
         if let Some(auditor) = &self.auditor
             && auditor.fell_short(&problems[offset], estimate, truth_deg, &errors_deg)

@@ -19,4 +19,4 @@ pub use groups::GROUPS;
 pub use metric::{Column, Metric, Needs, Panels, Share, Shown, Tolerance, UseOfBound, YAxis};
 pub use statistics::{Statistics, Trials, kept};
 pub use table::{METRICS, TOLERANCE};
-pub use tally::{PointTally, Tally};
+pub use tally::{PointTally, Slips, Tally};

@@ -72,6 +72,32 @@ pub struct Tally {
     /// With an `outlier_deg`, like `errors`: none until there is an outlier.
     #[serde(default)]
     pub outliers: Vec<Outliers>,
+    /// Of a user's code.
+    #[serde(default)]
+    pub slips: Slips,
+}
+
+/// The signs that an estimator's angles are not what the spec asks for.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Slips {
+    pub judged: u64,
+    /// For each slip, how many of the judged trials speak for it, and how many against.
+    pub votes: Vec<[u64; 2]>,
+    pub out_of_range: u64,
+    /// Its trial, and the angle.
+    pub first_out_of_range: Option<(u64, f64)>,
+}
+
+impl Slips {
+    pub fn merge(&mut self, other: &Self) {
+        self.judged += other.judged;
+        merge_each(&mut self.votes, &other.votes, |votes, other| {
+            *votes = [votes[0] + other[0], votes[1] + other[1]];
+        });
+        self.out_of_range += other.out_of_range;
+        let both = self.first_out_of_range.into_iter().chain(other.first_out_of_range);
+        self.first_out_of_range = both.min_by_key(|&(trial, _)| trial);
+    }
 }
 
 /// The errors of one source that are beyond the limit, or the trials that have any.
@@ -225,6 +251,7 @@ impl Tally {
             outliers.squares.merge(&other.squares);
         });
         self.groups.merge(&other.groups);
+        self.slips.merge(&other.slips);
         self.iterations += other.iterations;
         self.with_covariance += other.with_covariance;
         self.singular += other.singular;

@@ -8,6 +8,7 @@ use ecme_text::excerpt;
 
 use crate::Experiment;
 use crate::engine::audit::Limits;
+use crate::engine::slips::Suspicions;
 use crate::engine::{Cell, Job, JoinedCells, Stretch};
 use crate::methods::EstimatorSpec;
 use crate::metrics::PointTally;
@@ -22,6 +23,7 @@ pub struct Totals<'a> {
     pub timings: Timings,
     /// Of each estimator.
     limits: Vec<Limits>,
+    suspicions: Vec<Suspicions>,
 }
 
 impl<'a> Totals<'a> {
@@ -33,6 +35,7 @@ impl<'a> Totals<'a> {
             summary: Summary::new(spec),
             timings: Timings::default(),
             limits: vec![Limits::default(); spec.estimators.len()],
+            suspicions: vec![Suspicions::default(); spec.estimators.len()],
         }
     }
 
@@ -59,8 +62,9 @@ impl<'a> Totals<'a> {
     pub fn add(&mut self, point: &PointTally) {
         self.summary.add(self.experiment, self.points, point);
         self.timings.add(point);
-        for (limits, tally) in self.limits.iter_mut().zip(&point.estimators) {
-            limits.add(self.points, tally);
+        for (index, tally) in point.estimators.iter().enumerate().take(self.limits.len()) {
+            self.limits[index].add(self.points, tally);
+            self.suspicions[index].add(self.points, tally);
         }
         self.points += 1;
     }
@@ -68,12 +72,15 @@ impl<'a> Totals<'a> {
     /// What the trials show to be doubtful.
     pub fn warnings(&self) -> Vec<String> {
         let spec = &self.experiment.spec;
-        let users = spec.estimators.iter().filter(|estimator| estimator.is_external());
-        let limited = self.limits.iter().zip(&spec.estimators);
-        users
-            .filter_map(|estimator| self.failure_warning(estimator))
-            .chain(limited.filter_map(|(limits, estimator)| limits.warning(spec, &estimator.label)))
-            .collect()
+        let mut warnings = Vec::new();
+        for (index, estimator) in spec.estimators.iter().enumerate() {
+            if estimator.is_external() {
+                warnings.extend(self.failure_warning(estimator));
+            }
+            warnings.extend(self.suspicions[index].warnings(spec, &estimator.label));
+            warnings.extend(self.limits[index].warning(spec, &estimator.label));
+        }
+        warnings
     }
 
     /// It names a trial to replay.

@@ -4,3 +4,4 @@ mod flaws;
 mod library;
 mod outliers;
 mod reuse;
+mod slips;

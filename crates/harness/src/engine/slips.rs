@@ -1,0 +1,184 @@
+//! Names the usual slips in a user's estimator, by whether undoing one fits the truth far better.
+
+use ecme_core::internal::polar::short_way;
+use ecme_core::{Estimate, Outcome};
+use ecme_text::{excerpt, short};
+
+use crate::angles::Angles;
+use crate::metrics::{Slips, Tally};
+use crate::spec::Spec;
+use crate::spec::pairing::Pairing;
+
+/// A slip shows in the first trials of a point, so only so many are judged.
+const JUDGED_TRIALS: u64 = 200;
+/// One reading of an answer fits far better than another if its errors are so many times smaller.
+const FAR_BETTER: f64 = 4.0;
+/// A later slip in the list, which is a rarer one, must beat an earlier one by this.
+const BETTER: f64 = 2.0;
+/// A slip is named if it explains this share of the judged trials,
+const LEAST_SHARE: f64 = 1.0 / 3.0;
+/// and this many times as many as speak against it. Near endfire, half of a sound method's are mirrored.
+const LEAST_ODDS: u64 = 10;
+/// An end of the range may come back from radians this far beyond it.
+const ROUNDING_DEG: f64 = 1e-9;
+
+/// The right angle is `sign` times the returned one, plus `shift_deg`.
+#[derive(Clone, Copy)]
+struct Frame {
+    sign: f64,
+    shift_deg: f64,
+    /// What the returned angles seem to be.
+    words: &'static str,
+}
+
+const fn frame(sign: f64, shift_deg: f64, words: &'static str) -> Frame {
+    Frame { sign, shift_deg, words }
+}
+
+const AS_ASKED: Frame = frame(1.0, 0.0, "");
+const MIRRORED: &str = "mirrored, as the other sign of the steering vector's phase makes them";
+const FROM_THE_AXIS: &[Frame] = &[
+    AS_ASKED,
+    frame(-1.0, 180.0, MIRRORED),
+    frame(1.0, 90.0, "in the other convention, from broadside"),
+    frame(-1.0, 90.0, "in the other convention, from broadside, and mirrored"),
+];
+const FROM_BROADSIDE: &[Frame] = &[
+    AS_ASKED,
+    frame(-1.0, 0.0, MIRRORED),
+    frame(1.0, -90.0, "in the other convention, from the array axis"),
+    frame(-1.0, 90.0, "in the other convention, from the array axis, and mirrored"),
+];
+const AZIMUTHS: &[Frame] = &[
+    AS_ASKED,
+    frame(
+        1.0,
+        180.0,
+        "mirrored through the centre, as the other sign of the steering vector's phase makes them",
+    ),
+    frame(-1.0, 0.0, "mirrored, so that they run clockwise"),
+    frame(-1.0, 90.0, "in another convention, clockwise from +y like a compass"),
+    frame(1.0, 90.0, "in another convention, from +y"),
+    frame(1.0, -90.0, "in another convention, from −y"),
+];
+
+#[derive(Clone, Copy)]
+struct Slip {
+    frame: Frame,
+    is_in_radians: bool,
+}
+
+impl Slip {
+    /// Shards store their tallies in this order.
+    fn all(angles: Angles) -> impl Iterator<Item = Self> {
+        let frames = match angles {
+            Angles::Axis => FROM_THE_AXIS,
+            Angles::Broadside => FROM_BROADSIDE,
+            Angles::Azimuth => AZIMUTHS,
+        };
+        let in_unit =
+            move |is_in_radians| frames.iter().map(move |&frame| Self { frame, is_in_radians });
+        in_unit(false).chain(in_unit(true)).skip(1)
+    }
+
+    fn undo(self, returned_deg: f64) -> f64 {
+        // An azimuth of −1 has been wrapped to 359.
+        let angle_deg = if self.is_in_radians {
+            short_way(returned_deg, 360.0).to_degrees()
+        } else {
+            returned_deg
+        };
+        self.frame.sign * angle_deg + self.frame.shift_deg
+    }
+
+    fn words(self) -> String {
+        match (self.is_in_radians, self.frame.words) {
+            (true, "") => "in radians".into(),
+            (true, words) => format!("in radians, and {words}"),
+            (false, words) => words.into(),
+        }
+    }
+}
+
+/// Notes what the estimate of `trial` says for and against each slip.
+pub fn judge(
+    slips: &mut Slips,
+    trial: u64,
+    estimate: &Estimate,
+    angles: Angles,
+    pairing: &Pairing,
+) {
+    let returned_deg = angles.all_to_degrees(&estimate.directions);
+    let (low, high) = angles.limits_deg();
+    let range = low - ROUNDING_DEG..=high + ROUNDING_DEG;
+    if let Some(&angle) = returned_deg.iter().find(|angle| !range.contains(angle)) {
+        slips.out_of_range += 1;
+        slips.first_out_of_range.get_or_insert((trial, angle));
+    }
+    if trial >= JUDGED_TRIALS {
+        return;
+    }
+
+    let distance = |reading: &dyn Fn(f64) -> f64| {
+        let directions = returned_deg.iter().map(|&angle| angles.to_radians(reading(angle)));
+        let outcome: Outcome = Ok(Estimate::new(directions.collect()));
+        let errors_deg = pairing.errors_deg(pairing.directions_deg(&outcome));
+        errors_deg.iter().map(|error| error * error).sum::<f64>().sqrt()
+    };
+    let as_returned = distance(&|angle| angle);
+    slips.judged += 1;
+    slips.votes.resize(Slip::all(angles).count(), [0; 2]);
+    let mut best = None;
+    let mut to_beat = as_returned / FAR_BETTER;
+    for (index, slip) in Slip::all(angles).enumerate() {
+        let undone = distance(&|angle| slip.undo(angle));
+        slips.votes[index][1] += u64::from(undone > FAR_BETTER * as_returned);
+        if undone < to_beat {
+            best = Some(index);
+            to_beat = undone / BETTER;
+        }
+    }
+    if let Some(index) = best {
+        slips.votes[index][0] += 1;
+    }
+}
+
+/// What all the points of one estimator say.
+#[derive(Clone, Default)]
+pub struct Suspicions {
+    slips: Slips,
+    /// Its point, trial and angle.
+    first_out_of_range: Option<(usize, u64, f64)>,
+}
+
+impl Suspicions {
+    pub fn add(&mut self, point: usize, tally: &Tally) {
+        self.slips.merge(&tally.slips);
+        let first = tally.slips.first_out_of_range.map(|(trial, angle)| (point, trial, angle));
+        self.first_out_of_range = self.first_out_of_range.or(first);
+    }
+
+    pub fn warnings(&self, spec: &Spec, label: &str) -> Vec<String> {
+        let label = excerpt(label);
+        let asked = format!("The spec asks for degrees from {}", spec.angles.origin());
+        let Slips { judged, ref votes, out_of_range, .. } = self.slips;
+        let is_shown = |(_, [shown, against]): &(Slip, &[u64; 2])| {
+            *shown as f64 > LEAST_SHARE * judged as f64 && *shown >= LEAST_ODDS * against
+        };
+        let slip = Slip::all(spec.angles).zip(votes).find(is_shown).map(|(slip, [shown, _])| {
+            format!(
+                "`{label}` seems to return angles that are {}: undoing that fits far better in {shown} of the {judged} trials that were looked at. {asked}, and `problem.steering` has the right sign. Its results are of the angles as it returned them",
+                slip.words()
+            )
+        });
+        let range = self.first_out_of_range.map(|(point, trial, angle)| {
+            let (low, high) = spec.angles.limits_deg();
+            format!(
+                "`{label}` returned an angle outside the range of {low}° to {high}° in {out_of_range} trials, such as {}° in trial {trial}{}. {asked}",
+                short(angle, 6),
+                spec.coordinates(point).suffix()
+            )
+        });
+        slip.into_iter().chain(range).collect()
+    }
+}

@@ -1,0 +1,117 @@
+//! The usual slips in a user's estimator are named, and a sound or a merely poor one is left alone.
+
+use std::sync::Mutex;
+
+use ecme_core::{Estimate, Estimator, Outcome, Problem};
+use ecme_harness::{Experiment, Harness, Method, Registry, Reporter};
+
+/// From its start's angle in degrees, and a random number from 0 to 1, to what it returns.
+type Slip = fn(f64, f64) -> f64;
+
+struct Slipping {
+    /// The angle of the array axis, in the spec's convention.
+    axis_deg: f64,
+    slip: Slip,
+}
+
+impl Estimator for Slipping {
+    fn takes_planar_arrays(&self) -> bool {
+        true
+    }
+
+    fn estimate(&self, problem: &Problem) -> Outcome {
+        let chance = (1e4 * problem.covariance()[(0, 0)].re).fract();
+        let slipped = |start: &f64| {
+            ((self.slip)(start.to_degrees() + self.axis_deg, chance) - self.axis_deg).to_radians()
+        };
+        Ok(Estimate::new(problem.start()?.iter().map(slipped).collect()))
+    }
+}
+
+#[derive(Default)]
+struct Warnings(Mutex<String>);
+
+impl Reporter for Warnings {
+    fn warning(&self, message: &str) {
+        if message.contains("s.toml: `mine`") {
+            *self.0.lock().unwrap() += message;
+        }
+    }
+}
+
+fn warnings(angles: &str, directions: &str, slip: Slip) -> String {
+    let axis_deg = if angles == "broadside" { -90.0 } else { 0.0 };
+    let mut registry = Registry::default();
+    let method = Method::new("mine", "", move |_| Box::new(Slipping { axis_deg, slip }));
+    registry.add(method.with_start()).unwrap();
+    let shape = if angles == "azimuth" { "radius" } else { "spacing" };
+    let spec = format!(
+        "trials = 60\nsnapshots = 50\nfigures = []\nangles = '{angles}'\nnoise.powers = 1\n\
+         array = {{ sensors = 7, {shape} = 0.5 }}\nsources = {{ directions = {directions}, powers = 1 }}\n\
+         sweep.snr_db = [-20, 0, 10]\nestimators = [{{ method = 'mine', start = 'music' }}]"
+    );
+    let heard = Warnings::default();
+    let experiment = Experiment::parse("s.toml", &spec, &registry).unwrap();
+    Harness::default().reporting_to(&heard).run(&experiment).unwrap();
+    heard.0.into_inner().unwrap()
+}
+
+#[test]
+fn each_slip_is_named_on_lines_in_both_conventions_and_on_circles() {
+    let cases: [(&str, Slip, &str); 13] = [
+        ("axis", |angle, _| 180.0 - angle, "are mirrored, as the other sign"),
+        ("axis", |angle, _| angle.to_radians(), "are in radians:"),
+        ("axis", |angle, _| angle - 90.0, "other convention, from broadside:"),
+        (
+            "axis",
+            |angle, _| (90.0 - angle).to_radians(),
+            "in radians, and in the other convention, from broadside, and mirrored",
+        ),
+        ("broadside", |angle, _| -angle, "are mirrored, as the other sign"),
+        ("broadside", |angle, _| angle.to_radians(), "are in radians:"),
+        ("broadside", |angle, _| angle + 90.0, "other convention, from the array axis:"),
+        ("broadside", |angle, _| 90.0 - angle, "from the array axis, and mirrored"),
+        ("azimuth", |angle, _| angle + 180.0, "are mirrored through the centre"),
+        ("azimuth", |angle, _| -angle, "clockwise:"),
+        ("azimuth", |angle, _| angle.to_radians(), "are in radians:"),
+        (
+            "azimuth",
+            |angle, _| ((angle + 180.0).rem_euclid(360.0) - 180.0).to_radians(),
+            "are in radians:",
+        ),
+        ("azimuth", |angle, _| 90.0 - angle, "compass"),
+    ];
+    for (angles, slip, words) in cases {
+        let scenes = match angles {
+            "axis" => ["60", "[60, 95]"],
+            "broadside" => ["-30", "[-30, 5]"],
+            _ => ["250", "[20, 250]"],
+        };
+        for directions in scenes {
+            let said = warnings(angles, directions, slip);
+            assert!(said.contains(words), "{angles} {directions}: {said}");
+            assert_eq!(warnings(angles, directions, |angle, _| angle), "");
+        }
+    }
+}
+
+#[test]
+fn a_guess_a_bias_and_the_two_ends_of_the_axis_are_no_slips() {
+    for directions in ["2", "10", "45", "90", "[70, 110]"] {
+        let poor: [Slip; 3] =
+            [|angle, _| angle, |_, chance| 180.0 * chance, |angle, _| 0.9 * angle + 9.0];
+        for slip in poor {
+            assert_eq!(warnings("axis", directions, slip), "", "{directions}");
+        }
+    }
+}
+
+#[test]
+fn an_angle_outside_the_range_is_named_with_its_trial() {
+    let said =
+        warnings("broadside", "10", |angle, chance| if chance < 0.05 { 123.0 } else { angle });
+    assert!(
+        said.contains("outside the range of -90° to 90°") && said.contains("123.000° in trial")
+    );
+    assert!(!said.contains("seems"), "{said}");
+}
