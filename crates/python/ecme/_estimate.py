@@ -66,7 +66,13 @@ class Fit:
                 setattr(self, key, _stacked(column))
         return getattr(self, name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Every field and the text, so that a copy needs nothing from the compiled code."""
+        return {name: getattr(self, name) for name in Fit.__annotations__} | {"_text": repr(self)}
+
     def __repr__(self) -> str:
+        if "_text" in vars(self):
+            return str(vars(self)["_text"])
         if self._is_stack:
             return f"<ecme.Fit of {len(self.directions_deg)} covariances>"
         return self._estimates.describe(Caller())

@@ -13,6 +13,10 @@ from ._caller import Caller
 _SHOWN_WIDTH = 700  # pixels
 
 
+def _unpacked(kind: type, text: str, *arguments: int) -> Any:
+    return kind(_core.Results.unpack(Caller(), text), *arguments)
+
+
 class Figure:
     """One of a spec's figures. It is drawn when it is shown or saved."""
 
@@ -22,6 +26,9 @@ class Figure:
     def save(self, path: _arguments.Path) -> None:
         """Writes it as .svg, .png or .pdf, by the extension of `path`."""
         self._results.save(Caller(), self._index, _arguments.path("path", path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (Figure, self._results.pack(Caller()), self._index)
 
     def __repr__(self) -> str:
         return f"<ecme.Figure {self._results.figure_names()[self._index]!r}>"
@@ -47,6 +54,17 @@ class Results:
         `estimator`, `source` ("1", "2", … and "all") and `caveats` are text. Any other empty cell is NaN.
         """
         return {name: np.array(cells) for name, cells in self._results.columns(Caller())}
+
+    @cached_property
+    def trials(self) -> dict[str, NDArray[Any]]:
+        """The columns of trials.csv: every trial with `keep_trials`, or else those that a scatter shows.
+
+        `estimator` and `status` are text. A failed trial has NaN for its iterations and directions.
+        """
+        return {name: np.array(cells) for name, cells in self._results.trials(Caller())}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (Results, self._results.pack(Caller()))
 
     def __repr__(self) -> str:
         return self._results.table(Caller(), False)

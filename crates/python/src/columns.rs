@@ -5,9 +5,9 @@ use ecme_core::Matrix;
 use ecme_text::from_cell;
 use pyo3::prelude::*;
 
-const TEXT: [&str; 3] = ["estimator", "source", "caveats"];
+const TEXT: [&str; 4] = ["estimator", "source", "caveats", "status"];
 /// The counts that no row lacks.
-const WHOLE: [&str; 5] = ["sensors", "snapshots", "trials", "failures", "unconverged"];
+const WHOLE: [&str; 6] = ["sensors", "snapshots", "trial", "trials", "failures", "unconverged"];
 
 #[derive(IntoPyObject)]
 pub enum Column {
@@ -17,7 +17,7 @@ pub enum Column {
     Real(Vec<f64>),
 }
 
-/// The columns of a summary, under their names.
+/// The columns of summary.csv or trials.csv, under their names.
 pub fn of_csv(text: &[u8]) -> Result<Vec<(String, Column)>> {
     let mut reader = csv::Reader::from_reader(text);
     let column = |name: &str| match name {

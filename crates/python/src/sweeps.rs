@@ -73,10 +73,12 @@ pub fn run(
     fresh: bool,
 ) -> PyResult<Results> {
     job.perform(caller, move |harness, experiment| {
-        let Some(parent) = out else { return Ok(Results(harness.run(experiment)?.into())) };
+        let Some(parent) = out else {
+            return Ok(Results(harness.run_in_memory(experiment, true)?.into()));
+        };
         let turn = turn_for(parent.join(experiment.name()));
         let _held = turn.lock();
-        Ok(Results(harness.fresh(fresh).run_into(experiment, parent)?.into()))
+        Ok(Results(harness.fresh(fresh).run_into(experiment, parent)?.detached()?.into()))
     })
 }
 
@@ -136,6 +138,19 @@ impl Results {
 impl Results {
     fn columns(&self, caller: &Bound<PyAny>) -> PyResult<Vec<(String, Column)>> {
         self.perform(caller, |results| columns::of_csv(&results.summary_csv()?))
+    }
+
+    fn trials(&self, caller: &Bound<PyAny>) -> PyResult<Vec<(String, Column)>> {
+        self.perform(caller, |results| columns::of_csv(results.trials_csv()?.as_bytes()))
+    }
+
+    fn pack(&self, caller: &Bound<PyAny>) -> PyResult<String> {
+        self.perform(caller, ecme_harness::Results::pack)
+    }
+
+    #[staticmethod]
+    fn unpack(caller: &Bound<PyAny>, text: String) -> PyResult<Self> {
+        perform(caller, move |_| Ok(Self(ecme_harness::Results::unpack(&text)?.into())))
     }
 
     fn table(&self, caller: &Bound<PyAny>, is_markdown: bool) -> PyResult<String> {

@@ -79,7 +79,10 @@ pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
 
 /// Reads a summary over `axes`, also after a spreadsheet or git has saved it again.
 pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
-    let (text, _) = text::read(path, limits::TEXT_MIB)?;
+    parse(&text::read(path, limits::TEXT_MIB)?.0, axes)
+}
+
+pub fn parse(text: &str, axes: &[Axis]) -> Result<Summary> {
     let header_line =
         text.lines().position(|line| line.to_lowercase().contains("rmse_deg")).unwrap_or(0);
     let table = &text[text.split_inclusive('\n').take(header_line).map(str::len).sum()..];

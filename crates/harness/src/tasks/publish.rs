@@ -8,7 +8,7 @@ use anyhow::Result;
 use ecme_text::excerpt;
 use rayon::prelude::*;
 
-use super::results::{Figures, Results};
+use super::results::{KeptTrials, Results};
 use super::selection::Selection;
 use super::totals::Totals;
 use crate::error::{Error, typed};
@@ -53,10 +53,12 @@ impl Harness<'_> {
         let files = file_names(spec, has_trials);
         let manifest = Manifest::new(spec.clone(), program_version, files, warnings.clone());
         let labels = spec.labels();
-        let figures =
-            Figures::Drawn(present(&mut staging, experiment, &manifest, summary, &labels)?);
+        present(&mut staging, experiment, &manifest, summary, &labels)?;
         self.commit(staging, experiment, &manifest)?;
-        Ok(Results { figures, ..results })
+        if !has_trials {
+            return Ok(results);
+        }
+        Ok(Results { trials: KeptTrials::in_file(folder.path.join(store::TRIALS)), ..results })
     }
 
     /// Draws the results in `parent/NAME` again, with the title, figures, estimators and labels that
@@ -151,31 +153,26 @@ pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
     tables.chain(has_trials.then_some(store::TRIALS)).map(String::from).chain(figures).collect()
 }
 
-/// Stages the figures and the report, and returns the figures as SVG. trials.csv has the estimators
-/// under these `labels`.
+/// Stages the figures and the report. trials.csv has the estimators under these `labels`.
 fn present(
     staging: &mut Staging,
     experiment: &Experiment,
     manifest: &Manifest,
     summary: &Summary,
     labels: &[&str],
-) -> Result<Vec<String>> {
+) -> Result<()> {
     let spec = &manifest.spec;
     let path = staging.locate(store::TRIALS);
     let trials = Kept { text: Text::File(&path), labels };
     let draw = |figure| -> Result<_> {
         let svg = figure::of_results(figure, spec, summary, trials)?.to_svg()?;
-        Ok((Format::encode_all(&svg)?, svg))
+        Format::encode_all(&svg)
     };
-    let mut drawn = Vec::new();
     let files: Vec<_> = spec.figures.par_iter().map(draw).collect();
     for (figure, files) in spec.figures.iter().zip(files) {
-        let (files, svg) = files?;
-        for (format, content) in Format::ALL.into_iter().zip(files) {
+        for (format, content) in Format::ALL.into_iter().zip(files?) {
             staging.write(&format.file_name(&figure.name), content)?;
         }
-        drawn.push(svg);
     }
-    staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))?;
-    Ok(drawn)
+    staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))
 }

@@ -1,29 +1,72 @@
 //! What a run gives its caller.
 
+use std::borrow::Cow;
 use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
 
 use super::totals::Totals;
 use crate::report::{Place, RunTable};
-use crate::spec::Spec;
+use crate::spec::{Plot, Spec};
 use crate::store::trials::{Kept, Text};
 use crate::summary::{Row, Summary, caveats};
 use crate::{Experiment, Harness, figure, store};
+
+/// A larger trials.csv stays on the disk until it is asked for.
+const MOST_BYTES_HELD: u64 = 64 << 20;
 
 /// The statistics of a run. They display as the table that `runner` prints.
 pub struct Results {
     pub(super) spec: Spec,
     pub(super) summary: Summary,
     pub(super) warnings: Vec<String>,
-    pub(super) figures: Figures,
+    pub(super) trials: KeptTrials,
 }
 
-pub(super) enum Figures {
-    /// As SVG, in the spec's order.
-    Drawn(Vec<String>),
-    /// With the trials that a scatter would show.
-    Undrawn(String),
+/// The text of trials.csv.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum KeptTrials {
+    Held(String),
+    /// With its date, since a later run may replace it.
+    File(PathBuf, Option<SystemTime>),
+}
+
+impl KeptTrials {
+    pub fn in_file(path: PathBuf) -> Self {
+        let date = date_of(&path);
+        Self::File(std::path::absolute(&path).unwrap_or(path), date)
+    }
+
+    fn text(&self) -> Result<Text<'_>> {
+        match self {
+            Self::Held(text) => Ok(Text::Memory(text)),
+            Self::File(path, date) => {
+                ensure!(
+                    date_of(path) == *date,
+                    "{}: these trials have been replaced since",
+                    path.display()
+                );
+                Ok(Text::File(path))
+            }
+        }
+    }
+}
+
+fn date_of(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
+}
+
+/// Results on their way to another process.
+#[derive(Serialize, Deserialize)]
+struct Packed {
+    spec: Spec,
+    summary_csv: String,
+    warnings: Vec<String>,
+    trials: KeptTrials,
 }
 
 impl Results {
@@ -41,6 +84,48 @@ impl Results {
         Ok(text)
     }
 
+    pub fn trials_csv(&self) -> Result<Cow<'_, str>> {
+        ensure!(
+            self.spec.kept_trials() > 0,
+            "no trials were kept; give the spec `keep_trials = true`"
+        );
+        Ok(match self.trials.text()? {
+            Text::Memory(text) => text.into(),
+            Text::File(path) => {
+                fs::read_to_string(path).with_context(|| path.display().to_string())?.into()
+            }
+        })
+    }
+
+    /// Makes them outlast their folder, unless their trials are very many.
+    pub fn detached(mut self) -> Result<Self> {
+        if let KeptTrials::File(path, _) = &self.trials
+            && path.metadata().is_ok_and(|metadata| metadata.len() <= MOST_BYTES_HELD)
+        {
+            self.trials = KeptTrials::Held(self.trials_csv()?.into());
+        }
+        Ok(self)
+    }
+
+    pub fn pack(&self) -> Result<String> {
+        Ok(serde_json::to_string(&Packed {
+            spec: self.spec.clone(),
+            summary_csv: String::from_utf8(self.summary_csv()?)?,
+            warnings: self.warnings.clone(),
+            trials: self.trials.clone(),
+        })?)
+    }
+
+    pub fn unpack(text: &str) -> Result<Self> {
+        let Packed { spec, summary_csv, warnings, trials } = serde_json::from_str(text)?;
+        Ok(Self {
+            summary: store::summary::parse(&summary_csv, &spec.axes())?,
+            spec,
+            warnings,
+            trials,
+        })
+    }
+
     pub fn markdown(&self) -> String {
         let table = RunTable::new(&self.spec, &self.summary, Place::Report);
         format!("**{}**\n\n{}", ecme_text::markdown(&self.spec.title), table.markdown())
@@ -53,13 +138,10 @@ impl Results {
     /// The figure `index` of the spec.
     pub fn svg(&self, index: usize) -> Result<String> {
         let figure = self.spec.figures.get(index).context("there is no such figure")?;
-        match &self.figures {
-            Figures::Drawn(drawn) => Ok(drawn[index].clone()),
-            Figures::Undrawn(trials) => {
-                let trials = Kept { text: Text::Memory(trials), labels: &self.spec.labels() };
-                Ok(figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()?)
-            }
-        }
+        let text =
+            if figure.plot == Plot::Scatter { self.trials.text()? } else { Text::Memory("") };
+        let trials = Kept { text, labels: &self.spec.labels() };
+        Ok(figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()?)
     }
 }
 
@@ -75,7 +157,7 @@ impl Harness<'_> {
     pub(super) fn results(self, experiment: &Experiment, totals: Totals) -> Results {
         let warnings = totals.warnings();
         self.warn(experiment, warnings.iter().chain(&caveats::warning(&totals.summary)));
-        let figures = Figures::Undrawn(String::new());
-        Results { spec: experiment.spec.clone(), summary: totals.summary, warnings, figures }
+        let trials = KeptTrials::Held(String::new());
+        Results { spec: experiment.spec.clone(), summary: totals.summary, warnings, trials }
     }
 }

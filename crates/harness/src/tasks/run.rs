@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 use ecme_text::list;
 
 use super::publish;
-use super::results::{Figures, Results};
+use super::results::{KeptTrials, Results};
 use super::totals::Totals;
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
@@ -22,14 +22,25 @@ use crate::{Experiment, Harness};
 impl<'a> Harness<'a> {
     /// Runs every trial, and writes nothing.
     pub fn run(self, experiment: &Experiment) -> Result<Results, Error> {
+        self.run_in_memory(experiment, false)
+    }
+
+    /// The same. It holds every trial if the caller can `use_trials`, and the spec has `keep_trials`.
+    #[doc(hidden)]
+    pub fn run_in_memory(
+        self,
+        experiment: &Experiment,
+        use_trials: bool,
+    ) -> Result<Results, Error> {
         self.announce(experiment)?;
         let external = ExternalEstimators::start(experiment, self.reporter)?;
-        let spec = &Spec { keep_trials: false, ..experiment.spec.clone() };
+        let keep_trials = use_trials && experiment.spec.keep_trials;
+        let spec = &Spec { keep_trials, ..experiment.spec.clone() };
         let job = Job { spec, ..self.job(experiment, &external) };
         let mut rows = trials::header(spec).into_bytes();
         let totals = typed(Error::Results, || Totals::in_memory(experiment, job, &mut rows))?;
-        let figures = Figures::Undrawn(String::from_utf8(rows).expect("rows are made of text"));
-        Ok(Results { figures, ..self.results(experiment, totals) })
+        let trials = KeptTrials::Held(String::from_utf8(rows).expect("rows are made of text"));
+        Ok(Results { trials, ..self.results(experiment, totals) })
     }
 
     /// Runs the trials that no earlier call has saved, and writes the result folder `parent/NAME`.
