@@ -1,5 +1,7 @@
 //! Names the usual slips in a user's estimator, by whether undoing one fits the truth far better.
 
+use std::cmp::Reverse;
+
 use ecme_core::internal::polar::short_way;
 use ecme_core::{Estimate, Outcome};
 use ecme_text::{excerpt, short};
@@ -15,10 +17,9 @@ const JUDGED_TRIALS: u64 = 200;
 const FAR_BETTER: f64 = 4.0;
 /// A later slip in the list, which is a rarer one, must beat an earlier one by this.
 const BETTER: f64 = 2.0;
-/// A slip is named if it explains this share of the judged trials,
-const LEAST_SHARE: f64 = 1.0 / 3.0;
-/// and this many times as many as speak against it. Near endfire, half of a sound method's are mirrored.
-const LEAST_ODDS: u64 = 10;
+/// Votes decide if they are this many times those of the other side. Near endfire, half of a sound
+/// method's estimates are mirrored.
+const LEAST_ODDS: u64 = 4;
 /// An end of the range may come back from radians this far beyond it.
 const ROUNDING_DEG: f64 = 1e-9;
 
@@ -143,17 +144,30 @@ pub fn judge(
     }
 }
 
-/// What all the points of one estimator say.
+/// Whether `votes` are most of the `judged` trials, and far more than the `others`.
+fn decide(votes: u64, others: u64, judged: u64) -> bool {
+    2 * votes > judged && votes >= LEAST_ODDS * others
+}
+
+/// What all the points of one estimator say. Those at which it only guesses say nothing.
 #[derive(Clone, Default)]
 pub struct Suspicions {
-    slips: Slips,
+    /// For each slip, how many points speak for it, and how many against.
+    points: Vec<[u64; 2]>,
+    out_of_range: u64,
     /// Its point, trial and angle.
     first_out_of_range: Option<(usize, u64, f64)>,
 }
 
 impl Suspicions {
     pub fn add(&mut self, point: usize, tally: &Tally) {
-        self.slips.merge(&tally.slips);
+        let Slips { judged, ref votes, out_of_range, .. } = tally.slips;
+        self.points.resize(self.points.len().max(votes.len()), [0; 2]);
+        for (points, &[shown, against]) in self.points.iter_mut().zip(votes) {
+            points[0] += u64::from(decide(shown, against, judged));
+            points[1] += u64::from(decide(against, shown, judged));
+        }
+        self.out_of_range += out_of_range;
         let first = tally.slips.first_out_of_range.map(|(trial, angle)| (point, trial, angle));
         self.first_out_of_range = self.first_out_of_range.or(first);
     }
@@ -161,16 +175,15 @@ impl Suspicions {
     pub fn warnings(&self, spec: &Spec, label: &str) -> Vec<String> {
         let label = excerpt(label);
         let asked = format!("The spec asks for degrees from {}", spec.angles.origin());
-        let Slips { judged, ref votes, out_of_range, .. } = self.slips;
-        let is_shown = |(_, [shown, against]): &(Slip, &[u64; 2])| {
-            *shown as f64 > LEAST_SHARE * judged as f64 && *shown >= LEAST_ODDS * against
-        };
-        let slip = Slip::all(spec.angles).zip(votes).find(is_shown).map(|(slip, [shown, _])| {
+        let is_shown = |(_, [shown, against]): &(Slip, &[u64; 2])| *shown > LEAST_ODDS * against;
+        let suspects = Slip::all(spec.angles).zip(&self.points).filter(is_shown);
+        let slip = suspects.min_by_key(|(_, [shown, _])| Reverse(*shown)).map(|(slip, _)| {
             format!(
-                "`{label}` seems to return angles that are {}: undoing that fits far better in {shown} of the {judged} trials that were looked at. {asked}, and `problem.steering` has the right sign. Its results are of the angles as it returned them",
+                "`{label}` seems to return angles that are {}: undoing that fits the truth far better. {asked}, and `problem.steering` has the right sign. The results are of the angles as it returned them",
                 slip.words()
             )
         });
+        let out_of_range = self.out_of_range;
         let range = self.first_out_of_range.map(|(point, trial, angle)| {
             let (low, high) = spec.angles.limits_deg();
             format!(

@@ -85,7 +85,7 @@ fn each_slip_is_named_on_lines_in_both_conventions_and_on_circles() {
         let scenes = match angles {
             "axis" => ["60", "[60, 95]"],
             "broadside" => ["-30", "[-30, 5]"],
-            _ => ["250", "[20, 250]"],
+            _ => ["250", "[20, 215]"],
         };
         for directions in scenes {
             let said = warnings(angles, directions, slip);
