@@ -43,6 +43,23 @@ jobs:
         with:
           name: wheel-${{ matrix.os }}
           path: dist
+      # An archive keeps the program's right to run, and its licences beside it.
+      - name: Build the program for a release
+        if: github.ref_type == 'tag'
+        run: |
+          cargo +1.95 build --locked --release --package runner
+          target/release/runner reproduce --out target/reproduced
+          name=runner-$GITHUB_REF_NAME-$(rustc +1.95 --print host-tuple)
+          program=runner
+          [ "$RUNNER_OS" != Windows ] || program=runner.exe
+          mkdir "$name" program
+          cp "target/release/$program" LICENSE-* "$name"
+          tar -czf "program/$name.tar.gz" "$name"
+      - uses: actions/upload-artifact@v7
+        if: github.ref_type == 'tag'
+        with:
+          name: runner-${{ matrix.os }}
+          path: program
 
   sdist:
     runs-on: ubuntu-24.04
@@ -57,3 +74,22 @@ jobs:
         with:
           name: sdist
           path: dist
+
+  release:
+    if: github.ref_type == 'tag'
+    needs: [wheel, sdist]
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v7
+        with:
+          path: files
+          merge-multiple: true
+      - name: Attach them all to the tag
+        env:
+          GH_TOKEN: ${{ github.token }}
+          GH_REPO: ${{ github.repository }}
+        run: |
+          gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes
+          gh release upload "$GITHUB_REF_NAME" files/* --clobber
