@@ -108,6 +108,24 @@ def test_the_other_estimators_of_a_functions_run_are_reused_unless_it_is_fresh(s
         assert len(calls) == 40 and (said in err if said else not err)
 
 
+def test_an_oracle_may_return_a_dict_and_its_trials_are_those_of_the_file(spec):
+    def mine(problem):
+        if problem.seed % 4 == 0:
+            return np.ma.masked_all(2)
+        return {"directions": problem.truth.directions + 1, "iterations": 3, "converged": False}
+
+    spec |= {"keep_trials": True, "figures": [], "estimators": [{"function": mine, "oracle": True}]}
+    with pytest.warns(UserWarning):
+        in_memory, stored = ecme.run(spec).trials, ecme.run(spec, out="out").trials
+    np.testing.assert_equal(in_memory, stored)
+    assert ",".join(stored) == Path("out/experiment/trials.csv").read_text().splitlines()[0]
+    assert set(stored["status"]) == {"failed", "unconverged"} and list(stored["trial"]) == list(range(40))
+    np.testing.assert_allclose(stored["direction_2_deg"], np.where(stored["status"] == "failed", np.nan, 101))
+
+    with pytest.raises(ecme.Error, match="keep_trials"):
+        _ = ecme.run(spec | {"keep_trials": False, "estimators": [{"method": "isb"}]}).trials
+
+
 def test_a_file_runs_in_the_python_that_has_the_package(spec, monkeypatch, capsys):
     monkeypatch.setenv("PATH", "")
     Path("mine.py").write_text("import sys\nprint(sys.prefix)\ndef estimate(problem): return [50, 100]")

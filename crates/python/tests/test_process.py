@@ -3,7 +3,9 @@
 import _thread
 import multiprocessing
 import os
+import pickle
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +16,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 
 import ecme
@@ -87,6 +90,33 @@ def test_a_forked_process_can_run_too(spec):
     expected = last_rmse(spec)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply(last_rmse, [spec]) == expected
+
+
+def test_results_figures_fits_and_problems_survive_pickling(spec):
+    def copy(value):
+        return pickle.loads(pickle.dumps(value))
+
+    results = ecme.run(spec | {"estimators": [{"method": "isb", "label": "=a, b"}]}, out="out")
+    shutil.rmtree("out")
+    twin = copy(results)
+    np.testing.assert_equal([twin.summary, twin.trials], [results.summary, results.trials])
+    assert str(twin) == str(results)
+    assert copy(results.figures["scatter"])._repr_png_() == results.figures["scatter"]._repr_png_()
+
+    stack = ecme.draw(spec, trials=3)
+    for covariance in [stack, stack[0]]:
+        fit = ecme.estimate(covariance=covariance, snapshots=100, sources=2)
+        twin = copy(copy(fit))
+        assert str(twin) == str(fit)
+        np.testing.assert_equal(*([getattr(each, name) for name in ecme.Fit.__annotations__] for each in [twin, fit]))
+
+    [problem] = ecme.replay(spec, estimators=[lambda problem: [50, 100]], trial=0).problems.values()
+    np.testing.assert_equal([copy(problem).R, copy(problem).steering(60)], [problem.R, problem.steering(60)])
+
+
+def test_a_pool_of_new_processes_can_return_results(spec):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert str(pool.apply(ecme.run, [spec])) == str(ecme.run(spec))
 
 
 @pytest.mark.parametrize("page", ["docs/python.md", "README.md"])

@@ -20,4 +20,5 @@ mod sandbox;
 mod slips;
 mod statistics;
 mod sweeps;
+mod user_answers;
 mod user_files;

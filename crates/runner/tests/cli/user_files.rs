@@ -7,12 +7,12 @@ use crate::sandbox::*;
 const SUMMARY: &str = "results/s/summary.csv";
 
 /// [`SPEC`] with `table` as its only estimator.
-fn spec(table: &str) -> String {
+pub fn spec(table: &str) -> String {
     format!("keep_trials = true\n{}", edited(&[("method = \"ecme\"", table)]))
 }
 
 /// A folder with the examples, and with a function of this `body` in mine.py or mine.m.
-fn with_function(extension: &str, body: &str) -> Sandbox {
+pub fn with_function(extension: &str, body: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     for name in ["root_music.py", "root_music.m"] {
         sandbox.copy(&repository().join("examples").join(name), name);
@@ -52,11 +52,15 @@ fn a_mistake_in_the_table_is_refused_on_its_line() {
 
 #[test]
 fn a_missing_interpreter_is_refused_and_only_some_commands_need_one() {
-    for (extension, variable) in [("py", "RUNNER_PYTHON"), ("m", "RUNNER_OCTAVE")] {
+    for (extension, variable) in
+        [("py", "RUNNER_PYTHON"), ("m", "RUNNER_OCTAVE"), ("m", "RUNNER_MATLAB")]
+    {
         let sandbox = with_function(extension, "");
         sandbox.write("s.toml", spec(&format!("file = 'mine.{extension}'")));
         let run = |line, path, program| {
-            Output::of(sandbox.command(line).env("PATH", path).env(variable, program))
+            let mut command = sandbox.command(line);
+            command.env_remove("RUNNER_MATLAB").env_remove("RUNNER_OCTAVE");
+            Output::of(command.env("PATH", path).env(variable, program))
         };
         run("run s.toml", "", "").expect(2, &["on the PATH", variable]);
         run("replay s.toml --trial 0", "", "absent").expect(2, &["`absent`", variable]);
@@ -290,6 +294,8 @@ fn no_worker_outlives_a_killed_runner() {
         let sandbox = with_function(extension, body);
         sandbox.write("s.toml", spec(&format!("file = 'mine.{extension}'")));
         let mut command = sandbox.command("run s.toml --threads 1");
+        sandbox.write("temporary/other", "");
+        command.env("TMPDIR", sandbox.path("temporary"));
         let mut runner = command.stderr(Stdio::null()).spawn().unwrap();
         let pid = || fs::read_to_string(sandbox.path("pid")).unwrap_or_default();
         let is_running = || {
@@ -300,6 +306,7 @@ fn no_worker_outlives_a_killed_runner() {
         runner.kill().unwrap();
         runner.wait().unwrap();
         assert!(has_begun && eventually(&|| !is_running()), "{extension}");
+        assert_eq!(fs::read_dir(sandbox.path("temporary")).unwrap().count(), 1);
     }
 }
 
