@@ -78,6 +78,7 @@ pub mod internal {
     #[cfg(feature = "literal-line-search")]
     pub use crate::model::problem::without_shortcut;
     pub use crate::model::rough_noise::RoughNoise;
+    pub use crate::model::signals::{Impulses, Signal, SnapshotLaw, SnapshotStreams};
     pub use crate::model::snapshots::snapshots_with;
     pub use crate::model::variates::Variates;
     pub use crate::model::wishart::draw_from;

@@ -28,6 +28,11 @@ pub trait Estimator: Send + Sync {
         false
     }
 
+    /// Whether a sweep is to give it the snapshots too, in [`Problem::samples`].
+    fn takes_samples(&self) -> bool {
+        false
+    }
+
     /// Solves each of `problems`, with exactly the outcome that it has alone.
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         problems.iter().map(|problem| self.estimate(problem)).collect()

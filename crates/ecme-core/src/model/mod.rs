@@ -11,6 +11,7 @@ pub mod problem;
 pub mod rough_noise;
 pub mod sample;
 pub mod scene;
+pub mod signals;
 pub mod snapshots;
 pub mod variates;
 pub(crate) mod whitening;

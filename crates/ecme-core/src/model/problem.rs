@@ -12,6 +12,7 @@ pub struct Problem<'a> {
     sample: &'a SampleCovariance,
     sources: usize,
     snapshots: Option<u64>,
+    samples: Option<&'a Matrix>,
     start: Option<&'a [f64]>,
     pub(crate) first_noise_powers: Option<&'a [f64]>,
     pub(crate) instruction_set: InstructionSet,
@@ -33,6 +34,7 @@ impl<'a> Problem<'a> {
             sample,
             sources,
             snapshots: None,
+            samples: None,
             start: None,
             first_noise_powers: None,
             instruction_set,
@@ -47,6 +49,12 @@ impl<'a> Problem<'a> {
             0 => Err(Error::NoSnapshots),
             _ => Ok(Self { snapshots: Some(snapshots), ..self }),
         }
+    }
+
+    /// Gives it the snapshots that its sample is from, as sensors × snapshots.
+    pub fn with_samples(self, samples: &'a Matrix) -> Result<Self, Error> {
+        expect_size("sensors in the snapshots", self.array.sensors(), samples.nrows())?;
+        Self { samples: Some(samples), ..self }.with_snapshots(samples.ncols() as u64)
     }
 
     /// Asks for another number of `sources` in the same sample, with no start.
@@ -98,6 +106,11 @@ impl<'a> Problem<'a> {
     /// L, if it is known.
     pub fn snapshots(&self) -> Option<u64> {
         self.snapshots
+    }
+
+    /// X, for an estimator that [takes it](crate::Estimator::takes_samples).
+    pub fn samples(&self) -> Option<&'a Matrix> {
+        self.samples
     }
 
     /// The starting directions, for a method that cannot do without them.

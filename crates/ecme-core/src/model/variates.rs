@@ -40,10 +40,20 @@ impl<'a> Variates<'a> {
 
     /// Gamma(`shape`, 1) for a shape from 1, by the method of Marsaglia and Tsang (2000).
     pub fn gamma(&mut self, shape: u64) -> f64 {
-        if shape == 1 {
-            return self.exponential();
+        if shape == 1 { self.exponential() } else { self.gamma_from_1(shape as f64) }
+    }
+
+    /// χ² with any `dof` above 0.
+    pub fn chi_squared(&mut self, dof: f64) -> f64 {
+        let shape = dof / 2.0;
+        if shape >= 1.0 {
+            return 2.0 * self.gamma_from_1(shape);
         }
-        let d = shape as f64 - 1.0 / 3.0;
+        2.0 * self.gamma_from_1(shape + 1.0) * libm::pow(self.uniform(), shape.recip())
+    }
+
+    fn gamma_from_1(&mut self, shape: f64) -> f64 {
+        let d = shape - 1.0 / 3.0;
         let c = (9.0 * d).sqrt().recip();
         loop {
             let x = self.normal();

@@ -42,6 +42,13 @@ impl<S: Simd> Real<S> {
         Self([S::f64s::splat(simd, value); 2])
     }
 
+    /// `values` has one for each lane.
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64]) -> Self {
+        let (first, second) = values.split_at(S::f64s::LEN);
+        Self([S::f64s::from_slice(simd, first), S::f64s::from_slice(simd, second)])
+    }
+
     /// `len` vectors that hold `value` in every lane.
     pub fn repeat(simd: S, value: f64, len: usize) -> Vec<Self> {
         vec![Self::splat(simd, value); len]
