@@ -22,6 +22,8 @@ pub struct Scale {
     /// The ends, as logarithms on a log scale.
     low: f64,
     high: f64,
+    /// Of the places 0, 1, …, if it is a scale of names.
+    names: Vec<String>,
 }
 
 impl Scale {
@@ -49,7 +51,13 @@ impl Scale {
             cropped: false,
             low: low - margin,
             high: high + margin,
+            names: Vec::new(),
         }
+    }
+
+    /// A scale with `names` at the places 0, 1, and so on.
+    pub fn named(label: impl Into<String>, names: Vec<String>) -> Self {
+        Self { low: -0.5, high: names.len() as f64 - 0.5, names, ..Self::new(label, false, []) }
     }
 
     pub fn whole(self, whole: bool) -> Self {
@@ -91,6 +99,9 @@ impl Scale {
 
     /// The densest set of round ticks that `fits`.
     pub fn ticks(&self, fits: impl Fn(&[Tick]) -> bool) -> Vec<Tick> {
+        if !self.names.is_empty() {
+            return self.named_ticks(fits);
+        }
         let log = self.log_ticks().into_iter().filter(|ticks| ticks.len() >= 2);
         let mut candidates: Vec<_> = log.collect();
         if candidates.first().is_none_or(|densest| densest.len() < 3) {
@@ -99,6 +110,24 @@ impl Scale {
         let chosen =
             candidates.iter().position(|ticks| fits(ticks)).unwrap_or(candidates.len() - 1);
         candidates.swap_remove(chosen)
+    }
+
+    /// All the names if they fit, cut short if need be; or else every second or third.
+    fn named_ticks(&self, fits: impl Fn(&[Tick]) -> bool) -> Vec<Tick> {
+        let ticks = |stride: usize, letters: usize| -> Vec<Tick> {
+            let tick = |(place, name): (usize, &String)| {
+                let label = match name.char_indices().nth(letters) {
+                    Some((end, _)) => format!("{}…", &name[..end]),
+                    None => name.clone(),
+                };
+                Tick { value: place as f64, label }
+            };
+            self.names.iter().enumerate().step_by(stride).map(tick).collect()
+        };
+        let strides = 1..self.names.len();
+        let mut candidates =
+            strides.flat_map(|stride| [24, 16, 12, 8, 6].map(|letters| ticks(stride, letters)));
+        candidates.find(|ticks| fits(ticks)).unwrap_or_else(|| ticks(self.names.len(), 24))
     }
 
     /// Unlabelled marks at 2 to 9 times each power of ten, where they would not crowd.

@@ -60,7 +60,7 @@ impl Write for Inert<'_> {
 pub fn shell_word(path: &Path) -> String {
     let path = path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
     let path = if path.starts_with('-') { format!("./{path}") } else { path };
-    if path.chars().all(|c| c.is_alphanumeric() || "_-+./:".contains(c)) {
+    if path.chars().all(|c| c.is_alphanumeric() || "_-+./:=".contains(c)) {
         path
     } else if cfg!(windows) || !path.contains(|c: char| c.is_control() || "$`\"\\!%“”„".contains(c))
     {
