@@ -39,7 +39,10 @@ def prepare(
     functions: dict[str, Function] = {}
     if isinstance(spec, Mapping):
         tables = {"estimators": _tables(spec["estimators"], functions)} if "estimators" in spec else {}
-        path, text, name = "<spec>", _document({**spec, **tables}), "experiment" if name is None else name
+        if isinstance(spec.get("cases"), (list, tuple)):
+            tables["cases"] = [_with_data(case, functions) for case in spec["cases"]]
+        document = _document({**_with_data(spec, functions), **tables})
+        path, text, name = "<spec>", document, "experiment" if name is None else name
     elif isinstance(spec, (str, os.PathLike)):
         path, text = _arguments.path("spec", spec), None
     else:
@@ -79,6 +82,15 @@ def _tables(estimators: Any, functions: dict[str, Function]) -> list[dict[str, A
     return tables
 
 
+def _with_data(scene: Any, functions: dict[str, Function]) -> Any:
+    """A spec or a case, with a name for the function of its data."""
+    data = scene.get("data") if isinstance(scene, Mapping) else None
+    table = {"function": data} if callable(data) else data
+    if not (isinstance(table, Mapping) and callable(table.get("function"))):
+        return scene
+    return {**scene, "data": {**table, **_enter(table["function"], table.get("options") or {}, functions)}}
+
+
 def _enter(function: Callable[..., Any], options: Any, functions: dict[str, Function]) -> dict[str, Any]:
     if not isinstance(options, Mapping):
         raise expected("options", "a dict", options)
@@ -103,7 +115,7 @@ def _document(spec: Mapping[str, Any]) -> str:
         if isinstance(value, Mapping):
             sections += [f"[{key}]", *_pairs(value, 1)]
         elif isinstance(value, (list, tuple)) and value and all(isinstance(item, Mapping) for item in value):
-            sections += [line for item in value for line in (f"[[{key}]]", *_pairs(item, 2))]
+            sections += [line for item in value for line in (f"[[{key}]]", *_pairs(item, 1))]
         else:
             lines.append(f"{key} = {_literal(key, value, 0)}")
     return "\n".join(lines + sections)

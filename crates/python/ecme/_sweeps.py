@@ -77,21 +77,21 @@ def crlb(spec: Spec) -> dict[str, NDArray[Any]]:
 
 
 def draw(
-    spec: Spec, *, trials: int | None = None, at: Mapping[str, float] | None = None, seed: int | None = None
+    spec: Spec, *, trials: int | None = None, at: Mapping[str, float | str] | None = None, seed: int | None = None
 ) -> NDArray[np.complex128]:
     """The very covariances of one point's trials, as trials × sensors × sensors.
 
     `at` has a value for each swept axis. The spec needs no estimators.
     """
-    job, _ = prepare(spec, None, None, trials, seed)
-    return _matrices(*_core.draw(Caller(None), job, _arguments.assignments("at", at)))
+    job, functions = prepare(spec, None, None, trials, seed)
+    return _matrices(*_core.draw(Caller(None, False, functions), job, _arguments.assignments("at", at)))
 
 
 def replay(
     spec: Spec,
     *,
     trial: int,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, float | str] | None = None,
     estimators: Iterable[Estimator] = (),
     seed: int | None = None,
 ) -> Replay:
@@ -105,9 +105,9 @@ def replay(
     def watched(name: str) -> Function:
         function, options = functions[name]
 
-        def keep(problem: _core.Problem) -> Any:
+        def keep(problem: _core.Problem, **swept: Any) -> Any:
             problems[name] = copy.deepcopy(problem)
-            return function(problem, **options)
+            return function(problem, **(options | swept))
 
         return keep, {}
 

@@ -5,7 +5,7 @@ use ecme_core::Matrix;
 use ecme_text::from_cell;
 use pyo3::prelude::*;
 
-const TEXT: [&str; 4] = ["estimator", "source", "caveats", "status"];
+const TEXT: [&str; 5] = ["case", "estimator", "source", "caveats", "status"];
 /// The counts that no row lacks.
 const WHOLE: [&str; 6] = ["sensors", "snapshots", "trial", "trials", "failures", "unconverged"];
 
@@ -21,7 +21,7 @@ pub enum Column {
 pub fn of_csv(text: &[u8]) -> Result<Vec<(String, Column)>> {
     let mut reader = csv::Reader::from_reader(text);
     let column = |name: &str| match name {
-        _ if TEXT.contains(&name) => Column::Text(Vec::new()),
+        _ if TEXT.contains(&name) || name.starts_with("options.") => Column::Text(Vec::new()),
         _ if WHOLE.contains(&name) => Column::Whole(Vec::new()),
         _ => Column::Real(Vec::new()),
     };
@@ -35,6 +35,15 @@ pub fn of_csv(text: &[u8]) -> Result<Vec<(String, Column)>> {
                 Column::Real(cells) if cell.is_empty() => cells.push(f64::NAN),
                 Column::Real(cells) => cells.push(cell.parse()?),
             }
+        }
+    }
+    for (name, column) in &mut columns {
+        // An option's values are text only if some of them are.
+        if let Column::Text(cells) = column
+            && name.starts_with("options.")
+            && let Ok(numbers) = cells.iter().map(|cell| cell.parse()).collect()
+        {
+            *column = Column::Real(numbers);
         }
     }
     Ok(columns)

@@ -116,7 +116,7 @@ pub fn replay(
         let replay = Replay::new(harness, experiment, &at, trial)?;
         let parts: Result<Vec<_>> =
             [replay.heading()].into_iter().chain(replay.stories()).collect();
-        Ok((parts?.join("\n\n"), columns::of_matrices([replay.sample.matrix()])))
+        Ok((parts?.join("\n\n"), columns::of_matrices([replay.sample().matrix()])))
     })
 }
 

@@ -16,7 +16,7 @@ pub use evidence::{Rerun, Seed};
 use statistical::Judge;
 
 use crate::metrics::{Metric, Share, Statistics};
-use crate::spec::{Axis, Coordinates, PointKey};
+use crate::spec::{Coordinates, Dimension};
 use crate::summary::{Row, Summary};
 
 /// Whether the two runs drew the same data.
@@ -88,8 +88,8 @@ pub fn compare(
     rule: Rule,
     rerun: &dyn Rerun,
 ) -> Result<Comparison> {
-    fn key(row: &Row) -> (PointKey, &str, Option<usize>) {
-        (Coordinates::key(&row.coordinates), &row.estimator, row.source)
+    fn key(row: &Row) -> (Coordinates, &str, Option<usize>) {
+        (row.coordinates.sorted(), &row.estimator, row.source)
     }
     let old: HashMap<_, _> = stored.rows.iter().map(|row| (key(row), row)).collect();
     let new: HashSet<_> = fresh.rows.iter().map(key).collect();
@@ -114,14 +114,20 @@ pub fn compare(
         Rule::SameTrials => {
             comparison.differences.extend(pairs.iter().flat_map(|&pair| exact::estimates(pair)));
         }
-        Rule::Statistical => comparison.add_statistical(&pairs, &fresh.axes, rerun)?,
+        Rule::Statistical => comparison.add_statistical(&pairs, &fresh.dimensions, rerun)?,
     }
     Ok(comparison)
 }
 
 impl Comparison {
-    fn add_statistical(&mut self, pairs: &[Pair], axes: &[Axis], rerun: &dyn Rerun) -> Result<()> {
-        let (judge, moved_curves) = Judge::new(pairs, axes);
+    fn add_statistical(
+        &mut self,
+        pairs: &[Pair],
+        dimensions: &[Dimension],
+        rerun: &dyn Rerun,
+    ) -> Result<()> {
+        let (judge, moved_curves) =
+            Judge::new(pairs, &Vec::from_iter(dimensions.iter().filter_map(Dimension::axis)));
         let evidence = evidence::weigh(pairs, &judge, rerun)?;
         self.differences.extend(evidence.differences.into_iter().chain(moved_curves));
         if let Some((first, others)) = evidence.cleared.split_first() {

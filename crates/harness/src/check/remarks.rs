@@ -36,6 +36,10 @@ pub fn changed_estimators(old: &Spec, new: &Spec) -> Vec<String> {
             });
         }
     }
+    let mut scenes = old.scenes().zip(new.scenes());
+    if scenes.any(|(old, new)| old.data != new.data) {
+        remarks.push("the file, function or options of [data] are not the stored ones".into());
+    }
     remarks
 }
 
@@ -69,7 +73,7 @@ pub fn all_failed(stored: &Summary) -> Vec<String> {
             "{label}: every stored trial failed{coordinates}{more}, so there is no RMSE to compare"
         ))
     };
-    stored.estimators().into_iter().filter_map(remark).collect()
+    stored.estimators().into_iter().filter(|label| !label.is_empty()).filter_map(remark).collect()
 }
 
 /// Leaves the outliers out of `stored` if its limit is not that of `new`, and says so.

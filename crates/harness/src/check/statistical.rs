@@ -89,13 +89,17 @@ fn point_tests(pair: Pair) -> Vec<Test> {
 }
 
 /// Stouffer's sum of the RMSE scores along each curve, and over all points of a grid. Points draw
-/// their data independently, so a shift too small for any one of them adds up.
+/// their data independently, so a shift too small for any one of them adds up. Cases and the values of an
+/// option share their random numbers, so they are never summed over.
 fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
     let directions = axes.iter().copied().map(Some).chain((axes.len() > 1).then_some(None));
     let mut curves: BTreeMap<_, Vec<(Pair, f64)>> = BTreeMap::new();
     for along in directions {
         for &pair in pairs {
-            let held = pair.row.coordinates.only(|axis| along.is_some_and(|along| along != axis));
+            let held = pair.row.coordinates.only(|dimension| match dimension.axis() {
+                Some(axis) => along.is_some_and(|along| along != axis),
+                None => true,
+            });
             let curve = curves
                 .entry((&pair.row.estimator, pair.row.source, along, held.suffix()))
                 .or_default();
@@ -113,7 +117,7 @@ fn curve_tests(pairs: &[Pair], axes: &[Axis]) -> Vec<Test> {
             let shift = 100.0
                 * libm::expm1(log_ratios.filter(|ratio| ratio.is_finite()).sum::<f64>() / count);
             let z = members.iter().map(|(_, z)| z).sum::<f64>() / count.sqrt();
-            let curve = along.map_or("the whole grid".into(), |axis| {
+            let curve = along.map_or(format!("the whole grid{held}"), |axis| {
                 format!("the whole curve along {}{held}", axis.name())
             });
             let what = format!(

@@ -35,7 +35,7 @@ impl<'a> Auditor<'a> {
 
     /// The `suspect` of every method at `point`.
     pub fn suspect_error(point: &Point) -> f64 {
-        let bound = point.bound(Bound::Deterministic).unwrap_or_default();
+        let bound = point.typical_bound(Bound::Deterministic).unwrap_or_default();
         SUSPECT * SUSPECT * bound.iter().enumerate().map(|(v, row)| row[v]).sum::<f64>()
     }
 

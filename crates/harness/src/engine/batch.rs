@@ -20,12 +20,11 @@ const CELL_TIME: Duration = Duration::from_millis(250);
 pub fn run(job: Job, point: &Point, batch: &Stretch, deliver: Deliver) -> Result<Vec<Speed>> {
     let began = Instant::now();
     let trials: Vec<u64> = batch.trials.clone().collect();
-    let samples: Vec<_> = trials.iter().map(|&trial| point.draw(trial)).collect();
-    let problems =
-        samples.iter().map(|sample| point.problem(sample, job.instruction_set)).collect();
+    let data = job.draw(point, &trials, job.takes_samples(&batch.estimators))?;
+    let problems = data.iter().map(|data| point.problem(data, job.instruction_set)).collect();
     let draw_seconds = began.elapsed().as_secs_f64();
 
-    let distinct = if job.spec.has_jitter() { &trials[..] } else { &trials[..1] };
+    let distinct = if point.sources_move() { &trials[..] } else { &trials[..1] };
     let pairings = distinct.iter().map(|&trial| point.pairing(trial)).collect();
     let seconds_each = draw_seconds / trials.len() as f64;
     let drawn = &Drawn { point, trials, problems, pairings, seconds_each };

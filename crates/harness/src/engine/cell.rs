@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::metrics::Tally;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cell {
     pub extent: Extent,
     pub tally: Tally,
@@ -114,9 +114,10 @@ impl JoinedCells {
         self.0.iter().map(|(&(point, _), cell)| (point, cell))
     }
 
-    /// Removes the first cell, if it is of `point`.
-    pub fn take_first_of(&mut self, point: usize) -> Option<Cell> {
-        self.0.first_entry().filter(|first| first.key().0 == point).map(|first| first.remove())
+    /// Removes the cells of `point`, and returns them in order.
+    pub fn take(&mut self, point: usize) -> Vec<Cell> {
+        let of_point = self.0.extract_if((point, 0)..(point + 1, 0), |_, _| true);
+        of_point.map(|(_, cell)| cell).collect()
     }
 }
 

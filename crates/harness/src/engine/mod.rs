@@ -17,17 +17,17 @@ use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
 pub use cell::{Cell, Extent, JoinedCells};
-use ecme_core::InstructionSet;
+use ecme_core::{InstructionSet, Matrix, SampleCovariance};
 pub use plan::Stretch;
 use plan::{Plan, Speed};
 use rayon::prelude::*;
 pub use ready::ReadyEstimator;
 pub use share::Share;
 
-use crate::external::ExternalEstimators;
+use crate::external::Externals;
 use crate::methods::Registry;
 use crate::metrics::Tally;
-use crate::spec::point::Point;
+use crate::spec::point::{Data, Point};
 use crate::spec::{Coordinates, Spec};
 use crate::{Error, Reporter};
 
@@ -37,7 +37,7 @@ pub struct Job<'a> {
     pub name: &'a str,
     pub spec: &'a Spec,
     pub registry: &'a Registry,
-    pub external: &'a ExternalEstimators<'a>,
+    pub external: &'a Externals<'a>,
     pub share: Share,
     pub instruction_set: InstructionSet,
     pub reporter: &'a dyn Reporter,
@@ -50,6 +50,19 @@ impl Job<'_> {
     /// Its share of each point's trials.
     pub fn trials(self) -> Range<u64> {
         self.share.trials(self.spec.trials)
+    }
+
+    /// Whether any of these `estimators` is given the snapshots.
+    pub fn takes_samples(self, estimators: &[usize]) -> bool {
+        estimators.iter().any(|&index| self.spec.estimators[index].takes_samples(self.registry))
+    }
+
+    /// The data of `trials`, from the user's generator if there is one.
+    pub fn draw(self, point: &Point, trials: &[u64], keeps_samples: bool) -> Result<Vec<Data>> {
+        match self.external.generator(&point.coordinates) {
+            Some(generator) => generator.draw(point, trials, keeps_samples),
+            None => Ok(trials.iter().map(|&trial| point.draw(trial, keeps_samples)).collect()),
+        }
     }
 
     /// Runs `stretches`. The job's other trials count as done.
@@ -86,7 +99,8 @@ impl Job<'_> {
         count: &(dyn Fn(u64) + Sync),
     ) -> Result<()> {
         let speeds = Mutex::new(self.unknown_speeds()?);
-        Plan::new(self.spec, stretches, &speeds).par_bridge().try_for_each(|batch| {
+        let takes_samples = self.takes_samples(&Vec::from_iter(0..self.spec.estimators.len()));
+        Plan::new(self.spec, takes_samples, stretches, &speeds).par_bridge().try_for_each(|batch| {
             ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
             let point = Point::new(self.spec, self.spec.coordinates(batch.point))?;
             let measured = batch::run(self, &point, &batch, deliver)?;
@@ -111,8 +125,13 @@ impl Job<'_> {
 
     fn unknown_speeds(self) -> Result<Vec<Speed>> {
         let point = Point::new(self.spec, self.spec.coordinates(0))?;
-        let sample = point.draw(0);
-        let problem = point.problem(&sample, self.instruction_set);
+        // Any data of this size will do.
+        let sensors = point.scene.array().sensors();
+        let data = Data {
+            covariance: SampleCovariance::new(&Matrix::identity(sensors, sensors))?,
+            samples: None,
+        };
+        let problem = point.problem(&data, self.instruction_set);
         let speed =
             |index| Ok(Speed::unknown(ReadyEstimator::new(self, index, &point)?.lanes(&problem)));
         (0..self.spec.estimators.len()).map(speed).collect()

@@ -13,7 +13,7 @@ const BATCH_SECONDS: f64 = 0.5;
 const FIRST_BATCH: u64 = 128;
 /// Lanes idle at the end of a batch, which costs little at this size.
 const MAX_BATCH: u64 = 2048;
-/// The cap on the entries of a batch's covariances: 64 MiB.
+/// The cap on the entries of a batch's covariances and snapshots: 64 MiB, where they are held.
 const MAX_BATCH_ENTRIES: u64 = 1 << 22;
 
 /// Consecutive trials of one point, which the same estimators have yet to run.
@@ -76,6 +76,8 @@ fn weight(sensors: u64) -> f64 {
 /// The batches still to run.
 pub struct Plan<'a> {
     spec: &'a Spec,
+    /// Whether any estimator does.
+    takes_samples: bool,
     /// The first may have been begun.
     stretches: &'a [Stretch],
     /// How many of its trials have been handed out.
@@ -87,12 +89,29 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(spec: &'a Spec, stretches: &'a [Stretch], speeds: &'a Mutex<Vec<Speed>>) -> Self {
-        Self { spec, stretches, begun: 0, left: stretches.iter().map(Stretch::len).sum(), speeds }
+    pub fn new(
+        spec: &'a Spec,
+        takes_samples: bool,
+        stretches: &'a [Stretch],
+        speeds: &'a Mutex<Vec<Speed>>,
+    ) -> Self {
+        Self {
+            spec,
+            takes_samples,
+            stretches,
+            begun: 0,
+            left: stretches.iter().map(Stretch::len).sum(),
+            speeds,
+        }
     }
 
     fn size_of_batch(&self, stretch: &Stretch) -> u64 {
-        let sensors = self.spec.sensors_at(&self.spec.coordinates(stretch.point));
+        let spec = self.spec;
+        let at = spec.coordinates(stretch.point);
+        let sensors = spec.sensors_at(&at);
+        let draws_snapshots = spec.is_not_gaussian() || self.takes_samples;
+        let entries =
+            sensors * (sensors + if draws_snapshots { spec.snapshots_at(&at) } else { 0 });
         let all_speeds = self.speeds.lock().expect("no holder panics");
         let speeds = || stretch.estimators.iter().map(|&estimator| all_speeds[estimator]);
         let slowest = speeds().max_by(|one, other| {
@@ -108,9 +127,9 @@ impl<'a> Plan<'a> {
         (in_time as u64)
             .min(ramp)
             .min(fair)
-            .min(MAX_BATCH_ENTRIES / (sensors * sensors))
             .max(slowest.map_or(1, |speed| speed.lanes))
             .min(MAX_BATCH)
+            .min((MAX_BATCH_ENTRIES / entries).max(1))
             .min(stretch.len() - self.begun)
     }
 }
@@ -143,7 +162,7 @@ mod tests {
         let stretch = [Stretch { point: 0, trials: 0..limits::TRIALS, estimators: vec![0] }];
         let size_after = |speed: Speed| {
             let speeds = &Mutex::new(vec![speed]);
-            Plan { begun: 1000, ..Plan::new(&experiment.spec, &stretch, speeds) }
+            Plan { begun: 1000, ..Plan::new(&experiment.spec, false, &stretch, speeds) }
                 .next()
                 .unwrap()
                 .len()

@@ -20,9 +20,11 @@ pub struct ReadyEstimator<'a> {
     kind: Kind<'a>,
     counting: Option<Counting>,
     /// Whether its start moves with the sources.
-    follows_jitter: bool,
-    /// Whether it runs a user's code.
+    follows_sources: bool,
+    /// Whether it runs a user's code, or is given their data.
     pub is_users: bool,
+    /// Whether it is not built in.
+    is_added: bool,
 }
 
 enum Kind<'a> {
@@ -33,14 +35,15 @@ enum Kind<'a> {
 impl<'a> ReadyEstimator<'a> {
     /// The job's estimator `index`.
     pub fn new(job: Job<'a>, index: usize, point: &'a Point) -> Result<Self> {
-        let estimator = &job.spec.estimators[index];
-        let kind = match job.external.get(index) {
+        let estimator = &*job.spec.estimators[index].at(&point.coordinates, job.registry)?;
+        let kind = match job.external.estimator(index) {
             Some(external) => Kind::External(external, point.origin(estimator, job.registry)?),
             None => Kind::Registered(point.prepare(estimator, job.registry)?),
         };
-        let follows_jitter = job.spec.has_jitter() && estimator.starts_from_truth();
-        let is_users = estimator.runs_users_code(job.registry);
-        Ok(Self { point, kind, counting: estimator.count, follows_jitter, is_users })
+        let follows_sources = point.sources_move() && estimator.starts_from_truth();
+        let is_added = estimator.runs_users_code(job.registry);
+        let is_users = is_added || job.external.generator(&point.coordinates).is_some();
+        Ok(Self { point, kind, counting: estimator.count, follows_sources, is_users, is_added })
     }
 
     /// The model whose likelihood it maximises, if that is known.
@@ -65,7 +68,7 @@ impl<'a> ReadyEstimator<'a> {
             Kind::Registered(solver) => solver.starts(problems),
             Kind::External(_, origin) => origin.starts(problems),
         }?;
-        if self.follows_jitter {
+        if self.follows_sources {
             let is_planar = self.point.scene.array().is_planar();
             for (start, &trial) in starts.iter_mut().flatten().zip(trials) {
                 for (direction, shift) in
@@ -129,7 +132,7 @@ impl<'a> ReadyEstimator<'a> {
             }
         };
         let mut at_once = match problems.first() {
-            Some(problem) if self.is_users => solver.lanes(problem).max(1),
+            Some(problem) if self.is_added => solver.lanes(problem).max(1),
             _ => problems.len(),
         };
         let mut first = 0;

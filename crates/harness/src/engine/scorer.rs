@@ -48,7 +48,7 @@ impl Scorer<'_> {
         let truth_deg = &pairing.truth_deg;
         let directions_deg = pairing.directions_deg(&attempt.outcome);
         if trial < self.kept || (self.is_users && cell.extent.trials.is_empty()) {
-            let moving_deg = if point.flaws.jitter_deg > 0.0 { &truth_deg[..] } else { &[] };
+            let moving_deg = if point.sources_move() { &truth_deg[..] } else { &[] };
             cell.keep(&attempt.outcome, point.sources(), [&directions_deg, moving_deg]);
         }
         cell.extent.trials.end += 1;

@@ -179,8 +179,9 @@ impl Suspicions {
         let suspects = Slip::all(spec.angles).zip(&self.points).filter(is_shown);
         let slip = suspects.min_by_key(|(_, [shown, _])| Reverse(*shown)).map(|(slip, _)| {
             format!(
-                "`{label}` seems to return angles that are {}: undoing that fits the truth far better. {asked}, and `problem.steering` has the right sign. The results are of the angles as it returned them",
-                slip.words()
+                "`{label}` seems to return angles that are {}: undoing that fits the truth far better. {asked}, and {}. The results are of the angles as it returned them",
+                slip.words(),
+                if spec.scenes().any(|scene| scene.data.is_some()) { "the slip may be in your [data], for which `scene.steering` has the right sign" } else { "`problem.steering` has the right sign" }
             )
         });
         let out_of_range = self.out_of_range;

@@ -9,29 +9,17 @@ use crate::angles::is_wider_than_range;
 use crate::methods::Registry;
 use crate::metrics::Bound;
 use crate::spec::point::Point;
-use crate::spec::{Axis, Spec};
+use crate::spec::{Axis, Layout, SceneSpec, Spec, Sweep};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> Vec<String> {
     let mut warnings = Vec::new();
-    if let Some(array) = smallest_array(spec) {
-        warnings.extend(aliasing(&array));
-        let methods =
-            spec.estimators.iter().filter_map(|estimator| registry.find(&estimator.method).ok());
-        let mut models = methods.filter_map(|method| method.model);
-        warnings.extend(
-            models
-                .find_map(|model| model.ambiguity(array.sensors(), spec.sources.directions.len())),
-        );
-    }
-
-    let directions = &spec.sources.directions;
-    if directions.iter().all(|angle| angle.abs() <= PI)
-        && directions.iter().any(|angle| angle.fract() != 0.0)
-    {
-        warnings.push(format!(
-            "the directions {directions:?} look like radians, but the unit is degrees"
-        ));
+    for (index, scene) in spec.scenes().enumerate() {
+        let in_case = |warning| match spec.cases.get(index) {
+            Some(case) => format!("in the case `{}`, {warning}", ecme_text::excerpt(&case.label)),
+            None => warning,
+        };
+        warnings.extend(of_scene(spec, scene, registry).into_iter().map(in_case));
     }
 
     let points_with = |doubt: Doubt| {
@@ -55,17 +43,44 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
     if let Some(points) = points_with(Doubt::NotIdentifiable) {
         warnings.push(format!("the scene is not identifiable{points}, so the bound is left empty"));
     }
+    if let Some(points) = points_with(Doubt::Divergent) {
+        warnings.push(format!("the mean bound over the random directions is left empty{points}: a few draws make most of it, or one has no bound. Widen `min_gap`, or keep the range away from the ends of the axis"));
+    }
     if let Some(points) = points_with(Doubt::TooWide) {
         warnings.push(format!("the bound is wider than the range of angles{points}: the array cannot separate these sources, or they are too weak. The bound and the efficiency mean nothing there, and the figures leave them out"));
     }
     warnings
 }
 
+fn of_scene(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if let Some(array) = smallest_array(spec, &scene.array) {
+        warnings.extend(aliasing(&array));
+        let methods =
+            spec.estimators.iter().filter_map(|estimator| registry.find(&estimator.method).ok());
+        let mut models = methods.filter_map(|method| method.model);
+        warnings.extend(models.find_map(|model| model.ambiguity(array.sensors(), scene.sources())));
+    }
+
+    let directions = match scene.sources.random {
+        Some(random) => &[random.from, random.to][..],
+        None => &scene.sources.directions,
+    };
+    if directions.iter().all(|angle| angle.abs() <= PI)
+        && directions.iter().any(|angle| angle.fract() != 0.0)
+    {
+        warnings.push(format!(
+            "the directions {directions:?} look like radians, but the unit is degrees"
+        ));
+    }
+    warnings
+}
+
 /// The one with the fewest sensors, which on a circle are also the farthest apart.
-fn smallest_array(spec: &Spec) -> Option<Array> {
-    let sizes = spec.sweep.iter().filter(|sweep| sweep.axis == Axis::Sensors);
-    let fewest = sizes.flat_map(|sweep| &sweep.values).map(|&size| size as u64).min();
-    let layout = fewest.map_or(spec.array.clone(), |fewest| spec.array.with_sensors(fewest));
+fn smallest_array(spec: &Spec, layout: &Layout) -> Option<Array> {
+    let sizes = spec.sweep.iter().filter(|sweep| sweep.dimension.axis() == Some(Axis::Sensors));
+    let fewest = sizes.flat_map(Sweep::numbers).map(|size| size as u64).min();
+    let layout = fewest.map_or(layout.clone(), |fewest| layout.with_sensors(fewest));
     layout.to_array().ok()
 }
 
@@ -75,6 +90,8 @@ enum Doubt {
     /// It is the `uncorrelated` bound, and the sources are not.
     Correlated,
     NotIdentifiable,
+    /// It is a mean over random directions, which diverges.
+    Divergent,
     TooWide,
 }
 
@@ -87,6 +104,9 @@ impl Doubt {
         };
         match variances {
             None if bound == Bound::Uncorrelated && is_correlated() => Some(Self::Correlated),
+            None if spec.scene_at(&spec.coordinates(index)).sources.random.is_some() => {
+                Some(Self::Divergent)
+            }
             None => Some(Self::NotIdentifiable),
             Some(variances) => {
                 let is_too_wide =

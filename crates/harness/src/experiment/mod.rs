@@ -17,7 +17,7 @@ use crate::limits;
 use crate::methods::Registry;
 use crate::reporter::{Reporter, Silent};
 use crate::spec::point::Point;
-use crate::spec::{Coordinates, Spec};
+use crate::spec::{Coordinates, Dimension, Spec, Value};
 
 /// The letter's figures, under the paths that they have in the repository. The crate has copies, so
 /// that it builds when vendored.
@@ -103,9 +103,11 @@ impl Experiment {
                 coordinates.replay_flags(trial, seed)
             )
         } else {
-            let at = list(
-                coordinates.0.iter().map(|(axis, value)| format!("\"{}\": {value}", axis.name())),
-            );
+            let entry = |(dimension, value): &(Dimension, Value)| match value.text() {
+                Some(text) => format!("\"{dimension}\": {}", serde_json::json!(text)),
+                None => format!("\"{dimension}\": {value}"),
+            };
+            let at = list(coordinates.0.iter().map(entry));
             format!("ecme.replay(..., trial={trial}, at={{{at}}}, seed={seed})")
         }
     }

@@ -1,11 +1,15 @@
 //! What a user's code is asked, and what it answers.
 //!
-//! A request is blocks of doubles: a header, the positions, and for all its trials the seeds, the starts,
-//! R and X. An oracle's goes on with their true directions, and then the source covariance and the
-//! noise powers. The matrices go by rows, with each real part before its imaginary one.
+//! A request is blocks of doubles: a header, the bytes of the swept options' text, the positions, and for
+//! all its trials the seeds, the starts, R and X. If it tells the truth, it goes on with their
+//! directions, and then the source covariance and the noise powers. A request for data has no R.
+//!
+//! Matrices go by rows, with each real part before its imaginary one. So do the snapshots in an answer,
+//! with the 16 hexadecimal digits of each double's bits.
 
-use ecme_core::{Estimate, Matrix, Termination};
+use ecme_core::{Complex64, Estimate, Matrix, Termination};
 
+use crate::methods::{Language, Options};
 use crate::spec::point::Point;
 
 /// No convention on a line has a larger angle, and the fourth power of a far larger one would overflow.
@@ -15,21 +19,32 @@ const MAX_ITERATIONS: f64 = 1e9;
 
 /// What the user's function is given, besides what all trials of a point share.
 pub struct Question<'a> {
-    pub covariance: &'a Matrix,
-    pub samples: Option<Matrix>,
+    pub trial: u64,
+    /// `None` if it is to draw the data.
+    pub covariance: Option<&'a Matrix>,
+    pub samples: Option<&'a Matrix>,
     pub start_deg: Option<Vec<f64>>,
     pub truth_deg: Option<Vec<f64>>,
-    pub seed: u32,
 }
 
-/// The iterations, whether it converged and the directions, as text; or why there are none.
+/// As text: an estimator's iterations, whether it converged and its directions; or the snapshots. Or
+/// else why there is no answer.
 pub type Answer = Result<String, String>;
 
 /// One or more `questions`.
-pub fn encode(point: &Point, questions: &[Question]) -> Vec<u8> {
+pub fn encode(
+    language: Language,
+    point: &Point,
+    swept: &Options,
+    questions: &[Question],
+) -> Vec<u8> {
     let array = point.scene.array();
     let first = &questions[0];
     let positions = array.coordinates().map_or(array.positions(), <[_]>::as_flattened);
+    let options =
+        if swept.is_empty() { Vec::new() } else { language.literal(&serde_json::json!(swept)) };
+    let options: Vec<f64> = options.into_iter().map(f64::from).collect();
+    let is_for_data = first.covariance.is_none();
     let header = [
         questions.len() as f64,
         array.sensors() as f64,
@@ -40,15 +55,19 @@ pub fn encode(point: &Point, questions: &[Question]) -> Vec<u8> {
         first.samples.is_some().into(),
         first.truth_deg.is_some().into(),
         point.angles.to_degrees(0.0),
+        is_for_data.into(),
+        options.len() as f64,
     ];
     let [mut seeds, mut starts, mut covariances, mut samples, mut truth] =
         [const { Vec::new() }; 5];
     for question in questions {
-        seeds.push(question.seed.into());
+        seeds.push(point.seed_of(question.trial, is_for_data).into());
         starts.extend(question.start_deg.iter().flatten());
         truth.extend(question.truth_deg.iter().flatten());
-        add_by_rows(&mut covariances, question.covariance);
-        if let Some(matrix) = &question.samples {
+        if let Some(matrix) = question.covariance {
+            add_by_rows(&mut covariances, matrix);
+        }
+        if let Some(matrix) = question.samples {
             add_by_rows(&mut samples, matrix);
         }
     }
@@ -58,7 +77,8 @@ pub fn encode(point: &Point, questions: &[Question]) -> Vec<u8> {
         truth.extend(&parameters.noise_powers);
     }
     let mut request = Vec::new();
-    for block in [&header, positions, &seeds, &starts, &covariances, &samples, &truth] {
+    for block in [&header, &options[..], positions, &seeds, &starts, &covariances, &samples, &truth]
+    {
         request.extend(block.iter().flat_map(|value| value.to_ne_bytes()));
     }
     request
@@ -103,4 +123,24 @@ pub fn estimate(point: &Point, text: &str) -> Result<Estimate, String> {
         _ => return Err(format!("`converged` is {converged}, and must be true or false")),
     };
     Ok(estimate)
+}
+
+/// The snapshots in an answer, or why they will not do.
+pub fn snapshots(point: &Point, text: &str) -> Result<Matrix, String> {
+    let double = |digits: &[u8; 16]| {
+        Some(f64::from_bits(u64::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()?))
+    };
+    let (rows, columns) = (point.scene.array().sensors(), point.snapshots as usize);
+    let parts: Option<Vec<f64>> = text.trim().as_bytes().as_chunks().0.iter().map(double).collect();
+    let parts =
+        parts.filter(|parts| parts.len() == 2 * rows * columns).ok_or("its answer is garbled")?;
+    if let Some(place) = parts.iter().position(|part| !part.is_finite()) {
+        let (sensor, snapshot) = (place / 2 / columns + 1, place / 2 % columns + 1);
+        return Err(format!(
+            "it returned {} for sensor {sensor} in snapshot {snapshot}, counting from 1",
+            parts[place]
+        ));
+    }
+    let entries = parts.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, im));
+    Ok(Matrix::from_row_iterator(rows, columns, entries))
 }

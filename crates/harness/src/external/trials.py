@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import json
 import os
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -19,16 +20,12 @@ if TYPE_CHECKING:
 ANSWER_KEYS = ["directions", "iterations", "converged", "spectrum_deg", "spectrum"]
 
 
-class Problem:
-    """One trial: R, positions, sources, snapshots, range_deg and seed; X, start and truth if the spec asks for them."""
+class Trial:
+    """What estimators and generators both are told."""
 
-    R: "Array"
-    X: "Array"
     positions: "Array"
     sources: int
     snapshots: int
-    start: "Array"
-    truth: SimpleNamespace
     range_deg: tuple[float, float]
     seed: int
     _geometry: "tuple[Array, float]"
@@ -44,6 +41,23 @@ class Problem:
         if positions.ndim == 2:
             return np.exp(2j * np.pi * (positions @ np.array([np.cos(angles), np.sin(angles)])))
         return np.exp(-2j * np.pi * np.outer(positions, np.cos(angles)))
+
+
+class Scene(Trial):
+    """What a generator is to draw: the truth of one trial."""
+
+    directions: "Array"
+    source_covariance: "Array"
+    noise_powers: "Array"
+
+
+class Problem(Trial):
+    """One trial: R, positions, sources, snapshots, range_deg and seed; X, start and truth if the spec asks for them."""
+
+    R: "Array"
+    X: "Array"
+    start: "Array"
+    truth: SimpleNamespace
 
     def __getattr__(self, name: str) -> Any:
         key = {"X": "`samples = true`", "start": "a `start`", "truth": "`oracle = true`"}.get(name)
@@ -64,14 +78,14 @@ def mismatch(function: Callable[..., Any], name: str, options: dict[str, Any]) -
     try:
         inspect.signature(function).bind(None, **options)
     except TypeError as error:
-        return f"`{name}` cannot be called with a problem and the spec's `options`: {error}"
+        return f"`{name}` cannot be called with one argument and the spec's `options`: {error}"
     except ValueError:
         pass  # A compiled function may have no signature to check.
     return ""
 
 
-def problems(requests: BufferedIOBase) -> Iterator[Problem]:
-    """Those of the next request."""
+def next_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]:
+    """Its swept options, and its trials."""
 
     def receive(*shape: int, kind: type = float) -> "Array":
         values: Array = np.empty(shape, kind)
@@ -79,27 +93,47 @@ def problems(requests: BufferedIOBase) -> Iterator[Problem]:
             raise EOFError
         return values
 
-    trials, sensors, planar, sources, snapshots, started, sampled, told, axis_deg = map(int, receive(9))
+    header = map(int, receive(11))
+    count, sensors, planar, sources, snapshots, started, sampled, told, axis_deg, is_for_data, option_bytes = header
+    swept = json.loads(receive(option_bytes).astype(np.uint8).tobytes() or "{}")
     positions = receive(sensors, 2) if planar else receive(sensors)
-    seeds, starts = receive(trials).tolist(), receive(trials, started * sources)
-    covariances = receive(trials, sensors, sensors, kind=complex)
-    samples = receive(trials, sensors, sampled * snapshots, kind=complex)
-    truths = receive(trials, told * sources)
+    seeds, starts = receive(count).tolist(), receive(count, started * sources)
+    covariances = receive(count, sensors, 0 if is_for_data else sensors, kind=complex)
+    samples = receive(count, sensors, sampled * snapshots, kind=complex)
+    directions = receive(count, told * sources)
     source_covariance, noise_powers = receive(told * sources, sources, kind=complex), receive(told * sensors)
     range_deg = (axis_deg, axis_deg + (360 if planar else 180))
     shared = {"sources": sources, "snapshots": snapshots, "range_deg": range_deg, "_geometry": (positions, axis_deg)}
-    for trial in range(trials):
-        problem = Problem()
-        vars(problem).update(shared, R=covariances[trial], positions=positions.copy(), seed=int(seeds[trial]))
+
+    def truth(index: int) -> dict[str, "Array"]:
+        scene = {"source_covariance": source_covariance.copy(), "noise_powers": noise_powers.copy()}
+        return {"directions": directions[index], **scene}
+
+    def trial(index: int) -> Trial:
+        made = Scene() if is_for_data else Problem()
+        fields = vars(made)
+        fields.update(shared, positions=positions.copy(), seed=int(seeds[index]))
+        fields.update(truth(index) if is_for_data else {"R": covariances[index]})
         if started:
-            problem.start = starts[trial]
+            fields["start"] = starts[index]
         if sampled:
-            problem.X = samples[trial]
-        if told:
-            problem.truth = SimpleNamespace(
-                directions=truths[trial], source_covariance=source_covariance.copy(), noise_powers=noise_powers.copy()
-            )
-        yield problem
+            fields["X"] = samples[index]
+        if told and not is_for_data:
+            fields["truth"] = SimpleNamespace(**truth(index))
+        return made
+
+    return swept, [trial(index) for index in range(count)]
+
+
+def snapshots_as_text(returned: Any, shape: tuple[int, int]) -> str:
+    if np.ma.is_masked(returned):
+        raise ValueError("some of its samples are masked")
+    samples = np.asarray(returned)
+    if samples.dtype.kind not in "fiuc":
+        raise TypeError(f"snapshots must be numbers, and it returned {returned!r:.200}")
+    if samples.shape != shape:
+        raise ValueError(f"it must return sensors × snapshots, which is {shape}, and returned {samples.shape}")
+    return samples.astype(">c16").tobytes().hex()
 
 
 def real_numbers(name: str, returned: Any) -> list[float]:
@@ -137,13 +171,17 @@ def as_text(returned: Any) -> str:
 def answers(
     function: Callable[..., Any], options: dict[str, Any], requests: BufferedIOBase
 ) -> Iterator[tuple[bool, str]]:
-    """For each trial of the next request: whether it gave directions, and those or the cause."""
+    """For each trial of the next request: whether it gave an answer, and that or the cause."""
+    swept, trials = next_request(requests)
+    options = options | swept
     # No trial may see what an earlier one did to its arguments.
     are_mutable = any(isinstance(value, (list, dict)) for value in options.values())
     process = os.getpid()
-    for problem in problems(requests):
+    for trial in trials:
+        shape = (len(trial.positions), trial.snapshots)
         try:
-            answer = True, as_text(function(problem, **(copy.deepcopy(options) if are_mutable else options)))
+            returned = function(trial, **(copy.deepcopy(options) if are_mutable else options))
+            answer = True, snapshots_as_text(returned, shape) if isinstance(trial, Scene) else as_text(returned)
         except KeyboardInterrupt:
             raise
         except BaseException as error:

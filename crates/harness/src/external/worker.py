@@ -1,4 +1,4 @@
-"""Serves a user's estimator to the harness. worker.rs describes the exchange."""
+"""Serves a user's function to the harness. worker.rs describes the exchange."""
 
 import sys
 
@@ -15,6 +15,8 @@ import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
+
+LONGEST_PART = 1 << 18  # The harness takes a far longer line for the user's own output.
 
 # The user's code may read, redirect or close the standard streams, so the exchange has its own.
 requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
@@ -71,4 +73,8 @@ reply("ok")
 with contextlib.suppress(EOFError):
     while True:
         for is_sound, text in trials.answers(estimator, setup["options"], requests):
-            reply("ok" if is_sound else "error", text)
+            start = 0
+            while is_sound and len(text) - start > LONGEST_PART:
+                reply("part", text[start : start + LONGEST_PART])
+                start += LONGEST_PART
+            reply("ok" if is_sound else "error", text[start:])

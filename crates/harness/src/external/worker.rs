@@ -2,7 +2,7 @@
 //!
 //! The worker is sent a line that says what to load, and then [requests](super::request). The loading
 //! and each trial get a line in reply: `ok` and the answer, or `error` and the cause. Before a reply,
-//! other lines may name a file that it has `read` or `wrote`, or a folder that it `searches`.
+//! other lines may hold the first `part`s of a long answer, or name a file that it has `read` or `wrote`, or a folder that it `searches`.
 //!
 //! Python reads its standard input, and prints those lines after a random token, so whatever else it
 //! prints is the user's own. MATLAB has a [`Mailbox`].
@@ -42,6 +42,8 @@ pub struct Worker {
     mailbox: Option<Mailbox>,
     process: Process,
     token: String,
+    /// Those of the answer that is coming.
+    parts: String,
 }
 
 /// Those who hear what a worker says besides its replies.
@@ -71,7 +73,7 @@ impl Worker {
             Language::Matlab => (Some(Mailbox::new(process.folder())), MATLAB_LOADING_SECONDS),
         };
 
-        let mut worker = Self { mailbox, process, token };
+        let mut worker = Self { mailbox, process, token, parts: String::new() };
         worker.ask(file.language.literal(&setup))?;
         match worker.reply(file.timeout_s.max(loading_s), listeners)? {
             Reply::Answer(Ok(_)) => Ok(worker),
@@ -96,7 +98,7 @@ impl Worker {
         let mut ending = None;
         loop {
             while let Some(message) = self.mailbox.as_mut().map_or(Ok(None), Mailbox::receive)? {
-                if let Some(answer) = hear(&message, listeners.watch)? {
+                if let Some(answer) = self.hear(&message, listeners.watch)? {
                     return Ok(Reply::Answer(answer));
                 }
             }
@@ -132,7 +134,7 @@ impl Worker {
     }
 
     /// The answer in `line`, if it has one. Whatever else it has is passed on.
-    fn hear_printed(&self, line: &str, listeners: Listeners) -> Result<Option<Answer>> {
+    fn hear_printed(&mut self, line: &str, listeners: Listeners) -> Result<Option<Answer>> {
         let Some((printed, message)) = line.split_once(&self.token) else {
             listeners.printer.print(line);
             return Ok(None);
@@ -140,7 +142,22 @@ impl Worker {
         if !printed.is_empty() {
             listeners.printer.print(printed);
         }
-        hear(message.trim_start(), listeners.watch)
+        self.hear(message.trim_start(), listeners.watch)
+    }
+
+    /// The answer in one of the worker's own lines, if it has one.
+    fn hear(&mut self, message: &str, watch: &Watch) -> Result<Option<Answer>> {
+        let (kind, text) = message.split_once(' ').unwrap_or((message, ""));
+        let text = text.replace('\x1e', "\n");
+        match kind {
+            "ok" => return Ok(Some(Ok(std::mem::take(&mut self.parts) + &text))),
+            "part" => self.parts += &text,
+            "read" => watch.reads(text.as_ref())?,
+            "wrote" => watch.writes(text.as_ref()),
+            "searches" => watch.searches(text.as_ref()),
+            _ => return Ok(Some(Err(text))),
+        }
+        Ok(None)
     }
 
     /// Tells an idle worker to end.
@@ -161,20 +178,6 @@ impl Worker {
         }
         self.process.kill();
     }
-}
-
-/// The answer in one of the worker's own lines, if it has one.
-fn hear(message: &str, watch: &Watch) -> Result<Option<Answer>> {
-    let (kind, text) = message.split_once(' ').unwrap_or((message, ""));
-    let text = text.replace('\x1e', "\n");
-    match kind {
-        "ok" => return Ok(Some(Ok(text))),
-        "read" => watch.reads(text.as_ref())?,
-        "wrote" => watch.writes(text.as_ref()),
-        "searches" => watch.searches(text.as_ref()),
-        _ => return Ok(Some(Err(text))),
-    }
-    Ok(None)
 }
 
 impl Drop for Worker {

@@ -1,4 +1,4 @@
-//! The workers of one estimator in a Python or MATLAB file: at most one for each thread.
+//! The workers of one function in a Python or MATLAB file: at most one for each thread.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
@@ -69,12 +69,13 @@ impl<'a> Workers<'a> {
     pub fn answer(
         &self,
         point: &Point,
+        swept: &Options,
         mut questions: &[Question],
         hear: &mut dyn FnMut(Reply) -> Result<()>,
     ) -> Result<()> {
         'workers: while !questions.is_empty() {
             let mut worker = self.take()?;
-            self.attempt(|| worker.ask(encode(point, questions)))?;
+            self.attempt(|| worker.ask(encode(self.file.language, point, swept, questions)))?;
             while !questions.is_empty() {
                 let reply = self.attempt(|| worker.reply(self.file.timeout_s, self.listeners()))?;
                 questions = &questions[1..];

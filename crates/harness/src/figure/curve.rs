@@ -2,40 +2,47 @@
 
 use std::collections::HashSet;
 
+use anyhow::{Context, Result};
+
+use super::abscissa::{Abscissa, spans_a_decade};
 use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
 use crate::metrics::{Bound, Metric, Needs, Panels, Statistics, UseOfBound, YAxis};
-use crate::spec::{Aspect, Axis, Coordinates, Sources, Spec, Sweep};
+use crate::spec::{
+    Aspect, Coordinates, Dimension, MAX_SERIES_VALUES, SceneSpec, Sources, Spec, Sweep,
+};
 use crate::summary::{Row, Summary};
 
-/// An axis shown as series contributes at most this many values.
-const MAX_SERIES_VALUES: usize = 6;
-
-pub struct Curve {
+pub struct Curve<'a> {
     pub metric: &'static Metric,
-    pub x: Axis,
-    pub series: Option<Axis>,
+    pub x: &'a Dimension,
+    pub series: Option<&'a Dimension>,
     pub source: Sources,
     pub has_bars: bool,
 }
 
-impl Curve {
-    pub fn figure(&self, title: String, spec: &Spec, summary: &Summary) -> Figure {
+impl Curve<'_> {
+    pub fn figure(&self, title: String, spec: &Spec, summary: &Summary) -> Result<Figure> {
+        let abscissa =
+            Abscissa::new(spec, self.x).context("the results lack the x axis of a figure")?;
         let mut notes = Vec::new();
         let sources: Vec<Option<usize>> = match self.source {
-            Sources::Each => (0..spec.sources.directions.len()).map(Some).collect(),
+            Sources::Each => (0..spec.most_sources()).map(Some).collect(),
             Sources::All => vec![None],
         };
         let sources = thinned(sources, MAX_PANELS, "sources", &mut notes);
         // An axis with one value gives no panels, so the note says what that value is.
-        let free = spec.sweep.iter().filter(|sweep| self.is_free(sweep.axis));
+        let free = spec.sweep.iter().filter(|sweep| self.is_free(&sweep.dimension));
         let (panel_axes, fixed): (Vec<&Sweep>, Vec<&Sweep>) =
             free.partition(|sweep| sweep.varies());
         if !fixed.is_empty() {
-            let values = fixed.iter().map(|sweep| describe(&(sweep.axis, sweep.values[0])));
+            let values = fixed
+                .iter()
+                .map(|sweep| describe(&(sweep.dimension.clone(), sweep.values[0].clone())));
             notes.push(format!("At {}.", ecme_text::list(values)));
         }
-        let is_panel_axis = |axis| panel_axes.iter().any(|sweep| sweep.axis == axis);
+        let is_panel_axis =
+            |dimension: &Dimension| panel_axes.iter().any(|sweep| sweep.dimension == *dimension);
         let facets = thinned(
             distinct(summary, is_panel_axis),
             MAX_PANELS / sources.len(),
@@ -43,7 +50,7 @@ impl Curve {
             &mut notes,
         );
         let variants = thinned(
-            distinct(summary, |axis| Some(axis) == self.series),
+            distinct(summary, |dimension| Some(dimension) == self.series),
             MAX_SERIES_VALUES,
             "series",
             &mut notes,
@@ -58,20 +65,21 @@ impl Curve {
                     .iter()
                     .filter(|row| row.source == source && is_at(row, facet))
                     .collect();
-                rows.sort_by(|a, b| self.abscissa(a).total_cmp(&self.abscissa(b)));
+                rows.sort_by(|a, b| abscissa.of(a).total_cmp(&abscissa.of(b)));
                 let heading = source_heading(spec, self.metric, source)
                     .into_iter()
                     .chain(facet.0.iter().map(describe));
                 contents.push((
                     ecme_text::list(heading),
-                    self.layers(spec, summary, &rows, &variants, &mut legend),
+                    self.layers(spec, summary, &abscissa, &rows, &variants, &mut legend),
                 ));
             }
         }
 
-        let (x, y) = self.scales(summary, contents.iter().flat_map(|(_, layers)| layers));
+        let x = abscissa.scale(&summary.rows);
+        let y = self.y_scale(contents.iter().flat_map(|(_, layers)| layers));
         let notes = self.notes(spec, summary, notes);
-        Figure {
+        Ok(Figure {
             title,
             columns: if (2..=3).contains(&sources.len()) {
                 sources.len()
@@ -87,11 +95,14 @@ impl Curve {
             aspect: if facets.len() * sources.len() == 1 { 0.68 } else { 0.85 },
             legend,
             notes,
-        }
+        })
     }
 
     /// The small print, around the `remarks` on what the panels hold.
     fn notes(&self, spec: &Spec, summary: &Summary, remarks: Vec<String>) -> Vec<String> {
+        if spec.estimators.is_empty() {
+            return remarks.into_iter().chain(spec.bound_caveats().map(String::from)).collect();
+        }
         let mut notes = vec![format!("{} trials at each point.", spec.trials)];
         if self.has_bars && self.metric.has_interval() {
             notes.push("Bars are 95% intervals.".into());
@@ -124,7 +135,7 @@ impl Curve {
             ));
         }
         if self.metric.bound != UseOfBound::None {
-            notes.extend(spec.bound_caveat().map(String::from));
+            notes.extend(spec.bound_caveats().map(String::from));
             if statistics().filter_map(|row| row.crlb_deg).any(is_wider_than_range) {
                 notes.push("A bound of over 180° is left out.".into());
             }
@@ -137,13 +148,9 @@ impl Curve {
         self.metric.takes_caveats && statistics.failures > statistics.successes()
     }
 
-    /// Whether `axis` is neither x nor shown as series.
-    fn is_free(&self, axis: Axis) -> bool {
-        axis != self.x && Some(axis) != self.series
-    }
-
-    fn abscissa(&self, row: &Row) -> f64 {
-        row.coordinates.get(self.x).unwrap_or(f64::NAN)
+    /// Whether `dimension` is neither x nor shown as series.
+    fn is_free(&self, dimension: &Dimension) -> bool {
+        dimension != self.x && Some(dimension) != self.series
     }
 
     /// The bounds and series of one panel. Adds those that are new to `legend`.
@@ -151,6 +158,7 @@ impl Curve {
         &self,
         spec: &Spec,
         summary: &Summary,
+        abscissa: &Abscissa,
         rows: &[&Row],
         variants: &[Coordinates],
         legend: &mut Vec<(String, Style)>,
@@ -163,13 +171,18 @@ impl Curve {
 
         let mut curves = Vec::new();
         let mut styles = (0..).map(Style::series);
-        for estimator in &estimators {
+        for (index, estimator) in spec.labels().into_iter().enumerate() {
+            // One that takes no part in the option is the same in each series.
+            let differs = self.series.is_none_or(|series| {
+                rows.iter().any(|row| spec.matters(series, index, &row.coordinates))
+            });
+            let variants = if differs { variants } else { &variants[..1] };
             for (variant, style) in variants.iter().zip(&mut styles) {
                 let mut points = Vec::new();
                 let mut bars = Vec::new();
                 let mut doubted = Vec::new();
                 for row in members(estimator, variant) {
-                    let x = self.abscissa(row);
+                    let x = abscissa.of(row);
                     let reading = self
                         .metric
                         .reading(&row.statistics)
@@ -185,7 +198,7 @@ impl Curve {
                 if self.has_bars {
                     curves.push(Layer::Intervals(bars, style));
                 }
-                let values = variant.0.iter().map(describe);
+                let values = variant.0.iter().filter(|_| differs).map(describe);
                 let label = ecme_text::list([estimator.to_string()].into_iter().chain(values));
                 curves.push(trace(points, style, label, legend));
                 curves.push(Layer::Trace(doubted, style.ringed()));
@@ -196,31 +209,30 @@ impl Curve {
         let bounds = if self.metric.bound == UseOfBound::Drawn { &spec.bounds[..] } else { &[] };
         for (index, &bound) in bounds.iter().enumerate() {
             let label = if spec.bounds == [Bound::Stochastic] { "CRLB" } else { bound.label() };
-            let point = |row: &Row| (self.abscissa(row), bound_value(bound, &row.statistics));
-            for variant in variants {
+            let point = |row: &Row| (abscissa.of(row), bound_value(bound, &row.statistics));
+            for (place, variant) in variants.iter().enumerate() {
                 let points = members(estimators[0], variant).into_iter().map(point).collect();
-                layers.push(trace(points, Style::bound(index), label.into(), legend));
+                // The bounds of cases are what a reader compares, so each has its case's first colour.
+                if self.series == Some(&Dimension::Case)
+                    || (spec.estimators.is_empty() && self.series.is_some())
+                {
+                    let style =
+                        Style { colour: Style::series(place).colour, ..Style::bound(index) };
+                    let label = ecme_text::list(
+                        [label.into()].into_iter().chain(variant.0.iter().map(describe)),
+                    );
+                    layers.push(trace(points, style, label, legend));
+                } else {
+                    layers.push(trace(points, Style::bound(index), label.into(), legend));
+                }
             }
         }
         layers.extend(curves);
         layers
     }
 
-    /// One pair of scales for all panels.
-    fn scales<'a>(
-        &self,
-        summary: &Summary,
-        layers: impl Iterator<Item = &'a Layer>,
-    ) -> (Scale, Scale) {
-        let spans_a_decade = |values: &[f64]| {
-            let least = values.iter().copied().fold(f64::INFINITY, f64::min);
-            least > 0.0 && values.iter().any(|&value| value >= 10.0 * least)
-        };
-        let abscissas: Vec<f64> = summary.rows.iter().map(|row| self.abscissa(row)).collect();
-        let axis = self.x.definition();
-        let is_log = axis.may_be_log && spans_a_decade(&abscissas);
-        let x = Scale::new(axis.label, is_log, abscissas).whole(axis.is_whole);
-
+    /// One for all panels.
+    fn y_scale<'a>(&self, layers: impl Iterator<Item = &'a Layer>) -> Scale {
         let mut ordinates = Vec::new();
         for layer in layers {
             match layer {
@@ -237,7 +249,7 @@ impl Curve {
             YAxis::Linear(anchors) => (false, anchors),
         };
         ordinates.extend(anchors);
-        (x, Scale::new(self.metric.label, is_log, ordinates))
+        Scale::new(self.metric.label, is_log, ordinates)
     }
 }
 
@@ -256,10 +268,10 @@ fn trace(
 }
 
 /// Each combination of values that the `wanted` axes take, in order.
-fn distinct(summary: &Summary, wanted: impl Fn(Axis) -> bool) -> Vec<Coordinates> {
+fn distinct(summary: &Summary, wanted: impl Fn(&Dimension) -> bool) -> Vec<Coordinates> {
     let mut seen = HashSet::new();
     let parts = summary.rows.iter().map(|row| row.coordinates.only(&wanted));
-    parts.filter(|part| seen.insert(part.key())).collect()
+    parts.filter(|part| seen.insert(part.clone())).collect()
 }
 
 fn is_at(row: &Row, part: &Coordinates) -> bool {
@@ -269,11 +281,17 @@ fn is_at(row: &Row, part: &Coordinates) -> bool {
 fn source_heading(spec: &Spec, metric: &Metric, source: Option<usize>) -> Option<String> {
     let Some(source) = source else {
         let is_pooled = metric.panels != Panels::Shared;
-        return (is_pooled && spec.sources.directions.len() > 1).then(|| "All sources".into());
+        return (is_pooled && spec.most_sources() > 1).then(|| "All sources".into());
     };
-    let moves = spec.axes().iter().any(|axis| axis.changes(Aspect::Directions));
-    let direction = format!(" at {}°", spec.sources.directions[source]).replace('-', "−");
-    Some(format!("Source {}{}", source + 1, if moves { "" } else { &direction }))
+    let direction = |scene: &SceneSpec| {
+        scene.sources.directions.get(source).copied().filter(|_| scene.sources.random.is_none())
+    };
+    let moves = spec.axes().any(|axis| axis.changes(Aspect::Directions))
+        || spec.scenes().any(|scene| direction(scene) != direction(&spec.scene));
+    let place = direction(&spec.scene)
+        .filter(|_| !moves)
+        .map_or(String::new(), |angle| format!(" at {angle}°"));
+    Some(format!("Source {}{}", source + 1, place.replace('-', "−")))
 }
 
 /// NaN breaks the line, where there is no bound to show.

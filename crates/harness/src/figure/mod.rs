@@ -1,5 +1,6 @@
 //! What is in each figure. `ecme-figures` draws it.
 
+mod abscissa;
 mod curve;
 mod scatter;
 
@@ -7,7 +8,7 @@ use anyhow::Result;
 pub use ecme_figures::Format;
 use ecme_figures::{Figure, Layer, Panel, Scale, Style};
 
-use crate::spec::{Axis, FigureSpec, Plot, Spec};
+use crate::spec::{Dimension, FigureSpec, Plot, Spec, Value};
 use crate::store::trials::Kept;
 use crate::summary::Summary;
 
@@ -23,10 +24,11 @@ pub fn of_results(
 ) -> Result<Figure> {
     let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
     let look = figure.look;
-    let mut drawn = match figure.plot {
+    let mut drawn = match &figure.plot {
         Plot::Curve { metric, x, series, source } => {
             let has_bars = !look.hides_error_bars;
-            curve::Curve { metric, x, series, source, has_bars }.figure(title, spec, summary)
+            curve::Curve { metric, x, series: series.as_ref(), source: *source, has_bars }
+                .figure(title, spec, summary)?
         }
         Plot::Scatter => scatter::figure(title, spec, summary, trials)?,
     };
@@ -47,10 +49,16 @@ pub fn of_results(
 }
 
 /// "SNR = 10 dB".
-fn describe(&(axis, value): &(Axis, f64)) -> String {
-    let definition = axis.definition();
-    let value = value.to_string().replace('-', "−");
-    format!("{} = {value}{}", definition.symbol, definition.unit)
+fn describe((dimension, value): &(Dimension, Value)) -> String {
+    let value = value.text().map_or_else(|| value.to_string().replace('-', "−"), String::from);
+    match dimension {
+        Dimension::Case => value,
+        Dimension::Option(key) => format!("{key} = {value}"),
+        Dimension::Scene(axis) => {
+            let definition = axis.definition();
+            format!("{} = {value}{}", definition.symbol, definition.unit)
+        }
+    }
 }
 
 /// At most `most` of `items`, evenly spread from the first to the last. Notes what is left out.

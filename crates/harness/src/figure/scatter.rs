@@ -26,7 +26,7 @@ struct Clouds {
 }
 
 pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Result<Figure> {
-    let sources = spec.sources.directions.len();
+    let sources = spec.most_sources();
     let count = spec.trials.min(SCATTER_TRIALS);
     let mut notes =
         vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
@@ -42,7 +42,7 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
         summary.pooled().map(|row| Coordinates::clone(&row.coordinates)).collect();
     points.dedup();
     let points = thinned(points, rows / pairs.len(), "points", &mut notes);
-    let shown = read_shown(trials, &points, sources)?;
+    let shown = read_shown(trials, &points, spec)?;
 
     let mut panels = Vec::new();
     let mut has_bound = false;
@@ -72,18 +72,23 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
         };
         has_bound |= clouds.bound.is_some();
         let ranking = order::lowest_first(&clouds.point.truth_deg);
-        match sources {
+        match ranking.len() {
             1 => panels.extend(clouds.histograms()),
-            _ => panels.extend(
-                pairs.iter().flat_map(|&rank| clouds.pair(ranking[rank - 1], ranking[rank])),
+            sources => panels.extend(
+                pairs
+                    .iter()
+                    .filter(|&&rank| rank < sources)
+                    .flat_map(|&rank| clouds.pair(ranking[rank - 1], ranking[rank])),
             ),
         }
     }
 
-    if spec.has_jitter() {
+    if spec.scenes().any(|scene| scene.sources.random.is_some()) {
+        notes.push("Each trial's errors are shown about typical directions.".into());
+    } else if spec.sources_move() {
         notes.push("Each trial's jitter is taken out of its estimates.".into());
     }
-    notes.extend(spec.bound_caveat().filter(|_| has_bound).map(String::from));
+    notes.extend(spec.bound_caveats().filter(|_| has_bound).map(String::from));
     let (estimate, bound) = if sources == 1 {
         (None, "Normal law at the CRLB")
     } else {

@@ -39,6 +39,10 @@ impl Method {
         Self { takes_start: true, ..self }
     }
 
+    pub(crate) fn option(&self, key: &str) -> Option<&MethodOption> {
+        self.options.iter().find(|option| option.key == key)
+    }
+
     /// Marks a method that fits the whole of `model` from a start.
     pub(crate) fn fitting(self, model: Model) -> Self {
         Self { model: Some(model), ..self.with_start() }

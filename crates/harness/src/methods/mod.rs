@@ -70,6 +70,9 @@ pub struct EstimatorSpec {
     /// Whether it is told the truth of each trial.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) oracle: bool,
+    /// The options that it takes from the sweep.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) swept: Vec<String>,
 }
 
 impl EstimatorSpec {
@@ -84,6 +87,7 @@ impl EstimatorSpec {
             file: None,
             function: None,
             oracle: false,
+            swept: Vec::new(),
         }
     }
 
@@ -113,8 +117,21 @@ impl EstimatorSpec {
             || matches!(&self.start, Some(Start::Named(name)) if is_added(name))
     }
 
-    /// Whether it is given snapshots too.
-    pub(crate) fn takes_samples(&self) -> bool {
+    /// Whether it, or its start, is given snapshots too.
+    pub(crate) fn takes_samples(&self, registry: &Registry) -> bool {
+        let start = match &self.start {
+            Some(Start::Named(name)) if name != TRUE_START => registry.find(name).ok(),
+            _ => None,
+        };
+        let asks = |method: &Method, options: &Options| (method.build)(options).takes_samples();
+        start.is_some_and(|method| asks(method, &Options::defaults(&method.options)))
+            || self.is_sent_samples()
+            || (!self.is_external()
+                && registry.find(&self.method).is_ok_and(|method| asks(method, &self.options)))
+    }
+
+    /// Whether it is a user's file or function that has `samples`.
+    pub(crate) fn is_sent_samples(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.samples)
             || self.function.as_ref().is_some_and(|call| call.samples)
     }
@@ -206,7 +223,11 @@ impl EstimatorSpec {
             None => Origin::None,
             Some(Start::Fixed(start_deg)) => fixed(start_deg.clone())?,
             Some(Start::Offset { offset }) => {
-                fixed(truth_deg.iter().zip(offset).map(|(b, d)| b + d).collect())?
+                ensure!(
+                    [1, sources].contains(&offset.len()),
+                    "the start needs one offset, or one for each of the {sources} sources"
+                );
+                fixed(truth_deg.iter().zip(offset.iter().cycle()).map(|(b, d)| b + d).collect())?
             }
             Some(Start::Named(name)) if name == TRUE_START => fixed(truth_deg.to_vec())?,
             Some(Start::Named(name)) if name == DEFAULT_START => Origin::Search,

@@ -87,6 +87,23 @@ impl Options {
         Ok(())
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn contains(&self, key: &str) -> bool {
+        self.0.contains_key(key)
+    }
+
+    /// For a user's code, whose options may have any value.
+    pub(crate) fn put(&mut self, key: &str, value: Value) {
+        self.0.insert(key.into(), value);
+    }
+
+    pub(crate) fn extend(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
     /// The value of an option that was declared [`positive`](MethodOption::positive).
     pub fn number(&self, key: &str) -> Option<f64> {
         self.0.get(key)?.as_f64()

@@ -103,7 +103,7 @@ impl Statistics {
             bias_deg: kept(bias),
             crlb_deg: kept(crlb),
             efficiency: kept(crlb.zip(rmse).map(|(crlb, rmse)| (crlb / rmse).powi(2))),
-            resolved: rounded(tally.resolved as f64 / trials as f64, DIGITS),
+            resolved: ratio(tally.resolved, trials).unwrap_or(0.0),
             mean_iterations: ratio(tally.iterations, successes),
             singular: ratio(tally.singular, tally.with_covariance),
             indefinite: ratio(tally.indefinite, tally.with_covariance),

@@ -84,9 +84,9 @@ fn places(rows: &[&Row], points: usize) -> String {
         return format!(" at all {points} points");
     }
     let named = rows.iter().take(MOST_POINTS_NAMED).map(|row| &row.coordinates);
-    let text = match rows[0].coordinates.0[..] {
+    let text = match &rows[0].coordinates.0[..] {
         [] => String::new(),
-        [(axis, _)] => format!(" at {} = {}", axis.name(), list(named.flat_map(|at| at.cells()))),
+        [(dimension, _)] => format!(" at {dimension} = {}", list(named.flat_map(|at| at.cells()))),
         _ => format!(" at {}", list(named.map(|at| format!("({at})")))),
     };
     match rows.len().saturating_sub(MOST_POINTS_NAMED) {

@@ -17,12 +17,12 @@ use crate::summary::{Row, Summary, caveats};
 pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &Summary) -> String {
     let spec = &manifest.spec;
     let mut text = format!("# {}\n\n", markdown(&spec.title));
+    let trials = if spec.estimators.is_empty() { "No".into() } else { spec.trials.to_string() };
+    let origin = spec.angles.origin();
     let _ = writeln!(
         text,
-        "{} trials at each point, seed {}. Angles are degrees from {}.\n",
-        spec.trials,
-        spec.seed,
-        spec.angles.origin()
+        "{trials} trials at each point, seed {}. Angles are degrees from {origin}.\n",
+        spec.seed
     );
     for warning in
         experiment.warnings().iter().chain(&manifest.warnings).chain(&caveats::warning(summary))
@@ -33,6 +33,9 @@ pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &S
         let _ = writeln!(text, "![{0}]({0}.png)\n", figure.name);
     }
     let _ = writeln!(text, "{}\n", RunTable::new(spec, summary, Place::Report).markdown());
+    if spec.estimators.is_empty() {
+        return text + "The table pools all sources; summary.csv has each source.\n";
+    }
     text += "The table pools all sources, and ± is the Monte Carlo standard error; summary.csv has each source.\n\
              A failed trial is left out of the RMSE. An unconverged one is kept in.\n";
     text += &comparison::section(spec, summary);

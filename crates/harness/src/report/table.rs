@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ecme_text::{Table, markdown};
+use ecme_text::{Table, markdown, short};
 
 use crate::metrics::{Caveat, Column, METRICS, Metric, Needs, Shown};
 use crate::spec::Spec;
@@ -26,13 +26,17 @@ pub struct RunTable {
 
 impl RunTable {
     pub fn new(spec: &Spec, summary: &Summary, place: Place) -> Self {
+        if spec.estimators.is_empty() {
+            return Self::of_bounds(spec, summary);
+        }
         let is_met =
             |&caveat: &Caveat| summary.pooled().any(|row| row.statistics.caveats.has(caveat));
         let caveats: Vec<Caveat> = Caveat::ALL.into_iter().filter(is_met).collect();
         let metrics = shown_metrics(spec, place, !caveats.is_empty());
         let columns: Vec<&Column> = metrics.iter().flat_map(|metric| metric.columns).collect();
 
-        let keys = summary.axes.iter().map(|axis| axis.name()).chain(["estimator"]);
+        let keys = Vec::from_iter(summary.dimensions.iter().map(ToString::to_string));
+        let keys = keys.iter().map(String::as_str).chain(["estimator"]);
         let marks = (!caveats.is_empty()).then_some("");
         let mut table =
             Table::new(keys.chain(columns.iter().map(|column| column.heading)).chain(marks));
@@ -50,14 +54,27 @@ impl RunTable {
             notes.push(format!("The ratio is the RMSE over that of {}.", spec.reference()));
         }
         notes.extend(spec.oracle_note());
-        notes.extend(spec.bound_caveat().map(String::from));
+        notes.extend(spec.bound_caveats().map(String::from));
         Self { table, notes }
     }
 
-    pub fn markdown(&self) -> String {
-        let notes: String =
-            self.notes.iter().map(|note| format!("\n\n{}", markdown(note))).collect();
-        format!("{}{notes}", self.table.markdown())
+    fn of_bounds(spec: &Spec, summary: &Summary) -> Self {
+        let headings = spec.bounds.iter().map(|bound| format!("{} CRLB (°)", bound.name()));
+        let mut table =
+            Table::new(summary.dimensions.iter().map(ToString::to_string).chain(headings));
+        for Row { coordinates, statistics, .. } in summary.pooled() {
+            let cell =
+                |&bound| statistics.bound_deg(bound).map_or(String::new(), |value| short(value, 4));
+            table.push(coordinates.cells().chain(spec.bounds.iter().map(cell)));
+        }
+        Self { table, notes: spec.bound_caveats().map(String::from).collect() }
+    }
+
+    pub fn markdown(&self) -> impl fmt::Display {
+        fmt::from_fn(|formatter| {
+            write!(formatter, "{}", self.table.markdown())?;
+            self.notes.iter().try_for_each(|note| write!(formatter, "\n\n{}", markdown(note)))
+        })
     }
 }
 

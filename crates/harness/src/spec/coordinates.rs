@@ -4,25 +4,35 @@ use std::collections::HashMap;
 use std::fmt;
 
 use ecme_core::internal::order;
-use ecme_text::list;
+use ecme_text::{list, shell_word};
 
-use super::{Axis, Spec, Sweep};
+use super::dimension::bits;
+use super::{Axis, Dimension, Spec, Sweep, Value};
 
-/// What identifies a point, in whichever order its axes were written.
-pub type PointKey = Vec<(Axis, u64)>;
+/// A point's values on the axes of its scene, in the order of [`Axis`].
+pub type SceneKey = Vec<(Axis, u64)>;
 
-/// A point's value on each swept axis.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Coordinates(pub Vec<(Axis, f64)>);
+/// A point's value on each swept dimension, or on some of them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Coordinates(pub Vec<(Dimension, Value)>);
 
 impl Coordinates {
-    pub fn get(&self, axis: Axis) -> Option<f64> {
-        self.0.iter().find(|(swept, _)| *swept == axis).map(|&(_, value)| value)
+    pub fn value(&self, dimension: &Dimension) -> Option<&Value> {
+        self.0.iter().find(|(swept, _)| swept == dimension).map(|(_, value)| value)
     }
 
-    /// The values of the axes that are `wanted`.
-    pub fn only(&self, wanted: impl Fn(Axis) -> bool) -> Self {
-        Self(self.0.iter().copied().filter(|&(axis, _)| wanted(axis)).collect())
+    pub fn get(&self, axis: Axis) -> Option<f64> {
+        self.value(&Dimension::Scene(axis))?.number()
+    }
+
+    /// The values of the dimensions that are `wanted`.
+    pub fn only(&self, wanted: impl Fn(&Dimension) -> bool) -> Self {
+        Self(self.0.iter().filter(|(dimension, _)| wanted(dimension)).cloned().collect())
+    }
+
+    /// Each swept option, with its value.
+    pub fn options(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.0.iter().filter_map(|(dimension, value)| Some((dimension.option()?, value)))
     }
 
     /// The values alone, as cells of a table.
@@ -30,20 +40,37 @@ impl Coordinates {
         self.0.iter().map(|(_, value)| value.to_string())
     }
 
-    pub fn from_key(key: &PointKey) -> Self {
-        Self(key.iter().map(|&(axis, bits)| (axis, f64::from_bits(bits))).collect())
+    /// The same for a point, in whichever order its axes were written.
+    pub fn sorted(&self) -> Self {
+        let mut sorted = self.clone();
+        sorted.0.sort_by(|(one, _), (other, _)| one.cmp(other));
+        sorted
     }
 
-    pub fn key(&self) -> PointKey {
-        let mut key: Vec<_> = self.0.iter().map(|&(axis, value)| (axis, bits(value))).collect();
+    pub fn scene_key(&self) -> SceneKey {
+        let of_scene = |(dimension, value): &(Dimension, Value)| {
+            Some((dimension.axis()?, bits(value.number()?)))
+        };
+        let mut key: SceneKey = self.0.iter().filter_map(of_scene).collect();
         key.sort_unstable();
         key
     }
 
+    /// These, and those of `key`.
+    pub fn with(&self, key: &SceneKey) -> Self {
+        let of_scene = |&(axis, bits): &(Axis, u64)| {
+            (Dimension::Scene(axis), Value::Number(f64::from_bits(bits)))
+        };
+        Self(self.0.iter().cloned().chain(key.iter().map(of_scene)).collect())
+    }
+
     /// The flags with which `runner replay` finds one of this point's trials.
     pub fn replay_flags(&self, trial: u64, seed: u64) -> String {
-        let at = self.0.iter().map(|(axis, value)| format!(" --at {}={value}", axis.name()));
-        format!("--trial {trial}{} --seed {seed}", at.collect::<String>())
+        let flag = |(dimension, value): &(Dimension, Value)| match value.text() {
+            Some(text) => format!(" --at {}", shell_word(format!("{dimension}={text}").as_ref())),
+            None => format!(" --at {dimension}={value}"),
+        };
+        format!("--trial {trial}{} --seed {seed}", self.0.iter().map(flag).collect::<String>())
     }
 
     /// " at snapshots = 10", or nothing where nothing is swept.
@@ -52,75 +79,75 @@ impl Coordinates {
     }
 }
 
-/// The same for 0 and −0.
-fn bits(value: f64) -> u64 {
-    (value + 0.0).to_bits()
+impl fmt::Display for Coordinates {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&list(
+            self.0.iter().map(|(dimension, value)| format!("{dimension} = {value}")),
+        ))
+    }
 }
 
-/// Finds the points of a sweep by their keys.
+/// Finds the points of a sweep by their coordinates.
 pub struct PointIndex {
-    axes: usize,
-    /// What each value of each axis adds to a point's index.
-    steps: HashMap<(Axis, u64), usize>,
+    /// What each value of each dimension adds to a point's index.
+    steps: HashMap<(Dimension, Value), usize>,
+    scene_axes: usize,
 }
 
 impl PointIndex {
     pub fn new(spec: &Spec) -> Self {
         let mut steps = HashMap::new();
         let mut stride = 1;
-        for sweep in spec.sweep.iter().rev() {
-            let places = sweep.values.iter().enumerate();
-            steps.extend(places.map(|(place, &value)| ((sweep.axis, bits(value)), place * stride)));
-            stride *= sweep.values.len();
+        for Sweep { dimension, values } in spec.sweep.iter().rev() {
+            let places = values.iter().enumerate();
+            steps.extend(
+                places.map(|(place, value)| ((dimension.clone(), value.clone()), place * stride)),
+            );
+            stride *= values.len();
         }
-        Self { axes: spec.sweep.len(), steps }
+        Self { steps, scene_axes: spec.axes().count() }
     }
 
-    pub fn find(&self, key: &PointKey) -> Option<usize> {
-        if key.len() != self.axes {
+    /// The first point that has these values, if they include one for each axis of the scene.
+    pub fn find(&self, at: &Coordinates) -> Option<usize> {
+        if at.0.iter().filter_map(|(dimension, _)| dimension.axis()).count() != self.scene_axes {
             return None;
         }
-        key.iter().map(|value| self.steps.get(value)).sum()
+        at.0.iter().map(|value| self.steps.get(value)).sum()
     }
 }
 
-/// Finds the points that are next to one along each axis, in whichever order its values were written.
+/// Finds the points that are next to one along each axis of its scene, in whichever order the values
+/// were written, and along the cases if those have values.
 pub struct Neighbours {
-    /// For each axis from the last, and each of its places: those of the next lower and higher value.
-    axes: Vec<Vec<[Option<usize>; 2]>>,
+    /// For each dimension from the last, and each of its places: those of the next lower and higher value.
+    dimensions: Vec<Vec<[Option<usize>; 2]>>,
 }
 
 impl Neighbours {
     pub fn new(spec: &Spec) -> Self {
-        let of_axis = |sweep: &Sweep| {
+        let along = |sweep: &Sweep| {
             let mut next = vec![[None; 2]; sweep.values.len()];
-            for pair in order::lowest_first(&sweep.values).windows(2) {
+            let positions = spec.positions(sweep).filter(|_| sweep.dimension.option().is_none());
+            for pair in order::lowest_first(&positions.unwrap_or_default()).windows(2) {
                 next[pair[0]][1] = Some(pair[1]);
                 next[pair[1]][0] = Some(pair[0]);
             }
             next
         };
-        Self { axes: spec.sweep.iter().rev().map(of_axis).collect() }
+        Self { dimensions: spec.sweep.iter().rev().map(along).collect() }
     }
 
     pub fn of(&self, point: usize) -> Vec<usize> {
         let mut neighbours = Vec::new();
         let mut stride = 1;
-        for axis in &self.axes {
-            let place = point / stride % axis.len();
+        for places in &self.dimensions {
+            let place = point / stride % places.len();
             let at_first_place = point - place * stride;
             neighbours
-                .extend(axis[place].iter().flatten().map(|next| at_first_place + next * stride));
-            stride *= axis.len();
+                .extend(places[place].iter().flatten().map(|next| at_first_place + next * stride));
+            stride *= places.len();
         }
         neighbours
-    }
-}
-
-impl fmt::Display for Coordinates {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(&list(
-            self.0.iter().map(|(axis, value)| format!("{} = {value}", axis.name())),
-        ))
     }
 }

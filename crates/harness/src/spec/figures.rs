@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Axis, is_default};
+use super::{Dimension, is_default};
 use crate::metrics::Metric;
+
+/// An axis shown as series contributes at most this many values.
+pub const MAX_SERIES_VALUES: usize = 6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FigureSpec {
@@ -29,21 +32,21 @@ pub struct Look {
     pub y_range: Option<[f64; 2]>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Plot {
     /// Every further axis but `series` gives panels.
     Curve {
         metric: &'static Metric,
-        x: Axis,
-        series: Option<Axis>,
+        x: Dimension,
+        series: Option<Dimension>,
         source: Sources,
     },
     Scatter,
 }
 
 impl Plot {
-    pub fn metric(self) -> Option<&'static Metric> {
+    pub fn metric(&self) -> Option<&'static Metric> {
         if let Self::Curve { metric, .. } = self { Some(metric) } else { None }
     }
 }

@@ -1,24 +1,29 @@
-//! How a trial's scene differs from the written one.
+//! How a trial's data differs from the Gaussian scene that the estimators are told of.
 //!
 //! Each kind of flaw has a random stream of its own, so adding one changes no other, nor the variates
 //! behind R. Stored results depend on the streams' names, and on the order in which they are read.
 
 use std::f64::consts::TAU;
 
-use ecme_core::internal::Variates;
 use ecme_core::internal::polar::cis;
+use ecme_core::internal::{Impulses, SnapshotLaw, Variates, square_root};
 use ecme_core::{Complex64, Matrix, Scene};
 use rand_chacha::ChaCha8Rng;
 
-use crate::spec::ErrorsSpec;
+use crate::spec::{ErrorsSpec, SignalKind};
 
 /// A trial's stream for each purpose.
 pub type Streams<'a> = &'a dyn Fn(&str) -> ChaCha8Rng;
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Flaws {
     pub jitter_deg: f64,
     pub errors: ErrorsSpec,
+    pub signal: SignalKind,
+    /// C.
+    pub coupling: Option<Matrix>,
+    /// The noise's correlation coefficients, if the spec has its whole covariance.
+    pub noise_coefficients: Option<Matrix>,
 }
 
 /// What is wrong with one sensor in one trial.
@@ -38,12 +43,18 @@ impl Flaws {
     }
 
     pub fn has_sensor_errors(&self) -> bool {
-        ErrorsSpec { noise_correlation: 0.0, ..self.errors } != ErrorsSpec::default()
+        let ErrorsSpec { gain_error_db, phase_error_deg, position_error, .. } = self.errors;
+        [gain_error_db, phase_error_deg, position_error] != [0.0; 3]
+    }
+
+    /// Whether R has no Wishart law, so that its snapshots must be drawn.
+    pub fn need_snapshots(&self) -> bool {
+        self.signal != SignalKind::Gaussian || self.errors.are_not_gaussian()
     }
 
     pub fn sensor_errors(&self, scene: &Scene, streams: Streams) -> Vec<SensorError> {
         let sensors = scene.array().sensors();
-        let errors = self.errors;
+        let errors = &self.errors;
         let normals = |purpose, deviation: f64| -> Vec<f64> {
             if deviation == 0.0 {
                 return vec![0.0; sensors];
@@ -66,10 +77,29 @@ impl Flaws {
 
     /// The G of a trial whose sources are at `directions`.
     pub fn covariance(&self, scene: &Scene, directions: &[f64], streams: Streams) -> Matrix {
+        let steering = self.steering(scene, directions, streams);
+        &steering * &scene.parameters().source_covariance * steering.adjoint() + self.noise(scene)
+    }
+
+    /// The law of the snapshots, but for their steering vectors.
+    pub fn snapshot_law(&self, scene: &Scene) -> Option<SnapshotLaw> {
+        let ErrorsSpec { student_dof, impulse_share, impulse_db, .. } = self.errors;
+        let amplitude = libm::exp10(impulse_db / 20.0);
+        Some(SnapshotLaw {
+            signal: self.signal.law(),
+            source_root: root_of_sources(&scene.parameters().source_covariance)?,
+            noise_root: square_root(&self.noise(scene))?,
+            impulses: (impulse_share > 0.0).then_some(Impulses { share: impulse_share, amplitude }),
+            student_dof: (student_dof > 0.0).then_some(student_dof),
+        })
+    }
+
+    /// What the array really receives from each of `directions`.
+    pub fn steering(&self, scene: &Scene, directions: &[f64], streams: Streams) -> Matrix {
         let array = scene.array();
-        let written = scene.parameters();
         let mut steering = array.steering(directions);
-        let errors = self.sensor_errors(scene, streams);
+        let errors =
+            if self.has_sensor_errors() { self.sensor_errors(scene, streams) } else { Vec::new() };
         for (mut column, &direction) in steering.column_iter_mut().zip(directions) {
             let wave = cis(direction) * if array.is_planar() { TAU } else { -TAU };
             for (entry, SensorError { gain_db, phase_deg, offset: [x, y] }) in
@@ -79,15 +109,36 @@ impl Flaws {
                 *entry *= cis(phase) * libm::exp10(gain_db / 20.0);
             }
         }
-        let signal = &steering * &written.source_covariance * steering.adjoint();
+        match &self.coupling {
+            Some(coupling) => coupling * steering,
+            None => steering,
+        }
+    }
 
-        let amplitudes: Vec<f64> = written.noise_powers.iter().map(|power| power.sqrt()).collect();
+    /// Its covariance.
+    fn noise(&self, scene: &Scene) -> Matrix {
+        let powers = &scene.parameters().noise_powers;
+        let amplitudes: Vec<f64> = powers.iter().map(|power| power.sqrt()).collect();
         let falling = std::iter::successors(Some(1.0), |correlation| {
             Some(correlation * self.errors.noise_correlation)
         });
-        let correlations: Vec<f64> = falling.take(amplitudes.len()).collect();
-        let noise =
-            |i: usize, j: usize| amplitudes[i] * amplitudes[j] * correlations[i.abs_diff(j)];
-        signal.map_with_location(|i, j, entry: Complex64| entry + noise(i, j))
+        let by_distance: Vec<f64> = falling.take(powers.len()).collect();
+        Matrix::from_fn(powers.len(), powers.len(), |i, j| match &self.noise_coefficients {
+            Some(coefficients) => coefficients[(i, j)] * (amplitudes[i] * amplitudes[j]),
+            None => Complex64::from(amplitudes[i] * amplitudes[j] * by_distance[i.abs_diff(j)]),
+        })
     }
+}
+
+/// A lower triangular root of O, even if a source has no power.
+fn root_of_sources(covariance: &Matrix) -> Option<Matrix> {
+    let is_silent = |v: usize| covariance[(v, v)].re <= 0.0;
+    let audible =
+        covariance.map_with_location(
+            |i, j, entry| if i == j && is_silent(i) { Complex64::ONE } else { entry },
+        );
+    Some(
+        square_root(&audible)?
+            .map_with_location(|i, _, entry| if is_silent(i) { Complex64::ZERO } else { entry }),
+    )
 }

@@ -39,6 +39,16 @@ impl Layout {
         }
     }
 
+    /// Between two sensors, if they stand at whole steps: on a circle, the short way round.
+    pub fn steps_between(&self, one: usize, other: usize) -> Option<usize> {
+        let steps = one.abs_diff(other);
+        match self {
+            Self::Even { .. } => Some(steps),
+            Self::Circle { .. } => Some(steps.min(self.sensors() - steps)),
+            Self::Positions { .. } | Self::Plane { .. } => None,
+        }
+    }
+
     pub fn to_array(&self) -> Result<Array, Error> {
         let sensors = self.sensors();
         match *self {

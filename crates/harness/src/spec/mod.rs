@@ -5,20 +5,28 @@
 
 mod axis;
 mod coordinates;
+mod dimension;
 mod figures;
 pub mod flaws;
 mod layout;
 pub mod pairing;
 pub mod parse;
+mod placement;
 pub mod point;
+mod scene;
 mod setup;
+mod strand;
 
 pub use axis::{Aspect, Axis};
-pub use coordinates::{Coordinates, Neighbours, PointIndex, PointKey};
-use ecme_core::{Complex64, Matrix};
-pub use figures::{FigureSpec, Look, Plot, Sources};
+pub use coordinates::{Coordinates, Neighbours, PointIndex, SceneKey};
+pub use dimension::{Dimension, Sweep, Value};
+pub use figures::{FigureSpec, Look, MAX_SERIES_VALUES, Plot, Sources};
 pub use layout::Layout;
+pub use scene::{
+    Case, Coupling, DataSpec, ErrorsSpec, NoiseSpec, Parts, SceneSpec, SignalKind, SourcesSpec,
+};
 use serde::{Deserialize, Serialize};
+pub use strand::{Strand, swept_options};
 
 use crate::angles::Angles;
 use crate::methods::EstimatorSpec;
@@ -32,8 +40,6 @@ pub struct Spec {
     pub title: String,
     pub trials: u64,
     pub seed: u64,
-    /// `None` if swept.
-    pub snapshots: Option<u64>,
     pub angles: Angles,
     pub bounds: Vec<Bound>,
     pub keep_trials: bool,
@@ -43,88 +49,64 @@ pub struct Spec {
     /// The label of the estimator that the others are held against, if the spec names one.
     #[serde(default, skip_serializing_if = "is_default")]
     pub compare_with: Option<String>,
-    pub array: Layout,
-    pub sources: SourcesSpec,
-    pub noise: NoiseSpec,
+    /// That of the first case, if there are cases.
+    #[serde(flatten)]
+    pub scene: SceneSpec,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub errors: ErrorsSpec,
-    /// In the order written. The last axis changes fastest.
+    pub cases: Vec<Case>,
+    /// The cases, and then the axes in the order written. The last changes fastest.
     pub sweep: Vec<Sweep>,
     pub estimators: Vec<EstimatorSpec>,
     pub figures: Vec<FigureSpec>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SourcesSpec {
-    /// Degrees, in the spec's convention.
-    pub directions: Vec<f64>,
-    pub covariance: Parts,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub jitter_deg: f64,
-}
-
-/// A complex matrix as the rows of its real and imaginary parts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Parts {
-    pub re: Vec<Vec<f64>>,
-    pub im: Vec<Vec<f64>>,
-}
-
-impl Parts {
-    /// The matrix of `size` rows, with NaN for any entry that a damaged manifest lacks.
-    fn to_matrix(&self, size: usize) -> Matrix {
-        let entry = |part: &[Vec<f64>], i: usize, j: usize| {
-            part.get(i).and_then(|row| row.get(j)).copied().unwrap_or(f64::NAN)
-        };
-        Matrix::from_fn(size, size, |i, j| {
-            Complex64::new(entry(&self.re, i, j), entry(&self.im, i, j))
-        })
-    }
-}
-
-impl From<&Matrix> for Parts {
-    fn from(matrix: &Matrix) -> Self {
-        let part = |of: fn(&Complex64) -> f64| {
-            matrix.row_iter().map(|row| row.iter().map(|entry| of(entry) + 0.0).collect()).collect()
-        };
-        Self { re: part(|entry| entry.re), im: part(|entry| entry.im) }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct NoiseSpec {
-    /// Repeated or cut to the number of sensors.
-    pub powers: Vec<f64>,
-}
-
-/// What the estimators are not told, unless it is swept. The first three are standard deviations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ErrorsSpec {
-    pub gain_error_db: f64,
-    pub phase_error_deg: f64,
-    pub position_error: f64,
-    pub noise_correlation: f64,
+/// The index of each of so many `sources`, and then `None` for all of them pooled.
+pub fn each_source_and_all(sources: usize) -> impl Iterator<Item = Option<usize>> {
+    (0..sources).map(Some).chain([None])
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Sweep {
-    pub axis: Axis,
-    pub values: Vec<f64>,
-}
-
-impl Sweep {
-    pub fn varies(&self) -> bool {
-        self.values.len() > 1
-    }
-}
-
 impl Spec {
-    pub fn axes(&self) -> Vec<Axis> {
-        self.sweep.iter().map(|sweep| sweep.axis).collect()
+    /// Those of the scene that are swept.
+    pub fn axes(&self) -> impl Iterator<Item = Axis> {
+        self.sweep.iter().filter_map(|sweep| sweep.dimension.axis())
+    }
+
+    pub fn dimensions(&self) -> Vec<Dimension> {
+        self.sweep.iter().map(|sweep| sweep.dimension.clone()).collect()
+    }
+
+    /// That of each case, or else its one.
+    pub fn scenes(&self) -> impl Iterator<Item = &SceneSpec> {
+        let alone = self.cases.is_empty().then_some(&self.scene);
+        self.cases.iter().map(|case| &case.scene).chain(alone)
+    }
+
+    /// The place of a point's scene among the [`scenes`](Self::scenes).
+    pub fn case_at(&self, at: &Coordinates) -> Option<usize> {
+        let Some(label) = at.value(&Dimension::Case) else { return Some(0) };
+        self.cases.iter().position(|case| Some(case.label.as_str()) == label.text())
+    }
+
+    pub fn scene_at(&self, at: &Coordinates) -> &SceneSpec {
+        self.case_at(at)
+            .and_then(|index| self.cases.get(index))
+            .map_or(&self.scene, |case| &case.scene)
+    }
+
+    pub fn most_sources(&self) -> usize {
+        self.scenes().map(SceneSpec::sources).max().unwrap_or(0)
+    }
+
+    /// Where the values of `sweep` lie on a number line, if all of them do.
+    pub fn positions(&self, sweep: &Sweep) -> Option<Vec<f64>> {
+        match sweep.dimension {
+            Dimension::Case => self.cases.iter().map(|case| case.value).collect(),
+            _ => sweep.values.iter().map(Value::number).collect(),
+        }
     }
 
     pub fn labels(&self) -> Vec<&str> {
@@ -148,9 +130,9 @@ impl Spec {
             .iter()
             .rev()
             .map(|sweep| {
-                let value = sweep.values[index % sweep.values.len()];
+                let value = sweep.values[index % sweep.values.len()].clone();
                 index /= sweep.values.len();
-                (sweep.axis, value)
+                (sweep.dimension.clone(), value)
             })
             .collect();
         values.reverse();
@@ -159,25 +141,27 @@ impl Spec {
 
     /// The size of the array at a point.
     pub fn sensors_at(&self, coordinates: &Coordinates) -> u64 {
-        coordinates.get(Axis::Sensors).map_or(self.array.sensors() as u64, |swept| swept as u64)
+        let written = self.scene_at(coordinates).array.sensors() as u64;
+        coordinates.get(Axis::Sensors).map_or(written, |swept| swept as u64)
     }
 
-    /// The index of each source, and then `None` for all of them pooled.
-    pub fn each_source_and_all(&self) -> impl Iterator<Item = Option<usize>> {
-        (0..self.sources.directions.len()).map(Some).chain([None])
+    pub fn snapshots_at(&self, coordinates: &Coordinates) -> u64 {
+        let swept = coordinates.get(Axis::Snapshots).map(|swept| swept as u64);
+        swept.or(self.scene_at(coordinates).snapshots).unwrap_or(1)
     }
 
-    /// For the statistics of `estimator`, whose `tally` is of `count` trials.
+    /// For the statistics of `estimator` at a point, where its `tally` is of `count` trials.
     pub fn trials_of<'a>(
         &self,
         estimator: &EstimatorSpec,
+        at: &Coordinates,
         tally: &'a Tally,
         count: u64,
     ) -> Trials<'a> {
         Trials {
             tally,
             count,
-            sources: self.sources.directions.len(),
+            sources: self.scene_at(at).sources(),
             outlier_deg: self.outlier_deg,
             counts_sources: estimator.count.is_some(),
         }
@@ -188,22 +172,41 @@ impl Spec {
         self.figures.iter().filter_map(|figure| figure.plot.metric())
     }
 
-    /// Whether the sources are not where they are written in every trial.
-    pub fn has_jitter(&self) -> bool {
-        self.sources.jitter_deg > 0.0
+    /// Whether the sources of some scene are elsewhere in each trial.
+    pub fn sources_move(&self) -> bool {
+        self.scenes().any(SceneSpec::sources_move)
     }
 
-    /// Whether some trials are not of the scene as written.
+    /// Whether some trials have jitter or errors.
     pub fn has_flaws(&self) -> bool {
-        self.has_jitter()
-            || !is_default(&self.errors)
-            || self.sweep.iter().any(|sweep| sweep.axis.changes(Aspect::Errors))
+        self.scenes().any(|scene| scene.sources.jitter_deg > 0.0 || !is_default(&scene.errors))
+            || self.axes().any(|axis| axis.changes(Aspect::Errors))
     }
 
-    /// What to say beside the bounds, if they do not know all that is drawn.
-    pub fn bound_caveat(&self) -> Option<&'static str> {
-        (self.has_flaws() && !self.bounds.is_empty())
-            .then_some("The bound is that of the scene as written, with no jitter and no errors.")
+    /// Whether the snapshots of some trials are drawn one by one.
+    pub fn is_not_gaussian(&self) -> bool {
+        self.scenes().any(SceneSpec::is_not_gaussian)
+            || self.axes().any(|axis| matches!(axis, Axis::StudentDof | Axis::ImpulseShare))
+    }
+
+    /// What to say beside the bounds, where they are not simply those of the data.
+    pub fn bound_caveats(&self) -> impl Iterator<Item = &'static str> {
+        let of_data = if self.is_not_gaussian() {
+            Some(
+                "The bound is that of the Gaussian scene as written, not of the data that was drawn.",
+            )
+        } else if self.scenes().any(|scene| scene.noise.covariance.is_some()) {
+            Some(
+                "The bound is that of the scene as written, with uncorrelated noise and no errors.",
+            )
+        } else {
+            self.has_flaws().then_some(
+                "The bound is that of the scene as written, with no jitter and no errors.",
+            )
+        };
+        let is_a_mean = self.scenes().any(|scene| scene.sources.random.is_some());
+        let of_directions = is_a_mean.then_some("The bound is a mean over the random directions.");
+        of_data.into_iter().chain(of_directions).filter(|_| !self.bounds.is_empty())
     }
 
     /// What to say beside the results, if some estimators had help.
@@ -229,7 +232,9 @@ impl Spec {
 
     /// How many of each point's trials go into trials.csv.
     pub fn kept_trials(&self) -> u64 {
-        if self.keep_trials {
+        if self.estimators.is_empty() {
+            0
+        } else if self.keep_trials {
             self.trials
         } else if self.figures.iter().any(|figure| figure.plot == Plot::Scatter) {
             self.trials.min(SCATTER_TRIALS)
@@ -238,19 +243,24 @@ impl Spec {
         }
     }
 
-    /// The spec without its estimators, its points and its number of trials, and without what only
-    /// changes the look of its results. With a point's coordinates, that fixes the point's data.
-    pub fn scene(&self) -> Self {
+    /// The one scene of a case, with no estimators, points or number of trials, and nothing that only
+    /// changes the look of its results. With a point's values on its axes, that fixes the point's data.
+    pub fn data_at(&self, at: &Coordinates) -> Self {
+        let scene = self.scene_at(at).clone();
         Self {
             title: String::new(),
             trials: 0,
+            seed: self.seed,
+            angles: self.angles,
             bounds: Vec::new(),
             keep_trials: false,
+            outlier_deg: self.outlier_deg,
             compare_with: None,
+            scene: SceneSpec { data: scene.data.map(|data| data.at(at)), ..scene },
+            cases: Vec::new(),
             sweep: Vec::new(),
             estimators: Vec::new(),
             figures: Vec::new(),
-            ..self.clone()
         }
     }
 

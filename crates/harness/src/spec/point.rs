@@ -3,28 +3,44 @@
 use std::fmt;
 
 use anyhow::Result;
-use ecme_core::internal::{draw_from, snapshots_with};
+use ecme_core::internal::{SnapshotLaw, SnapshotStreams, Variates, draw_from, snapshots_with};
 use ecme_core::{Error, InstructionSet, Matrix, Parameters, Problem, SampleCovariance, Scene};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 use sha2::{Digest, Sha256};
 
+use super::placement::RandomDirections;
 use super::setup::Setup;
 use crate::angles::Angles;
 use crate::methods::{EstimatorSpec, Origin, Registry, Solver};
 use crate::metrics::Bound;
 use crate::spec::flaws::{Flaws, SensorError};
 use crate::spec::pairing::Pairing;
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::spec::{Axis, Coordinates, Parts, Spec};
+
+/// The bound of random directions is a mean over so many draws, which are the same in every run.
+const BOUND_DRAWS: u64 = 1000;
+/// That mean is not to be trusted if so few of them make most of it.
+const FEW_DRAWS: usize = 10;
+
+/// One trial's data.
+pub struct Data {
+    pub covariance: SampleCovariance,
+    /// Its snapshots, if an estimator asks for them.
+    pub samples: Option<Matrix>,
+}
 
 pub struct Point {
     pub coordinates: Coordinates,
     pub scene: Scene,
     pub snapshots: u64,
     pub angles: Angles,
-    /// The directions before any jitter, in the spec's order and convention.
+    /// The directions before any jitter, or typical ones if they are random, in the spec's order and convention.
     pub truth_deg: Vec<f64>,
+    pub random: Option<RandomDirections>,
     pub flaws: Flaws,
+    /// Where R has no Wishart law.
+    snapshot_law: Option<SnapshotLaw>,
     /// The key of the random streams.
     key: [u8; 32],
 }
@@ -54,7 +70,8 @@ impl std::error::Error for Fault {}
 impl Point {
     /// Applies the axes of `coordinates` to the scene of `spec`, which may come from a damaged manifest.
     pub fn new(spec: &Spec, coordinates: Coordinates) -> Result<Self, Fault> {
-        let mut setup = Setup::new(spec);
+        let written = spec.scene_at(&coordinates);
+        let mut setup = Setup::new(written);
         for axis in Axis::all() {
             if let Some(value) = coordinates.get(axis) {
                 axis.apply(&mut setup, value).map_err(|why| Fault::Axis(axis, why))?;
@@ -62,7 +79,7 @@ impl Point {
         }
         let array = setup.layout.to_array().map_err(Fault::Model)?;
         let angles = spec.angles;
-        let jitter_deg = spec.sources.jitter_deg;
+        let jitter_deg = written.sources.jitter_deg;
         for &angle in &setup.directions_deg {
             angles.check(angle).map_err(Fault::Direction)?;
             angles.check(angle - jitter_deg).map_err(Fault::Jitter)?;
@@ -75,12 +92,34 @@ impl Point {
             source_covariance: setup.source_covariance,
             noise_powers: setup.noise_powers,
         };
+        let scene = Scene::new(array, truth).map_err(Fault::Model)?;
+        let sensors = scene.array().sensors();
+        let coefficients = |covariance: &Parts| {
+            let covariance = covariance.to_matrix(sensors);
+            let power = |w: usize| covariance[(w, w)].re;
+            covariance.map_with_location(|i, j, entry| entry / (power(i) * power(j)).sqrt())
+        };
+        let flaws = Flaws {
+            jitter_deg,
+            signal: written.sources.signal,
+            coupling: setup
+                .errors
+                .coupling
+                .as_ref()
+                .and_then(|coupling| coupling.to_matrix(&setup.layout)),
+            noise_coefficients: written.noise.covariance.as_ref().map(coefficients),
+            errors: setup.errors,
+        };
+        let snapshot_law =
+            flaws.need_snapshots().then(|| flaws.snapshot_law(&scene).ok_or(Error::Indefinite));
         Ok(Self {
-            scene: Scene::new(array, truth).map_err(Fault::Model)?,
+            snapshot_law: snapshot_law.transpose().map_err(Fault::Model)?,
+            scene,
             snapshots: setup.snapshots.max(1),
             angles,
             truth_deg,
-            flaws: Flaws { jitter_deg, errors: setup.errors },
+            random: written.sources.random,
+            flaws,
             key: stream_key(spec.seed, &coordinates),
             coordinates,
         })
@@ -88,6 +127,10 @@ impl Point {
 
     pub fn sources(&self) -> usize {
         self.truth_deg.len()
+    }
+
+    pub fn sources_move(&self) -> bool {
+        self.flaws.jitter_deg > 0.0 || self.random.is_some()
     }
 
     /// The count that is right. A source with no power lets a spec measure false alarms.
@@ -111,11 +154,35 @@ impl Point {
         estimator.origin(registry, self.scene.array(), self.sources(), self.angles, &self.truth_deg)
     }
 
-    /// The data of one trial, from a ChaCha8 stream of its own.
-    pub fn draw(&self, trial: u64) -> SampleCovariance {
+    /// The data of one trial, from ChaCha8 streams of its own.
+    pub fn draw(&self, trial: u64, keeps_samples: bool) -> Data {
+        let streams = &self.streams(trial);
+        let Some(law) = &self.snapshot_law else {
+            let covariance = self.draw_covariance(trial);
+            let samples = keeps_samples.then(|| {
+                snapshots_with(
+                    covariance.matrix(),
+                    self.snapshots as usize,
+                    &mut streams("samples"),
+                )
+                .expect("a drawn R has a root")
+            });
+            return Data { covariance, samples };
+        };
+        let directions = self.directions(&self.truth_deg_of(trial));
+        let steering = self.flaws.steering(&self.scene, &directions, streams);
+        let [symbols, noise, impulses, student] =
+            &mut ["symbols", "noise", "impulses", "student"].map(streams);
+        let streams = SnapshotStreams { symbols, noise, impulses, student };
+        let (covariance, samples) = law.draw(&steering, self.snapshots, keeps_samples, streams);
+        Data { covariance, samples }
+    }
+
+    /// From the Wishart law.
+    fn draw_covariance(&self, trial: u64) -> SampleCovariance {
         let mut rng = ChaCha8Rng::from_seed(self.key);
         rng.set_stream(trial);
-        if self.flaws == Flaws::default() {
+        if self.random.is_none() && self.flaws == Flaws::default() {
             return self
                 .scene
                 .draw(self.snapshots, &mut rng)
@@ -126,15 +193,32 @@ impl Point {
         draw_from(&covariance, self.snapshots, &mut rng).expect("a covariance has a root")
     }
 
-    /// By how much the jitter of `trial` moves each source.
+    /// How far each source is from its `truth_deg` in `trial`.
     pub fn shifts_deg(&self, trial: u64) -> Vec<f64> {
-        self.flaws.shifts_deg(self.sources(), &self.streams(trial))
+        match self.random {
+            Some(_) => {
+                let shift = |(drawn, typical): (f64, &f64)| drawn - typical;
+                self.truth_deg_of(trial).into_iter().zip(&self.truth_deg).map(shift).collect()
+            }
+            None => self.flaws.shifts_deg(self.sources(), &self.streams(trial)),
+        }
     }
 
     /// Where the sources are in `trial`.
     pub fn truth_deg_of(&self, trial: u64) -> Vec<f64> {
+        if let Some(random) = self.random {
+            return self.draw_directions_deg(random, &mut self.streams(trial)("directions"));
+        }
+        if self.flaws.jitter_deg == 0.0 {
+            return self.truth_deg.clone();
+        }
         let moved = |(angle, shift): (&f64, f64)| self.angles.wrap(angle + shift);
         self.truth_deg.iter().zip(self.shifts_deg(trial)).map(moved).collect()
+    }
+
+    fn draw_directions_deg(&self, random: RandomDirections, rng: &mut ChaCha8Rng) -> Vec<f64> {
+        let drawn = random.draw(self.sources(), self.angles, &mut Variates::new(rng));
+        drawn.into_iter().map(|angle| self.angles.wrap(angle)).collect()
     }
 
     /// In radians.
@@ -150,15 +234,9 @@ impl Point {
         move |purpose| ChaCha8Rng::from_seed(self.key_of(trial, purpose))
     }
 
-    /// Snapshots whose covariance is the trial's, from a stream of their own.
-    pub fn samples(&self, trial: u64, covariance: &Matrix) -> Matrix {
-        let rng = &mut self.streams(trial)("samples");
-        snapshots_with(covariance, self.snapshots as usize, rng).expect("a drawn R has a root")
-    }
-
-    /// For an estimator that draws random numbers. Every generator takes a seed of 32 bits.
-    pub fn seed_of(&self, trial: u64) -> u32 {
-        let [a, b, c, d, ..] = self.key_of(trial, "seed");
+    /// For a user's code that draws random numbers. Every generator takes a seed of 32 bits.
+    pub fn seed_of(&self, trial: u64, is_for_data: bool) -> u32 {
+        let [a, b, c, d, ..] = self.key_of(trial, if is_for_data { "data seed" } else { "seed" });
         u32::from_le_bytes([a, b, c, d])
     }
 
@@ -168,26 +246,59 @@ impl Point {
         hash.chain_update(purpose).finalize().into()
     }
 
-    pub fn problem<'a>(
-        &'a self,
-        sample: &'a SampleCovariance,
-        instruction_set: InstructionSet,
-    ) -> Problem<'a> {
-        let problem = Problem::new(self.scene.array(), sample, self.sources());
-        let problem = problem.and_then(|problem| problem.with_snapshots(self.snapshots));
-        problem.expect("the sample is from this scene").using(instruction_set)
+    pub fn problem<'a>(&'a self, data: &'a Data, instruction_set: InstructionSet) -> Problem<'a> {
+        let problem = Problem::new(self.scene.array(), &data.covariance, self.sources());
+        let problem = match &data.samples {
+            Some(samples) => problem.and_then(|problem| problem.with_samples(samples)),
+            None => problem.and_then(|problem| problem.with_snapshots(self.snapshots)),
+        };
+        problem.expect("the data is from this scene").using(instruction_set)
     }
 
     /// The bound's covariance in degrees², by rows, unless the scene is not identifiable.
     pub fn bound(&self, bound: Bound) -> Option<Vec<Vec<f64>>> {
+        match self.random {
+            Some(random) => self.mean_bound(bound, random),
+            None => self.typical_bound(bound),
+        }
+    }
+
+    /// The same at `truth_deg` alone.
+    pub fn typical_bound(&self, bound: Bound) -> Option<Vec<Vec<f64>>> {
+        self.bound_of(&self.scene, bound)
+    }
+
+    fn bound_of(&self, scene: &Scene, bound: Bound) -> Option<Vec<Vec<f64>>> {
         let covariance = match bound {
-            Bound::Stochastic => baselines::stochastic_crlb(&self.scene, self.snapshots),
-            Bound::Deterministic => baselines::deterministic_crlb(&self.scene, self.snapshots),
-            Bound::UniformNoise => baselines::uniform_noise_crlb(&self.scene, self.snapshots),
-            Bound::Uncorrelated => baselines::uncorrelated_crlb(&self.scene, self.snapshots),
+            Bound::Stochastic => baselines::stochastic_crlb(scene, self.snapshots),
+            Bound::Deterministic => baselines::deterministic_crlb(scene, self.snapshots),
+            Bound::UniformNoise => baselines::uniform_noise_crlb(scene, self.snapshots),
+            Bound::Uncorrelated => baselines::uncorrelated_crlb(scene, self.snapshots),
         }?;
         let in_degrees = |variance: &f64| variance.to_degrees().to_degrees();
         Some(covariance.row_iter().map(|row| row.iter().map(in_degrees).collect()).collect())
+    }
+
+    /// None where it diverges, as for tiny gaps and at endfire.
+    fn mean_bound(&self, bound: Bound, random: RandomDirections) -> Option<Vec<Vec<f64>>> {
+        let rng = &mut ChaCha8Rng::from_seed([0; 32]);
+        let mut of_next_draw = || {
+            let directions = self.directions(&self.draw_directions_deg(random, rng));
+            let truth = Parameters { directions, ..self.scene.parameters().clone() };
+            self.bound_of(&Scene::new(self.scene.array().clone(), truth).ok()?, bound)
+        };
+        let draws: Vec<_> = (0..BOUND_DRAWS).map(|_| of_next_draw()).collect::<Option<_>>()?;
+        let entries = |i: usize, j: usize| draws.iter().map(move |covariance| covariance[i][j]);
+        let is_settled = |v: usize| {
+            let mut variances: Vec<f64> = entries(v, v).collect();
+            variances.sort_by(|one, other| other.total_cmp(one));
+            let (few, others) = variances.split_at(FEW_DRAWS);
+            few.iter().sum::<f64>() < others.iter().sum()
+        };
+        let sources = || 0..self.sources();
+        let mean_row =
+            |i| sources().map(|j| entries(i, j).sum::<f64>() / BOUND_DRAWS as f64).collect();
+        sources().all(is_settled).then(|| sources().map(mean_row).collect())
     }
 
     /// With the truth of `trial`.
@@ -200,7 +311,7 @@ impl Point {
 fn stream_key(seed: u64, coordinates: &Coordinates) -> [u8; 32] {
     let mut hash = Sha256::new();
     hash.update(seed.to_le_bytes());
-    for (axis, bits) in coordinates.key() {
+    for (axis, bits) in coordinates.scene_key() {
         hash.update(axis.name());
         hash.update(bits.to_le_bytes());
     }

@@ -3,7 +3,7 @@
 use ecme_core::internal::polar::magnitude;
 use ecme_core::{Complex64, Matrix};
 
-use super::{ErrorsSpec, Layout, Spec};
+use super::{ErrorsSpec, Layout, SceneSpec};
 use crate::limits;
 
 /// Nothing, or why the scene cannot take an axis.
@@ -24,17 +24,17 @@ pub struct Setup {
 
 impl Setup {
     /// The scene as it is written.
-    pub fn new(spec: &Spec) -> Self {
-        let mut directions_deg = spec.sources.directions.clone();
+    pub fn new(scene: &SceneSpec) -> Self {
+        let mut directions_deg = scene.sources.directions.clone();
         directions_deg.truncate(limits::SOURCES as usize);
         Self {
-            layout: spec.array.clone(),
-            source_covariance: spec.sources.covariance.to_matrix(directions_deg.len()),
+            layout: scene.array.clone(),
+            source_covariance: scene.sources.covariance.to_matrix(directions_deg.len()),
             directions_deg,
-            noise_powers: repeated(&spec.noise.powers, &spec.array),
-            snapshots: spec.snapshots.unwrap_or(1),
-            errors: spec.errors,
-            noise_pattern: spec.noise.powers.clone(),
+            noise_powers: repeated(&scene.noise.powers, &scene.array),
+            snapshots: scene.snapshots.unwrap_or(1),
+            errors: scene.errors.clone(),
+            noise_pattern: scene.noise.powers.clone(),
         }
     }
 
@@ -68,6 +68,15 @@ impl Setup {
         };
         for (v, angle) in self.directions_deg.iter_mut().enumerate() {
             *angle = first_deg + v as f64 * separation_deg;
+        }
+        Ok(())
+    }
+
+    /// Moves all the sources together, until this is the mean of their directions.
+    pub fn set_centre(&mut self, centre_deg: f64) -> Applied {
+        let mean_deg = self.directions_deg.iter().sum::<f64>() / self.sources() as f64;
+        for angle in &mut self.directions_deg {
+            *angle = centre_deg + (*angle - mean_deg);
         }
         Ok(())
     }

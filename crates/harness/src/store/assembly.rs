@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use ecme_text::to_cell;
 
 use super::axis_values;
+use super::trials::Widening;
 use crate::engine::Cell;
 use crate::metrics::{PointTally, Tally};
 use crate::spec::Spec;
@@ -54,7 +55,9 @@ pub fn assemble(
     let mut row_bytes = 0;
     let kept = trials.start..trials.end.min(spec.kept_trials());
     if !kept.is_empty() {
-        let coordinates = axis_values(&spec.coordinates(index));
+        let at = spec.coordinates(index);
+        let coordinates = axis_values(&at);
+        let widening = Widening::at(spec, &at)?;
         let labels: Vec<String> = spec
             .estimators
             .iter()
@@ -68,7 +71,11 @@ pub fn assemble(
                 if cursor.at == cursor.rows.len() {
                     cursor.take(next_cell(estimator)?.context("a kept trial is missing")?);
                 }
-                text.extend([&coordinates, &trial, &labels[estimator], cursor.next_row()]);
+                text.extend([&coordinates[..], &trial, &labels[estimator]]);
+                match &widening {
+                    Some(widening) => widening.add(&mut text, cursor.next_row()),
+                    None => text += cursor.next_row(),
+                }
             }
             rows.write_all(text.as_bytes())?;
             row_bytes += text.len() as u64;

@@ -79,7 +79,7 @@ impl Stored {
                 folder.display()
             );
         }
-        let summary = super::summary::read(&path, &manifest.spec.axes())
+        let summary = super::summary::read(&path, &manifest.spec.sweep)
             .with_context(|| path.display().to_string())?;
         Ok(Self { manifest, summary })
     }
@@ -88,8 +88,8 @@ impl Stored {
 /// The first thing that tells two specs' scenes apart at a point of `current`, however each is
 /// spelt. Trials, seeds, estimators and the values along an axis are no part of a scene.
 fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
-    let stored_axes = stored.axes();
-    let axes = current.axes();
+    let stored_axes = stored.dimensions();
+    let axes = current.dimensions();
     if stored_axes.len() != axes.len() || axes.iter().any(|axis| !stored_axes.contains(axis)) {
         return Some("swept axes");
     }
@@ -98,7 +98,10 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
             && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs().max(b.abs()))
     };
     (0..current.points()).find_map(|index| {
-        let points = [stored, current].map(|spec| Point::new(spec, current.coordinates(index)));
+        let at = current.coordinates(index);
+        // A new case is an extra point.
+        stored.case_at(&at)?;
+        let points = [stored, current].map(|spec| Point::new(spec, at.clone()));
         let [Ok(old), Ok(new)] = points else { return Some("arrays or sources") };
         let (was, is) = (old.scene.parameters(), new.scene.parameters());
         let same_covariance = || {
@@ -115,7 +118,13 @@ fn scene_difference(stored: &Spec, current: &Spec) -> Option<&'static str> {
             ("directions", old.sources() == new.sources() && same_directions()),
             ("noise powers", close(&was.noise_powers, &is.noise_powers)),
             ("source covariances", old.sources() == new.sources() && same_covariance()),
+            ("random directions", old.random == new.random),
+            ("signals", old.flaws.signal == new.flaws.signal),
             ("errors or jitter", old.flaws == new.flaws),
+            (
+                "kinds of data",
+                stored.scene_at(&at).data.is_some() == current.scene_at(&at).data.is_some(),
+            ),
             ("snapshots", old.snapshots == new.snapshots),
         ];
         sameness.into_iter().find(|(_, same)| !same).map(|(what, _)| what)

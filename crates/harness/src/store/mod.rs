@@ -24,7 +24,8 @@ pub use manifest::{Manifest, Stored};
 pub use staging::Staging;
 
 use crate::metrics::{Bound, PointTally};
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::spec::{Coordinates, Dimension, SceneSpec, Spec, Value};
+use ecme_text::to_cell;
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
 const FORMAT_VERSION: u32 = 3;
@@ -42,14 +43,17 @@ pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
 pub type Points<'a> =
     &'a mut dyn FnMut(usize, &mut dyn std::io::Write) -> anyhow::Result<PointTally>;
 
-/// The start of a header, with a comma after each axis.
-fn axis_names(axes: &[Axis]) -> String {
-    axes.iter().map(|axis| format!("{},", axis.name())).collect()
+/// The start of a header, with a comma after each dimension.
+fn axis_names(dimensions: &[Dimension]) -> String {
+    dimensions.iter().map(|dimension| format!("{dimension},")).collect()
 }
 
 /// The start of a row, with a comma after each value.
 fn axis_values(coordinates: &Coordinates) -> String {
-    coordinates.cells().map(|cell| cell + ",").collect()
+    let cell = |(_, value): &(Dimension, Value)| {
+        value.text().map_or_else(|| value.to_string(), to_cell) + ","
+    };
+    coordinates.0.iter().map(cell).collect()
 }
 
 /// The earliest version whose readers understand all of `spec`. Earlier ones would pass over the
@@ -59,10 +63,13 @@ fn format_version(spec: &Spec) -> u32 {
     let of_keys = if spec.outlier_deg.is_some()
         || spec.compare_with.is_some()
         || spec.oracle_note().is_some()
+        || spec.estimators.is_empty()
+        || spec.scenes().any(SceneSpec::is_of_version_3)
+        || spec.axes().count() < spec.sweep.len()
     {
         3
     } else if spec.counts()
-        || spec.array.is_planar()
+        || spec.scene.array.is_planar()
         || spec.has_flaws()
         || spec.bounds.iter().any(is_newer_bound)
     {
@@ -70,7 +77,7 @@ fn format_version(spec: &Spec) -> u32 {
     } else {
         1
     };
-    let of_axes = spec.sweep.iter().map(|sweep| sweep.axis.definition().format_version);
+    let of_axes = spec.axes().map(|axis| axis.definition().format_version);
     let of_metrics = spec.drawn_metrics().map(|metric| metric.format_version);
     of_axes.chain(of_metrics).fold(of_keys, u32::max)
 }

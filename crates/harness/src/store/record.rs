@@ -39,7 +39,7 @@ pub struct Origin {
     pub instruction_set: String,
     pub spec: Spec,
     pub share: Share,
-    /// For each estimator, if the version that wrote it knew them.
+    /// For each [slot](crate::external::Externals), if the version that wrote it knew them.
     #[serde(default)]
     pub sources: Vec<Sources>,
 }

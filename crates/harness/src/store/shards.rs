@@ -12,8 +12,8 @@ use super::build::BUILD;
 use super::record::{self, Origin, Reader};
 use super::{Cells, Folder};
 use crate::engine::{Job, Share};
-use crate::external::{Stamp, Watch};
-use crate::methods::EstimatorSpec;
+use crate::external::{self, Stamp, Watch};
+use crate::methods::UserFile;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
 use crate::{Experiment, Reporter};
@@ -53,12 +53,10 @@ impl<'a> Finished<'a> {
     }
 }
 
-/// One for each estimator that has a file. None of them is run.
+/// One for each slot that has a file. None of them is run.
 fn watches(experiment: &Experiment) -> Vec<Option<Watch>> {
-    let watch = |estimator: &EstimatorSpec| {
-        Some(Watch::new(&estimator.file.as_ref()?.locate(&experiment.path)))
-    };
-    experiment.spec.estimators.iter().map(watch).collect()
+    let watch = |file: Option<&UserFile>| Some(Watch::new(&file?.locate(&experiment.path)));
+    external::files(&experiment.spec).map(watch).collect()
 }
 
 /// Writes the shard of `job`, and returns where it is.
@@ -172,7 +170,7 @@ impl Joined {
 struct Judge<'a> {
     spec: &'a Spec,
     watches: Vec<Option<Watch>>,
-    /// By estimator and path. The files that a shard read on a cluster need not be on this machine.
+    /// By slot and path. The files that a shard read on a cluster need not be on this machine.
     in_earlier_shards: HashMap<(usize, String), Stamp>,
 }
 
@@ -191,14 +189,14 @@ impl<'a> Judge<'a> {
                 None => format!("a different spec ({} trials, seed {})", old.trials, old.seed),
             });
         }
-        for (estimator, (watch, sources)) in self.watches.iter().zip(&origin.sources).enumerate() {
+        for (slot, (watch, sources)) in self.watches.iter().zip(&origin.sources).enumerate() {
             for (key, stamp) in &sources.stamps {
                 let is_edited =
                     watch.as_ref().is_some_and(|watch| watch.stamp(key).contradicts(stamp));
                 if is_edited {
                     return Some(format!("another version of {key}"));
                 }
-                let earlier = self.in_earlier_shards.entry((estimator, key.clone()));
+                let earlier = self.in_earlier_shards.entry((slot, key.clone()));
                 if earlier.or_insert_with(|| stamp.clone()).contradicts(stamp) {
                     return Some(format!("another version of {key} than an earlier shard"));
                 }
@@ -210,9 +208,9 @@ impl<'a> Judge<'a> {
 
 /// The first of the user's files that both specs name, with other contents.
 fn edited_file<'a>(old: &Spec, new: &'a Spec) -> Option<&'a str> {
-    let mut pairs = old.estimators.iter().zip(&new.estimators);
+    let mut pairs = external::files(old).zip(external::files(new));
     pairs.find_map(|(old, new)| {
-        let (old, new) = (old.file.as_ref()?, new.file.as_ref()?);
+        let (old, new) = (old?, new?);
         (old.path == new.path && old.sha256 != new.sha256).then_some(&new.path[..])
     })
 }

@@ -12,7 +12,7 @@ use super::{axis_names, axis_values};
 use crate::experiment::Variances;
 use crate::limits;
 use crate::metrics::{METRICS, Statistics, kept};
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::spec::{Coordinates, Spec, Sweep, each_source_and_all};
 use crate::summary::{Row, Summary, deviation, source_name};
 use ecme_text::{self as text, from_cell, parse_real, to_cell};
 
@@ -48,7 +48,7 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
         let statistics = String::from_utf8(writer.into_inner()?)?;
         let mut lines = statistics.lines();
         if is_first && let Some(names) = lines.next() {
-            writeln!(file, "{}estimator,source,{names}", axis_names(&summary.axes))?;
+            writeln!(file, "{}estimator,source,{names}", axis_names(&summary.dimensions))?;
         }
         for (row, values) in rows.iter().zip(lines) {
             let coordinates = axis_values(&row.coordinates);
@@ -61,12 +61,12 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
 
 /// The columns of a summary that owe nothing to an estimator. `bounds` has those of each point.
 pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
-    let mut text = axis_names(&spec.axes()) + "source,crlb_deg";
+    let mut text = axis_names(&spec.dimensions()) + "source,crlb_deg";
     text.extend(
         spec.bounds.iter().map(|bound| format!(",{}_crlb_deg", bound.name().replace('-', "_"))),
     );
     for (index, bounds) in bounds.iter().enumerate() {
-        for source in spec.each_source_and_all() {
+        for source in each_source_and_all(spec.scene_at(&spec.coordinates(index)).sources()) {
             text += &format!("\n{}{}", axis_values(&spec.coordinates(index)), source_name(source));
             for bound in [bounds.first()].into_iter().chain(bounds.iter().map(Some)) {
                 let value = kept(bound.and_then(|bound| deviation(bound, source)));
@@ -77,12 +77,12 @@ pub fn bounds_csv(spec: &Spec, bounds: &[Vec<Variances>]) -> String {
     text
 }
 
-/// Reads a summary over `axes`, also after a spreadsheet or git has saved it again.
-pub fn read(path: &Path, axes: &[Axis]) -> Result<Summary> {
-    parse(&text::read(path, limits::TEXT_MIB)?.0, axes)
+/// Reads a summary over the dimensions of `sweep`, also after a spreadsheet or git has saved it again.
+pub fn read(path: &Path, sweep: &[Sweep]) -> Result<Summary> {
+    parse(&text::read(path, limits::TEXT_MIB)?.0, sweep)
 }
 
-pub fn parse(text: &str, axes: &[Axis]) -> Result<Summary> {
+pub fn parse(text: &str, sweep: &[Sweep]) -> Result<Summary> {
     let header_line =
         text.lines().position(|line| line.to_lowercase().contains("rmse_deg")).unwrap_or(0);
     let table = &text[text.split_inclusive('\n').take(header_line).map(str::len).sum()..];
@@ -99,9 +99,10 @@ pub fn parse(text: &str, axes: &[Axis]) -> Result<Summary> {
         .from_reader(table.as_bytes());
     let header: StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
     let remedy = "restore the file, or run the spec again";
-    for name in axes.iter().map(|axis| axis.name()).chain(REQUIRED) {
+    let dimensions: Vec<_> = sweep.iter().map(|sweep| sweep.dimension.clone()).collect();
+    for name in dimensions.iter().map(ToString::to_string).chain(REQUIRED.map(String::from)) {
         ensure!(
-            header.iter().any(|column| column == name),
+            header.iter().any(|column| column == name.to_lowercase()),
             "the column `{name}` is missing; {remedy}"
         );
     }
@@ -111,20 +112,20 @@ pub fn parse(text: &str, axes: &[Axis]) -> Result<Summary> {
         let record = record.map_err(|error| anyhow!("{error}; {remedy}"))?;
         if record.iter().any(|cell| !cell.is_empty()) {
             let line = header_line as u64 + record.position().map_or(0, csv::Position::line);
-            let row = row(&header, &record, axes)
+            let row = row(&header, &record, sweep)
                 .map_err(|error| anyhow!("line {line}: {error}; {remedy}"))?;
             ensure!(
-                seen.insert((row.coordinates.key(), row.estimator.clone(), row.source)),
+                seen.insert((row.coordinates.clone(), row.estimator.clone(), row.source)),
                 "line {line} repeats an earlier row; {remedy}"
             );
             rows.push(row);
         }
     }
     ensure!(!rows.is_empty(), "it has no rows; {remedy}");
-    Ok(Summary { axes: axes.to_vec(), rows })
+    Ok(Summary { dimensions, rows })
 }
 
-fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Row> {
+fn row(header: &StringRecord, record: &StringRecord, sweep: &[Sweep]) -> Result<Row> {
     ensure!(record.len() == header.len(), "it has {} cells, not {}", record.len(), header.len());
     let cell = |name: &str| {
         header.iter().zip(record).find(|(column, _)| *column == name).map_or("", |(_, cell)| cell)
@@ -146,12 +147,21 @@ fn row(header: &StringRecord, record: &StringRecord, axes: &[Axis]) -> Result<Ro
         };
     let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;
-    check_possible(&statistics)?;
+    // The rows of a spec of bounds alone have no estimator, and no trials.
+    if !cell("estimator").is_empty() {
+        check_possible(&statistics)?;
+    }
+    let coordinate = |sweep: &Sweep| {
+        let name = sweep.dimension.to_string();
+        let text = cell(&name.to_lowercase());
+        let value = sweep.parse(from_cell(text));
+        let value = value.with_context(|| {
+            format!("`{name}` is `{}`, not a number or one of its values", text::excerpt(text))
+        })?;
+        Ok((sweep.dimension.clone(), value))
+    };
     Ok(Row {
-        coordinates: Coordinates(
-            axes.iter().map(|&axis| Ok((axis, number(axis.name())?))).collect::<Result<_>>()?,
-        )
-        .into(),
+        coordinates: Coordinates(sweep.iter().map(coordinate).collect::<Result<_>>()?).into(),
         estimator: from_cell(cell("estimator")).into(),
         source,
         statistics,

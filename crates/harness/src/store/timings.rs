@@ -22,27 +22,33 @@ struct Timing {
 #[derive(Default)]
 pub struct Timings {
     draw_seconds: Vec<f64>,
-    /// For each point, each estimator's.
-    seconds: Vec<Box<[f64]>>,
+    /// Each estimator's, at one point after another.
+    seconds: Vec<f64>,
+    estimators: usize,
 }
 
 impl Timings {
     pub fn add(&mut self, point: &PointTally) {
         self.draw_seconds.push(point.draw_seconds);
-        self.seconds.push(point.estimators.iter().map(|tally| tally.seconds).collect());
+        self.seconds.extend(point.estimators.iter().map(|tally| tally.seconds));
+        self.estimators = point.estimators.len();
+    }
+
+    fn points(&self) -> impl Iterator<Item = &[f64]> {
+        self.seconds.chunks(self.estimators.max(1))
     }
 
     /// What the estimator `index` took at all points together.
     pub fn seconds_of(&self, index: usize) -> f64 {
-        self.seconds.iter().filter_map(|point| point.get(index)).fold(0.0, |sum, each| sum + each)
+        self.points().filter_map(|point| point.get(index)).fold(0.0, |sum, each| sum + each)
     }
 
     pub fn to_csv(&self, spec: &Spec) -> String {
-        let mut text = axis_names(&spec.axes())
+        let mut text = axis_names(&spec.dimensions())
             + "estimator,trials,microseconds_per_trial,draw_microseconds_per_trial\n";
         let trials = spec.trials;
         let microseconds_each = |seconds: f64| seconds * 1e6 / trials as f64;
-        for (index, point) in self.seconds.iter().enumerate() {
+        for (index, point) in self.points().enumerate() {
             let coordinates = axis_values(&spec.coordinates(index));
             let draw = microseconds_each(self.draw_seconds[index]);
             for (estimator, &seconds) in spec.estimators.iter().zip(point) {

@@ -16,16 +16,22 @@ const SWAPPED: f64 = 2.0;
 
 /// `rows` has all the points of `spec`.
 pub(super) fn flag(spec: &Spec, rows: &mut [Row]) {
-    let per_point = rows.len() / spec.points();
     let neighbours = Neighbours::new(spec);
-    for index in 0..rows.len() {
-        let same_row_at = |point: usize| &rows[point * per_point + index % per_point].statistics;
-        let beside = neighbours.of(index / per_point).into_iter().map(same_row_at);
-        let row = &rows[index].statistics;
-        let mut caveats = row.caveats;
-        caveats.set(Caveat::RareOutliers, has_rare_outliers(row, beside));
-        caveats.set(Caveat::Survivors, row.failures as f64 > MOST_FAILURES * row.trials as f64);
-        rows[index].statistics.caveats = caveats;
+    let mut points: Vec<&mut [Row]> =
+        rows.chunk_by_mut(|one, other| one.coordinates == other.coordinates).collect();
+    for point in 0..points.len() {
+        let mut beside = neighbours.of(point);
+        // A case with another number of sources has other rows.
+        beside.retain(|&next| points[next].len() == points[point].len());
+        for place in 0..points[point].len() {
+            let row = &points[point][place].statistics;
+            let is_rare =
+                has_rare_outliers(row, beside.iter().map(|&next| &points[next][place].statistics));
+            let has_failures = row.failures as f64 > MOST_FAILURES * row.trials as f64;
+            let caveats = &mut points[point][place].statistics.caveats;
+            caveats.set(Caveat::RareOutliers, is_rare);
+            caveats.set(Caveat::Survivors, has_failures);
+        }
     }
     for of_estimator in rows.split_inclusive_mut(|row| row.source.is_none()) {
         let is_any_swapped = of_estimator.iter().any(|row| is_swapped(&row.statistics));

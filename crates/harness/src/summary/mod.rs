@@ -5,11 +5,11 @@ pub mod caveats;
 use std::sync::Arc;
 
 use crate::experiment::{Experiment, Variances};
-use crate::metrics::{PointTally, Statistics};
-use crate::spec::{Axis, Coordinates, Spec};
+use crate::metrics::{PointTally, Statistics, Tally, Trials};
+use crate::spec::{Coordinates, Dimension, Spec, Value, each_source_and_all};
 
 pub struct Summary {
-    pub axes: Vec<Axis>,
+    pub dimensions: Vec<Dimension>,
     pub rows: Vec<Row>,
 }
 
@@ -17,7 +17,7 @@ pub struct Summary {
 #[derive(Clone, Debug)]
 pub struct Row {
     pub(crate) coordinates: Arc<Coordinates>,
-    /// Its label.
+    /// Its label, or nothing in a spec of bounds alone.
     pub estimator: Arc<str>,
     /// The source's index in the spec's order, from 0, or `None` for all sources pooled.
     pub source: Option<usize>,
@@ -28,7 +28,16 @@ pub struct Row {
 impl Row {
     /// The point's value on the axis `name`, if that is swept.
     pub fn at(&self, name: &str) -> Option<f64> {
-        self.coordinates.0.iter().find(|(axis, _)| axis.name() == name).map(|&(_, value)| value)
+        self.value(name)?.number()
+    }
+
+    /// The same where that is text: the label of the `case`, or an option that is a word.
+    pub fn text_at(&self, name: &str) -> Option<&str> {
+        self.value(name)?.text()
+    }
+
+    fn value(&self, name: &str) -> Option<&Value> {
+        self.coordinates.value(&Dimension::try_from(name.to_owned()).ok()?)
     }
 }
 
@@ -40,30 +49,46 @@ pub fn source_name(source: Option<usize>) -> String {
 impl Summary {
     /// With no point yet, and room for all those of `spec`.
     pub fn new(spec: &Spec) -> Self {
-        let rows = spec.points() * spec.estimators.len() * spec.each_source_and_all().count();
-        Self { axes: spec.axes(), rows: Vec::with_capacity(rows) }
+        let rows = spec.points() * spec.estimators.len().max(1) * (spec.most_sources() + 1);
+        Self { dimensions: spec.dimensions(), rows: Vec::with_capacity(rows) }
     }
 
     /// Adds the rows of the experiment's point `index`. The last point brings the caveats of all.
     pub fn add(&mut self, experiment: &Experiment, index: usize, point: &PointTally) {
         let spec = &experiment.spec;
         let coordinates = Arc::new(spec.coordinates(index));
-        let bounds = &experiment.bounds()[index];
+        let sources = spec.scene_at(&coordinates).sources();
+        let mut add = |label: &str, trials: Trials, reference: Option<&Tally>| {
+            let estimator: Arc<str> = label.into();
+            for source in each_source_and_all(sources) {
+                let bounds =
+                    experiment.bounds()[index].iter().map(|variances| deviation(variances, source));
+                let bounds_deg: Vec<_> = spec.bounds.iter().copied().zip(bounds).collect();
+                let mut statistics = Statistics::new(trials, source, &bounds_deg);
+                if let (None, Some(other)) = (source, reference) {
+                    statistics.compare(trials.tally, other);
+                }
+                self.rows.push(Row {
+                    coordinates: coordinates.clone(),
+                    estimator: estimator.clone(),
+                    source,
+                    statistics,
+                });
+            }
+        };
         let estimators = || spec.estimators.iter().zip(&point.estimators);
         let reference = estimators().find(|(estimator, _)| estimator.label == spec.reference());
         for (estimator, tally) in estimators() {
-            let label: Arc<str> = estimator.label.as_str().into();
-            let trials = spec.trials_of(estimator, tally, point.trials);
-            for source in spec.each_source_and_all() {
-                let deviations = bounds.iter().map(|variances| deviation(variances, source));
-                let bounds_deg: Vec<_> = spec.bounds.iter().copied().zip(deviations).collect();
-                let mut statistics = Statistics::new(trials, source, &bounds_deg);
-                if let (None, Some((_, other))) = (source, reference) {
-                    statistics.compare(tally, other);
-                }
-                let (coordinates, estimator) = (coordinates.clone(), label.clone());
-                self.rows.push(Row { coordinates, estimator, source, statistics });
-            }
+            let trials = spec.trials_of(estimator, &coordinates, tally, point.trials);
+            add(&estimator.label, trials, reference.map(|(_, tally)| tally));
+        }
+        if spec.estimators.is_empty() {
+            let tally = &Tally::default();
+            add(
+                "",
+                Trials { tally, count: 0, sources, outlier_deg: None, counts_sources: false },
+                None,
+            );
         }
         if index + 1 == spec.points() {
             caveats::flag(spec, &mut self.rows);

@@ -8,7 +8,7 @@ use crate::check::junit::{Case, Suite, Verdict};
 use crate::check::{Comparison, Difference, Rerun, Rule, Seed, compare, remarks};
 use crate::engine::Job;
 use crate::error::{Error, typed};
-use crate::external::ExternalEstimators;
+use crate::external::Externals;
 use crate::metrics::{Tally, Trials};
 use crate::spec::{PointIndex, Spec};
 use crate::store::Stored;
@@ -47,7 +47,11 @@ impl Check {
             } else {
                 Verdict::Changed(messages.join("\n"))
             };
-            Case { name: label.clone(), verdict, seconds: *seconds }
+            Case {
+                name: if label.is_empty() { "bounds".into() } else { label.clone() },
+                verdict,
+                seconds: *seconds,
+            }
         };
         Suite {
             name: self.name.clone(),
@@ -88,7 +92,7 @@ impl<'a> Harness<'a> {
         self.announce(experiment)?;
         let stored =
             typed(Error::Results, || Stored::open(&parent.join(&experiment.name), experiment))?;
-        let external = ExternalEstimators::start(experiment, self.reporter)?;
+        let external = Externals::start(experiment, self.reporter)?;
         Ok(PreparedCheck { harness: self, experiment, external, stored })
     }
 }
@@ -96,7 +100,7 @@ impl<'a> Harness<'a> {
 pub struct PreparedCheck<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    external: ExternalEstimators<'a>,
+    external: Externals<'a>,
     stored: Stored,
 }
 
@@ -109,7 +113,8 @@ impl PreparedCheck<'_> {
             typed(Error::Results, || Totals::in_memory(experiment, job, &mut Vec::new()))?;
 
         let old = &stored.manifest.spec;
-        let has_same_trials = (old.seed, old.trials) == (spec.seed, spec.trials);
+        let has_same_trials =
+            (old.seed, old.trials) == (spec.seed, spec.trials) || spec.estimators.is_empty();
         let rule = if has_same_trials { Rule::SameTrials } else { Rule::Statistical };
         let mut remarks =
             [remarks::changed_estimators(old, spec), remarks::all_failed(&stored.summary)].concat();
@@ -159,12 +164,12 @@ impl Rerun for Reruns<'_> {
             Seed::Stored => Job { spec: self.with_stored_seed, ..self.job },
             Seed::Fresh => self.job,
         };
-        let point = self.points.find(&row.coordinates.key()).expect("the row is fresh");
+        let point = self.points.find(&row.coordinates).expect("the row is fresh");
         job.tally(self.estimator(row), point, trials)
     }
 
     fn trials<'t>(&self, row: &Row, tally: &'t Tally, count: u64) -> Trials<'t> {
         let spec = self.job.spec;
-        spec.trials_of(&spec.estimators[self.estimator(row)], tally, count)
+        spec.trials_of(&spec.estimators[self.estimator(row)], &row.coordinates, tally, count)
     }
 }

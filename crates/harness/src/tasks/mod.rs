@@ -15,7 +15,7 @@ pub use replay::Replay;
 pub use results::Results;
 
 use crate::engine::{Job, Share};
-use crate::external::ExternalEstimators;
+use crate::external::Externals;
 use crate::reporter::Silent;
 use crate::{Error, Experiment, Reporter};
 
@@ -62,7 +62,7 @@ impl<'a> Harness<'a> {
         Ok(())
     }
 
-    fn job(self, experiment: &'a Experiment, external: &'a ExternalEstimators) -> Job<'a> {
+    fn job(self, experiment: &'a Experiment, external: &'a Externals) -> Job<'a> {
         let Experiment { name, spec, registry, .. } = experiment;
         let Self { instruction_set, reporter, .. } = self;
         Job { name, spec, registry, external, share: Share::WHOLE, instruction_set, reporter }

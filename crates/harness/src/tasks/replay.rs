@@ -6,10 +6,10 @@ use ecme_core::{Estimate, Outcome, Parameters, Problem, SampleCovariance, Termin
 use ecme_text::{Table, choose, list};
 
 use crate::engine::ReadyEstimator;
-use crate::external::ExternalEstimators;
+use crate::external::Externals;
 use crate::methods::counting::evidence;
 use crate::spec::pairing::Pairing;
-use crate::spec::point::Point;
+use crate::spec::point::{Data, Point};
 use crate::spec::{Coordinates, Spec};
 use crate::{Experiment, Harness};
 
@@ -17,11 +17,10 @@ use crate::{Experiment, Harness};
 pub struct Replay<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    external: ExternalEstimators<'a>,
+    external: Externals<'a>,
     point: Point,
     trial: u64,
-    /// Its R.
-    pub sample: SampleCovariance,
+    data: Data,
 }
 
 impl<'a> Replay<'a> {
@@ -42,12 +41,20 @@ impl<'a> Replay<'a> {
             ));
         }
         let point = Point::new(spec, coordinates)?;
-        let external = ExternalEstimators::start_for_replay(experiment, harness.reporter)?;
-        Ok(Self { harness, experiment, external, trial, sample: point.draw(trial), point })
+        let external = Externals::start_for_replay(experiment, harness.reporter)?;
+        let job = harness.job(experiment, &external);
+        let keeps_samples = job.takes_samples(&Vec::from_iter(0..spec.estimators.len()));
+        let data = job.draw(&point, &[trial], keeps_samples)?.remove(0);
+        Ok(Self { harness, experiment, external, point, trial, data })
+    }
+
+    /// Its R.
+    pub fn sample(&self) -> &SampleCovariance {
+        &self.data.covariance
     }
 
     fn problem(&self) -> Problem<'_> {
-        self.point.problem(&self.sample, self.harness.instruction_set)
+        self.point.problem(&self.data, self.harness.instruction_set)
     }
 
     /// Which trial it is, and its truth.
@@ -113,29 +120,28 @@ impl<'a> Replay<'a> {
 
 /// The point of the sweep that the `--at` flags name.
 pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coordinates> {
+    let names: Vec<String> = spec.sweep.iter().map(|sweep| sweep.dimension.to_string()).collect();
     let mut given = Vec::new();
     for (name, value) in flags {
-        let axis = choose(name, spec.sweep.iter().map(|sweep| sweep.axis.name()))
+        let axis = choose(name, names.iter().map(String::as_str))
             .map_err(|hint| anyhow!("--at: `{name}` is not a swept axis; {hint}"))?;
         ensure!(given.iter().all(|(earlier, _)| *earlier != axis), "--at: `{axis}` is given twice");
         given.push((axis, value));
     }
     let mut coordinates = Coordinates::default();
-    for sweep in &spec.sweep {
-        let name = sweep.axis.name();
+    for (sweep, name) in spec.sweep.iter().zip(&names) {
         let choices = ecme_text::excerpt(&list(&sweep.values));
-        let value = match (given.iter().find(|(axis, _)| *axis == name), &sweep.values[..]) {
-            (Some((_, text)), values) => text
-                .parse()
-                .ok()
-                .and_then(|asked: f64| values.iter().copied().find(|&value| value == asked))
+        let value = match (given.iter().find(|(axis, _)| axis == name), &sweep.values[..]) {
+            (Some((_, text)), values) => sweep
+                .parse(text)
+                .and_then(|asked| values.iter().find(|&value| *value == asked))
                 .with_context(|| {
                     format!("--at: `{text}` is not a value of `{name}`; it has {choices}")
                 })?,
-            (None, &[only]) => only,
+            (None, [only]) => only,
             (None, _) => bail!("`{name}` is swept, so add --at {name}=VALUE with one of {choices}"),
         };
-        coordinates.0.push((sweep.axis, value));
+        coordinates.0.push((sweep.dimension.clone(), value.clone()));
     }
     Ok(coordinates)
 }

@@ -119,7 +119,7 @@ impl Results {
     pub fn unpack(text: &str) -> Result<Self> {
         let Packed { spec, summary_csv, warnings, trials } = serde_json::from_str(text)?;
         Ok(Self {
-            summary: store::summary::parse(&summary_csv, &spec.axes())?,
+            summary: store::summary::parse(&summary_csv, &spec.sweep)?,
             spec,
             warnings,
             trials,
@@ -141,7 +141,7 @@ impl Results {
         let text =
             if figure.plot == Plot::Scatter { self.trials.text()? } else { Text::Memory("") };
         let trials = Kept { text, labels: &self.spec.labels() };
-        Ok(figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()?)
+        figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()
     }
 }
 

@@ -13,7 +13,7 @@ use super::results::{KeptTrials, Results};
 use super::totals::Totals;
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
-use crate::external::ExternalEstimators;
+use crate::external::Externals;
 use crate::spec::Spec;
 use crate::store::shards::{self, Finished, Joined};
 use crate::store::{Cells, Earlier, Folder, tidy_after_merge, trials};
@@ -33,7 +33,7 @@ impl<'a> Harness<'a> {
         use_trials: bool,
     ) -> Result<Results, Error> {
         self.announce(experiment)?;
-        let external = ExternalEstimators::start(experiment, self.reporter)?;
+        let external = Externals::start(experiment, self.reporter)?;
         let keep_trials = use_trials && experiment.spec.keep_trials;
         let spec = &Spec { keep_trials, ..experiment.spec.clone() };
         let job = Job { spec, ..self.job(experiment, &external) };
@@ -61,7 +61,7 @@ impl<'a> Harness<'a> {
         shard: Option<Share>,
     ) -> Result<Prepared<'a>, Error> {
         self.announce(experiment)?;
-        let external = ExternalEstimators::start(experiment, self.reporter)?;
+        let external = Externals::start(experiment, self.reporter)?;
         let folder = typed(Error::Results, || self.hold(experiment, parent, shard))?;
         Ok(Prepared { harness: self, experiment, external, folder })
     }
@@ -82,7 +82,7 @@ impl<'a> Harness<'a> {
             let version = joined.program_version.clone();
             let results =
                 self.publish(&folder, experiment, version, &mut |_, rows| joined.next_point(rows))?;
-            tidy_after_merge(&folder, &experiment.spec);
+            tidy_after_merge(&folder, &experiment.spec, &experiment.registry);
             Ok(results)
         })
     }
@@ -130,7 +130,7 @@ impl<'a> Harness<'a> {
 pub struct Prepared<'a> {
     harness: Harness<'a>,
     experiment: &'a Experiment,
-    external: ExternalEstimators<'a>,
+    external: Externals<'a>,
     folder: Folder,
 }
 
@@ -157,7 +157,9 @@ impl Prepared<'_> {
         let was_done = Finished::new(&folder.path, experiment).contains(share);
         // Only some trials can tell whether a user's code still gives the shard's answers.
         let mut estimators = experiment.spec.estimators.iter();
-        if was_done && !estimators.any(|estimator| estimator.runs_users_code(&experiment.registry))
+        if was_done
+            && !estimators.any(|estimator| estimator.runs_users_code(&experiment.registry))
+            && experiment.spec.scenes().all(|scene| scene.data.is_none())
         {
             return Ok(None);
         }

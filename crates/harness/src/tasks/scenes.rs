@@ -5,9 +5,12 @@ use ecme_core::SampleCovariance;
 use rayon::prelude::*;
 
 use super::replay::coordinates;
+use crate::external::Externals;
 use crate::spec::point::Point;
 use crate::store::summary::bounds_csv;
 use crate::{Error, Experiment, Harness, limits};
+
+const TRIALS_AT_ONCE: usize = 64;
 
 #[doc(hidden)]
 impl Harness<'_> {
@@ -29,8 +32,14 @@ impl Harness<'_> {
         let most = limits::DRAWN_ENTRIES / spec.sensors_at(&coordinates).pow(2);
         ensure!(spec.trials <= most, "draw at most {most} trials of this array at once");
         let point = Point::new(spec, coordinates)?;
-        let draw = |trial| (!self.reporter.is_cancelled()).then(|| point.draw(trial));
-        let samples: Option<_> = (0..spec.trials).into_par_iter().map(draw).collect();
-        Ok(samples.ok_or(Error::Cancelled)?)
+        let external = Externals::start(experiment, self.reporter)?;
+        let job = self.job(experiment, &external);
+        let trials: Vec<u64> = (0..spec.trials).collect();
+        let draw = |trials: &[u64]| {
+            ensure!(!self.reporter.is_cancelled(), Error::Cancelled);
+            job.draw(&point, trials, false)
+        };
+        let parts: Vec<_> = trials.par_chunks(TRIALS_AT_ONCE).map(draw).collect::<Result<_>>()?;
+        Ok(parts.into_iter().flatten().map(|data| data.covariance).collect())
     }
 }

@@ -47,7 +47,7 @@ impl Selection {
             });
             selection.shown.extend(found.map(|index| (index, new.label.as_str().into())));
         }
-        let has_no_match = selection.shown.is_empty();
+        let has_no_match = selection.shown.is_empty() && !stored.is_empty();
         if has_no_match {
             selection.warnings = vec![
                 "the spec's estimators have changed since the run; these figures show the stored ones".into(),
@@ -71,6 +71,9 @@ impl Selection {
     /// The results as if a run had had only these estimators.
     pub fn apply(&self, manifest: &Manifest, mut summary: Summary) -> (Manifest, Summary) {
         let stored = &manifest.spec.estimators;
+        if stored.is_empty() {
+            return (manifest.clone(), summary);
+        }
         let old_labels = self.stored_labels(stored);
         let place = |row: &Row| old_labels.iter().position(|label| *label == &*row.estimator);
         summary.rows.retain(|row| place(row).is_some());

@@ -1,5 +1,6 @@
 //! What stays of the points of a run, once their tallies have left memory.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::sync::Mutex;
 
@@ -42,20 +43,32 @@ impl<'a> Totals<'a> {
     /// Runs all of `job`, and saves nothing. Its kept trials go to `rows`.
     pub fn in_memory(experiment: &'a Experiment, job: Job, rows: &mut Vec<u8>) -> Result<Self> {
         let spec = job.spec;
-        let estimators: Vec<usize> = (0..spec.estimators.len()).collect();
-        let whole = |point| Stretch { point, trials: job.trials(), estimators: estimators.clone() };
-        let stretches: Vec<_> = (0..spec.points()).map(whole).collect();
+        let whole = |point| {
+            let is_run_here = |&estimator: &usize| spec.run_at(estimator, point) == point;
+            Stretch {
+                point,
+                trials: job.trials(),
+                estimators: (0..spec.estimators.len()).filter(is_run_here).collect(),
+            }
+        };
+        let mut stretches: Vec<_> = (0..spec.points()).map(whole).collect();
+        let awaited =
+            stretches.iter().map(|stretch| spec.trials * stretch.estimators.len() as u64).collect();
+        stretches.retain(|stretch| !stretch.estimators.is_empty());
         let gatherer = Mutex::new(Gatherer {
             job,
-            cells: estimators.iter().map(|_| JoinedCells::default()).collect(),
-            awaited: vec![spec.trials * estimators.len() as u64; spec.points()],
+            cells: spec.estimators.iter().map(|_| JoinedCells::default()).collect(),
+            awaited,
+            shared: HashMap::new(),
             totals: Self::new(experiment),
             rows,
         });
         job.run(&stretches, &|point, estimator, cell| {
             gatherer.lock().expect("no holder panics").add(point, estimator, cell)
         })?;
-        Ok(gatherer.into_inner().expect("no holder panics").totals)
+        let mut gatherer = gatherer.into_inner().expect("no holder panics");
+        gatherer.sum_up_whole_points()?;
+        Ok(gatherer.totals)
     }
 
     /// Takes in the next point.
@@ -105,6 +118,8 @@ struct Gatherer<'a, 'j> {
     cells: Vec<JoinedCells>,
     /// For each point, how many trials of all estimators are still to come.
     awaited: Vec<u64>,
+    /// By estimator and point: cells that later points show too, since it takes no part in an option.
+    shared: HashMap<(usize, usize), Vec<Cell>>,
     totals: Totals<'a>,
     rows: &'j mut (dyn Write + Send),
 }
@@ -113,12 +128,32 @@ impl Gatherer<'_, '_> {
     fn add(&mut self, point: usize, estimator: usize, cell: Cell) -> Result<()> {
         self.awaited[point] -= cell.extent.len();
         self.cells[estimator].add(point, cell);
+        self.sum_up_whole_points()
+    }
+
+    fn sum_up_whole_points(&mut self) -> Result<()> {
         while self.awaited.get(self.totals.points) == Some(&0) {
             let due = self.totals.points;
-            let next_cell = &mut |estimator: usize| Ok(self.cells[estimator].take_first_of(due));
+            let mut cells: Vec<_> = (0..self.cells.len())
+                .map(|estimator| self.cells_for(estimator, due).into_iter())
+                .collect();
+            let next_cell = &mut |estimator: usize| Ok(cells[estimator].next());
             let tally = assemble(self.job.spec, due, self.job.trials(), next_cell, self.rows)?;
             self.totals.add(&tally);
         }
         Ok(())
+    }
+
+    fn cells_for(&mut self, estimator: usize, point: usize) -> Vec<Cell> {
+        let spec = self.job.spec;
+        let at = spec.coordinates(point);
+        if at.0.iter().all(|(dimension, _)| spec.matters(dimension, estimator, &at)) {
+            return self.cells[estimator].take(point);
+        }
+        let run_at = spec.run_at(estimator, point);
+        self.shared
+            .entry((estimator, run_at))
+            .or_insert_with(|| self.cells[estimator].take(run_at))
+            .clone()
     }
 }

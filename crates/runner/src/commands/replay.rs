@@ -20,7 +20,7 @@ pub fn replay(harness: Harness, registry: &Registry, arguments: &Arguments) -> R
     }
     let replay = Replay::new(harness, &experiment, &arguments.at, arguments.trial)?;
     if let Some(path) = &arguments.save {
-        write_atomically(path, &encode_npy(replay.sample.matrix())?)?;
+        write_atomically(path, &encode_npy(replay.sample().matrix())?)?;
     }
 
     console::print(replay.heading()?)?;

@@ -5,8 +5,15 @@ use anyhow::Result;
 use super::node::Node;
 use super::user_file;
 use crate::methods::{COMMON_KEYS, Counting, EstimatorSpec, Registry, Start, TRUE_START};
+use crate::spec::Sweep;
 
-pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<EstimatorSpec>> {
+/// `sources` is their number, unless the cases differ in it.
+pub fn read(
+    tables: &[Node],
+    sources: Option<usize>,
+    sweep: &[Sweep],
+    registry: &Registry,
+) -> Result<Vec<EstimatorSpec>> {
     let mut estimators: Vec<EstimatorSpec> = Vec::new();
     for &table in tables {
         let function = table.get("function").and_then(Node::as_str);
@@ -21,6 +28,14 @@ pub fn read(tables: &[Node], sources: usize, registry: &Registry) -> Result<Vec<
         estimator.start =
             table.optional("start", |node| start(node, sources, registry))?.or(estimator.start);
         estimator.count = table.optional("count", |node| count(node, &estimator))?;
+        let takes_part = |key: &&str| match registry.find(&estimator.method) {
+            Ok(method) if !estimator.is_external() => {
+                method.option(key).is_some() && table.get(key).is_none()
+            }
+            _ => estimator.options.contains(key),
+        };
+        let swept = sweep.iter().filter_map(|sweep| sweep.dimension.option()).filter(takes_part);
+        estimator.swept = swept.map(String::from).collect();
         if estimators.iter().any(|earlier| earlier.label == estimator.label) {
             let node =
                 table.get("label").or(table.get("method")).or(table.get("file")).unwrap_or(table);
@@ -51,7 +66,7 @@ fn registered(table: Node, registry: &Registry) -> Result<EstimatorSpec> {
 
     let mut estimator = EstimatorSpec::new(method);
     for node in entries {
-        match (node.key, method.options.iter().find(|option| option.key == node.key)) {
+        match (node.key, method.option(node.key)) {
             ("method" | "label" | "count", _) => {}
             ("start", _) if method.takes_start => {}
             (_, Some(option)) => {
@@ -76,14 +91,14 @@ fn count(node: Node, estimator: &EstimatorSpec) -> Result<Counting> {
     Ok(counting)
 }
 
-fn start(node: Node, sources: usize, registry: &Registry) -> Result<Start> {
+fn start(node: Node, sources: Option<usize>, registry: &Registry) -> Result<Start> {
     if node.as_str().is_some() {
         let names: Vec<_> =
             registry.start_names().chain([TRUE_START]).map(|name| (name, name)).collect();
         return Ok(Start::Named(node.choice(&names)?.into()));
     }
     let each_source = |values: Vec<f64>| {
-        if values.len() != sources {
+        if let Some(sources) = sources.filter(|&sources| values.len() != sources) {
             return Err(node.expected(format!("{sources} angles, one for each source")));
         }
         Ok(values)
@@ -93,6 +108,10 @@ fn start(node: Node, sources: usize, registry: &Registry) -> Result<Start> {
     }
     node.table(&["offset"])?;
     let offset = node.require("offset", "`{ offset = [-5, -5] }`")?;
-    let values = if offset.is_list() { offset.numbers()? } else { vec![offset.number()?; sources] };
+    let values = if offset.is_list() {
+        offset.numbers()?
+    } else {
+        vec![offset.number()?; sources.unwrap_or(1)]
+    };
     Ok(Start::Offset { offset: each_source(values)? })
 }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::node::Node;
 use crate::limits;
 use crate::metrics::{METRICS, Metric, Panels};
-use crate::spec::{Axis, FigureSpec, Look, Plot, Sources, Sweep};
+use crate::spec::{Dimension, FigureSpec, Look, MAX_SERIES_VALUES, Plot, Sources, Spec, Sweep};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
@@ -13,27 +13,28 @@ const MAX_NAME: usize = 100;
 const KEYS: [&str; 6] = ["kind", "name", "title", "note", "width_in", "y_range"];
 const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
 
-pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<FigureSpec>> {
+/// `spec` has all but its figures.
+pub fn read(list: Option<Node>, spec: &Spec) -> Result<Vec<FigureSpec>> {
     let Some(list) = list else {
-        let curve = |x: Axis| {
-            let source = default_sources(default_metric(), sources, panel_axes(sweep, x, None));
-            Plot::Curve { metric: default_metric(), x, series: None, source }
-        };
-        let plot = default_x(sweep).map_or(Plot::Scatter, curve);
-        return Ok(vec![FigureSpec {
-            name: default_name(plot).into(),
+        let scatter = (!spec.estimators.is_empty()).then_some(Plot::Scatter);
+        let plot = default_x(&spec.sweep)
+            .map(|x| curve(spec, default_metric(), x, None, None))
+            .or(scatter);
+        let figure = |plot| FigureSpec {
+            name: default_name(&plot).into(),
             title: None,
             plot,
             look: Look::default(),
-        }]);
+        };
+        return Ok(plot.map(figure).into_iter().collect());
     };
     if list.items().len() > limits::FIGURES {
         return Err(list.error(format!("write at most {} [[figures]]", limits::FIGURES)));
     }
     let mut figures: Vec<FigureSpec> = Vec::new();
     for table in list.items() {
-        let plot = plot(table, sweep, sources)?;
-        let name = name(table, plot, &figures)?;
+        let plot = plot(table, spec)?;
+        let name = name(table, &plot, &figures)?;
         let title =
             table.get("title").filter(|node| node.flag().is_err()).map(Node::text).transpose()?;
         figures.push(FigureSpec { name, title, plot, look: look(table)? });
@@ -42,7 +43,7 @@ pub fn read(list: Option<Node>, sweep: &[Sweep], sources: usize) -> Result<Vec<F
 }
 
 /// The name that `table` gives its files, or else a default that no `earlier` figure has.
-fn name(table: Node, plot: Plot, earlier: &[FigureSpec]) -> Result<String> {
+fn name(table: Node, plot: &Plot, earlier: &[FigureSpec]) -> Result<String> {
     let is_taken = |name: &str| earlier.iter().any(|figure| figure.name.eq_ignore_ascii_case(name));
     let Some(node) = table.get("name") else {
         let mut name = default_name(plot).to_owned();
@@ -78,7 +79,8 @@ fn look(table: Node) -> Result<Look> {
     })
 }
 
-fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
+fn plot(table: Node, spec: &Spec) -> Result<Plot> {
+    let sweep = &spec.sweep;
     let entries = table.table(&[&KEYS[..], &CURVE_KEYS].concat())?;
     let curve_key = entries.iter().find(|entry| CURVE_KEYS.contains(&entry.key));
     let is_curve =
@@ -94,9 +96,11 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
             table.error("a curve needs an axis; add a [sweep], or write `kind = \"scatter\"`")
         );
     };
-    let mut axes: Vec<_> = sweep.iter().map(|sweep| (sweep.axis.name(), sweep.axis)).collect();
+    let names: Vec<String> = sweep.iter().map(|sweep| sweep.dimension.to_string()).collect();
+    let mut axes: Vec<_> =
+        names.iter().zip(sweep).map(|(name, sweep)| (name.as_str(), &sweep.dimension)).collect();
     let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(usual_x);
-    axes.retain(|&(_, axis)| axis != x);
+    axes.retain(|&(_, dimension)| dimension != x);
     let series = table.optional("series", |node| node.choice(&axes))?;
     let metrics: Vec<_> = METRICS.iter().map(|metric| (metric.name, metric)).collect();
     let metric =
@@ -108,40 +112,45 @@ fn plot(table: Node, sweep: &[Sweep], sources: usize) -> Result<Plot> {
         }
         Ok(source)
     })?;
-    Ok(Plot::Curve {
-        metric,
-        x,
-        series,
-        source: source.unwrap_or(default_sources(metric, sources, panel_axes(sweep, x, series))),
-    })
+    Ok(curve(spec, metric, x, series, source))
 }
 
-/// The first axis that has several values, or else the first.
-fn default_x(sweep: &[Sweep]) -> Option<Axis> {
-    let first = sweep.iter().find(|sweep| sweep.varies()).or(sweep.first())?;
-    Some(first.axis)
+/// With the defaults for what is not given. A few cases share their panels, to be compared.
+fn curve(
+    spec: &Spec,
+    metric: &'static Metric,
+    x: &Dimension,
+    series: Option<&Dimension>,
+    source: Option<Sources>,
+) -> Plot {
+    let cases_fit = (2..=MAX_SERIES_VALUES).contains(&spec.cases.len()) && *x != Dimension::Case;
+    let series = series.or(cases_fit.then_some(&Dimension::Case));
+    let gives_panels =
+        |sweep: &Sweep| sweep.varies() && sweep.dimension != *x && Some(&sweep.dimension) != series;
+    // The labels of cases need the whole width.
+    let is_crowded = *x == Dimension::Case || spec.sweep.iter().any(gives_panels);
+    let source = source.unwrap_or(default_sources(metric, spec.most_sources(), is_crowded));
+    Plot::Curve { metric, x: x.clone(), series: series.cloned(), source }
 }
 
-/// How many axes give panels.
-fn panel_axes(sweep: &[Sweep], x: Axis, series: Option<Axis>) -> usize {
-    let is_free = |axis: Axis| axis != x && Some(axis) != series;
-    sweep.iter().filter(|sweep| sweep.varies() && is_free(sweep.axis)).count()
+/// The first axis that has several values, or else the cases, or else the first axis.
+fn default_x(sweep: &[Sweep]) -> Option<&Dimension> {
+    let axis = sweep.iter().find(|sweep| sweep.varies() && sweep.dimension != Dimension::Case);
+    Some(&axis.or(sweep.first())?.dimension)
 }
 
 fn default_metric() -> &'static Metric {
     &METRICS[0]
 }
 
-fn default_sources(metric: &Metric, sources: usize, panel_axes: usize) -> Sources {
+fn default_sources(metric: &Metric, sources: usize, is_crowded: bool) -> Sources {
     match metric.panels {
         Panels::EachSource => Sources::Each,
-        Panels::EachOfFewSources if sources <= MAX_SOURCE_PANELS && panel_axes == 0 => {
-            Sources::Each
-        }
+        Panels::EachOfFewSources if sources <= MAX_SOURCE_PANELS && !is_crowded => Sources::Each,
         Panels::EachOfFewSources | Panels::Shared | Panels::Pooled => Sources::All,
     }
 }
 
-fn default_name(plot: Plot) -> &'static str {
+fn default_name(plot: &Plot) -> &'static str {
     plot.metric().map_or("scatter", |metric| metric.name)
 }

@@ -1,8 +1,10 @@
 //! Reads a whole spec, section by section.
 
 mod array;
+mod cases;
 mod estimators;
 mod figures;
+mod flaws;
 mod node;
 mod scene;
 mod sweep;
@@ -15,13 +17,13 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use self::cases::{Scenes, Tables};
 use self::node::{Node, Source};
-use crate::angles::Angles;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::Bound;
 use crate::reporter::Reporter;
-use crate::spec::{Axis, Spec};
+use crate::spec::{Dimension, Spec, Sweep, Value};
 
 /// The keys that stand above the first table.
 pub const TOP_VALUES: [&str; 9] = [
@@ -35,7 +37,8 @@ pub const TOP_VALUES: [&str; 9] = [
     "outlier_deg",
     "compare_with",
 ];
-const TABLES: [&str; 7] = ["array", "sources", "noise", "errors", "sweep", "estimators", "figures"];
+const TABLES: [&str; 9] =
+    ["array", "sources", "noise", "errors", "data", "cases", "sweep", "estimators", "figures"];
 /// What messages call the estimators that a caller adds to a spec.
 const ADDED: &str = "<estimators>";
 
@@ -65,54 +68,42 @@ pub fn spec(
     let root = Node::root(source, &document);
     root.table(&[&TOP_VALUES[..], &TABLES[..]].concat())?;
 
-    let sweep = root.optional("sweep", sweep::read)?.unwrap_or_default();
-    let swept = |axis| sweep.iter().find(|sweep| sweep.axis == axis).map(|sweep| &sweep.values[..]);
-    let snapshots = root.optional("snapshots", |node| match node.items()[..] {
-        [one] => one.whole(1..=limits::SNAPSHOTS),
-        _ => Err(node.error("a list belongs under [sweep]; write one number here")),
-    })?;
-    if swept(Axis::Snapshots).is_none() {
-        root.require("snapshots", "`snapshots = 100` above the first [table]")?;
+    let scene_tables = Tables::all(root)?;
+    let swept =
+        root.optional("sweep", |table| sweep::read(table, scene_tables.len()))?.unwrap_or_default();
+    let mut sweep: Vec<Sweep> = swept.iter().map(|(sweep, _)| sweep.clone()).collect();
+    let Scenes { first: scene, cases, angles } = cases::read(&scene_tables, &sweep, registry)?;
+    if !cases.is_empty() {
+        let values = cases.iter().map(|case| Value::Text(case.label.as_str().into())).collect();
+        sweep.insert(0, Sweep { dimension: Dimension::Case, values });
     }
-    let array =
-        array::read(root.require("array", "[array] with `sensors = 6`")?, swept(Axis::Sensors))?;
-    let conventions = Angles::ALL.map(|angles| (angles.name(), angles));
-    let asked = root.optional("angles", |node| node.choice(&conventions))?;
-    let angles = Angles::on(array.is_planar(), asked)
-        .map_err(|why| root.get("angles").unwrap_or(root).error(why))?;
-    let sources = scene::sources(
-        root.require("sources", "[sources] with `directions = [50, 100]`")?,
-        angles,
-    )?;
-    let noise = scene::noise(
-        root.require("noise", "[noise] with `powers = 1`")?,
-        &array,
-        swept(Axis::Sensors).is_some(),
-    )?;
-    let tables = match estimators {
-        Estimators::With(_) => estimator_tables(root, Node::root(more, &added))?,
-        Estimators::Ignored => Vec::new(),
-    };
-    let estimators = estimators::read(&tables, sources.directions.len(), registry)?;
-    let spec = Spec {
+    let is_whole = matches!(estimators, Estimators::With(_));
+    let tables =
+        if is_whole { estimator_tables(root, Node::root(more, &added))? } else { Vec::new() };
+    let sources = Some(scene.sources())
+        .filter(|&first| cases.iter().all(|case| case.scene.sources() == first));
+    let estimators = estimators::read(&tables, sources, &sweep, registry)?;
+    let mut spec = Spec {
         title: root.optional("title", Node::text)?.unwrap_or_else(|| ecme_text::excerpt(name)),
         trials: root.optional("trials", |node| node.whole(1..=limits::TRIALS))?.unwrap_or(2000),
         seed: root.optional("seed", |node| node.whole(0..=u64::MAX))?.unwrap_or(1),
-        snapshots: snapshots.filter(|_| swept(Axis::Snapshots).is_none()),
         angles,
         bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
         outlier_deg: root.optional("outlier_deg", |node| node.within(1e-12..=360.0))?,
         compare_with: root.optional("compare_with", |node| label(node, &estimators))?,
-        estimators,
-        figures: figures::read(root.get("figures"), &sweep, sources.directions.len())?,
-        errors: root.optional("errors", scene::errors)?.unwrap_or_default(),
-        array,
-        sources,
-        noise,
+        scene,
+        cases,
         sweep,
+        estimators,
+        figures: Vec::new(),
     };
-    validate::validate(&spec, root, &tables, registry, reporter)?;
+    spec.figures = figures::read(root.get("figures"), &spec)?;
+    if is_whole {
+        validate::options(&spec, &swept, registry)?;
+        validate::figures(&spec, root)?;
+    }
+    validate::points(&spec, &scene_tables, &tables, registry, reporter)?;
     Ok(spec)
 }
 
@@ -122,8 +113,13 @@ fn estimator_tables<'a>(root: Node<'a>, added: Node<'a>) -> Result<Vec<Node<'a>>
     if (1..=limits::ESTIMATORS).contains(&tables.len()) {
         return Ok(tables);
     }
-    let list = root.require("estimators", "[[estimators]] with `method = \"ecme\"`")?;
-    Err(list.error(format!("write 1 to {} [[estimators]]", limits::ESTIMATORS)))
+    let example =
+        "[[estimators]] with `method = \"ecme\"`, or `estimators = []` for the bounds alone";
+    let list = root.require("estimators", example)?;
+    if tables.is_empty() {
+        return Ok(tables);
+    }
+    Err(list.error(format!("write at most {} [[estimators]]", limits::ESTIMATORS)))
 }
 
 /// The label of one of `estimators`, if they have been read.

@@ -47,15 +47,25 @@ pub struct Node<'a> {
     source: &'a Source<'a>,
     pub key: &'a str,
     value: &'a Spanned<DeValue<'a>>,
+    /// The label of the case for which it is read.
+    case: Option<&'a str>,
 }
 
 impl<'a> Node<'a> {
     pub fn root(source: &'a Source<'a>, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { source, key: "", value }
+        Self { source, key: "", value, case: None }
+    }
+
+    pub fn in_case(self, case: Option<&'a str>) -> Self {
+        Self { case, ..self }
     }
 
     /// An error that shows this value's file and line.
     pub fn error(self, message: impl Display) -> Error {
+        let message = match self.case {
+            Some(label) => format!("in the case `{}`, {message}", excerpt(label)),
+            None => message.to_string(),
+        };
         match self.key {
             "" => anyhow!("{}: {message}", self.source.path.display()),
             key => self.source.error(&self.value.span(), format!("`{}`: {message}", excerpt(key))),
@@ -151,7 +161,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    fn as_integer(self) -> Option<i128> {
+    pub fn as_integer(self) -> Option<i128> {
         let integer = self.value.get_ref().as_integer()?;
         i128::from_str_radix(integer.as_str(), integer.radix()).ok()
     }

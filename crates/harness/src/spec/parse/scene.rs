@@ -1,18 +1,41 @@
-//! Reads `[sources]`, `[noise]` and `[errors]`.
+//! Reads `[sources]` and `[noise]`.
 
 use anyhow::Result;
+use ecme_core::internal::cholesky;
 use ecme_core::internal::polar::magnitude;
 use ecme_core::{Complex64, Matrix};
 
 use super::node::Node;
 use crate::angles::Angles;
 use crate::limits;
-use crate::spec::axis::Apply;
-use crate::spec::{Aspect, Axis, ErrorsSpec, Layout, NoiseSpec, SourcesSpec};
+use crate::spec::placement::RandomDirections;
+use crate::spec::{Layout, NoiseSpec, SignalKind, SourcesSpec};
 
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
-    table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg"])?;
+    table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg", "signal"])?;
     let node = table.require("directions", "`directions = [50, 100]` in degrees")?;
+    let (directions, random) = if node.is_table() {
+        let (count, random) = random_directions(node, angles)?;
+        (random.typical(count, angles), Some(random))
+    } else {
+        (listed_directions(node, angles)?, None)
+    };
+    let count = directions.len();
+    let covariance =
+        match (table.get("covariance"), table.get("powers").or(table.get("correlation"))) {
+            (Some(_), Some(rival)) => {
+                return Err(rival.error("give either `covariance`, or `powers` and `correlation`"));
+            }
+            (Some(node), None) => square_matrix(node, count, "direction")?,
+            (None, _) => from_powers(table, count)?,
+        };
+    let jitter_deg = table.optional("jitter_deg", |node| node.within(0.0..=180.0))?.unwrap_or(0.0);
+    let signal =
+        table.optional("signal", |node| node.choice(&SignalKind::NAMES))?.unwrap_or_default();
+    Ok(SourcesSpec { directions, covariance: (&covariance).into(), jitter_deg, random, signal })
+}
+
+fn listed_directions(node: Node, angles: Angles) -> Result<Vec<f64>> {
     let count = node.items().len();
     if !(1..=limits::SOURCES).contains(&(count as u64)) {
         return Err(node.error(format!("write 1 to {} directions, not {count}", limits::SOURCES)));
@@ -26,24 +49,42 @@ pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
             other.name()
         )));
     }
-    let covariance =
-        match (table.get("covariance"), table.get("powers").or(table.get("correlation"))) {
-            (Some(_), Some(rival)) => {
-                return Err(rival.error("give either `covariance`, or `powers` and `correlation`"));
-            }
-            (Some(node), None) => covariance(node, count)?,
-            (None, _) => from_powers(table, count)?,
-        };
-    let jitter_deg = table.optional("jitter_deg", |node| node.within(0.0..=180.0))?.unwrap_or(0.0);
-    Ok(SourcesSpec { directions, covariance: (&covariance).into(), jitter_deg })
+    Ok(directions)
 }
 
-fn covariance(node: Node, count: usize) -> Result<Matrix> {
+fn random_directions(table: Node, angles: Angles) -> Result<(usize, RandomDirections)> {
+    table.table(&["count", "from", "to", "min_gap"])?;
+    let count = table.require("count", "`count = 2`")?.whole(1..=limits::SOURCES)? as usize;
+    let (low, high) = angles.limits_deg();
+    let end = |key: &str, of_circle: f64| match table.get(key) {
+        None if angles == Angles::Azimuth => Ok(of_circle),
+        Some(node) if angles == Angles::Azimuth => node.within(-360.0..=720.0),
+        _ => table
+            .require(key, &format!("`from = {}, to = {}`", low + 20.0, high - 20.0))?
+            .within(low..=high),
+    };
+    let (from, to) = (end("from", low)?, end("to", high)?);
+    if from >= to || to - from > 360.0 {
+        return Err(table.error("write a `to` that is above `from`, by at most 360"));
+    }
+    if count > 1 {
+        table.require("min_gap", "`min_gap = 10`")?;
+    }
+    let min_gap = table.optional("min_gap", |node| node.within(0.0..=360.0))?.unwrap_or(0.0);
+    let random = RandomDirections { from, to, min_gap };
+    if random.room(count, angles) < -1e-9 {
+        return Err(table.get("min_gap").unwrap_or(table).error(format!(
+            "{count} sources from {from}° to {to}° cannot all be {min_gap}° apart; lower it, or widen the range"
+        )));
+    }
+    Ok((count, random))
+}
+
+/// With a row for each of so many of `what`.
+pub fn square_matrix(node: Node, count: usize, what: &str) -> Result<Matrix> {
     let rows: Vec<Vec<Node>> = node.items().into_iter().map(Node::items).collect();
     if rows.len() != count || rows.iter().any(|row| row.len() != count) {
-        return Err(
-            node.expected(format!("{count} rows of {count} entries, one for each direction"))
-        );
+        return Err(node.expected(format!("{count} rows of {count} entries, one for each {what}")));
     }
     let entries: Result<Vec<_>> = rows.into_iter().flatten().map(Node::complex).collect();
     Ok(Matrix::from_row_slice(count, count, &entries?))
@@ -70,30 +111,42 @@ fn from_powers(table: Node, count: usize) -> Result<Matrix> {
 }
 
 pub fn noise(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<NoiseSpec> {
-    table.table(&["powers"])?;
-    let node = table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
-    let sensors = if sensors_are_swept { node.items().len().max(1) } else { array.sensors() };
-    Ok(NoiseSpec { powers: one_or_each(node, sensors, "sensor")? })
+    table.table(&["powers", "covariance"])?;
+    match (table.get("covariance"), table.get("powers")) {
+        (Some(_), Some(rival)) => Err(rival.error("give either `powers` or `covariance`")),
+        (Some(node), None) if sensors_are_swept => {
+            Err(node
+                .error("a matrix fits one number of sensors; write `powers`, or a case for each"))
+        }
+        (Some(node), None) => noise_covariance(node, array.sensors()),
+        (None, _) => {
+            let node =
+                table.require("powers", "`powers = 1`, or a list with one for each sensor")?;
+            let sensors =
+                if sensors_are_swept { node.items().len().max(1) } else { array.sensors() };
+            Ok(NoiseSpec { powers: one_or_each(node, sensors, "sensor")?, covariance: None })
+        }
+    }
 }
 
-pub fn errors(table: Node) -> Result<ErrorsSpec> {
-    let keys: Vec<&str> =
-        Axis::all().filter(|axis| axis.changes(Aspect::Errors)).map(Axis::name).collect();
-    table.table(&keys)?;
-    let mut errors = ErrorsSpec::default();
-    for axis in Axis::all() {
-        let Apply::Error(key) = axis.definition().apply else { continue };
-        let Some(node) = table.get(axis.name()) else { continue };
-        *key(&mut errors) = match node.items()[..] {
-            [one] if !one.is_table() => one.within(axis.definition().range.clone())?,
-            _ => {
-                return Err(
-                    node.error("several values belong under [sweep]; write one number here")
-                );
-            }
-        };
+fn noise_covariance(node: Node, sensors: usize) -> Result<NoiseSpec> {
+    let matrix = square_matrix(node, sensors, "sensor")?;
+    let powers: Vec<f64> = matrix.diagonal().iter().map(|power| power.re).collect();
+    let skews = (&matrix - matrix.adjoint())
+        .map_with_location(|i, j, skew| magnitude(skew) / (powers[i] * powers[j]).abs().sqrt());
+    if skews.iter().any(|&skew| skew > 1e-9) {
+        return Err(
+            node.error("it is not Hermitian; each entry must be the conjugate of its mirror image")
+        );
     }
-    Ok(errors)
+    let matrix = matrix.hermitian_part();
+    if cholesky(&matrix, 1e-12).is_none() {
+        return Err(
+            node.error("it is not positive definite; lower the entries beside the diagonal")
+        );
+    }
+    let is_diagonal = matrix.iter().filter(|&&entry| entry != Complex64::ZERO).count() == sensors;
+    Ok(NoiseSpec { powers, covariance: (!is_diagonal).then(|| (&matrix).into()) })
 }
 
 /// One power for all, or one for each of `count`.

@@ -6,23 +6,91 @@ use anyhow::Result;
 
 use super::node::Node;
 use crate::limits;
-use crate::spec::{Axis, Sweep};
+use crate::spec::{Axis, Dimension, Sweep, Value};
 use ecme_text::rounded;
 
-pub fn read(table: Node) -> Result<Vec<Sweep>> {
-    let mut points = 1;
-    let read_axis = |node: Node| {
-        let axis = Axis::all().find(|axis| axis.name() == node.key).expect("keys are checked");
-        let values = if node.is_table() { range(node, axis)? } else { node.numbers()? };
-        check(node, axis, &values)?;
-        points *= values.len() as u64;
-        if points > limits::POINTS {
-            return Err(too_many(node));
+/// Each dimension, with the node that it stands on. There are so many `cases` besides.
+pub fn read(table: Node, cases: usize) -> Result<Vec<(Sweep, Node)>> {
+    let mut names: Vec<&str> = Axis::all().map(Axis::name).chain(["options"]).collect();
+    // A dict has such a key in one piece.
+    names.extend(
+        table.entries().iter().map(|entry| entry.key).filter(|key| key.starts_with("options.")),
+    );
+    let mut sweeps = Vec::new();
+    for node in table.table(&names)? {
+        match Dimension::try_from(node.key.to_owned()) {
+            Ok(Dimension::Scene(axis)) => sweeps.push((of_scene(node, axis)?, node)),
+            Ok(dimension) => sweeps.push((of_option(node, dimension)?, node)),
+            Err(_) if node.is_table() => {
+                for option in node.entries() {
+                    sweeps.push((of_option(option, Dimension::Option(option.key.into()))?, option));
+                }
+            }
+            Err(_) => return Err(node.expected("a table, as in `options.sweeps = [1, 2, 5]`")),
         }
-        Ok(Sweep { axis, values })
+    }
+
+    let mut points = cases as u64;
+    let mut variants = cases;
+    for (index, (sweep, node)) in sweeps.iter().enumerate() {
+        points *= sweep.values.len() as u64;
+        variants *= if sweep.dimension.option().is_some() { sweep.values.len() } else { 1 };
+        if points > limits::POINTS {
+            return Err(too_many(*node));
+        }
+        if variants > limits::VARIANTS {
+            let most = limits::VARIANTS;
+            return Err(node.error(format!(
+                "the cases and options have more than {most} combinations; use fewer values"
+            )));
+        }
+        if sweeps[..index].iter().any(|(earlier, _)| earlier.dimension == sweep.dimension) {
+            return Err(node.error("it is swept twice; remove one"));
+        }
+    }
+    Ok(sweeps)
+}
+
+fn of_scene(node: Node, axis: Axis) -> Result<Sweep> {
+    let values =
+        if node.is_table() { range(node, axis.definition().is_whole)? } else { node.numbers()? };
+    check(node, axis, &values)?;
+    Ok(Sweep {
+        dimension: Dimension::Scene(axis),
+        values: values.into_iter().map(Value::Number).collect(),
+    })
+}
+
+fn of_option(node: Node, dimension: Dimension) -> Result<Sweep> {
+    if !dimension.option().is_some_and(|key| key.chars().all(|c| c.is_alphanumeric() || c == '_')) {
+        return Err(node.error("the name of a swept option has only letters, digits and `_`"));
+    }
+    let values: Vec<Value> = if node.is_table() {
+        let numbers = range(node, false)?;
+        let is_whole = node.get("from").and_then(Node::as_integer).is_some()
+            && numbers.iter().all(|number| number.fract() == 0.0 && number.abs() < 1e15);
+        let value = |number: f64| {
+            if is_whole { Value::Whole(number as i64) } else { Value::Number(number) }
+        };
+        numbers.into_iter().map(value).collect()
+    } else {
+        node.items().into_iter().map(option_value).collect::<Result<_>>()?
     };
-    let names: Vec<&str> = Axis::all().map(Axis::name).collect();
-    table.table(&names)?.into_iter().map(read_axis).collect()
+    let mut seen = HashSet::new();
+    match values.iter().find(|value| !seen.insert(value.to_string())) {
+        Some(value) => Err(node.error(format!("{value} is there twice; remove one"))),
+        None if values.is_empty() => Err(node.expected("at least one value")),
+        None => Ok(Sweep { dimension, values }),
+    }
+}
+
+fn option_value(node: Node) -> Result<Value> {
+    if let Some(whole) = node.as_integer().and_then(|whole| whole.try_into().ok()) {
+        return Ok(Value::Whole(whole));
+    }
+    let value = node.number().map(Value::Number).or_else(|_| node.flag().map(Value::Flag));
+    let value = value.or_else(|_| node.text().map(|text| Value::Text(text.into())));
+    value.map_err(|_| node.expected("finite numbers, words in quotes, or true and false"))
 }
 
 fn too_many(node: Node) -> anyhow::Error {
@@ -54,7 +122,7 @@ fn check(node: Node, axis: Axis, values: &[f64]) -> Result<()> {
 
 /// The values of `{ from, to, step }` or `{ from, to, points, log }`. They are rounded to what a
 /// person would have typed, so that a point has the same trials in a range as in a list.
-fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
+fn range(node: Node, is_whole: bool) -> Result<Vec<f64>> {
     node.table(&["from", "to", "step", "points", "log"])?;
     let from = node.require("from", "`from = 0`")?.number()?;
     let to = node.require("to", "`to = 10`")?.number()?;
@@ -84,7 +152,7 @@ fn range(node: Node, axis: Axis) -> Result<Vec<f64>> {
     let value = |k: u32| {
         let value = first + f64::from(k) * step;
         let value = if log { libm::pow(10.0, value) } else { value };
-        if axis.definition().is_whole && node.get("points").is_some() {
+        if is_whole && node.get("points").is_some() {
             value.round()
         } else if !log && value.abs() < 1e-9 * step.abs() {
             0.0

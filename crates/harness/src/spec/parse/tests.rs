@@ -131,8 +131,8 @@ fn a_look_that_cannot_be_drawn_is_refused() {
 #[test]
 fn a_range_has_the_values_that_a_person_would_have_typed() {
     let values = |axis: &str| {
-        let mut spec = parse(&edited(&[("", &format!("[sweep]\n{axis}"))])).unwrap();
-        spec.sweep.remove(0).values
+        let spec = parse(&edited(&[("", &format!("[sweep]\n{axis}"))])).unwrap();
+        spec.sweep[0].numbers().collect::<Vec<_>>()
     };
     assert_eq!(
         values("snr_db = { from = -0.3, to = 0.1, step = 0.1 }"),
@@ -151,7 +151,10 @@ fn the_last_axis_changes_fastest() {
     let spec =
         parse(&edited(&[("", "[sweep]\nsnapshots = [10, 20]\nsnr_db = [0, 1, 2]")])).unwrap();
     assert_eq!(spec.points(), 6);
-    assert_eq!(spec.coordinates(4).0, [(Axis::Snapshots, 20.0), (Axis::SnrDb, 1.0)]);
+    assert_eq!(
+        [Axis::Snapshots, Axis::SnrDb].map(|axis| spec.coordinates(4).get(axis)),
+        [Some(20.0), Some(1.0)]
+    );
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Reads an estimator that has a `file` or a `function` in place of a `method`.
+//! Reads an estimator that has a `file` or a `function` in place of a `method`, and `[data]`.
 
 use std::path::Path;
 
@@ -6,7 +6,8 @@ use anyhow::Result;
 use ecme_text::{excerpt, hint};
 
 use super::node::Node;
-use crate::methods::{Call, EstimatorSpec, Language, Options, UserFile};
+use crate::methods::{Call, EstimatorSpec, Language, Options, Registry, UserFile};
+use crate::spec::DataSpec;
 
 pub const KEYS: [&str; 6] = ["file", "function", "options", "samples", "oracle", "timeout_s"];
 const TIMEOUT_S: f64 = 60.0;
@@ -14,6 +15,36 @@ const TIMEOUT_S: f64 = 60.0;
 /// The estimator of `table`, under its default label and with no start. `node` is its `file`.
 pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
     check_keys(table, "file", &KEYS)?;
+    let file = user_file(table, node, "estimate")?;
+    let options = table.optional("options", options)?.unwrap_or_default();
+    Ok(EstimatorSpec {
+        method: excerpt(&file.path),
+        label: excerpt(&Path::new(&file.path).file_stem().unwrap_or_default().to_string_lossy()),
+        start: None,
+        count: None,
+        swept: Vec::new(),
+        oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
+        options,
+        file: Some(file),
+        function: None,
+    })
+}
+
+pub fn read_data(table: Node, registry: &Registry) -> Result<DataSpec> {
+    table.table(&["file", "function", "options", "timeout_s"])?;
+    let options = table.optional("options", options)?.unwrap_or_default();
+    let function = table.get("function").and_then(Node::as_str);
+    if let (None, Some(name)) =
+        (table.get("file"), function.filter(|name| registry.function(name).is_some()))
+    {
+        return Ok(DataSpec { name: name.into(), file: None, options });
+    }
+    let file = user_file(table, table.require("file", "`file = \"generate.py\"`")?, "draw")?;
+    Ok(DataSpec { name: excerpt(&file.path), file: Some(file), options })
+}
+
+/// The file that `node` names. In Python, its function is `usual` unless `table` says.
+fn user_file(table: Node, node: Node, usual: &str) -> Result<UserFile> {
     node.text()?;
     let written = node.as_str().unwrap_or_default();
     let part =
@@ -21,7 +52,7 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
     let stem = part(Path::new(written).file_stem());
     let extension = part(Path::new(written).extension());
     let (language, usual_function) = match extension.to_lowercase().as_str() {
-        "py" => (Language::Python, "estimate"),
+        "py" => (Language::Python, usual),
         "m" => (Language::Matlab, stem.as_str()),
         _ => return Err(node.expected("a file that ends in .py or .m")),
     };
@@ -54,20 +85,10 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
         return Err(node.error("this file is UTF-16, or not text; save it as UTF-8"));
     }
     file.sha256 = UserFile::digest(&code);
-    let options = table.optional("options", options)?.unwrap_or_default();
-    Ok(EstimatorSpec {
-        method: excerpt(written),
-        label: excerpt(&stem),
-        start: None,
-        count: None,
-        oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
-        options,
-        file: Some(file),
-        function: None,
-    })
+    Ok(file)
 }
 
-/// The same for a function of the caller's, which is called `name`.
+/// An estimator that is a function of the caller's, which is called `name`.
 pub fn read_function(table: Node, name: &str) -> Result<EstimatorSpec> {
     check_keys(table, "function", &["function", "options", "samples", "oracle"])?;
     Ok(EstimatorSpec {
@@ -75,6 +96,7 @@ pub fn read_function(table: Node, name: &str) -> Result<EstimatorSpec> {
         label: excerpt(name),
         start: None,
         count: None,
+        swept: Vec::new(),
         oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
         options: table.optional("options", options)?.unwrap_or_default(),
         file: None,

@@ -4,51 +4,97 @@ use anyhow::{Result, ensure};
 use ecme_core::Error;
 use rayon::prelude::*;
 
+use super::cases::Tables;
 use super::node::Node;
 use crate::limits;
 use crate::methods::{EstimatorSpec, Registry};
-use crate::metrics::Needs;
+use crate::metrics::{Needs, UseOfBound};
 use crate::reporter::Reporter;
 use crate::spec::point::{Fault, Point};
-use crate::spec::{Aspect, Axis, Coordinates, Spec};
+use crate::spec::{Aspect, Axis, Coordinates, Dimension, Spec, Sweep};
 
-/// `tables` are those of the spec's estimators.
-pub fn validate(
+/// Refuses a swept option that nobody has, or a value that one of them cannot take.
+pub fn options(spec: &Spec, swept: &[(Sweep, Node)], registry: &Registry) -> Result<()> {
+    for (Sweep { dimension, values }, node) in swept {
+        let Some(key) = dimension.option() else { continue };
+        let mut data = spec.scenes().filter_map(|scene| scene.data.as_ref());
+        let is_taken = spec
+            .estimators
+            .iter()
+            .any(|estimator| estimator.swept.iter().any(|swept| swept == key));
+        if !is_taken && !data.any(|data| data.options.contains(key)) {
+            return Err(node.error("nothing takes this option from the sweep. A built-in method does if `runner methods` lists it and its table does not set it; your own code, if it is in its `options`"));
+        }
+        for value in values {
+            let at = Coordinates(vec![(dimension.clone(), value.clone())]);
+            for estimator in &spec.estimators {
+                estimator.at(&at, registry).map_err(|error| node.error(error))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a figure that would have nothing to show.
+pub fn figures(spec: &Spec, root: Node) -> Result<()> {
+    if let Some(node) =
+        root.get("bounds").filter(|_| spec.bounds.is_empty() && spec.estimators.is_empty())
+    {
+        return Err(
+            node.error("with no estimators either, there is nothing to work out; name a bound")
+        );
+    }
+    for (table, figure) in root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures)
+    {
+        let metric = figure.plot.metric();
+        let shows_bounds = metric.is_some_and(|metric| metric.bound == UseOfBound::Drawn);
+        let remedy = match metric.map_or(Needs::Nothing, |metric| metric.needs) {
+            _ if spec.estimators.is_empty() && !shows_bounds => {
+                "with no estimators, only a curve of `rmse` has anything to show"
+            }
+            needs if spec.meets(needs) => continue,
+            Needs::Count => "no estimator counts the sources; give one `count = \"likelihood\"`",
+            _ => "this needs a limit; add `outlier_deg = 10` above the first [table]",
+        };
+        return Err(table.get("metric").unwrap_or(table).error(remedy));
+    }
+    Ok(())
+}
+
+/// `scenes` has the tables of each scene, and `estimators` that of each estimator.
+pub fn points(
     spec: &Spec,
-    root: Node,
-    tables: &[Node],
+    scenes: &[Tables],
+    estimators: &[Node],
     registry: &Registry,
     reporter: &dyn Reporter,
 ) -> Result<()> {
-    let unswept = Coordinates(vec![(Axis::Snapshots, 1.0)]);
-    Point::new(spec, unswept).map_err(|fault| blame_scene(&fault, root))?;
-
-    let figures = root.get("figures").into_iter().flat_map(Node::items).zip(&spec.figures);
-    for (table, figure) in figures {
-        let needs = figure.plot.metric().map_or(Needs::Nothing, |metric| metric.needs);
-        let remedy = match needs {
-            Needs::Nothing => continue,
-            Needs::Count => "no estimator counts the sources; give one `count = \"likelihood\"`",
-            Needs::OutlierLimit => {
-                "this needs a limit; add `outlier_deg = 10` above the first [table]"
-            }
-        };
-        if !spec.meets(needs) && !tables.is_empty() {
-            return Err(table.get("metric").unwrap_or(table).error(remedy));
-        }
+    for (index, &tables) in scenes.iter().enumerate() {
+        let case = spec
+            .coordinates(index * spec.points() / scenes.len())
+            .only(|dimension| *dimension == Dimension::Case);
+        Point::new(spec, case).map_err(|fault| blame_scene(&fault, tables))?;
     }
 
     let check_point = |index| {
         ensure!(!reporter.is_cancelled(), crate::Error::Cancelled);
-        let coordinates = spec.coordinates(index);
-        let point = Point::new(spec, coordinates.clone())
-            .map_err(|fault| blame_axis(&fault, &coordinates, root))?;
-        for (estimator, &table) in spec.estimators.iter().zip(tables) {
-            check_estimator(&point, estimator, registry).map_err(|error| {
+        let at = spec.coordinates(index);
+        let tables = scenes[spec.case_at(&at).unwrap_or(0)];
+        let point =
+            Point::new(spec, at.clone()).map_err(|fault| blame_axis(&fault, &at, tables.root))?;
+        check_snapshots(spec, &point).map_err(|error| {
+            let node = tables
+                .get("sweep")
+                .and_then(|sweep| sweep.get("snapshots"))
+                .or(tables.get("snapshots"));
+            node.unwrap_or(tables.root).error(error)
+        })?;
+        for (estimator, &table) in spec.estimators.iter().zip(estimators) {
+            check_estimator(&point, &*estimator.at(&at, registry)?, registry).map_err(|error| {
                 let node = ["samples", "start", "subarray", "method"]
                     .into_iter()
                     .find_map(|key| table.get(key));
-                node.unwrap_or(table).error(format!("{error}{}", coordinates.suffix()))
+                node.unwrap_or(table).error(format!("{error}{}", at.suffix()))
             })?;
         }
         Ok(())
@@ -57,21 +103,40 @@ pub fn validate(
     points.map(check_point).find_first(Result::is_err).unwrap_or(Ok(()))
 }
 
-fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry) -> Result<()> {
-    if !estimator.is_external() {
-        return point.prepare(estimator, registry).map(drop);
-    }
-    let samples = point.scene.array().sensors() as u64 * point.snapshots;
+fn samples(point: &Point) -> u64 {
+    point.scene.array().sensors() as u64 * point.snapshots
+}
+
+fn check_snapshots(spec: &Spec, point: &Point) -> Result<()> {
+    let most = match spec.scene_at(&point.coordinates).data {
+        Some(_) => limits::SAMPLES,
+        None if point.flaws.need_snapshots() => limits::DRAWN_SAMPLES,
+        None => return Ok(()),
+    };
     ensure!(
-        !estimator.takes_samples() || samples <= limits::SAMPLES,
-        "work from R, or use fewer snapshots: X may hold {} samples, and would hold {samples}",
-        limits::SAMPLES
+        samples(point) <= most,
+        "each snapshot of this scene must be drawn, so sensors × snapshots may be at most {most}, and not {}; use fewer",
+        samples(point)
     );
-    point.origin(estimator, registry).map(drop)
+    Ok(())
+}
+
+fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry) -> Result<()> {
+    ensure!(
+        samples(point) <= limits::SAMPLES || !estimator.takes_samples(registry),
+        "work from R, or use fewer snapshots: X may hold {} samples, and would hold {}",
+        limits::SAMPLES,
+        samples(point)
+    );
+    if estimator.is_external() {
+        point.origin(estimator, registry).map(drop)
+    } else {
+        point.prepare(estimator, registry).map(drop)
+    }
 }
 
 /// An error on the line that describes the faulty part of the unswept scene.
-fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
+fn blame_scene(fault: &Fault, tables: Tables) -> anyhow::Error {
     let (table, keys, remedy): (_, &[_], _) = match fault {
         Fault::Model(Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..)) => (
             "array",
@@ -91,7 +156,7 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
             ("sources", &["directions"], "give each source its own")
         }
         Fault::Model(Error::NoisePower(_) | Error::DynamicRange) => {
-            ("noise", &["powers"], "bring the powers closer together")
+            ("noise", &["powers", "covariance"], "bring the powers closer together")
         }
         _ => (
             "sources",
@@ -99,7 +164,7 @@ fn blame_scene(fault: &Fault, root: Node) -> anyhow::Error {
             "powers go on the diagonal, and correlations may be at most 1 and must be consistent",
         ),
     };
-    let table = root.get(table).unwrap_or(root);
+    let table = tables.get(table).unwrap_or(tables.root);
     keys.iter().find_map(|key| table.get(key)).unwrap_or(table).error(format!("{fault}; {remedy}"))
 }
 

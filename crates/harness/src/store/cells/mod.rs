@@ -5,6 +5,7 @@
 //! trials, an edited spec and a shard all take the same way as a first run.
 
 mod name;
+mod owner;
 mod pack;
 mod recheck;
 mod shelf;
@@ -12,25 +13,28 @@ mod stock;
 mod tidy;
 mod writer;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use name::Listed;
+use owner::{Owner, Remarks};
+use shelf::Shelf;
 use stock::Stock;
 use writer::Writer;
 
 use super::{Folder, assemble};
 use crate::engine::{Job, Share, Stretch};
-use crate::external::Sources;
+use crate::external::{self, Sources};
+use crate::methods::Registry;
 use crate::metrics::PointTally;
-use crate::spec::Spec;
+use crate::spec::{PointIndex, Spec, Strand};
 
 /// Within the folder's `.work`.
 const CELLS: &str = "cells";
@@ -42,8 +46,11 @@ const SAVE_SHARE: u32 = 10;
 pub struct Cells<'a> {
     job: Job<'a>,
     folder: PathBuf,
-    /// One for each estimator.
+    /// One for each strand.
     stocks: Vec<Stock<'a>>,
+    places: HashMap<Strand, usize>,
+    /// For each estimator, the stock that it last read from.
+    last_read: Vec<usize>,
     /// Whether any trial had to be run.
     pub has_run: bool,
 }
@@ -54,51 +61,81 @@ impl<'a> Cells<'a> {
         let folder = folder.work().join(CELLS);
         fs::create_dir_all(&folder)
             .with_context(|| format!("{}: cannot write", folder.display()))?;
-        let listed = Listed::all_in(&folder);
-        let open = |estimator| Stock::open(job, estimator, &listed, is_fresh);
-        let stocks = (0..job.spec.estimators.len()).map(open).collect::<Result<_>>()?;
-        let mut cells = Self { job, folder, stocks, has_run: false };
+        let mut listed: HashMap<String, Vec<Listed>> = HashMap::new();
+        for pack in Listed::all_in(&folder) {
+            listed.entry(pack.family.clone()).or_default().push(pack);
+        }
+        let points = Arc::new(PointIndex::new(job.spec));
+        let remarks = &mut Remarks::new(job);
+        let last_read = vec![0; job.spec.estimators.len()];
+        let mut cells = Self {
+            job,
+            folder,
+            stocks: Vec::new(),
+            places: HashMap::new(),
+            last_read,
+            has_run: false,
+        };
+        for strand in job.spec.strands() {
+            cells.places.insert(strand.clone(), cells.stocks.len());
+            let owner = Owner::new(job, strand, points.clone())?;
+            let packs = listed.get(&owner.family).map_or(&[][..], Vec::as_slice);
+            cells.stocks.push(Stock::open(owner, packs, is_fresh, remarks)?);
+        }
 
-        cells.say_what_is_reused();
+        cells.say_what_is_reused(remarks);
         let gaps = cells.gaps();
         cells.has_run = !gaps.is_empty();
         let written = cells.run(&gaps)?;
         for (stock, paths) in cells.stocks.iter_mut().zip(written) {
-            stock.fill(paths.into_iter())?;
+            stock.fill(paths, remarks)?;
         }
         Ok(cells)
     }
 
-    fn say_what_is_reused(&self) {
-        let each = self.job.trials().count() as u64 * self.job.spec.points() as u64;
-        let reused: u64 = self.stocks.iter().map(|stock| stock.shelf.trials()).sum();
+    /// Of the stock of `estimator` at `point`.
+    fn place(&self, estimator: usize, point: usize) -> usize {
+        self.places[&self.job.spec.strand(estimator, &self.job.spec.coordinates(point))]
+    }
+
+    fn say_what_is_reused(&self, remarks: &mut Remarks) {
+        let shelves = || self.stocks.iter().map(|stock| &stock.shelf);
+        let reused: u64 = shelves().map(Shelf::trials).sum();
         if reused == 0 {
             return;
         }
-        let total = each * self.stocks.len() as u64;
-        let mut line = format!("{}: reused {reused} of {total} trials", self.job.name);
+        let total: u64 = shelves().map(|shelf| shelf.owner.trials()).sum();
+        let mut line = format!("reused {reused} of {total} trials");
         if reused < total {
-            let lacking = self.stocks.iter().filter(|stock| stock.shelf.trials() < each);
-            line +=
-                &format!("; running the rest for {}", ecme_text::list(lacking.map(Stock::label)));
+            let lacking = shelves().filter(|shelf| shelf.trials() < shelf.owner.trials());
+            let mut labels: Vec<_> = lacking.map(|shelf| shelf.owner.label()).collect();
+            labels.dedup();
+            line += &format!("; running the rest for {}", ecme_text::list(labels));
         }
-        self.job.reporter.note(&line);
+        remarks.note(line);
     }
 
     fn gaps(&self) -> Vec<Stretch> {
+        let spec = self.job.spec;
         let at_point = |point| {
-            let gaps: Vec<_> = self.stocks.iter().map(|stock| stock.shelf.gaps(point)).collect();
-            Stretch::covering(point, &gaps)
+            let gaps_of = |estimator| {
+                let is_run_here = spec.run_at(estimator, point) == point;
+                if is_run_here {
+                    self.stocks[self.place(estimator, point)].shelf.gaps(point)
+                } else {
+                    Vec::new()
+                }
+            };
+            Stretch::covering(point, &Vec::from_iter((0..spec.estimators.len()).map(gaps_of)))
         };
-        (0..self.job.spec.points()).flat_map(at_point).collect()
+        (0..spec.points()).flat_map(at_point).collect()
     }
 
-    /// Runs `gaps`, and saves what is done however that ends. Returns each estimator's new packs.
+    /// Runs `gaps`, and saves what is done however that ends. Returns each strand's new packs.
     fn run(&self, gaps: &[Stretch]) -> Result<Vec<Vec<PathBuf>>> {
-        let writer = |(estimator, stock): (usize, &Stock)| {
-            Mutex::new(Writer::new(self.job, estimator, &self.folder, stock.family.clone()))
-        };
-        let writers: Vec<_> = self.stocks.iter().enumerate().map(writer).collect();
+        let owners = self.stocks.iter().map(|stock| &stock.shelf.owner);
+        let writers: Vec<_> =
+            owners.map(|owner| Mutex::new(Writer::new(owner, &self.folder))).collect();
         let failure = Mutex::new(None);
         let outcome = thread::scope(|scope| {
             let (_running, ended) = mpsc::channel();
@@ -107,7 +144,10 @@ impl<'a> Cells<'a> {
                 *failure.lock().expect("no holder panics") = error;
             });
             self.job.run(gaps, &|point, estimator, cell| {
-                writers[estimator].lock().expect("no holder panics").add(point, cell)?;
+                writers[self.place(estimator, point)]
+                    .lock()
+                    .expect("no holder panics")
+                    .add(point, cell)?;
                 failure.lock().expect("no holder panics").take().map_or(Ok(()), Err)
             })
         });
@@ -122,18 +162,37 @@ impl<'a> Cells<'a> {
 
     /// The tally of the point `index`. Its kept trials go to `rows`.
     pub fn point(&mut self, index: usize, rows: &mut dyn Write) -> Result<PointTally> {
-        let entries_of = |stock: &Stock| Vec::from_iter(stock.shelf.entries_at(index).cloned());
-        let mut entries: Vec<_> = self.stocks.iter().map(entries_of).map(Vec::into_iter).collect();
+        let mut entries = Vec::new();
+        for estimator in 0..self.last_read.len() {
+            let place = self.place(estimator, index);
+            let before = std::mem::replace(&mut self.last_read[estimator], place);
+            if before != place {
+                self.stocks[before].shelf.close();
+            }
+            let run_at = self.job.spec.run_at(estimator, index);
+            entries.push(
+                Vec::from_iter(self.stocks[place].shelf.entries_at(run_at).cloned()).into_iter(),
+            );
+        }
         let mut next_cell = |estimator: usize| {
             let Some(entry) = entries[estimator].next() else { return Ok(None) };
-            Ok(Some(self.stocks[estimator].shelf.read(&entry)?.1))
+            Ok(Some(self.stocks[self.last_read[estimator]].shelf.read(&entry)?.1))
         };
         assemble(self.job.spec, index, self.job.trials(), &mut next_cell, rows)
     }
 
-    /// What each estimator's trials depend on.
+    /// What the code in each slot has depended on, as far as that is known.
     pub fn sources(&self) -> Vec<Sources> {
-        self.stocks.iter().map(Stock::sources).collect()
+        let mut all: Vec<_> = external::files(self.job.spec).map(|_| Sources::default()).collect();
+        for Stock { shelf, .. } in &self.stocks {
+            for (_, of_slots) in shelf.used_packs() {
+                for (slot, sources) in shelf.owner.slots().into_iter().zip(of_slots) {
+                    all[slot].stamps.extend(sources.stamps.clone());
+                    all[slot].home = sources.home.clone().or(all[slot].home.take());
+                }
+            }
+        }
+        all
     }
 
     /// Once the results or the shard are written.
@@ -160,9 +219,12 @@ fn save_until(ended: Receiver<()>, writers: &[Mutex<Writer>]) -> Result<()> {
     Ok(())
 }
 
-/// Holds the cells of estimators that `spec` does not have to their cap.
-pub fn tidy_after_merge(folder: &Folder, spec: &Spec) {
-    let families: Vec<_> =
-        spec.estimators.iter().map(|estimator| name::family(spec, estimator)).collect();
+/// Holds the cells of strands that `spec` does not have to their cap.
+pub fn tidy_after_merge(folder: &Folder, spec: &Spec, registry: &Registry) {
+    let families: HashSet<_> = spec
+        .strands()
+        .iter()
+        .filter_map(|strand| name::family(spec, strand, registry).ok())
+        .collect();
     tidy::tidy(&folder.work().join(CELLS), tidy::CAP_BYTES, |pack| families.contains(&pack.family));
 }

@@ -5,23 +5,26 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use sha2::{Digest, Sha256};
 
-use crate::methods::{EstimatorSpec, UserFile};
-use crate::spec::Spec;
+use crate::methods::Registry;
+use crate::spec::{Spec, Strand};
 use crate::store::build::BUILD;
 
-/// Stands for all that an estimator's numbers depend on, but for the point, the trials and the files
-/// that it turns out to use. What is not blanked here counts, so a new key cannot be forgotten.
-pub fn family(spec: &Spec, estimator: &EstimatorSpec) -> String {
-    let estimator = EstimatorSpec {
-        label: String::new(),
-        // A pack states its time limit, so that a longer one keeps its trials.
-        file: estimator.file.clone().map(|file| UserFile { timeout_s: 0.0, ..file }),
-        ..estimator.clone()
-    };
-    let identity = serde_json::json!([*BUILD, spec.scene(), estimator]);
-    ecme_text::hex(&Sha256::digest(identity.to_string())[..16])
+/// Stands for all that a strand's numbers depend on, but for the point, the trials and the files that it
+/// turns out to use. What is not blanked here counts, so a new key cannot be forgotten.
+pub fn family(spec: &Spec, strand: &Strand, registry: &Registry) -> Result<String> {
+    let mut estimator = spec.estimators[strand.estimator].at(&strand.at, registry)?.into_owned();
+    estimator.label.clear();
+    let mut data = spec.data_at(&strand.at);
+    let generator = data.scene.data.as_mut().and_then(|data| data.file.as_mut());
+    // A pack states its estimator's time limit, so that a longer one keeps its trials.
+    for file in estimator.file.iter_mut().chain(generator) {
+        file.timeout_s = 0.0;
+    }
+    let identity = serde_json::json!([*BUILD, data, estimator]);
+    Ok(ecme_text::hex(&Sha256::digest(identity.to_string())[..16]))
 }
 
 #[derive(Clone, Copy, PartialEq)]

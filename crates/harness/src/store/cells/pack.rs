@@ -1,4 +1,4 @@
-//! A file of one estimator's cells: a header, and then each cell after its point's key.
+//! A file of one strand's cells: a header, and then each cell after its point's key.
 //!
 //! Each of those is a frame: its length, its CRC-32, and its content in postcard's encoding. Only the
 //! build that wrote a pack ever reads it, so the format has no version.
@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Cell, Extent, JoinedCells};
 use crate::external::Sources;
-use crate::spec::{PointKey, Spec};
+use crate::spec::{SceneKey, Spec};
 
 /// The length and the checksum.
 const PREFIX: usize = 8;
@@ -21,7 +21,8 @@ const PREFIX: usize = 8;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Header {
     pub family: String,
-    pub sources: Sources,
+    /// Of the estimator, and of the scene's generator.
+    pub sources: [Sources; 2],
     /// No trial took longer, unless it is lost.
     pub timeout_s: f64,
 }
@@ -30,7 +31,7 @@ pub fn encode(header: &Header, cells: &JoinedCells, spec: &Spec) -> Vec<u8> {
     let mut bytes = Vec::new();
     add_frame(&mut bytes, header);
     for (point, cell) in cells.iter() {
-        add_frame(&mut bytes, &(spec.coordinates(point).key(), cell));
+        add_frame(&mut bytes, &(spec.coordinates(point).scene_key(), cell));
     }
     bytes
 }
@@ -67,11 +68,11 @@ impl Reader {
     }
 
     /// Where the next cell belongs. The rest of it is not decoded.
-    pub fn next_extent(&mut self) -> Result<(PointKey, Extent)> {
+    pub fn next_extent(&mut self) -> Result<(SceneKey, Extent)> {
         Ok(postcard::from_bytes(self.next_frame()?)?)
     }
 
-    pub fn cell_at(&mut self, offset: u64) -> Result<(PointKey, Cell)> {
+    pub fn cell_at(&mut self, offset: u64) -> Result<(SceneKey, Cell)> {
         if offset != self.offset {
             self.offset = self.file.seek(io::SeekFrom::Start(offset))?;
         }

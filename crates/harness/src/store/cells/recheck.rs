@@ -4,7 +4,7 @@
 use anyhow::Result;
 
 use super::shelf::{Entry, Shelf};
-use crate::engine::{Cell, Job};
+use crate::engine::Cell;
 use crate::spec::Coordinates;
 
 /// One in so many trials is run again, up to the most.
@@ -32,7 +32,9 @@ struct Witness {
     row: String,
 }
 
-pub fn recheck(job: Job, estimator: usize, shelf: &mut Shelf) -> Result<Verdict> {
+pub fn recheck(shelf: &mut Shelf) -> Result<Verdict> {
+    let job = shelf.owner.job;
+    let estimator = shelf.owner.strand.estimator;
     let mut verdict = Verdict::Unknown;
     for Witness { at, trial, row } in witnesses(shelf)? {
         let now = job.row(estimator, at.clone(), trial)?;
@@ -58,13 +60,15 @@ fn witnesses(shelf: &mut Shelf) -> Result<Vec<Witness>> {
     let Some(last) = entries.len().checked_sub(1) else { return Ok(Vec::new()) };
 
     let mut witnesses = Vec::new();
-    let count = (shelf.trials() / ONE_IN).clamp(1, MOST_TRIALS) as usize;
+    // With cases or swept options, an estimator has many strands, and each is checked.
+    let most = if shelf.owner.strand.at.0.is_empty() { MOST_TRIALS } else { 1 };
+    let count = (shelf.trials() / ONE_IN).clamp(1, most) as usize;
     for step in 0..count {
         let spread = |last: usize| step * last / (count - 1).max(1);
         let (key, cell) = shelf.read(&entries[spread(last)])?;
         let line = spread(cell.extent.kept.saturating_sub(1) as usize);
         witnesses.extend(cell.rows.split_inclusive('\n').nth(line).map(|row| Witness {
-            at: Coordinates::from_key(&key),
+            at: shelf.owner.strand.at.with(&key),
             trial: cell.extent.trials.start + line as u64,
             row: row.into(),
         }));
@@ -72,7 +76,7 @@ fn witnesses(shelf: &mut Shelf) -> Result<Vec<Witness>> {
     for entry in entries.iter().take(CELLS_SEARCHED) {
         let (key, cell) = shelf.read(entry)?;
         if let Some(trial) = cell.tally.first_failure {
-            let at = Coordinates::from_key(&key);
+            let at = shelf.owner.strand.at.with(&key);
             witnesses.push(Witness { at, trial, row: Cell::FAILED.into() });
             break;
         }

@@ -1,4 +1,4 @@
-//! The saved cells that one estimator of a job can use: where each is, and which trials they lack.
+//! The saved cells that one strand of a job can use: where each is, and which trials they lack.
 
 use std::cmp::Reverse;
 use std::fs::{self, File};
@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::owner::Owner;
 use super::pack::{Header, Reader};
-use crate::engine::{Cell, Extent, Job};
-use crate::external::{ExternalEstimator, Sources};
-use crate::spec::{PointIndex, PointKey};
+use crate::engine::{Cell, Extent};
+use crate::external::Sources;
+use crate::spec::SceneKey;
 
 /// Where a cell is.
 #[derive(Clone)]
@@ -22,12 +23,11 @@ pub struct Entry {
 
 struct Pack {
     path: PathBuf,
-    sources: Sources,
+    sources: [Sources; 2],
 }
 
 pub struct Shelf<'a> {
-    job: Job<'a>,
-    estimator: usize,
+    pub owner: Owner<'a>,
     packs: Vec<Pack>,
     /// With their points. They are in order, and none overlaps another.
     entries: Vec<(usize, Entry)>,
@@ -40,23 +40,21 @@ pub struct Shelf<'a> {
 }
 
 impl<'a> Shelf<'a> {
-    /// With what it can use of the packs at `paths`, which earlier runs of its `family` wrote.
-    pub fn new(job: Job<'a>, estimator: usize, family: &str, paths: &[PathBuf]) -> Self {
+    /// With what it can use of the packs at `paths`, which earlier runs of its family wrote.
+    pub fn new(owner: Owner<'a>, paths: &[PathBuf]) -> Self {
         let mut shelf = Self {
-            job,
-            estimator,
+            owner,
             packs: Vec::new(),
             entries: Vec::new(),
             spare: None,
             change: None,
             open: None,
         };
-        let points = PointIndex::new(job.spec);
         for path in paths {
             // Another shard may have removed it.
             let Ok(mut reader) = Reader::open(path) else { continue };
-            if let Err(damage) = shelf.look_through(path, family, &mut reader, &points) {
-                job.reporter.warning(&format!(
+            if let Err(damage) = shelf.look_through(path, &mut reader) {
+                shelf.owner.job.reporter.warning(&format!(
                     "{}: these saved trials are damaged ({damage}), so some are run again",
                     path.display()
                 ));
@@ -67,15 +65,9 @@ impl<'a> Shelf<'a> {
         shelf
     }
 
-    fn look_through(
-        &mut self,
-        path: &Path,
-        family: &str,
-        reader: &mut Reader,
-        points: &PointIndex,
-    ) -> Result<()> {
+    fn look_through(&mut self, path: &Path, reader: &mut Reader) -> Result<()> {
         let header = reader.header()?;
-        if header.family != family {
+        if header.family != self.owner.family {
             return Ok(());
         }
         if let Some(change) = self.change_since(&header) {
@@ -83,13 +75,13 @@ impl<'a> Shelf<'a> {
             return Ok(());
         }
         self.packs.push(Pack { path: path.into(), sources: header.sources });
-        let trials = self.job.trials();
-        let kept = self.job.spec.kept_trials();
+        let trials = self.owner.job.trials();
+        let kept = self.owner.job.spec.kept_trials();
         while !reader.is_at_the_end() {
             let (key, entry) = self.next_entry(reader)?;
             let extent = &entry.extent;
             let is_within = trials.start <= extent.trials.start && extent.trials.end <= trials.end;
-            match points.find(&key) {
+            match self.owner.point(&key) {
                 _ if extent.is_lost => {}
                 Some(point) if is_within && extent.has_rows_for(kept) => {
                     self.entries.push((point, entry));
@@ -101,19 +93,18 @@ impl<'a> Shelf<'a> {
     }
 
     /// In the pack that was added last.
-    fn next_entry(&self, reader: &mut Reader) -> Result<(PointKey, Entry)> {
+    fn next_entry(&self, reader: &mut Reader) -> Result<(SceneKey, Entry)> {
         let offset = reader.offset;
         let (key, extent) = reader.next_extent()?;
         Ok((key, Entry { extent, pack: self.packs.len() - 1, offset }))
     }
 
     fn change_since(&self, header: &Header) -> Option<String> {
-        let file = self.job.spec.estimators[self.estimator].file.as_ref()?;
-        if file.timeout_s < header.timeout_s {
+        if self.owner.timeout_s() < header.timeout_s {
             return Some("its `timeout_s`".into());
         }
-        let external = self.job.external.get(self.estimator);
-        external.and_then(ExternalEstimator::watch)?.first_change(&header.sources)
+        let mut slots = self.owner.slots().into_iter().zip(&header.sources);
+        slots.find_map(|(slot, sources)| self.owner.job.external.watch(slot)?.first_change(sources))
     }
 
     /// Of cells that begin together, the longest stays.
@@ -127,22 +118,21 @@ impl<'a> Shelf<'a> {
     }
 
     /// Adds the packs that this run has written to fill the gaps.
-    pub fn fill(&mut self, paths: impl Iterator<Item = PathBuf>) -> Result<()> {
-        let points = PointIndex::new(self.job.spec);
+    pub fn fill(&mut self, paths: Vec<PathBuf>) -> Result<()> {
         for path in paths {
             let mut add = || {
                 let mut reader = Reader::open(&path)?;
                 self.packs.push(Pack { path: path.clone(), sources: reader.header()?.sources });
                 while !reader.is_at_the_end() {
                     let (key, entry) = self.next_entry(&mut reader)?;
-                    self.entries.extend(points.find(&key).map(|point| (point, entry)));
+                    self.entries.extend(self.owner.point(&key).map(|point| (point, entry)));
                 }
                 anyhow::Ok(())
             };
             add().with_context(|| cannot_read(&path))?;
         }
         self.drop_overlaps();
-        let is_whole = (0..self.job.spec.points()).all(|point| self.gaps(point).is_empty());
+        let is_whole = self.trials() == self.owner.trials();
         ensure!(is_whole, "some saved trials went missing during the run; repeat the command");
         Ok(())
     }
@@ -164,7 +154,7 @@ impl<'a> Shelf<'a> {
 
     /// The job's trials that it lacks at `point`.
     pub fn gaps(&self, point: usize) -> Vec<Range<u64>> {
-        let Range { start: mut next, end } = self.job.trials();
+        let Range { start: mut next, end } = self.owner.job.trials();
         let mut gaps = Vec::new();
         for Entry { extent, .. } in self.entries_at(point) {
             gaps.push(next..extent.trials.start);
@@ -175,7 +165,7 @@ impl<'a> Shelf<'a> {
         gaps
     }
 
-    pub fn read(&mut self, entry: &Entry) -> Result<(PointKey, Cell)> {
+    pub fn read(&mut self, entry: &Entry) -> Result<(SceneKey, Cell)> {
         let path = &self.packs[entry.pack].path;
         let mut read = || {
             let reader = match self.open.take() {
@@ -189,8 +179,13 @@ impl<'a> Shelf<'a> {
         read().with_context(|| cannot_read(path))
     }
 
+    /// A run may have more strands than it can have open files.
+    pub fn close(&mut self) {
+        self.open = None;
+    }
+
     /// The file and the sources of each pack that it has a cell from.
-    pub fn used_packs(&self) -> impl Iterator<Item = (&Path, &Sources)> {
+    pub fn used_packs(&self) -> impl Iterator<Item = (&Path, &[Sources; 2])> {
         let mut is_used = vec![false; self.packs.len()];
         for entry in self.entries() {
             is_used[entry.pack] = true;

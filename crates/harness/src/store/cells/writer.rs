@@ -1,4 +1,4 @@
-//! Saves one estimator's new cells.
+//! Saves one strand's new cells.
 //!
 //! The latest pack is held in memory, where its cells grow, and its file is replaced whole. So a kill
 //! never tears a file, and a day at one point takes no more room than a second. A full pack is final.
@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow};
 
 use super::name::{self, State};
+use super::owner::Owner;
 use super::pack::{self, Header};
-use crate::engine::{Cell, Job, JoinedCells};
+use crate::engine::{Cell, JoinedCells};
 use crate::store::disk;
 
 /// A pack is full with this many cells, or this many bytes of rows.
@@ -18,10 +19,8 @@ const MOST_CELLS: usize = 128;
 const MOST_ROW_BYTES: usize = 1 << 20;
 
 pub struct Writer<'a> {
-    job: Job<'a>,
-    estimator: usize,
+    owner: &'a Owner<'a>,
     folder: &'a Path,
-    family: String,
     latest: Pack,
     /// The files of the full packs.
     full: Vec<PathBuf>,
@@ -37,8 +36,8 @@ struct Pack {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(job: Job<'a>, estimator: usize, folder: &'a Path, family: String) -> Self {
-        Self { job, estimator, folder, family, latest: Pack::default(), full: Vec::new() }
+    pub fn new(owner: &'a Owner<'a>, folder: &'a Path) -> Self {
+        Self { owner, folder, latest: Pack::default(), full: Vec::new() }
     }
 
     pub fn add(&mut self, point: usize, cell: Cell) -> Result<()> {
@@ -56,18 +55,19 @@ impl<'a> Writer<'a> {
         if !self.latest.has_unsaved {
             return Ok(());
         }
-        let file = self.job.spec.estimators[self.estimator].file.as_ref();
-        let sources = self.job.external.sources(self.estimator);
+        let Owner { job, family, .. } = self.owner;
+        let sources = self.owner.slots().map(|slot| job.external.sources(slot));
         // A pack that turns out to be of single use gets another file, and its sound part stays.
-        let state = if sources.is_some() { State::Unfinished } else { State::SingleUse };
+        let state =
+            if sources.iter().all(Option::is_some) { State::Unfinished } else { State::SingleUse };
         let header = Header {
-            family: self.family.clone(),
-            sources: sources.unwrap_or_default(),
-            timeout_s: file.map_or(0.0, |file| file.timeout_s),
+            family: family.clone(),
+            sources: sources.map(Option::unwrap_or_default),
+            timeout_s: self.owner.timeout_s(),
         };
-        let new_path = || name::new_path(self.folder, &self.family, &self.job.trials());
+        let new_path = || name::new_path(self.folder, family, &job.trials());
         let path = state.path(&self.latest.path.clone().unwrap_or_else(new_path));
-        let bytes = pack::encode(&header, &self.latest.cells, self.job.spec);
+        let bytes = pack::encode(&header, &self.latest.cells, job.spec);
         write(&path, &bytes).map_err(|error| {
             anyhow!(
                 "{}: cannot save the trials: {error}; {}, and the same command carries on",

@@ -1,0 +1,75 @@
+//! A user's own estimator.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::Result;
+use ecme_core::{Estimate, Failure, Outcome, Problem};
+
+use super::code::Code;
+use super::request::{self, Question};
+use super::worker::Reply;
+use crate::Reporter;
+use crate::methods::{Attempt, EstimatorSpec, Hear, among_refusals};
+use crate::spec::point::Point;
+use crate::spec::swept_options;
+
+pub struct ExternalEstimator<'a> {
+    pub(super) estimator: &'a EstimatorSpec,
+    pub(super) code: Code<'a>,
+    pub(super) reporter: &'a dyn Reporter,
+    /// Whether a failure has been shown.
+    pub(super) has_failed: AtomicBool,
+}
+
+impl ExternalEstimator<'_> {
+    /// Tells `hear` of each of `trials`, whose data is `problems`. An error is no fault of any one trial.
+    pub fn solve(
+        &self,
+        point: &Point,
+        trials: &[u64],
+        problems: &[Problem],
+        starts: Option<&[Outcome]>,
+        hear: Hear,
+    ) -> Result<()> {
+        let start = |index: usize| starts.map(|starts| &starts[index]);
+        let question = |index: usize| {
+            let trial = trials[index];
+            let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
+            Some(Question {
+                trial,
+                covariance: Some(problems[index].covariance()),
+                samples: problems[index].samples().filter(|_| self.estimator.is_sent_samples()),
+                start_deg: start(index).map(Result::as_ref).transpose().ok()?.map(in_degrees),
+                truth_deg: self.estimator.oracle.then(|| point.truth_deg_of(trial)),
+            })
+        };
+        let questions: Vec<_> = (0..trials.len()).filter_map(question).collect();
+        let is_swept = |key: &str| self.estimator.swept.iter().any(|swept| swept == key);
+        let swept = swept_options(&point.coordinates, is_swept);
+        let refusals = (0..trials.len()).map(|index| start(index)?.as_ref().err().cloned());
+        among_refusals(refusals, hear, |hear| {
+            self.code.answer(point, &swept, &questions, &mut |trial, reply| {
+                hear(self.attempt(point, trial, reply))
+            })
+        })
+    }
+
+    /// The first failure is shown at once, since a slip may fail every trial for hours.
+    fn attempt(&self, point: &Point, trial: u64, reply: Reply) -> Attempt {
+        let is_lost = matches!(reply, Reply::Lost(_));
+        let estimate = match reply {
+            Reply::Answer(answer) => answer.and_then(|text| request::estimate(point, &text)),
+            Reply::Lost(cause) => Err(cause),
+        };
+        if let Err(cause) = &estimate
+            && !self.has_failed.swap(true, Ordering::Relaxed)
+        {
+            self.reporter.note(&format!(
+                "`{}` failed in trial {trial}{}: {cause}\nThe run goes on, and counts any more failures. Ctrl-C stops it.",
+                ecme_text::excerpt(&self.estimator.label),
+                point.coordinates.suffix(),
+            ));
+        }
+        Attempt { is_lost, ..estimate.map_err(Failure::Other).into() }
+    }
+}

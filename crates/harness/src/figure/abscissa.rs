@@ -1,0 +1,63 @@
+//! Where the points of a curve stand along its x axis.
+
+use std::collections::HashMap;
+
+use super::Scale;
+use crate::spec::{Dimension, Spec, Sweep, Value};
+use crate::summary::Row;
+
+pub struct Abscissa<'a> {
+    sweep: &'a Sweep,
+    /// Of the values that are not numbers themselves: a case's `value`, or else the order in the spec.
+    places: HashMap<&'a Value, f64>,
+    are_named: bool,
+}
+
+impl<'a> Abscissa<'a> {
+    /// `None` unless `spec` sweeps `dimension`.
+    pub fn new(spec: &'a Spec, dimension: &Dimension) -> Option<Self> {
+        let sweep = spec.sweep.iter().find(|sweep| sweep.dimension == *dimension)?;
+        let positions = spec.positions(sweep);
+        let are_named = positions.is_none();
+        let places = match positions {
+            Some(_) if *dimension != Dimension::Case => HashMap::new(),
+            Some(positions) => sweep.values.iter().zip(positions).collect(),
+            None => sweep.values.iter().zip((0..).map(f64::from)).collect(),
+        };
+        Some(Self { sweep, places, are_named })
+    }
+
+    pub fn of(&self, row: &Row) -> f64 {
+        let value = row.coordinates.value(&self.sweep.dimension);
+        value
+            .and_then(|value| self.places.get(value).copied().or(value.number()))
+            .unwrap_or(f64::NAN)
+    }
+
+    pub fn scale(&self, rows: &[Row]) -> Scale {
+        let values: Vec<f64> = rows.iter().map(|row| self.of(row)).collect();
+        let is_wide = spans_a_decade(&values);
+        let label = match &self.sweep.dimension {
+            Dimension::Scene(axis) => {
+                let axis = axis.definition();
+                return Scale::new(axis.label, axis.may_be_log && is_wide, values)
+                    .whole(axis.is_whole);
+            }
+            Dimension::Case => "Case",
+            Dimension::Option(key) => key,
+        };
+        if self.are_named {
+            return Scale::named(
+                label,
+                self.sweep.values.iter().map(ToString::to_string).collect(),
+            );
+        }
+        let is_whole = values.iter().all(|value| value.fract() == 0.0);
+        Scale::new(label, is_wide, values).whole(is_whole)
+    }
+}
+
+pub fn spans_a_decade(values: &[f64]) -> bool {
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    least > 0.0 && values.iter().any(|&value| value >= 10.0 * least)
+}

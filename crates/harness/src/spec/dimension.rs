@@ -1,0 +1,152 @@
+//! Whatever a sweep can vary, and the values that it takes.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Axis;
+
+const OPTIONS: &str = "options.";
+
+/// Only a scene's own axes are part of the random streams. So all cases, and all values of an option,
+/// meet the same random numbers.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum Dimension {
+    Case,
+    Scene(Axis),
+    /// Of the estimators, or of `[data]`.
+    Option(Arc<str>),
+}
+
+impl Dimension {
+    pub fn axis(&self) -> Option<Axis> {
+        if let Self::Scene(axis) = self { Some(*axis) } else { None }
+    }
+
+    pub fn option(&self) -> Option<&str> {
+        if let Self::Option(key) = self { Some(key) } else { None }
+    }
+}
+
+/// Its key in a spec, and its column in a result.
+impl fmt::Display for Dimension {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Case => formatter.write_str("case"),
+            Self::Scene(axis) => formatter.write_str(axis.name()),
+            Self::Option(key) => write!(formatter, "{OPTIONS}{key}"),
+        }
+    }
+}
+
+impl From<Dimension> for String {
+    fn from(dimension: Dimension) -> Self {
+        dimension.to_string()
+    }
+}
+
+impl TryFrom<String> for Dimension {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        if let Some(key) = name.strip_prefix(OPTIONS) {
+            return Ok(Self::Option(key.into()));
+        }
+        let mut known = Axis::all().map(Self::Scene).chain([Self::Case]);
+        known.find(|known| known.to_string() == name).ok_or(format!("there is no axis `{name}`"))
+    }
+}
+
+/// Numbers are equal if their values are, however they were written.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Value {
+    /// A user's code gets it as an integer.
+    Whole(i64),
+    Number(f64),
+    Flag(bool),
+    Text(Arc<str>),
+}
+
+impl Value {
+    pub fn number(&self) -> Option<f64> {
+        match *self {
+            Self::Whole(number) => Some(number as f64),
+            Self::Number(number) => Some(number),
+            Self::Flag(_) | Self::Text(_) => None,
+        }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Whole(_) | Self::Number(_) => None,
+            Self::Flag(flag) => Some(if *flag { "true" } else { "false" }),
+            Self::Text(text) => Some(text),
+        }
+    }
+
+    fn identity(&self) -> (Option<u64>, Option<&str>) {
+        (self.number().map(bits), self.text())
+    }
+}
+
+/// The same for 0 and −0.
+pub fn bits(value: f64) -> u64 {
+    (value + 0.0).to_bits()
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self.number() {
+            Some(number) => number.fmt(formatter),
+            None => formatter.write_str(self.text().unwrap_or_default()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sweep {
+    #[serde(rename = "axis")]
+    pub dimension: Dimension,
+    pub values: Vec<Value>,
+}
+
+impl Sweep {
+    pub fn varies(&self) -> bool {
+        self.values.len() > 1
+    }
+
+    pub fn numbers(&self) -> impl Iterator<Item = f64> {
+        self.values.iter().filter_map(Value::number)
+    }
+
+    /// The value that a cell or a flag stands for: one of these that is text, or else any number.
+    pub fn parse(&self, text: &str) -> Option<Value> {
+        // The values of a scene's axis are many, and all numbers.
+        let words = if self.dimension.axis().is_some() { &[] } else { &self.values[..] };
+        let find = |is_same: fn(&str, &str) -> bool| {
+            words.iter().find(|value| value.text().is_some_and(|word| is_same(word, text))).cloned()
+        };
+        let number = || ecme_text::parse_real(text).filter(|number| number.is_finite());
+        find(str::eq)
+            .or_else(|| find(str::eq_ignore_ascii_case))
+            .or_else(|| number().map(Value::Number))
+    }
+}

@@ -1,0 +1,110 @@
+//! Reads the scene of a spec, or that of each of its `[[cases]]`.
+
+use anyhow::Result;
+
+use super::node::Node;
+use super::{array, flaws, scene, user_file};
+use crate::angles::Angles;
+use crate::limits;
+use crate::methods::Registry;
+use crate::spec::{Axis, Case, SceneSpec, Sweep};
+
+const KEYS: [&str; 8] =
+    ["label", "value", "snapshots", "array", "sources", "noise", "errors", "data"];
+
+/// Where a scene's tables are. A mistake in any of them names the case.
+#[derive(Clone, Copy)]
+pub struct Tables<'a> {
+    pub root: Node<'a>,
+    case: Option<Node<'a>>,
+}
+
+impl<'a> Tables<'a> {
+    /// Those of each case, or else of the spec alone.
+    pub fn all(root: Node<'a>) -> Result<Vec<Self>> {
+        let Some(list) = root.get("cases") else { return Ok(vec![Self { root, case: None }]) };
+        if !(1..=limits::CASES).contains(&list.items().len()) {
+            return Err(list.error(format!("write 1 to {} [[cases]]", limits::CASES)));
+        }
+        let of_case = |table: Node<'a>| {
+            let label = table.get("label").and_then(Node::as_str);
+            table.in_case(label).table(&KEYS)?;
+            table.require("label", "`label = \"Nested\"`")?.text()?;
+            Ok(Self { root: root.in_case(label), case: Some(table.in_case(label)) })
+        };
+        list.items().into_iter().map(of_case).collect()
+    }
+
+    pub fn get(self, key: &str) -> Option<Node<'a>> {
+        self.case.and_then(|case| case.get(key)).or_else(|| self.root.get(key))
+    }
+
+    fn require(self, key: &str, example: &str) -> Result<Node<'a>> {
+        self.get(key).map_or_else(|| self.case.unwrap_or(self.root).require(key, example), Ok)
+    }
+
+    fn scene(self, sweep: &[Sweep], registry: &Registry) -> Result<(SceneSpec, Angles)> {
+        let swept = |axis| sweep.iter().find(|sweep| sweep.dimension.axis() == Some(axis));
+        let snapshots = self.get("snapshots").map(|node| match node.items()[..] {
+            [one] => one.whole(1..=limits::SNAPSHOTS),
+            _ => Err(node.error("a list belongs under [sweep]; write one number here")),
+        });
+        let snapshots = snapshots.transpose()?.filter(|_| swept(Axis::Snapshots).is_none());
+        if swept(Axis::Snapshots).is_none() {
+            self.require("snapshots", "`snapshots = 100` above the first [table]")?;
+        }
+        let sizes = swept(Axis::Sensors).map(|sweep| Vec::from_iter(sweep.numbers()));
+        let array =
+            array::read(self.require("array", "[array] with `sensors = 6`")?, sizes.as_deref())?;
+        let conventions = Angles::ALL.map(|angles| (angles.name(), angles));
+        let asked = self.root.optional("angles", |node| node.choice(&conventions))?;
+        let angles = Angles::on(array.is_planar(), asked)
+            .map_err(|why| self.root.get("angles").unwrap_or(self.root).error(why))?;
+        let sources = self.require("sources", "[sources] with `directions = [50, 100]`")?;
+        let sources = scene::sources(sources, angles)?;
+        let noise = self.require("noise", "[noise] with `powers = 1`")?;
+        let noise = scene::noise(noise, &array, sizes.is_some())?;
+        let errors = self.get("errors").map(|table| flaws::errors(table, &array, sizes.is_some()));
+        let errors = errors.transpose()?.unwrap_or_default();
+        let data =
+            self.get("data").map(|table| user_file::read_data(table, registry)).transpose()?;
+
+        let scene = SceneSpec { snapshots, array, sources, noise, errors, data };
+        flaws::check_together(&scene, &|key| self.get(key))?;
+        Ok((scene, angles))
+    }
+}
+
+pub struct Scenes {
+    /// The spec's, or the first case's.
+    pub first: SceneSpec,
+    pub cases: Vec<Case>,
+    pub angles: Angles,
+}
+
+pub fn read(all: &[Tables], sweep: &[Sweep], registry: &Registry) -> Result<Scenes> {
+    let (first, angles) = all[0].scene(sweep, registry)?;
+    let mut cases: Vec<Case> = Vec::new();
+    for (tables, table) in all.iter().filter_map(|tables| Some((tables, tables.case?))) {
+        let (scene, its_angles) = tables.scene(sweep, registry)?;
+        if its_angles != angles {
+            let remedy =
+                "a line and a planar array have no angles in common; give each kind its own spec";
+            return Err(tables.get("array").unwrap_or(table).error(remedy));
+        }
+        let node = table.get("label").unwrap_or(table);
+        let label = node.text()?;
+        let value = table.optional("value", |node| node.within(-1e100..=1e100))?;
+        if cases.iter().any(|earlier| earlier.label == label) {
+            return Err(node.error("an earlier case has this label; give each its own"));
+        }
+        if cases.first().is_some_and(|first| first.value.is_some() != value.is_some()) {
+            return Err(table
+                .get("value")
+                .unwrap_or(node)
+                .error("give every case a `value`, or none"));
+        }
+        cases.push(Case { label, value, scene });
+    }
+    Ok(Scenes { first, cases, angles })
+}

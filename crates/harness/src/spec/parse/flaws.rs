@@ -1,0 +1,114 @@
+//! Reads `[errors]`, and refuses the keys of a scene that do not go together.
+
+use anyhow::Result;
+use ecme_core::Complex64;
+use ecme_core::internal::polar::magnitude;
+
+use super::node::Node;
+use super::scene::square_matrix;
+use crate::spec::axis::Apply;
+use crate::spec::{Aspect, Axis, Coupling, ErrorsSpec, Layout, SceneSpec, SignalKind};
+
+/// No sensor passes on more than this many times what it receives.
+const MOST_COUPLING: f64 = 10.0;
+
+pub fn errors(table: Node, array: &Layout, sensors_are_swept: bool) -> Result<ErrorsSpec> {
+    let axes = Axis::all().filter(|axis| axis.changes(Aspect::Errors)).map(Axis::name);
+    table.table(&Vec::from_iter(axes.chain(["coupling"])))?;
+    let coupling = table.optional("coupling", |node| coupling(node, array, sensors_are_swept))?;
+    let mut errors = ErrorsSpec { coupling, ..ErrorsSpec::default() };
+    for axis in Axis::all() {
+        let Apply::Error(key) = axis.definition().apply else { continue };
+        let Some(node) = table.get(axis.name()) else { continue };
+        *key(&mut errors) = match node.items()[..] {
+            [one] if !one.is_table() => one.within(axis.definition().range.clone())?,
+            _ => {
+                return Err(
+                    node.error("several values belong under [sweep]; write one number here")
+                );
+            }
+        };
+    }
+    Ok(errors)
+}
+
+fn coupling(node: Node, array: &Layout, sensors_are_swept: bool) -> Result<Coupling> {
+    let check_size = |entries: &[Complex64]| {
+        if entries.iter().any(|&entry| magnitude(entry) > MOST_COUPLING) {
+            return Err(node.expected(format!("magnitudes of at most {MOST_COUPLING}")));
+        }
+        Ok(())
+    };
+    if !node.items().iter().any(|item| item.is_list()) {
+        if array.steps_between(0, 1).is_none() {
+            return Err(node.error(
+                "sensors at any `positions` are no whole steps apart; write the whole matrix",
+            ));
+        }
+        let steps = node.items().into_iter().map(Node::complex).collect::<Result<Vec<_>>>()?;
+        check_size(&steps)?;
+        return Ok(Coupling::BySteps(steps.iter().map(|entry| [entry.re, entry.im]).collect()));
+    }
+    if sensors_are_swept {
+        return Err(node.error("a matrix fits one number of sensors; write a list, by steps"));
+    }
+    let matrix = square_matrix(node, array.sensors(), "sensor")?;
+    check_size(matrix.as_slice())?;
+    let is_symmetric = (&matrix - matrix.transpose()).iter().all(|&skew| magnitude(skew) < 1e-9);
+    if !is_symmetric || matrix.diagonal().iter().any(|&entry| magnitude(entry - 1.0) > 1e-9) {
+        return Err(node
+            .error("write a matrix with 1 on its diagonal that is symmetric, and not Hermitian"));
+    }
+    Ok(Coupling::Matrix((&matrix).into()))
+}
+
+/// `table` finds one of the scene's tables, or the sweep.
+pub fn check_together<'a>(
+    scene: &SceneSpec,
+    table: &dyn Fn(&str) -> Option<Node<'a>>,
+) -> Result<()> {
+    let key = |name: &str, key: &str| table(name)?.get(key);
+    let error_or_axis = |name: &str| key("sweep", name).or_else(|| key("errors", name));
+    let refuse =
+        |node: Option<Node>, remedy: &str| node.map_or(Ok(()), |node| Err(node.error(remedy)));
+
+    refuse(
+        key("sweep", "direction").and(key("sweep", "centre")),
+        "`direction` and `centre` both move all the sources; sweep one of them",
+    )?;
+    if error_or_axis("impulse_share").is_none() {
+        refuse(
+            error_or_axis("impulse_db"),
+            "there are no impulses; add `impulse_share = 0.05` to [errors]",
+        )?;
+    }
+    if scene.noise.covariance.is_some() {
+        refuse(
+            error_or_axis("noise_correlation"),
+            "give either this, or the noise's whole `covariance`",
+        )?;
+    }
+    if scene.sources.random.is_some() {
+        let moving = Axis::all().filter(|axis| axis.changes(Aspect::Directions));
+        let mover = moving.filter_map(|axis| key("sweep", axis.name())).next();
+        refuse(
+            mover.or(key("sources", "jitter_deg")),
+            "the directions are drawn at random; remove this, or list them",
+        )?;
+    }
+    if scene.data.is_some() {
+        let mut errors = Axis::all()
+            .filter(|axis| axis.changes(Aspect::Errors))
+            .map(Axis::name)
+            .chain(["coupling"]);
+        let unused = errors
+            .find_map(error_or_axis)
+            .or(key("sources", "signal").filter(|_| scene.sources.signal != SignalKind::Gaussian))
+            .or(key("noise", "covariance").filter(|_| scene.noise.covariance.is_some()));
+        refuse(
+            unused,
+            "with [data] your own code makes the snapshots, and this would do nothing; remove it, and pass it in the `options` of [data]",
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,130 @@
+//! Directions that are drawn for each trial.
+
+use ecme_core::internal::Variates;
+use serde::{Deserialize, Serialize};
+
+use crate::angles::Angles;
+
+/// All in degrees. They are uniform among the tuples that keep the gap, also round a circle.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RandomDirections {
+    pub from: f64,
+    pub to: f64,
+    pub min_gap: f64,
+}
+
+impl RandomDirections {
+    /// What the gaps of `count` sources leave of the range.
+    fn slack(self, count: usize) -> f64 {
+        self.to - self.from - (count as f64 - 1.0) * self.min_gap
+    }
+
+    /// How much of that may lie between the first and the last. It is negative if they do not fit.
+    pub fn room(self, count: usize, angles: Angles) -> f64 {
+        let round_the_back = 360.0 - count as f64 * self.min_gap;
+        let slack = self.slack(count);
+        if angles == Angles::Azimuth && count > 1 { slack.min(round_the_back) } else { slack }
+    }
+
+    /// Evenly spread, and near the mean of the draws.
+    pub fn typical(self, count: usize, angles: Angles) -> Vec<f64> {
+        let spread =
+            self.room(count, angles).max(0.0) * (count as f64 - 1.0) / (count as f64 + 1.0);
+        let shares = (0..count).map(|v| v as f64 / (count as f64 - 1.0).max(1.0));
+        self.placed((self.slack(count) - spread) / 2.0, spread, shares)
+    }
+
+    /// In ascending order. Stored results depend on the order in which this takes `variates`.
+    pub fn draw(self, count: usize, angles: Angles, variates: &mut Variates) -> Vec<f64> {
+        let slack = self.slack(count).max(0.0);
+        if count == 1 {
+            return vec![self.from + slack * variates.uniform()];
+        }
+        // Less the gaps, the tuples whose ends are s apart have the measure s^(count − 2) · (slack − s).
+        // At least one proposal in `count` is accepted.
+        let room = self.room(count, angles).max(0.0);
+        let spread = loop {
+            let spread = room * libm::pow(variates.uniform(), (count as f64 - 1.0).recip());
+            if variates.uniform() * slack <= slack - spread {
+                break spread;
+            }
+        };
+        let first = (slack - spread) * variates.uniform();
+        let mut shares: Vec<f64> =
+            (2..count).map(|_| variates.uniform()).chain([0.0, 1.0]).collect();
+        shares.sort_by(f64::total_cmp);
+        self.placed(first, spread, shares)
+    }
+
+    /// The first is so far into the range, and each is its share of `spread` further, besides the gaps.
+    fn placed(self, first: f64, spread: f64, shares: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let place =
+            |(v, share): (usize, f64)| self.from + first + spread * share + v as f64 * self.min_gap;
+        shares.into_iter().enumerate().map(place).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+
+    const DRAWS: usize = 4000;
+
+    fn keeps_gap(tuple: &[f64], gap: f64, angles: Angles) -> bool {
+        let is_apart =
+            |i: usize, j: usize| angles.difference(tuple[i], tuple[j]).abs() >= gap - 1e-9;
+        (0..tuple.len()).all(|i| (0..i).all(|j| is_apart(i, j)))
+    }
+
+    /// Kolmogorov and Smirnov's statistic.
+    fn distance(mut one: Vec<f64>, mut other: Vec<f64>) -> f64 {
+        one.sort_by(f64::total_cmp);
+        other.sort_by(f64::total_cmp);
+        let apart =
+            |(rank, value): (usize, &f64)| rank.abs_diff(other.partition_point(|x| x < value));
+        one.iter().enumerate().map(apart).max().unwrap() as f64 / DRAWS as f64
+    }
+
+    #[test]
+    fn draws_have_the_law_of_uniform_tuples_that_happen_to_keep_the_gap() {
+        let rng = &mut ChaCha8Rng::seed_from_u64(0);
+        for (angles, count, from, to, min_gap) in [
+            (Angles::Broadside, 1, -70.0, 70.0, 0.0),
+            (Angles::Broadside, 3, -70.0, 70.0, 15.0),
+            (Angles::Azimuth, 2, 0.0, 360.0, 120.0),
+            (Angles::Azimuth, 4, 0.0, 360.0, 50.0),
+            (Angles::Azimuth, 3, -170.0, 170.0, 80.0),
+        ] {
+            let random = RandomDirections { from, to, min_gap };
+            let drawn = Vec::from_iter(
+                (0..DRAWS).map(|_| random.draw(count, angles, &mut Variates::new(rng))),
+            );
+            assert!(
+                drawn.iter().all(|tuple| keeps_gap(tuple, min_gap, angles) && tuple.is_sorted())
+            );
+            assert!(keeps_gap(&random.typical(count, angles), min_gap, angles));
+
+            let any_tuple = || {
+                let mut tuple = Vec::from_iter((0..count).map(|_| rng.random_range(from..to)));
+                tuple.sort_by(f64::total_cmp);
+                tuple
+            };
+            let accepted =
+                std::iter::repeat_with(any_tuple).filter(|tuple| keeps_gap(tuple, min_gap, angles));
+            let accepted: Vec<_> = accepted.take(DRAWS).collect();
+            // Each direction, and its distance from each earlier one. Chance exceeds this once in 50,000.
+            for (v, earlier) in (0..count).flat_map(|v| (0..=v).map(move |earlier| (v, earlier))) {
+                let of = |tuples: &[Vec<f64>]| {
+                    let value = |tuple: &Vec<f64>| {
+                        tuple[v] - if earlier < v { tuple[earlier] } else { 0.0 }
+                    };
+                    tuples.iter().map(value).collect()
+                };
+                assert!(distance(of(&drawn), of(&accepted)) < 0.054, "{random:?}: {v}, {earlier}");
+            }
+        }
+    }
+}

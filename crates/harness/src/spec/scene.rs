@@ -1,0 +1,219 @@
+//! The tables that describe a scene: a spec's own, or those of one of its cases.
+
+use ecme_core::internal::Signal;
+use ecme_core::{Complex64, Matrix};
+use serde::{Deserialize, Serialize};
+
+use super::placement::RandomDirections;
+use super::{Layout, is_default};
+use crate::methods::{Options, UserFile};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SceneSpec {
+    /// `None` if swept.
+    pub snapshots: Option<u64>,
+    pub array: Layout,
+    pub sources: SourcesSpec,
+    pub noise: NoiseSpec,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub errors: ErrorsSpec,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub data: Option<DataSpec>,
+}
+
+impl SceneSpec {
+    pub fn sources(&self) -> usize {
+        self.sources.directions.len()
+    }
+
+    /// Whether the sources are elsewhere in each trial.
+    pub fn sources_move(&self) -> bool {
+        self.sources.jitter_deg > 0.0 || self.sources.random.is_some()
+    }
+
+    /// Whether it has a key that only format version 3 knows.
+    pub fn is_of_version_3(&self) -> bool {
+        self.sources.random.is_some()
+            || self.is_not_gaussian()
+            || self.noise.covariance.is_some()
+            || self.errors.coupling.is_some()
+            || !is_usual_impulse(&self.errors.impulse_db)
+    }
+
+    /// Before any axis is applied.
+    pub fn is_not_gaussian(&self) -> bool {
+        self.sources.signal != SignalKind::Gaussian
+            || self.errors.are_not_gaussian()
+            || self.data.is_some()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Case {
+    pub label: String,
+    /// Where it stands on an x axis.
+    pub value: Option<f64>,
+    /// With the spec's tables where it has none of its own.
+    pub scene: SceneSpec,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SourcesSpec {
+    /// Degrees, in the spec's convention. Of random directions, some typical ones.
+    pub directions: Vec<f64>,
+    pub covariance: Parts,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub jitter_deg: f64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub random: Option<RandomDirections>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub signal: SignalKind,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum SignalKind {
+    #[default]
+    Gaussian,
+    Bpsk,
+    Qpsk,
+    ConstantModulus,
+}
+
+impl SignalKind {
+    pub const NAMES: [(&str, Self); 4] = [
+        ("gaussian", Self::Gaussian),
+        ("bpsk", Self::Bpsk),
+        ("qpsk", Self::Qpsk),
+        ("constant-modulus", Self::ConstantModulus),
+    ];
+
+    pub fn law(self) -> Signal {
+        match self {
+            Self::Gaussian => Signal::Gaussian,
+            Self::Bpsk => Signal::Bpsk,
+            Self::Qpsk => Signal::Qpsk,
+            Self::ConstantModulus => Signal::ConstantModulus,
+        }
+    }
+}
+
+/// A complex matrix as the rows of its real and imaginary parts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parts {
+    pub re: Vec<Vec<f64>>,
+    pub im: Vec<Vec<f64>>,
+}
+
+impl Parts {
+    /// The matrix of `size` rows, with NaN for any entry that a damaged manifest lacks.
+    pub(super) fn to_matrix(&self, size: usize) -> Matrix {
+        let entry = |part: &[Vec<f64>], i: usize, j: usize| {
+            part.get(i).and_then(|row| row.get(j)).copied().unwrap_or(f64::NAN)
+        };
+        Matrix::from_fn(size, size, |i, j| {
+            Complex64::new(entry(&self.re, i, j), entry(&self.im, i, j))
+        })
+    }
+}
+
+impl From<&Matrix> for Parts {
+    fn from(matrix: &Matrix) -> Self {
+        let part = |of: fn(&Complex64) -> f64| {
+            matrix.row_iter().map(|row| row.iter().map(|entry| of(entry) + 0.0).collect()).collect()
+        };
+        Self { re: part(|entry| entry.re), im: part(|entry| entry.im) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NoiseSpec {
+    /// Repeated or cut to the number of sensors.
+    pub powers: Vec<f64>,
+    /// With those on its diagonal, if there is anything beside that.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub covariance: Option<Parts>,
+}
+
+/// What the estimators are not told, unless it is swept. The first three are standard deviations.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ErrorsSpec {
+    pub gain_error_db: f64,
+    pub phase_error_deg: f64,
+    pub position_error: f64,
+    pub noise_correlation: f64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub coupling: Option<Coupling>,
+    /// 0 for Gaussian data.
+    #[serde(skip_serializing_if = "is_default")]
+    pub student_dof: f64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub impulse_share: f64,
+    #[serde(skip_serializing_if = "is_usual_impulse")]
+    pub impulse_db: f64,
+}
+
+const IMPULSE_DB: f64 = 20.0;
+
+fn is_usual_impulse(impulse_db: &f64) -> bool {
+    *impulse_db == IMPULSE_DB
+}
+
+impl Default for ErrorsSpec {
+    fn default() -> Self {
+        Self {
+            gain_error_db: 0.0,
+            phase_error_deg: 0.0,
+            position_error: 0.0,
+            noise_correlation: 0.0,
+            coupling: None,
+            student_dof: 0.0,
+            impulse_share: 0.0,
+            impulse_db: IMPULSE_DB,
+        }
+    }
+}
+
+impl ErrorsSpec {
+    pub fn are_not_gaussian(&self) -> bool {
+        self.student_dof > 0.0 || self.impulse_share > 0.0
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Coupling {
+    /// The real and imaginary part, for sensors that are 1, 2, … steps apart.
+    BySteps(Vec<[f64; 2]>),
+    Matrix(Parts),
+}
+
+impl Coupling {
+    /// C, unless it goes by steps and `layout` has none.
+    pub fn to_matrix(&self, layout: &Layout) -> Option<Matrix> {
+        let sensors = layout.sensors();
+        let steps = match self {
+            Self::Matrix(parts) => return Some(parts.to_matrix(sensors)),
+            Self::BySteps(steps) => steps,
+        };
+        let mut matrix = Matrix::identity(sensors, sensors);
+        for i in 0..sensors {
+            for j in (0..sensors).filter(|&j| j != i) {
+                if let Some(&[re, im]) = steps.get(layout.steps_between(i, j)? - 1) {
+                    matrix[(i, j)] = Complex64::new(re, im);
+                }
+            }
+        }
+        Some(matrix)
+    }
+}
+
+/// A user's own generator of snapshots.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DataSpec {
+    /// The path of its file, or its name in the registry if it is a function of the caller's.
+    pub name: String,
+    pub file: Option<UserFile>,
+    pub options: Options,
+}
