@@ -126,6 +126,22 @@ def test_an_oracle_may_return_a_dict_and_its_trials_are_those_of_the_file(spec):
         _ = ecme.run(spec | {"keep_trials": False, "estimators": [{"method": "isb"}]}).trials
 
 
+def test_a_function_may_draw_the_data_and_then_nothing_is_reused(spec, capsys):
+    def tones(scene, shift):
+        rng = np.random.default_rng(scene.seed)
+        signals = np.exp(1j * np.outer([1, 2], np.arange(scene.snapshots)))
+        return scene.steering(scene.directions + shift) @ signals + rng.normal(0, 1e-3, (6, scene.snapshots))
+
+    spec |= {"data": {"function": tones, "options": {"shift": 0}}, "sweep": {"options": {"shift": [1, 2]}}}
+    for _ in range(2):
+        np.testing.assert_allclose(rmse(ecme.run(spec, out="out"), "root-music"), [1] * 3 + [2] * 3, atol=0.01)
+    assert "reused" not in capsys.readouterr().err
+    at = {"options.shift": 2}
+    np.testing.assert_array_equal(ecme.draw(spec, trials=4, at=at)[3], ecme.replay(spec, trial=3, at=at).covariance)
+    with pytest.raises(ecme.Error, match=r"(?s)trial 0.*\(6, 100\)"):
+        ecme.run(spec | {"data": {"function": lambda scene: np.ones(3)}, "sweep": None}, threads=1)
+
+
 def test_a_file_runs_in_the_python_that_has_the_package(spec, monkeypatch, capsys):
     monkeypatch.setenv("PATH", "")
     Path("mine.py").write_text("import sys\nprint(sys.prefix)\ndef estimate(problem): return [50, 100]")

@@ -18,8 +18,10 @@ def test_a_run_writes_the_stored_summary_byte_for_byte_and_gives_its_columns(rep
 
     with open("out/snr/summary.csv", newline="") as file:
         assert list(results.summary) == next(csv.reader(file))
-    exactly = dict.fromkeys(results.summary.keys() - {"estimator", "source"}, lambda cell: float(cell or "nan"))
-    stored = pd.read_csv("out/snr/summary.csv", converters=exactly)
+    exactly = dict.fromkeys(
+        results.summary.keys() - {"estimator", "source", "caveats"}, lambda cell: float(cell or "nan")
+    )
+    stored = pd.read_csv("out/snr/summary.csv", converters=exactly | {"caveats": str})
     pd.testing.assert_frame_equal(pd.DataFrame(results.summary), stored, check_dtype=False, check_exact=True)
     assert results.summary["trials"].dtype.kind == "i"
 
@@ -65,7 +67,7 @@ def test_bounds_need_no_estimators_and_are_those_of_a_summary(spec):
 def test_a_draw_is_what_the_estimators_of_that_point_get(spec):
     spec["sweep"] = {"snr_db": [0.1, 10]}
     seen = []
-    ecme.run(spec, estimators=[lambda problem: seen.append(problem.R) or [1, 2]], seed=5, threads=1)
+    ecme.run(spec, estimators=[lambda problem: seen.append(problem.R) or [50, 100]], seed=5, threads=1)
     drawn = ecme.draw(spec, trials=30, at={"snr_db": np.float64(0.1)}, seed=5)
     np.testing.assert_array_equal(drawn, seen[:30])
     assert drawn.flags.writeable
@@ -139,3 +141,25 @@ def test_a_bad_argument_raises_an_error_that_names_it(spec):
         with pytest.raises(ecme.Error, match=words):
             call()
     assert issubclass(ecme.Error, ValueError) and os.listdir() == []
+
+
+def test_a_caveat_is_a_warning_and_a_column_of_text(spec):
+    with pytest.warns(UserWarning, match="`swapped`"):
+        results = ecme.run(spec | {"sweep": {"snr_db": [-15, 20]}, "noise": {"powers": 1}})
+    assert "swapped" in results.summary["caveats"][2] and results.summary["caveats"][-1] == ""
+
+
+def test_cases_and_options_are_columns_and_places_to_replay(spec):
+    cases = [{"label": "Six"}, {"label": "8", "array": {"sensors": 8}, "noise": {"powers": 1}}]
+    sweep = {"options.sweeps": np.arange(1, 3), "options": {"whiten": ["isb", "nisb"]}}
+    spec |= {"cases": cases, "sweep": sweep, "estimators": [{"method": "isb"}, {"method": "music"}]}
+    results = ecme.run(spec)
+    for table in [results.summary, ecme.crlb(spec)]:
+        assert [list(table[name][[0, -1]]) for name in ["case", "options.sweeps", "options.whiten"]] == [
+            ["Six", "8"],
+            [1, 2],
+            ["isb", "nisb"],
+        ]
+    np.testing.assert_equal(results.summary, ecme.run(spec, out="out").summary)
+    at = {"case": "8", "options.sweeps": 2, "options.whiten": "isb"}
+    assert ecme.replay(spec, trial=0, at=at).covariance.shape == (8, 8)

@@ -1,6 +1,9 @@
 //! The library, as its callers see it and in those parts that they cannot reach.
 
+#![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
+
 mod flaws;
+mod laws;
 mod library;
 mod outliers;
 mod reuse;

@@ -4,6 +4,7 @@
 
 mod calibration;
 mod captures;
+mod cases;
 mod checking;
 mod counting;
 mod figures;
@@ -21,4 +22,5 @@ mod slips;
 mod statistics;
 mod sweeps;
 mod user_answers;
+mod user_data;
 mod user_files;
