@@ -19,6 +19,7 @@ import numba
 import numpy as np
 
 import doa
+import signals
 import time_baselines
 from compare import compare
 from rounds import Ratio, figure, header, judge, row, show, spread, take_turns
@@ -65,6 +66,8 @@ def targets(product: Product) -> bool:
             "long": product.timer(replace(fig1, snapshots=10**6), "root-music"),
             "16": product.timer(even(16), "ecme", per_iteration=True),
             "64": product.timer(even(64), "ecme", per_iteration=True),
+            "numpy qpsk": signals.numpy_timer,
+            "qpsk": signals.runner_timer(product),
             "reproduce": partial(product.microseconds, "reproduce"),
         },
     )
@@ -75,6 +78,7 @@ def targets(product: Product) -> bool:
         Ratio("doa-py's root-MUSIC over `root-music`", "doa-py root-music", "root-music", at_least=25),
         Ratio("doa-py's MUSIC over `music`", "doa-py music", "music", at_least=50),
         Ratio("doa-py's ESPRIT over `esprit`", "doa-py esprit", "esprit", at_least=50),
+        Ratio("NumPy over ours, drawing 100 QPSK snapshots on 8 sensors", "numpy qpsk", "qpsk", at_least=3),
         Ratio("`ecme` on 1 thread over 2", "ecme", "two threads", at_least=1.8),
         Ratio("`root-music` at L = 10⁶ over L = 100", "long", "root-music", at_most=1.2),
         Ratio("an ECME iteration at 64 sensors over 16", "64", "16", at_most=20),

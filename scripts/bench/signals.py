@@ -1,0 +1,50 @@
+"""Times a draw of QPSK snapshots with their R, in `runner` and in NumPy."""
+
+import csv
+import time
+
+import numpy as np
+
+from timing import SECONDS, Product, Timer
+
+SENSORS, SNAPSHOTS, DIRECTIONS = 8, 100, [50, 100]
+NOISE = [1, 2, 3, 4, 2, 10, 1, 5]
+TRIALS = 100_000
+
+
+def runner_timer(product: Product) -> Timer:
+    """The draw alone, as timings.csv has it."""
+    spec = product.scratch / "qpsk.toml"
+    spec.write_text(
+        f"trials = {TRIALS}\nsnapshots = {SNAPSHOTS}\nfigures = []\narray.sensors = {SENSORS}\nnoise.powers = {NOISE}\n"
+        f"sources = {{ directions = {DIRECTIONS}, powers = 1, signal = 'qpsk' }}\nestimators = {{ method = 'root-music' }}"
+    )
+
+    def timer() -> float:
+        product.microseconds("run", str(spec), "--threads", "1")
+        with (product.scratch / "qpsk" / "timings.csv").open() as timings:
+            return float(next(csv.DictReader(timings))["draw_microseconds_per_trial"])
+
+    return timer
+
+
+def numpy_timer() -> float:
+    """With the steering vectors and the constellation made once, and one generator for all trials."""
+    rng = np.random.default_rng(1)
+    steering = np.exp(-1j * np.pi * np.outer(np.arange(SENSORS), np.cos(np.radians(DIRECTIONS))))
+    amplitudes = np.sqrt(np.array(NOISE) / 2)[:, None]
+    points = np.array([1, -1, 1j, -1j])
+
+    def draw() -> np.ndarray:
+        carriers = np.exp(2j * np.pi * rng.random(len(DIRECTIONS)))
+        symbols = points[rng.integers(4, size=(len(DIRECTIONS), SNAPSHOTS))]
+        noise = amplitudes * rng.standard_normal((SENSORS, 2 * SNAPSHOTS))
+        X = (steering * carriers) @ symbols + noise.view(complex)
+        return X @ X.conj().T / SNAPSHOTS
+
+    began, trials = time.process_time(), 0
+    while time.process_time() - began < SECONDS:
+        for _ in range(100):
+            draw()
+        trials += 100
+    return (time.process_time() - began) / trials * 1e6
