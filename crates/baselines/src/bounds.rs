@@ -15,7 +15,7 @@ const IDENTIFIABLE: f64 = 1e-5;
 /// `None` if the scene is not identifiable. O is eliminated by hand, which keeps the bound accurate
 /// at 80 dB, where inverting the whole Fisher matrix does not.
 pub fn stochastic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
-    let whitened @ Whitened { outside, slopes, .. } = &Whitened::new(scene);
+    let whitened @ Whitened { outside, slopes, .. } = &Whitened::with_noise_subspace(scene)?;
     let Halves { half_inside, half_signal, .. } = Halves::new(scene, whitened)?;
     // G̃⁻¹ within the span of Ã, and H = G̃⁻¹Ã O.
     let inside = half_inside.ad_mul(&half_inside);
@@ -30,13 +30,13 @@ pub fn stochastic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
 /// The same when the noise powers are known up to one factor, as in uniform noise (Stoica, Larsson
 /// and Gershman, IEEE Signal Processing Letters, 2001).
 pub fn uniform_noise_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
-    let whitened = Whitened::new(scene);
+    let whitened = Whitened::with_noise_subspace(scene)?;
     let half_signal = Halves::new(scene, &whitened)?.half_signal;
     invert(direction_information(&whitened.slopes, &half_signal.ad_mul(&half_signal)), snapshots)
 }
 
 /// The same when O is known to be diagonal, and each noise power is unknown. `None` if the sources
-/// are correlated.
+/// are correlated. It alone exists for as many sources as sensors, or more.
 pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
     if !are_uncorrelated(scene) {
         return None;
@@ -88,7 +88,7 @@ pub fn are_uncorrelated(scene: &Scene) -> bool {
 
 /// The bound for sources that are unknown but not random, and whose sample covariance is O.
 pub fn deterministic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
-    let slopes = Whitened::new(scene).slopes;
+    let slopes = Whitened::with_noise_subspace(scene)?.slopes;
     invert(direction_information(&slopes, &scene.parameters().source_covariance), snapshots)
 }
 
@@ -116,6 +116,11 @@ impl Whitened {
         let slopes = &outside * &whole_slopes;
         Self { basis, triangle, outside, whole_slopes, slopes }
     }
+
+    /// Unless Ã spans everything. A bound that does not know O to be diagonal then has nothing to go by.
+    fn with_noise_subspace(scene: &Scene) -> Option<Self> {
+        (scene.parameters().directions.len() < scene.array().sensors()).then(|| Self::new(scene))
+    }
 }
 
 /// Within the span of Ã, G̃⁻¹ is U KᴴK Uᴴ.
@@ -131,7 +136,7 @@ struct Halves {
 impl Halves {
     fn new(scene: &Scene, Whitened { basis, triangle, .. }: &Whitened) -> Option<Self> {
         let sources = &scene.parameters().source_covariance;
-        let identity = Matrix::identity(sources.nrows(), sources.nrows());
+        let identity = Matrix::identity(triangle.nrows(), triangle.nrows());
         let loaded = triangle * sources;
         let root = cholesky(&(&identity + &loaded * triangle.adjoint()), 0.0)?
             .solve_lower_triangular(&identity)?;

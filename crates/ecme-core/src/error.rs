@@ -25,6 +25,9 @@ pub enum Error {
         /// W.
         sensors: usize,
     },
+    /// There is no source, where any other number would do.
+    #[error("there must be at least 1 source")]
+    NoSources,
     /// A list or matrix has the wrong size.
     #[error("expected {expected} {what}, found {found}")]
     Size {

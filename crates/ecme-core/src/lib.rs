@@ -4,7 +4,8 @@
 //! W sensors on a line receive V < W sources from directions β, with covariance O, in noise of
 //! powers δ. The snapshots have covariance G = A O Aᴴ + diag δ, where
 //! A\[w, v\] = exp(−j 2π x\[w\] cos β\[v\]). Positions x are in wavelengths, and **angles are
-//! radians from the array axis**. The sensors may also lie in a plane: see [`Array`].
+//! radians from the array axis**. The sensors may also lie in a plane: see [`Array`]. For V ≥ W, see
+//! [`Scene::with_any_sources`] and [`Problem::with_any_sources`].
 //!
 //! ```
 //! use ecme_core::{Array, Complex64, Ecme, Estimator, Matrix, Parameters, Problem, Scene, Search};
@@ -73,6 +74,7 @@ pub mod internal {
     pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::math::{order, polar};
     pub use crate::model::batch::{in_place, solve_from};
+    pub use crate::model::checks::fewer_sources_than_sensors;
     pub use crate::model::fit_test::{Correction, FitTest};
     pub use crate::model::likelihood::{cost_of, cost_of_noise};
     #[cfg(feature = "literal-line-search")]

@@ -5,8 +5,8 @@ mod span;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::simd::{Leading, Simd, get_lane};
 use ecme_core::internal::starts::for_local_fit;
-use ecme_core::internal::{scaled_rows, square_root};
-use ecme_core::{Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
+use ecme_core::internal::{fewer_sources_than_sensors, scaled_rows, square_root};
+use ecme_core::{Array, Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
 use span::{Loss, Span};
 
 use crate::subspace::Whitening;
@@ -97,6 +97,10 @@ impl Estimator for Dml {
         self.trace(problem, &mut |_| {})
     }
 
+    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
+    }
+
     fn takes_planar_arrays(&self) -> bool {
         true
     }
@@ -107,6 +111,7 @@ impl Estimator for Dml {
 
     fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
         let array = problem.array();
+        self.supports(array, problem.sources())?;
         let covariance = problem.covariance();
         let root = square_root(covariance).ok_or(Failure::Breakdown)?;
         let mut estimate = Estimate::new(problem.start()?.to_vec());

@@ -34,6 +34,10 @@ pub struct Spice {}
 ecme_core::estimator_from_kernel!(Spice);
 
 impl Kernel for Spice {
+    fn applies_to(&self, _: &Array, _: usize) -> Result<(), Failure> {
+        Ok(())
+    }
+
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut lanes = Lanes::new(simd, &problems[0]);
         problems.chunks(Real::<S>::LANES).flat_map(|vector| lanes.solve(simd, vector)).collect()

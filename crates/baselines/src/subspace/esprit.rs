@@ -1,5 +1,6 @@
 //! ESPRIT.
 
+use ecme_core::internal::fewer_sources_than_sensors;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::simd::{
     Complex, Inverse, LaneMatrix, Leading, Simd, dot_conj, simd, squared_norm,
@@ -23,7 +24,8 @@ pub struct Esprit {
 ecme_core::estimator_from_kernel!(Esprit);
 
 impl Kernel for Esprit {
-    fn applies_to(&self, array: &Array, _: usize) -> Result<(), Failure> {
+    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)?;
         let refusal = "ESPRIT needs evenly spaced sensors on a line, and `music` does not";
         array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
     }

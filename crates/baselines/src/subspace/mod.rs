@@ -11,6 +11,7 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::fewer_sources_than_sensors;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;
@@ -99,6 +100,7 @@ fn root_music_applies_to(
     array: &Array,
     sources: usize,
 ) -> Result<(), Failure> {
+    fewer_sources_than_sensors(array, sources)?;
     if noise.subarray().is_some_and(|size| size <= sources || size > array.sensors()) {
         return Err(Failure::Unsupported(
             "a subarray needs more sensors than there are sources, and no more than the array has",

@@ -77,6 +77,10 @@ impl CountRule {
                 let refusal = "counting needs the number of snapshots, and at least 2";
                 return vec![Err(Failure::Unsupported(refusal)); alike.len()];
             };
+            if alike[0].sources() >= alike[0].array().sensors() {
+                let refusal = "a count finds fewer sources than there are sensors";
+                return vec![Err(Failure::Unsupported(refusal)); alike.len()];
+            }
             let price = match self {
                 Self::Likelihood => return likelihood::count(alike, snapshots),
                 Self::Mdl => libm::log(snapshots as f64),

@@ -16,7 +16,8 @@ pub trait Estimator: Send + Sync {
     /// Solves one problem.
     fn estimate(&self, problem: &Problem) -> Outcome;
 
-    /// Says why, if the method could not find `sources` sources in any sample from `array`.
+    /// Says why, if the method could not find `sources` sources in any sample from `array`. The
+    /// sources may outnumber the sensors.
     fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
         let _ = (array, sources);
         Ok(())

@@ -1,9 +1,10 @@
 //! The searches, as estimators.
 
 use super::Estimator;
-use crate::model::batch::in_like_runs;
+use crate::model::batch::in_determined_runs;
+use crate::model::checks::fewer_sources_than_sensors;
 use crate::search::{starts, tuples};
-use crate::{Estimate, Outcome, Problem};
+use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// The default start: directions in the basin of the global optimum of problem (3).
 ///
@@ -32,6 +33,10 @@ impl Estimator for Search {
         self.estimate_all(&[*problem]).remove(0)
     }
 
+    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
+    }
+
     fn takes_planar_arrays(&self) -> bool {
         true
     }
@@ -45,6 +50,10 @@ impl Estimator for Search {
 impl Estimator for GridSearch {
     fn estimate(&self, problem: &Problem) -> Outcome {
         self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
     }
 
     fn takes_planar_arrays(&self) -> bool {
@@ -61,11 +70,15 @@ impl Estimator for UniformGrid {
         self.estimate_all(&[*problem]).remove(0)
     }
 
+    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
+    }
+
     fn takes_planar_arrays(&self) -> bool {
         true
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        in_like_runs(problems, &mut tuples::likeliest_in_uniform_noise)
+        in_determined_runs(problems, &mut tuples::likeliest_in_uniform_noise)
     }
 }

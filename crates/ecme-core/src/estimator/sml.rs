@@ -2,13 +2,18 @@
 
 use super::Estimator;
 use crate::kernel::lanes;
-use crate::model::batch::in_like_runs;
+use crate::model::batch::in_determined_runs;
+use crate::model::checks::fewer_sources_than_sensors;
 use crate::search::starts::for_sml;
-use crate::{Estimate, Outcome, Problem, Sml};
+use crate::{Array, Estimate, Failure, Outcome, Problem, Sml};
 
 impl Estimator for Sml {
     fn estimate(&self, problem: &Problem) -> Outcome {
         self.estimate_all(&[*problem]).remove(0)
+    }
+
+    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
     }
 
     fn takes_planar_arrays(&self) -> bool {
@@ -16,7 +21,7 @@ impl Estimator for Sml {
     }
 
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        in_like_runs(problems, &mut |alike| self.solve(alike, None))
+        in_determined_runs(problems, &mut |alike| self.solve(alike, None))
     }
 
     fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
@@ -28,6 +33,6 @@ impl Estimator for Sml {
     }
 
     fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
-        self.solve(&[*problem], Some(observer)).remove(0).and_then(Estimate::checked)
+        in_determined_runs(&[*problem], &mut |alone| self.solve(alone, Some(observer))).remove(0)
     }
 }

@@ -1,6 +1,7 @@
 //! Runs a kernel on the instruction set that its problems ask for.
 
 use crate::model::batch::in_like_runs;
+use crate::model::checks::fewer_sources_than_sensors;
 use crate::simd::{Real, Simd, with_simd};
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
@@ -13,8 +14,8 @@ pub trait Kernel: Sized {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome>;
 
     /// See [`Estimator::supports`](crate::Estimator::supports).
-    fn applies_to(&self, _array: &Array, _sources: usize) -> Result<(), Failure> {
-        Ok(())
+    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        fewer_sources_than_sensors(array, sources)
     }
 }
 

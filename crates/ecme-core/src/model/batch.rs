@@ -1,5 +1,6 @@
 //! Many problems at once, each with an outcome of its own.
 
+use super::checks::fewer_sources_than_sensors;
 use crate::{Estimate, Failure, Outcome, Problem};
 
 /// Has `solve` work on each run of `problems` that can share a vector.
@@ -13,6 +14,20 @@ pub fn in_like_runs(
             .extend(solve(alike).into_iter().map(|outcome| outcome.and_then(Estimate::checked)));
     }
     outcomes
+}
+
+/// The same, for a method that needs fewer sources than sensors.
+pub fn in_determined_runs(
+    problems: &[Problem],
+    solve: &mut dyn FnMut(&[Problem]) -> Vec<Outcome>,
+) -> Vec<Outcome> {
+    in_like_runs(problems, &mut |alike| match fewer_sources_than_sensors(
+        alike[0].array(),
+        alike[0].sources(),
+    ) {
+        Ok(()) => solve(alike),
+        Err(failure) => vec![Err(failure); alike.len()],
+    })
 }
 
 /// Has `solve` work on each of `problems` from its start. Where the start failed, so does the trial.

@@ -2,7 +2,7 @@
 
 use crate::math::linalg::cholesky;
 use crate::math::polar::magnitude;
-use crate::{Complex64, Error, Matrix};
+use crate::{Array, Complex64, Error, Failure, Matrix};
 
 /// The range of powers whose squares and inverse squares stay well within double precision.
 pub const POWERS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
@@ -45,6 +45,17 @@ pub fn source_count(sources: usize, sensors: usize) -> Result<(), Error> {
     } else {
         Err(Error::SourceCount { sources, sensors })
     }
+}
+
+/// Refuses to look for nothing.
+pub fn some_source(sources: usize) -> Result<(), Error> {
+    if sources == 0 { Err(Error::NoSources) } else { Ok(()) }
+}
+
+/// What most methods ask of a problem, as [`Estimator::supports`](crate::Estimator::supports) says it.
+pub fn fewer_sources_than_sensors(array: &Array, sources: usize) -> Result<(), Failure> {
+    let refusal = "it needs fewer sources than sensors, and `uncorrelated-ml` does not";
+    if sources < array.sensors() { Ok(()) } else { Err(Failure::Unsupported(refusal)) }
 }
 
 /// The indices of the first two values that are equal.

@@ -3,7 +3,7 @@
 
 pub mod array;
 pub mod batch;
-mod checks;
+pub mod checks;
 pub mod estimate;
 pub mod fit_test;
 pub mod likelihood;

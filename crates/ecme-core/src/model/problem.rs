@@ -20,13 +20,24 @@ pub struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// Asks for the directions of `sources` sources.
+    /// Asks for the directions of `sources` sources, which are fewer than the sensors.
     pub fn new(
         array: &'a Array,
         sample: &'a SampleCovariance,
         sources: usize,
     ) -> Result<Self, Error> {
         checks::source_count(sources, array.sensors())?;
+        Self::with_any_sources(array, sample, sources)
+    }
+
+    /// The same, but the sources may outnumber the sensors. A method that cannot find so many says so
+    /// in [`supports`](crate::Estimator::supports), and fails with that cause.
+    pub fn with_any_sources(
+        array: &'a Array,
+        sample: &'a SampleCovariance,
+        sources: usize,
+    ) -> Result<Self, Error> {
+        checks::some_source(sources)?;
         expect_size("sensors in the sample", array.sensors(), sample.matrix().nrows())?;
         let instruction_set = InstructionSet::best();
         Ok(Self {
@@ -57,7 +68,7 @@ impl<'a> Problem<'a> {
         Self { samples: Some(samples), ..self }.with_snapshots(samples.ncols() as u64)
     }
 
-    /// Asks for another number of `sources` in the same sample, with no start.
+    /// Asks for another number of `sources` in the same sample, fewer than the sensors, with no start.
     pub fn with_sources(self, sources: usize) -> Result<Self, Error> {
         checks::source_count(sources, self.array.sensors())?;
         Ok(Self { sources, start: None, first_noise_powers: None, ..self })

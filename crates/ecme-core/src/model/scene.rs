@@ -35,7 +35,9 @@ impl Parameters {
 
     fn check_sizes(&self, array: &Array) -> Result<(), Error> {
         let (rows, columns) = self.source_covariance.shape();
-        checks::source_count(self.directions.len(), array.sensors())?;
+        if self.directions.is_empty() {
+            return Err(Error::SourceCount { sources: 0, sensors: array.sensors() });
+        }
         expect_size("rows of the source covariance", self.directions.len(), rows)?;
         expect_size("columns of the source covariance", self.directions.len(), columns)?;
         expect_size("noise powers", array.sensors(), self.noise_powers.len())
@@ -51,8 +53,16 @@ pub struct Scene {
 }
 
 impl Scene {
-    /// Checks the parameters against the array. O may be singular.
-    pub fn new(array: Array, mut parameters: Parameters) -> Result<Self, Error> {
+    /// Checks the parameters against the array, which must have more sensors than there are sources.
+    /// O may be singular.
+    pub fn new(array: Array, parameters: Parameters) -> Result<Self, Error> {
+        checks::source_count(parameters.directions.len(), array.sensors())?;
+        Self::with_any_sources(array, parameters)
+    }
+
+    /// The same, but the sources may outnumber the sensors.
+    pub fn with_any_sources(array: Array, mut parameters: Parameters) -> Result<Self, Error> {
+        checks::some_source(parameters.directions.len())?;
         parameters.check_sizes(&array)?;
         array.check(&parameters.directions, |direction| direction > 0.0 && direction < PI)?;
         array.wrap(&mut parameters.directions);

@@ -7,7 +7,7 @@ use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::grid;
 use super::tuples::{self, Tuple};
-use crate::model::batch::{in_like_runs, in_place, solve_from};
+use crate::model::batch::{in_determined_runs, in_place, solve_from};
 use crate::sml::NoiseModel;
 use crate::{Estimate, Failure, Outcome, Problem};
 
@@ -63,7 +63,7 @@ fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
 
 /// The likeliest tuple of the grid, with no search beyond it.
 pub fn from_the_grid(problems: &[Problem]) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |alike| {
+    in_determined_runs(problems, &mut |alike| {
         tuples::likeliest(alike).into_iter().map(|tuple| Ok(tuple?.estimate)).collect()
     })
 }
@@ -71,7 +71,7 @@ pub fn from_the_grid(problems: &[Problem]) -> Vec<Outcome> {
 /// The start of [`Sml`](crate::Sml). From the rough noise powers, it could put another sensor's on
 /// its floor than the optimum does.
 pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |alike| {
+    in_determined_runs(problems, &mut |alike| {
         find(alike).into_iter().map(|found| Ok(found?.start)).collect()
     })
 }
@@ -79,7 +79,7 @@ pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
 /// The start of a method that has a cost of its own, and does not go far from where it begins.
 pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
     let nearest = |found: Found| found.distant_optimum.unwrap_or(found.start).directions;
-    in_like_runs(problems, &mut |alike| {
+    in_determined_runs(problems, &mut |alike| {
         find(alike).into_iter().map(|found| Ok(Estimate::new(nearest(found?)))).collect()
     })
 }
@@ -87,7 +87,7 @@ pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
 /// The start of a method that takes small steps, and so may not get as far as `sml` does. Where the
 /// tuple is far from the optimum, the method is tried from both.
 pub fn for_small_steps(method: Method, problems: &[Problem]) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |problems| {
+    in_determined_runs(problems, &mut |problems| {
         let mut starts = Vec::new();
         let mut rivals = Vec::new();
         for (index, found) in find(problems).into_iter().enumerate() {
@@ -187,7 +187,7 @@ fn is_worse(problem: &Problem, end: &Outcome, rival: &Outcome) -> bool {
 
 /// The optimum in uniform noise that a search finds from each problem's start.
 fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |problems| {
+    in_determined_runs(problems, &mut |problems| {
         let prepared: Vec<_> = problems
             .iter()
             .map(|problem| Trial::new(problem, problem.start()?.to_vec(), NoiseModel::Uniform))
