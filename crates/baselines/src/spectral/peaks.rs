@@ -3,7 +3,7 @@
 use ecme_core::internal::grid_points;
 use ecme_core::internal::order;
 use ecme_core::internal::simd::{LaneMatrix, Mask, Real, Simd, simd};
-use ecme_core::{Array, Estimate, Failure, Outcome, Problem};
+use ecme_core::{Array, Estimate, Failure, Outcome};
 
 use super::coarray::{Coarray, Form};
 
@@ -47,14 +47,14 @@ pub struct Peaks<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Peaks<'a, S> {
-    /// Room for problems like `model`.
-    pub fn new(simd: S, model: &Problem<'a>) -> Self {
-        let coarray = Coarray::new(simd, model.array());
+    /// Room for so many `sources` on `array`.
+    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
+        let coarray = Coarray::new(simd, array);
         Self {
             form: coarray.form(simd),
             coarray,
-            cells: cells(model.array()),
-            sources: model.sources(),
+            cells: cells(array),
+            sources,
             found: vec![Vec::new(); Real::<S>::LANES],
         }
     }

@@ -1,6 +1,5 @@
 //! ESPRIT.
 
-use ecme_core::internal::fewer_sources_than_sensors;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::simd::{
     Complex, Inverse, LaneMatrix, Leading, Simd, dot_conj, simd, squared_norm,
@@ -9,7 +8,7 @@ use ecme_core::{Array, Failure, Outcome, Problem};
 
 use super::separation::Separation;
 use super::signal::project_away;
-use super::{Whitening, from_shifts};
+use super::{Whitening, check_even_line, from_shifts};
 
 /// ESPRIT by total least squares, between the first and the last W − 1 sensors of an even array.
 ///
@@ -19,26 +18,33 @@ use super::{Whitening, from_shifts};
 pub struct Esprit {
     /// It breaks the likeness of the two subarrays, so it is undone once the subspace is found.
     pub whitening: Whitening,
+    /// As for [`RootMusic`](crate::RootMusic). Any whitening comes after it.
+    pub subarray: Option<usize>,
 }
 
 ecme_core::estimator_from_kernel!(Esprit);
 
 impl Kernel for Esprit {
     fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        fewer_sources_than_sensors(array, sources)?;
         let refusal = "ESPRIT needs evenly spaced sensors on a line, and `music` does not";
-        array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
+        check_even_line(self.subarray, array, sources, refusal)
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let array = problems[0].array();
-        let sources = problems[0].sources();
-        let mut lanes = Lanes::new(simd, array.sensors(), sources);
-        self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            lanes.take_signal(simd, separation);
-            lanes.find_rotation(simd);
-            (0..problems.len()).map(|lane| lanes.estimate(array, lane)).collect()
-        })
+        let spacing = array.spacing().expect("the method applies to it");
+        let sensors = self.subarray.unwrap_or(array.sensors());
+        let mut lanes = Lanes::new(simd, sensors, problems[0].sources());
+        self.whitening.noise().solve_smoothed(
+            simd,
+            self.subarray,
+            problems,
+            &mut |separation, problems| {
+                lanes.take_signal(simd, separation);
+                lanes.find_rotation(simd);
+                (0..problems.len()).map(|lane| lanes.estimate(spacing, lane)).collect()
+            },
+        )
     }
 }
 
@@ -110,13 +116,13 @@ impl<S: Simd> Lanes<S> {
     }
 
     /// The eigenvalues of Ψ are the sources' shifts of phase from one sensor to the next.
-    fn estimate(&self, array: &Array, lane: usize) -> Outcome {
+    fn estimate(&self, spacing: f64, lane: usize) -> Outcome {
         let rotation = self.rotation.get(lane);
         if !self.inverse.definite.get(lane) || !rotation.iter().all(|entry| entry.is_finite()) {
             return Err(Failure::Breakdown);
         }
         let cap = 100 * rotation.nrows();
         let shifts = rotation.try_schur(f64::EPSILON, cap).and_then(|schur| schur.eigenvalues());
-        Ok(from_shifts(array, shifts.ok_or(Failure::Breakdown)?.as_slice()))
+        Ok(from_shifts(spacing, shifts.ok_or(Failure::Breakdown)?.as_slice()))
     }
 }

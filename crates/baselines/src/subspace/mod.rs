@@ -7,11 +7,11 @@ mod esprit;
 mod roots;
 mod separation;
 mod signal;
+pub(crate) mod smoothing;
 mod whitening;
 
 use std::f64::consts::TAU;
 
-use ecme_core::internal::fewer_sources_than_sensors;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;
@@ -69,18 +69,20 @@ impl Default for Imlse {
     }
 }
 
-/// Makes each type an estimator, given the [`NoiseEstimator`] that a value of it stands for.
+/// Makes each type an estimator, given the [`NoiseEstimator`] and the subarray that a value of it stands for.
 macro_rules! root_music_methods {
-    ($($type:ident $fields:tt => $noise:expr),+ $(,)?) => {$(
+    ($($type:ident $fields:tt => ($noise:expr, $subarray:expr)),+ $(,)?) => {$(
         impl Kernel for $type {
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+                #[allow(unused_variables, reason = "only the subarray matters here")]
                 let &$type $fields = self;
-                root_music_applies_to($noise, array, sources)
+                let refusal = "root-MUSIC needs evenly spaced sensors on a line, and `music` does not, with any `whiten`";
+                check_even_line($subarray, array, sources, refusal)
             }
 
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
                 let &$type $fields = self;
-                root_music(simd, $noise, problems)
+                root_music(simd, $noise, $subarray, problems)
             }
         }
 
@@ -89,43 +91,43 @@ macro_rules! root_music_methods {
 }
 
 root_music_methods! {
-    Nisb {} => NoiseEstimator::Nisb,
-    Isb { sweeps } => NoiseEstimator::Isb { sweeps },
-    Imlse { sweeps } => NoiseEstimator::Imlse { sweeps },
-    RootMusic { subarray } => NoiseEstimator::Uniform { subarray },
+    Nisb {} => (NoiseEstimator::Nisb, None),
+    Isb { sweeps } => (NoiseEstimator::Isb { sweeps }, None),
+    Imlse { sweeps } => (NoiseEstimator::Imlse { sweeps }, None),
+    RootMusic { subarray } => (NoiseEstimator::Uniform, subarray),
 }
 
-fn root_music_applies_to(
-    noise: NoiseEstimator,
+/// For a method that gives the `refusal` on any other array.
+fn check_even_line(
+    subarray: Option<usize>,
     array: &Array,
     sources: usize,
+    refusal: &'static str,
 ) -> Result<(), Failure> {
-    fewer_sources_than_sensors(array, sources)?;
-    if noise.subarray().is_some_and(|size| size <= sources || size > array.sensors()) {
-        return Err(Failure::Unsupported(
-            "a subarray needs more sensors than there are sources, and no more than the array has",
-        ));
-    }
-    let refusal =
-        "root-MUSIC needs evenly spaced sensors on a line, and `music` does not, with any `whiten`";
+    smoothing::check(subarray.filter(|_| array.spacing().is_some()), array, sources)?;
     array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
 }
 
-fn root_music<S: Simd>(simd: S, noise: NoiseEstimator, problems: &[Problem]) -> Vec<Outcome> {
+fn root_music<S: Simd>(
+    simd: S,
+    noise: NoiseEstimator,
+    subarray: Option<usize>,
+    problems: &[Problem],
+) -> Vec<Outcome> {
     let array = problems[0].array();
+    let spacing = array.spacing().expect("the method applies to it");
     let sources = problems[0].sources();
-    let mut roots = Roots::new(simd, noise.subarray().unwrap_or(array.sensors()));
-    noise.solve(simd, problems, &mut |separation, problems| {
+    let mut roots = Roots::new(simd, subarray.unwrap_or(array.sensors()));
+    noise.solve_smoothed(simd, subarray, problems, &mut |separation, problems| {
         roots.find(simd, separation.project_on_noise(simd));
         (0..problems.len())
-            .map(|lane| Ok(from_shifts(array, roots.nearest(lane, sources)?)))
+            .map(|lane| Ok(from_shifts(spacing, roots.nearest(lane, sources)?)))
             .collect()
     })
 }
 
-/// The sources whose phases turn by those of `shifts` from each sensor of an even array to the next.
-fn from_shifts(array: &Array, shifts: &[Complex64]) -> Estimate {
-    let spacing = array.spacing().unwrap_or(f64::NAN);
+/// The sources whose phases turn by those of `shifts` from a sensor to one that is `spacing` further on.
+fn from_shifts(spacing: f64, shifts: &[Complex64]) -> Estimate {
     let direction = |&shift| libm::acos((-phase(shift) / (TAU * spacing)).clamp(-1.0, 1.0));
     let mut directions: Vec<f64> = shifts.iter().map(direction).collect();
     directions.sort_by(f64::total_cmp);

@@ -4,9 +4,10 @@ use ecme_core::internal::RoughNoise;
 use ecme_core::internal::simd::{
     Complex, LaneMatrix, Leading, Mask, Real, Simd, dot_conj, get_lane, set_lane, simd,
 };
-use ecme_core::{Estimate, Failure, Matrix, Outcome, Problem};
+use ecme_core::{Estimate, Failure, Outcome, Problem};
 
 use super::signal::Signal;
+use super::smoothing::smooth;
 
 /// A noise power below this share of its sensor's power is a zero, plus rounding.
 const ZERO: f64 = 1e-14;
@@ -18,26 +19,33 @@ pub enum NoiseEstimator {
     Isb { sweeps: usize },
     Imlse { sweeps: usize },
     Rough,
-    Uniform { subarray: Option<usize> },
+    Uniform,
 }
 
 /// Finds the outcome of each of a vector's problems, given their noise powers.
 pub type Finder<'a, S> = &'a mut dyn FnMut(&mut Separation<S>, &[Problem]) -> Vec<Outcome>;
 
 impl NoiseEstimator {
-    pub fn subarray(self) -> Option<usize> {
-        if let Self::Uniform { subarray } = self { subarray } else { None }
-    }
-
     /// Estimates the noise powers of a vector of `problems` at a time, and has `find` do the rest.
     pub fn solve<S: Simd>(self, simd: S, problems: &[Problem], find: Finder<S>) -> Vec<Outcome> {
-        let size = self.subarray().unwrap_or(problems[0].array().sensors());
+        self.solve_smoothed(simd, None, problems, find)
+    }
+
+    /// The same, after smoothing over any `subarray`.
+    pub fn solve_smoothed<S: Simd>(
+        self,
+        simd: S,
+        subarray: Option<usize>,
+        problems: &[Problem],
+        find: Finder<S>,
+    ) -> Vec<Outcome> {
+        let size = subarray.unwrap_or(problems[0].array().sensors());
         let mut lanes = Separation::new(simd, size, &problems[0]);
         let mut outcomes = Vec::with_capacity(problems.len());
         for problems in problems.chunks(Real::<S>::LANES) {
             lanes.signal.occupy(problems.len());
             for (lane, problem) in problems.iter().enumerate() {
-                lanes.load(self, lane, problem);
+                lanes.load(self, subarray, lane, problem);
             }
             match self {
                 Self::Nisb => lanes.nisb(simd),
@@ -51,7 +59,7 @@ impl NoiseEstimator {
                         lanes.imlse_sweep(simd);
                     }
                 }
-                Self::Rough | Self::Uniform { .. } => {}
+                Self::Rough | Self::Uniform => {}
             }
             lanes.whiten(simd);
 
@@ -61,7 +69,7 @@ impl NoiseEstimator {
                     return Err(Failure::NoiseNotPositive);
                 }
                 let mut estimate: Estimate = outcome?;
-                if !matches!(self, Self::Uniform { .. }) {
+                if subarray.is_none() && !matches!(self, Self::Uniform) {
                     estimate.noise_powers = Some(get_lane(&lanes.noise_powers, lane));
                 }
                 Ok(estimate)
@@ -69,16 +77,6 @@ impl NoiseEstimator {
         }
         outcomes
     }
-}
-
-/// Forward-backward spatial smoothing over subarrays of `size` sensors, up to a factor.
-fn smooth(covariance: &Matrix, size: usize) -> Matrix {
-    let last = covariance.nrows() - 1;
-    Matrix::from_fn(size, size, |i, j| {
-        (0..=covariance.nrows() - size)
-            .map(|k| covariance[(k + i, k + j)] + covariance[(last - k - j, last - k - i)])
-            .sum()
-    })
 }
 
 pub struct Separation<S: Simd> {
@@ -108,16 +106,20 @@ impl<S: Simd> Separation<S> {
     }
 
     /// Puts a trial's R and first δ into `lane`.
-    fn load(&mut self, method: NoiseEstimator, lane: usize, problem: &Problem) {
-        let covariance = problem.covariance();
-        match method.subarray() {
-            Some(size) => self.covariance.set(lane, &smooth(covariance, size)),
-            None => self.covariance.set(lane, covariance),
-        }
+    fn load(
+        &mut self,
+        method: NoiseEstimator,
+        subarray: Option<usize>,
+        lane: usize,
+        problem: &Problem,
+    ) {
+        let smoothed = subarray.map(|size| smooth(problem.covariance(), size));
+        let covariance = smoothed.as_ref().unwrap_or(problem.covariance());
+        self.covariance.set(lane, covariance);
         self.positive.set(lane, true);
-        let total = covariance.trace().re;
+        let total = problem.covariance().trace().re;
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
-            let uniform = matches!(method, NoiseEstimator::Uniform { .. });
+            let uniform = matches!(method, NoiseEstimator::Uniform);
             power.set(lane, if uniform { total } else { covariance[(w, w)].re });
         }
         if let NoiseEstimator::Imlse { .. } | NoiseEstimator::Rough = method {

@@ -22,7 +22,7 @@ pub enum Whitening {
 impl Whitening {
     pub(crate) fn noise(self) -> NoiseEstimator {
         match self {
-            Self::None => NoiseEstimator::Uniform { subarray: None },
+            Self::None => NoiseEstimator::Uniform,
             Self::Rough => NoiseEstimator::Rough,
             Self::Nisb => NoiseEstimator::Nisb,
             Self::Isb => NoiseEstimator::Isb { sweeps: Isb::default().sweeps },

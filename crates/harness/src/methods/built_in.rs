@@ -82,12 +82,7 @@ fn of_the_letter() -> Vec<Method> {
             method.subarray = options.count(SUBARRAY);
             Box::new(method)
         })
-        .with_options([MethodOption::count(
-            SUBARRAY,
-            None,
-            256,
-            "smooth forward and backward over subarrays of this size",
-        )]),
+        .with_options([subarray()]),
     ]
 }
 
@@ -99,19 +94,26 @@ fn usual_rivals() -> Vec<Method> {
             Box::new(bartlett)
         })
         .with_options([whiten()]),
-        Method::new("capon", "Capon's beamformer (MVDR)", |_| Box::new(Capon::default())),
+        Method::new("capon", "Capon's beamformer (MVDR)", |options| {
+            let mut capon = Capon::default();
+            capon.subarray = options.count(SUBARRAY);
+            Box::new(capon)
+        })
+        .with_options([subarray()]),
         Method::new("music", "MUSIC", |options| {
             let mut music = Music::default();
             music.whitening = whitening(options);
+            music.subarray = options.count(SUBARRAY);
             Box::new(music)
         })
-        .with_options([whiten()]),
+        .with_options([whiten(), subarray()]),
         Method::new("esprit", "ESPRIT, by total least squares", |options| {
             let mut esprit = Esprit::default();
             esprit.whitening = whitening(options);
+            esprit.subarray = options.count(SUBARRAY);
             Box::new(esprit)
         })
-        .with_options([whiten()]),
+        .with_options([whiten(), subarray()]),
         Method::new("wsf", "Weighted subspace fitting", |options| {
             let mut wsf = Wsf::default();
             wsf.whitening = whitening(options);
@@ -202,6 +204,15 @@ fn max_iterations(default: usize) -> MethodOption {
 
 fn sweeps(default: usize, help: &str) -> MethodOption {
     MethodOption::count(SWEEPS, Some(default), 100_000, help)
+}
+
+fn subarray() -> MethodOption {
+    MethodOption::count(
+        SUBARRAY,
+        None,
+        256,
+        "smooth forward and backward over subarrays of this size",
+    )
 }
 
 fn whiten() -> MethodOption {

@@ -1,0 +1,38 @@
+//! Forward-backward spatial smoothing, which lets a subspace method tell coherent sources apart.
+//!
+//! Pillai and Kwon, IEEE Trans. Acoustics, Speech and Signal Processing, 1989.
+
+use std::borrow::Cow;
+
+use ecme_core::internal::fewer_sources_than_sensors;
+use ecme_core::{Array, Failure, Matrix};
+
+/// Whether a method can find `sources` sources on `array`, smoothed over any `subarray`.
+pub fn check(subarray: Option<usize>, array: &Array, sources: usize) -> Result<(), Failure> {
+    fewer_sources_than_sensors(array, sources)?;
+    match subarray {
+        Some(size) if size <= sources || size > array.sensors() => Err(Failure::Unsupported(
+            "a subarray needs more sensors than there are sources, and no more than the array has",
+        )),
+        Some(_) if array.spacing().is_none() => {
+            Err(Failure::Unsupported("a subarray needs evenly spaced sensors on a line"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The sensors that the covariance is of, once it is smoothed over any `subarray`.
+pub fn sensors(subarray: Option<usize>, array: &Array) -> Cow<'_, Array> {
+    let first = |size| Array::new(array.positions()[..size].to_vec()).expect("it passed `check`");
+    subarray.map_or(Cow::Borrowed(array), |size| Cow::Owned(first(size)))
+}
+
+/// The sum over the subarrays of `size` sensors, forward and backward.
+pub fn smooth(covariance: &Matrix, size: usize) -> Matrix {
+    let last = covariance.nrows() - 1;
+    Matrix::from_fn(size, size, |i, j| {
+        (0..=covariance.nrows() - size)
+            .map(|k| covariance[(k + i, k + j)] + covariance[(last - k - j, last - k - i)])
+            .sum()
+    })
+}
