@@ -37,5 +37,5 @@ pub use bounds::{
 pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
 pub use spectral::{Bartlett, Capon, Music, Spice};
-pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
+pub use subspace::{Augmentation, CoarrayMusic, Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uniform_ml::UniformMl;

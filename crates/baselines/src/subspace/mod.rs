@@ -3,6 +3,7 @@
 //!
 //! Those in this file end in root-MUSIC. They need evenly spaced sensors, and no start.
 
+mod coarray_music;
 mod esprit;
 mod roots;
 mod separation;
@@ -12,6 +13,7 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
+pub use coarray_music::{Augmentation, CoarrayMusic};
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;

@@ -13,6 +13,8 @@ pub struct Leading<S: Simd> {
     pub values: Vec<Real<S>>,
     /// Row k is the conjugate of eigenvector k.
     pub adjoint: LaneMatrix<S>,
+    /// Whether it takes the eigenvalues of the largest size instead, whatever their sign, in no order.
+    pub is_by_size: bool,
     tridiagonal: Tridiagonal<S>,
     /// The turn of each coordinate that makes the tridiagonal matrix real.
     phases: Vec<Complex<S>>,
@@ -28,6 +30,7 @@ impl<S: Simd> Leading<S> {
         Self {
             values: Real::repeat(simd, 0.0, count),
             adjoint: LaneMatrix::zeros(simd, count, size),
+            is_by_size: false,
             tridiagonal: Tridiagonal::new(simd, size, count),
             phases: row.clone(),
             normal: row.clone(),
@@ -53,6 +56,9 @@ impl<S: Simd> Leading<S> {
             *entry = matrix[(i, i)].re / norm;
         }
         self.tridiagonal.bisect(simd);
+        if self.is_by_size {
+            self.tridiagonal.prefer_large(simd);
+        }
         self.tridiagonal.find_vectors(simd);
 
         for (k, value) in self.values.iter_mut().enumerate() {
@@ -141,6 +147,24 @@ mod tests {
         assert!(residual.norm() < tolerance, "{} for {spectrum:?}", residual.norm());
         let skew = &adjoint * adjoint.adjoint() - Matrix::identity(count, count);
         assert!(skew.norm() < tolerance, "{} for {spectrum:?}", skew.norm());
+    }
+
+    #[test]
+    fn by_size_it_takes_the_largest_eigenvalues_of_either_sign() {
+        let simd = Fallback::new();
+        let spectrum = [-9.0, 7.0, -5.0, -4.0, 2.0, -1.0];
+        let basis = qr(Matrix::from_fn(6, 6, |i, j| Complex64::new((i * j) as f64, 1.0).sin())).0;
+        let matrix = basis.ad_mul(&scaled_rows(basis.clone(), &spectrum)).hermitian_part();
+        for count in 1..6 {
+            let mut lanes = LaneMatrix::zeros(simd, 6, 6);
+            let mut leading = Leading::new(simd, 6, count);
+            leading.is_by_size = true;
+            lanes.set(1, &matrix);
+            leading.decompose(simd, &mut lanes);
+            let found = leading.adjoint.get(1);
+            let expected = basis.rows(0, count);
+            assert!((found.ad_mul(&found) - expected.ad_mul(&expected)).norm() < 1e-12, "{count}");
+        }
     }
 
     #[test]

@@ -38,23 +38,53 @@ impl<S: Simd> Tridiagonal<S> {
         &self.vectors[k * self.diagonal.len()..][..self.diagonal.len()]
     }
 
-    /// Finds the values. By Sylvester's law, T − x I has a positive pivot for each one above x.
+    /// Finds the values.
     #[simd]
     pub fn bisect(&mut self, simd: S) {
         self.values.fill(Real::splat(simd, 0.0));
         let mut step = 1.0;
         for _ in 0..BISECTIONS {
             step *= 0.5;
-            for (k, value) in self.values.iter_mut().enumerate() {
-                let mut pivot = Real::splat(simd, 1.0);
-                let mut above = Real::splat(simd, 0.0);
-                for (&entry, &coupling) in self.diagonal.iter().zip(&self.couplings) {
-                    pivot = entry - *value - coupling * coupling / pivot;
-                    above += pivot.ge(0.0).select(1.0, 0.0);
-                }
-                *value += above.gt(k as f64).select(step, -step);
+            for k in 0..self.values.len() {
+                self.values[k] = self.step_towards(k, self.values[k], step);
             }
         }
+    }
+
+    /// After `bisect`: exchanges the last values for the lowest eigenvalues, where those are larger in size.
+    #[simd]
+    pub fn prefer_large(&mut self, simd: S) {
+        for (k, rank) in (0..self.values.len()).rev().zip((0..self.diagonal.len()).rev()) {
+            let is_larger = self.count_above(-self.values[k]).le(rank as f64);
+            if !is_larger.any() {
+                break;
+            }
+            let mut lowest = Real::splat(simd, 0.0);
+            let mut step = 1.0;
+            for _ in 0..BISECTIONS {
+                step *= 0.5;
+                lowest = self.step_towards(rank, lowest, step);
+            }
+            is_larger.assign(&mut self.values[k], lowest);
+        }
+    }
+
+    /// Moves `guess` towards the eigenvalue that has `rank` others above it.
+    #[inline(always)]
+    fn step_towards(&self, rank: usize, guess: Real<S>, step: f64) -> Real<S> {
+        guess + self.count_above(guess).gt(rank as f64).select(step, -step)
+    }
+
+    /// By Sylvester's law, T − x I has a positive pivot for each eigenvalue above x.
+    #[inline(always)]
+    fn count_above(&self, x: Real<S>) -> Real<S> {
+        let mut pivot = Real::splat(x.simd(), 1.0);
+        let mut above = Real::splat(x.simd(), 0.0);
+        for (&entry, &coupling) in self.diagonal.iter().zip(&self.couplings) {
+            pivot = entry - x - coupling * coupling / pivot;
+            above += pivot.ge(0.0).select(1.0, 0.0);
+        }
+        above
     }
 
     /// After `bisect`: finds the vectors, which are orthonormal even where values coincide.

@@ -1,8 +1,8 @@
 //! The methods that every registry begins with. A new one needs one entry here.
 
 use baselines::{
-    Am, Bartlett, Capon, Dml, Esprit, Imlse, Isb, Music, Nisb, RootMusic, Sage, Spice, UniformMl,
-    Whitening, Wsf,
+    Am, Augmentation, Bartlett, Capon, CoarrayMusic, Dml, Esprit, Imlse, Isb, Music, Nisb,
+    RootMusic, Sage, Spice, UniformMl, Whitening, Wsf,
 };
 use ecme_core::{
     Ecme, EcmePlus, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
@@ -11,7 +11,7 @@ use ecme_core::{
 use super::{Method, MethodOption, Model, Options};
 
 pub fn methods() -> impl Iterator<Item = Method> {
-    [of_the_letter(), usual_rivals(), starts()].into_iter().flatten()
+    [of_the_letter(), usual_rivals(), sparse(), starts()].into_iter().flatten()
 }
 
 fn of_the_letter() -> Vec<Method> {
@@ -133,7 +133,24 @@ fn usual_rivals() -> Vec<Method> {
             sweeps(Dml::default().sweeps, "rounds of directions and noise powers"),
             max_iterations(Dml::default().max_iterations),
         ]),
+    ]
+}
+
+fn sparse() -> Vec<Method> {
+    vec![
         Method::new("spice", "Sparse covariance fitting (SPICE)", |_| Box::new(Spice::default())),
+        Method::new("coarray-music", "Root-MUSIC on the coarray of a sparse line", |options| {
+            let mut method = CoarrayMusic::default();
+            if options.word(AUGMENTATION) == Some("direct") {
+                method.augmentation = Augmentation::Direct;
+            }
+            Box::new(method)
+        })
+        .with_options([MethodOption::word(
+            AUGMENTATION,
+            &["smoothed", "direct"],
+            "how the lags become a covariance",
+        )]),
     ]
 }
 
@@ -157,6 +174,7 @@ const GRADIENT_TOLERANCE: &str = "gradient_tolerance";
 const MAX_ITERATIONS: &str = "max_iterations";
 const SWEEPS: &str = "sweeps";
 const SUBARRAY: &str = "subarray";
+const AUGMENTATION: &str = "augmentation";
 const WHITEN: &str = "whiten";
 const SUBSPACE_SWEEPS: &str = "rounds of subspace and noise estimate";
 

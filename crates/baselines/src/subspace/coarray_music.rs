@@ -1,0 +1,130 @@
+//! MUSIC on the coarray.
+
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{Complex, LaneMatrix, Leading, Real, Simd};
+use ecme_core::{Array, Complex64, Failure, Matrix, Outcome, Problem};
+
+use super::from_shifts;
+use super::roots::Roots;
+use super::signal::project_away;
+
+/// A sensor is on the lattice if it is within this share of a step of it.
+const ON_LATTICE: f64 = 1e-6;
+/// A vector of the matrices of so many virtual sensors takes 64 MiB.
+const MAX_VIRTUAL_SENSORS: usize = 512;
+
+/// Root-MUSIC on a virtual even line, whose covariance is the mean of R at each lag, up to the first
+/// lag that no two sensors have. On a sparse array it finds more sources than there are sensors.
+///
+/// The sources must be uncorrelated. Unequal noise powers only shift lag 0. Pal and Vaidyanathan,
+/// IEEE Trans. Signal Processing, 2010.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CoarrayMusic {
+    /// How the lags become a covariance.
+    pub augmentation: Augmentation,
+}
+
+/// The two differ only where few snapshots give the Toeplitz matrix a large negative eigenvalue.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Augmentation {
+    /// By spatial smoothing, which gives the square of the Toeplitz matrix of the lags.
+    #[default]
+    Smoothed,
+    /// That matrix itself.
+    Direct,
+}
+
+ecme_core::estimator_from_kernel!(CoarrayMusic);
+
+impl Kernel for CoarrayMusic {
+    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+        let refusal = match VirtualLine::of(array).map(|line| line.sensors()) {
+            None => {
+                "it needs sensors on a line, at whole multiples of their least gap, and `uncorrelated-ml` does not"
+            }
+            Some(size) if size <= sources => {
+                "it needs every lag from 1 step up to as many as there are sources, and `uncorrelated-ml` does not"
+            }
+            Some(size) if size > MAX_VIRTUAL_SENSORS => {
+                "its virtual line may have at most 512 sensors, and `uncorrelated-ml` needs none"
+            }
+            Some(_) => return Ok(()),
+        };
+        Err(Failure::Unsupported(refusal))
+    }
+
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let line = VirtualLine::of(problems[0].array()).expect("the method applies to it");
+        let size = line.sensors();
+        let sources = problems[0].sources();
+        let mut means = vec![Complex::zero(simd); size];
+        let mut matrix = LaneMatrix::zeros(simd, size, size);
+        let mut leading = Leading::new(simd, size, sources);
+        // The square has the same eigenvectors. To form it would only lose digits.
+        leading.is_by_size = self.augmentation == Augmentation::Smoothed;
+        let mut roots = Roots::new(simd, size);
+
+        let mut outcomes = Vec::with_capacity(problems.len());
+        for vector in problems.chunks(Real::<S>::LANES) {
+            for (lane, problem) in vector.iter().enumerate() {
+                for (lag, mean) in means.iter_mut().enumerate() {
+                    mean.set(lane, line.mean(problem.covariance(), lag));
+                }
+            }
+            for i in 0..size {
+                for (entry, &mean) in matrix.row_mut(i).iter_mut().zip(means[..=i].iter().rev()) {
+                    *entry = mean;
+                }
+            }
+            leading.decompose(simd, &mut matrix);
+            project_away(simd, &leading.adjoint, &mut matrix);
+            roots.find(simd, &matrix);
+            let outcome = |lane| Ok(from_shifts(line.step, roots.nearest(lane, sources)?));
+            outcomes.extend((0..vector.len()).map(outcome));
+        }
+        outcomes
+    }
+}
+
+/// The part of an array's coarray that has no holes.
+struct VirtualLine {
+    /// In wavelengths.
+    step: f64,
+    /// For each lag from 0, the pairs of sensors whose first is so many steps beyond the second.
+    pairs: Vec<Vec<(usize, usize)>>,
+}
+
+impl VirtualLine {
+    /// Unless the sensors are on no lattice.
+    fn of(array: &Array) -> Option<Self> {
+        let x = array.positions();
+        let all_pairs = || (0..x.len()).flat_map(|i| (0..x.len()).map(move |j| (i, j)));
+        let gaps = || all_pairs().map(|(i, j)| x[i] - x[j]).filter(|&gap| gap > 0.0);
+        let length = gaps().fold(0.0, f64::max);
+        let step = length / (length / gaps().fold(f64::INFINITY, f64::min)).round();
+        let is_whole = |gap: f64| (gap / step - (gap / step).round()).abs() < ON_LATTICE;
+        if array.is_planar() || !gaps().all(is_whole) {
+            return None;
+        }
+
+        let mut pairs = vec![Vec::new(); x.len() * x.len()];
+        for (i, j) in all_pairs().filter(|&(i, j)| x[i] >= x[j]) {
+            if let Some(at_lag) = pairs.get_mut(((x[i] - x[j]) / step).round() as usize) {
+                at_lag.push((i, j));
+            }
+        }
+        pairs.truncate(pairs.iter().position(Vec::is_empty)?);
+        Some(Self { step, pairs })
+    }
+
+    fn sensors(&self) -> usize {
+        self.pairs.len()
+    }
+
+    fn mean(&self, covariance: &Matrix, lag: usize) -> Complex64 {
+        let pairs = &self.pairs[lag];
+        pairs.iter().map(|&pair| covariance[pair]).sum::<Complex64>() / pairs.len() as f64
+    }
+}
