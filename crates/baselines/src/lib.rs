@@ -28,6 +28,7 @@ mod fitting;
 mod sage;
 mod spectral;
 mod subspace;
+mod uncorrelated_ml;
 mod uniform_ml;
 
 pub use am::Am;
@@ -38,4 +39,5 @@ pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
 pub use spectral::{Bartlett, Capon, Music, Spice};
 pub use subspace::{Augmentation, CoarrayMusic, Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
+pub use uncorrelated_ml::UncorrelatedMl;
 pub use uniform_ml::UniformMl;

@@ -73,7 +73,7 @@ pub mod internal {
     pub use crate::count::chance::{FALSE_ALARM, of_gain as chance_of_gain};
     pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
     pub use crate::math::{order, polar};
-    pub use crate::model::batch::{in_place, solve_from};
+    pub use crate::model::batch::{in_like_runs, in_place, solve_from};
     pub use crate::model::checks::fewer_sources_than_sensors;
     pub use crate::model::fit_test::{Correction, FitTest};
     pub use crate::model::likelihood::{cost_of, cost_of_noise};

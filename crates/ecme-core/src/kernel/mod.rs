@@ -21,5 +21,5 @@ pub(crate) use helpers::Helpers;
 pub use iteration::{Iteration, iterate};
 pub use posterior::Posterior;
 pub use projection::Projection;
-pub(crate) use steering::{Centre, bearing_fall, bearing_of, confine};
-pub use steering::{Levers, steer};
+pub(crate) use steering::{Centre, bearing_fall, bearing_of};
+pub use steering::{Levers, confine, steer};

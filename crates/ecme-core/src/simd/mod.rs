@@ -27,4 +27,4 @@ pub(crate) use instruction_set::{with_simd, with_widest_vectors};
 pub use leading::Leading;
 pub use matrix::{Inverse, LaneMatrix, Triangle};
 pub use real::{Mask, Real, copy_lane, get_lane, real_dot, set_lane};
-pub(crate) use system::SymmetricSystem;
+pub use system::SymmetricSystem;

@@ -13,6 +13,7 @@ pub struct SymmetricSystem<S: Simd> {
 }
 
 impl<S: Simd> SymmetricSystem<S> {
+    /// Room for `size` unknowns.
     pub fn zeros(simd: S, size: usize) -> Self {
         Self {
             entries: Real::repeat(simd, 0.0, size * (size + 1) / 2),
@@ -20,6 +21,7 @@ impl<S: Simd> SymmetricSystem<S> {
         }
     }
 
+    /// The number of unknowns.
     #[inline(always)]
     pub fn size(&self) -> usize {
         self.per_pivot.len()

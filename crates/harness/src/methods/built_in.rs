@@ -2,7 +2,7 @@
 
 use baselines::{
     Am, Augmentation, Bartlett, Capon, CoarrayMusic, Dml, Esprit, Imlse, Isb, Music, Nisb,
-    RootMusic, Sage, Spice, UniformMl, Whitening, Wsf,
+    RootMusic, Sage, Spice, UncorrelatedMl, UniformMl, Whitening, Wsf,
 };
 use ecme_core::{
     Ecme, EcmePlus, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
@@ -151,6 +151,17 @@ fn sparse() -> Vec<Method> {
             &["smoothed", "direct"],
             "how the lags become a covariance",
         )]),
+        Method::new(
+            "uncorrelated-ml",
+            "Stochastic ML for any number of uncorrelated sources",
+            |options| {
+                let mut method = UncorrelatedMl::default();
+                options.apply(MAX_ITERATIONS, &mut method.max_iterations);
+                Box::new(method)
+            },
+        )
+        .fitting(Model::Uncorrelated)
+        .with_options([max_iterations(UncorrelatedMl::default().max_iterations)]),
     ]
 }
 

@@ -1,0 +1,95 @@
+//! Stochastic maximum likelihood for uncorrelated sources, however many.
+//!
+//! Its plain twin is `uncorrelated_ml` in `scripts/reference/sparse.py`.
+
+mod model;
+mod scoring;
+
+use ecme_core::internal::in_like_runs;
+use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::simd::{Real, Simd};
+use ecme_core::internal::starts::for_small_steps;
+use ecme_core::{Array, Estimator, Failure, Outcome, Problem};
+use scoring::{Round, Scoring};
+
+use crate::{CoarrayMusic, Spice};
+
+/// The local solution of the letter's problem (3) nearest the start, with O diagonal, by Fisher scoring.
+/// The sources may outnumber the sensors.
+///
+/// Its default start is the global search where they do not. Otherwise it is [`CoarrayMusic`], or
+/// [`Spice`] on an array that this does not take. For the model on sparse arrays, see Wang and Nehorai,
+/// IEEE Trans. Signal Processing, 2017.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct UncorrelatedMl {
+    /// The cap on scoring steps. The default is 500.
+    pub max_iterations: usize,
+}
+
+impl Default for UncorrelatedMl {
+    fn default() -> Self {
+        Self { max_iterations: 500 }
+    }
+}
+
+ecme_core::estimator_from_kernel!(UncorrelatedMl; starts = UncorrelatedMl::starts);
+
+impl UncorrelatedMl {
+    fn starts(&self, problems: &[Problem]) -> Vec<Outcome> {
+        in_like_runs(problems, &mut |alike| {
+            let array = alike[0].array();
+            let sources = alike[0].sources();
+            if sources < array.sensors() {
+                for_small_steps(&|started| self.estimate_all(started), alike)
+            } else if CoarrayMusic::default().supports(array, sources).is_ok() {
+                CoarrayMusic::default().estimate_all(alike)
+            } else {
+                Spice::default().estimate_all(alike)
+            }
+        })
+    }
+}
+
+impl Kernel for UncorrelatedMl {
+    fn applies_to(&self, _: &Array, _: usize) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// A lane whose trial ends takes the next one.
+    fn solve<S: Simd>(
+        &self,
+        simd: S,
+        problems: &[Problem],
+        mut observer: Observer,
+    ) -> Vec<Outcome> {
+        let mut lanes = Scoring::new(simd, &problems[0], self.max_iterations);
+        let mut outcomes = vec![Err(Failure::Breakdown); problems.len()];
+        let mut waiting = 0..problems.len();
+        let mut trial_in_lane = vec![None; Real::<S>::LANES];
+        loop {
+            for (lane, held) in
+                trial_in_lane.iter_mut().enumerate().filter(|(_, held)| held.is_none())
+            {
+                *held = waiting.find(|&trial| {
+                    let loaded = lanes.load(lane, &problems[trial]);
+                    loaded.map_err(|failure| outcomes[trial] = Err(failure)).is_ok()
+                });
+            }
+            if trial_in_lane.iter().all(Option::is_none) {
+                return outcomes;
+            }
+            let Round { stepped, ended } = lanes.advance(simd);
+            if let Some(observer) = &mut observer {
+                for lane in stepped.lanes() {
+                    lanes.outcome(lane).iter().for_each(&mut **observer);
+                }
+            }
+            for lane in ended.lanes() {
+                if let Some(trial) = trial_in_lane[lane].take() {
+                    outcomes[trial] = lanes.outcome(lane);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! The cost of uncorrelated sources, its gradient and its Fisher matrix, in every lane.
+//!
+//! The unknowns are V bearings, V powers p and W noise powers, in that order. Along them G changes by
+//! p (d aᴴ + a dᴴ), a aᴴ and e eᴴ, for a steering vector a, its slope d and a unit vector e. So each
+//! entry tr(G⁻¹ ∂G G⁻¹ ∂G) of the Fisher matrix is a product of two forms of G⁻¹.
+
+use std::f64::consts::TAU;
+
+use ecme_core::Array;
+use ecme_core::internal::kernel::{Levers, steer};
+use ecme_core::internal::simd::{
+    Complex, Inverse, LaneMatrix, Real, Simd, SymmetricSystem, dot, dot_conj, simd,
+};
+
+pub struct Model<'a, S: Simd> {
+    array: &'a Array,
+    levers: Levers<S>,
+    /// R.
+    pub sample: LaneMatrix<S>,
+    /// A row for each source: a, d, G⁻¹a and G⁻¹d.
+    steering: LaneMatrix<S>,
+    slopes: LaneMatrix<S>,
+    filters: LaneMatrix<S>,
+    slope_filters: LaneMatrix<S>,
+    /// A √p, and the lower triangle of G.
+    amplitudes: LaneMatrix<S>,
+    covariance: LaneMatrix<S>,
+    inverse: Inverse<S>,
+    /// AᴴG⁻¹A and AᴴG⁻¹D.
+    overlaps: LaneMatrix<S>,
+    slope_overlaps: LaneMatrix<S>,
+    scratch: Vec<Complex<S>>,
+}
+
+impl<'a, S: Simd> Model<'a, S> {
+    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
+        let sensors = array.sensors();
+        let zeros = |rows, columns| LaneMatrix::zeros(simd, rows, columns);
+        Self {
+            array,
+            levers: Levers::new(simd, array),
+            sample: zeros(sensors, sensors),
+            steering: zeros(sources, sensors),
+            slopes: zeros(sources, sensors),
+            filters: zeros(sources, sensors),
+            slope_filters: zeros(sources, sensors),
+            amplitudes: zeros(sensors, sources),
+            covariance: zeros(sensors, sensors),
+            inverse: Inverse::zeros(simd, sensors),
+            overlaps: zeros(sources, sources),
+            slope_overlaps: zeros(sources, sources),
+            scratch: vec![Complex::zero(simd); sensors],
+        }
+    }
+
+    /// log |G| + tr(G⁻¹R) at `unknowns`, or infinity where rounding leaves G singular.
+    #[simd]
+    pub fn cost(&mut self, simd: S, unknowns: &[Real<S>]) -> Real<S> {
+        let sources = self.steering.rows();
+        for v in 0..sources {
+            steer(self.array, unknowns[v], self.steering.row_mut(v));
+            let amplitude = unknowns[sources + v].sqrt();
+            for (w, entry) in self.steering.row(v).iter().enumerate() {
+                self.amplitudes[(w, v)] = entry.scale(amplitude);
+            }
+        }
+        for (i, &noise_power) in unknowns[2 * sources..].iter().enumerate() {
+            for j in 0..=i {
+                self.covariance[(i, j)] =
+                    dot_conj(simd, self.amplitudes.row(j), self.amplitudes.row(i));
+            }
+            self.covariance[(i, i)].re += noise_power;
+        }
+        self.inverse.invert(simd, &self.covariance);
+        let cost =
+            self.inverse.log_determinant + self.inverse.matrix.trace_of_product(simd, &self.sample);
+        self.inverse.definite.select(cost, f64::INFINITY)
+    }
+
+    /// After `cost` there: sets `pull` to minus its gradient, and `fisher` to its expected curvature.
+    #[simd]
+    pub fn score(
+        &mut self,
+        simd: S,
+        unknowns: &[Real<S>],
+        pull: &mut [Real<S>],
+        fisher: &mut SymmetricSystem<S>,
+    ) {
+        let sources = self.steering.rows();
+        let powers = &unknowns[sources..2 * sources];
+        self.filter(simd, &unknowns[..sources]);
+        self.find_pull(simd, powers, pull);
+        self.find_fisher(simd, powers, fisher);
+    }
+
+    /// Finds the slopes, and all the products with G⁻¹.
+    #[simd]
+    fn filter(&mut self, simd: S, bearings: &[Real<S>]) {
+        for (v, &bearing) in bearings.iter().enumerate() {
+            for (w, &lever) in self.levers.at(self.array, bearing).iter().enumerate() {
+                let Complex { re, im } = self.steering[(v, w)].scale(lever * TAU);
+                self.slopes[(v, w)] = Complex { re: im, im: -re };
+            }
+            for w in 0..self.sample.rows() {
+                let row = self.inverse.matrix.row(w);
+                self.filters[(v, w)] = dot(simd, row, self.steering.row(v));
+                self.slope_filters[(v, w)] = dot(simd, row, self.slopes.row(v));
+            }
+            for u in 0..=v {
+                self.overlaps[(v, u)] = dot_conj(simd, self.filters.row(v), self.steering.row(u));
+            }
+            for u in 0..bearings.len() {
+                self.slope_overlaps[(u, v)] =
+                    dot_conj(simd, self.steering.row(u), self.slope_filters.row(v));
+            }
+        }
+    }
+
+    /// tr(Z ∂G), for Z = G⁻¹R G⁻¹ − G⁻¹.
+    #[simd]
+    fn find_pull(&mut self, simd: S, powers: &[Real<S>], pull: &mut [Real<S>]) {
+        let sources = powers.len();
+        for (v, &power) in powers.iter().enumerate() {
+            // G Z a.
+            for (w, entry) in self.scratch.iter_mut().enumerate() {
+                *entry = dot(simd, self.sample.row(w), self.filters.row(v)) - self.steering[(v, w)];
+            }
+            pull[v] = dot_conj(simd, &self.scratch, self.slope_filters.row(v)).re * power * 2.0;
+            pull[sources + v] = dot_conj(simd, &self.scratch, self.filters.row(v)).re;
+        }
+        for (w, pull) in pull[2 * sources..].iter_mut().enumerate() {
+            let row = self.inverse.matrix.row(w);
+            for (k, entry) in self.scratch.iter_mut().enumerate() {
+                *entry = dot_conj(simd, row, self.sample.row(k));
+            }
+            *pull = dot(simd, row, &self.scratch).re - row[w].re;
+        }
+    }
+
+    #[simd]
+    fn find_fisher(&self, simd: S, powers: &[Real<S>], fisher: &mut SymmetricSystem<S>) {
+        let Self { overlaps, slope_overlaps, filters, slope_filters, .. } = self;
+        let sources = powers.len();
+        for u in 0..sources {
+            for (v, entry) in fisher.row_mut(u).iter_mut().enumerate() {
+                let of_slopes = dot_conj(simd, self.slopes.row(u), slope_filters.row(v));
+                let crossed = slope_overlaps[(u, v)].conj().inner(slope_overlaps[(v, u)]);
+                *entry =
+                    (crossed + overlaps[(u, v)].inner(of_slopes)) * powers[u] * powers[v] * 2.0;
+            }
+            let (with_bearings, with_powers) = fisher.row_mut(sources + u).split_at_mut(sources);
+            for (v, entry) in with_bearings.iter_mut().enumerate() {
+                let overlap = if v <= u { overlaps[(u, v)] } else { overlaps[(v, u)].conj() };
+                *entry = overlap.inner(slope_overlaps[(u, v)]) * powers[v] * 2.0;
+            }
+            for (entry, overlap) in with_powers.iter_mut().zip(overlaps.row(u)) {
+                *entry = overlap.norm_sqr();
+            }
+        }
+        for w in 0..self.sample.rows() {
+            let (with_sources, with_noise) =
+                fisher.row_mut(2 * sources + w).split_at_mut(2 * sources);
+            for (v, &power) in powers.iter().enumerate() {
+                with_sources[v] = filters[(v, w)].inner(slope_filters[(v, w)]) * power * 2.0;
+                with_sources[sources + v] = filters[(v, w)].norm_sqr();
+            }
+            for (entry, precision) in with_noise.iter_mut().zip(self.inverse.matrix.row(w)) {
+                *entry = precision.norm_sqr();
+            }
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Fisher scoring with step halving, in every lane.
+
+use ecme_core::internal::kernel::confine;
+use ecme_core::internal::noise_floors;
+use ecme_core::internal::simd::{
+    Mask, Real, Simd, SymmetricSystem, get_lane, real_dot, set_lane, simd,
+};
+use ecme_core::{Array, Estimate, Failure, Matrix, Outcome, Parameters, Problem, Sml, Termination};
+
+use super::model::Model;
+
+/// The directions are held for so many steps, while the powers settle.
+const SETTLING_STEPS: f64 = 3.0;
+/// A step is not worth taking if the cost should fall by less than this.
+const NEGLIGIBLE_GAIN: f64 = 1e-13;
+/// Nor once it has been halved down to this.
+const LEAST_SIZE: f64 = 1e-9;
+/// No step divides a power by more than this.
+const GREATEST_FALL: f64 = 50.0;
+/// A power is on its floor within this factor.
+const ON_FLOOR: f64 = 1.0001;
+
+/// Each lane has a point, and a step from it that it is trying.
+pub struct Scoring<'a, S: Simd> {
+    array: &'a Array,
+    sources: usize,
+    max_steps: f64,
+    model: Model<'a, S>,
+    fisher: SymmetricSystem<S>,
+    busy: Mask<S>,
+    /// The mean power of the sensors, which is the unit of all the others.
+    unit: Real<S>,
+    /// The least that each power and noise power may be.
+    floors: Vec<Real<S>>,
+    /// The [`Model`]'s unknowns, and the cost there. That is infinite until they have been tried.
+    point: Vec<Real<S>>,
+    cost: Real<S>,
+    /// The whole step, what it should gain, and the share of it that is tried next.
+    step: Vec<Real<S>>,
+    gain: Real<S>,
+    size: Real<S>,
+    steps_taken: Real<S>,
+    /// Whether the directions move too.
+    has_settled: Mask<S>,
+    /// The point that is being tried, and its pull and step.
+    candidate: Vec<Real<S>>,
+    pull: Vec<Real<S>>,
+    next_step: Vec<Real<S>>,
+}
+
+/// The lanes that took a step in a round, and those whose trial is over.
+pub struct Round<S: Simd> {
+    pub stepped: Mask<S>,
+    pub ended: Mask<S>,
+}
+
+impl<'a, S: Simd> Scoring<'a, S> {
+    pub fn new(simd: S, model: &Problem<'a>, max_steps: usize) -> Self {
+        let array = model.array();
+        let sources = model.sources();
+        let unknowns = Real::repeat(simd, 1.0, 2 * sources + array.sensors());
+        let zero = Real::splat(simd, 0.0);
+        Self {
+            array,
+            sources,
+            max_steps: max_steps as f64,
+            model: Model::new(simd, array, sources),
+            fisher: SymmetricSystem::zeros(simd, unknowns.len()),
+            busy: Mask::splat(simd, false),
+            unit: zero,
+            floors: unknowns[sources..].to_vec(),
+            point: unknowns.clone(),
+            cost: zero,
+            step: unknowns.clone(),
+            gain: zero,
+            size: zero,
+            steps_taken: zero,
+            has_settled: Mask::splat(simd, false),
+            candidate: unknowns.clone(),
+            pull: unknowns.clone(),
+            next_step: unknowns,
+        }
+    }
+
+    /// Half of the quietest sensor's power goes to the sources, and half of each sensor's to its noise.
+    pub fn load(&mut self, lane: usize, problem: &Problem) -> Result<(), Failure> {
+        let mut point = self.array.bearings(problem.start()?);
+        let unit = problem.covariance().trace().re / self.array.sensors() as f64;
+        let sample = problem.covariance().unscale(unit);
+        let sensor_powers = sample.map_diagonal(|power| power.re);
+        let source_power = sensor_powers.min() / (2 * self.sources) as f64;
+        point.extend(vec![source_power; self.sources]);
+        point.extend(sensor_powers.iter().map(|power| power / 2.0));
+        let floors = [vec![Sml::NOISE_FLOOR; self.sources], noise_floors(&sample)?].concat();
+
+        self.model.sample.set(lane, &sample);
+        set_lane(&mut self.floors, lane, &floors);
+        set_lane(&mut self.point, lane, &point);
+        set_lane(&mut self.step, lane, &vec![0.0; point.len()]);
+        self.unit.set(lane, unit);
+        self.cost.set(lane, f64::INFINITY);
+        self.steps_taken.set(lane, 0.0);
+        self.has_settled.set(lane, false);
+        self.busy.set(lane, true);
+        Ok(())
+    }
+
+    /// Tries a step in each lane. One that it helps finds its next step, and any other halves it.
+    #[simd]
+    pub fn advance(&mut self, simd: S) -> Round<S> {
+        self.propose(simd);
+        let cost = self.model.cost(simd, &self.candidate);
+        let was_untried = self.cost.equals(f64::INFINITY);
+        let is_better = self.busy & cost.lt(self.cost);
+        let stepped = is_better & !was_untried;
+        self.steps_taken += stepped.select(1.0, 0.0);
+        self.has_settled = self.has_settled | self.steps_taken.ge(SETTLING_STEPS);
+        is_better.assign(&mut self.cost, cost);
+        self.size = is_better.select(1.0, self.size * 0.5);
+        if is_better.any() {
+            self.move_on(simd, is_better);
+        }
+
+        let is_stuck = self.busy & !self.is_worth_trying();
+        let has_broken_down = was_untried & !is_better;
+        let ended = self.busy
+            & ((is_stuck & self.has_settled)
+                | has_broken_down
+                | self.steps_taken.ge(self.max_steps));
+        // Powers that have settled early release the directions, from the same point.
+        let is_released = is_stuck & !ended;
+        is_released.assign(&mut self.cost, f64::INFINITY);
+        for step in &mut self.step {
+            is_released.assign(step, 0.0);
+        }
+        self.has_settled = self.has_settled | is_released;
+        self.busy = self.busy & !ended;
+        Round { stepped, ended }
+    }
+
+    #[inline(always)]
+    fn is_worth_trying(&self) -> Mask<S> {
+        (self.gain * self.size).ge(NEGLIGIBLE_GAIN) & self.size.ge(LEAST_SIZE)
+    }
+
+    #[simd]
+    fn propose(&mut self, _simd: S) {
+        for (k, candidate) in self.candidate.iter_mut().enumerate() {
+            let moved = self.step[k].mul_add(self.size, self.point[k]);
+            *candidate = match k.checked_sub(self.sources) {
+                None => confine(self.array, moved),
+                Some(power) => moved.max(self.floors[power].max(self.point[k] / GREATEST_FALL)),
+            };
+        }
+    }
+
+    /// Takes the `lanes` to their candidate, and finds the step from there.
+    #[simd]
+    fn move_on(&mut self, simd: S, lanes: Mask<S>) {
+        self.model.score(simd, &self.candidate, &mut self.pull, &mut self.fisher);
+        for (k, (&value, &pull)) in self.candidate.iter().zip(&self.pull).enumerate() {
+            // An unknown at a limit that it is pulled beyond stays out of the step.
+            let is_free = match k.checked_sub(self.sources) {
+                None if self.array.is_planar() => self.has_settled,
+                None => self.has_settled & (value.abs().lt(1.0) | (value * pull).lt(0.0)),
+                Some(power) => value.gt(self.floors[power] * ON_FLOOR) | pull.gt(0.0),
+            };
+            (!is_free).assign(&mut self.fisher.row_mut(k)[k], 0.0);
+            lanes.assign(&mut self.point[k], value);
+        }
+        self.next_step.copy_from_slice(&self.pull);
+        self.fisher.solve(simd, &mut self.next_step);
+        lanes.assign(&mut self.gain, real_dot(simd, &self.pull, &self.next_step));
+        for (step, &next) in self.step.iter_mut().zip(&self.next_step) {
+            lanes.assign(step, next);
+        }
+    }
+
+    pub fn outcome(&self, lane: usize) -> Outcome {
+        let unit = self.unit.get(lane);
+        let point = get_lane(&self.point, lane);
+        let (bearings, powers) = point.split_at(self.sources);
+        let (powers, noise_powers) = powers.split_at(self.sources);
+        let power = |u: usize, v| if u == v { powers[u] * unit } else { 0.0 }.into();
+        let mut estimate = Estimate::from(Parameters {
+            directions: self.array.directions(bearings),
+            source_covariance: Matrix::from_fn(self.sources, self.sources, power),
+            noise_powers: noise_powers.iter().map(|power| power * unit).collect(),
+        });
+        estimate.iterations = self.steps_taken.get(lane) as usize;
+        if !self.has_settled.get(lane) || self.is_worth_trying().get(lane) {
+            estimate.termination = Termination::IterationCap;
+        }
+        if self.cost.get(lane).is_finite() { Ok(estimate) } else { Err(Failure::Breakdown) }
+    }
+}
