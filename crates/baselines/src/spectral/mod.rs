@@ -5,6 +5,7 @@
 
 mod coarray;
 mod dictionary;
+mod grid_model;
 mod peaks;
 mod spice;
 

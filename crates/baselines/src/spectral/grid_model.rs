@@ -1,0 +1,168 @@
+//! What the sparse methods fit: a source in each cell of the grid, and a noise power for each sensor.
+
+use ecme_core::internal::simd::{Complex, Inverse, LaneMatrix, Real, Simd, get_lane, simd};
+use ecme_core::{Array, Estimate, Failure, Outcome};
+
+use super::coarray::{Coarray, Form};
+use super::dictionary::{Dictionary, Signal};
+use super::peaks::{Bracket, HALVINGS};
+
+/// A peak takes in the cells up to this far from its top, and its source lies within the second.
+const PEAK_CELLS: f64 = 6.0;
+const SOURCE_CELLS: f64 = 2.0;
+/// The top of a peak that a lane does not have.
+pub const NO_PEAK: f64 = -1.0;
+
+/// G = A diag(powers) Aᴴ + diag(noise powers), and its pull towards a target T.
+pub struct GridModel<'a, S: Simd> {
+    pub coarray: Coarray<'a, S>,
+    pub dictionary: Dictionary<'a, S>,
+    /// T.
+    pub target: LaneMatrix<S>,
+    pub powers: Vec<Real<S>>,
+    pub noise_powers: Vec<Real<S>>,
+    /// The grid's part of G.
+    pub signal: Signal<S>,
+    /// G⁻¹, and its form.
+    pub inverse: Inverse<S>,
+    pub precision_form: Form<S>,
+    /// G⁻¹T G⁻¹, and its form.
+    pub pull: LaneMatrix<S>,
+    pub pull_form: Form<S>,
+    /// The highest cell of each of the V highest peaks, and its power.
+    pub tops: Vec<Real<S>>,
+    heights: Vec<Real<S>>,
+    scratch: Vec<Complex<S>>,
+}
+
+/// How a method judges one more source.
+pub trait Gain<S: Simd> {
+    /// It has the sign of the slope of what that source would gain, where `model`'s coarray is aimed.
+    fn slope(&self, model: &GridModel<S>) -> Real<S>;
+}
+
+impl<'a, S: Simd> GridModel<'a, S> {
+    pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
+        let sensors = array.sensors();
+        let coarray = Coarray::new(simd, array);
+        let dictionary = Dictionary::new(simd, array);
+        let square = LaneMatrix::zeros(simd, sensors, sensors);
+        let form = coarray.form(simd);
+        Self {
+            coarray,
+            target: square.clone(),
+            powers: Real::repeat(simd, 0.0, dictionary.cells),
+            dictionary,
+            noise_powers: Real::repeat(simd, 0.0, sensors),
+            signal: Signal { power: form.trace, entries: form.sums.clone() },
+            inverse: Inverse::zeros(simd, sensors),
+            precision_form: form.clone(),
+            pull: square,
+            pull_form: form,
+            tops: Real::repeat(simd, NO_PEAK, sources),
+            heights: Real::repeat(simd, 0.0, sources),
+            scratch: vec![Complex::zero(simd); sensors],
+        }
+    }
+
+    /// Computes G⁻¹, the pull and their forms from the signal and the noise powers.
+    #[simd]
+    pub fn find_pull(&mut self, simd: S) {
+        for (i, &noise_power) in self.noise_powers.iter().enumerate() {
+            self.pull[(i, i)] = Complex::real(self.signal.power + noise_power);
+            for j in 0..i {
+                self.pull.set_hermitian(i, j, self.signal.entries[self.coarray.index(i, j)]);
+            }
+        }
+        self.inverse.invert(simd, &self.pull);
+        self.pull.set_congruence(simd, &self.inverse.matrix, &self.target, &mut self.scratch);
+        self.coarray.gather(simd, &self.pull, &mut self.pull_form);
+        self.coarray.gather(simd, &self.inverse.matrix, &mut self.precision_form);
+    }
+
+    /// Finds the `tops`, highest first. Beyond a line's ends the powers are zero.
+    #[simd]
+    pub fn find_tops(&mut self, simd: S) {
+        let zero = Real::splat(simd, 0.0);
+        let last = self.powers.len() - 1;
+        let (mut before, beyond) = match self.coarray.array.is_planar() {
+            true => (self.powers[last], self.powers[0]),
+            false => (zero, zero),
+        };
+        self.tops.fill(Real::splat(simd, NO_PEAK));
+        self.heights.fill(zero);
+        for (cell, &power) in self.powers.iter().enumerate() {
+            let after = if cell == last { beyond } else { self.powers[cell + 1] };
+            let least = self.heights[self.heights.len() - 1];
+            let enters = power.gt(before) & power.ge(after) & power.gt(least);
+            before = power;
+            if !enters.any() {
+                continue;
+            }
+            // It displaces the first that is lower, which then displaces the next.
+            let mut carried = (Real::splat(simd, cell as f64), enters.select(power, 0.0));
+            for (top, height) in self.tops.iter_mut().zip(&mut self.heights) {
+                let displaces = carried.1.gt(*height);
+                let held = (*top, *height);
+                displaces.assign(top, carried.0);
+                displaces.assign(height, carried.1);
+                displaces.assign(&mut carried.0, held.0);
+                displaces.assign(&mut carried.1, held.1);
+            }
+        }
+    }
+
+    /// The directions of the V highest peaks in each of the first `occupied` lanes. Each is moved off
+    /// the grid, to where its `gain` is greatest.
+    pub fn estimates(&mut self, simd: S, gain: &impl Gain<S>, occupied: usize) -> Vec<Outcome> {
+        self.find_tops(simd);
+        let bearings: Vec<_> = (0..self.tops.len()).map(|v| self.off_grid(simd, gain, v)).collect();
+        let outcome = |lane| {
+            if self.tops.iter().any(|top| top.get(lane) == NO_PEAK) {
+                return Err(Failure::TooFewPeaks);
+            }
+            let mut estimate =
+                Estimate::new(self.coarray.array.ascending(&get_lane(&bearings, lane)));
+            estimate.noise_powers = Some(get_lane(&self.noise_powers, lane));
+            Ok(estimate)
+        };
+        (0..occupied).map(outcome).collect()
+    }
+
+    /// Takes the cells of peak `v` out of G, and puts one source back. Returns that source's bearing.
+    #[simd]
+    fn off_grid(&mut self, simd: S, gain: &impl Gain<S>, v: usize) -> Real<S> {
+        self.signal.clear(simd);
+        for cell in 0..self.powers.len() {
+            let distance = self.distance(self.tops[v], cell);
+            let mut is_of_peak = distance.le(PEAK_CELLS);
+            for &other in self.tops[..v].iter().chain(&self.tops[v + 1..]) {
+                is_of_peak = is_of_peak & distance.lt(self.distance(other, cell));
+            }
+            let power = is_of_peak.select(0.0, self.powers[cell]);
+            self.dictionary.atom(simd, cell).add_to(&mut self.signal, power);
+        }
+        self.find_pull(simd);
+
+        let mut bracket = Bracket {
+            low: self.dictionary.centre(self.tops[v] - SOURCE_CELLS),
+            high: self.dictionary.centre(self.tops[v] + SOURCE_CELLS),
+        };
+        if !self.coarray.array.is_planar() {
+            bracket = Bracket { low: bracket.low.max(-1.0), high: bracket.high.min(1.0) };
+        }
+        for _ in 0..HALVINGS {
+            self.coarray.aim(bracket.middle());
+            bracket.halve(gain.slope(self));
+        }
+        bracket.middle()
+    }
+
+    /// In cells.
+    #[inline(always)]
+    fn distance(&self, top: Real<S>, cell: usize) -> Real<S> {
+        let way = top - cell as f64;
+        let round = self.powers.len() as f64;
+        if self.coarray.array.is_planar() { way.short_way(round).abs() } else { way.abs() }
+    }
+}
