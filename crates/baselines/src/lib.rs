@@ -37,7 +37,7 @@ pub use bounds::{
 };
 pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
-pub use spectral::{Bartlett, Capon, Music, Spice};
+pub use spectral::{Bartlett, Capon, Music, Sbl, Spice};
 pub use subspace::{Augmentation, CoarrayMusic, Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uncorrelated_ml::UncorrelatedMl;
 pub use uniform_ml::UniformMl;

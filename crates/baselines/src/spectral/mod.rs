@@ -7,6 +7,7 @@ mod coarray;
 mod dictionary;
 mod grid_model;
 mod peaks;
+mod sbl;
 mod spice;
 
 use ecme_core::internal::fewer_sources_than_sensors;
@@ -14,6 +15,7 @@ use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::simd::{Inverse, LaneMatrix, Mask, Simd, simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
 use peaks::Peaks;
+pub use sbl::Sbl;
 pub use spice::Spice;
 
 use crate::subspace::{Whitening, smoothing};

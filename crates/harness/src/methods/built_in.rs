@@ -2,7 +2,7 @@
 
 use baselines::{
     Am, Augmentation, Bartlett, Capon, CoarrayMusic, Dml, Esprit, Imlse, Isb, Music, Nisb,
-    RootMusic, Sage, Spice, UncorrelatedMl, UniformMl, Whitening, Wsf,
+    RootMusic, Sage, Sbl, Spice, UncorrelatedMl, UniformMl, Whitening, Wsf,
 };
 use ecme_core::{
     Ecme, EcmePlus, GridSearch, InitialCovariances, Search, Settings, Sml, UniformGrid,
@@ -139,6 +139,12 @@ fn usual_rivals() -> Vec<Method> {
 fn sparse() -> Vec<Method> {
     vec![
         Method::new("spice", "Sparse covariance fitting (SPICE)", |_| Box::new(Spice::default())),
+        Method::new("sbl", "Sparse Bayesian learning", |options| {
+            let mut sbl = Sbl::default();
+            sbl.whitening = whitening(options);
+            Box::new(sbl)
+        })
+        .with_options([whiten()]),
         Method::new("coarray-music", "Root-MUSIC on the coarray of a sparse line", |options| {
             let mut method = CoarrayMusic::default();
             if options.word(AUGMENTATION) == Some("direct") {

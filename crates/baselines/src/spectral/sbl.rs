@@ -1,0 +1,305 @@
+//! Sparse Bayesian learning. Its plain twin is `sbl` in `scripts/reference/sparse.py`.
+
+use ecme_core::internal::kernel::{Kernel, Observer, steer};
+use ecme_core::internal::scaled_rows;
+use ecme_core::internal::simd::{
+    Complex, LaneMatrix, Mask, Real, Simd, dot, dot_conj, get_lane, set_lane, simd, squared_norm,
+};
+use ecme_core::{Estimate, Matrix, Outcome, Problem};
+
+use super::grid_model::{Gain, GridModel, NO_PEAK};
+use crate::Whitening;
+
+/// It stops once an iteration moves the powers by this share of their sum, but not in the first few.
+const TOLERANCE: f64 = 1e-4;
+const LEAST_ITERATIONS: f64 = 16.0;
+/// Reaching this is usual at low SNR.
+const ITERATIONS: f64 = 1200.0;
+/// A cell is live while its power is above this share of the greatest. The others take no part.
+const LIVE: f64 = 1e-4;
+/// The least noise power, as a share of the sensors' mean power.
+const NOISE_FLOOR: f64 = 1e-10;
+/// A peak with less than this share of its steering vector outside the others' span is their alias.
+const INDEPENDENCE: f64 = 1e-14;
+
+/// Multisnapshot sparse Bayesian learning: a power for each point of a grid, and one noise power from
+/// what the V highest peaks leave of R.
+///
+/// Gerstoft, Mecklenbräuker, Xenaki and Nannuru, IEEE Signal Processing Letters, 2016; the step off the
+/// grid is our own.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Sbl {
+    /// With it, the noise is a multiple of that estimate.
+    pub whitening: Whitening,
+}
+
+ecme_core::estimator_from_kernel!(Sbl);
+
+impl Kernel for Sbl {
+    /// A lane whose trial has settled takes the next one. Settled trials leave the grid a vector at a time.
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        let mut noise_alone =
+            |_: &mut _, vector: &[Problem]| vec![Ok(Estimate::new(Vec::new())); vector.len()];
+        let mut outcomes = self.whitening.noise().solve(simd, problems, &mut noise_alone);
+        let mut waiting = 0..problems.len();
+        let mut trial_in_lane: Vec<Option<Trial>> = (0..Real::<S>::LANES).map(|_| None).collect();
+        let mut lanes = Lanes::new(simd, &problems[0]);
+        let mut settled = Settled::new(simd, &problems[0]);
+        loop {
+            for (lane, held) in
+                trial_in_lane.iter_mut().enumerate().filter(|(_, held)| held.is_none())
+            {
+                *held = waiting.find_map(|index| {
+                    let noise = outcomes[index].as_ref().ok()?;
+                    Some(Trial::new(index, &problems[index], noise.noise_powers.as_deref()))
+                });
+                held.iter().for_each(|trial| lanes.load(lane, trial));
+            }
+            if trial_in_lane.iter().all(Option::is_none) {
+                settled.finish(simd, &mut outcomes);
+                return outcomes;
+            }
+            for lane in lanes.advance(simd).lanes() {
+                settled.push(trial_in_lane[lane].take().expect("the lane was busy"), &lanes, lane);
+                if settled.trials.len() == Real::<S>::LANES {
+                    settled.finish(simd, &mut outcomes);
+                }
+            }
+        }
+    }
+}
+
+/// One problem, scaled so that the mean of 1/Q is 1, and so is the mean power of the whitened R.
+struct Trial {
+    index: usize,
+    covariance: Matrix,
+    /// Q^(−1/2).
+    scales: Vec<f64>,
+    /// What R was divided by.
+    unit: f64,
+    iterations: usize,
+}
+
+impl Trial {
+    fn new(index: usize, problem: &Problem, noise_powers: Option<&[f64]>) -> Self {
+        let sensors = problem.array().sensors();
+        let mean = |values: &[f64]| values.iter().sum::<f64>() / sensors as f64;
+        let weights: Vec<f64> =
+            (0..sensors).map(|w| noise_powers.map_or(1.0, |q| q[w].recip())).collect();
+        let weights: Vec<f64> = weights.iter().map(|weight| weight / mean(&weights)).collect();
+        let covariance = problem.covariance();
+        let unit = scaled_rows(covariance.clone(), &weights).trace().re / sensors as f64;
+        let scales = weights.iter().map(|weight| weight.sqrt()).collect();
+        Self { index, covariance: covariance.unscale(unit), scales, unit, iterations: 0 }
+    }
+}
+
+struct Lanes<'a, S: Simd> {
+    /// Its target is R.
+    model: GridModel<'a, S>,
+    /// Q^(−1/2), and the whitened R.
+    scales: Vec<Real<S>>,
+    whitened: LaneMatrix<S>,
+    /// The lanes that hold a trial, and those that have just been given theirs.
+    busy: Mask<S>,
+    fresh: Mask<S>,
+    iterations: Real<S>,
+    /// For each cell.
+    is_live: Vec<Mask<S>>,
+    /// The tops for which the noise powers were last found, and an orthonormal basis for those.
+    last_tops: Vec<Real<S>>,
+    basis: LaneMatrix<S>,
+    scratch: Vec<Complex<S>>,
+}
+
+impl<'a, S: Simd> Lanes<'a, S> {
+    fn new(simd: S, like: &Problem<'a>) -> Self {
+        let model = GridModel::new(simd, like.array(), like.sources());
+        let sensors = like.array().sensors();
+        let none = Mask::splat(simd, false);
+        Self {
+            scales: Real::repeat(simd, 1.0, sensors),
+            whitened: model.target.clone(),
+            busy: none,
+            fresh: none,
+            iterations: Real::splat(simd, 0.0),
+            is_live: vec![none; model.powers.len()],
+            last_tops: model.tops.clone(),
+            basis: LaneMatrix::zeros(simd, like.sources(), sensors),
+            scratch: vec![Complex::zero(simd); sensors],
+            model,
+        }
+    }
+
+    fn load(&mut self, lane: usize, trial: &Trial) {
+        self.model.target.set(lane, &trial.covariance);
+        set_lane(&mut self.scales, lane, &trial.scales);
+        self.last_tops[0].set(lane, f64::NAN);
+        self.iterations.set(lane, 0.0);
+        self.busy.set(lane, true);
+        self.fresh.set(lane, true);
+    }
+
+    /// One iteration. Returns the lanes that it has settled.
+    #[simd]
+    fn advance(&mut self, simd: S) -> Mask<S> {
+        if self.fresh.any() {
+            self.begin(simd);
+        }
+        self.gather_live_cells(simd);
+        self.model.find_pull(simd);
+        let is_still = self.update_powers(simd);
+        self.model.find_tops(simd);
+        let mut have_moved = Mask::splat(simd, false);
+        for (last, &top) in self.last_tops.iter_mut().zip(&self.model.tops) {
+            have_moved = have_moved | !last.equals(top);
+            *last = top;
+        }
+        if (have_moved & self.busy).any() {
+            self.update_noise(simd);
+        }
+
+        self.iterations += Real::splat(simd, 1.0);
+        let may_stop = is_still & self.iterations.ge(LEAST_ITERATIONS);
+        let settled = self.busy & (may_stop | self.iterations.ge(ITERATIONS));
+        self.busy = self.busy & !settled;
+        settled
+    }
+
+    /// The fresh lanes begin with the conventional beam, and with all of the power as noise too.
+    #[simd]
+    fn begin(&mut self, simd: S) {
+        let model = &mut self.model;
+        self.whitened.entries_mut().copy_from_slice(model.target.entries());
+        self.whitened.scale_both_sides(simd, &self.scales);
+        model.pull.entries_mut().copy_from_slice(self.whitened.entries());
+        model.pull.scale_both_sides(simd, &self.scales);
+        model.coarray.gather(simd, &model.pull, &mut model.pull_form);
+        for (cell, power) in model.powers.iter_mut().enumerate() {
+            self.fresh.assign(power, model.dictionary.atom(simd, cell).value(&model.pull_form));
+        }
+        for (power, &scale) in model.noise_powers.iter_mut().zip(&self.scales) {
+            self.fresh.assign(power, (scale * scale).recip());
+        }
+        self.fresh = Mask::splat(simd, false);
+    }
+
+    #[simd]
+    fn gather_live_cells(&mut self, simd: S) {
+        let model = &mut self.model;
+        let mut greatest = Real::splat(simd, 0.0);
+        for &power in &model.powers {
+            greatest = greatest.max(power);
+        }
+        model.signal.clear(simd);
+        for (cell, (&power, is_live)) in model.powers.iter().zip(&mut self.is_live).enumerate() {
+            *is_live = self.busy & power.gt(greatest * LIVE);
+            if is_live.any() {
+                model
+                    .dictionary
+                    .atom(simd, cell)
+                    .add_to(&mut model.signal, is_live.select(power, 0.0));
+            }
+        }
+    }
+
+    /// Multiplies each live power by aᴴG⁻¹R G⁻¹a / aᴴG⁻¹a. Returns the lanes in which that changed little.
+    #[simd]
+    fn update_powers(&mut self, simd: S) -> Mask<S> {
+        let model = &mut self.model;
+        let [mut change, mut total] = [Real::splat(simd, 0.0); 2];
+        for (cell, (power, is_live)) in model.powers.iter_mut().zip(&self.is_live).enumerate() {
+            if is_live.any() {
+                let atom = model.dictionary.atom(simd, cell);
+                let factor = atom.value(&model.pull_form) / atom.value(&model.precision_form);
+                let new = is_live.select(*power * factor, *power);
+                change += (new - *power).abs();
+                *power = new;
+            }
+            total += *power;
+        }
+        change.lt(total * TOLERANCE)
+    }
+
+    /// The mean of what the whitened R has outside the span of the tops' steering vectors.
+    #[simd]
+    fn update_noise(&mut self, simd: S) {
+        let model = &mut self.model;
+        let sensors = self.scales.len();
+        let mut left = self.whitened.trace(simd);
+        for (v, &top) in model.tops.iter().enumerate() {
+            steer(model.coarray.array, model.dictionary.centre(top), self.basis.row_mut(v));
+            for (entry, &scale) in self.basis.row_mut(v).iter_mut().zip(&self.scales) {
+                *entry = entry.scale(scale);
+            }
+            for u in 0..v {
+                let overlap = dot_conj(simd, self.basis.row(u), self.basis.row(v));
+                self.basis.add_earlier_row(v, -overlap, u);
+            }
+            let square = squared_norm(simd, self.basis.row(v));
+            let counts = top.gt(NO_PEAK) & square.gt(INDEPENDENCE * sensors as f64);
+            self.basis.scale_row(v, counts.select(square.sqrt().recip(), 0.0));
+            for (w, entry) in self.scratch.iter_mut().enumerate() {
+                *entry = dot(simd, self.whitened.row(w), self.basis.row(v));
+            }
+            left -= dot_conj(simd, self.basis.row(v), &self.scratch).re;
+        }
+        let noise = (left / (sensors - model.tops.len()) as f64).max(NOISE_FLOOR).min(1.0);
+        for (power, &scale) in model.noise_powers.iter_mut().zip(&self.scales) {
+            *power = noise / (scale * scale);
+        }
+    }
+}
+
+/// Trials whose powers are final, with a lane each.
+struct Settled<'a, S: Simd> {
+    model: GridModel<'a, S>,
+    trials: Vec<Trial>,
+}
+
+/// A source is likeliest where t / s is greatest, for the forms t of the pull and s of G⁻¹.
+struct Likelihood;
+
+impl<S: Simd> Gain<S> for Likelihood {
+    #[inline(always)]
+    fn slope(&self, model: &GridModel<S>) -> Real<S> {
+        let GridModel { coarray, pull_form, precision_form, .. } = model;
+        coarray.slope(pull_form) * coarray.value(precision_form)
+            - coarray.value(pull_form) * coarray.slope(precision_form)
+    }
+}
+
+impl<'a, S: Simd> Settled<'a, S> {
+    fn new(simd: S, like: &Problem<'a>) -> Self {
+        Self { model: GridModel::new(simd, like.array(), like.sources()), trials: Vec::new() }
+    }
+
+    /// Takes `trial` from `lane` of `lanes`, without the cells that are not live.
+    fn push(&mut self, trial: Trial, lanes: &Lanes<S>, lane: usize) {
+        let slot = self.trials.len();
+        let cells = lanes.model.powers.iter().zip(&lanes.is_live);
+        for (kept, (power, is_live)) in self.model.powers.iter_mut().zip(cells) {
+            kept.set(slot, if is_live.get(lane) { power.get(lane) } else { 0.0 });
+        }
+        set_lane(&mut self.model.noise_powers, slot, &get_lane(&lanes.model.noise_powers, lane));
+        self.model.target.set(slot, &trial.covariance);
+        self.trials.push(Trial { iterations: lanes.iterations.get(lane) as usize, ..trial });
+    }
+
+    fn finish(&mut self, simd: S, outcomes: &mut [Outcome]) {
+        if self.trials.is_empty() {
+            return;
+        }
+        let found = self.model.estimates(simd, &Likelihood, self.trials.len());
+        for (trial, outcome) in self.trials.drain(..).zip(found) {
+            outcomes[trial.index] = outcome.map(|mut estimate| {
+                estimate.iterations = trial.iterations;
+                for power in estimate.noise_powers.iter_mut().flatten() {
+                    *power *= trial.unit;
+                }
+                estimate
+            });
+        }
+    }
+}
