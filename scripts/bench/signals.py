@@ -17,7 +17,8 @@ def runner_timer(product: Product) -> Timer:
     spec = product.scratch / "qpsk.toml"
     spec.write_text(
         f"trials = {TRIALS}\nsnapshots = {SNAPSHOTS}\nfigures = []\narray.sensors = {SENSORS}\nnoise.powers = {NOISE}\n"
-        f"sources = {{ directions = {DIRECTIONS}, powers = 1, signal = 'qpsk' }}\nestimators = {{ method = 'root-music' }}"
+        f"sources = {{ directions = {DIRECTIONS}, powers = 1, signal = 'qpsk' }}\n"
+        "estimators = { method = 'root-music' }"
     )
 
     def timer() -> float:
