@@ -112,7 +112,8 @@ impl Finder {
         let diagnosis = match estimate.directions.len() {
             0 => Diagnosis::of_noise(&problem, sensor_numbers),
             sources => {
-                let problem = problem.with_sources(sources)?;
+                let problem =
+                    if count.is_some() { problem.with_sources(sources)? } else { problem };
                 Diagnosis::new(&self.solver, &problem, estimate, self.angles, sensor_numbers)
             }
         };
@@ -161,7 +162,8 @@ impl Finder {
     /// Asks for one source if the user gave no number.
     fn problem<'a>(&'a self, recording: &'a Recording) -> Result<Problem<'a>> {
         let sources = self.sources().unwrap_or(1);
-        let mut problem = Problem::new(&self.placement.array, &recording.sample, sources)?;
+        let mut problem =
+            Problem::with_any_sources(&self.placement.array, &recording.sample, sources)?;
         if let Some(snapshots) = recording.snapshots {
             problem = problem.with_snapshots(snapshots)?;
         }

@@ -1,7 +1,7 @@
 //! Checks what is asked, reads the data, places the sensors and calibrates them.
 
 use anyhow::{Context, Result, anyhow, ensure};
-use ecme_core::{InstructionSet, Problem};
+use ecme_core::InstructionSet;
 use ecme_figures::Format;
 use ecme_harness::Registry;
 use ecme_harness::internal::{Angles, EstimatorSpec, outputs};
@@ -42,8 +42,6 @@ impl Inquiry<'_> {
         let array = &placement.array;
         let angles = Angles::on(array.is_planar(), options.angles)
             .map_err(|why| anyhow!("--angles: {why}"))?;
-        Problem::new(array, &first.sample, sources)
-            .map_err(|error| anyhow!("{name}: {error}; lower --sources, or check --sensors"))?;
         let solver = estimator.prepare(registry, array, sources, angles, &[])?;
 
         if let Some(calibration) = &calibration {

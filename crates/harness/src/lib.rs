@@ -75,6 +75,7 @@ pub mod internal {
     pub use crate::figure::Format;
     pub use crate::methods::counting::evidence;
     pub use crate::methods::{Counting, EstimatorSpec, Function, Model, Solver, Start, listing};
+    pub use crate::metrics::Bound;
     pub use crate::spec::Parts;
     pub use crate::spec::pairing::Pairing;
     pub use crate::store::{TABLES, outputs, write_atomically};

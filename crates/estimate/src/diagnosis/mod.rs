@@ -10,7 +10,7 @@ use ecme_core::internal::{
 use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
 use serde::Serialize;
 
-use ecme_harness::internal::{Angles, Solver, aliasing, is_wider_than_range};
+use ecme_harness::internal::{Angles, Bound, Solver, aliasing, is_wider_than_range};
 use ecme_text::{list, short};
 
 /// A model that fits is called a misfit this often.
@@ -24,7 +24,7 @@ pub struct Diagnosis {
     /// With its sources in ascending order of direction.
     pub estimate: Estimate,
     pub cost: Option<f64>,
-    /// From the stochastic bound at the estimate, or why there are none.
+    /// From the method's bound at the estimate, or why there are none.
     pub std_errors_deg: Result<Vec<f64>, &'static str>,
     pub fit: Option<GoodnessOfFit>,
     pub warnings: Vec<String>,
@@ -61,13 +61,14 @@ impl Diagnosis {
         let std_errors_deg = match (parameters, problem.snapshots()) {
             (None, _) => Err("this method does not fit the whole model, as `sml` does"),
             (_, None) => Err("give --snapshots for them, and for a test of the fit"),
-            (Some(parameters), Some(snapshots)) => std_errors_deg(problem, parameters, snapshots)
-                .ok_or("the scene is not identifiable at this estimate"),
+            (Some(parameters), Some(snapshots)) => {
+                std_errors_deg(solver.bound, problem, parameters, snapshots)
+                    .ok_or("the scene is not identifiable at this estimate")
+            }
         };
         let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
         // The usual doubts would only be its symptoms, and their advice wrong.
-        match model.and_then(|model| model.ambiguity(problem.array().sensors(), problem.sources()))
-        {
+        match model.and_then(|model| model.ambiguity(problem.array(), problem.sources())) {
             Some(warning) => diagnosis.warnings.push(warning),
             None => diagnosis.doubt_sources(problem),
         }
@@ -184,6 +185,7 @@ fn ascending(mut estimate: Estimate) -> Estimate {
 }
 
 fn std_errors_deg(
+    bound: Bound,
     problem: &Problem,
     mut parameters: Parameters,
     snapshots: u64,
@@ -192,9 +194,7 @@ fn std_errors_deg(
     let (levels, modes) = eigen(parameters.source_covariance)?;
     let factor = modes.map_with_location(|_, k, entry| entry * levels[k].max(0.0).sqrt());
     parameters.source_covariance = &factor * factor.adjoint();
-    let bound = baselines::stochastic_crlb(
-        &Scene::new(problem.array().clone(), parameters).ok()?,
-        snapshots,
-    )?;
-    Some(bound.diagonal().iter().map(|variance| variance.sqrt().to_degrees()).collect())
+    let scene = Scene::with_any_sources(problem.array().clone(), parameters).ok()?;
+    let covariance = bound.of(&scene, snapshots)?;
+    Some(covariance.iter().enumerate().map(|(v, row)| row[v].sqrt().to_degrees()).collect())
 }

@@ -35,8 +35,12 @@ impl<'a> Auditor<'a> {
 
     /// The `suspect` of every method at `point`.
     pub fn suspect_error(point: &Point) -> f64 {
-        let bound = point.typical_bound(Bound::Deterministic).unwrap_or_default();
-        SUSPECT * SUSPECT * bound.iter().enumerate().map(|(v, row)| row[v]).sum::<f64>()
+        let bound = point
+            .typical_bound(Bound::Deterministic)
+            .or_else(|| point.typical_bound(Bound::Uncorrelated));
+        SUSPECT
+            * SUSPECT
+            * bound.unwrap_or_default().iter().enumerate().map(|(v, row)| row[v]).sum::<f64>()
     }
 
     /// Whether `estimate` is far off, and certainly not the optimum.

@@ -9,7 +9,7 @@ use crate::angles::is_wider_than_range;
 use crate::methods::Registry;
 use crate::metrics::Bound;
 use crate::spec::point::Point;
-use crate::spec::{Axis, Layout, SceneSpec, Spec, Sweep};
+use crate::spec::{Layout, SceneSpec, Spec};
 
 /// `bounds` has those of each point.
 pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> Vec<String> {
@@ -40,6 +40,9 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
             "the sources are correlated{points}, so the `uncorrelated` bound is left empty"
         ));
     }
+    if let Some(points) = points_with(Doubt::Underdetermined) {
+        warnings.push(format!("there are at least as many sources as sensors{points}, so only the `uncorrelated` bound exists, and the others are left empty"));
+    }
     if let Some(points) = points_with(Doubt::NotIdentifiable) {
         warnings.push(format!("the scene is not identifiable{points}, so the bound is left empty"));
     }
@@ -59,7 +62,7 @@ fn of_scene(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<String> 
         let methods =
             spec.estimators.iter().filter_map(|estimator| registry.find(&estimator.method).ok());
         let mut models = methods.filter_map(|method| method.model);
-        warnings.extend(models.find_map(|model| model.ambiguity(array.sensors(), scene.sources())));
+        warnings.extend(models.find_map(|model| model.ambiguity(&array, scene.sources())));
     }
 
     let directions = match scene.sources.random {
@@ -78,8 +81,7 @@ fn of_scene(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<String> 
 
 /// The one with the fewest sensors, which on a circle are also the farthest apart.
 fn smallest_array(spec: &Spec, layout: &Layout) -> Option<Array> {
-    let sizes = spec.sweep.iter().filter(|sweep| sweep.dimension.axis() == Some(Axis::Sensors));
-    let fewest = sizes.flat_map(Sweep::numbers).map(|size| size as u64).min();
+    let fewest = spec.fewest_swept_sensors();
     let layout = fewest.map_or(layout.clone(), |fewest| layout.with_sensors(fewest));
     layout.to_array().ok()
 }
@@ -89,6 +91,8 @@ fn smallest_array(spec: &Spec, layout: &Layout) -> Option<Array> {
 enum Doubt {
     /// It is the `uncorrelated` bound, and the sources are not.
     Correlated,
+    /// It is another, and there are as many sources as sensors.
+    Underdetermined,
     NotIdentifiable,
     /// It is a mean over random directions, which diverges.
     Divergent,
@@ -102,7 +106,14 @@ impl Doubt {
             let point = Point::new(spec, spec.coordinates(index));
             point.is_ok_and(|point| !baselines::are_uncorrelated(&point.scene))
         };
+        let is_underdetermined = || {
+            let at = spec.coordinates(index);
+            spec.scene_at(&at).sources() as u64 >= spec.sensors_at(&at)
+        };
         match variances {
+            None if bound != Bound::Uncorrelated && is_underdetermined() => {
+                Some(Self::Underdetermined)
+            }
             None if bound == Bound::Uncorrelated && is_correlated() => Some(Self::Correlated),
             None if spec.scene_at(&spec.coordinates(index)).sources.random.is_some() => {
                 Some(Self::Divergent)

@@ -9,6 +9,7 @@ use ecme_core::{
 };
 
 use super::{Method, MethodOption, Model, Options};
+use crate::metrics::Bound;
 
 pub fn methods() -> impl Iterator<Item = Method> {
     [of_the_letter(), usual_rivals(), sparse(), starts()].into_iter().flatten()
@@ -167,6 +168,7 @@ fn sparse() -> Vec<Method> {
             },
         )
         .fitting(Model::Uncorrelated)
+        .reaching(Bound::Uncorrelated)
         .with_options([max_iterations(UncorrelatedMl::default().max_iterations)]),
     ]
 }

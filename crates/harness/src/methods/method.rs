@@ -3,6 +3,7 @@
 use ecme_core::Estimator;
 
 use super::{MethodOption, Model, Options};
+use crate::metrics::Bound;
 
 type Build = dyn Fn(&Options) -> Box<dyn Estimator> + Send + Sync;
 
@@ -14,6 +15,8 @@ pub struct Method {
     pub(crate) takes_start: bool,
     /// The model whose likelihood it maximises, if it does.
     pub(crate) model: Option<Model>,
+    /// The bound that gives its standard errors.
+    pub(crate) bound: Bound,
     pub(crate) options: Vec<MethodOption>,
     pub(crate) build: Box<Build>,
 }
@@ -26,7 +29,15 @@ impl Method {
         build: impl Fn(&Options) -> Box<dyn Estimator> + Send + Sync + 'static,
     ) -> Self {
         let build = Box::new(build);
-        Self { name, summary, takes_start: false, model: None, options: Vec::new(), build }
+        Self {
+            name,
+            summary,
+            takes_start: false,
+            model: None,
+            bound: Bound::Stochastic,
+            options: Vec::new(),
+            build,
+        }
     }
 
     /// Declares the options that a spec may give it, and that `build` then finds.
@@ -46,5 +57,9 @@ impl Method {
     /// Marks a method that fits the whole of `model` from a start.
     pub(crate) fn fitting(self, model: Model) -> Self {
         Self { model: Some(model), ..self.with_start() }
+    }
+
+    pub(crate) fn reaching(self, bound: Bound) -> Self {
+        Self { bound, ..self }
     }
 }

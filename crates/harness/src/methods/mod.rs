@@ -194,7 +194,7 @@ impl EstimatorSpec {
         }
         let origin = self.origin(registry, array, sources, angles, truth_deg)?;
         let is_default_sml = method.name == "sml" && *self == Self::new(method);
-        Ok(Solver { estimator, origin, model: method.model, is_default_sml })
+        Ok(Solver { estimator, origin, model: method.model, bound: method.bound, is_default_sml })
     }
 
     /// Resolves its start.
@@ -230,7 +230,14 @@ impl EstimatorSpec {
                 fixed(truth_deg.iter().zip(offset.iter().cycle()).map(|(b, d)| b + d).collect())?
             }
             Some(Start::Named(name)) if name == TRUE_START => fixed(truth_deg.to_vec())?,
-            Some(Start::Named(name)) if name == DEFAULT_START => Origin::Search,
+            Some(Start::Named(name)) if name == DEFAULT_START => {
+                // A built-in method that takes so many sources has a start of its own for them.
+                ensure!(
+                    sources < array.sensors() || !self.runs_users_code(registry),
+                    "the start `search` needs fewer sources than sensors; write `start = \"coarray-music\"` or `\"spice\"`"
+                );
+                Origin::Search
+            }
             Some(Start::Named(name)) => Origin::Method(
                 Self::new(registry.find(name)?)
                     .prepare(registry, array, sources, angles, truth_deg)?

@@ -1,7 +1,9 @@
 //! What a maximum likelihood method assumes of the sources and the noise.
 
+use std::collections::HashSet;
+
 use ecme_core::internal::FitTest;
-use ecme_core::{Matrix, Parameters};
+use ecme_core::{Array, Matrix, Parameters};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Model {
@@ -21,12 +23,23 @@ impl Model {
         }
     }
 
-    /// A warning, if several sets of directions explain any R equally well. With a source fewer than
-    /// sensors, a change in the noise powers can stand in for one in the directions.
-    pub fn ambiguity(self, sensors: usize, sources: usize) -> Option<String> {
-        (self == Self::Full && sensors >= 3 && sources + 1 == sensors).then(|| format!(
-            "with {sources} sources on {sensors} sensors, a model with a noise power for each sensor cannot be identified: other directions can fit as well, however many snapshots there are. If the noise powers are equal, use the method `uniform-ml`"
-        ))
+    /// A warning, if several sets of directions explain any R equally well.
+    pub fn ambiguity(self, array: &Array, sources: usize) -> Option<String> {
+        let sensors = array.sensors();
+        match self {
+            // A change in the noise powers can stand in for one in the directions.
+            Self::Full if sensors >= 3 && sources + 1 == sensors => Some(format!(
+                "with {sources} sources on {sensors} sensors, a model with a noise power for each sensor cannot be identified: other directions can fit as well, however many snapshots there are. If the noise powers are equal, use the method `uniform-ml`"
+            )),
+            // Each baseline gives two real numbers, and each source takes two.
+            Self::Uncorrelated if sources >= sensors && sources > baselines(array) => {
+                Some(format!(
+                    "{sources} sources cannot be identified on an array with {} different baselines: other directions can fit as well, however many snapshots there are. Use a sparser array, such as a nested one",
+                    baselines(array)
+                ))
+            }
+            _ => None,
+        }
     }
 
     /// Parameters near these that the model can hold. Its optimum is at least as likely as they are.
@@ -44,4 +57,15 @@ impl Model {
         }
         parameters
     }
+}
+
+/// How many different vectors there are between two sensors, up to their sign.
+fn baselines(array: &Array) -> usize {
+    let on_line = || array.positions().iter().map(|&x| [x, 0.0]).collect();
+    let places: Vec<[f64; 2]> = array.coordinates().map_or_else(on_line, Vec::from);
+    let between = |one: &[f64; 2], other: &[f64; 2]| {
+        [0, 1].map(|k| ((one[k] - other[k]) * 1e9).round() as i64)
+    };
+    let all = places.iter().flat_map(|one| places.iter().map(move |other| between(one, other)));
+    all.filter(|&baseline| baseline > [0, 0]).collect::<HashSet<_>>().len()
 }

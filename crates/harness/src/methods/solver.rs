@@ -4,6 +4,7 @@ use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Estimator, Outcome, Problem, Search};
 
 use super::Model;
+use crate::metrics::Bound;
 
 /// An estimator with its start resolved.
 pub struct Solver {
@@ -11,6 +12,8 @@ pub struct Solver {
     pub(super) origin: Origin,
     /// The model whose likelihood it maximises, if it does.
     pub model: Option<Model>,
+    /// The bound that it can reach.
+    pub bound: Bound,
     /// Whether it is the method that others are held against.
     pub is_default_sml: bool,
 }

@@ -1,5 +1,6 @@
 //! The kinds of Cramér-Rao bound.
 
+use ecme_core::Scene;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,6 +23,17 @@ impl Bound {
             Self::UniformNoise => "uniform-noise",
             Self::Uncorrelated => "uncorrelated",
         }
+    }
+
+    /// Its covariance in radians², by rows, unless `scene` has none.
+    pub fn of(self, scene: &Scene, snapshots: u64) -> Option<Vec<Vec<f64>>> {
+        let covariance = match self {
+            Self::Stochastic => baselines::stochastic_crlb(scene, snapshots),
+            Self::Deterministic => baselines::deterministic_crlb(scene, snapshots),
+            Self::UniformNoise => baselines::uniform_noise_crlb(scene, snapshots),
+            Self::Uncorrelated => baselines::uncorrelated_crlb(scene, snapshots),
+        }?;
+        Some(covariance.row_iter().map(|row| row.iter().copied().collect()).collect())
     }
 
     /// What a legend calls it, beside other bounds.

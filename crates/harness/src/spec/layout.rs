@@ -8,10 +8,26 @@ use crate::limits;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Layout {
-    Positions { positions: Vec<f64> },
-    Even { sensors: u64, spacing: f64 },
-    Plane { positions: Vec<[f64; 2]> },
-    Circle { sensors: u64, radius: f64, clockwise: bool },
+    Positions {
+        positions: Vec<f64>,
+    },
+    Even {
+        sensors: u64,
+        spacing: f64,
+    },
+    Plane {
+        positions: Vec<[f64; 2]>,
+    },
+    Circle {
+        sensors: u64,
+        radius: f64,
+        clockwise: bool,
+    },
+    /// A line whose sensors stand at whole multiples of `spacing`.
+    Indexed {
+        indices: Vec<i32>,
+        spacing: f64,
+    },
 }
 
 impl Layout {
@@ -23,6 +39,7 @@ impl Layout {
         match self {
             Self::Positions { positions } => positions.len(),
             Self::Plane { positions } => positions.len(),
+            Self::Indexed { indices, .. } => indices.len(),
             // A damaged manifest may have any number.
             Self::Even { sensors, .. } | Self::Circle { sensors, .. } => {
                 (*sensors).min(limits::SENSORS) as usize
@@ -35,7 +52,7 @@ impl Layout {
         match *self {
             Self::Even { spacing, .. } => Self::Even { sensors, spacing },
             Self::Circle { radius, clockwise, .. } => Self::Circle { sensors, radius, clockwise },
-            Self::Positions { .. } | Self::Plane { .. } => self.clone(),
+            Self::Positions { .. } | Self::Plane { .. } | Self::Indexed { .. } => self.clone(),
         }
     }
 
@@ -45,6 +62,9 @@ impl Layout {
         match self {
             Self::Even { .. } => Some(steps),
             Self::Circle { .. } => Some(steps.min(self.sensors() - steps)),
+            Self::Indexed { indices, .. } => {
+                Some(indices.get(one)?.abs_diff(*indices.get(other)?) as usize)
+            }
             Self::Positions { .. } | Self::Plane { .. } => None,
         }
     }
@@ -54,6 +74,9 @@ impl Layout {
         match *self {
             Self::Positions { ref positions } => Array::new(positions.clone()),
             Self::Plane { ref positions } => Array::planar(positions.clone()),
+            Self::Indexed { ref indices, spacing } => {
+                Array::new(indices.iter().map(|&index| f64::from(index) * spacing).collect())
+            }
             Self::Even { spacing, .. } => Array::even(sensors, spacing),
             Self::Circle { radius, clockwise, .. } => Array::circle(sensors, radius, clockwise),
         }

@@ -145,6 +145,20 @@ impl Spec {
         coordinates.get(Axis::Sensors).map_or(written, |swept| swept as u64)
     }
 
+    /// Whether some point has as many sources as sensors, or more.
+    pub fn is_underdetermined(&self) -> bool {
+        let fewest_swept = self.fewest_swept_sensors();
+        self.scenes().any(|scene| {
+            scene.sources() as u64 >= fewest_swept.unwrap_or(scene.array.sensors() as u64)
+        })
+    }
+
+    /// The least value of the axis `sensors`, if there is one.
+    pub fn fewest_swept_sensors(&self) -> Option<u64> {
+        let sizes = self.sweep.iter().filter(|sweep| sweep.dimension.axis() == Some(Axis::Sensors));
+        sizes.flat_map(Sweep::numbers).map(|size| size as u64).min()
+    }
+
     pub fn snapshots_at(&self, coordinates: &Coordinates) -> u64 {
         let swept = coordinates.get(Axis::Snapshots).map(|swept| swept as u64);
         swept.or(self.scene_at(coordinates).snapshots).unwrap_or(1)

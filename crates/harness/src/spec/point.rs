@@ -92,7 +92,7 @@ impl Point {
             source_covariance: setup.source_covariance,
             noise_powers: setup.noise_powers,
         };
-        let scene = Scene::new(array, truth).map_err(Fault::Model)?;
+        let scene = Scene::with_any_sources(array, truth).map_err(Fault::Model)?;
         let sensors = scene.array().sensors();
         let coefficients = |covariance: &Parts| {
             let covariance = covariance.to_matrix(sensors);
@@ -247,7 +247,8 @@ impl Point {
     }
 
     pub fn problem<'a>(&'a self, data: &'a Data, instruction_set: InstructionSet) -> Problem<'a> {
-        let problem = Problem::new(self.scene.array(), &data.covariance, self.sources());
+        let problem =
+            Problem::with_any_sources(self.scene.array(), &data.covariance, self.sources());
         let problem = match &data.samples {
             Some(samples) => problem.and_then(|problem| problem.with_samples(samples)),
             None => problem.and_then(|problem| problem.with_snapshots(self.snapshots)),
@@ -269,14 +270,11 @@ impl Point {
     }
 
     fn bound_of(&self, scene: &Scene, bound: Bound) -> Option<Vec<Vec<f64>>> {
-        let covariance = match bound {
-            Bound::Stochastic => baselines::stochastic_crlb(scene, self.snapshots),
-            Bound::Deterministic => baselines::deterministic_crlb(scene, self.snapshots),
-            Bound::UniformNoise => baselines::uniform_noise_crlb(scene, self.snapshots),
-            Bound::Uncorrelated => baselines::uncorrelated_crlb(scene, self.snapshots),
-        }?;
-        let in_degrees = |variance: &f64| variance.to_degrees().to_degrees();
-        Some(covariance.row_iter().map(|row| row.iter().map(in_degrees).collect()).collect())
+        let mut covariance = bound.of(scene, self.snapshots)?;
+        for entry in covariance.iter_mut().flatten() {
+            *entry = entry.to_degrees().to_degrees();
+        }
+        Some(covariance)
     }
 
     /// None where it diverges, as for tiny gaps and at endfire.
@@ -285,7 +283,7 @@ impl Point {
         let mut of_next_draw = || {
             let directions = self.directions(&self.draw_directions_deg(random, rng));
             let truth = Parameters { directions, ..self.scene.parameters().clone() };
-            self.bound_of(&Scene::new(self.scene.array().clone(), truth).ok()?, bound)
+            self.bound_of(&Scene::with_any_sources(self.scene.array().clone(), truth).ok()?, bound)
         };
         let draws: Vec<_> = (0..BOUND_DRAWS).map(|_| of_next_draw()).collect::<Option<_>>()?;
         let entries = |i: usize, j: usize| draws.iter().map(move |covariance| covariance[i][j]);

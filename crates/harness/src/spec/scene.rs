@@ -34,6 +34,7 @@ impl SceneSpec {
     /// Whether it has a key that only format version 3 knows.
     pub fn is_of_version_3(&self) -> bool {
         self.sources.random.is_some()
+            || matches!(self.array, Layout::Indexed { .. })
             || self.is_not_gaussian()
             || self.noise.covariance.is_some()
             || self.errors.coupling.is_some()
@@ -200,7 +201,7 @@ impl Coupling {
         let mut matrix = Matrix::identity(sensors, sensors);
         for i in 0..sensors {
             for j in (0..sensors).filter(|&j| j != i) {
-                if let Some(&[re, im]) = steps.get(layout.steps_between(i, j)? - 1) {
+                if let Some(&[re, im]) = steps.get(layout.steps_between(i, j)?.checked_sub(1)?) {
                     matrix[(i, j)] = Complex64::new(re, im);
                 }
             }

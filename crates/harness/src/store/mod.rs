@@ -64,6 +64,7 @@ fn format_version(spec: &Spec) -> u32 {
         || spec.compare_with.is_some()
         || spec.oracle_note().is_some()
         || spec.estimators.is_empty()
+        || spec.is_underdetermined()
         || spec.scenes().any(SceneSpec::is_of_version_3)
         || spec.axes().count() < spec.sweep.len()
     {

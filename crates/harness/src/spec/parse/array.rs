@@ -6,21 +6,18 @@ use super::node::Node;
 use crate::limits;
 use crate::spec::Layout;
 
+/// The keys of which an array has one.
+const KINDS: [&str; 5] = ["sensors", "positions", "nested", "coprime", "indices"];
+/// In wavelengths.
+const SPACING: f64 = 0.5;
+/// Of an index, either side of 0.
+const GREATEST_INDEX: f64 = 1e6;
+
 /// `swept` holds the values of the `sensors` axis, if there is one.
 pub fn read(table: Node, swept: Option<&[f64]>) -> Result<Layout> {
-    let entries = table.table(&["sensors", "spacing", "radius", "clockwise", "positions"])?;
-    if let Some(node) = table.get("positions") {
-        if entries.len() > 1 {
-            return Err(
-                node.error("give either `positions`, or `sensors` and `spacing` or `radius`")
-            );
-        }
-        if swept.is_some() {
-            let remedy =
-                "a sweep over `sensors` needs an even array; write `spacing` or `radius` instead";
-            return Err(node.error(remedy));
-        }
-        return positions(node);
+    table.table(&[&KINDS[..], &["spacing", "radius", "clockwise"]].concat())?;
+    if let Some(node) = KINDS[1..].iter().find_map(|key| table.get(key)) {
+        return listed(table, node, swept.is_some());
     }
     let written = table.optional("sensors", |node| node.whole(2..=limits::SENSORS))?;
     let largest_swept = swept.and_then(|values| values.iter().map(|&value| value as u64).max());
@@ -42,16 +39,78 @@ pub fn read(table: Node, swept: Option<&[f64]>) -> Result<Layout> {
             Err(clockwise.error("only a circle has this key; add a `radius`, or remove it"))
         }
         (None, spacing, None) => {
-            Ok(Layout::Even { sensors, spacing: spacing.map_or(Ok(0.5), Node::positive)? })
+            Ok(Layout::Even { sensors, spacing: spacing.map_or(Ok(SPACING), Node::positive)? })
         }
     }
 }
 
+/// An array that `node` describes, and that has no `sensors`.
+fn listed(table: Node, node: Node, sensors_are_swept: bool) -> Result<Layout> {
+    let takes_spacing = node.key != "positions";
+    let fits = |key: &&str| *key == node.key || (takes_spacing && *key == "spacing");
+    let others =
+        KINDS.into_iter().chain(["spacing", "radius", "clockwise"]).filter(|key| !fits(key));
+    if let Some(rival) = others.filter_map(|key| table.get(key)).next() {
+        return Err(node.error(format!("give either `{}` or `{}`", node.key, rival.key)));
+    }
+    if sensors_are_swept {
+        return Err(node.error("a sweep over `sensors` needs an even array; write `spacing` or `radius` instead, or a case for each array"));
+    }
+    if node.items().len() as u64 > limits::SENSORS {
+        return Err(node.error(format!("write at most {} {}", limits::SENSORS, node.key)));
+    }
+    let indices = match node.key {
+        "positions" => return positions(node),
+        "nested" => nested(node)?,
+        "coprime" => coprime(node)?,
+        _ => node.items().into_iter().map(index).collect::<Result<_>>()?,
+    };
+    if indices.len() as u64 > limits::SENSORS {
+        return Err(node.error(format!(
+            "this makes {} sensors; the limit is {}",
+            indices.len(),
+            limits::SENSORS
+        )));
+    }
+    Ok(Layout::Indexed {
+        indices,
+        spacing: table.optional("spacing", Node::positive)?.unwrap_or(SPACING),
+    })
+}
+
+/// Pal and Vaidyanathan's two levels: a dense line, and a sparse one that continues it.
+fn nested(node: Node) -> Result<Vec<i32>> {
+    let [dense, sparse] = two_counts(node, "the sensors of each level, as in [4, 6]")?;
+    Ok((0..dense).chain((1..=sparse).map(|k| k * (dense + 1) - 1)).collect())
+}
+
+/// Their extended pair: N sensors that are M steps apart, and 2M that are N apart, with the first shared.
+fn coprime(node: Node) -> Result<Vec<i32>> {
+    let example = "two numbers with no common factor, the smaller first, as in [3, 5]";
+    let [m, n] = two_counts(node, example)?;
+    if m >= n || (2..=m).any(|factor| m % factor == 0 && n % factor == 0) {
+        return Err(node.expected(example));
+    }
+    let mut indices: Vec<i32> = (0..n).map(|k| k * m).chain((1..2 * m).map(|k| k * n)).collect();
+    indices.sort_unstable();
+    Ok(indices)
+}
+
+fn two_counts(node: Node, example: &str) -> Result<[i32; 2]> {
+    let [first, second] = node.items()[..] else { return Err(node.expected(example)) };
+    Ok([first.whole(1..=limits::SENSORS)? as i32, second.whole(1..=limits::SENSORS)? as i32])
+}
+
+fn index(node: Node) -> Result<i32> {
+    let index = node.within(-GREATEST_INDEX..=GREATEST_INDEX)?;
+    if index.fract() != 0.0 {
+        return Err(node.error("an index is a whole number; for wavelengths, write `positions`"));
+    }
+    Ok(index as i32)
+}
+
 fn positions(list: Node) -> Result<Layout> {
     let items = list.items();
-    if items.len() as u64 > limits::SENSORS {
-        return Err(list.error(format!("write at most {} positions", limits::SENSORS)));
-    }
     if !items.iter().any(|item| item.is_list()) {
         return Ok(Layout::Positions { positions: list.numbers()? });
     }

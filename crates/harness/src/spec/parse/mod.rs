@@ -88,7 +88,7 @@ pub fn spec(
         trials: root.optional("trials", |node| node.whole(1..=limits::TRIALS))?.unwrap_or(2000),
         seed: root.optional("seed", |node| node.whole(0..=u64::MAX))?.unwrap_or(1),
         angles,
-        bounds: root.optional("bounds", bounds)?.unwrap_or(vec![Bound::Stochastic]),
+        bounds: Vec::new(),
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
         outlier_deg: root.optional("outlier_deg", |node| node.within(1e-12..=360.0))?,
         compare_with: root.optional("compare_with", |node| label(node, &estimators))?,
@@ -98,6 +98,9 @@ pub fn spec(
         estimators,
         figures: Vec::new(),
     };
+    let usual_bound =
+        if spec.is_underdetermined() { Bound::Uncorrelated } else { Bound::Stochastic };
+    spec.bounds = root.optional("bounds", bounds)?.unwrap_or(vec![usual_bound]);
     spec.figures = figures::read(root.get("figures"), &spec)?;
     if is_whole {
         validate::options(&spec, &swept, registry)?;

@@ -128,6 +128,10 @@ fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry
         limits::SAMPLES,
         samples(point)
     );
+    ensure!(
+        estimator.count.is_none() || point.sources() < point.scene.array().sensors(),
+        "a count finds fewer sources than there are sensors; remove `count`"
+    );
     if estimator.is_external() {
         point.origin(estimator, registry).map(drop)
     } else {
@@ -140,7 +144,7 @@ fn blame_scene(fault: &Fault, tables: Tables) -> anyhow::Error {
     let (table, keys, remedy): (_, &[_], _) = match fault {
         Fault::Model(Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..)) => (
             "array",
-            &["positions", "spacing", "radius"],
+            &["positions", "indices", "spacing", "radius", "nested", "coprime"],
             "give each sensor its own place, in wavelengths",
         ),
         Fault::Model(Error::Collinear) => (
@@ -148,9 +152,6 @@ fn blame_scene(fault: &Fault, tables: Tables) -> anyhow::Error {
             &["positions", "sensors"],
             "for a line, write one coordinate for each sensor, or a `spacing`",
         ),
-        Fault::Model(Error::SourceCount { .. }) => {
-            ("sources", &["directions"], "add sensors, or remove a source")
-        }
         Fault::Jitter(_) => ("sources", &["jitter_deg"], "lower it, or move the source"),
         Fault::Model(Error::EqualDirections(..)) => {
             ("sources", &["directions"], "give each source its own")
@@ -176,7 +177,7 @@ fn blame_axis(fault: &Fault, coordinates: &Coordinates, root: Node) -> anyhow::E
             axis.changes(Aspect::Directions)
         }
         Fault::Model(Error::Indefinite) => axis.changes(Aspect::Correlation),
-        Fault::Model(Error::SourceCount { .. } | Error::Collinear) => axis.changes(Aspect::Array),
+        Fault::Model(Error::Collinear) => axis.changes(Aspect::Array),
         Fault::Model(_) => axis.changes(Aspect::Powers),
     };
     // Of several suspects, the one that is applied last has the last word.
