@@ -21,7 +21,7 @@ def test_a_run_writes_the_stored_summary_byte_for_byte_and_gives_its_columns(rep
     exactly = dict.fromkeys(
         results.summary.keys() - {"estimator", "source", "caveats"}, lambda cell: float(cell or "nan")
     )
-    stored = pd.read_csv("out/snr/summary.csv", converters=exactly | {"caveats": str})
+    stored = pd.read_csv("out/snr/summary.csv", converters=exactly).fillna({"caveats": ""})
     pd.testing.assert_frame_equal(pd.DataFrame(results.summary), stored, check_dtype=False, check_exact=True)
     assert results.summary["trials"].dtype.kind == "i"
 
@@ -108,7 +108,7 @@ def test_methods_are_names_that_print_with_their_options():
         ({"title": object()}, "`title`: expected a number, text"),
         ({"a\n[b]": 1}, "no such key"),
         ({"sources": {"directions": [50, 500], "powers": 1}}, "500° is not strictly between"),
-        ({"estimators": []}, "write 1 to 64"),
+        ({"estimators": [{"method": "sml"}] * 65}, "write at most 64"),
         ({"estimators": ["sml"]}, "a function, or a dict"),
         ({"estimators": [{"function": len, "rank": 3}]}, "Its own options go in"),
         ({"estimators": [lambda: 0]}, "cannot be called with a problem"),
@@ -144,9 +144,10 @@ def test_a_bad_argument_raises_an_error_that_names_it(spec):
 
 
 def test_a_caveat_is_a_warning_and_a_column_of_text(spec):
+    unequal = {"sources": {"directions": [60, 90], "powers": [0.04, 100]}, "estimators": [{"method": "sml"}]}
     with pytest.warns(UserWarning, match="`swapped`"):
-        results = ecme.run(spec | {"sweep": {"snr_db": [-15, 20]}, "noise": {"powers": 1}})
-    assert "swapped" in results.summary["caveats"][2] and results.summary["caveats"][-1] == ""
+        results = ecme.run(spec | unequal | {"sweep": {"snapshots": [100, 10**6]}})
+    assert "swapped" in results.summary["caveats"][1] and results.summary["caveats"][-1] == ""
 
 
 def test_cases_and_options_are_columns_and_places_to_replay(spec):

@@ -78,7 +78,7 @@ def mismatch(function: Callable[..., Any], name: str, options: dict[str, Any]) -
     try:
         inspect.signature(function).bind(None, **options)
     except TypeError as error:
-        return f"`{name}` cannot be called with one argument and the spec's `options`: {error}"
+        return f"`{name}` cannot be called with a problem or a scene, and the spec's `options`: {error}"
     except ValueError:
         pass  # A compiled function may have no signature to check.
     return ""
