@@ -80,7 +80,7 @@ impl Kernel for CoarrayMusic {
             }
             leading.decompose(simd, &mut matrix);
             project_away(simd, &leading.adjoint, &mut matrix);
-            roots.find(simd, &matrix);
+            roots.find_double(simd, &matrix);
             let outcome = |lane| Ok(from_shifts(line.step, roots.nearest(lane, sources)?));
             outcomes.extend((0..vector.len()).map(outcome));
         }

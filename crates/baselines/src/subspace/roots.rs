@@ -12,6 +12,9 @@ use ecme_core::{Complex64, Failure};
 
 /// About 10 are usual, and 20 for double roots.
 const MAX_ITERATIONS: usize = 200;
+/// Rounding can split a double root along the circle, where no pair can follow it. To raise the polynomial
+/// by this share of its mean, for each sensor, splits it across the circle instead, which leaves its phase as it is.
+const LIFT: f64 = 1e-13;
 
 pub struct Roots<S: Simd> {
     /// The coefficients, highest power first, each with its magnitude.
@@ -41,8 +44,22 @@ impl<S: Simd> Roots<S> {
     }
 
     /// Finds the roots of a(1/z̄)ᴴ · `projector` · a(z), where a(z) = (1, z, z², …).
-    #[simd]
     pub fn find(&mut self, simd: S, projector: &LaneMatrix<S>) {
+        self.load(simd, projector);
+        let lost = self.iterate(simd, Mask::splat(simd, true));
+        self.lift(simd, lost);
+        self.iterate(simd, lost);
+    }
+
+    /// The same, but sooner where double roots are usual, as with a noise subspace of one symmetric vector.
+    pub fn find_double(&mut self, simd: S, projector: &LaneMatrix<S>) {
+        self.load(simd, projector);
+        self.lift(simd, Mask::splat(simd, true));
+        self.iterate(simd, Mask::splat(simd, true));
+    }
+
+    #[simd]
+    fn load(&mut self, simd: S, projector: &LaneMatrix<S>) {
         let count = self.roots.len();
         for lag in 0..=count {
             let mut sum = Complex::zero(simd);
@@ -53,8 +70,23 @@ impl<S: Simd> Roots<S> {
             self.coefficients[count + lag] = (sum.conj(), magnitude);
             self.coefficients[count - lag] = (sum, magnitude);
         }
-        self.roots.copy_from_slice(&self.guesses);
-        self.unsettled.fill(Mask::splat(simd, true));
+    }
+
+    #[simd]
+    fn lift(&mut self, _simd: S, lanes: Mask<S>) {
+        let sensors = (self.roots.len() + 1) as f64;
+        let (trace, _) = &mut self.coefficients[self.roots.len()];
+        trace.re = trace.re * lanes.select(1.0 + LIFT * sensors, 1.0);
+    }
+
+    /// Takes the `lanes` from the guesses to the roots. Returns those that did not get there.
+    #[simd]
+    fn iterate(&mut self, simd: S, lanes: Mask<S>) -> Mask<S> {
+        let count = self.roots.len();
+        for (root, &guess) in self.roots.iter_mut().zip(&self.guesses) {
+            root.assign_if(lanes, guess);
+        }
+        self.unsettled.fill(lanes);
         for _ in 0..MAX_ITERATIONS {
             let mut busy = false;
             for k in 0..count {
@@ -67,6 +99,11 @@ impl<S: Simd> Roots<S> {
                 break;
             }
         }
+        let mut lost = Mask::splat(simd, false);
+        for &unsettled in &self.unsettled {
+            lost = lost | unsettled;
+        }
+        lost
     }
 
     /// One Newton step on root `k`, with every other root divided out.
