@@ -33,6 +33,9 @@ pub fn methods() -> Vec<(&'static str, Box<dyn Estimator>)> {
         ("wsf", rival("wsf", Whitening::None)),
         ("dml", rival("dml", Whitening::None)),
         ("spice", rival("spice", Whitening::None)),
+        ("sbl", rival("sbl", Whitening::None)),
+        ("coarray-music", Box::new(CoarrayMusic::default())),
+        ("uncorrelated-ml", Box::new(UncorrelatedMl::default())),
         ("bartlett by nisb", rival("bartlett", Whitening::Nisb)),
         ("music by isb", rival("music", Whitening::Isb)),
         ("esprit by rough", rival("esprit", Whitening::Rough)),
@@ -53,6 +56,7 @@ pub fn rival(name: &str, whitening: Whitening) -> Box<dyn Estimator> {
         "music" => whitened!(Music),
         "esprit" => whitened!(Esprit),
         "wsf" => whitened!(Wsf),
+        "sbl" => whitened!(Sbl),
         "capon" => Box::new(Capon::default()),
         "dml" => Box::new(Dml::default()),
         "spice" => Box::new(Spice::default()),
@@ -93,7 +97,7 @@ pub fn draws(scene: &Scene, snapshots: u64, trials: usize) -> Vec<SampleCovarian
 }
 
 pub fn problem<'a>(scene: &'a Scene, sample: &'a SampleCovariance) -> Problem<'a> {
-    Problem::new(scene.array(), sample, scene.parameters().directions.len()).unwrap()
+    Problem::with_any_sources(scene.array(), sample, scene.parameters().directions.len()).unwrap()
 }
 
 /// Runs `method` from the default start.

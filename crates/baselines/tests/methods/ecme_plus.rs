@@ -1,26 +1,24 @@
 //! `ecme-plus` gives the NumPy reference's answers, and does not stall where `ecme` does.
 
 use ecme_core::*;
-use serde_json::Value;
 
 use crate::common::*;
 use crate::golden::{matrix, radians, reals};
+use crate::sparse::cases_of;
 
 #[test]
 fn it_gives_the_reference_answers_on_every_instruction_set() {
-    let cases: Vec<Value> =
-        serde_json::from_str(include_str!("../../../../scripts/reference/ecme_plus.json")).unwrap();
-    for case in cases {
+    for (case, expected) in cases_of("ecme-plus") {
         let array = Array::new(reals(&case["positions"])).unwrap();
         let sample = SampleCovariance::new(&matrix(&case["R"])).unwrap();
-        let start = radians(&case["start_deg"]);
+        let start = radians(&expected["start_deg"]);
         for set in InstructionSet::available() {
             let problem = Problem::new(&array, &sample, start.len()).unwrap().using(set);
             let found =
                 EcmePlus::default().estimate(&problem.starting_at(&start).unwrap()).unwrap();
-            let distance = distance_deg(&found.directions, &radians(&case["directions_deg"]));
+            let distance = distance_deg(&found.directions, &radians(&expected["directions_deg"]));
             assert!(distance < 1e-4, "{}, {set:?}: off by {distance}°", case["name"]);
-            assert_eq!(case["iterations"], found.iterations, "{}, {set:?}", case["name"]);
+            assert_eq!(expected["iterations"], found.iterations, "{}, {set:?}", case["name"]);
         }
     }
 }

@@ -29,8 +29,9 @@ fn a_trial_has_the_same_bits_alone_and_in_any_company() {
         let mut problems: Vec<Problem> = samples.iter().map(start).collect();
         for (name, method) in methods() {
             problems.rotate_left(5);
-            // Each of its trials takes a thousand iterations.
-            let problems = if name == "spice" { &problems[..10] } else { &problems };
+            // Each of their trials can take a thousand iterations. With more than a vector, lanes are refilled.
+            let problems =
+                if ["spice", "sbl"].contains(&name) { &problems[..20] } else { &problems };
             let alone: Vec<_> = problems.iter().map(|problem| method.estimate(problem)).collect();
             assert!(method.estimate_all(problems) == alone, "{name} on {set:?}");
         }

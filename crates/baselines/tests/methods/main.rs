@@ -16,3 +16,4 @@ mod rivals;
 mod search;
 mod shortcut;
 mod sml;
+mod sparse;

@@ -135,6 +135,51 @@ fn so_does_every_method_on_planar_arrays_with_flaws() {
     });
 }
 
+#[test]
+fn so_do_the_sparse_methods_on_sparse_arrays_with_any_number_of_sources() {
+    for_seeds(100, |rng| {
+        // Each array, with its sensors, and the most sources that `coarray-music` takes on it.
+        let arrays = [
+            ("sensors = 2", 2, 1),
+            ("sensors = 5, spacing = 0.9", 5, 4),
+            ("nested = [2, 2]", 4, 5),
+            ("nested = [3, 4], spacing = 0.1", 7, 15),
+            ("coprime = [2, 3]", 6, 7),
+            ("indices = [7, 0, 1, 4]", 4, 1),
+            ("positions = [0, 0.4, 1.1]", 3, 0),
+            ("sensors = 5, radius = 0.6", 5, 0),
+        ];
+        let (array, sensors, most_on_coarray) = *arrays.choose(rng).unwrap();
+        let sources = *[1, sensors - 1, sensors, sensors + 1, 2 * sensors, 32].choose(rng).unwrap();
+        let gap = *[0.01, 2.0, 179.9 / f64::from(sources)].choose(rng).unwrap();
+        let directions: Vec<f64> = (0..sources).map(|v| 0.05 + gap * f64::from(v)).collect();
+        let methods = [
+            ("'uncorrelated-ml'", true),
+            ("'uncorrelated-ml', label = 'from the truth', start = 'truth'", true),
+            ("'spice'", true),
+            ("'bartlett', whiten = 'rough'", true),
+            ("'coarray-music'", sources <= most_on_coarray),
+            ("'sbl'", sources < sensors),
+            ("'sbl', label = 'whitened', whiten = 'isb'", sources < sensors),
+            ("'music', subarray = 5, whiten = 'imlse'", array.ends_with("0.9") && sources < 5),
+        ];
+        let tables = methods
+            .iter()
+            .filter(|method| method.1)
+            .map(|(keys, _)| format!("{{ method = {keys} }}"));
+        assert_finite_results(&format!(
+            "trials = 3\nkeep_trials = true\nbounds = ['stochastic', 'uncorrelated']\nfigures = []\narray = {{ {array} }}\n\
+             sources = {{ directions = {directions:?}, powers = 1, correlation = {} }}\nnoise.powers = {:?}\n\
+             sweep = {{ snr_db = {}, snapshots = {} }}\nestimators = [{}]\n",
+            [0.0, 0.0, 1.0].choose(rng).unwrap(),
+            Vec::from_iter((0..sensors).map(|_| 10f64.powf(rng.random_range(-1.5..1.5)))),
+            [-30.0, 80.0, rng.random_range(-30.0..80.0)].choose(rng).unwrap(),
+            [1, 2, 30, 1000, 1_000_000_000_000u64].choose(rng).unwrap(),
+            Vec::from_iter(tables).join(", "),
+        ));
+    });
+}
+
 /// Cuts `bytes` short, or overwrites, drops or repeats some of them, mostly near the start.
 fn mangle(bytes: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
     let reach = if rng.random() { bytes.len() } else { bytes.len().min(260) };

@@ -19,6 +19,7 @@ mod reuse;
 mod rivals;
 mod sandbox;
 mod slips;
+mod sparse;
 mod statistics;
 mod sweeps;
 mod user_answers;

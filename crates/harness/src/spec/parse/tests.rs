@@ -75,8 +75,8 @@ fn each_mistake_is_refused_on_its_line() {
         (
             "[50, 100]\ncovariance = [[5, 4], [4, 5]]",
             "[10, 30, 50, 70, 90, 110]\npowers = 1",
-            9,
-            "1 to 5 sources",
+            16,
+            "fewer sources than sensors",
         ),
         (covariance, "[[5, 4], [3, 5]]", 10, "Hermitian"),
         (covariance, r#"[[5, "1+2j"], ["1+2j", 5]]"#, 10, "Hermitian"),
