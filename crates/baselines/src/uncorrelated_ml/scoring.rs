@@ -1,5 +1,7 @@
 //! Fisher scoring with step halving, in every lane.
 
+use std::f64::consts::TAU;
+
 use ecme_core::internal::kernel::confine;
 use ecme_core::internal::noise_floors;
 use ecme_core::internal::simd::{
@@ -19,6 +21,8 @@ const LEAST_SIZE: f64 = 1e-9;
 const GREATEST_FALL: f64 = 50.0;
 /// A power is on its floor within this factor.
 const ON_FLOOR: f64 = 1.0001;
+/// A direction on a line is near an end of the axis where its sine is less than this.
+const NEAR_END: f64 = 0.1;
 
 /// Each lane has a point, and a step from it that it is trying.
 pub struct Scoring<'a, S: Simd> {
@@ -146,10 +150,11 @@ impl<'a, S: Simd> Scoring<'a, S> {
     #[simd]
     fn propose(&mut self, _simd: S) {
         for (k, candidate) in self.candidate.iter_mut().enumerate() {
-            let moved = self.step[k].mul_add(self.size, self.point[k]);
+            let change = self.step[k] * self.size;
+            let here = self.point[k];
             *candidate = match k.checked_sub(self.sources) {
-                None => confine(self.array, moved),
-                Some(power) => moved.max(self.floors[power].max(self.point[k] / GREATEST_FALL)),
+                None => turned(self.array, here, change),
+                Some(power) => (here + change).max(self.floors[power].max(here / GREATEST_FALL)),
             };
         }
     }
@@ -193,4 +198,18 @@ impl<'a, S: Simd> Scoring<'a, S> {
         }
         if self.cost.get(lane).is_finite() { Ok(estimate) } else { Err(Failure::Breakdown) }
     }
+}
+
+/// Where a step that is `change` to first order takes `bearing`. On a line it turns the angle, so that the
+/// long step of a lost source does not strand it at an end. Near an end the angle has no hold on the cost,
+/// so a short step moves the bearing itself.
+#[inline(always)]
+fn turned<S: Simd>(array: &Array, bearing: Real<S>, change: Real<S>) -> Real<S> {
+    if array.is_planar() {
+        return confine(array, bearing + change);
+    }
+    let sine = (-bearing).mul_add(bearing, 1.0).sqrt().max(f64::EPSILON);
+    let is_straight = sine.lt(NEAR_END) & change.abs().lt(NEAR_END);
+    let turn = (change / (sine * TAU)).cis_turns();
+    confine(array, is_straight.select(bearing + change, bearing * turn.re + sine * turn.im))
 }
