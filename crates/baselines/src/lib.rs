@@ -23,6 +23,7 @@
 
 mod am;
 mod bounds;
+mod coarray_music;
 mod concentrated;
 mod fitting;
 mod sage;
@@ -35,9 +36,10 @@ pub use am::Am;
 pub use bounds::{
     are_uncorrelated, deterministic_crlb, stochastic_crlb, uncorrelated_crlb, uniform_noise_crlb,
 };
+pub use coarray_music::{Augmentation, CoarrayMusic};
 pub use fitting::{Dml, Wsf};
 pub use sage::Sage;
 pub use spectral::{Bartlett, Capon, Music, Sbl, Spice};
-pub use subspace::{Augmentation, CoarrayMusic, Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
+pub use subspace::{Esprit, Imlse, Isb, Nisb, RootMusic, Whitening};
 pub use uncorrelated_ml::UncorrelatedMl;
 pub use uniform_ml::UniformMl;

@@ -1,5 +1,6 @@
 //! What the sparse methods fit: a source in each cell of the grid, and a noise power for each sensor.
 
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::internal::simd::{Complex, Inverse, LaneMatrix, Real, Simd, get_lane, simd};
 use ecme_core::{Array, Estimate, Failure, Outcome};
 
@@ -127,6 +128,14 @@ impl<'a, S: Simd> GridModel<'a, S> {
             Ok(estimate)
         };
         (0..occupied).map(outcome).collect()
+    }
+
+    /// The powers of the first lane.
+    pub fn spectrum(&self, simd: S) -> Spectrum {
+        let centre = |cell| self.dictionary.centre(Real::splat(simd, cell as f64)).get(0);
+        let directions =
+            self.coarray.array.directions(&Vec::from_iter((0..self.powers.len()).map(centre)));
+        directions.into_iter().zip(get_lane(&self.powers, 0)).collect()
     }
 
     /// Takes the cells of peak `v` out of G, and puts one source back. Returns that source's bearing.

@@ -10,15 +10,14 @@ mod peaks;
 mod sbl;
 mod spice;
 
-use ecme_core::internal::fewer_sources_than_sensors;
-use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::kernel::{Kernel, Observer, Spectrum};
 use ecme_core::internal::simd::{Inverse, LaneMatrix, Mask, Simd, simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
-use peaks::Peaks;
+pub(crate) use peaks::Peaks;
 pub use sbl::Sbl;
 pub use spice::Spice;
 
-use crate::subspace::{Whitening, smoothing};
+use crate::subspace::{Separation, Whitening, smoothing};
 
 /// R is singular when the other sensors leave less than this share of one unexplained.
 const SINGULAR: f64 = 1e-12;
@@ -55,67 +54,108 @@ pub struct Music {
     pub subarray: Option<usize>,
 }
 
-ecme_core::estimator_from_kernel!(Bartlett, Capon, Music);
+/// What each of those methods comes to.
+#[derive(Clone, Copy)]
+struct Scanner {
+    matrix: Scanned,
+    whitening: Whitening,
+    subarray: Option<usize>,
+}
 
-impl Kernel for Bartlett {
-    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        match self.whitening {
-            Whitening::None | Whitening::Rough => Ok(()),
-            // These look for a noise subspace.
-            _ => fewer_sources_than_sensors(array, sources),
+/// M, but for its sign.
+#[derive(Clone, Copy, PartialEq)]
+enum Scanned {
+    Covariance,
+    Inverse,
+    NoiseProjector,
+}
+
+/// Makes each type an estimator, given the [`Scanner`] that a value of it stands for.
+macro_rules! scanning_methods {
+    ($($type:ident $fields:tt => $scanner:expr),+ $(,)?) => {$(
+        impl $type {
+            fn scanner(&self) -> Scanner {
+                let &$type $fields = self;
+                $scanner
+            }
         }
-    }
 
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let mut peaks = Peaks::new(simd, problems[0].array(), problems[0].sources());
-        self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            separation.matrix.scale_both_sides(simd, &separation.scales);
-            peaks.find(simd, &separation.matrix, 1.0, problems.len())
-        })
-    }
+        impl Kernel for $type {
+            fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+                self.scanner().applies_to(array, sources)
+            }
+
+            fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+                self.scanner().solve(simd, problems, &mut |_| {})
+            }
+
+            fn scan<S: Simd>(&self, simd: S, problem: &Problem) -> Option<Spectrum> {
+                self.scanner().spectrum(simd, problem)
+            }
+        }
+
+        ecme_core::estimator_from_kernel!($type);
+    )+};
 }
 
-impl Kernel for Capon {
-    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        smoothing::check(self.subarray, array, sources)
+scanning_methods! {
+    Bartlett { whitening } => Scanner { matrix: Scanned::Covariance, whitening, subarray: None },
+    Capon { subarray } => Scanner { matrix: Scanned::Inverse, whitening: Whitening::None, subarray },
+    Music { whitening, subarray } => Scanner { matrix: Scanned::NoiseProjector, whitening, subarray },
+}
+
+impl Scanner {
+    fn applies_to(self, array: &Array, sources: usize) -> Result<(), Failure> {
+        // Any other looks for a noise subspace, or has no more than W − 1 nulls.
+        let takes_any_number = self.matrix == Scanned::Covariance
+            && matches!(self.whitening, Whitening::None | Whitening::Rough);
+        if takes_any_number { Ok(()) } else { smoothing::check(self.subarray, array, sources) }
     }
 
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+    fn sign(self) -> f64 {
+        if self.matrix == Scanned::Covariance { 1.0 } else { -1.0 }
+    }
+
+    /// `look` is shown the peaks of each vector of `problems`.
+    fn solve<S: Simd>(
+        self,
+        simd: S,
+        problems: &[Problem],
+        look: &mut dyn FnMut(&mut Peaks<S>),
+    ) -> Vec<Outcome> {
         let array = smoothing::sensors(self.subarray, problems[0].array());
         let mut peaks = Peaks::new(simd, &array, problems[0].sources());
-        let mut inverse = Inverse::zeros(simd, array.sensors());
-        Whitening::None.noise().solve_smoothed(
-            simd,
-            self.subarray,
-            problems,
-            &mut |separation, problems| {
-                let is_singular = invert(simd, &separation.matrix, &mut inverse);
-                let mut outcomes = peaks.find(simd, &inverse.matrix, -1.0, problems.len());
-                for lane in is_singular.lanes().filter(|&lane| lane < problems.len()) {
-                    outcomes[lane] = Err(Failure::Singular);
+        let mut inverse = None;
+        let mut find = |separation: &mut Separation<S>, vector: &[Problem]| {
+            let mut is_singular = Mask::splat(simd, false);
+            let matrix = match self.matrix {
+                Scanned::Covariance => {
+                    separation.matrix.scale_both_sides(simd, &separation.scales);
+                    &separation.matrix
                 }
-                outcomes
-            },
-        )
+                Scanned::Inverse => {
+                    let inverse =
+                        inverse.get_or_insert_with(|| Inverse::zeros(simd, array.sensors()));
+                    is_singular = invert(simd, &separation.matrix, inverse);
+                    &inverse.matrix
+                }
+                Scanned::NoiseProjector => separation.project_on_noise(simd),
+            };
+            let mut outcomes = peaks.find(simd, matrix, self.sign(), vector.len());
+            look(&mut peaks);
+            for lane in is_singular.lanes().filter(|&lane| lane < vector.len()) {
+                outcomes[lane] = Err(Failure::Singular);
+            }
+            outcomes
+        };
+        self.whitening.noise().solve_smoothed(simd, self.subarray, problems, &mut find)
     }
-}
 
-impl Kernel for Music {
-    fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        smoothing::check(self.subarray, array, sources)
-    }
-
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let array = smoothing::sensors(self.subarray, problems[0].array());
-        let mut peaks = Peaks::new(simd, &array, problems[0].sources());
-        self.whitening.noise().solve_smoothed(
-            simd,
-            self.subarray,
-            problems,
-            &mut |separation, problems| {
-                peaks.find(simd, separation.project_on_noise(simd), -1.0, problems.len())
-            },
-        )
+    fn spectrum<S: Simd>(self, simd: S, problem: &Problem) -> Option<Spectrum> {
+        let mut spectrum = None;
+        let mut look = |peaks: &mut Peaks<S>| spectrum = Some(peaks.spectrum(simd, self.sign()));
+        let outcome = self.solve(simd, &[*problem], &mut look).remove(0);
+        spectrum.filter(|_| matches!(outcome, Ok(_) | Err(Failure::TooFewPeaks)))
     }
 }
 

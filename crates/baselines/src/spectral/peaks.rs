@@ -1,6 +1,9 @@
 //! The highest maxima of a quadratic form of the steering vector, in every lane.
 
+use std::f64::consts::{PI, TAU};
+
 use ecme_core::internal::grid_points;
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::internal::order;
 use ecme_core::internal::simd::{LaneMatrix, Mask, Real, Simd, simd};
 use ecme_core::{Array, Estimate, Failure, Outcome};
@@ -9,6 +12,8 @@ use super::coarray::{Coarray, Form};
 
 /// This many narrow a cell of the grid down to rounding.
 pub const HALVINGS: usize = 40;
+/// A spectrum that is to be drawn has at least so many points.
+const SPECTRUM_STEPS: usize = 900;
 
 /// How many equal cells the bearings are cut into: about 24 to a beamwidth.
 pub fn cells(array: &Array) -> usize {
@@ -81,6 +86,32 @@ impl<'a, S: Simd> Peaks<'a, S> {
             Ok(Estimate::new(self.coarray.array.ascending(&bearings)))
         };
         self.found[..occupied].iter().map(highest).collect()
+    }
+
+    /// After `find`: the first lane's form at even steps of the angle and at its peaks, or for a negative
+    /// `sign` the reciprocal of that.
+    pub fn spectrum(&mut self, simd: S, sign: f64) -> Spectrum {
+        let array = self.coarray.array;
+        let steps = SPECTRUM_STEPS.max(self.cells);
+        let range = if array.is_planar() { TAU } else { PI };
+        let mut directions =
+            array.directions(&Vec::from_iter(self.found[0].iter().map(|peak| peak.0)));
+        directions.extend((0..steps).map(|step| range * (step as f64 + 0.5) / steps as f64));
+        directions.sort_by(f64::total_cmp);
+        let power = |direction| {
+            // Rounding can take a null below zero.
+            let value = self
+                .value_at(simd, array.bearing(direction))
+                .max(self.form.trace.get(0) * f64::EPSILON);
+            (direction, if sign < 0.0 { value.recip() } else { value })
+        };
+        directions.into_iter().map(power).collect()
+    }
+
+    #[simd]
+    fn value_at(&mut self, simd: S, bearing: f64) -> f64 {
+        self.coarray.aim(Real::splat(simd, bearing));
+        self.coarray.value(&self.form).get(0)
     }
 
     /// Notes the upper end of each cell in which the spectrum turns to fall.

@@ -1,11 +1,11 @@
 //! Sparse Bayesian learning. Its plain twin is `sbl` in `scripts/reference/sparse.py`.
 
-use ecme_core::internal::kernel::{Kernel, Observer, steer};
+use ecme_core::internal::kernel::{Kernel, Observer, Spectrum, steer};
 use ecme_core::internal::scaled_rows;
 use ecme_core::internal::simd::{
     Complex, LaneMatrix, Mask, Real, Simd, dot, dot_conj, get_lane, set_lane, simd, squared_norm,
 };
-use ecme_core::{Estimate, Matrix, Outcome, Problem};
+use ecme_core::{Estimate, Failure, Matrix, Outcome, Problem};
 
 use super::grid_model::{Gain, GridModel, NO_PEAK};
 use crate::Whitening;
@@ -37,15 +37,31 @@ pub struct Sbl {
 ecme_core::estimator_from_kernel!(Sbl);
 
 impl Kernel for Sbl {
-    /// A lane whose trial has settled takes the next one. Settled trials leave the grid a vector at a time.
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
+        self.learn(simd, problems, &mut Settled::new(simd, &problems[0]))
+    }
+
+    fn scan<S: Simd>(&self, simd: S, problem: &Problem) -> Option<Spectrum> {
+        let mut settled = Settled::new(simd, problem);
+        let outcome = self.learn(simd, &[*problem], &mut settled).remove(0);
+        matches!(outcome, Ok(_) | Err(Failure::TooFewPeaks)).then(|| settled.model.spectrum(simd))
+    }
+}
+
+impl Sbl {
+    /// A lane whose trial has settled takes the next one. Settled trials leave the grid a vector at a time.
+    fn learn<S: Simd>(
+        &self,
+        simd: S,
+        problems: &[Problem],
+        settled: &mut Settled<S>,
+    ) -> Vec<Outcome> {
         let mut noise_alone =
             |_: &mut _, vector: &[Problem]| vec![Ok(Estimate::new(Vec::new())); vector.len()];
         let mut outcomes = self.whitening.noise().solve(simd, problems, &mut noise_alone);
         let mut waiting = 0..problems.len();
         let mut trial_in_lane: Vec<Option<Trial>> = (0..Real::<S>::LANES).map(|_| None).collect();
         let mut lanes = Lanes::new(simd, &problems[0]);
-        let mut settled = Settled::new(simd, &problems[0]);
         loop {
             for (lane, held) in
                 trial_in_lane.iter_mut().enumerate().filter(|(_, held)| held.is_none())

@@ -1,6 +1,6 @@
 //! SPICE.
 
-use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::kernel::{Kernel, Observer, Spectrum};
 use ecme_core::internal::simd::{Complex, LaneMatrix, Mask, Real, Simd, dot_conj, simd};
 use ecme_core::{Array, Failure, Outcome, Problem, Sml};
 
@@ -34,6 +34,12 @@ impl Kernel for Spice {
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
         let mut lanes = Lanes::new(simd, &problems[0]);
         problems.chunks(Real::<S>::LANES).flat_map(|vector| lanes.solve(simd, vector)).collect()
+    }
+
+    fn scan<S: Simd>(&self, simd: S, problem: &Problem) -> Option<Spectrum> {
+        let mut lanes = Lanes::new(simd, problem);
+        lanes.solve(simd, &[*problem]);
+        Some(lanes.model.spectrum(simd))
     }
 }
 

@@ -3,7 +3,6 @@
 //!
 //! Those in this file end in root-MUSIC. They need evenly spaced sensors, and no start.
 
-mod coarray_music;
 mod esprit;
 mod roots;
 mod separation;
@@ -13,14 +12,14 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
-pub use coarray_music::{Augmentation, CoarrayMusic};
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;
 use ecme_core::{Array, Complex64, Estimate, Failure, Outcome, Problem};
 pub use esprit::Esprit;
-use roots::Roots;
-pub(crate) use separation::NoiseEstimator;
+pub(crate) use roots::Roots;
+pub(crate) use separation::{NoiseEstimator, Separation};
+pub(crate) use signal::project_away;
 pub use whitening::Whitening;
 
 /// Non-iterative subspace-based noise estimation, then root-MUSIC: the letter's "Approach 1".
@@ -129,7 +128,7 @@ fn root_music<S: Simd>(
 }
 
 /// The sources whose phases turn by those of `shifts` from a sensor to one that is `spacing` further on.
-fn from_shifts(spacing: f64, shifts: &[Complex64]) -> Estimate {
+pub(crate) fn from_shifts(spacing: f64, shifts: &[Complex64]) -> Estimate {
     let direction = |&shift| libm::acos((-phase(shift) / (TAU * spacing)).clamp(-1.0, 1.0));
     let mut directions: Vec<f64> = shifts.iter().map(direction).collect();
     directions.sort_by(f64::total_cmp);

@@ -261,3 +261,21 @@ fn root_music_does_not_fail_on_the_double_roots_of_one_symmetric_noise_vector() 
     let five = Vec::from_iter(problems.iter().map(|problem| problem.with_sources(5).unwrap()));
     assert!(CoarrayMusic::default().estimate_all(&five).iter().all(Result::is_ok));
 }
+
+#[test]
+fn a_spectrum_is_highest_at_a_source_and_only_the_scanning_methods_have_one() {
+    let scene = uncorrelated(Array::even(6, 0.5).unwrap(), &[50.0], vec![0.1; 6]);
+    let sample = &draws(&scene, 1000, 1)[0];
+    for (name, method) in methods() {
+        let scans = ["bartlett", "capon", "music", "spice", "sbl", "coarray-music"]
+            .iter()
+            .any(|first| name.starts_with(first));
+        let Some(spectrum) = method.spectrum(&problem(&scene, sample)) else {
+            assert!(!scans, "{name}");
+            continue;
+        };
+        assert!(scans && spectrum.iter().all(|point| point.1 >= 0.0), "{name}");
+        let (top, _) = spectrum.into_iter().max_by(|one, other| one.1.total_cmp(&other.1)).unwrap();
+        assert!((top.to_degrees() - 50.0).abs() < 1.0, "{name}: {top}");
+    }
+}

@@ -37,6 +37,10 @@ macro_rules! estimator_from_kernel {
                 starts(self, problems)
             }
 
+            fn spectrum(&self, problem: &$crate::Problem) -> Option<Vec<(f64, f64)>> {
+                $crate::internal::kernel::spectrum(self, problem)
+            }
+
             fn lanes(&self, model: &$crate::Problem) -> usize {
                 $crate::internal::kernel::lanes(model)
             }

@@ -45,6 +45,12 @@ pub trait Estimator: Send + Sync {
         Search.estimate_all(problems)
     }
 
+    /// If the method has one: its power at each of some directions, in radians, on any scale.
+    fn spectrum(&self, problem: &Problem) -> Option<Vec<(f64, f64)>> {
+        let _ = problem;
+        None
+    }
+
     /// How many problems like `model` it solves in about the time of one.
     #[doc(hidden)]
     fn lanes(&self, model: &Problem) -> usize {

@@ -8,10 +8,18 @@ use crate::{Array, Estimate, Failure, Outcome, Problem};
 /// Is shown the estimate after each iteration.
 pub type Observer<'a> = Option<&'a mut dyn FnMut(&Estimate)>;
 
+/// Directions in radians, each with its power.
+pub type Spectrum = Vec<(f64, f64)>;
+
 /// An estimator written once for every instruction set.
 pub trait Kernel: Sized {
     /// Solves one or more problems that share their array and number of sources.
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome>;
+
+    /// See [`Estimator::spectrum`](crate::Estimator::spectrum).
+    fn scan<S: Simd>(&self, _simd: S, _problem: &Problem) -> Option<Spectrum> {
+        None
+    }
 
     /// See [`Estimator::supports`](crate::Estimator::supports).
     fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
@@ -38,4 +46,10 @@ pub fn solve(kernel: &impl Kernel, problems: &[Problem], mut observer: Observer)
             Err(failure) => vec![Err(failure); alike.len()],
         }
     })
+}
+
+/// The spectrum of `kernel`, if it has one and applies to `problem`.
+pub fn spectrum(kernel: &impl Kernel, problem: &Problem) -> Option<Spectrum> {
+    kernel.applies_to(problem.array(), problem.sources()).ok()?;
+    with_simd!(problem.instruction_set, simd => kernel.scan(simd, problem))
 }

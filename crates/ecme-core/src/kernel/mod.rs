@@ -16,7 +16,7 @@ pub(crate) mod settings;
 mod steering;
 
 pub use descent::{Descent, Objective};
-pub use dispatch::{Kernel, Observer, lanes, solve};
+pub use dispatch::{Kernel, Observer, Spectrum, lanes, solve, spectrum};
 pub(crate) use helpers::Helpers;
 pub use iteration::{Iteration, iterate};
 pub use posterior::Posterior;

@@ -1,12 +1,11 @@
 //! MUSIC on the coarray.
 
-use ecme_core::internal::kernel::{Kernel, Observer};
+use ecme_core::internal::kernel::{Kernel, Observer, Spectrum};
 use ecme_core::internal::simd::{Complex, LaneMatrix, Leading, Real, Simd};
 use ecme_core::{Array, Complex64, Failure, Matrix, Outcome, Problem};
 
-use super::from_shifts;
-use super::roots::Roots;
-use super::signal::project_away;
+use crate::spectral::Peaks;
+use crate::subspace::{Roots, from_shifts, project_away};
 
 /// A sensor is on the lattice if it is within this share of a step of it.
 const ON_LATTICE: f64 = 1e-6;
@@ -56,35 +55,68 @@ impl Kernel for CoarrayMusic {
     }
 
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-        let line = VirtualLine::of(problems[0].array()).expect("the method applies to it");
-        let size = line.sensors();
         let sources = problems[0].sources();
-        let mut means = vec![Complex::zero(simd); size];
-        let mut matrix = LaneMatrix::zeros(simd, size, size);
-        let mut leading = Leading::new(simd, size, sources);
-        // The square has the same eigenvectors. To form it would only lose digits.
-        leading.is_by_size = self.augmentation == Augmentation::Smoothed;
-        let mut roots = Roots::new(simd, size);
-
+        let mut lanes = Lanes::new(simd, &problems[0], self.augmentation);
+        let mut roots = Roots::new(simd, lanes.line.sensors());
         let mut outcomes = Vec::with_capacity(problems.len());
         for vector in problems.chunks(Real::<S>::LANES) {
-            for (lane, problem) in vector.iter().enumerate() {
-                for (lag, mean) in means.iter_mut().enumerate() {
-                    mean.set(lane, line.mean(problem.covariance(), lag));
-                }
-            }
-            for i in 0..size {
-                for (entry, &mean) in matrix.row_mut(i).iter_mut().zip(means[..=i].iter().rev()) {
-                    *entry = mean;
-                }
-            }
-            leading.decompose(simd, &mut matrix);
-            project_away(simd, &leading.adjoint, &mut matrix);
-            roots.find_double(simd, &matrix);
-            let outcome = |lane| Ok(from_shifts(line.step, roots.nearest(lane, sources)?));
+            roots.find_double(simd, lanes.project_on_noise(simd, vector));
+            let outcome = |lane| Ok(from_shifts(lanes.line.step, roots.nearest(lane, sources)?));
             outcomes.extend((0..vector.len()).map(outcome));
         }
         outcomes
+    }
+
+    /// That of MUSIC on the virtual line.
+    fn scan<S: Simd>(&self, simd: S, problem: &Problem) -> Option<Spectrum> {
+        let mut lanes = Lanes::new(simd, problem, self.augmentation);
+        let array = Array::even(lanes.line.sensors(), lanes.line.step).ok()?;
+        let mut peaks = Peaks::new(simd, &array, problem.sources());
+        peaks.find(simd, lanes.project_on_noise(simd, &[*problem]), -1.0, 1);
+        Some(peaks.spectrum(simd, -1.0))
+    }
+}
+
+struct Lanes<S: Simd> {
+    line: VirtualLine,
+    /// Of each lag.
+    means: Vec<Complex<S>>,
+    matrix: LaneMatrix<S>,
+    leading: Leading<S>,
+}
+
+impl<S: Simd> Lanes<S> {
+    fn new(simd: S, like: &Problem, augmentation: Augmentation) -> Self {
+        let line = VirtualLine::of(like.array()).expect("the method applies to it");
+        let size = line.sensors();
+        let mut leading = Leading::new(simd, size, like.sources());
+        // The square has the same eigenvectors. To form it would only lose digits.
+        leading.is_by_size = augmentation == Augmentation::Smoothed;
+        Self {
+            line,
+            means: vec![Complex::zero(simd); size],
+            matrix: LaneMatrix::zeros(simd, size, size),
+            leading,
+        }
+    }
+
+    /// The projector on the virtual line's noise subspace, for a vector's worth of `problems`.
+    fn project_on_noise(&mut self, simd: S, problems: &[Problem]) -> &LaneMatrix<S> {
+        for (lane, problem) in problems.iter().enumerate() {
+            for (lag, mean) in self.means.iter_mut().enumerate() {
+                mean.set(lane, self.line.mean(problem.covariance(), lag));
+            }
+        }
+        for i in 0..self.means.len() {
+            for (entry, &mean) in
+                self.matrix.row_mut(i).iter_mut().zip(self.means[..=i].iter().rev())
+            {
+                *entry = mean;
+            }
+        }
+        self.leading.decompose(simd, &mut self.matrix);
+        project_away(simd, &self.leading.adjoint, &mut self.matrix);
+        &self.matrix
     }
 }
 
