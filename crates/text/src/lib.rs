@@ -6,12 +6,16 @@
 
 mod decode;
 mod escape;
+mod latex;
 mod number;
+mod sheet;
 mod table;
 
 pub use decode::read;
 pub use escape::{from_cell, inert, markdown, shell_word, to_cell};
-pub use number::{parse_complex, parse_real, rounded, short};
+pub use latex::latex;
+pub use number::{parse_complex, parse_real, rounded, short, thousands_mark};
+pub use sheet::{Record, Sheet};
 pub use table::Table;
 
 /// The one of `names` that `given` spells, whatever its case and whether it has `-` or `_`.

@@ -8,6 +8,41 @@ pub fn parse_real(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| text.replace(',', ".").replace('−', "-").parse().ok())
 }
 
+/// The `,` or `.` that parts the thousands in a table's `cells`, as in `2,616` beside `365`. Decimals would
+/// not all have three digits, unless the whole numbers had them too. A `.` is suspected only where the
+/// `delimiter` shows that the decimal mark may be a comma.
+pub fn thousands_mark<T: AsRef<str>>(
+    cells: impl Iterator<Item = T>,
+    delimiter: char,
+) -> Option<char> {
+    let mut marks = vec![(',', false, false)];
+    marks.extend((delimiter == ';').then_some(('.', false, false)));
+    for cell in cells {
+        let numbers = cell.as_ref().split(|c: char| !c.is_ascii_digit() && !matches!(c, ',' | '.'));
+        for number in numbers.filter(|number| number.contains(|c: char| c.is_ascii_digit())) {
+            marks.retain_mut(|(mark, is_used, is_shown)| {
+                let mut groups = number.split(*mark);
+                let first = groups.next().unwrap_or_default();
+                let (count, last) =
+                    groups.clone().fold((0, ""), |(count, _), group| (count + 1, group));
+                let digits = |group: &str| group.bytes().take_while(u8::is_ascii_digit).count();
+                *is_used |= count > 0;
+                *is_shown |=
+                    (count == 0 && number != "0") || count > 1 || digits(last) < last.len();
+                count == 0
+                    || ((1..=3).contains(&first.len())
+                        && digits(first) == first.len()
+                        && !first.starts_with('0')
+                        && groups.all(|group| digits(group) == 3))
+            });
+        }
+        if marks.is_empty() {
+            return None;
+        }
+    }
+    marks.into_iter().find(|&(_, is_used, is_shown)| is_used && is_shown).map(|(mark, ..)| mark)
+}
+
 /// A number as MATLAB, NumPy, a spreadsheet or a person writes it: `1+2i`, `(1e+00-2e+00j)`,
 /// `1 + 2j`, `1+-2j`, `1+j2`, `-i` or `3`.
 pub fn parse_complex(text: &str) -> Option<Complex64> {
@@ -58,6 +93,25 @@ pub fn short(value: f64, digits: usize) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn thousands_are_told_from_decimals() {
+        for (cells, delimiter, mark) in [
+            ("2,616 365 -1,002", ',', Some(',')),
+            ("2,616.5 3,001.25", ',', Some(',')),
+            ("1,234,567 2,000", '\t', Some(',')),
+            ("2.616+365j 1.200-7j", ';', Some('.')),
+            ("2.616,5 365,25", ';', Some('.')),
+            ("2.616 365", ',', None),
+            ("2,616 365,000 0", ';', None),
+            ("2,616 365 0,616", ';', None),
+            ("2,616 365 2,61", ';', None),
+            ("1234,567 365", ';', None),
+            ("2616 365", ';', None),
+        ] {
+            assert_eq!(thousands_mark(cells.split(' '), delimiter), mark, "{cells}");
+        }
+    }
 
     #[test]
     fn complex_numbers_read_as_they_are_commonly_written() {

@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Display};
 
-use super::markdown;
+use super::{latex, markdown};
 
 /// Parts the cells of a row, which is kept as one string since a table may have 100,000.
 const JOINT: char = '\0';
+/// A longer table is a longtable in LaTeX.
+const MAX_ROWS_ON_A_PAGE: usize = 45;
 
 /// A header and rows of cells. Numbers go to the right of their column, and text to the left.
 ///
@@ -53,6 +55,45 @@ impl Table {
             write!(formatter, "{}\n|{}", line(&self.rows[0]), rule.collect::<String>())?;
             self.rows[1..].iter().try_for_each(|row| write!(formatter, "\n{}", line(row)))
         })
+    }
+
+    /// With booktabs. `verbatim` may give the LaTeX for a cell of the body, given its column and its text.
+    pub fn latex<'a>(&self, verbatim: impl Fn(usize, &str) -> Option<&'a str>) -> String {
+        let cell = |(index, text): (usize, &str)| match verbatim(index, text) {
+            Some(written) => format!("{{{written}}}"),
+            None if self.columns[index].holds_numbers => latex_number(text),
+            None => latex(text),
+        };
+        let line = |cells: Vec<String>| cells.join(" & ") + " \\\\\n";
+        let header = line(self.rows[0].split(JOINT).map(latex).collect());
+        let rows =
+            self.rows[1..].iter().map(|row| line(row.split(JOINT).enumerate().map(cell).collect()));
+        let body: String = rows.collect();
+        let sides: String = self
+            .columns
+            .iter()
+            .map(|column| if column.holds_numbers { 'r' } else { 'l' })
+            .collect();
+        let head = format!("{{@{{}}{sides}@{{}}}}\n\\toprule\n{header}\\midrule\n");
+        if self.rows.len() <= MAX_ROWS_ON_A_PAGE {
+            return format!("\\begin{{tabular}}{head}{body}\\bottomrule\n\\end{{tabular}}\n");
+        }
+        format!(
+            "% It may run over several pages, so put it in no float. It takes the whole width of a page.\n\
+             \\def\\ecmecolumns{{}}\\csname if@twocolumn\\endcsname\\onecolumn\\def\\ecmecolumns{{\\twocolumn}}\\fi\n\
+             \\begin{{longtable}}{head}\\endhead\n{body}\\bottomrule\n\\end{{longtable}}\n\\ecmecolumns\n"
+        )
+    }
+}
+
+/// With a true minus sign, and any power of ten written out.
+fn latex_number(text: &str) -> String {
+    match text.trim_end_matches('%').split_once('e') {
+        Some((mantissa, exponent)) => {
+            let unit = if text.ends_with('%') { "\\%" } else { "" };
+            format!("${mantissa}\\times10^{{{exponent}}}${unit}")
+        }
+        None => latex(&text.replace('-', "−")),
     }
 }
 

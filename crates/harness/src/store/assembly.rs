@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::{Context, Result};
 use ecme_text::to_cell;
 
-use super::axis_values;
+use super::keyed::axis_values;
 use super::trials::Widening;
 use crate::engine::Cell;
 use crate::metrics::{PointTally, Tally};

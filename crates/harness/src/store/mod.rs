@@ -6,6 +6,7 @@ mod cells;
 mod disk;
 mod earlier;
 mod folder;
+mod keyed;
 mod manifest;
 pub mod outputs;
 mod record;
@@ -24,8 +25,7 @@ pub use manifest::{Manifest, Stored};
 pub use staging::Staging;
 
 use crate::metrics::{Bound, PointTally};
-use crate::spec::{Coordinates, Dimension, SceneSpec, Spec, Value};
-use ecme_text::to_cell;
+use crate::spec::{SceneSpec, Spec};
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
 const FORMAT_VERSION: u32 = 3;
@@ -42,19 +42,6 @@ pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
 /// each point in turn.
 pub type Points<'a> =
     &'a mut dyn FnMut(usize, &mut dyn std::io::Write) -> anyhow::Result<PointTally>;
-
-/// The start of a header, with a comma after each dimension.
-fn axis_names(dimensions: &[Dimension]) -> String {
-    dimensions.iter().map(|dimension| format!("{dimension},")).collect()
-}
-
-/// The start of a row, with a comma after each value.
-fn axis_values(coordinates: &Coordinates) -> String {
-    let cell = |(_, value): &(Dimension, Value)| {
-        value.text().map_or_else(|| value.to_string(), to_cell) + ","
-    };
-    coordinates.0.iter().map(cell).collect()
-}
 
 /// The earliest version whose readers understand all of `spec`. Earlier ones would pass over the
 /// newer keys in silence, or call the file damaged.

@@ -5,16 +5,16 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use csv::{ReaderBuilder, StringRecord, Trim, WriterBuilder};
+use anyhow::{Context, Result, ensure};
+use csv::{StringRecord, WriterBuilder};
 
-use super::{axis_names, axis_values};
+use super::keyed::{REMEDY, axis_names, axis_values, read_rows};
 use crate::experiment::Variances;
 use crate::limits;
 use crate::metrics::{METRICS, Statistics, kept};
 use crate::spec::{Coordinates, Spec, Sweep, each_source_and_all};
 use crate::summary::{Row, Summary, deviation, source_name};
-use ecme_text::{self as text, from_cell, parse_real, to_cell};
+use ecme_text::{self as text, Record, from_cell, to_cell};
 
 const ROWS_AT_ONCE: usize = 1000;
 /// The columns that every version has written after the axes.
@@ -83,58 +83,22 @@ pub fn read(path: &Path, sweep: &[Sweep]) -> Result<Summary> {
 }
 
 pub fn parse(text: &str, sweep: &[Sweep]) -> Result<Summary> {
-    let header_line =
-        text.lines().position(|line| line.to_lowercase().contains("rmse_deg")).unwrap_or(0);
-    let table = &text[text.split_inclusive('\n').take(header_line).map(str::len).sum()..];
-    let first_line = table.lines().next().unwrap_or_default();
-    let delimiter = [b';', b'\t', b'|']
-        .into_iter()
-        .find(|&byte| first_line.contains(char::from(byte)))
-        .unwrap_or(b',');
-
-    let mut reader = ReaderBuilder::new()
-        .delimiter(delimiter)
-        .trim(Trim::All)
-        .flexible(true)
-        .from_reader(table.as_bytes());
-    let header: StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
-    let remedy = "restore the file, or run the spec again";
-    let dimensions: Vec<_> = sweep.iter().map(|sweep| sweep.dimension.clone()).collect();
-    for name in dimensions.iter().map(ToString::to_string).chain(REQUIRED.map(String::from)) {
-        ensure!(
-            header.iter().any(|column| column == name.to_lowercase()),
-            "the column `{name}` is missing; {remedy}"
-        );
-    }
     let mut rows = Vec::new();
     let mut seen = HashSet::new();
-    for record in reader.records() {
-        let record = record.map_err(|error| anyhow!("{error}; {remedy}"))?;
-        if record.iter().any(|cell| !cell.is_empty()) {
-            let line = header_line as u64 + record.position().map_or(0, csv::Position::line);
-            let row = row(&header, &record, sweep)
-                .map_err(|error| anyhow!("line {line}: {error}; {remedy}"))?;
-            ensure!(
-                seen.insert((row.coordinates.clone(), row.estimator.clone(), row.source)),
-                "line {line} repeats an earlier row; {remedy}"
-            );
-            rows.push(row);
-        }
-    }
-    ensure!(!rows.is_empty(), "it has no rows; {remedy}");
-    Ok(Summary { dimensions, rows })
+    read_rows(text, sweep, &REQUIRED, |header, record, coordinates| {
+        let row = row(header, record, coordinates)?;
+        let is_new = seen.insert((row.coordinates.clone(), row.estimator.clone(), row.source));
+        ensure!(is_new, "it repeats an earlier row");
+        rows.push(row);
+        Ok(())
+    })?;
+    ensure!(!rows.is_empty(), "it has no rows; {REMEDY}");
+    Ok(Summary { dimensions: sweep.iter().map(|sweep| sweep.dimension.clone()).collect(), rows })
 }
 
-fn row(header: &StringRecord, record: &StringRecord, sweep: &[Sweep]) -> Result<Row> {
-    ensure!(record.len() == header.len(), "it has {} cells, not {}", record.len(), header.len());
-    let cell = |name: &str| {
-        header.iter().zip(record).find(|(column, _)| *column == name).map_or("", |(_, cell)| cell)
-    };
-    let number = |name: &str| {
-        parse_real(cell(name))
-            .filter(|x| x.is_finite())
-            .with_context(|| format!("`{name}` is `{}`, not a number", text::excerpt(cell(name))))
-    };
+fn row(header: &StringRecord, record: &Record, coordinates: Coordinates) -> Result<Row> {
+    let cell = |name: &str| record.cell(name);
+    let number = |name: &str| record.number(name);
     let source = match cell("source") {
         all if all.eq_ignore_ascii_case("all") => None,
         _ => Some((number("source")? as usize).checked_sub(1).context("sources count from 1")?),
@@ -145,23 +109,15 @@ fn row(header: &StringRecord, record: &StringRecord, sweep: &[Sweep]) -> Result<
             Some(default) if default.is_string() => Ok(cell.into()),
             Some(_) => number(name).map(|number| number.to_string()),
         };
-    let numbers: StringRecord = header.iter().zip(record).map(canonical).collect::<Result<_>>()?;
+    let numbers: StringRecord =
+        header.iter().zip(&record.cells).map(canonical).collect::<Result<_>>()?;
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;
     // The rows of a spec of bounds alone have no estimator, and no trials.
     if !cell("estimator").is_empty() {
         check_possible(&statistics)?;
     }
-    let coordinate = |sweep: &Sweep| {
-        let name = sweep.dimension.to_string();
-        let text = cell(&name.to_lowercase());
-        let value = sweep.parse(from_cell(text));
-        let value = value.with_context(|| {
-            format!("`{name}` is `{}`, not a number or one of its values", text::excerpt(text))
-        })?;
-        Ok((sweep.dimension.clone(), value))
-    };
     Ok(Row {
-        coordinates: Coordinates(sweep.iter().map(coordinate).collect::<Result<_>>()?).into(),
+        coordinates: coordinates.into(),
         estimator: from_cell(cell("estimator")).into(),
         source,
         statistics,

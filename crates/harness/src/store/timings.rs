@@ -6,7 +6,7 @@ use std::path::Path;
 use ecme_text::to_cell;
 use serde::Deserialize;
 
-use super::{axis_names, axis_values};
+use super::keyed::{axis_names, axis_values};
 use crate::metrics::PointTally;
 use crate::spec::Spec;
 

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::axis_names;
+use super::keyed::axis_names;
 use crate::engine::Cell;
 use crate::spec::point::Point;
 use crate::spec::{Coordinates, SCATTER_TRIALS, Spec, Sweep};

@@ -1,0 +1,55 @@
+//! The CSV files of a result folder, whose rows all begin with their point.
+
+use anyhow::{Context, Result, anyhow};
+use csv::StringRecord;
+use ecme_text::{Record, Sheet, excerpt, from_cell, to_cell};
+
+use crate::spec::{Coordinates, Dimension, Sweep, Value};
+
+pub const REMEDY: &str = "restore the file, or run the spec again";
+
+/// The start of a header, with a comma after each dimension.
+pub fn axis_names(dimensions: &[Dimension]) -> String {
+    dimensions.iter().map(|dimension| format!("{dimension},")).collect()
+}
+
+/// The start of a row, with a comma after each value.
+pub fn axis_values(coordinates: &Coordinates) -> String {
+    let cell = |(_, value): &(Dimension, Value)| {
+        value.text().map_or_else(|| value.to_string(), to_cell) + ","
+    };
+    coordinates.0.iter().map(cell).collect()
+}
+
+/// Gives `read` the header in lower case, and each row with its point. The file must have the dimensions of
+/// `sweep`, and the `required` columns.
+pub fn read_rows(
+    text: &str,
+    sweep: &[Sweep],
+    required: &[&str],
+    mut read: impl FnMut(&StringRecord, &Record, Coordinates) -> Result<()>,
+) -> Result<()> {
+    let names: Vec<String> = sweep.iter().map(|sweep| sweep.dimension.to_string()).collect();
+    let point = |record: &Record| {
+        let value = |(sweep, name): (&Sweep, &String)| {
+            let text = record.cell(name);
+            let value = sweep.parse(from_cell(text)).with_context(|| {
+                format!("`{name}` is `{}`, not a number or one of its values", excerpt(text))
+            })?;
+            Ok((sweep.dimension.clone(), value))
+        };
+        sweep.iter().zip(&names).map(value).collect::<Result<_>>().map(Coordinates)
+    };
+    let is_header =
+        |line: &str| required.iter().take(3).all(|name| line.to_lowercase().contains(name));
+    let mut read_all = || {
+        let sheet = Sheet::new(text, is_header)?;
+        sheet.require(names.iter().map(String::as_str).chain(required.iter().copied()))?;
+        let header = sheet.header.iter().map(str::to_lowercase).collect();
+        sheet.each_row(|record| {
+            record.check_whole()?;
+            read(&header, record, point(record)?)
+        })
+    };
+    read_all().map_err(|error| anyhow!("{error}; {REMEDY}"))
+}

@@ -1,0 +1,138 @@
+//! Keeps text as text in LaTeX, with no package and in the default fonts of pdflatex.
+
+/// The capitals that look like Latin ones have no command.
+const GREEK: [(char, &str); 36] = [
+    ('α', "alpha"),
+    ('β', "beta"),
+    ('γ', "gamma"),
+    ('δ', "delta"),
+    ('ε', "varepsilon"),
+    ('ζ', "zeta"),
+    ('η', "eta"),
+    ('θ', "theta"),
+    ('ι', "iota"),
+    ('κ', "kappa"),
+    ('λ', "lambda"),
+    ('μ', "mu"),
+    ('µ', "mu"),
+    ('ν', "nu"),
+    ('ξ', "xi"),
+    ('π', "pi"),
+    ('ρ', "rho"),
+    ('σ', "sigma"),
+    ('τ', "tau"),
+    ('υ', "upsilon"),
+    ('φ', "varphi"),
+    ('χ', "chi"),
+    ('ψ', "psi"),
+    ('ω', "omega"),
+    ('ϕ', "phi"),
+    ('Γ', "Gamma"),
+    ('Δ', "Delta"),
+    ('Θ', "Theta"),
+    ('Λ', "Lambda"),
+    ('Ξ', "Xi"),
+    ('Π', "Pi"),
+    ('Σ', "Sigma"),
+    ('Υ', "Upsilon"),
+    ('Φ', "Phi"),
+    ('Ψ', "Psi"),
+    ('Ω', "Omega"),
+];
+const SIGNS: [(char, &str); 14] = [
+    ('±', "pm"),
+    ('×', "times"),
+    ('÷', "div"),
+    ('·', "cdot"),
+    ('≤', "leq"),
+    ('≥', "geq"),
+    ('≈', "approx"),
+    ('≠', "neq"),
+    ('→', "to"),
+    ('∞', "infty"),
+    ('ℓ', "ell"),
+    ('√', "surd"),
+    ('…', "ldots"),
+    ('†', "dagger"),
+];
+const RAISED: [(char, char); 11] = [
+    ('⁰', '0'),
+    ('¹', '1'),
+    ('²', '2'),
+    ('³', '3'),
+    ('⁴', '4'),
+    ('⁵', '5'),
+    ('⁶', '6'),
+    ('⁷', '7'),
+    ('⁸', '8'),
+    ('⁹', '9'),
+    ('⁻', '-'),
+];
+/// The Latin letters that those fonts cannot make.
+const LACKING: &str = "ÐðÞþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ";
+
+/// LaTeX that prints `text` as it is typed.
+pub fn latex(text: &str) -> String {
+    let mut escaped = String::new();
+    let mut characters = text.chars().peekable();
+    while let Some(character) = characters.next() {
+        if let Some(first) = lowered(character) {
+            let rest = std::iter::from_fn(|| {
+                lowered(characters.next_if(|&next| lowered(next).is_some())?)
+            });
+            escaped += &format!("$^{{{first}{}}}$", rest.collect::<String>());
+        } else if character == '-' && characters.peek() == Some(&'-') {
+            escaped += "-{}";
+        } else {
+            escaped += &one(character);
+        }
+    }
+    escaped
+}
+
+fn lowered(character: char) -> Option<char> {
+    RAISED.iter().find(|&&(raised, _)| raised == character).map(|&(_, plain)| plain)
+}
+
+fn one(character: char) -> String {
+    if let Some((_, name)) = GREEK.iter().chain(&SIGNS).find(|&&(known, _)| known == character) {
+        return format!("$\\{name}$");
+    }
+    match character {
+        '%' | '_' | '&' | '#' => format!("\\{character}"),
+        '{' | '}' => format!("$\\{character}$"),
+        '<' | '>' | '|' => format!("${character}$"),
+        // After the end of a row, these would be taken for its options.
+        '[' | ']' | '*' => format!("{{{character}}}"),
+        '$' => r"{\char36}".into(),
+        '\\' => r"$\backslash$".into(),
+        // The upright font has other signs in these places.
+        '"' | '^' | '~' => format!("{{\\ttfamily\\char{}}}", u32::from(character)),
+        '\'' | '`' => format!("{{}}{character}{{}}"),
+        '−' => "$-$".into(),
+        '°' => r"$^\circ$".into(),
+        ' '..='z' | '–' | '—' | '‘' | '’' | '“' | '”' | '\u{a0}' => character.into(),
+        'À'..='ž' if !LACKING.contains(character) => character.into(),
+        // XeLaTeX and LuaLaTeX can have it, and pdflatex would stop.
+        _ => format!(
+            "\\ifdefined\\Umathchar {character}\\else{{[U+{:04X}]}}\\fi{{}}",
+            u32::from(character)
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_sign_keeps_its_meaning() {
+        assert_eq!(
+            latex(r"5% a_b & #1 \x {$}"),
+            r"5\% a\_b \& \#1 $\backslash$x $\{${\char36}$\}$"
+        );
+        assert_eq!(latex("a--b [é]"), "a-{}-b {[}é{]}");
+        assert_eq!(latex("−2×10⁻¹⁵ β°"), r"$-$2$\times$10$^{-15}$ $\beta$$^\circ$");
+        assert_eq!(latex("字"), r"\ifdefined\Umathchar 字\else{[U+5B57]}\fi{}");
+    }
+}
