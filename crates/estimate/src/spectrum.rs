@@ -3,7 +3,7 @@
 use anyhow::Result;
 use ecme_core::internal::{RoughNoise, scaled_rows};
 use ecme_core::{Matrix, Problem};
-use ecme_figures::{Figure, Layer, Line, Panel, Scale, Style};
+use ecme_figures::{Figure, Key, Layer, Line, Panel, Scale, Style};
 
 use crate::Answer;
 
@@ -78,10 +78,8 @@ pub fn figure(title: String, problem: &Problem, answer: &Answer) -> Result<Figur
         title,
         panels: vec![Panel { title: "Spatial spectrum".into(), x, y, layers }, noise],
         columns: 2,
-        width_in: None,
-        least_panel_in: 1.6,
-        aspect: 0.8,
-        legend: vec![("Beam".into(), curve), ("Capon".into(), sharp), ("Estimate".into(), mark)],
+        legend: vec![Key::new("Beam", curve), Key::new("Capon", sharp), Key::new("Estimate", mark)],
         notes,
+        ..Figure::default()
     })
 }

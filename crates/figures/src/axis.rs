@@ -20,7 +20,7 @@ pub const FARTHEST: f64 = 100.0;
 #[derive(Clone)]
 pub struct Axis {
     scale: Scale,
-    ticks: Vec<Tick>,
+    pub ticks: Vec<Tick>,
 }
 
 impl Axis {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use plotters::coord::Shift;
 use plotters::prelude::{
     BLACK, Cartesian2d, ChartBuilder, Color, DrawingArea, EmptyElement, LabelAreaPosition,
-    PathElement, RGBColor, Rectangle, TRANSPARENT,
+    PathElement, RGBColor, Rectangle, TRANSPARENT, ViridisRGB,
 };
 
 use crate::axis::{Axis, FARTHEST, MAX_Y_TICKS};
@@ -13,7 +13,7 @@ use crate::marks::{Pen, stroke};
 use crate::page::{Page, text_style};
 use crate::style::{Marker, Style};
 use crate::svg::{Svg, units};
-use crate::{Layer, Panel};
+use crate::{Layer, Panel, Tile};
 
 /// The room under a frame for its ticks' labels and its axis's label.
 pub const FOOT: f64 = 103.0;
@@ -30,7 +30,11 @@ const TICK_LENGTH: f64 = 16.0;
 const MINOR_TICK_LENGTH: f64 = 9.0;
 /// Half the width of an interval's caps, which show beside a marker that hides the bar.
 const CAP: f64 = 19.0;
+/// The same where more than so many curves have intervals.
+const NARROW_CAP: f64 = 5.0;
+const MAX_WIDE_CAPS: usize = 6;
 const COLUMN_OPACITY: f64 = 0.35;
+const OVERLAP: f64 = 1.5;
 /// A curve with more points than this shows only some of its markers and intervals.
 const MAX_MARKERS: usize = 40;
 /// Points of a line that are closer than this are drawn as one.
@@ -103,7 +107,7 @@ pub fn draw(page: &Page, panel: &Panel, frame: Frame) -> Result<()> {
     let unbounded = inside.margin(beyond, beyond, beyond, beyond);
     let area = unbounded.apply_coord_spec(chart.as_coord_spec().clone());
     let plot = Plot { svg: &page.svg, area, panel };
-    if panel.y.is_cropped() {
+    if panel.x.is_cropped() || panel.y.is_cropped() {
         page.svg.clipped(frame.corners(), || plot.draw_layers())?;
     } else {
         plot.draw_layers()?;
@@ -131,8 +135,14 @@ fn draw_inward_ticks(
     Ok(())
 }
 
+/// Half the width of the caps of the intervals in `panel`.
+pub fn cap(panel: &Panel) -> f64 {
+    let barred = panel.layers.iter().filter(|layer| matches!(layer, Layer::Intervals(..)));
+    if barred.count() > MAX_WIDE_CAPS { NARROW_CAP } else { CAP }
+}
+
 /// The step between the markers that show, on a curve of this many points.
-fn stride(points: usize) -> usize {
+pub fn stride(points: usize) -> usize {
     points.div_ceil(MAX_MARKERS).max(1)
 }
 
@@ -150,6 +160,7 @@ impl Plot<'_> {
                 Layer::Trace(points, style) => self.draw_trace(points, *style)?,
                 Layer::Intervals(bars, style) => self.draw_intervals(bars, style.colour)?,
                 Layer::Columns(columns, style) => self.draw_columns(columns, style.colour)?,
+                Layer::Tiles(tiles) => self.draw_tiles(tiles)?,
             }
         }
         Ok(())
@@ -194,7 +205,8 @@ impl Plot<'_> {
             stretch.dedup_by(|point, previous| self.coincide(point, previous));
             pen.line(&stretch)?;
         }
-        let step = if style.marker == Some(Marker::Dot) { 1 } else { stride(points.len()) };
+        let is_cloud = matches!(style.marker, Some(Marker::Dot | Marker::Speck));
+        let step = if is_cloud { 1 } else { stride(points.len()) };
         for &point in points.iter().filter(|&&point| self.has_place(point)).step_by(step) {
             pen.marker(point)?;
         }
@@ -209,10 +221,23 @@ impl Plot<'_> {
                 continue;
             }
             let rise = self.area.map_coordinate(&head).1 - self.area.map_coordinate(&foot).1;
-            let cap = units(CAP);
+            let cap = units(cap(self.panel));
             let capped = [(-cap, 0), (cap, 0), (0, 0), (0, rise), (-cap, rise), (cap, rise)];
             let bar = PathElement::new(capped, stroke(colour, THICK));
             self.area.draw(&(EmptyElement::at(foot) + bar))?;
+        }
+        Ok(())
+    }
+
+    /// Each reaches a little under those that follow it, or the page would show through the seams.
+    fn draw_tiles(&self, tiles: &[Tile]) -> Result<()> {
+        for &Tile { x, y, shade } in tiles {
+            let corner = (x[0], y[1]);
+            let (left, top) = self.area.map_coordinate(&corner);
+            let (right, bottom) = self.area.map_coordinate(&(x[1], y[0]));
+            let corners = [(0, -units(OVERLAP)), (right - left + units(OVERLAP), bottom - top)];
+            let tile = Rectangle::new(corners, ViridisRGB::get_color(shade).filled());
+            self.area.draw(&(EmptyElement::at(corner) + tile))?;
         }
         Ok(())
     }

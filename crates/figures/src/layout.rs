@@ -6,9 +6,9 @@ use plotters::style::text_anchor::HPos;
 
 use crate::chart::{self, Frame};
 use crate::font::{LABEL, SMALL, TITLE, height, width, wrap};
-use crate::legend::Legend;
+use crate::legend::{Corner, Legend};
 use crate::page::Page;
-use crate::{DOTS_PER_INCH, Figure};
+use crate::{DOTS_PER_INCH, Figure, Layer, Panel, Scale, Tile};
 
 /// Seven inches, which is two columns of a journal.
 const PAGE_WIDTH: f64 = 2100.0;
@@ -22,26 +22,34 @@ const HEADING_GAP: f64 = 10.0;
 /// Below the label of a panel's x axis.
 const ROW_GAP: f64 = 22.0;
 const LEAST_FRAME_WIDTH: f64 = 100.0;
+const COLOUR_BAR_HEIGHT: f64 = 30.0;
+const COLOUR_BAR_SHADES: u32 = 128;
+/// A panel is at least this high for each entry of the legend, up to its own width, so that many curves can be followed.
+const HEIGHT_PER_CURVE: f64 = 80.0;
 
 /// The sizes that all the panels share.
-struct Grid {
-    columns: usize,
-    cell_width: f64,
+pub struct Grid {
+    pub page_width: f64,
+    pub columns: usize,
+    pub cell_width: f64,
     gutter: f64,
-    frame_width: f64,
-    frame_height: f64,
+    pub frame_width: f64,
+    pub frame_height: f64,
+}
+
+impl Grid {
+    pub fn room(&self) -> f64 {
+        self.page_width - 2.0 * MARGIN
+    }
 }
 
 impl Figure {
     pub fn to_svg(&self) -> Result<String> {
-        let usual_width = if self.columns == 1 { NARROW_PAGE_WIDTH } else { PAGE_WIDTH };
-        let page_width =
-            self.width_in.map_or(usual_width, |inches| (inches * DOTS_PER_INCH).round());
-        let room = page_width - 2.0 * MARGIN;
-        let title = wrap(&self.title, TITLE, room);
-        let notes = wrap(&self.notes.join(" "), SMALL, room);
-        let legend = Legend::new(&self.legend, room);
-        let grid = self.grid(room);
+        let grid = self.grid();
+        let page_width = grid.page_width;
+        let title = wrap(&self.title, TITLE, grid.room());
+        let notes = wrap(&self.notes.join(" "), SMALL, grid.room());
+        let (legend, corner) = self.placed_legend(&grid);
 
         let heading_room = grid.frame_width + 2.0 * OVERHANG;
         let headings: Vec<_> =
@@ -50,8 +58,11 @@ impl Figure {
         let head = tallest_heading + 2.0 * HEADING_GAP;
         let cell_height = head + grid.frame_height + chart::FOOT + ROW_GAP;
         let grid_top = MARGIN + height(&title, TITLE);
-        let legend_top = grid_top + self.panels.len().div_ceil(grid.columns) as f64 * cell_height;
-        let notes_top = legend_top + legend.height;
+        let bar_top = grid_top + self.panels.len().div_ceil(grid.columns) as f64 * cell_height;
+        let bar_height = COLOUR_BAR_HEIGHT + chart::FOOT + HEADING_GAP;
+        let legend_top = bar_top + if self.colour_bar.is_some() { bar_height } else { 0.0 };
+        let notes_top =
+            legend_top + if corner.is_none() { legend.height + HEADING_GAP } else { 0.0 };
 
         let page = Page::new(page_width, notes_top + height(&notes, SMALL) + MARGIN);
         page.write(&title, (page_width / 2.0, MARGIN), TITLE, HPos::Center)?;
@@ -68,15 +79,44 @@ impl Figure {
             let heading_top = frame.top - HEADING_GAP - height(heading, LABEL);
             page.write(heading, (centre, heading_top), LABEL, HPos::Center)?;
             chart::draw(&page, panel, frame)?;
+            if let Some(corner) = corner.filter(|_| index == 0) {
+                legend.draw_inside(&page, frame, corner)?;
+            }
         }
-        legend.draw(&page, (MARGIN, legend_top))?;
+        if let Some(scale) = &self.colour_bar {
+            let width = (grid.room() - grid.gutter - OVERHANG).min(NARROW_PAGE_WIDTH * 0.7);
+            let left = MARGIN + (grid.room() + grid.gutter - OVERHANG - width) / 2.0;
+            let frame = Frame { left, top: bar_top, width, height: COLOUR_BAR_HEIGHT, gutter: 0.0 };
+            chart::draw(&page, &colour_bar(scale), frame)?;
+        }
+        if corner.is_none() {
+            legend.draw(&page, ((page_width - legend.width) / 2.0, legend_top))?;
+        }
         page.write(&notes, (page_width / 2.0, notes_top), SMALL, HPos::Center)?;
         Ok(page.svg.finish())
     }
 
+    /// The legend, and its corner of the first panel unless it is below them all.
+    pub(crate) fn placed_legend(&self, grid: &Grid) -> (Legend, Option<Corner>) {
+        let &Grid { frame_width, frame_height, .. } = grid;
+        let inside =
+            self.is_legend_inside.then(|| Legend::tall(&self.legend, frame_width, frame_height));
+        match inside.flatten().zip(self.panels.first()) {
+            Some((legend, panel)) => {
+                let corner = legend.emptiest_corner(panel, frame_width, frame_height);
+                (legend, Some(corner))
+            }
+            None => (Legend::wide(&self.legend, grid.room()), None),
+        }
+    }
+
     /// A page of a given width may hold fewer columns than the figure asks for. Its panels are then
     /// wider, but no higher than the narrowest would be.
-    fn grid(&self, room: f64) -> Grid {
+    pub(crate) fn grid(&self) -> Grid {
+        let usual_width = if self.columns == 1 { NARROW_PAGE_WIDTH } else { PAGE_WIDTH };
+        let page_width =
+            self.width_in.map_or(usual_width, |inches| (inches * DOTS_PER_INCH).round());
+        let room = page_width - 2.0 * MARGIN;
         let gutter = self.panels.iter().map(chart::gutter).fold(0.0, f64::max);
         let cell_width = |columns: usize| (room / columns as f64).floor();
         let frame_width =
@@ -88,12 +128,32 @@ impl Figure {
         let longest_y_label =
             self.panels.iter().map(|panel| width(&panel.y.label, LABEL)).fold(0.0, f64::max);
         let narrowest = frame_width(self.columns).max(least).min(frame_width(columns));
+        let for_curves = (HEIGHT_PER_CURVE * self.legend.len() as f64).min(narrowest);
         Grid {
+            page_width,
             columns,
             cell_width: cell_width(columns),
             gutter,
             frame_width: frame_width(columns),
-            frame_height: (self.aspect * narrowest).max(longest_y_label - 2.0 * OVERHANG).round(),
+            frame_height: (self.aspect * narrowest)
+                .max(for_curves)
+                .max(longest_y_label - 2.0 * OVERHANG)
+                .round(),
         }
+    }
+}
+
+/// Each shade, along the `scale` that it stands for.
+fn colour_bar(scale: &Scale) -> Panel {
+    let tile = |k: u32| {
+        let [low, middle, high] =
+            [0.0, 0.5, 1.0].map(|part| (f64::from(k) + part) / f64::from(COLOUR_BAR_SHADES));
+        Tile { x: [scale.value_at(low), scale.value_at(high)], y: [-0.5, 0.5], shade: middle }
+    };
+    Panel {
+        title: String::new(),
+        x: scale.clone(),
+        y: Scale::named("", vec![String::new()]),
+        layers: vec![Layer::Tiles((0..COLOUR_BAR_SHADES).map(tile).collect())],
     }
 }

@@ -1,24 +1,33 @@
-//! The legend, in as many columns as fit. Lengths are in pixels.
+//! The legend, in as many columns as fit, or in a corner of a panel. Lengths are in pixels.
 
 use anyhow::Result;
+use plotters::prelude::{BLACK, Color, Rectangle, WHITE};
 use plotters::style::text_anchor::HPos;
 
-use crate::font::{LABEL, height, leading, width, wrap};
-use crate::marks::Pen;
+use crate::chart::Frame;
+use crate::font::{SMALL, height, leading, width, wrap};
+use crate::marks::{Pen, stroke};
 use crate::page::{Page, Point};
 use crate::style::Style;
 use crate::svg::units;
+use crate::{Key, Layer, Panel};
 
-/// The length of a sample of a line, and the room from its start to its label.
-const KEY: f64 = 110.0;
-const INDENT: f64 = KEY + 15.0;
-/// From the start of a key to a marker that has no line, and so stands near its label.
-const LONE_MARKER_INSET: f64 = KEY - 20.0;
-const COLUMN_GAP: f64 = 40.0;
-const ROW_GAP: f64 = 6.0;
+/// The length of a sample of a line. The shorter is taken if it saves a row.
+const KEYS: [f64; 2] = [110.0, 72.0];
+/// From its end to its label, and to a marker that has no line, and so stands near its label.
+const LABEL_GAP: f64 = 12.0;
+const LONE_MARKER_INSET: f64 = 20.0;
+const COLUMN_GAP: f64 = 24.0;
+/// Between a legend in a panel and its box, and between that and the frame.
+const PADDING: f64 = 12.0;
+/// A line is looked at in so many places between two of its points, to see whether a legend would hide it.
+const PROBES: u32 = 16;
 
 pub struct Legend {
     entries: Vec<Entry>,
+    key: f64,
+    pub columns: usize,
+    pub width: f64,
     pub height: f64,
 }
 
@@ -29,53 +38,113 @@ struct Entry {
     style: Style,
 }
 
+#[derive(Clone, Copy)]
+pub struct Corner {
+    pub is_right: bool,
+    pub is_top: bool,
+}
+
 impl Legend {
-    /// Centred in `room`.
-    pub fn new(labels: &[(String, Style)], room: f64) -> Self {
+    /// As low as it can be within the width `room`.
+    pub fn wide(keys: &[Key], room: f64) -> Self {
+        let with_key = |key| {
+            let mut fitting =
+                (2..=keys.len()).rev().map(|columns| Self::new(keys, key, columns, room));
+            fitting
+                .find(|legend| legend.width <= room)
+                .unwrap_or_else(|| Self::new(keys, key, 1, room))
+        };
+        let [long, short] = KEYS.map(with_key);
+        if short.height < long.height { short } else { long }
+    }
+
+    /// In one column, if that fits in a frame of this size.
+    pub fn tall(keys: &[Key], frame_width: f64, frame_height: f64) -> Option<Self> {
+        let legend = Self::new(keys, KEYS[1], 1, frame_width - 4.0 * PADDING);
+        (!keys.is_empty() && legend.height + 4.0 * PADDING <= frame_height).then_some(legend)
+    }
+
+    /// The entries fill its `columns` row by row.
+    fn new(keys: &[Key], key: f64, columns: usize, room: f64) -> Self {
+        let indent = key + LABEL_GAP;
         let wrapped: Vec<Vec<String>> =
-            labels.iter().map(|(label, _)| wrap(label, LABEL, room - INDENT)).collect();
-        let entry_widths: Vec<f64> =
-            wrapped.iter().map(|lines| INDENT + widest(lines) + COLUMN_GAP).collect();
-        let spare_room = |columns: &[f64]| room + COLUMN_GAP - columns.iter().sum::<f64>();
-        let count = (2..=labels.len())
-            .rev()
-            .find(|&count| spare_room(&column_widths(&entry_widths, count)) >= 0.0)
-            .unwrap_or(1);
-        let columns = column_widths(&entry_widths, count);
+            keys.iter().map(|key| wrap(&key.label, SMALL, room - indent)).collect();
+        let column_width = |column| {
+            let lines = wrapped.iter().skip(column).step_by(columns).flatten();
+            indent + lines.map(|line| width(line, SMALL)).fold(0.0, f64::max) + COLUMN_GAP
+        };
+        let widths: Vec<f64> = (0..columns).map(column_width).collect();
 
         let mut entries = Vec::new();
         let mut top = 0.0;
-        for (row, labels) in wrapped.chunks(count).zip(labels.chunks(count)) {
-            let mut left = spare_room(&columns) / 2.0;
-            for ((lines, &(_, style)), column) in row.iter().zip(labels).zip(&columns) {
-                entries.push(Entry { offset: (left, top), lines: lines.clone(), style });
+        for (row, keys) in wrapped.chunks(columns).zip(keys.chunks(columns)) {
+            let mut left = 0.0;
+            for ((lines, key), column) in row.iter().zip(keys).zip(&widths) {
+                entries.push(Entry { offset: (left, top), lines: lines.clone(), style: key.style });
                 left += column;
             }
-            top += row.iter().map(|lines| height(lines, LABEL)).fold(0.0, f64::max) + ROW_GAP;
+            top += row.iter().map(|lines| height(lines, SMALL)).fold(0.0, f64::max);
         }
-        Self { entries, height: top }
+        Self { entries, key, columns, width: widths.iter().sum::<f64>() - COLUMN_GAP, height: top }
     }
 
     pub fn draw(&self, page: &Page, corner: Point) -> Result<()> {
         for Entry { offset, lines, style } in &self.entries {
             let (left, top) = (corner.0 + offset.0, corner.1 + offset.1);
-            let along_key = |inset: f64| (units(left + inset), units(top + leading(LABEL) / 2.0));
+            let along_key = |inset: f64| (units(left + inset), units(top + leading(SMALL) / 2.0));
             let pen = Pen { svg: &page.svg, area: &page.area, style: *style };
-            pen.line(&[along_key(0.0), along_key(KEY)])?;
-            let inset = if style.line.is_some() { KEY / 2.0 } else { LONE_MARKER_INSET };
+            pen.line(&[along_key(0.0), along_key(self.key)])?;
+            let inset =
+                if style.line.is_some() { self.key / 2.0 } else { self.key - LONE_MARKER_INSET };
             pen.marker(along_key(inset))?;
-            page.write(lines, (left + INDENT, top), LABEL, HPos::Left)?;
+            page.write(lines, (left + self.key + LABEL_GAP, top), SMALL, HPos::Left)?;
         }
         Ok(())
     }
-}
 
-fn widest(lines: &[String]) -> f64 {
-    lines.iter().map(|line| width(line, LABEL)).fold(0.0, f64::max)
-}
+    /// In a box, in that `corner` of `frame`.
+    pub fn draw_inside(&self, page: &Page, frame: Frame, corner: Corner) -> Result<()> {
+        let inset = 2.0 * PADDING;
+        let left =
+            frame.left + if corner.is_right { frame.width - self.width - inset } else { inset };
+        let top =
+            frame.top + if corner.is_top { inset } else { frame.height - self.height - inset };
+        let corners = [
+            (units(left - PADDING), units(top - PADDING)),
+            (units(left + self.width + PADDING), units(top + self.height + PADDING)),
+        ];
+        page.area.draw(&Rectangle::new(corners, WHITE.filled()))?;
+        page.area.draw(&Rectangle::new(corners, stroke(BLACK, 2.0)))?;
+        self.draw(page, (left, top))
+    }
 
-/// The width of each of `count` columns, which the entries fill row by row.
-fn column_widths(entry_widths: &[f64], count: usize) -> Vec<f64> {
-    let members = |column: usize| entry_widths.iter().copied().skip(column).step_by(count);
-    (0..count).map(|column| members(column).fold(0.0, f64::max)).collect()
+    /// Where it hides least of `panel`, in a frame of this size.
+    pub fn emptiest_corner(&self, panel: &Panel, frame_width: f64, frame_height: f64) -> Corner {
+        let mut probes = Vec::new();
+        for layer in &panel.layers {
+            let Layer::Trace(points, style) = layer else { continue };
+            let place = |&(x, y): &Point| panel.x.fraction(x).zip(panel.y.fraction(y));
+            let places: Vec<Point> = points.iter().filter_map(place).collect();
+            for [from, to] in places.array_windows().filter(|_| style.line.is_some()) {
+                let along = |share: f64| {
+                    (from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1))
+                };
+                probes.extend((1..PROBES).map(|k| along(f64::from(k) / f64::from(PROBES))));
+            }
+            probes.extend(places);
+        }
+        let across = (self.width + 3.0 * PADDING) / frame_width;
+        let down = (self.height + 3.0 * PADDING) / frame_height;
+        let hidden = |corner: &Corner| {
+            let from_side = |x: f64| if corner.is_right { 1.0 - x } else { x };
+            let from_end = |y: f64| if corner.is_top { 1.0 - y } else { y };
+            let is_hidden = |&&(x, y): &&Point| {
+                (0.0..across).contains(&from_side(x)) && (0.0..down).contains(&from_end(y))
+            };
+            probes.iter().filter(is_hidden).count()
+        };
+        let corners = [(true, true), (false, false), (true, false), (false, true)];
+        let corners = corners.map(|(is_right, is_top)| Corner { is_right, is_top });
+        corners.into_iter().min_by_key(hidden).expect("there are four")
+    }
 }

@@ -15,6 +15,7 @@ const MARKER_RADIUS: f64 = 11.0;
 const RING_RADIUS: f64 = 21.0;
 const RING_WIDTH: f64 = 2.5;
 const DOT_RADIUS: f64 = 6.0;
+const SPECK_RADIUS: f64 = 3.0;
 const DOT_OPACITY: f64 = 0.6;
 /// Half the length of the line through a point that has neither neighbours nor a marker.
 const STUB: f64 = 25.0;
@@ -37,7 +38,7 @@ impl<C: CoordTranslate<From: Copy + 'static>> Pen<'_, C> {
         match self.style.line {
             None => Ok(()),
             Some(Line::Solid) => self.solid_line(points),
-            Some(Line::Dashed(dash, gap)) => self.svg.dashed(dash, gap, || self.solid_line(points)),
+            Some(Line::Dashed(lengths)) => self.svg.dashed(lengths, || self.solid_line(points)),
         }
     }
 
@@ -65,6 +66,7 @@ impl<C: CoordTranslate<From: Copy + 'static>> Pen<'_, C> {
         let colour = self.style.colour;
         match marker {
             Marker::Dot => self.circle(at, DOT_RADIUS, colour.mix(DOT_OPACITY).filled()),
+            Marker::Speck => self.circle(at, SPECK_RADIUS, colour.filled()),
             Marker::Circle => self.circle(at, MARKER_RADIUS, stroke(colour, LINE_WIDTH)),
             Marker::Ring => self.circle(at, RING_RADIUS, stroke(colour, RING_WIDTH)),
             Marker::Square => {

@@ -52,8 +52,9 @@ mod tests {
             width_in: None,
             least_panel_in: 1.0,
             aspect: 1.0,
-            legend: vec![("Estimate".into(), Style::cloud())],
+            legend: vec![crate::Key::new("Estimate", Style::cloud())],
             notes: Vec::new(),
+            ..Figure::default()
         };
         Format::Pdf.encode(&figure.to_svg().unwrap()).unwrap()
     }

@@ -69,6 +69,12 @@ impl Scale {
         Self { low: 0.0, ..self }
     }
 
+    /// The same scale, ending at its values.
+    pub fn without_margin(self) -> Self {
+        let margin = (self.high - self.low) * MARGIN / (1.0 + 2.0 * MARGIN) * (1.0 - 1e-9);
+        Self { low: self.low + margin, high: self.high - margin, ..self }
+    }
+
     /// The same scale from exactly `low` to `high`. It is linear if a logarithm cannot reach them.
     pub fn cropped(self, [low, high]: [f64; 2]) -> Self {
         let log = self.log && low > 0.0;
@@ -76,6 +82,29 @@ impl Scale {
         // The slack keeps a tick that is on an end.
         let slack = 1e-12 * (high - low);
         Self { log, cropped: true, low: low - slack, high: high + slack, ..self }
+    }
+
+    /// The same scale, made wide enough for `values` too, unless its ends are fixed.
+    pub fn holding(self, values: impl IntoIterator<Item = f64>) -> Self {
+        let is_outside =
+            |&value: &f64| self.fraction(value).is_some_and(|place| !(0.0..=1.0).contains(&place));
+        let outside: Vec<f64> = values.into_iter().filter(is_outside).collect();
+        if self.cropped || outside.is_empty() {
+            return self;
+        }
+        let (low, high) = self.ends();
+        let wider = Self::new("", self.log, outside.into_iter().chain([low, high]));
+        Self { low: wider.low, high: wider.high, ..self }
+    }
+
+    pub fn is_log(&self) -> bool {
+        self.log
+    }
+
+    /// The value at this `fraction` of the way along it.
+    pub fn value_at(&self, fraction: f64) -> f64 {
+        let placed = self.low + fraction * (self.high - self.low);
+        if self.log { libm::exp10(placed) } else { placed }
     }
 
     pub fn is_cropped(&self) -> bool {

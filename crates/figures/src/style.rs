@@ -15,15 +15,60 @@ pub enum Marker {
     Right,
     /// For clouds of many points.
     Dot,
+    /// For a tile of a heat map.
+    Speck,
     /// Round another marker.
     Ring,
+}
+
+impl Marker {
+    /// As a user names them.
+    pub const NAMES: [(&str, Option<Self>); 10] = [
+        ("circle", Some(Self::Circle)),
+        ("square", Some(Self::Square)),
+        ("triangle", Some(Self::Triangle)),
+        ("diamond", Some(Self::Diamond)),
+        ("triangle-down", Some(Self::Wedge)),
+        ("cross", Some(Self::Saltire)),
+        ("plus", Some(Self::Plus)),
+        ("triangle-left", Some(Self::Left)),
+        ("triangle-right", Some(Self::Right)),
+        ("none", None),
+    ];
 }
 
 #[derive(Clone, Copy)]
 pub enum Line {
     Solid,
-    /// The lengths of a dash and a gap, in pixels.
-    Dashed(u32, u32),
+    /// The lengths of a dash, a gap, and so on, in pixels.
+    Dashed(&'static [u32]),
+}
+
+impl Line {
+    const DASHED: Self = Self::Dashed(&[22, 10]);
+    const DOTTED: Self = Self::Dashed(&[4, 8]);
+    const DASH_DOT: Self = Self::Dashed(&[22, 8, 4, 8]);
+    /// As a user names them.
+    pub const NAMES: [(&str, Option<Self>); 5] = [
+        ("solid", Some(Self::Solid)),
+        ("dashed", Some(Self::DASHED)),
+        ("dotted", Some(Self::DOTTED)),
+        ("dash-dot", Some(Self::DASH_DOT)),
+        ("none", None),
+    ];
+
+    /// For value `index` of an axis whose values are series.
+    pub fn of_variant(index: usize) -> Self {
+        let lines = [
+            Self::Solid,
+            Self::DASHED,
+            Self::DOTTED,
+            Self::DASH_DOT,
+            Self::Dashed(&[44, 10]),
+            Self::Dashed(&[10, 18]),
+        ];
+        lines[index % lines.len()]
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -33,14 +78,17 @@ pub struct Style {
     pub marker: Option<Marker>,
 }
 
-/// Okabe and Ito's palette for colour-blind readers, without its black and yellow.
-const COLOURS: [RGBColor; 6] = [
+/// Okabe and Ito's palette for colour-blind readers, without its black and yellow; and then three of Tol's.
+const COLOURS: [RGBColor; 9] = [
     RGBColor(0x00, 0x72, 0xb2),
     RGBColor(0xd5, 0x5e, 0x00),
     RGBColor(0x00, 0x9e, 0x73),
     RGBColor(0xcc, 0x79, 0xa7),
     RGBColor(0xe6, 0x9f, 0x00),
     RGBColor(0x56, 0xb4, 0xe9),
+    RGBColor(0x88, 0x22, 0x55),
+    RGBColor(0x99, 0x99, 0x33),
+    RGBColor(0x33, 0x22, 0x88),
 ];
 const MARKERS: [Marker; 9] = [
     Marker::Circle,
@@ -53,30 +101,55 @@ const MARKERS: [Marker; 9] = [
     Marker::Left,
     Marker::Right,
 ];
-const DASHES: [(u32, u32); 5] = [(22, 10), (10, 8), (36, 10), (4, 8), (16, 20)];
+const DASHES: [&[u32]; 10] = [
+    &[22, 10],
+    &[10, 8],
+    &[36, 10],
+    &[4, 8],
+    &[16, 20],
+    &[22, 8, 4, 8],
+    &[56, 8],
+    &[4, 6, 4, 18],
+    &[30, 6, 4, 6, 4, 6],
+    &[8, 16],
+];
+const GREY: RGBColor = RGBColor(0x70, 0x70, 0x70);
 
 impl Style {
     pub const TRUTH: Self = Self { colour: BLACK, line: None, marker: Some(Marker::Plus) };
 
-    /// Of series `index`. Marker and dashes alone tell 45 series apart.
+    /// Of series `index`. Marker and dashes alone tell 90 series apart.
     pub fn series(index: usize) -> Self {
-        let (dash, gap) = DASHES[index % DASHES.len()];
         Self {
             colour: COLOURS[index % COLOURS.len()],
-            line: Some(Line::Dashed(dash, gap)),
+            line: Some(Line::Dashed(DASHES[index % DASHES.len()])),
             marker: Some(MARKERS[index % MARKERS.len()]),
         }
     }
 
-    /// Of bound `index`: no series has a black or a solid line.
+    /// Of bound `index`: no series is black by default.
     pub fn bound(index: usize) -> Self {
-        let lines = [Line::Solid, Line::Dashed(4, 6), Line::Dashed(28, 8), Line::Dashed(12, 12)];
+        let lines =
+            [Line::Solid, Line::Dashed(&[4, 6]), Line::Dashed(&[28, 8]), Line::Dashed(&[12, 12])];
         Self { colour: BLACK, line: Some(lines[index % lines.len()]), marker: None }
+    }
+
+    /// Of curve `index` that a user adds from elsewhere.
+    pub fn reference(index: usize) -> Self {
+        Self { colour: GREY, line: Some(Line::of_variant(index)), marker: None }
+    }
+
+    pub fn coloured(self, [red, green, blue]: [u8; 3]) -> Self {
+        Self { colour: RGBColor(red, green, blue), ..self }
     }
 
     /// Marks some of the points of a series in this style.
     pub fn ringed(self) -> Self {
         Self { line: None, marker: Some(Marker::Ring), ..self }
+    }
+
+    pub fn speck() -> Self {
+        Self { marker: Some(Marker::Speck), ..Self::cloud() }
     }
 
     pub fn cloud() -> Self {

@@ -67,12 +67,13 @@ impl Svg {
         self.group(format_args!(r#"clip-path="url(#c{id})""#), draw)
     }
 
-    /// Dashes the lines that `draw` makes. Both lengths are in pixels.
+    /// Dashes the lines that `draw` makes. The `lengths` are in pixels.
     ///
     /// plotters' `DashedLineSeries` would make each dash a path of its own, placed with the
     /// platform's `hypot`, whose last bit differs from one system to the next.
-    pub fn dashed<T>(&self, dash: u32, gap: u32, draw: impl FnOnce() -> T) -> T {
-        self.group(format_args!(r#"stroke-dasharray="{dash} {gap}""#), draw)
+    pub fn dashed<T>(&self, lengths: &[u32], draw: impl FnOnce() -> T) -> T {
+        let lengths = Vec::from_iter(lengths.iter().map(u32::to_string)).join(" ");
+        self.group(format_args!(r#"stroke-dasharray="{lengths}""#), draw)
     }
 
     fn group<T>(&self, attributes: impl Display, draw: impl FnOnce() -> T) -> T {

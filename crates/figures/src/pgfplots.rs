@@ -1,0 +1,256 @@
+//! A figure of lines as pgfplots, with the sizes, ticks and styles that it has in the other formats.
+
+use std::fmt::Write;
+
+use ecme_text::{latex, rounded};
+use plotters::style::RGBColor;
+
+use crate::axis::Axis;
+use crate::layout::Grid;
+use crate::legend::Corner;
+use crate::{DOTS_PER_INCH, Figure, Layer, Line, Marker, Panel, Scale, Style, chart};
+
+const PREAMBLE: &str =
+    r"% To \input in a figure. It needs \usepackage{pgfplots} and \usepgfplotslibrary{groupplots}.";
+/// TeX cannot place a point that is many panels away.
+const FARTHEST: f64 = 20.0;
+/// Nor can it hold many points. A longer line keeps those without which it would move by this share of its panel.
+const FEW_POINTS: usize = 100;
+const VISIBLE: f64 = 7e-4;
+/// In pixels: between two rows of panels, and from the last row to the legend.
+const ROW_GAP: f64 = 190.0;
+const LEGEND_GAP: f64 = 120.0;
+
+type Point = (f64, f64);
+
+impl Figure {
+    /// It leaves out columns and tiles.
+    pub fn to_pgfplots(&self) -> String {
+        let grid = self.grid();
+        let Grid { columns, frame_width, frame_height, .. } = grid;
+        let (legend, corner) = self.placed_legend(&grid);
+        let mut text = format!(
+            "{PREAMBLE}\n\\begin{{tikzpicture}}[font=\\footnotesize]\n\\begin{{groupplot}}[\n  \
+             group style={{group size={columns} by {}, horizontal sep={}, vertical sep={}}},\n  \
+             scale only axis, width={}, height={},\n  \
+             grid=major, grid style={{black!13}}, tick style={{black}}, scaled ticks=false, unbounded coords=jump,\n  \
+             xlabel near ticks, ylabel near ticks, title style={{yshift=-5pt, align=center, text width={}}},\n  \
+             every axis plot/.append style={{line width=0.9pt, mark size=2.4pt, mark options={{solid}}}},\n  \
+             legend cell align=left, legend style={{text depth=0.4ex}}]\n",
+            self.panels.len().div_ceil(columns),
+            length(grid.cell_width - frame_width),
+            length(ROW_GAP),
+            length(frame_width),
+            length(frame_height),
+            length(frame_width),
+        );
+        let legend_panel = if corner.is_some() { 0 } else { self.panels.len().saturating_sub(1) };
+        for (index, panel) in self.panels.iter().enumerate() {
+            let mut options = vec![
+                format!("title={{{}}}", latex(&panel.title)),
+                axis_options('x', &panel.x, &Axis::horizontal(&panel.x, frame_width)),
+                axis_options('y', &panel.y, &Axis::vertical(&panel.y, frame_height)),
+            ];
+            let mut keys = String::new();
+            if index == legend_panel {
+                options.push(legend_options(corner, legend.columns, &grid, index));
+                keys = self.keys();
+            }
+            let _ = write!(text, "\\nextgroupplot[\n  {}]\n{keys}", options.join(",\n  "));
+            text.extend(panel.layers.iter().map(|layer| plot(layer, panel)));
+        }
+        text += "\\end{groupplot}\n";
+        for (words, anchor, side) in
+            [(&self.title, "south", "north"), (&self.notes.join(" "), "north", "south")]
+        {
+            if !words.is_empty() {
+                let _ = writeln!(
+                    text,
+                    "\\node[anchor={anchor}, align=center, inner xsep=0pt, text width={}] at (current bounding box.{side}) {{{}}};",
+                    length(grid.room()),
+                    latex(words)
+                );
+            }
+        }
+        text + "\\end{tikzpicture}%\n"
+    }
+
+    fn keys(&self) -> String {
+        let entry = |key: &crate::Key| {
+            let label = key.latex.clone().unwrap_or_else(|| latex(&key.label));
+            format!(
+                "\\addlegendimage{{line width=0.9pt, mark size=2.4pt, mark options={{solid}}, {}}}\n\\addlegendentry{{{{{label}}}}}\n",
+                style_options(key.style)
+            )
+        };
+        self.legend.iter().map(entry).collect()
+    }
+}
+
+/// In inches.
+fn length(pixels: f64) -> String {
+    format!("{:.3}in", pixels / DOTS_PER_INCH)
+}
+
+fn number(value: f64) -> String {
+    let value = rounded(value, 7);
+    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+fn axis_options(name: char, scale: &Scale, axis: &Axis) -> String {
+    let (low, high) = scale.ends();
+    let places = Vec::from_iter(axis.ticks.iter().map(|tick| number(tick.value))).join(",");
+    let labels =
+        Vec::from_iter(axis.ticks.iter().map(|tick| format!("{{{}}}", latex(&tick.label))))
+            .join(",");
+    let minor = Vec::from_iter(scale.minor_ticks().into_iter().map(number)).join(",");
+    format!(
+        "{name}label={{{}}}, {name}mode={}, {name}min={}, {name}max={},\n  \
+         {name}tick={{{places}}}, {name}ticklabels={{{labels}}}, minor {name}tick={{{minor}}}",
+        latex(&scale.label),
+        if scale.is_log() { "log" } else { "normal" },
+        number(low),
+        number(high),
+    )
+}
+
+/// For a legend of so many `columns`, which belongs to the panel `index`.
+fn legend_options(corner: Option<Corner>, columns: usize, grid: &Grid, index: usize) -> String {
+    let Some(Corner { is_right, is_top }) = corner else {
+        let to_middle = (grid.columns - 1) as f64 / 2.0 - (index % grid.columns) as f64;
+        let left_of_frames = (grid.cell_width - grid.frame_width) / 2.0;
+        return format!(
+            "legend columns={columns}, legend style={{draw=none, at={{(0.5,0)}}, anchor=north, xshift={}, yshift=-{}, /tikz/every even column/.append style={{column sep=4pt}}}}",
+            length(to_middle * grid.cell_width - 0.7 * left_of_frames),
+            length(LEGEND_GAP)
+        );
+    };
+    format!(
+        "legend pos={} {}",
+        if is_top { "north" } else { "south" },
+        if is_right { "east" } else { "west" }
+    )
+}
+
+fn colour(RGBColor(red, green, blue): RGBColor) -> String {
+    format!("color={{rgb,255:red,{red};green,{green};blue,{blue}}}")
+}
+
+fn style_options(style: Style) -> String {
+    let line = match style.line {
+        None => "only marks".into(),
+        Some(Line::Solid) => "solid".into(),
+        Some(Line::Dashed(lengths)) => {
+            let part = |(state, &pixels): (&&str, &u32)| {
+                format!("{state} {:.1}pt", f64::from(pixels) * 72.0 / DOTS_PER_INCH)
+            };
+            let parts = ["on", "off"].iter().cycle().zip(lengths).map(part);
+            format!("dash pattern={}", Vec::from_iter(parts).join(" "))
+        }
+    };
+    let marker = match style.marker {
+        None => "none",
+        Some(Marker::Circle) => "o",
+        Some(Marker::Square) => "square, mark size=2.1pt",
+        Some(Marker::Triangle) => "triangle, mark size=3pt",
+        Some(Marker::Diamond) => "diamond, mark size=3pt",
+        Some(Marker::Wedge) => "triangle, mark size=3pt, mark options={solid, rotate=180}",
+        Some(Marker::Left) => "triangle, mark size=3pt, mark options={solid, rotate=90}",
+        Some(Marker::Right) => "triangle, mark size=3pt, mark options={solid, rotate=270}",
+        Some(Marker::Saltire) => "x, mark size=3.4pt",
+        Some(Marker::Plus) => "+, mark size=3.6pt",
+        Some(Marker::Dot | Marker::Speck) => "*, mark size=1.2pt",
+        Some(Marker::Ring) => "o, mark size=5pt, line width=0.6pt",
+    };
+    format!("{}, {line}, mark={marker}", colour(style.colour))
+}
+
+fn plot(layer: &Layer, panel: &Panel) -> String {
+    let (options, stretches): (String, Vec<Vec<Point>>) = match layer {
+        Layer::Trace(points, style) => {
+            let stretches = points.split(|&point| place(panel, point).is_none());
+            let repeat =
+                format!("{}, mark repeat={}", style_options(*style), chart::stride(points.len()));
+            if style.marker.is_some() {
+                (repeat, stretches.map(Vec::from).collect())
+            } else {
+                (
+                    style_options(*style),
+                    stretches.map(|stretch| simplified(stretch, panel)).collect(),
+                )
+            }
+        }
+        Layer::Intervals(bars, style) => {
+            let cap = chart::cap(panel) * 72.0 / DOTS_PER_INCH;
+            let options = format!(
+                "{}, solid, line width=0.6pt, mark=-, mark size={cap:.1}pt",
+                colour(style.colour)
+            );
+            let bars = bars
+                .iter()
+                .step_by(chart::stride(bars.len()))
+                .map(|&(x, low, high)| vec![(x, low), (x, high)]);
+            (
+                options,
+                bars.filter(|ends| ends.iter().all(|&end| place(panel, end).is_some())).collect(),
+            )
+        }
+        Layer::Columns(..) | Layer::Tiles(_) => return String::new(),
+    };
+    let within_reach = |scale: &Scale, value: f64| {
+        number(value.clamp(scale.value_at(-FARTHEST), scale.value_at(FARTHEST)))
+    };
+    let coordinates = |stretch: &Vec<Point>| {
+        let pair = |&(x, y): &Point| {
+            format!("({},{})", within_reach(&panel.x, x), within_reach(&panel.y, y))
+        };
+        let lines =
+            stretch.chunks(6).map(|points| Vec::from_iter(points.iter().map(pair)).join(" "));
+        Vec::from_iter(lines).join("\n  ")
+    };
+    let stretches =
+        Vec::from_iter(stretches.iter().filter(|stretch| !stretch.is_empty()).map(coordinates));
+    if stretches.is_empty() {
+        return String::new();
+    }
+    format!(
+        "\\addplot[{options}, forget plot] coordinates {{\n  {}}};\n",
+        stretches.join(" (nan,nan)\n  ")
+    )
+}
+
+/// As shares of the panel's sides.
+fn place(panel: &Panel, (x, y): Point) -> Option<Point> {
+    panel.x.fraction(x).zip(panel.y.fraction(y))
+}
+
+/// Douglas and Peucker's method, on `points` that all have a place.
+fn simplified(points: &[Point], panel: &Panel) -> Vec<Point> {
+    if points.len() <= FEW_POINTS {
+        return points.into();
+    }
+    let places: Vec<Point> = points.iter().filter_map(|&point| place(panel, point)).collect();
+    let mut is_kept = vec![false; points.len()];
+    let mut spans = vec![(0, points.len() - 1)];
+    while let Some((first, last)) = spans.pop() {
+        is_kept[first] = true;
+        is_kept[last] = true;
+        let (from, to) = (places[first], places[last]);
+        let (across, up) = (to.0 - from.0, to.1 - from.1);
+        let off_chord = |&index: &usize| {
+            (across * (places[index].1 - from.1) - up * (places[index].0 - from.0)).abs()
+        };
+        let farthest =
+            (first + 1..last).max_by(|one, other| off_chord(one).total_cmp(&off_chord(other)));
+        if let Some(index) =
+            farthest.filter(|index| off_chord(index) > VISIBLE * (across * across + up * up).sqrt())
+        {
+            spans.extend([(first, index), (index, last)]);
+        }
+    }
+    points.iter().zip(is_kept).filter(|&(_, is_kept)| is_kept).map(|(&point, _)| point).collect()
+}
