@@ -53,6 +53,7 @@ mod spec;
 mod store;
 mod summary;
 mod tasks;
+mod traces;
 
 pub use error::Error;
 pub use experiment::Experiment;

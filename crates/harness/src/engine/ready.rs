@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 
 use super::Job;
@@ -149,6 +150,24 @@ impl<'a> ReadyEstimator<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Its spectrum in one trial with no count, in degrees; or why it failed. It is empty if there is none.
+    pub fn spectrum(&self, trial: u64, problem: Problem) -> Result<Result<Spectrum, String>> {
+        let starts = self.starts(&[trial], &[problem]);
+        let angles = self.point.angles;
+        match &self.kind {
+            Kind::Registered(solver) => {
+                let spectrum = solver.spectrum(problem, starts.as_deref()).unwrap_or_default();
+                Ok(Ok(spectrum
+                    .into_iter()
+                    .map(|(direction, power)| (angles.to_degrees(direction), power))
+                    .collect()))
+            }
+            Kind::External(external, _) => {
+                external.spectrum(self.point, trial, &problem, starts.as_deref())
+            }
+        }
     }
 
     /// Solves one trial with no count, and shows `observer` each iteration that can be seen.

@@ -3,13 +3,14 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
 
 use super::code::Code;
 use super::request::{self, Question};
 use super::worker::Reply;
 use crate::Reporter;
-use crate::methods::{Attempt, EstimatorSpec, Hear, among_refusals};
+use crate::methods::{Attempt, EstimatorSpec, Hear, Options, among_refusals};
 use crate::spec::point::Point;
 use crate::spec::swept_options;
 
@@ -32,25 +33,63 @@ impl ExternalEstimator<'_> {
         hear: Hear,
     ) -> Result<()> {
         let start = |index: usize| starts.map(|starts| &starts[index]);
-        let question = |index: usize| {
-            let trial = trials[index];
-            let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
-            Some(Question {
-                trial,
-                covariance: Some(problems[index].covariance()),
-                samples: problems[index].samples().filter(|_| self.estimator.is_sent_samples()),
-                start_deg: start(index).map(Result::as_ref).transpose().ok()?.map(in_degrees),
-                truth_deg: self.estimator.oracle.then(|| point.truth_deg_of(trial)),
-            })
-        };
+        let question =
+            |index: usize| self.question(point, trials[index], &problems[index], start(index)).ok();
         let questions: Vec<_> = (0..trials.len()).filter_map(question).collect();
-        let is_swept = |key: &str| self.estimator.swept.iter().any(|swept| swept == key);
-        let swept = swept_options(&point.coordinates, is_swept);
+        let swept = self.swept(point);
         let refusals = (0..trials.len()).map(|index| start(index)?.as_ref().err().cloned());
         among_refusals(refusals, hear, |hear| {
             self.code.answer(point, &swept, &questions, &mut |trial, reply| {
                 hear(self.attempt(point, trial, reply))
             })
+        })
+    }
+
+    /// What it returns as its spectrum in `trial`, in degrees; or why it failed.
+    pub fn spectrum(
+        &self,
+        point: &Point,
+        trial: u64,
+        problem: &Problem,
+        starts: Option<&[Outcome]>,
+    ) -> Result<Result<Spectrum, String>> {
+        let question = match self.question(point, trial, problem, starts.map(|starts| &starts[0])) {
+            Ok(question) => Question { wants_spectrum: true, ..question },
+            Err(failure) => return Ok(Err(format!("its start failed: {failure}"))),
+        };
+        let mut spectrum = Ok(Vec::new());
+        self.code.answer(point, &self.swept(point), &[question], &mut |_, reply| {
+            spectrum = match reply {
+                Reply::Answer(answer) => answer.and_then(|text| request::spectrum(point, &text)),
+                Reply::Lost(cause) => Err(cause),
+            };
+            Ok(())
+        })?;
+        Ok(spectrum)
+    }
+
+    /// Unless its `start` has failed.
+    fn question<'p>(
+        &self,
+        point: &Point,
+        trial: u64,
+        problem: &Problem<'p>,
+        start: Option<&Outcome>,
+    ) -> Result<Question<'p>, Failure> {
+        let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
+        Ok(Question {
+            trial,
+            covariance: Some(problem.covariance()),
+            samples: problem.samples().filter(|_| self.estimator.is_sent_samples()),
+            start_deg: start.map(Result::as_ref).transpose().map_err(Clone::clone)?.map(in_degrees),
+            truth_deg: self.estimator.oracle.then(|| point.truth_deg_of(trial)),
+            wants_spectrum: false,
+        })
+    }
+
+    fn swept(&self, point: &Point) -> Options {
+        swept_options(&point.coordinates, |key| {
+            self.estimator.swept.iter().any(|swept| swept == key)
         })
     }
 

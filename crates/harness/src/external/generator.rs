@@ -24,6 +24,7 @@ impl Generator<'_> {
             samples: None,
             start_deg: None,
             truth_deg: Some(point.truth_deg_of(trial)),
+            wants_spectrum: false,
         };
         let questions: Vec<_> = trials.iter().map(question).collect();
         let swept = swept_options(&point.coordinates, |key| self.data.options.contains(key));

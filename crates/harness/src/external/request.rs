@@ -7,6 +7,7 @@
 //! Matrices go by rows, with each real part before its imaginary one. So do the snapshots in an answer,
 //! with the 16 hexadecimal digits of each double's bits.
 
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Complex64, Estimate, Matrix, Termination};
 
 use crate::methods::{Language, Options};
@@ -25,9 +26,11 @@ pub struct Question<'a> {
     pub samples: Option<&'a Matrix>,
     pub start_deg: Option<Vec<f64>>,
     pub truth_deg: Option<Vec<f64>>,
+    pub wants_spectrum: bool,
 }
 
-/// As text: an estimator's iterations, whether it converged and its directions; or the snapshots. Or
+/// As text: an estimator's iterations, whether it converged and its directions; or each direction of its
+/// spectrum with its power, if that is wanted; or the snapshots. Or
 /// else why there is no answer.
 pub type Answer = Result<String, String>;
 
@@ -56,6 +59,7 @@ pub fn encode(
         first.truth_deg.is_some().into(),
         point.angles.to_degrees(0.0),
         is_for_data.into(),
+        first.wants_spectrum.into(),
         options.len() as f64,
     ];
     let [mut seeds, mut starts, mut covariances, mut samples, mut truth] =
@@ -123,6 +127,14 @@ pub fn estimate(point: &Point, text: &str) -> Result<Estimate, String> {
         _ => return Err(format!("`converged` is {converged}, and must be true or false")),
     };
     Ok(estimate)
+}
+
+/// The spectrum in an answer, in degrees.
+pub fn spectrum(point: &Point, text: &str) -> Result<Spectrum, String> {
+    let numbers: Result<Vec<f64>, _> = text.split_whitespace().map(str::parse).collect();
+    let numbers = numbers.map_err(|_| "its answer is garbled")?;
+    let pairs = numbers.as_chunks().0.iter().filter(|[angle, _]| angle.abs() <= MAX_ANGLE_DEG);
+    Ok(pairs.map(|&[angle, power]| (point.angles.wrap(angle), power)).collect())
 }
 
 /// The snapshots in an answer, or why they will not do.

@@ -29,6 +29,7 @@ class Trial:
     range_deg: tuple[float, float]
     seed: int
     _geometry: "tuple[Array, float]"
+    _wants_spectrum: bool
 
     def steering(self, directions: Any) -> "Array":
         """A column for each of `directions`, which are degrees in the spec's convention.
@@ -93,8 +94,8 @@ def next_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]
             raise EOFError
         return values
 
-    header = map(int, receive(11))
-    count, sensors, planar, sources, snapshots, started, sampled, told, axis_deg, is_for_data, option_bytes = header
+    count, sensors, planar, sources, snapshots, started, sampled, told = map(int, receive(8))
+    axis_deg, is_for_data, wants_spectrum, option_bytes = map(int, receive(4))
     swept = json.loads(receive(option_bytes).astype(np.uint8).tobytes() or "{}")
     positions = receive(sensors, 2) if planar else receive(sensors)
     seeds, starts = receive(count).tolist(), receive(count, started * sources)
@@ -112,7 +113,7 @@ def next_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]
     def trial(index: int) -> Trial:
         made = Scene() if is_for_data else Problem()
         fields = vars(made)
-        fields.update(shared, positions=positions.copy(), seed=int(seeds[index]))
+        fields.update(shared, positions=positions.copy(), seed=int(seeds[index]), _wants_spectrum=bool(wants_spectrum))
         fields.update(truth(index) if is_for_data else {"R": covariances[index]})
         if started:
             fields["start"] = starts[index]
@@ -168,6 +169,16 @@ def as_text(returned: Any) -> str:
     return " ".join(map(str, [iterations, converged, *real_numbers("directions", returned)]))
 
 
+def spectrum_as_text(returned: Any) -> str:
+    """Each direction with its power, or nothing."""
+    if not isinstance(returned, Mapping) or "spectrum" not in returned:
+        return ""
+    powers = np.ma.filled(returned["spectrum"], 0) if np.ma.is_masked(returned["spectrum"]) else returned["spectrum"]
+    powers = real_numbers("spectrum", np.abs(powers) if np.iscomplexobj(powers) else powers)
+    directions = real_numbers("spectrum_deg", returned["spectrum_deg"])
+    return " ".join(f"{direction} {power}" for direction, power in zip(directions, powers, strict=True))
+
+
 def answers(
     function: Callable[..., Any], options: dict[str, Any], requests: BufferedIOBase
 ) -> Iterator[tuple[bool, str]]:
@@ -179,9 +190,13 @@ def answers(
     process = os.getpid()
     for trial in trials:
         shape = (len(trial.positions), trial.snapshots)
+        wants_spectrum = trial._wants_spectrum
         try:
             returned = function(trial, **(copy.deepcopy(options) if are_mutable else options))
-            answer = True, snapshots_as_text(returned, shape) if isinstance(trial, Scene) else as_text(returned)
+            if isinstance(trial, Scene):
+                answer = True, snapshots_as_text(returned, shape)
+            else:
+                answer = True, spectrum_as_text(returned) if wants_spectrum else as_text(returned)
         except KeyboardInterrupt:
             raise
         except BaseException as error:

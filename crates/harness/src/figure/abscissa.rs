@@ -1,4 +1,4 @@
-//! Where the points of a curve stand along its x axis.
+//! Where the points of a curve stand along an axis.
 
 use std::collections::HashMap;
 
@@ -34,7 +34,7 @@ impl<'a> Abscissa<'a> {
             .unwrap_or(f64::NAN)
     }
 
-    pub fn scale(&self, rows: &[Row]) -> Scale {
+    pub fn scale(&self, rows: &[&Row]) -> Scale {
         let values: Vec<f64> = rows.iter().map(|row| self.of(row)).collect();
         let is_wide = spans_a_decade(&values);
         let label = match &self.sweep.dimension {

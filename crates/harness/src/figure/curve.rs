@@ -1,300 +1,255 @@
 //! A metric against an axis.
 
-use std::collections::HashSet;
-
 use anyhow::{Context, Result};
+use ecme_figures::Line;
 
 use super::abscissa::{Abscissa, spans_a_decade};
-use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
+use super::view::{View, is_at, is_doubted, is_left_out};
+use super::{Figure, Key, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
-use crate::metrics::{Bound, Metric, Needs, Panels, Statistics, UseOfBound, YAxis};
-use crate::spec::{
-    Aspect, Coordinates, Dimension, MAX_SERIES_VALUES, SceneSpec, Sources, Spec, Sweep,
-};
-use crate::summary::{Row, Summary};
+use crate::metrics::{Bound, Metric, Panels, Statistics, UseOfBound, YAxis};
+use crate::spec::{Coordinates, Dimension, MAX_SERIES_VALUES, Sources};
+use crate::summary::Row;
+
+/// With more curves than this in a panel, they take turns to show their markers, and the bounds lie on top.
+const MAX_UNCROWDED: usize = 6;
+/// So many turns, if that leaves each curve two markers.
+const TURNS: usize = 3;
 
 pub struct Curve<'a> {
+    pub view: &'a View<'a>,
     pub metric: &'static Metric,
     pub x: &'a Dimension,
     pub series: Option<&'a Dimension>,
     pub source: Sources,
-    pub has_bars: bool,
+}
+
+/// The rows of one panel, in order of x, and each value of the series' axis.
+struct Contents<'a> {
+    rows: &'a [&'a Row],
+    abscissa: &'a Abscissa<'a>,
+    variants: &'a [Coordinates],
+}
+
+impl Contents<'_> {
+    fn members(&self, estimator: &str, variant: &Coordinates) -> Vec<&Row> {
+        let is_member = |row: &&Row| *row.estimator == *estimator && is_at(row, variant);
+        self.rows.iter().copied().filter(is_member).collect()
+    }
 }
 
 impl Curve<'_> {
-    pub fn figure(&self, title: String, spec: &Spec, summary: &Summary) -> Result<Figure> {
-        let abscissa =
-            Abscissa::new(spec, self.x).context("the results lack the x axis of a figure")?;
-        let mut notes = Vec::new();
-        let sources: Vec<Option<usize>> = match self.source {
-            Sources::Each => (0..spec.most_sources()).map(Some).collect(),
-            Sources::All => vec![None],
-        };
-        let sources = thinned(sources, MAX_PANELS, "sources", &mut notes);
-        // An axis with one value gives no panels, so the note says what that value is.
-        let free = spec.sweep.iter().filter(|sweep| self.is_free(&sweep.dimension));
-        let (panel_axes, fixed): (Vec<&Sweep>, Vec<&Sweep>) =
-            free.partition(|sweep| sweep.varies());
-        if !fixed.is_empty() {
-            let values = fixed
-                .iter()
-                .map(|sweep| describe(&(sweep.dimension.clone(), sweep.values[0].clone())));
-            notes.push(format!("At {}.", ecme_text::list(values)));
-        }
-        let is_panel_axis =
-            |dimension: &Dimension| panel_axes.iter().any(|sweep| sweep.dimension == *dimension);
-        let facets = thinned(
-            distinct(summary, is_panel_axis),
-            MAX_PANELS / sources.len(),
-            "values of the other axes",
-            &mut notes,
-        );
-        let variants = thinned(
-            distinct(summary, |dimension| Some(dimension) == self.series),
-            MAX_SERIES_VALUES,
-            "series",
-            &mut notes,
-        );
+    pub fn figure(&self) -> Result<Figure> {
+        let view = self.view;
+        let abscissa = &Abscissa::new(&view.spec, self.x).context("the results lack its x axis")?;
+        let is_shown =
+            |dimension: &Dimension| dimension == self.x || Some(dimension) == self.series;
+        let mut remarks = Vec::new();
+        let sources = thinned(self.source.of(&view.spec), MAX_PANELS, "sources", &mut remarks);
+        remarks.extend(view.note_of_fixed(is_shown));
+        let facets = view.distinct(|dimension| !is_shown(dimension));
+        let facets =
+            thinned(facets, MAX_PANELS / sources.len(), "values of the other axes", &mut remarks);
+        let variants = view.distinct(|dimension| Some(dimension) == self.series);
+        let variants = &thinned(variants, MAX_SERIES_VALUES, "series", &mut remarks);
 
         let mut legend = Vec::new();
-        let mut contents = Vec::new();
+        let mut panels = Vec::new();
         for facet in &facets {
             for &source in &sources {
-                let mut rows: Vec<&Row> = summary
-                    .rows
-                    .iter()
-                    .filter(|row| row.source == source && is_at(row, facet))
-                    .collect();
+                let mut rows = view.rows.clone();
+                rows.retain(|row| row.source == source && is_at(row, facet));
                 rows.sort_by(|a, b| abscissa.of(a).total_cmp(&abscissa.of(b)));
-                let heading = source_heading(spec, self.metric, source)
-                    .into_iter()
-                    .chain(facet.0.iter().map(describe));
-                contents.push((
-                    ecme_text::list(heading),
-                    self.layers(spec, summary, &abscissa, &rows, &variants, &mut legend),
+                let layers =
+                    self.layers(&Contents { rows: &rows, abscissa, variants }, &mut legend);
+                panels.push((
+                    view.heading(source, self.metric.panels != Panels::Shared, facet),
+                    layers,
                 ));
             }
         }
 
-        let x = abscissa.scale(&summary.rows);
-        let y = self.y_scale(contents.iter().flat_map(|(_, layers)| layers));
-        let notes = self.notes(spec, summary, notes);
+        let x = abscissa.scale(&view.rows);
+        let [least_x, greatest_x] = view.figure.look.x_range.unwrap_or([f64::MIN, f64::MAX]);
+        let points = panels.iter().flat_map(|(_, layers)| layers).flat_map(Layer::points);
+        let in_sight = points.filter(|(x, _)| (least_x..=greatest_x).contains(x));
+        let y = scale_of(self.metric, in_sight.map(|(_, y)| y).collect());
         Ok(Figure {
-            title,
             columns: if (2..=3).contains(&sources.len()) {
                 sources.len()
             } else {
-                columns_for(contents.len())
+                columns_for(panels.len())
             },
-            panels: contents
+            aspect: if panels.len() == 1 { 0.68 } else { 0.85 },
+            panels: panels
                 .into_iter()
                 .map(|(title, layers)| Panel { title, x: x.clone(), y: y.clone(), layers })
                 .collect(),
-            width_in: None,
-            least_panel_in: 1.6,
-            aspect: if facets.len() * sources.len() == 1 { 0.68 } else { 0.85 },
             legend,
-            notes,
+            notes: self.notes(remarks),
+            ..Figure::default()
         })
     }
 
+    fn has_bars(&self) -> bool {
+        !self.view.figure.look.hides_error_bars && self.metric.has_interval()
+    }
+
     /// The small print, around the `remarks` on what the panels hold.
-    fn notes(&self, spec: &Spec, summary: &Summary, remarks: Vec<String>) -> Vec<String> {
-        if spec.estimators.is_empty() {
-            return remarks.into_iter().chain(spec.bound_caveats().map(String::from)).collect();
-        }
-        let mut notes = vec![format!("{} trials at each point.", spec.trials)];
-        if self.has_bars && self.metric.has_interval() {
-            notes.push("Bars are 95% intervals.".into());
+    fn notes(&self, remarks: Vec<String>) -> Vec<String> {
+        let view = self.view;
+        let mut rows = view.rows.clone();
+        rows.retain(|row| row.source.is_some() == (self.source == Sources::Each));
+        let mut notes = Vec::new();
+        if !view.estimators.is_empty() {
+            notes.push(format!("{} at each point.", view.spec.trials_in_words()));
+            notes.extend(self.has_bars().then(|| "Bars are 95% intervals.".into()));
         }
         notes.extend(remarks);
-        let statistics = || summary.rows.iter().map(|row| &row.statistics);
-        if self.metric.hides_failures && statistics().any(|row| row.failures > 0) {
-            notes.push("Some trials failed: see the report.".into());
-        }
-        let is_ringed = |row: &Row| {
-            row.source.is_some() == (self.source == Sources::Each)
-                && !row.statistics.caveats.is_empty()
-                && !self.leaves_out(&row.statistics)
-        };
-        if self.metric.takes_caveats && summary.rows.iter().any(is_ringed) {
-            notes.push("A ring marks a caveat.".into());
-        }
-        if statistics().any(|row| row.successes() > 0 && self.leaves_out(row)) {
-            notes.push("A point at which most failed is left out.".into());
-        }
-        if let Some(limit_deg) =
-            spec.outlier_deg.filter(|_| self.metric.needs == Needs::OutlierLimit)
-        {
-            notes.push(format!("The limit is {limit_deg}°, and a failure is beyond it."));
-        }
-        if self.metric.panels == Panels::Pooled {
-            notes.push(format!(
-                "Each RMSE is over that of {}, on the same trials.",
-                spec.reference()
-            ));
-        }
-        if self.metric.bound != UseOfBound::None {
-            notes.extend(spec.bound_caveats().map(String::from));
-            if statistics().filter_map(|row| row.crlb_deg).any(is_wider_than_range) {
-                notes.push("A bound of over 180° is left out.".into());
-            }
+        notes.extend(view.notes_on(self.metric, &rows, "ring"));
+        if self.metric.bound == UseOfBound::Drawn {
+            notes.extend(view.notes_on_bound(&rows));
         }
         notes
     }
 
-    /// A few easy trials would make the best curve of all.
-    fn leaves_out(&self, statistics: &Statistics) -> bool {
-        self.metric.takes_caveats && statistics.failures > statistics.successes()
-    }
-
-    /// Whether `dimension` is neither x nor shown as series.
-    fn is_free(&self, dimension: &Dimension) -> bool {
-        dimension != self.x && Some(dimension) != self.series
-    }
-
     /// The bounds and series of one panel. Adds those that are new to `legend`.
-    fn layers(
+    fn layers(&self, contents: &Contents, legend: &mut Vec<Key>) -> Vec<Layer> {
+        let mut series = Vec::new();
+        for &estimator in &self.view.estimators {
+            // One that takes no part in the option is the same in each series.
+            let matters = |dimension| {
+                contents
+                    .rows
+                    .iter()
+                    .any(|row| self.view.spec.matters(dimension, estimator, &row.coordinates))
+            };
+            let differs = self.series.is_some_and(matters);
+            for (place, variant) in
+                contents.variants.iter().enumerate().take(if differs { usize::MAX } else { 1 })
+            {
+                let key = self.view.key(estimator, differs.then_some((place, variant)));
+                series.push((key, contents.members(self.view.label(estimator), variant)));
+            }
+        }
+        let is_crowded = series.len() > MAX_UNCROWDED;
+        let mut curves = Vec::new();
+        for (place, (key, rows)) in series.into_iter().enumerate() {
+            let turns = if is_crowded { TURNS.min(rows.len() / 2).max(1) } else { 1 };
+            curves.extend(self.series_layers(
+                contents.abscissa,
+                &rows,
+                key,
+                (place % turns, turns),
+                legend,
+            ));
+        }
+        let bounds = self.bounds(contents, legend);
+        let (back, front) = if is_crowded { (curves, bounds) } else { (bounds, curves) };
+        back.into_iter().chain(front).collect()
+    }
+
+    /// One curve. Of every so many `turns` points, it has its marker on the one that is its `turn`.
+    fn series_layers(
         &self,
-        spec: &Spec,
-        summary: &Summary,
         abscissa: &Abscissa,
         rows: &[&Row],
-        variants: &[Coordinates],
-        legend: &mut Vec<(String, Style)>,
+        key: Key,
+        (turn, turns): (usize, usize),
+        legend: &mut Vec<Key>,
     ) -> Vec<Layer> {
-        let members = |estimator: &str, variant: &Coordinates| -> Vec<&Row> {
-            let is_member = |row: &&Row| *row.estimator == *estimator && is_at(row, variant);
-            rows.iter().copied().filter(is_member).collect()
-        };
-        let estimators = summary.estimators();
-
-        let mut curves = Vec::new();
-        let mut styles = (0..).map(Style::series);
-        for (index, estimator) in spec.labels().into_iter().enumerate() {
-            // One that takes no part in the option is the same in each series.
-            let differs = self.series.is_none_or(|series| {
-                rows.iter().any(|row| spec.matters(series, index, &row.coordinates))
-            });
-            let variants = if differs { variants } else { &variants[..1] };
-            for (variant, style) in variants.iter().zip(&mut styles) {
-                let mut points = Vec::new();
-                let mut bars = Vec::new();
-                let mut doubted = Vec::new();
-                for row in members(estimator, variant) {
-                    let x = abscissa.of(row);
-                    let reading = self
-                        .metric
-                        .reading(&row.statistics)
-                        .filter(|_| !self.leaves_out(&row.statistics));
-                    if self.metric.takes_caveats && !row.statistics.caveats.is_empty() {
-                        doubted.extend(reading.as_ref().map(|reading| (x, reading.value)));
-                    }
-                    points.push((x, reading.as_ref().map_or(f64::NAN, |reading| reading.value)));
-                    if let Some((low, high)) = reading.and_then(|reading| reading.interval) {
-                        bars.push((x, low, high));
-                    }
-                }
-                if self.has_bars {
-                    curves.push(Layer::Intervals(bars, style));
-                }
-                let values = variant.0.iter().filter(|_| differs).map(describe);
-                let label = ecme_text::list([estimator.to_string()].into_iter().chain(values));
-                curves.push(trace(points, style, label, legend));
-                curves.push(Layer::Trace(doubted, style.ringed()));
+        let [mut points, mut doubted] = [const { Vec::new() }; 2];
+        let mut bars = Vec::new();
+        for row in rows {
+            let x = abscissa.of(row);
+            let reading = self
+                .metric
+                .reading(&row.statistics)
+                .filter(|_| !is_left_out(self.metric, &row.statistics));
+            let point = (x, reading.as_ref().map_or(f64::NAN, |reading| reading.value));
+            points.push(point);
+            if is_doubted(self.metric, &row.statistics) {
+                doubted.push(point);
             }
+            bars.extend(
+                reading.and_then(|reading| reading.interval).map(|(low, high)| (x, low, high)),
+            );
         }
-        // The bounds come last in the legend, but lie beneath the curves.
-        let mut layers = Vec::new();
-        let bounds = if self.metric.bound == UseOfBound::Drawn { &spec.bounds[..] } else { &[] };
-        for (index, &bound) in bounds.iter().enumerate() {
-            let label = if spec.bounds == [Bound::Stochastic] { "CRLB" } else { bound.label() };
-            let point = |row: &Row| (abscissa.of(row), bound_value(bound, &row.statistics));
-            for (place, variant) in variants.iter().enumerate() {
-                let points = members(estimators[0], variant).into_iter().map(point).collect();
-                // The bounds of cases are what a reader compares, so each has its case's first colour.
-                if self.series == Some(&Dimension::Case)
-                    || (spec.estimators.is_empty() && self.series.is_some())
-                {
-                    let style =
-                        Style { colour: Style::series(place).colour, ..Style::bound(index) };
-                    let label = ecme_text::list(
-                        [label.into()].into_iter().chain(variant.0.iter().map(describe)),
-                    );
-                    layers.push(trace(points, style, label, legend));
-                } else {
-                    layers.push(trace(points, Style::bound(index), label.into(), legend));
-                }
-            }
+        let style = key.style;
+        let mut layers = Vec::from_iter(self.has_bars().then_some(Layer::Intervals(bars, style)));
+        enter(legend, key, &points);
+        if turns > 1 && style.line.is_some() {
+            let marked = points.iter().copied().skip(turn).step_by(turns).collect();
+            layers.push(Layer::Trace(points, Style { marker: None, ..style }));
+            layers.push(Layer::Trace(marked, Style { line: None, ..style }));
+        } else {
+            layers.push(Layer::Trace(points, style));
         }
-        layers.extend(curves);
+        layers.push(Layer::Trace(doubted, style.ringed()));
         layers
     }
 
-    /// One for all panels.
-    fn y_scale<'a>(&self, layers: impl Iterator<Item = &'a Layer>) -> Scale {
-        let mut ordinates = Vec::new();
-        for layer in layers {
-            match layer {
-                Layer::Trace(points, _) => ordinates.extend(points.iter().map(|&(_, y)| y)),
-                Layer::Intervals(bars, _) | Layer::Columns(bars, _) => {
-                    ordinates.extend(bars.iter().flat_map(|&(_, low, high)| [low, high]))
+    fn bounds(&self, contents: &Contents, legend: &mut Vec<Key>) -> Vec<Layer> {
+        let spec = &self.view.spec;
+        let any_estimator =
+            self.view.estimators.first().map_or("", |&index| self.view.label(index));
+        // The bounds of cases are what a reader compares, so each looks like the curves of its case.
+        let are_told_apart = self.series == Some(&Dimension::Case)
+            || (spec.estimators.is_empty() && self.series.is_some());
+        let bounds = if self.metric.bound == UseOfBound::Drawn { &spec.bounds[..] } else { &[] };
+        let mut layers = Vec::new();
+        for (index, &bound) in bounds.iter().enumerate() {
+            let name = if spec.bounds.len() == 1 && bound == spec.usual_bound() {
+                "CRLB"
+            } else {
+                bound.label()
+            };
+            let point =
+                |row: &Row| (contents.abscissa.of(row), bound_value(bound, &row.statistics));
+            for (place, variant) in contents.variants.iter().enumerate() {
+                let points: Vec<_> =
+                    contents.members(any_estimator, variant).into_iter().map(point).collect();
+                let mut key = Key::new(name, Style::bound(index));
+                if are_told_apart {
+                    key.label = ecme_text::list(
+                        [key.label].into_iter().chain(variant.0.iter().map(describe)),
+                    );
+                    key.style = match (spec.estimators.len(), index) {
+                        (0 | 1, _) => Style { colour: Style::series(place).colour, ..key.style },
+                        (_, 0) => Style { line: Some(Line::of_variant(place)), ..key.style },
+                        _ => Style::reference(place),
+                    };
                 }
+                let style = key.style;
+                enter(legend, key, &points);
+                layers.push(Layer::Trace(points, style));
             }
         }
-        let (is_log, anchors): (bool, &[f64]) = match &self.metric.y_axis {
-            YAxis::Log => (true, &[]),
-            YAxis::LogIfWide(_) if spans_a_decade(&ordinates) => (true, &[]),
-            YAxis::LogIfWide(anchor) => (false, std::slice::from_ref(anchor)),
-            YAxis::Linear(anchors) => (false, anchors),
-        };
-        ordinates.extend(anchors);
-        Scale::new(self.metric.label, is_log, ordinates)
+        layers
     }
 }
 
-/// A curve. Its `label` joins the `legend`, if it is new and the curve has anything to show.
-fn trace(
-    points: Vec<(f64, f64)>,
-    style: Style,
-    label: String,
-    legend: &mut Vec<(String, Style)>,
-) -> Layer {
-    let is_new = legend.iter().all(|(known, _)| *known != label);
+/// A scale for these `values` of `metric`.
+pub fn scale_of(metric: &Metric, mut values: Vec<f64>) -> Scale {
+    let (is_log, anchors): (bool, &[f64]) = match &metric.y_axis {
+        YAxis::Log => (true, &[]),
+        YAxis::LogIfWide(_) if spans_a_decade(&values) => (true, &[]),
+        YAxis::LogIfWide(anchor) => (false, std::slice::from_ref(anchor)),
+        YAxis::Linear(anchors) => (false, anchors),
+    };
+    values.extend(anchors);
+    Scale::new(metric.label, is_log, values)
+}
+
+/// Adds `key` to `legend`, if it is new and its `points` have anything to show.
+pub fn enter(legend: &mut Vec<Key>, key: Key, points: &[(f64, f64)]) {
+    let is_new = legend.iter().all(|known| known.label != key.label);
     if is_new && points.iter().any(|(_, y)| y.is_finite()) {
-        legend.push((label, style));
+        legend.push(key);
     }
-    Layer::Trace(points, style)
-}
-
-/// Each combination of values that the `wanted` axes take, in order.
-fn distinct(summary: &Summary, wanted: impl Fn(&Dimension) -> bool) -> Vec<Coordinates> {
-    let mut seen = HashSet::new();
-    let parts = summary.rows.iter().map(|row| row.coordinates.only(&wanted));
-    parts.filter(|part| seen.insert(part.clone())).collect()
-}
-
-fn is_at(row: &Row, part: &Coordinates) -> bool {
-    part.0.iter().all(|value| row.coordinates.0.contains(value))
-}
-
-fn source_heading(spec: &Spec, metric: &Metric, source: Option<usize>) -> Option<String> {
-    let Some(source) = source else {
-        let is_pooled = metric.panels != Panels::Shared;
-        return (is_pooled && spec.most_sources() > 1).then(|| "All sources".into());
-    };
-    let direction = |scene: &SceneSpec| {
-        scene.sources.directions.get(source).copied().filter(|_| scene.sources.random.is_none())
-    };
-    let moves = spec.axes().any(|axis| axis.changes(Aspect::Directions))
-        || spec.scenes().any(|scene| direction(scene) != direction(&spec.scene));
-    let place = direction(&spec.scene)
-        .filter(|_| !moves)
-        .map_or(String::new(), |angle| format!(" at {angle}°"));
-    Some(format!("Source {}{}", source + 1, place.replace('-', "−")))
 }
 
 /// NaN breaks the line, where there is no bound to show.
-fn bound_value(bound: Bound, statistics: &Statistics) -> f64 {
+pub fn bound_value(bound: Bound, statistics: &Statistics) -> f64 {
     statistics.bound_deg(bound).filter(|&value| !is_wider_than_range(value)).unwrap_or(f64::NAN)
 }

@@ -2,50 +2,97 @@
 
 mod abscissa;
 mod curve;
+mod heatmap;
+mod lines;
 mod scatter;
+mod view;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 pub use ecme_figures::Format;
-use ecme_figures::{Figure, Layer, Panel, Scale, Style};
+use ecme_figures::{Figure, Key, Layer, Panel, Scale, Style};
+pub use lines::{Wanted, has_traces, wanted_traces};
+use view::View;
 
-use crate::spec::{Dimension, FigureSpec, Plot, Spec, Value};
+use crate::spec::{Dimension, FigureSpec, LegendPlace, Look, Plot, Reference, Spec, Value};
 use crate::store::trials::Kept;
 use crate::summary::Summary;
+use crate::traces::Traces;
 
 /// A figure holds at most this many panels, and says so if there would be more.
 const MAX_PANELS: usize = 24;
 
-/// A figure of the results of `spec`. Only a scatter reads the `trials`.
-pub fn of_results(
-    figure: &FigureSpec,
-    spec: &Spec,
-    summary: &Summary,
-    trials: Kept,
-) -> Result<Figure> {
-    let title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
-    let look = figure.look;
-    let mut drawn = match &figure.plot {
-        Plot::Curve { metric, x, series, source } => {
-            let has_bars = !look.hides_error_bars;
-            curve::Curve { metric, x, series: series.as_ref(), source: *source, has_bars }
-                .figure(title, spec, summary)?
+/// What figures are drawn from. Only a scatter reads the `trials`, whose labels are also those of the `traces`.
+#[derive(Clone, Copy)]
+pub struct Material<'a> {
+    pub summary: &'a Summary,
+    pub traces: &'a Traces,
+    pub trials: Kept<'a>,
+}
+
+/// A figure of the results of `spec`.
+pub fn of_results(figure: &FigureSpec, spec: &Spec, material: Material) -> Result<Figure> {
+    let draw = || {
+        let view = &View::new(figure, spec, material.summary)?;
+        match &figure.plot {
+            Plot::Curve { metric, x, series, source } => {
+                curve::Curve { view, metric, x, series: series.as_ref(), source: *source }.figure()
+            }
+            Plot::Heatmap { metric, x, y, source } => {
+                heatmap::figure(view, metric, [x, y], *source)
+            }
+            Plot::Scatter => scatter::figure(view, material.trials),
+            Plot::Cdf { .. } | Plot::Spectrum { .. } | Plot::Convergence { .. } => {
+                lines::figure(view, material)
+            }
         }
-        Plot::Scatter => scatter::figure(title, spec, summary, trials)?,
     };
+    let mut drawn = draw().with_context(|| format!("cannot draw the figure `{}`", figure.name))?;
+    drawn.title = figure.title.clone().unwrap_or_else(|| spec.title.clone());
     drawn.notes.extend(spec.oracle_note());
-    drawn.width_in = look.width_in;
+    add_references(&mut drawn, &figure.look.curves);
+    apply_look(&mut drawn, &figure.look);
+    Ok(drawn)
+}
+
+/// To every panel, beneath its own curves.
+fn add_references(figure: &mut Figure, curves: &[Reference]) {
+    for (index, Reference { label, points }) in curves.iter().enumerate() {
+        let style = Style::reference(index);
+        let points: Vec<_> = points.iter().map(|&(x, y)| (x, y.unwrap_or(f64::NAN))).collect();
+        for panel in &mut figure.panels {
+            panel.x = panel.x.clone().holding(points.iter().map(|point| point.0));
+            panel.y = panel.y.clone().holding(points.iter().map(|point| point.1));
+            panel.layers.insert(0, Layer::Trace(points.clone(), style));
+        }
+        figure.legend.push(Key::new(label, style));
+    }
+}
+
+fn apply_look(figure: &mut Figure, look: &Look) {
+    figure.width_in = look.width_in;
     if look.hides_title {
-        drawn.title.clear();
+        figure.title.clear();
     }
     if look.hides_note {
-        drawn.notes.clear();
+        figure.notes.clear();
     }
-    if let Some(range) = look.y_range {
-        for panel in &mut drawn.panels {
-            panel.y = panel.y.clone().cropped(range);
+    match look.legend {
+        LegendPlace::Below => {}
+        LegendPlace::Inside => figure.is_legend_inside = true,
+        LegendPlace::Nowhere => figure.legend.clear(),
+    }
+    for Panel { x, y, .. } in &mut figure.panels {
+        for (scale, range, label) in
+            [(x, look.x_range, &look.x_label), (y, look.y_range, &look.y_label)]
+        {
+            if let Some(range) = range {
+                *scale = scale.clone().cropped(range);
+            }
+            if let Some(label) = label {
+                scale.label.clone_from(label);
+            }
         }
     }
-    Ok(drawn)
 }
 
 /// "SNR = 10 dB".

@@ -5,12 +5,12 @@ use std::f64::consts::TAU;
 use anyhow::Result;
 use ecme_core::internal::order;
 
-use super::{Figure, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
+use super::view::View;
+use super::{Figure, Key, Layer, MAX_PANELS, Panel, Scale, Style, columns_for, describe, thinned};
 use crate::angles::is_wider_than_range;
+use crate::spec::SCATTER_TRIALS;
 use crate::spec::point::Point;
-use crate::spec::{Coordinates, SCATTER_TRIALS, Spec};
 use crate::store::trials::{Kept, Shown, read_shown};
-use crate::summary::Summary;
 
 /// 95% of a two-dimensional normal law lies within this many standard deviations: √(−2 ln 0.05).
 const ELLIPSE_RADIUS: f64 = 2.447747;
@@ -25,23 +25,17 @@ struct Clouds {
     estimates: Vec<(String, Vec<Vec<f64>>)>,
 }
 
-pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Result<Figure> {
+pub fn figure(view: &View, trials: Kept) -> Result<Figure> {
+    let spec = &view.spec;
     let sources = spec.most_sources();
     let count = spec.trials.min(SCATTER_TRIALS);
-    let mut notes =
-        vec![format!("{}{count} trials.", if count < spec.trials { "The first " } else { "" })];
-    let estimators = thinned(
-        Vec::from_iter(spec.labels().into_iter().enumerate()),
-        MAX_PANELS,
-        "estimators",
-        &mut notes,
-    );
+    let first = format!("The first {count} trials.");
+    let mut notes = vec![if count < spec.trials { first } else { spec.trials_in_words() + "." }];
+    let estimators = view.estimators.iter().map(|&index| (index, view.label(index))).collect();
+    let estimators = thinned(estimators, MAX_PANELS, "estimators", &mut notes);
     let rows = MAX_PANELS / estimators.len();
     let pairs = thinned((1..sources.max(2)).collect(), rows, "pairs of sources", &mut notes);
-    let mut points: Vec<_> =
-        summary.pooled().map(|row| Coordinates::clone(&row.coordinates)).collect();
-    points.dedup();
-    let points = thinned(points, rows / pairs.len(), "points", &mut notes);
+    let points = thinned(view.distinct(|_| true), rows / pairs.len(), "points", &mut notes);
     let shown = read_shown(trials, &points, spec)?;
 
     let mut panels = Vec::new();
@@ -100,17 +94,16 @@ pub fn figure(title: String, spec: &Spec, summary: &Summary, trials: Kept) -> Re
         (has_bound.then_some(bound), Style::bound(0)),
     ];
     let legend =
-        legend.into_iter().filter_map(|(label, style)| Some((label?.into(), style))).collect();
+        legend.into_iter().filter_map(|(label, style)| Some(Key::new(label?, style))).collect();
     let columns = columns_for(if estimators.len() > 1 { estimators.len() } else { panels.len() });
     Ok(Figure {
-        title,
-        width_in: None,
         least_panel_in: 1.0,
         aspect: if columns == 1 { 0.8 } else { 1.0 },
         panels,
         columns,
         legend,
         notes,
+        ..Figure::default()
     })
 }
 

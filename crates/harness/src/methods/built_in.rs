@@ -94,12 +94,14 @@ fn usual_rivals() -> Vec<Method> {
             bartlett.whitening = whitening(options);
             Box::new(bartlett)
         })
+        .with_spectrum()
         .with_options([whiten()]),
         Method::new("capon", "Capon's beamformer (MVDR)", |options| {
             let mut capon = Capon::default();
             capon.subarray = options.count(SUBARRAY);
             Box::new(capon)
         })
+        .with_spectrum()
         .with_options([subarray()]),
         Method::new("music", "MUSIC", |options| {
             let mut music = Music::default();
@@ -107,6 +109,7 @@ fn usual_rivals() -> Vec<Method> {
             music.subarray = options.count(SUBARRAY);
             Box::new(music)
         })
+        .with_spectrum()
         .with_options([whiten(), subarray()]),
         Method::new("esprit", "ESPRIT, by total least squares", |options| {
             let mut esprit = Esprit::default();
@@ -139,12 +142,14 @@ fn usual_rivals() -> Vec<Method> {
 
 fn sparse() -> Vec<Method> {
     vec![
-        Method::new("spice", "Sparse covariance fitting (SPICE)", |_| Box::new(Spice::default())),
+        Method::new("spice", "Sparse covariance fitting (SPICE)", |_| Box::new(Spice::default()))
+            .with_spectrum(),
         Method::new("sbl", "Sparse Bayesian learning", |options| {
             let mut sbl = Sbl::default();
             sbl.whitening = whitening(options);
             Box::new(sbl)
         })
+        .with_spectrum()
         .with_options([whiten()]),
         Method::new("coarray-music", "Root-MUSIC on the coarray of a sparse line", |options| {
             let mut method = CoarrayMusic::default();
@@ -153,6 +158,7 @@ fn sparse() -> Vec<Method> {
             }
             Box::new(method)
         })
+        .with_spectrum()
         .with_options([MethodOption::word(
             AUGMENTATION,
             &["smoothed", "direct"],

@@ -17,6 +17,8 @@ pub struct Method {
     pub(crate) model: Option<Model>,
     /// The bound that gives its standard errors.
     pub(crate) bound: Bound,
+    /// Whether it is built in, and has a spectrum.
+    pub(crate) has_spectrum: bool,
     pub(crate) options: Vec<MethodOption>,
     pub(crate) build: Box<Build>,
 }
@@ -35,6 +37,7 @@ impl Method {
             takes_start: false,
             model: None,
             bound: Bound::Stochastic,
+            has_spectrum: false,
             options: Vec::new(),
             build,
         }
@@ -57,6 +60,10 @@ impl Method {
     /// Marks a method that fits the whole of `model` from a start.
     pub(crate) fn fitting(self, model: Model) -> Self {
         Self { model: Some(model), ..self.with_start() }
+    }
+
+    pub(crate) fn with_spectrum(self) -> Self {
+        Self { has_spectrum: true, ..self }
     }
 
     pub(crate) fn reaching(self, bound: Bound) -> Self {

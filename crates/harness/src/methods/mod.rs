@@ -1,5 +1,6 @@
 //! From a method's name, options and start to something that runs.
 
+mod appearance;
 mod attempt;
 mod built_in;
 pub mod counting;
@@ -12,6 +13,7 @@ mod solver;
 mod user_file;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+pub use appearance::Appearance;
 pub use attempt::{Attempt, Hear, among_refusals};
 pub use counting::Counting;
 use ecme_core::Array;
@@ -73,6 +75,8 @@ pub struct EstimatorSpec {
     /// The options that it takes from the sweep.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) swept: Vec<String>,
+    #[serde(default, skip_serializing_if = "Appearance::is_usual")]
+    pub(crate) appearance: Appearance,
 }
 
 impl EstimatorSpec {
@@ -88,7 +92,26 @@ impl EstimatorSpec {
             function: None,
             oracle: false,
             swept: Vec::new(),
+            appearance: Appearance::default(),
         }
+    }
+
+    /// Without its label and its appearance.
+    pub(crate) fn anonymous(&self) -> Self {
+        Self { label: String::new(), appearance: Appearance::default(), ..self.clone() }
+    }
+
+    /// Whether it has a spectrum, as far as that can be known before it runs.
+    pub(crate) fn may_have_spectrum(&self, registry: &Registry) -> bool {
+        self.is_external()
+            || !registry.is_built_in(&self.method)
+            || registry.find(&self.method).is_ok_and(|method| method.has_spectrum)
+    }
+
+    /// Whether its iterations lower the cost of eq. (2).
+    pub(crate) fn lowers_cost(&self, registry: &Registry) -> bool {
+        !self.is_external()
+            && registry.find(&self.method).is_ok_and(|method| method.model.is_some())
     }
 
     /// Whether its start has directions that do not come from the data.

@@ -1,5 +1,6 @@
 //! An estimator with its start resolved.
 
+use ecme_core::internal::kernel::Spectrum;
 use ecme_core::internal::solve_from;
 use ecme_core::{Estimate, Estimator, Outcome, Problem, Search};
 
@@ -64,6 +65,16 @@ impl Solver {
     /// The same, from these `starts` if it takes any.
     pub fn solve_from(&self, problems: &[Problem], starts: Option<&[Outcome]>) -> Vec<Outcome> {
         Self::solve_with(problems, starts, |started| self.estimator.estimate_all(started))
+    }
+
+    /// See [`Estimator::spectrum`]. It is given the first of `starts`, if it takes any.
+    pub fn spectrum(&self, problem: Problem, starts: Option<&[Outcome]>) -> Option<Spectrum> {
+        match starts {
+            Some(starts) => {
+                self.estimator.spectrum(&problem.starting_from(starts[0].as_ref().ok()?).ok()?)
+            }
+            None => self.estimator.spectrum(&problem),
+        }
     }
 
     /// Solves one problem, and shows `observer` each iteration.

@@ -60,6 +60,22 @@ impl Histogram {
         Some(below + place.fract() * (above - below))
     }
 
+    /// For some sizes in ascending order, the share of so many `trials` whose error is no larger. From one
+    /// to the next it rises by at least `step`, but for the last.
+    pub fn distribution(&self, trials: u64, step: f64) -> Vec<(f64, f64)> {
+        let mut points: Vec<(f64, f64)> = Vec::new();
+        let mut passed = u64::from(self.zeros);
+        let total = self.total();
+        for (bin, count) in self.bins() {
+            passed += u64::from(count);
+            let share = passed as f64 / trials as f64;
+            if passed == total || share >= points.last().map_or(0.0, |&(_, last)| last) + step {
+                points.push((f64::from_bits(u64::from(bin + 1) << DROPPED_BITS), share));
+            }
+        }
+        points
+    }
+
     /// The middle of the bin that holds the error of this rank, from 0.
     fn of_rank(&self, rank: u64) -> Option<f64> {
         let mut passed = u64::from(self.zeros);

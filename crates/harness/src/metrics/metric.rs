@@ -40,6 +40,8 @@ pub enum Needs {
     /// An estimator that counts the sources.
     Count,
     OutlierLimit,
+    /// timings.csv, which is all that differs from one run to the next.
+    Timings,
 }
 
 /// Where a metric's 95% interval comes from.

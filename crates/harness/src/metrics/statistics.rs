@@ -52,6 +52,9 @@ pub struct Statistics {
     pub rmse_ratio_se: Option<f64>,
     #[serde(default)]
     pub(crate) caveats: Caveats,
+    /// Of a trial. It is a column of timings.csv instead.
+    #[serde(skip)]
+    pub(crate) microseconds: Option<f32>,
 }
 
 /// What one estimator's trials at a point were.
@@ -127,6 +130,8 @@ impl Statistics {
             rmse_ratio: None,
             rmse_ratio_se: None,
             caveats: Caveats::default(),
+            microseconds: (trials > 0)
+                .then(|| ((tally.seconds * 1e9 / trials as f64).round() / 1e3) as f32),
         }
     }
 

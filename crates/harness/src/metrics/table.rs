@@ -359,6 +359,23 @@ pub static METRICS: &[Metric] = &[
         takes_caveats: true,
         format_version: 3,
     },
+    Metric {
+        name: "time",
+        words: "time",
+        value: |row| row.microseconds.map(f64::from),
+        needs: Needs::Timings,
+        uncertainty: Uncertainty::Unknown,
+        tolerance: Tolerance::Unchecked,
+        columns: &[],
+        shown: Shown::Always,
+        label: "Time of a trial (µs)",
+        y_axis: YAxis::Log,
+        panels: Panels::Shared,
+        bound: UseOfBound::None,
+        hides_failures: false,
+        takes_caveats: false,
+        format_version: 3,
+    },
 ];
 
 fn number(value: Option<f64>, digits: usize) -> Option<String> {

@@ -17,11 +17,12 @@ use crate::summary::{Row, Summary, caveats};
 pub fn markdown_report(experiment: &Experiment, manifest: &Manifest, summary: &Summary) -> String {
     let spec = &manifest.spec;
     let mut text = format!("# {}\n\n", markdown(&spec.title));
-    let trials = if spec.estimators.is_empty() { "No".into() } else { spec.trials.to_string() };
+    let trials =
+        if spec.estimators.is_empty() { "No trials".into() } else { spec.trials_in_words() };
     let origin = spec.angles.origin();
     let _ = writeln!(
         text,
-        "{trials} trials at each point, seed {}. Angles are degrees from {origin}.\n",
+        "{trials} at each point, seed {}. Angles are degrees from {origin}.\n",
         spec.seed
     );
     for warning in

@@ -5,7 +5,7 @@ use std::fmt;
 use ecme_text::{Table, markdown, short};
 
 use crate::metrics::{Caveat, Column, METRICS, Metric, Needs, Shown};
-use crate::spec::Spec;
+use crate::spec::{Dimension, Spec};
 use crate::summary::{Row, Summary};
 
 /// With so many columns that the spec asks for, the terminal has no room for the optional ones.
@@ -15,6 +15,8 @@ const CROWDED: usize = 2;
 pub enum Place {
     Terminal,
     Report,
+    /// It has the fewest columns.
+    Paper,
 }
 
 /// It displays as plain text.
@@ -27,7 +29,7 @@ pub struct RunTable {
 impl RunTable {
     pub fn new(spec: &Spec, summary: &Summary, place: Place) -> Self {
         if spec.estimators.is_empty() {
-            return Self::of_bounds(spec, summary);
+            return Self::of_bounds(spec, summary, place);
         }
         let is_met =
             |&caveat: &Caveat| summary.pooled().any(|row| row.statistics.caveats.has(caveat));
@@ -35,7 +37,7 @@ impl RunTable {
         let metrics = shown_metrics(spec, place, !caveats.is_empty());
         let columns: Vec<&Column> = metrics.iter().flat_map(|metric| metric.columns).collect();
 
-        let keys = Vec::from_iter(summary.dimensions.iter().map(ToString::to_string));
+        let keys = key_headings(summary, place);
         let keys = keys.iter().map(String::as_str).chain(["estimator"]);
         let marks = (!caveats.is_empty()).then_some("");
         let mut table =
@@ -58,16 +60,30 @@ impl RunTable {
         Self { table, notes }
     }
 
-    fn of_bounds(spec: &Spec, summary: &Summary) -> Self {
+    fn of_bounds(spec: &Spec, summary: &Summary, place: Place) -> Self {
         let headings = spec.bounds.iter().map(|bound| format!("{} CRLB (°)", bound.name()));
-        let mut table =
-            Table::new(summary.dimensions.iter().map(ToString::to_string).chain(headings));
+        let mut table = Table::new(key_headings(summary, place).into_iter().chain(headings));
         for Row { coordinates, statistics, .. } in summary.pooled() {
             let cell =
                 |&bound| statistics.bound_deg(bound).map_or(String::new(), |value| short(value, 4));
             table.push(coordinates.cells().chain(spec.bounds.iter().map(cell)));
         }
         Self { table, notes: spec.bound_caveats().map(String::from).collect() }
+    }
+
+    /// table.tex.
+    pub fn latex(&self, spec: &Spec) -> String {
+        let latex_label = |column: usize, label: &str| {
+            let estimator = spec.estimators.iter().find(|estimator| estimator.label == label);
+            estimator.filter(|_| column == spec.sweep.len())?.appearance.latex_label.as_deref()
+        };
+        let note =
+            |note: &String| format!("\\par{{\\footnotesize {}\\par}}\n", ecme_text::latex(note));
+        let preamble = "% To \\input. It needs \\usepackage{booktabs}, and \\usepackage{longtable} if it is long.\n";
+        [preamble.into(), self.table.latex(latex_label)]
+            .into_iter()
+            .chain(self.notes.iter().map(note))
+            .collect()
     }
 
     pub fn markdown(&self) -> impl fmt::Display {
@@ -86,6 +102,15 @@ impl fmt::Display for RunTable {
         }
         Ok(())
     }
+}
+
+/// A paper has each axis's label, where the others have its key.
+fn key_headings(summary: &Summary, place: Place) -> Vec<String> {
+    let heading = |dimension: &Dimension| match dimension.axis() {
+        Some(axis) if place == Place::Paper => axis.definition().label.into(),
+        _ => dimension.to_string(),
+    };
+    summary.dimensions.iter().map(heading).collect()
 }
 
 fn shown_metrics(spec: &Spec, place: Place, has_caveats: bool) -> Vec<&'static Metric> {
@@ -107,7 +132,7 @@ fn shown_metrics(spec: &Spec, place: Place, has_caveats: bool) -> Vec<&'static M
     let has_room = extras.flat_map(|metric| metric.columns).count() < CROWDED;
 
     let helps = |metric: &Metric| match metric.shown {
-        Shown::WhereThereIsRoom => place == Place::Report || has_room,
+        Shown::WhereThereIsRoom => place == Place::Report || (place == Place::Terminal && has_room),
         Shown::WithCaveats => place == Place::Report && has_caveats,
         Shown::WhenComparing => place == Place::Report && spec.estimators.len() > 1,
         Shown::Always | Shown::WithFigureOf(_) => false,

@@ -137,6 +137,21 @@ impl Sweep {
         self.values.iter().filter_map(Value::number)
     }
 
+    /// The one of its values that `text` stands for. A number may be rounded to 9 digits.
+    pub fn find(&self, text: &str) -> Option<&Value> {
+        let asked = self.parse(text)?;
+        let is_near = |value: &&Value| {
+            value
+                .number()
+                .zip(asked.number())
+                .is_some_and(|(value, asked)| (value - asked).abs() <= 1e-8 * asked.abs())
+        };
+        self.values
+            .iter()
+            .find(|&value| *value == asked)
+            .or_else(|| self.values.iter().find(is_near))
+    }
+
     /// The value that a cell or a flag stands for: one of these that is text, or else any number.
     pub fn parse(&self, text: &str) -> Option<Value> {
         // The values of a scene's axis are many, and all numbers.

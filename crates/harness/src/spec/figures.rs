@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Dimension, is_default};
+use super::{Dimension, Spec, Sweep, Value, is_default};
 use crate::metrics::Metric;
 
 /// An axis shown as series contributes at most this many values.
@@ -19,10 +19,56 @@ pub struct FigureSpec {
     pub plot: Plot,
     #[serde(default, skip_serializing_if = "is_default")]
     pub look: Look,
+    /// The labels of those that it shows, in order, unless it shows all.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub estimators: Vec<String>,
+    /// The dimensions that it holds fixed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub at: Vec<(Dimension, Value)>,
+}
+
+impl FigureSpec {
+    /// Whether it has a key that only format version 3 knows.
+    pub fn is_of_version_3(&self) -> bool {
+        let Look { width_in, hides_title, hides_note, hides_error_bars, y_range, .. } = self.look;
+        let earlier = Look {
+            width_in,
+            hides_title,
+            hides_note,
+            hides_error_bars,
+            y_range,
+            ..Look::default()
+        };
+        !matches!(self.plot, Plot::Curve { .. } | Plot::Scatter)
+            || self.look != earlier
+            || !self.estimators.is_empty()
+            || !self.at.is_empty()
+    }
+}
+
+impl Spec {
+    /// The part of it that has these values.
+    pub fn narrowed(&self, at: &[(Dimension, Value)]) -> Self {
+        let mut narrowed = self.clone();
+        for (fixed, value) in at {
+            for Sweep { values, .. } in
+                narrowed.sweep.iter_mut().filter(|sweep| sweep.dimension == *fixed)
+            {
+                values.retain(|other| other == value);
+            }
+            if *fixed == Dimension::Case {
+                narrowed.cases.retain(|case| Some(case.label.as_str()) == value.text());
+            }
+        }
+        if let Some(first) = narrowed.cases.first() {
+            narrowed.scene = first.scene.clone();
+        }
+        narrowed
+    }
 }
 
 /// What fits a figure to a paper.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Look {
     pub width_in: Option<f64>,
@@ -30,6 +76,32 @@ pub struct Look {
     pub hides_note: bool,
     pub hides_error_bars: bool,
     pub y_range: Option<[f64; 2]>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub x_range: Option<[f64; 2]>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub x_label: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub y_label: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub legend: LegendPlace,
+    #[serde(skip_serializing_if = "is_default")]
+    pub curves: Vec<Reference>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LegendPlace {
+    #[default]
+    Below,
+    Inside,
+    Nowhere,
+}
+
+/// A curve from elsewhere. A point with no y is a gap.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reference {
+    pub label: String,
+    pub points: Vec<(f64, Option<f64>)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,11 +115,46 @@ pub enum Plot {
         source: Sources,
     },
     Scatter,
+    /// Each estimator gives panels, as does every further axis.
+    Heatmap {
+        metric: &'static Metric,
+        x: Dimension,
+        y: Dimension,
+        source: Sources,
+    },
+    /// In these three, every axis gives panels.
+    Cdf {
+        source: Sources,
+    },
+    Spectrum {
+        trial: u64,
+    },
+    Convergence {
+        trial: u64,
+    },
 }
 
 impl Plot {
     pub fn metric(&self) -> Option<&'static Metric> {
-        if let Self::Curve { metric, .. } = self { Some(metric) } else { None }
+        match self {
+            Self::Curve { metric, .. } | Self::Heatmap { metric, .. } => Some(metric),
+            _ => None,
+        }
+    }
+
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Curve { .. } => "curve",
+            Self::Scatter => "scatter",
+            Self::Heatmap { .. } => "heatmap",
+            Self::Cdf { .. } => "cdf",
+            Self::Spectrum { .. } => "spectrum",
+            Self::Convergence { .. } => "convergence",
+        }
+    }
+
+    pub fn is_made_of_lines(&self) -> bool {
+        !matches!(self, Self::Scatter | Self::Heatmap { .. })
     }
 }
 
@@ -57,4 +164,14 @@ impl Plot {
 pub enum Sources {
     Each,
     All,
+}
+
+impl Sources {
+    /// The source of each panel, or `None` for all.
+    pub fn of(self, spec: &Spec) -> Vec<Option<usize>> {
+        match self {
+            Self::Each => (0..spec.most_sources()).map(Some).collect(),
+            Self::All => vec![None],
+        }
+    }
 }

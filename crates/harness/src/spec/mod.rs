@@ -20,7 +20,7 @@ mod strand;
 pub use axis::{Aspect, Axis};
 pub use coordinates::{Coordinates, Neighbours, PointIndex, SceneKey};
 pub use dimension::{Dimension, Sweep, Value};
-pub use figures::{FigureSpec, Look, MAX_SERIES_VALUES, Plot, Sources};
+pub use figures::{FigureSpec, LegendPlace, Look, MAX_SERIES_VALUES, Plot, Reference, Sources};
 pub use layout::Layout;
 pub use scene::{
     Case, Coupling, DataSpec, ErrorsSpec, NoiseSpec, Parts, SceneSpec, SignalKind, SourcesSpec,
@@ -49,6 +49,9 @@ pub struct Spec {
     /// The label of the estimator that the others are held against, if the spec names one.
     #[serde(default, skip_serializing_if = "is_default")]
     pub compare_with: Option<String>,
+    /// Whether the table and the figures are written for LaTeX too.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub latex: bool,
     /// That of the first case, if there are cases.
     #[serde(flatten)]
     pub scene: SceneSpec,
@@ -109,6 +112,10 @@ impl Spec {
         }
     }
 
+    pub fn trials_in_words(&self) -> String {
+        if self.trials == 1 { "1 trial".into() } else { format!("{} trials", self.trials) }
+    }
+
     pub fn labels(&self) -> Vec<&str> {
         self.estimators.iter().map(|estimator| estimator.label.as_str()).collect()
     }
@@ -151,6 +158,11 @@ impl Spec {
         self.scenes().any(|scene| {
             scene.sources() as u64 >= fewest_swept.unwrap_or(scene.array.sensors() as u64)
         })
+    }
+
+    /// The bound that it has unless it names others.
+    pub fn usual_bound(&self) -> Bound {
+        if self.is_underdetermined() { Bound::Uncorrelated } else { Bound::Stochastic }
     }
 
     /// The least value of the axis `sensors`, if there is one.
@@ -233,7 +245,7 @@ impl Spec {
     /// Whether its results have a value for a metric with these `needs`.
     pub fn meets(&self, needs: Needs) -> bool {
         match needs {
-            Needs::Nothing => true,
+            Needs::Nothing | Needs::Timings => true,
             Needs::Count => self.counts(),
             Needs::OutlierLimit => self.outlier_deg.is_some(),
         }
@@ -270,6 +282,7 @@ impl Spec {
             keep_trials: false,
             outlier_deg: self.outlier_deg,
             compare_with: None,
+            latex: false,
             scene: SceneSpec { data: scene.data.map(|data| data.at(at)), ..scene },
             cases: Vec::new(),
             sweep: Vec::new(),
@@ -280,8 +293,18 @@ impl Spec {
 
     /// The spec without what only changes the look of its results.
     pub fn work(&self) -> (Self, u64) {
-        let work =
-            Self { title: String::new(), compare_with: None, figures: Vec::new(), ..self.clone() };
+        let plain = |estimator: &EstimatorSpec| EstimatorSpec {
+            label: estimator.label.clone(),
+            ..estimator.anonymous()
+        };
+        let work = Self {
+            title: String::new(),
+            compare_with: None,
+            latex: false,
+            estimators: self.estimators.iter().map(plain).collect(),
+            figures: Vec::new(),
+            ..self.clone()
+        };
         (work, self.kept_trials())
     }
 }

@@ -16,7 +16,7 @@ const COSTLY_SECONDS: f64 = 5.0;
 const SIGNATURES: [(&str, &str); 3] = [
     (MANIFEST, "\"program_version\""),
     (SUMMARY, "rmse_se_deg"),
-    (REPORT, " trials at each point, seed "),
+    (REPORT, " at each point, seed "),
 ];
 
 pub struct Earlier {

@@ -14,6 +14,7 @@ pub mod shards;
 mod staging;
 pub mod summary;
 pub mod timings;
+pub mod traces;
 pub mod trials;
 
 pub use assembly::assemble;
@@ -25,7 +26,7 @@ pub use manifest::{Manifest, Stored};
 pub use staging::Staging;
 
 use crate::metrics::{Bound, PointTally};
-use crate::spec::{SceneSpec, Spec};
+use crate::spec::{FigureSpec, SceneSpec, Spec};
 
 /// The latest version of manifest.json, the CSV files and shards, all together.
 const FORMAT_VERSION: u32 = 3;
@@ -34,9 +35,11 @@ pub const MANIFEST: &str = "manifest.json";
 pub const REPORT: &str = "report.md";
 pub const SUMMARY: &str = "summary.csv";
 pub const TIMINGS: &str = "timings.csv";
+pub const TABLE_TEX: &str = "table.tex";
+pub const TRACES: &str = "traces.csv";
 pub const TRIALS: &str = "trials.csv";
 /// All the files of a result folder but its figures.
-pub const TABLES: [&str; 5] = [MANIFEST, REPORT, SUMMARY, TIMINGS, TRIALS];
+pub const TABLES: [&str; 7] = [MANIFEST, REPORT, SUMMARY, TABLE_TEX, TIMINGS, TRACES, TRIALS];
 
 /// Gives the tally of the point with this index, and writes its rows of trials.csv. It is asked for
 /// each point in turn.
@@ -52,6 +55,9 @@ fn format_version(spec: &Spec) -> u32 {
         || spec.oracle_note().is_some()
         || spec.estimators.is_empty()
         || spec.is_underdetermined()
+        || spec.latex
+        || spec.figures.iter().any(FigureSpec::is_of_version_3)
+        || spec.estimators.iter().any(|estimator| !estimator.appearance.is_usual())
         || spec.scenes().any(SceneSpec::is_of_version_3)
         || spec.axes().count() < spec.sweep.len()
     {

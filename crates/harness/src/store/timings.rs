@@ -1,14 +1,20 @@
 //! timings.csv: the time that a trial took one thread, for each point and estimator.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::path::Path;
 
-use ecme_text::to_cell;
+use anyhow::{Context, Result};
+use ecme_text::{from_cell, to_cell};
 use serde::Deserialize;
 
-use super::keyed::{axis_names, axis_values};
+use super::TIMINGS;
+use super::folder::locate;
+use super::keyed::{axis_names, axis_values, read_rows};
+use crate::limits;
 use crate::metrics::PointTally;
 use crate::spec::Spec;
+use crate::summary::Summary;
 
 /// The columns of a row that say how long it took.
 #[derive(Deserialize)]
@@ -92,4 +98,29 @@ mod tests {
         );
         assert_eq!(seconds_in("estimator,trials,other,columns\nsml,1,2,3"), None);
     }
+}
+
+/// Gives the rows of `summary` the times that are stored with it in `folder`.
+pub fn read_into(summary: &mut Summary, folder: &Path, spec: &Spec) -> Result<()> {
+    const COLUMN: &str = "microseconds_per_trial";
+    let path = locate(folder, TIMINGS);
+    let mut times = HashMap::new();
+    let mut read = || {
+        let (text, _) = ecme_text::read(&path, limits::TEXT_MIB)?;
+        read_rows(&text, &spec.sweep, &["estimator", COLUMN], |_, record, at| {
+            times.insert(
+                (at, from_cell(record.cell("estimator")).to_owned()),
+                record.number(COLUMN)? as f32,
+            );
+            Ok(())
+        })
+    };
+    read().with_context(|| {
+        format!("{}: a figure of `time` needs this file, which `run` writes", path.display())
+    })?;
+    for row in &mut summary.rows {
+        row.statistics.microseconds =
+            times.get(&((*row.coordinates).clone(), row.estimator.to_string())).copied();
+    }
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! What can be done with an experiment. Each task joins some of the stages up.
 
 mod check;
+mod exhibits;
 mod publish;
 mod replay;
 mod results;

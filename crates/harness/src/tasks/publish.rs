@@ -8,24 +8,30 @@ use anyhow::Result;
 use ecme_text::excerpt;
 use rayon::prelude::*;
 
+use super::exhibits;
 use super::results::{KeptTrials, Results};
 use super::selection::Selection;
 use super::totals::Totals;
 use crate::error::{Error, typed};
-use crate::figure::{self, Format};
-use crate::metrics::Panels;
-use crate::spec::Spec;
+use crate::external::Externals;
+use crate::figure::{self, Format, Material, has_traces};
+use crate::metrics::{Needs, Panels};
+use crate::report::{Place, RunTable};
+use crate::spec::{FigureSpec, Spec};
 use crate::store::trials::{Kept, Text};
 use crate::store::{self, Earlier, Folder, Manifest, Points, Staging, Stored};
 use crate::summary::Summary;
+use crate::traces::Traces;
 use crate::{Experiment, Harness, report};
 
 impl Harness<'_> {
-    /// Replaces the folder's results by those of `points`, whose trials `program_version` ran.
+    /// Replaces the folder's results by those of `points`, whose trials `program_version` ran. The
+    /// `external` code is needed only if a figure shows a trial in detail.
     pub(super) fn publish(
         self,
         folder: &Folder,
         experiment: &Experiment,
+        external: Option<&Externals>,
         program_version: String,
         points: Points,
     ) -> Result<Results> {
@@ -47,13 +53,20 @@ impl Harness<'_> {
         }
         staging.write(store::TIMINGS, totals.timings.to_csv(spec))?;
 
+        if let Some(external) = external {
+            exhibits::add(self.job(experiment, external), &mut totals.traces)?;
+        }
+        if has_traces(spec) {
+            staging.write(store::TRACES, store::traces::to_csv(&totals.traces, spec))?;
+        }
+
         let results = self.results(experiment, totals);
-        let Results { summary, warnings, .. } = &results;
+        let Results { summary, warnings, traces, .. } = &results;
         staging.write_with(store::SUMMARY, |file| store::summary::write(summary, file))?;
-        let files = file_names(spec, has_trials);
+        let files = file_names(spec, has_trials, has_traces(spec));
         let manifest = Manifest::new(spec.clone(), program_version, files, warnings.clone());
         let labels = spec.labels();
-        present(&mut staging, experiment, &manifest, summary, &labels)?;
+        present(&mut staging, experiment, &manifest, summary, traces, &labels)?;
         self.commit(staging, experiment, &manifest)?;
         if !has_trials {
             return Ok(results);
@@ -66,9 +79,9 @@ impl Harness<'_> {
     #[doc(hidden)]
     pub fn plot(self, experiment: &Experiment, parent: &Path) -> Result<(), Error> {
         typed(Error::Results, || {
-            let (folder, Stored { manifest: old, summary }) =
+            let (folder, Stored { manifest: old, mut summary }) =
                 self.hold_stored(experiment, parent)?;
-            let Spec { title, figures, sweep, estimators, .. } = experiment.spec.clone();
+            let Spec { title, latex, figures, sweep, estimators, .. } = experiment.spec.clone();
             if old.spec.sweep != sweep {
                 self.reporter.warning(
                     "the spec's points have changed since the run; these figures show the stored ones",
@@ -76,8 +89,16 @@ impl Harness<'_> {
             }
             let selection = Selection::new(&old.spec.estimators, &estimators);
             self.warn(experiment, &selection.warnings);
-            let spec = Spec { title, figures, ..old.spec };
-            let files = file_names(&spec, old.files.iter().any(|name| name == store::TRIALS));
+            let spec = Spec { title, latex, figures, ..old.spec };
+            let is_stored = |file: &str| old.files.iter().any(|name| name == file);
+            let traces = match has_traces(&spec) && is_stored(store::TRACES) {
+                true => store::traces::read(&folder.path, &spec)?,
+                false => Traces::default(),
+            };
+            if spec.drawn_metrics().any(|metric| metric.needs == Needs::Timings) {
+                store::timings::read_into(&mut summary, &folder.path, &spec)?;
+            }
+            let files = file_names(&spec, is_stored(store::TRIALS), is_stored(store::TRACES));
             let manifest = Manifest::new(spec, old.program_version, files, old.warnings);
 
             Earlier::in_folder(&folder.path).check_replaceable(&manifest.files)?;
@@ -85,7 +106,7 @@ impl Harness<'_> {
             let (shown, summary) = selection.apply(&manifest, summary);
             self.warn(experiment, &stale_columns(&experiment.spec, &shown.spec, &summary));
             let labels = selection.stored_labels(&manifest.spec.estimators);
-            present(&mut staging, experiment, &shown, &summary, &labels)?;
+            present(&mut staging, experiment, &shown, &summary, &traces, &labels)?;
             self.commit(staging, experiment, &manifest)
         })
     }
@@ -144,35 +165,48 @@ fn stale_columns(spec: &Spec, stored: &Spec, summary: &Summary) -> Vec<String> {
 }
 
 /// What a run writes beside its manifest.
-pub fn file_names(spec: &Spec, has_trials: bool) -> Vec<String> {
-    let tables = [store::SUMMARY, store::REPORT, store::TIMINGS].into_iter();
-    let figures = spec
-        .figures
-        .iter()
-        .flat_map(|figure| Format::ALL.map(|format| format.file_name(&figure.name)));
-    tables.chain(has_trials.then_some(store::TRIALS)).map(String::from).chain(figures).collect()
+pub fn file_names(spec: &Spec, has_trials: bool, has_traces: bool) -> Vec<String> {
+    let optional =
+        [(store::TRIALS, has_trials), (store::TRACES, has_traces), (store::TABLE_TEX, spec.latex)];
+    let optional = optional.into_iter().filter(|&(_, is_written)| is_written).map(|(name, _)| name);
+    let tables = [store::SUMMARY, store::REPORT, store::TIMINGS].into_iter().chain(optional);
+    let figures = spec.figures.iter().flat_map(|figure| figure_files(spec, figure));
+    tables.map(String::from).chain(figures).collect()
 }
 
-/// Stages the figures and the report. trials.csv has the estimators under these `labels`.
+/// One in each [`Format`], and then any for LaTeX.
+fn figure_files(spec: &Spec, figure: &FigureSpec) -> impl Iterator<Item = String> + use<> {
+    let for_latex =
+        (spec.latex && figure.plot.is_made_of_lines()).then(|| format!("{}.tex", figure.name));
+    Format::ALL.map(|format| format.file_name(&figure.name)).into_iter().chain(for_latex)
+}
+
+/// Stages the figures, the report and any LaTeX. The trials and `traces` have the estimators under these `labels`.
 fn present(
     staging: &mut Staging,
     experiment: &Experiment,
     manifest: &Manifest,
     summary: &Summary,
+    traces: &Traces,
     labels: &[&str],
 ) -> Result<()> {
     let spec = &manifest.spec;
     let path = staging.locate(store::TRIALS);
-    let trials = Kept { text: Text::File(&path), labels };
-    let draw = |figure| -> Result<_> {
-        let svg = figure::of_results(figure, spec, summary, trials)?.to_svg()?;
-        Format::encode_all(&svg)
+    let material = Material { summary, traces, trials: Kept { text: Text::File(&path), labels } };
+    let draw = |figure: &FigureSpec| -> Result<Vec<_>> {
+        let drawn = figure::of_results(figure, spec, material)?;
+        let pictures = Format::encode_all(&drawn.to_svg()?)?;
+        let for_latex = std::iter::once_with(|| drawn.to_pgfplots().into_bytes());
+        Ok(figure_files(spec, figure).zip(pictures.into_iter().chain(for_latex)).collect())
     };
     let files: Vec<_> = spec.figures.par_iter().map(draw).collect();
-    for (figure, files) in spec.figures.iter().zip(files) {
-        for (format, content) in Format::ALL.into_iter().zip(files?) {
-            staging.write(&format.file_name(&figure.name), content)?;
+    for of_figure in files {
+        for (name, content) in of_figure? {
+            staging.write(&name, content)?;
         }
+    }
+    if spec.latex {
+        staging.write(store::TABLE_TEX, RunTable::new(spec, summary, Place::Paper).latex(spec))?;
     }
     staging.write(store::REPORT, report::markdown_report(experiment, manifest, summary))
 }

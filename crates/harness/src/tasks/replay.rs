@@ -132,12 +132,9 @@ pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coo
     for (sweep, name) in spec.sweep.iter().zip(&names) {
         let choices = ecme_text::excerpt(&list(&sweep.values));
         let value = match (given.iter().find(|(axis, _)| axis == name), &sweep.values[..]) {
-            (Some((_, text)), values) => sweep
-                .parse(text)
-                .and_then(|asked| values.iter().find(|&value| *value == asked))
-                .with_context(|| {
-                    format!("--at: `{text}` is not a value of `{name}`; it has {choices}")
-                })?,
+            (Some((_, text)), _) => sweep.find(text).with_context(|| {
+                format!("--at: `{text}` is not a value of `{name}`; it has {choices}")
+            })?,
             (None, [only]) => only,
             (None, _) => bail!("`{name}` is swept, so add --at {name}=VALUE with one of {choices}"),
         };

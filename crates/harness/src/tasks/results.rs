@@ -10,10 +10,12 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::totals::Totals;
+use crate::figure::Material;
 use crate::report::{Place, RunTable};
 use crate::spec::{Plot, Spec};
 use crate::store::trials::{Kept, Text};
 use crate::summary::{Row, Summary, caveats};
+use crate::traces::Traces;
 use crate::{Experiment, Harness, figure, store};
 
 /// A larger trials.csv stays on the disk until it is asked for.
@@ -25,6 +27,7 @@ pub struct Results {
     pub(super) summary: Summary,
     pub(super) warnings: Vec<String>,
     pub(super) trials: KeptTrials,
+    pub(super) traces: Traces,
 }
 
 /// The text of trials.csv.
@@ -67,6 +70,9 @@ struct Packed {
     summary_csv: String,
     warnings: Vec<String>,
     trials: KeptTrials,
+    traces_csv: String,
+    /// Of each row.
+    microseconds: Vec<Option<f32>>,
 }
 
 impl Results {
@@ -113,13 +119,21 @@ impl Results {
             summary_csv: String::from_utf8(self.summary_csv()?)?,
             warnings: self.warnings.clone(),
             trials: self.trials.clone(),
+            traces_csv: store::traces::to_csv(&self.traces, &self.spec),
+            microseconds: self.rows().iter().map(|row| row.statistics.microseconds).collect(),
         })?)
     }
 
     pub fn unpack(text: &str) -> Result<Self> {
-        let Packed { spec, summary_csv, warnings, trials } = serde_json::from_str(text)?;
+        let Packed { spec, summary_csv, warnings, trials, traces_csv, microseconds } =
+            serde_json::from_str(text)?;
+        let mut summary = store::summary::parse(&summary_csv, &spec.sweep)?;
+        for (row, microseconds) in summary.rows.iter_mut().zip(microseconds) {
+            row.statistics.microseconds = microseconds;
+        }
         Ok(Self {
-            summary: store::summary::parse(&summary_csv, &spec.sweep)?,
+            summary,
+            traces: store::traces::parse(&traces_csv, &spec)?,
             spec,
             warnings,
             trials,
@@ -141,7 +155,8 @@ impl Results {
         let text =
             if figure.plot == Plot::Scatter { self.trials.text()? } else { Text::Memory("") };
         let trials = Kept { text, labels: &self.spec.labels() };
-        figure::of_results(figure, &self.spec, &self.summary, trials)?.to_svg()
+        let material = Material { summary: &self.summary, traces: &self.traces, trials };
+        figure::of_results(figure, &self.spec, material)?.to_svg()
     }
 }
 
@@ -158,6 +173,12 @@ impl Harness<'_> {
         let warnings = totals.warnings();
         self.warn(experiment, warnings.iter().chain(&caveats::warning(&totals.summary)));
         let trials = KeptTrials::Held(String::new());
-        Results { spec: experiment.spec.clone(), summary: totals.summary, warnings, trials }
+        Results {
+            spec: experiment.spec.clone(),
+            summary: totals.summary,
+            warnings,
+            trials,
+            traces: totals.traces,
+        }
     }
 }

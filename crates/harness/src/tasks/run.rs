@@ -8,12 +8,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use ecme_text::list;
 
-use super::publish;
 use super::results::{KeptTrials, Results};
 use super::totals::Totals;
+use super::{exhibits, publish};
 use crate::engine::{Job, Share};
 use crate::error::{Error, typed};
 use crate::external::Externals;
+use crate::figure::has_traces;
 use crate::spec::Spec;
 use crate::store::shards::{self, Finished, Joined};
 use crate::store::{Cells, Earlier, Folder, tidy_after_merge, trials};
@@ -25,20 +26,19 @@ impl<'a> Harness<'a> {
         self.run_in_memory(experiment, false)
     }
 
-    /// The same. It holds every trial if the caller can `use_trials`, and the spec has `keep_trials`.
+    /// The same. If the results will be `shown`, it holds what their figures need, and with `keep_trials` every trial.
     #[doc(hidden)]
-    pub fn run_in_memory(
-        self,
-        experiment: &Experiment,
-        use_trials: bool,
-    ) -> Result<Results, Error> {
+    pub fn run_in_memory(self, experiment: &Experiment, shown: bool) -> Result<Results, Error> {
         self.announce(experiment)?;
         let external = Externals::start(experiment, self.reporter)?;
-        let keep_trials = use_trials && experiment.spec.keep_trials;
+        let keep_trials = shown && experiment.spec.keep_trials;
         let spec = &Spec { keep_trials, ..experiment.spec.clone() };
         let job = Job { spec, ..self.job(experiment, &external) };
         let mut rows = trials::header(spec).into_bytes();
-        let totals = typed(Error::Results, || Totals::in_memory(experiment, job, &mut rows))?;
+        let mut totals = typed(Error::Results, || Totals::in_memory(experiment, job, &mut rows))?;
+        if shown {
+            typed(Error::Results, || exhibits::add(job, &mut totals.traces))?;
+        }
         let trials = KeptTrials::Held(String::from_utf8(rows).expect("rows are made of text"));
         Ok(Results { trials, ..self.results(experiment, totals) })
     }
@@ -80,8 +80,11 @@ impl<'a> Harness<'a> {
             let folder = self.hold(experiment, parent, None)?;
             let mut joined = Joined::new(&folder.path, experiment, self.reporter)?;
             let version = joined.program_version.clone();
-            let results =
-                self.publish(&folder, experiment, version, &mut |_, rows| joined.next_point(rows))?;
+            let is_needed = exhibits::are_wanted(&experiment.spec);
+            let external =
+                is_needed.then(|| Externals::start(experiment, self.reporter)).transpose()?;
+            let points = &mut |_, rows: &mut dyn Write| joined.next_point(rows);
+            let results = self.publish(&folder, experiment, external.as_ref(), version, points)?;
             tidy_after_merge(&folder, &experiment.spec, &experiment.registry);
             Ok(results)
         })
@@ -117,7 +120,7 @@ impl<'a> Harness<'a> {
     fn hold(self, experiment: &Experiment, parent: &Path, shard: Option<Share>) -> Result<Folder> {
         let path = parent.join(&experiment.name);
         let spec = &experiment.spec;
-        let names = publish::file_names(spec, spec.kept_trials() > 0);
+        let names = publish::file_names(spec, spec.kept_trials() > 0, has_traces(spec));
         Earlier::in_folder(&path).check_replaceable(&names)?;
         match shard {
             Some(_) => Folder::lock(path, shard, self.reporter),
@@ -141,7 +144,8 @@ impl Prepared<'_> {
             let mut cells = Cells::complete(folder, self.job(), harness.is_fresh)?;
             let version = env!("CARGO_PKG_VERSION").into();
             let points = &mut |index, rows: &mut dyn Write| cells.point(index, rows);
-            let results = harness.publish(folder, experiment, version, points)?;
+            let results =
+                harness.publish(folder, experiment, Some(&self.external), version, points)?;
             cells.finish();
             Ok(results)
         })

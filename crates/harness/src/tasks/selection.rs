@@ -1,16 +1,19 @@
 //! Which stored estimators `plot` shows, and under which labels.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use ecme_text::excerpt;
 
-use crate::methods::{EstimatorSpec, UserFile};
+use crate::methods::{Appearance, EstimatorSpec, UserFile};
 use crate::store::Manifest;
 use crate::summary::{Row, Summary};
 
 /// In the order in which they are shown: the index of a stored estimator, and its label now.
 pub struct Selection {
     shown: Vec<(usize, Arc<str>)>,
+    /// Of the estimators that are wanted, by their labels.
+    appearances: HashMap<String, Appearance>,
     /// What is shown otherwise than the spec asks.
     pub warnings: Vec<String>,
 }
@@ -33,7 +36,9 @@ impl Selection {
             }
         }
 
-        let mut selection = Self { shown: Vec::new(), warnings: Vec::new() };
+        let appearances =
+            wanted.iter().map(|new| (new.label.clone(), new.appearance.clone())).collect();
+        let mut selection = Self { shown: Vec::new(), appearances, warnings: Vec::new() };
         for (new, found) in wanted.iter().zip(&matches) {
             let label = excerpt(&new.label);
             selection.warnings.extend(match *found {
@@ -87,6 +92,11 @@ impl Selection {
         let mut shown = manifest.clone();
         let relabelled = |(index, label): &(usize, Arc<str>)| EstimatorSpec {
             label: label.to_string(),
+            appearance: self
+                .appearances
+                .get(&**label)
+                .unwrap_or(&stored[*index].appearance)
+                .clone(),
             ..stored[*index].clone()
         };
         shown.spec.estimators = self.shown.iter().map(relabelled).collect();
@@ -121,7 +131,7 @@ fn is_same(old: &EstimatorSpec, new: &EstimatorSpec) -> bool {
     let call = |estimator: &EstimatorSpec| {
         let file = estimator.file.clone();
         let file = file.map(|file| UserFile { sha256: String::new(), timeout_s: 0.0, ..file });
-        EstimatorSpec { label: String::new(), file, ..estimator.clone() }
+        EstimatorSpec { file, ..estimator.anonymous() }
     };
     call(old) == call(new)
 }

@@ -1,5 +1,6 @@
 //! What stays of the points of a run, once their tallies have left memory.
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::io::Write;
 use std::sync::Mutex;
@@ -11,17 +12,26 @@ use crate::Experiment;
 use crate::engine::audit::Limits;
 use crate::engine::slips::Suspicions;
 use crate::engine::{Cell, Job, JoinedCells, Stretch};
+use crate::figure::{Wanted, wanted_traces};
 use crate::methods::EstimatorSpec;
 use crate::metrics::PointTally;
+use crate::spec::PointIndex;
 use crate::store::assemble;
 use crate::store::timings::Timings;
 use crate::summary::Summary;
+use crate::traces::{Kind, TraceKey, Traces};
+
+/// A distribution keeps a point for each rise by this share of the trials.
+const SHARE_STEP: f64 = 0.002;
 
 pub struct Totals<'a> {
     experiment: &'a Experiment,
     points: usize,
     pub summary: Summary,
     pub timings: Timings,
+    pub traces: Traces,
+    /// The distributions that the figures show, by their point.
+    distributions: HashMap<usize, Vec<Option<usize>>>,
     /// Of each estimator.
     limits: Vec<Limits>,
     suspicions: Vec<Suspicions>,
@@ -30,8 +40,17 @@ pub struct Totals<'a> {
 impl<'a> Totals<'a> {
     pub fn new(experiment: &'a Experiment) -> Self {
         let spec = &experiment.spec;
+        let mut distributions: HashMap<usize, Vec<_>> = HashMap::new();
+        let index = LazyCell::new(|| PointIndex::new(spec));
+        for Wanted { at, kind } in wanted_traces(spec) {
+            if let (Kind::Cdf(source), Some(point)) = (kind, index.find(&at)) {
+                distributions.entry(point).or_default().push(source);
+            }
+        }
         Self {
             experiment,
+            traces: Traces::default(),
+            distributions,
             points: 0,
             summary: Summary::new(spec),
             timings: Timings::default(),
@@ -79,7 +98,24 @@ impl<'a> Totals<'a> {
             self.limits[index].add(self.points, tally);
             self.suspicions[index].add(self.points, tally);
         }
+        self.add_distributions(point);
         self.points += 1;
+    }
+
+    fn add_distributions(&mut self, point: &PointTally) {
+        let spec = &self.experiment.spec;
+        for source in self.distributions.remove(&self.points).unwrap_or_default() {
+            for (estimator, tally) in spec.estimators.iter().zip(&point.estimators) {
+                let sizes = source.map_or(tally.sizes.last(), |source| tally.sizes.get(source));
+                let points = sizes.map(|sizes| sizes.distribution(point.trials, SHARE_STEP));
+                let key = TraceKey {
+                    at: spec.coordinates(self.points),
+                    estimator: estimator.label.clone(),
+                    kind: Kind::Cdf(source),
+                };
+                self.traces.add(key, points.unwrap_or_default());
+            }
+        }
     }
 
     /// What the trials show to be doubtful.

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::node::Node;
-use super::user_file;
+use super::{appearance, user_file};
 use crate::methods::{COMMON_KEYS, Counting, EstimatorSpec, Registry, Start, TRUE_START};
 use crate::spec::Sweep;
 
@@ -28,11 +28,14 @@ pub fn read(
         estimator.start =
             table.optional("start", |node| start(node, sources, registry))?.or(estimator.start);
         estimator.count = table.optional("count", |node| count(node, &estimator))?;
-        let takes_part = |key: &&str| match registry.find(&estimator.method) {
-            Ok(method) if !estimator.is_external() => {
-                method.option(key).is_some() && table.get(key).is_none()
-            }
-            _ => estimator.options.contains(key),
+        // A method that a program has added may have an option of such a name.
+        let method = registry.find(&estimator.method).ok().filter(|_| !estimator.is_external());
+        let is_an_option = |key: &str| method.is_some_and(|method| method.option(key).is_some());
+        estimator.appearance =
+            appearance::read(&|key| table.get(key).filter(|_| !is_an_option(key)))?;
+        let takes_part = |key: &&str| match method {
+            Some(_) => is_an_option(key) && table.get(key).is_none(),
+            None => estimator.options.contains(key),
         };
         let swept = sweep.iter().filter_map(|sweep| sweep.dimension.option()).filter(takes_part);
         estimator.swept = swept.map(String::from).collect();
@@ -51,7 +54,7 @@ pub fn read(
 
 /// An estimator that has a `method`, under its default label and start.
 fn registered(table: Node, registry: &Registry) -> Result<EstimatorSpec> {
-    let mut any_methods_keys = [&COMMON_KEYS[..], &user_file::KEYS].concat();
+    let mut any_methods_keys = [&COMMON_KEYS[..], &user_file::KEYS, &appearance::KEYS].concat();
     for option in registry.methods().flat_map(|method| &method.options) {
         if !any_methods_keys.contains(&option.key) {
             any_methods_keys.push(option.key);
@@ -74,6 +77,7 @@ fn registered(table: Node, registry: &Registry) -> Result<EstimatorSpec> {
                     node.text().or_else(|_| node.number().map(|number| number.to_string()))?;
                 estimator.options.set(option, &written).map_err(|remedy| node.error(remedy))?;
             }
+            (key, None) if appearance::KEYS.contains(&key) => {}
             (_, None) => {
                 let remedy = "remove it, or see `runner methods`";
                 return Err(node.error(format!("`{}` has no such option; {remedy}", method.name)));

@@ -2,19 +2,44 @@
 
 use anyhow::Result;
 
+use super::curves;
 use super::node::Node;
 use crate::limits;
+use crate::methods::{EstimatorSpec, Registry};
 use crate::metrics::{METRICS, Metric, Panels};
-use crate::spec::{Dimension, FigureSpec, Look, MAX_SERIES_VALUES, Plot, Sources, Spec, Sweep};
+use crate::spec::{
+    Dimension, FigureSpec, LegendPlace, Look, MAX_SERIES_VALUES, Plot, Sources, Spec, Sweep, Value,
+};
 
 /// Each source gets a panel by default up to this many.
 const MAX_SOURCE_PANELS: usize = 3;
 const MAX_NAME: usize = 100;
-const KEYS: [&str; 6] = ["kind", "name", "title", "note", "width_in", "y_range"];
-const CURVE_KEYS: [&str; 5] = ["metric", "x", "series", "source", "error_bars"];
+const KEYS: [&str; 12] = [
+    "kind",
+    "name",
+    "title",
+    "note",
+    "width_in",
+    "x_range",
+    "y_range",
+    "x_label",
+    "y_label",
+    "legend",
+    "estimators",
+    "at",
+];
+/// Each kind, with the keys that it has besides those.
+const KINDS: [(&str, &[&str]); 6] = [
+    ("curve", &["metric", "x", "series", "source", "error_bars", "curves"]),
+    ("scatter", &[]),
+    ("heatmap", &["metric", "x", "y", "source"]),
+    ("cdf", &["source", "curves"]),
+    ("spectrum", &["trial", "curves"]),
+    ("convergence", &["trial", "curves"]),
+];
 
 /// `spec` has all but its figures.
-pub fn read(list: Option<Node>, spec: &Spec) -> Result<Vec<FigureSpec>> {
+pub fn read(list: Option<Node>, spec: &Spec, registry: &Registry) -> Result<Vec<FigureSpec>> {
     let Some(list) = list else {
         let scatter = (!spec.estimators.is_empty()).then_some(Plot::Scatter);
         let plot = default_x(&spec.sweep)
@@ -25,6 +50,8 @@ pub fn read(list: Option<Node>, spec: &Spec) -> Result<Vec<FigureSpec>> {
             title: None,
             plot,
             look: Look::default(),
+            estimators: Vec::new(),
+            at: Vec::new(),
         };
         return Ok(plot.map(figure).into_iter().collect());
     };
@@ -33,13 +60,123 @@ pub fn read(list: Option<Node>, spec: &Spec) -> Result<Vec<FigureSpec>> {
     }
     let mut figures: Vec<FigureSpec> = Vec::new();
     for table in list.items() {
-        let plot = plot(table, spec)?;
+        let kind = kind(table, spec)?;
+        let at = table.optional("at", |node| fixed(node, spec, kind))?.unwrap_or_default();
+        let plot = plot(table, kind, &spec.narrowed(&at), &at)?;
         let name = name(table, &plot, &figures)?;
+        if spec.latex && name.eq_ignore_ascii_case("table") {
+            return Err(table.error("table.tex holds the table; give this figure another `name`"));
+        }
         let title =
             table.get("title").filter(|node| node.flag().is_err()).map(Node::text).transpose()?;
-        figures.push(FigureSpec { name, title, plot, look: look(table)? });
+        let estimators = estimators(table, &plot, spec, registry)?;
+        figures.push(FigureSpec { name, title, plot, look: look(table)?, estimators, at });
     }
     Ok(figures)
+}
+
+/// Its name. Refuses the keys of other kinds.
+fn kind(table: Node, spec: &Spec) -> Result<&'static str> {
+    let mut all_keys = KEYS.to_vec();
+    for key in KINDS.iter().flat_map(|(_, keys)| *keys) {
+        if !all_keys.contains(key) {
+            all_keys.push(key);
+        }
+    }
+    let mut special = table.table(&all_keys)?;
+    special.retain(|entry| !KEYS.contains(&entry.key));
+    let usual = if spec.sweep.is_empty() && special.is_empty() { KINDS[1] } else { KINDS[0] };
+    let (kind, keys) = table
+        .optional("kind", |node| node.choice(&KINDS.map(|kind| (kind.0, kind))))?
+        .unwrap_or(usual);
+    match special.iter().find(|entry| !keys.contains(&entry.key)) {
+        Some(stray) => {
+            Err(stray
+                .error(format!("a {kind} has no such key; remove it, or write another `kind`")))
+        }
+        None => Ok(kind),
+    }
+}
+
+/// The values of `at`, but for its `trial`.
+fn fixed(at: Node, spec: &Spec, kind: &str) -> Result<Vec<(Dimension, Value)>> {
+    if !at.is_table() {
+        return Err(at.expected("a table such as { snr_db = 0 }"));
+    }
+    let mut entries = Vec::new();
+    for entry in at.entries() {
+        match entry.key {
+            "trial" if ["spectrum", "convergence"].contains(&kind) => {}
+            "options" if entry.is_table() => {
+                entries.extend(
+                    entry
+                        .entries()
+                        .into_iter()
+                        .map(|option| (format!("options.{}", option.key), option)),
+                );
+            }
+            key => entries.push((key.to_owned(), entry)),
+        }
+    }
+    let names: Vec<String> = spec.sweep.iter().map(|sweep| sweep.dimension.to_string()).collect();
+    let value = |(key, node): (String, Node)| {
+        let (_, sweep) =
+            ecme_text::choose_from(&key, names.iter().zip(&spec.sweep), |(name, _)| name)
+                .map_err(|hint| node.error(format!("this is not a swept axis; {hint}")))?;
+        let value = sweep.find(&node.plain()?).ok_or_else(|| {
+            node.expected(format!("one of {}", ecme_text::excerpt(&ecme_text::list(&sweep.values))))
+        })?;
+        Ok((sweep.dimension.clone(), value.clone()))
+    };
+    entries.into_iter().map(value).collect()
+}
+
+/// The labels that `table` lists, or else those of all that `plot` can show, if it cannot show every kind.
+fn estimators(table: Node, plot: &Plot, spec: &Spec, registry: &Registry) -> Result<Vec<String>> {
+    type Test = fn(&EstimatorSpec, &Registry) -> bool;
+    let need: Option<(Test, &str)> = match plot {
+        Plot::Spectrum { .. } => Some((
+            EstimatorSpec::may_have_spectrum,
+            "spectrum. `bartlett`, `capon`, `music`, `spice`, `sbl` and `coarray-music` have one, and your own code may return one",
+        )),
+        Plot::Convergence { .. } => Some((
+            EstimatorSpec::lowers_cost,
+            "cost to show. That is for the built-in maximum likelihood methods, such as `ecme` and `sml`",
+        )),
+        _ => None,
+    };
+    let Some(list) = table.get("estimators") else {
+        let Some((can_show, lack)) = need else { return Ok(Vec::new()) };
+        let shown = spec.estimators.iter().filter(|estimator| can_show(estimator, registry));
+        let labels: Vec<String> = shown.map(|estimator| estimator.label.clone()).collect();
+        if labels.is_empty() {
+            return Err(table
+                .get("kind")
+                .unwrap_or(table)
+                .error(format!("no estimator of this spec has a {lack}")));
+        }
+        return Ok(labels);
+    };
+    let mut labels = Vec::new();
+    for node in list.items() {
+        let label = node.text()?;
+        let Some(estimator) = spec.estimators.iter().find(|estimator| estimator.label == label)
+        else {
+            let hint = ecme_text::hint(&label, &spec.labels());
+            return Err(node.error(format!(
+                "no estimator has the label `{}`; {hint}",
+                ecme_text::excerpt(&label)
+            )));
+        };
+        if let Some((_, lack)) = need.filter(|(can_show, _)| !can_show(estimator, registry)) {
+            return Err(node.error(format!("`{}` has no {lack}", ecme_text::excerpt(&label))));
+        }
+        if labels.contains(&label) {
+            return Err(node.error("an estimator is listed twice; remove one"));
+        }
+        labels.push(label);
+    }
+    if labels.is_empty() { Err(list.expected("one label or more")) } else { Ok(labels) }
 }
 
 /// The name that `table` gives its files, or else a default that no `earlier` figure has.
@@ -70,38 +207,28 @@ fn look(table: Node) -> Result<Look> {
         }
         _ => Err(node.expected("a low end and a higher one, such as [0.01, 10]")),
     };
+    let legend = |node: Node| match node.flag() {
+        Ok(is_shown) => Ok(if is_shown { LegendPlace::Below } else { LegendPlace::Nowhere }),
+        Err(_) => node.choice(&[("below", LegendPlace::Below), ("inside", LegendPlace::Inside)]),
+    };
+    let label =
+        |node: Node| if node.as_str() == Some("") { Ok(String::new()) } else { node.text() };
     Ok(Look {
         width_in: table.optional("width_in", |node| node.within(2.5..=20.0))?,
         hides_title: is_off("title").unwrap_or(false),
         hides_note: is_off("note")?,
         hides_error_bars: is_off("error_bars")?,
         y_range: table.optional("y_range", range)?,
+        x_range: table.optional("x_range", range)?,
+        x_label: table.optional("x_label", label)?,
+        y_label: table.optional("y_label", label)?,
+        legend: table.optional("legend", legend)?.unwrap_or_default(),
+        curves: table.optional("curves", curves::read)?.unwrap_or_default(),
     })
 }
 
-fn plot(table: Node, spec: &Spec) -> Result<Plot> {
-    let sweep = &spec.sweep;
-    let entries = table.table(&[&KEYS[..], &CURVE_KEYS].concat())?;
-    let curve_key = entries.iter().find(|entry| CURVE_KEYS.contains(&entry.key));
-    let is_curve =
-        table.optional("kind", |node| node.choice(&[("curve", true), ("scatter", false)]))?;
-    if !is_curve.unwrap_or(!sweep.is_empty() || curve_key.is_some()) {
-        return match curve_key {
-            Some(node) => Err(node.error("a scatter has no such key; remove it")),
-            None => Ok(Plot::Scatter),
-        };
-    }
-    let Some(usual_x) = default_x(sweep) else {
-        return Err(
-            table.error("a curve needs an axis; add a [sweep], or write `kind = \"scatter\"`")
-        );
-    };
-    let names: Vec<String> = sweep.iter().map(|sweep| sweep.dimension.to_string()).collect();
-    let mut axes: Vec<_> =
-        names.iter().zip(sweep).map(|(name, sweep)| (name.as_str(), &sweep.dimension)).collect();
-    let x = table.optional("x", |node| node.choice(&axes))?.unwrap_or(usual_x);
-    axes.retain(|&(_, dimension)| dimension != x);
-    let series = table.optional("series", |node| node.choice(&axes))?;
+/// `spec` has been narrowed to the values `at`.
+fn plot(table: Node, kind: &str, spec: &Spec, at: &[(Dimension, Value)]) -> Result<Plot> {
     let metrics: Vec<_> = METRICS.iter().map(|metric| (metric.name, metric)).collect();
     let metric =
         table.optional("metric", |node| node.choice(&metrics))?.unwrap_or(default_metric());
@@ -112,7 +239,58 @@ fn plot(table: Node, spec: &Spec) -> Result<Plot> {
         }
         Ok(source)
     })?;
-    Ok(curve(spec, metric, x, series, source))
+    let trial = table.get("trial").or(table.get("at").and_then(|at| at.get("trial")));
+    let trial = trial.map_or(Ok(0), |node| node.whole(0..=limits::TRIALS - 1))?;
+
+    let mut free = spec.sweep.clone();
+    free.retain(|sweep| at.iter().all(|(fixed, _)| *fixed != sweep.dimension));
+    Ok(match kind {
+        "scatter" => Plot::Scatter,
+        "cdf" => Plot::Cdf { source: source.unwrap_or(Sources::All) },
+        "spectrum" => Plot::Spectrum { trial },
+        "convergence" => Plot::Convergence { trial },
+        "heatmap" => {
+            let lack = || {
+                table.error("a heat map needs two axes that `at` leaves free; add to the [sweep]")
+            };
+            let named_y = take_named(table, "y", &mut free)?;
+            let x = take_named(table, "x", &mut free)?
+                .or_else(|| take_default(&mut free))
+                .ok_or_else(lack)?;
+            let y = named_y.or_else(|| take_default(&mut free)).ok_or_else(lack)?;
+            Plot::Heatmap {
+                metric,
+                x,
+                y,
+                source: source.unwrap_or(default_sources(metric, spec.most_sources(), true)),
+            }
+        }
+        _ => {
+            let lack = || {
+                table.error("a curve needs an axis that `at` leaves free; add a [sweep], or write `kind = \"scatter\"`")
+            };
+            if free.is_empty() {
+                return Err(lack());
+            }
+            let named_x = take_named(table, "x", &mut free)?;
+            let series = take_named(table, "series", &mut free)?;
+            let x = named_x.or_else(|| take_default(&mut free)).ok_or_else(lack)?;
+            curve(spec, metric, &x, series.as_ref(), source)
+        }
+    })
+}
+
+/// The dimension that `key` names, if `table` has it. That is then no longer `free`.
+fn take_named(table: Node, key: &str, free: &mut Vec<Sweep>) -> Result<Option<Dimension>> {
+    let names: Vec<String> = free.iter().map(|sweep| sweep.dimension.to_string()).collect();
+    let choices: Vec<(&str, usize)> = names.iter().map(String::as_str).zip(0..).collect();
+    Ok(table.optional(key, |node| node.choice(&choices))?.map(|place| free.remove(place).dimension))
+}
+
+fn take_default(free: &mut Vec<Sweep>) -> Option<Dimension> {
+    let dimension = default_x(free)?.clone();
+    free.retain(|sweep| sweep.dimension != dimension);
+    Some(dimension)
 }
 
 /// With the defaults for what is not given. A few cases share their panels, to be compared.
@@ -152,5 +330,5 @@ fn default_sources(metric: &Metric, sources: usize, is_crowded: bool) -> Sources
 }
 
 fn default_name(plot: &Plot) -> &'static str {
-    plot.metric().map_or("scatter", |metric| metric.name)
+    if let Plot::Curve { metric, .. } = plot { metric.name } else { plot.kind() }
 }

@@ -1,7 +1,9 @@
 //! Reads a whole spec, section by section.
 
+mod appearance;
 mod array;
 mod cases;
+mod curves;
 mod estimators;
 mod figures;
 mod flaws;
@@ -26,7 +28,7 @@ use crate::reporter::Reporter;
 use crate::spec::{Dimension, Spec, Sweep, Value};
 
 /// The keys that stand above the first table.
-pub const TOP_VALUES: [&str; 9] = [
+pub const TOP_VALUES: [&str; 10] = [
     "title",
     "trials",
     "seed",
@@ -36,6 +38,7 @@ pub const TOP_VALUES: [&str; 9] = [
     "keep_trials",
     "outlier_deg",
     "compare_with",
+    "latex",
 ];
 const TABLES: [&str; 9] =
     ["array", "sources", "noise", "errors", "data", "cases", "sweep", "estimators", "figures"];
@@ -92,17 +95,16 @@ pub fn spec(
         keep_trials: root.optional("keep_trials", Node::flag)?.unwrap_or(false),
         outlier_deg: root.optional("outlier_deg", |node| node.within(1e-12..=360.0))?,
         compare_with: root.optional("compare_with", |node| label(node, &estimators))?,
+        latex: root.optional("latex", Node::flag)?.unwrap_or(false),
         scene,
         cases,
         sweep,
         estimators,
         figures: Vec::new(),
     };
-    let usual_bound =
-        if spec.is_underdetermined() { Bound::Uncorrelated } else { Bound::Stochastic };
-    spec.bounds = root.optional("bounds", bounds)?.unwrap_or(vec![usual_bound]);
-    spec.figures = figures::read(root.get("figures"), &spec)?;
+    spec.bounds = root.optional("bounds", bounds)?.unwrap_or(vec![spec.usual_bound()]);
     if is_whole {
+        spec.figures = figures::read(root.get("figures"), &spec, registry)?;
         validate::options(&spec, &swept, registry)?;
         validate::figures(&spec, root)?;
     }

@@ -214,6 +214,12 @@ impl<'a> Node<'a> {
         self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false"))
     }
 
+    /// A word, a number or a flag, as it would be typed in a flag or a cell.
+    pub fn plain(self) -> Result<String> {
+        let flag = self.flag().map(|flag| flag.to_string());
+        flag.or_else(|_| self.number().map(|number| number.to_string())).or_else(|_| self.text())
+    }
+
     /// A title or a label, as one line.
     pub fn text(self) -> Result<String> {
         let text = self.as_str().ok_or_else(|| self.expected("text in quotes"))?;

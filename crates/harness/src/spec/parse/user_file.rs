@@ -5,8 +5,9 @@ use std::path::Path;
 use anyhow::Result;
 use ecme_text::{excerpt, hint};
 
+use super::appearance;
 use super::node::Node;
-use crate::methods::{Call, EstimatorSpec, Language, Options, Registry, UserFile};
+use crate::methods::{Appearance, Call, EstimatorSpec, Language, Options, Registry, UserFile};
 use crate::spec::DataSpec;
 
 pub const KEYS: [&str; 6] = ["file", "function", "options", "samples", "oracle", "timeout_s"];
@@ -23,6 +24,7 @@ pub fn read(table: Node, node: Node) -> Result<EstimatorSpec> {
         start: None,
         count: None,
         swept: Vec::new(),
+        appearance: Appearance::default(),
         oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
         options,
         file: Some(file),
@@ -97,6 +99,7 @@ pub fn read_function(table: Node, name: &str) -> Result<EstimatorSpec> {
         start: None,
         count: None,
         swept: Vec::new(),
+        appearance: Appearance::default(),
         oracle: table.optional("oracle", Node::flag)?.unwrap_or(false),
         options: table.optional("options", options)?.unwrap_or_default(),
         file: None,
@@ -108,7 +111,7 @@ fn check_keys(table: Node, kind: &str, keys: &[&str]) -> Result<()> {
     if let Some(method) = table.get("method") {
         return Err(method.error(format!("give either `method` or `{kind}`")));
     }
-    let keys = [keys, &["label", "start", "count"]].concat();
+    let keys = [keys, &["label", "start", "count"], &appearance::KEYS].concat();
     match table.entries().into_iter().find(|entry| !keys.contains(&entry.key)) {
         Some(stray) => Err(stray.error(format!(
             "a `{kind}` has no such key; {}. Its own options go in `options = {{ ... }}`",

@@ -50,7 +50,7 @@ pub fn figures(spec: &Spec, root: Node) -> Result<()> {
         let shows_bounds = metric.is_some_and(|metric| metric.bound == UseOfBound::Drawn);
         let remedy = match metric.map_or(Needs::Nothing, |metric| metric.needs) {
             _ if spec.estimators.is_empty() && !shows_bounds => {
-                "with no estimators, only a curve of `rmse` has anything to show"
+                "with no estimators, only a curve or a heat map of `rmse` has anything to show"
             }
             needs if spec.meets(needs) => continue,
             Needs::Count => "no estimator counts the sources; give one `count = \"likelihood\"`",

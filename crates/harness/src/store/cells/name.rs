@@ -15,8 +15,7 @@ use crate::store::build::BUILD;
 /// Stands for all that a strand's numbers depend on, but for the point, the trials and the files that it
 /// turns out to use. What is not blanked here counts, so a new key cannot be forgotten.
 pub fn family(spec: &Spec, strand: &Strand, registry: &Registry) -> Result<String> {
-    let mut estimator = spec.estimators[strand.estimator].at(&strand.at, registry)?.into_owned();
-    estimator.label.clear();
+    let mut estimator = spec.estimators[strand.estimator].at(&strand.at, registry)?.anonymous();
     let mut data = spec.data_at(&strand.at);
     let generator = data.scene.data.as_mut().and_then(|data| data.file.as_mut());
     // A pack states its estimator's time limit, so that a longer one keeps its trials.

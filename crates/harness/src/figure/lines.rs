@@ -1,0 +1,250 @@
+//! The figures of traces, which have a panel for each point: distributions, spectra and convergence.
+
+use anyhow::{Context, Result};
+use ecme_core::internal::order;
+use ecme_figures::Line;
+use ecme_text::list;
+
+use super::abscissa::spans_a_decade;
+use super::curve::enter;
+use super::view::View;
+use super::{Figure, Key, Layer, MAX_PANELS, Material, Panel, Scale, Style, columns_for, thinned};
+use crate::spec::point::Point;
+use crate::spec::{Coordinates, FigureSpec, Plot, Spec};
+use crate::traces::{Kind, TraceKey};
+
+/// A curve of many points has so many markers.
+const MARKERS: usize = 5;
+const MAX_FULLY_MARKED: usize = 12;
+/// A distribution is drawn as a step where it rises by more than this share.
+const STEP: f64 = 0.009;
+/// The powers of a sparse spectrum fall without end. One that is mostly below the first is shown down to the second.
+const VANISHED_DB: f64 = -100.0;
+const SPARSE_DEPTH_DB: f64 = -50.0;
+/// A cost is this close to the least when it is there, but for rounding.
+const ROUNDING: f64 = 1e-12;
+
+type Points = Vec<(f64, f64)>;
+
+/// A panel's worth of traces.
+#[derive(PartialEq)]
+pub struct Wanted {
+    pub at: Coordinates,
+    pub kind: Kind,
+}
+
+/// Those that the figures of `spec` show.
+pub fn wanted_traces(spec: &Spec) -> Vec<Wanted> {
+    let mut all = Vec::new();
+    for figure in spec.figures.iter().filter(|figure| is_of_traces(figure)) {
+        for wanted in panels(figure, &spec.narrowed(&figure.at), &mut Vec::new()) {
+            if !all.contains(&wanted) {
+                all.push(wanted);
+            }
+        }
+    }
+    all
+}
+
+pub fn has_traces(spec: &Spec) -> bool {
+    spec.figures.iter().any(is_of_traces)
+}
+
+fn is_of_traces(figure: &FigureSpec) -> bool {
+    matches!(figure.plot, Plot::Cdf { .. } | Plot::Spectrum { .. } | Plot::Convergence { .. })
+}
+
+/// Those of `figure`, to which `spec` has been narrowed.
+fn panels(figure: &FigureSpec, spec: &Spec, notes: &mut Vec<String>) -> Vec<Wanted> {
+    let kinds = match figure.plot {
+        Plot::Cdf { source } => source.of(spec).into_iter().map(Kind::Cdf).collect(),
+        Plot::Spectrum { trial } => vec![Kind::Spectrum(trial)],
+        Plot::Convergence { trial } => vec![Kind::Convergence(trial)],
+        _ => return Vec::new(),
+    };
+    let kinds = thinned(kinds, MAX_PANELS, "sources", notes);
+    let points = thinned((0..spec.points()).collect(), MAX_PANELS / kinds.len(), "points", notes);
+    let mut panels = Vec::new();
+    for at in points.into_iter().map(|point| spec.coordinates(point)) {
+        let is_there = |kind: &&Kind| !matches!(kind, Kind::Cdf(Some(source)) if *source >= spec.scene_at(&at).sources());
+        panels.extend(kinds.iter().filter(is_there).map(|&kind| Wanted { at: at.clone(), kind }));
+    }
+    panels
+}
+
+pub fn figure(view: &View, material: Material) -> Result<Figure> {
+    let mut remarks = Vec::from_iter(view.note_of_fixed(|_| false));
+    let wanted = panels(view.figure, &view.spec, &mut remarks);
+    let kind = wanted.first().context("the stored results lack its point; run the spec")?.kind;
+    let mut legend = Vec::new();
+    let mut contents: Vec<Vec<(Style, Points)>> = Vec::new();
+    for Wanted { at, kind } in &wanted {
+        let mut curves = Vec::new();
+        for &estimator in &view.estimators {
+            let key = TraceKey {
+                at: at.clone(),
+                estimator: material.trials.labels[estimator].into(),
+                kind: *kind,
+            };
+            let stored = material.traces.get(&key).with_context(|| {
+                format!("the run did not store what it shows{}; run the spec, which reuses the saved trials", at.suffix())
+            })?;
+            let key = view.key(estimator, None);
+            let points = as_drawn(*kind, stored);
+            curves.push((key.style, points.clone()));
+            enter(&mut legend, key, &points);
+        }
+        contents.push(curves);
+    }
+    let labels = view.estimators.iter().map(|&estimator| view.label(estimator));
+    let absent = list(labels.filter(|label| legend.iter().all(|key| key.label != *label)));
+    remarks.extend((!absent.is_empty()).then(|| format!("Nothing to show for {absent}.")));
+
+    let curves: Vec<&Points> = contents.iter().flatten().map(|(_, points)| points).collect();
+    let [x, y] = scales(view, kind, &curves);
+    let mut panels = Vec::new();
+    for (Wanted { at, kind }, curves) in wanted.into_iter().zip(contents) {
+        let source = if let Kind::Cdf(source) = kind { source } else { None };
+        let mut panel = Panel {
+            title: view.heading(source, false, &at),
+            x: x.clone(),
+            y: y.clone(),
+            layers: Vec::new(),
+        };
+        if let Kind::Spectrum(trial) = kind {
+            let truth_deg = Point::new(&view.spec, at)?.truth_deg_of(trial);
+            let upright = |angle| {
+                Layer::Trace(
+                    vec![(angle, y.value_at(-10.0)), (angle, y.value_at(10.0))],
+                    truth_style(),
+                )
+            };
+            panel.layers.extend(truth_deg.into_iter().map(upright));
+        }
+        let count = curves.len();
+        for (place, (style, points)) in curves.into_iter().enumerate() {
+            let marked = marked(view, &panel, &points, (place as f64 + 0.5) / count as f64);
+            // A few markers alone would not show the curve.
+            let line = style.line.or(Some(Line::Solid));
+            panel.layers.push(Layer::Trace(points, Style { marker: None, line, ..style }));
+            panel.layers.push(Layer::Trace(marked, Style { line: None, ..style }));
+        }
+        panels.push(panel);
+    }
+    if let Kind::Spectrum(_) = kind {
+        legend.push(Key::new("True directions", truth_style()));
+    }
+    Ok(Figure {
+        columns: columns_for(panels.len()),
+        aspect: if panels.len() == 1 { 0.68 } else { 0.85 },
+        panels,
+        legend,
+        notes: [note(view, kind)].into_iter().chain(remarks).collect(),
+        ..Figure::default()
+    })
+}
+
+fn truth_style() -> Style {
+    Style::bound(1)
+}
+
+fn note(view: &View, kind: Kind) -> String {
+    let trials = view.spec.trials_in_words();
+    match kind {
+        Kind::Cdf(None) if view.spec.most_sources() > 1 => format!(
+            "{trials}. A trial's error is the root mean square over its sources, and a failure is beyond every error."
+        ),
+        Kind::Cdf(_) => format!("{trials}. A failure is beyond every error."),
+        Kind::Spectrum(trial) => format!("Trial {trial}. Each spectrum is scaled to its peak."),
+        Kind::Convergence(trial) => format!(
+            "Trial {trial}. The cost is minus the log-likelihood of a snapshot, and the least is the lowest that any method found."
+        ),
+    }
+}
+
+/// In the units of the axes.
+fn as_drawn(kind: Kind, stored: &[(f64, f64)]) -> Points {
+    let mut points = Points::new();
+    let mut last_share = 0.0;
+    for &(x, y) in stored {
+        match kind {
+            Kind::Cdf(_) => {
+                if y - last_share > STEP {
+                    points.push((x, 100.0 * last_share));
+                }
+                points.push((x, 100.0 * y));
+                last_share = y;
+            }
+            Kind::Spectrum(_) => points.push((x, 10.0 * libm::log10(y.max(1e-30)))),
+            Kind::Convergence(_) => points.push((x, y.max(ROUNDING))),
+        }
+    }
+    points
+}
+
+fn scales(view: &View, kind: Kind, curves: &[&Points]) -> [Scale; 2] {
+    let xs = || curves.iter().copied().flatten().map(|point| point.0);
+    let ys = || curves.iter().copied().flatten().map(|point| point.1);
+    match kind {
+        Kind::Cdf(_) => [
+            Scale::new("Error (°)", true, xs()),
+            Scale::new("Trials within it (%)", false, [0.0, 100.0]),
+        ],
+        Kind::Spectrum(_) => {
+            let angles = view.spec.angles;
+            let x = Scale::new(format!("Direction from {} (°)", angles.origin()), false, []);
+            let lowest = curves.iter().map(|points| depth_db(points)).fold(-3.0, f64::min);
+            [
+                x.cropped(angles.limits_deg().into()),
+                Scale::new("Power (dB)", false, []).cropped([1.05 * lowest, -0.05 * lowest]),
+            ]
+        }
+        Kind::Convergence(_) => {
+            let iterations: Vec<f64> = xs().collect();
+            let is_log = spans_a_decade(&iterations) && xs().any(|iteration| iteration > 50.0);
+            [
+                Scale::new("Iteration", is_log, iterations).whole(true),
+                Scale::new("Cost above the least", true, ys()),
+            ]
+        }
+    }
+}
+
+/// How far down a spectrum is worth showing: to its floor, but not into its nulls.
+fn depth_db(points: &[(f64, f64)]) -> f64 {
+    let levels: Vec<f64> = points.iter().map(|point| point.1).collect();
+    let ranking = order::lowest_first(&levels);
+    let Some(&lowest) = ranking.first() else { return 0.0 };
+    let median = levels[ranking[levels.len() / 2]];
+    if median < VANISHED_DB { SPARSE_DEPTH_DB } else { levels[lowest].max(median - 20.0) }
+}
+
+/// The points that get a marker: all of a few, or else some that are evenly spread along what shows of the
+/// curve. Each curve has a `phase` of its own, so that their markers do not meet.
+fn marked(view: &View, panel: &Panel, points: &[(f64, f64)], phase: f64) -> Points {
+    if points.len() <= MAX_FULLY_MARKED {
+        return points.into();
+    }
+    let look = &view.figure.look;
+    let [x, y] = [(&panel.x, look.x_range), (&panel.y, look.y_range)]
+        .map(|(scale, range)| range.map_or(scale.clone(), |range| scale.clone().cropped(range)));
+    let mut in_sight = Vec::new();
+    let mut length = 0.0;
+    let mut last: Option<(f64, f64)> = None;
+    for &point in points {
+        let place = x.fraction(point.0).zip(y.fraction(point.1));
+        let place = place.filter(|(x, y)| (0.0..=1.0).contains(x) && (0.0..=1.0).contains(y));
+        if let Some((across, up)) = place {
+            length += last.map_or(0.0, |last| (across - last.0).abs() + (up - last.1).abs());
+            in_sight.push((length, point));
+            last = place;
+        }
+    }
+    let at_share = |k: usize| {
+        let target = length * (k as f64 + phase) / MARKERS as f64;
+        in_sight
+            .get(in_sight.partition_point(|&(along, _)| along < target))
+            .map(|&(_, point)| point)
+    };
+    (0..MARKERS).filter_map(at_share).collect()
+}

@@ -1,0 +1,177 @@
+//! The part of the results that one figure shows, and how each of its estimators looks.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, ensure};
+use ecme_figures::{Line, Marker};
+use ecme_text::{latex, list};
+
+use super::{Key, Style, describe};
+use crate::angles::is_wider_than_range;
+use crate::metrics::{Metric, Needs, Panels, Statistics, UseOfBound};
+use crate::spec::{Aspect, Coordinates, Dimension, FigureSpec, SceneSpec, Spec};
+use crate::summary::{Row, Summary};
+
+pub struct View<'a> {
+    pub figure: &'a FigureSpec,
+    /// Narrowed to the figure's `at`, as the rows are.
+    pub spec: Spec,
+    pub rows: Vec<&'a Row>,
+    /// Their places in the spec, in the figure's order.
+    pub estimators: Vec<usize>,
+}
+
+impl<'a> View<'a> {
+    pub fn new(figure: &'a FigureSpec, spec: &Spec, summary: &'a Summary) -> Result<Self> {
+        let labels = spec.labels();
+        let place = |label: &String| labels.iter().position(|known| known == label);
+        let estimators: Vec<usize> = match &figure.estimators[..] {
+            [] => (0..labels.len()).collect(),
+            listed => listed.iter().filter_map(place).collect(),
+        };
+        let at = Coordinates(figure.at.clone());
+        let is_shown = |row: &&Row| {
+            is_at(row, &at)
+                && (labels.is_empty()
+                    || estimators.iter().any(|&index| labels[index] == &*row.estimator))
+        };
+        let rows: Vec<&Row> = summary.rows.iter().filter(is_shown).collect();
+        ensure!(
+            !rows.is_empty(),
+            "the stored results have none of its estimators{}; run the spec",
+            at.suffix()
+        );
+        Ok(Self { figure, spec: spec.narrowed(&figure.at), rows, estimators })
+    }
+
+    pub fn label(&self, estimator: usize) -> &str {
+        &self.spec.estimators[estimator].label
+    }
+
+    /// Its entry in the legend, which is the same in every figure. A `variant` is a value of the series' axis,
+    /// with its place: it changes the line. Where there is no other estimator, it changes all that the user has left free.
+    pub fn key(&self, estimator: usize, variant: Option<(usize, &Coordinates)>) -> Key {
+        let appearance = &self.spec.estimators[estimator].appearance;
+        let is_alone = self.spec.estimators.len() == 1;
+        let mut style =
+            Style::series(variant.filter(|_| is_alone).map_or(estimator, |(place, _)| place));
+        if let Some(colour) = appearance.colour {
+            style = style.coloured(colour);
+        }
+        style.marker = named(&Marker::NAMES, &appearance.marker).unwrap_or(style.marker);
+        style.line = named(&Line::NAMES, &appearance.line).unwrap_or(style.line);
+        if let Some((place, _)) = variant.filter(|_| !is_alone || appearance.line.is_some()) {
+            style.line = Some(Line::of_variant(place));
+        }
+        let values = || variant.into_iter().flat_map(|(_, values)| &values.0).map(describe);
+        let in_latex = |label: &String| {
+            list([label.clone()].into_iter().chain(values().map(|value| latex(&value))))
+        };
+        Key {
+            label: list([self.label(estimator).to_owned()].into_iter().chain(values())),
+            latex: appearance.latex_label.as_ref().map(in_latex),
+            style,
+        }
+    }
+
+    /// Each combination of values that the `wanted` dimensions take, in order.
+    pub fn distinct(&self, wanted: impl Fn(&Dimension) -> bool) -> Vec<Coordinates> {
+        let mut seen = HashSet::new();
+        let parts = self.rows.iter().map(|row| row.coordinates.only(&wanted));
+        parts.filter(|part| seen.insert(part.clone())).collect()
+    }
+
+    pub fn varies(&self, dimension: &Dimension) -> bool {
+        self.spec.sweep.iter().any(|sweep| sweep.dimension == *dimension && sweep.varies())
+    }
+
+    /// A dimension with one value gives no panels, so a note says what that value is, unless it `is_shown`.
+    pub fn note_of_fixed(&self, is_shown: impl Fn(&Dimension) -> bool) -> Option<String> {
+        let fixed =
+            self.spec.sweep.iter().filter(|sweep| !sweep.varies() && !is_shown(&sweep.dimension));
+        let values =
+            list(fixed.map(|sweep| describe(&(sweep.dimension.clone(), sweep.values[0].clone()))));
+        (!values.is_empty()).then(|| format!("At {values}."))
+    }
+
+    /// That of a panel at these values, which shows one `source` or else all. `pools` says whether it then needs saying.
+    pub fn heading(&self, source: Option<usize>, pools: bool, values: &Coordinates) -> String {
+        let varying = values.0.iter().filter(|(dimension, _)| self.varies(dimension));
+        let pools = pools && !self.figure.look.hides_title;
+        list(self.source_heading(source, pools).into_iter().chain(varying.map(describe)))
+    }
+
+    fn source_heading(&self, source: Option<usize>, pools: bool) -> Option<String> {
+        let spec = &self.spec;
+        let Some(source) = source else {
+            return (pools && spec.most_sources() > 1).then(|| "All sources".into());
+        };
+        let direction = |scene: &SceneSpec| {
+            scene.sources.directions.get(source).copied().filter(|_| scene.sources.random.is_none())
+        };
+        let moves = spec.axes().any(|axis| axis.changes(Aspect::Directions))
+            || spec.scenes().any(|scene| direction(scene) != direction(&spec.scene));
+        let place = direction(&spec.scene)
+            .filter(|_| !moves)
+            .map_or(String::new(), |angle| format!(" at {angle}°"));
+        Some(format!("Source {}{}", source + 1, place.replace('-', "−")))
+    }
+
+    /// The small print of a figure of `metric`, about its `rows`. A caveat has this `mark`.
+    pub fn notes_on(&self, metric: &Metric, rows: &[&Row], mark: &str) -> Vec<String> {
+        let spec = &self.spec;
+        let mut notes = Vec::new();
+        let statistics = || rows.iter().map(|row| &row.statistics);
+        if metric.hides_failures && statistics().any(|row| row.failures > 0) {
+            notes.push("Some trials failed: see the report.".into());
+        }
+        if statistics().any(|row| is_doubted(metric, row)) {
+            notes.push(format!("A {mark} marks a caveat."));
+        }
+        if statistics().any(|row| row.successes() > 0 && is_left_out(metric, row)) {
+            notes.push("A point at which most failed is left out.".into());
+        }
+        if let Some(limit_deg) = spec.outlier_deg.filter(|_| metric.needs == Needs::OutlierLimit) {
+            notes.push(format!("The limit is {limit_deg}°, and a failure is beyond it."));
+        }
+        if metric.needs == Needs::Timings {
+            notes.push(
+                "The time is that of one thread, with the start and without the draw.".into(),
+            );
+        }
+        if metric.panels == Panels::Pooled {
+            notes.push(format!(
+                "Each RMSE is over that of {}, on the same trials.",
+                spec.reference()
+            ));
+        }
+        if metric.bound == UseOfBound::Derived {
+            notes.extend(self.notes_on_bound(rows));
+        }
+        notes
+    }
+
+    pub fn notes_on_bound(&self, rows: &[&Row]) -> Vec<String> {
+        let is_cut = rows.iter().filter_map(|row| row.statistics.crlb_deg).any(is_wider_than_range);
+        let cut = is_cut.then_some("A bound of over 180° is left out.");
+        self.spec.bound_caveats().chain(cut).map(String::from).collect()
+    }
+}
+
+fn named<T: Copy>(names: &[(&str, T)], name: &Option<String>) -> Option<T> {
+    names.iter().find(|(known, _)| Some(*known) == name.as_deref()).map(|&(_, value)| value)
+}
+
+pub fn is_at(row: &Row, part: &Coordinates) -> bool {
+    part.0.iter().all(|value| row.coordinates.0.contains(value))
+}
+
+/// A few easy trials would make the best curve of all.
+pub fn is_left_out(metric: &Metric, statistics: &Statistics) -> bool {
+    metric.takes_caveats && statistics.failures > statistics.successes()
+}
+
+/// Whether it is shown, with the mark of a caveat.
+pub fn is_doubted(metric: &Metric, statistics: &Statistics) -> bool {
+    metric.takes_caveats && !statistics.caveats.is_empty() && !is_left_out(metric, statistics)
+}

@@ -1,0 +1,59 @@
+//! Reads how an estimator is to look.
+
+use anyhow::Result;
+use ecme_figures::{Line, Marker};
+
+use super::node::Node;
+use crate::methods::Appearance;
+
+pub const KEYS: [&str; 5] = ["colour", "color", "marker", "line", "latex_label"];
+const COLOURS: [(&str, u32); 10] = [
+    ("blue", 0x0072b2),
+    ("red", 0xd7191c),
+    ("green", 0x009e73),
+    ("orange", 0xe69f00),
+    ("purple", 0x7b3294),
+    ("pink", 0xcc79a7),
+    ("brown", 0x8c510a),
+    ("black", 0x000000),
+    ("grey", 0x707070),
+    ("gray", 0x707070),
+];
+
+/// `get` finds a key of the estimator's table.
+pub fn read<'a>(get: &dyn Fn(&str) -> Option<Node<'a>>) -> Result<Appearance> {
+    if let (Some(_), Some(twin)) = (get("colour"), get("color")) {
+        return Err(twin.error("give either `colour` or `color`"));
+    }
+    let name = |key: &str, names: &[&str]| {
+        let choices: Vec<_> = names.iter().map(|&name| (name, name)).collect();
+        get(key).map(|node| node.choice(&choices).map(String::from)).transpose()
+    };
+    let marker = name("marker", &Marker::NAMES.map(|(name, _)| name))?;
+    let line = name("line", &Line::NAMES.map(|(name, _)| name))?;
+    if let Some(node) = get("line").filter(|_| [&marker, &line] == [&Some("none".into()); 2]) {
+        return Err(node.error("with no marker either, nothing would show; keep one of them"));
+    }
+    Ok(Appearance {
+        colour: get("colour").or(get("color")).map(colour).transpose()?,
+        marker,
+        line,
+        latex_label: get("latex_label").map(Node::text).transpose()?,
+    })
+}
+
+fn colour(node: Node) -> Result<[u8; 3]> {
+    let from_digits = |digits: &str| {
+        let doubled = || digits.chars().flat_map(|digit| [digit; 2]).collect();
+        let digits: String = if digits.len() == 3 { doubled() } else { digits.into() };
+        let is_sound = digits.len() == 6 && digits.chars().all(|digit| digit.is_ascii_hexdigit());
+        u32::from_str_radix(&digits, 16).ok().filter(|_| is_sound)
+    };
+    let number =
+        node.text()?.strip_prefix('#').map_or_else(|| node.choice(&COLOURS).ok(), from_digits);
+    let names = ecme_text::list(COLOURS.map(|(name, _)| name));
+    let number = number
+        .ok_or_else(|| node.expected(format!("a colour such as \"#d55e00\", or one of {names}")))?;
+    let [_, red, green, blue] = number.to_be_bytes();
+    Ok([red, green, blue])
+}

@@ -1,0 +1,123 @@
+//! Reads the file that a figure's `curves` names: x in the first column, under a header of labels.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use ecme_text::{Record, Sheet, excerpt, from_cell, parse_real, thousands_mark};
+
+use super::node::Node;
+use crate::limits;
+use crate::spec::Reference;
+
+const MAX_CURVES: usize = 12;
+/// A larger number is a mistake, and no scale could hold it.
+const LARGEST: f64 = 1e100;
+
+pub fn read(node: Node) -> Result<Vec<Reference>> {
+    node.text()?;
+    let path = node.path().with_file_name(node.as_str().unwrap_or_default());
+    in_file(&path).map_err(|error| node.error(format!("{}: {error:#}", path.display())))
+}
+
+fn in_file(path: &Path) -> Result<Vec<Reference>> {
+    ensure!(path.is_file(), "there is no such file; the path is relative to the spec");
+    parse(&ecme_text::read(path, limits::SPEC_MIB)?.0)
+}
+
+fn parse(text: &str) -> Result<Vec<Reference>> {
+    let begins_with_number = |line: &str| {
+        let first = line.split([',', ';', '\t', '|']).next().unwrap_or_default();
+        parse_real(first.trim().trim_matches('"')).is_some()
+    };
+    let has_words =
+        |line: &&str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
+    let header = text.lines().take_while(|line| !begins_with_number(line)).filter(has_words).last();
+    let example = "write x and then a label for each curve, as in `snr_db,Theory`, and a row of numbers for each x";
+    let header = header.with_context(|| format!("it has no header; {example}"))?;
+    let sheet = Sheet::new(text, |line| std::ptr::eq(line, header))?;
+
+    let mut labels: Vec<&str> = sheet.header.iter().skip(1).map(from_cell).collect();
+    while labels.pop_if(|label| label.is_empty()).is_some() {}
+    ensure!(
+        (1..=MAX_CURVES).contains(&labels.len()),
+        "it must have 1 to {MAX_CURVES} curves; {example}"
+    );
+    let curve = |(label, column): (&&str, usize)| {
+        ensure!(!label.is_empty(), "column {column} has no label in the header");
+        Ok(Reference { label: excerpt(label), points: Vec::new() })
+    };
+    let mut curves: Vec<Reference> = labels.iter().zip(2..).map(curve).collect::<Result<_>>()?;
+    let mut cells = Vec::new();
+    sheet.each_row(|record| {
+        if !record.cells[0].starts_with(['#', '%']) {
+            add_row(&mut curves, record)?;
+            cells.extend(record.cells.iter().map(String::from));
+        }
+        Ok(())
+    })?;
+    if let Some(mark) = thousands_mark(cells.iter(), sheet.delimiter) {
+        bail!(
+            "its numbers seem to have `{mark}` between the thousands; save them with no such separator"
+        );
+    }
+    if let Some(empty) = curves.iter().find(|curve| curve.points.iter().all(|(_, y)| y.is_none())) {
+        bail!("`{}` has no values; {example}", empty.label);
+    }
+    Ok(curves)
+}
+
+fn add_row(curves: &mut [Reference], record: &Record) -> Result<()> {
+    let cells = &record.cells;
+    let is_filled =
+        cells.len() > curves.len() && cells.iter().skip(curves.len() + 1).all(str::is_empty);
+    ensure!(is_filled, "it has {} cells, and the header {}", cells.len(), curves.len() + 1);
+    let number = |cell: &str| {
+        let number = parse_real(cell).filter(|number| number.abs() < LARGEST);
+        number.with_context(|| {
+            format!("`{}` is not a finite number; leave a cell empty for a gap", excerpt(cell))
+        })
+    };
+    let x = number(&cells[0])?;
+    for (curve, cell) in curves.iter_mut().zip(cells.iter().skip(1)) {
+        let is_gap = cell.is_empty() || cell.eq_ignore_ascii_case("nan");
+        curve.points.push((x, if is_gap { None } else { Some(number(cell)?) }));
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_reads_the_same_however_it_was_saved() {
+        let expected = parse("x,\"A; a\",B\n-5,0.5,\n10,2,3e-2\n").unwrap();
+        assert_eq!(expected[1].points, [(-5.0, None), (10.0, Some(0.03))]);
+        for text in [
+            "sep=;\nx;\"A; a\";B;\n−5;0,5;;\n\n10;2;0,03;\n;;;\n",
+            "My theory\n\nx\t\"A; a\"\tB\n-5\t0.5\tNaN\n10\t 2 \t0.03",
+            "# x,\"A; a\",B\n-5.0e+00,5.0e-01,nan\n# a remark\n\"10\",\"2\",\"0,03\"\n",
+        ] {
+            assert_eq!(parse(text).unwrap(), expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_damaged_table_is_refused_with_its_cause() {
+        for (text, cause) in [
+            ("", "no header"),
+            ("1,2\n3,4", "no header"),
+            ("x\n1", "1 to 12 curves"),
+            ("x,A", "`A` has no values"),
+            ("x,,B\n1,2,3", "column 2 has no label"),
+            ("x,A,B\n1,2,3\n2,3", "line 3: it has 2 cells"),
+            ("x,A\n1,2,5", "line 2: it has 3 cells"),
+            ("x,A\n1,2\n2,inf", "line 3: `inf`"),
+            ("x,A\n1,2\nten,3", "line 3: `ten`"),
+            ("x,A\n100,0.5\n\"1,000\",0.2", "thousands"),
+        ] {
+            let refusal = parse(text).unwrap_err().to_string();
+            assert!(refusal.contains(cause), "{refusal} for {text}");
+        }
+    }
+}
