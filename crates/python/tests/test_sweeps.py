@@ -2,6 +2,7 @@
 
 import csv
 import os
+import pickle
 import sys
 from pathlib import Path
 
@@ -164,3 +165,15 @@ def test_cases_and_options_are_columns_and_places_to_replay(spec):
     np.testing.assert_equal(results.summary, ecme.run(spec, out="out").summary)
     at = {"case": "8", "options.sweeps": 2, "options.whiten": "isb"}
     assert ecme.replay(spec, trial=0, at=at).covariance.shape == (8, 8)
+
+
+def test_a_functions_spectrum_and_the_time_are_drawn_and_outlast_a_pickle(spec):
+    def mine(problem):
+        return {"directions": [50, 100], "spectrum_deg": [10, 50, 100], "spectrum": [1, 4, 2]}
+
+    figures = [{"kind": "spectrum"}, {"kind": "cdf", "at": {"snr_db": 0}}, {"metric": "time"}]
+    results = ecme.run(spec | {"sweep": {"snr_db": [0, 10]}, "figures": figures}, estimators=[mine])
+    for name, figure in results.figures.items():
+        figure.save("first.svg")
+        pickle.loads(pickle.dumps(figure)).save("second.svg")
+        assert ">mine<" in Path("first.svg").read_text() == Path("second.svg").read_text(), name

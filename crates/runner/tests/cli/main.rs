@@ -7,6 +7,7 @@ mod captures;
 mod cases;
 mod checking;
 mod counting;
+mod figure_kinds;
 mod figures;
 mod hard_scenes;
 mod hostile;

@@ -128,7 +128,7 @@ fn a_bad_recording_or_a_flag_that_does_not_suit_it_is_refused() {
 
     sandbox.write("x.npy", npy(&samples()));
     let flags = [
-        ("--sources 4", "1 to 3 sources"),
+        ("--sources 4", "fewer sources than sensors"),
         ("--sources 1 --covariance", "square"),
         ("--sources 1 --sensors 5", "neither side"),
         ("--sources 1 --spacing -1", "--spacing"),
