@@ -32,6 +32,7 @@ pub struct Options {
     pub drop: Vec<usize>,
     pub conjugate: bool,
     pub remove_mean: bool,
+    pub skip_nan: bool,
     /// The calibration is a recording of one source at this direction, and not a list of gains.
     pub calibration_at_deg: Option<f64>,
     pub plot: Option<PathBuf>,
@@ -65,6 +66,7 @@ impl Options {
         request.snapshots = self.snapshots;
         request.conjugate = self.conjugate;
         request.remove_mean = self.remove_mean;
+        request.skip_nan = self.skip_nan;
         request.format = self.format.as_deref();
         request.sensor_axis = self.sensor_axis;
         request.drop = &self.drop;

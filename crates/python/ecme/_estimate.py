@@ -105,6 +105,7 @@ def estimate(
     angles: str | None = None,
     conjugate: bool = False,
     remove_mean: bool = False,
+    skip_nan: bool = False,
     plot: Path | None = None,
     threads: int | None = None,
 ) -> Fit:
@@ -138,6 +139,7 @@ def estimate(
             On a planar array they are always "azimuth", from +x towards +y.
         conjugate: Conjugate the data, if the other sign convention mirrors the directions.
         remove_mean: Take each sensor's mean out first.
+        skip_nan: Leave out the snapshots that hold a NaN.
         plot: Where to draw the spatial spectrum and the noise powers, as .svg, .png or .pdf.
         threads: For a stack; by default, one for each core.
     """
@@ -170,6 +172,7 @@ def estimate(
         drop=optional(_inquiry.integers, "--drop", drop) or [],
         conjugate=bool(conjugate),
         remove_mean=bool(remove_mean),
+        skip_nan=bool(skip_nan),
         calibration_at=optional(number, "--calibration-at", calibration_at),
         plot=optional(_arguments.path, "plot", plot),
     )

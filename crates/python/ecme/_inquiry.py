@@ -49,6 +49,7 @@ class Options:
     drop: list[int]
     conjugate: bool
     remove_mean: bool
+    skip_nan: bool
     calibration_at: float | None
     plot: str | None
 

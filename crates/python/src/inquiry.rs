@@ -59,6 +59,7 @@ pub struct Options {
     drop: Vec<usize>,
     conjugate: bool,
     remove_mean: bool,
+    skip_nan: bool,
     calibration_at: Option<f64>,
     plot: Option<PathBuf>,
 }
@@ -95,6 +96,7 @@ impl Options {
             drop: self.drop,
             conjugate: self.conjugate,
             remove_mean: self.remove_mean,
+            skip_nan: self.skip_nan,
             calibration_at_deg: self.calibration_at,
             plot: self.plot,
         })

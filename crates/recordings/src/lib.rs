@@ -28,6 +28,7 @@ use ecme_core::{Complex64, Matrix, SampleCovariance};
 use formats::Input;
 
 const REAL_VALUED: &str = "the data is real-valued, but directions need complex baseband (I/Q) samples; demodulate it, or take its analytic signal";
+const RAW_LAYOUT: &str = "the file may have another layout: a header on each frame, I and Q in blocks, or the sensors in turns of many samples. docs/recordings.md shows how to read such a file";
 const NO_VARIABLES: &str = "only .mat, .npz and HDF5 files have variables; leave out --variable";
 
 /// What this crate shares with its siblings. It is not part of the public interface, and changes
@@ -39,6 +40,9 @@ pub mod internal {
     pub use crate::formats::npy::encode as encode_npy;
     pub use crate::layout::from_memory;
     pub use crate::stored::Stored;
+
+    /// A cause to name where raw samples make no sense.
+    pub const RAW_LAYOUT: &str = super::RAW_LAYOUT;
 
     /// The vector in the file at `path`.
     pub fn read_vector(path: &std::path::Path) -> anyhow::Result<Stored> {
@@ -64,6 +68,8 @@ pub struct Request<'a> {
     pub conjugate: bool,
     /// Whether to take each sensor's mean out.
     pub remove_mean: bool,
+    /// Whether to leave out the snapshots that hold a NaN.
+    pub skip_nan: bool,
     /// The SigMF datatype of a raw or WAV file, such as `ci16_le`.
     pub format: Option<&'a str>,
     /// The axis that holds the sensors, from 0. All the others are snapshots.
@@ -128,6 +134,8 @@ pub struct Recording {
     pub positions_m: Option<Vec<[f64; 3]>>,
     /// The carrier, if it says.
     pub frequency_hz: Option<f64>,
+    /// Whether the file is bare samples, so that their order is only the user's word.
+    pub is_raw: bool,
 }
 
 impl Recording {
@@ -160,6 +168,7 @@ impl Recording {
             sensor_numbers,
             positions_m: None,
             frequency_hz: None,
+            is_raw: false,
         })
     }
 }

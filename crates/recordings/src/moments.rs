@@ -13,6 +13,8 @@ const BEYOND_CHANCE: f64 = 12.0;
 /// Sums are taken about the first snapshot, so that removing a large mean costs no precision.
 pub struct Moments {
     count: u64,
+    /// How many held a NaN, if those are left out.
+    skipped: Option<u64>,
     /// How many sensors a snapshot has, and which of them are used.
     sensors_in_file: usize,
     kept: Vec<usize>,
@@ -32,6 +34,7 @@ impl Moments {
         let products = vec![Complex64::ZERO; sensors * (sensors + 1) / 2];
         Ok(Self {
             count: 0,
+            skipped: request.skip_nan.then_some(0),
             sensors_in_file,
             kept,
             origin: zeros.clone(),
@@ -43,15 +46,24 @@ impl Moments {
     }
 
     pub fn add(&mut self, snapshot: &[Complex64]) -> Result<()> {
+        if let Some(skipped) = &mut self.skipped
+            && self.kept.iter().any(|&index| snapshot[index].is_nan())
+        {
+            *skipped += 1;
+            return Ok(());
+        }
         self.count += 1;
         for (w, &index) in self.kept.iter().enumerate() {
             let sample = snapshot[index];
             if !sample.is_finite() {
-                let what = if sample.is_nan() { "NaN" } else { "infinite" };
+                let (what, remedy) = match sample.is_nan() {
+                    true => ("NaN", "leave such snapshots out with --skip-nan"),
+                    false => ("infinite", "take that snapshot out of the file"),
+                };
                 bail!(
-                    "sensor {} is {what} at snapshot {} (counting from 1); leave that snapshot out, or the sensor with --drop",
+                    "sensor {} is {what} at snapshot {} (counting from 1); {remedy}, or the sensor with --drop",
                     index + 1,
-                    self.count
+                    self.count + self.skipped.unwrap_or(0)
                 );
             }
             if self.count == 1 {
@@ -70,6 +82,11 @@ impl Moments {
     }
 
     pub fn finish(self, request: &Request, mut layout: String) -> Result<Recording> {
+        let skipped = self.skipped.unwrap_or(0);
+        ensure!(
+            self.count > 0 || skipped == 0,
+            "every snapshot holds a NaN; if one sensor has them all, leave it out with --drop"
+        );
         ensure!(self.count > 0, "there are no snapshots in it");
         ensure!(
             request.snapshots.is_none_or(|stated| stated == self.count),
@@ -94,6 +111,12 @@ impl Moments {
         );
 
         let mut warnings = Vec::new();
+        if skipped > 0 {
+            warnings.push(format!(
+                "{skipped} of {} snapshots hold a NaN, and are left out",
+                skipped + self.count
+            ));
+        }
         let offset = (0..sensors)
             .map(|w| (mean(w).norm_sqr() / matrix[(w, w)].re, w))
             .max_by(|a, b| a.0.total_cmp(&b.0));

@@ -4,6 +4,10 @@ use ecme_text::{excerpt, list};
 
 const REAL: [&str; 3] = ["re", "real", "i"];
 const IMAGINARY: [&str; 4] = ["im", "imag", "imaginary", "q"];
+const MAGNITUDE: [&str; 6] = ["mag", "magnitude", "amp", "ampl", "amplitude", "abs"];
+const PHASE: [&str; 6] = ["phase", "pha", "ph", "phi", "angle", "arg"];
+pub const DEGREES: [&str; 3] = ["deg", "degree", "degrees"];
+pub const RADIANS: [&str; 3] = ["rad", "radian", "radians"];
 /// Of a column that labels the rows.
 const LABELS: [&str; 11] =
     ["", "index", "idx", "n", "t", "time", "timestamp", "sample", "snapshot", "sensor", "channel"];
@@ -58,6 +62,24 @@ pub fn as_imaginary(name: &str) -> Option<String> {
 /// The same of a real part.
 pub fn as_real(name: &str) -> Option<String> {
     without(name, &REAL).filter(|_| as_imaginary(name).is_none())
+}
+
+/// The same of a magnitude, without its unit.
+pub fn as_magnitude(name: &str) -> Option<String> {
+    let name = name.replace("dB", " db ");
+    let rest = without(&name, &MAGNITUDE)?;
+    Some(without(&rest, &["db"]).unwrap_or(rest))
+}
+
+/// The same of a phase.
+pub fn as_phase(name: &str) -> Option<String> {
+    let rest = without(name, &PHASE)?;
+    Some(without(&rest, &[DEGREES, RADIANS].concat()).unwrap_or(rest))
+}
+
+/// Whether `name` has one of these words.
+pub fn mentions(name: &str, any: &[&str]) -> bool {
+    without(&name.replace("dB", " db ").replace('°', " deg "), any).is_some()
 }
 
 /// Whether two fields of a record are a real and an imaginary part. h5py calls them `r` and `i`.

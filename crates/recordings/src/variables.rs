@@ -85,11 +85,15 @@ fn name_of(variables: &[Variable], parts: &[usize]) -> String {
 
 fn named(variables: &[Variable], name: &str) -> Result<Vec<usize>> {
     let find = |name: &str| {
-        variables.iter().position(|variable| variable.name == name).with_context(|| {
-            let names: Vec<&str> =
-                variables.iter().take(100).map(|variable| &variable.name[..]).collect();
-            format!("there is no variable `{name}`; {}", hint(name, &names))
-        })
+        let place = |name: &str| variables.iter().position(|variable| variable.name == name);
+        // HDF5's own paths have slashes.
+        place(name).or_else(|| place(&name.trim_start_matches('/').replace('/', "."))).with_context(
+            || {
+                let names: Vec<&str> =
+                    variables.iter().take(100).map(|variable| &variable.name[..]).collect();
+                format!("there is no variable `{name}`; {}", hint(name, &names))
+            },
+        )
     };
     match (find(name), name.split_once(',')) {
         (Err(_), Some((real, imaginary))) => Ok(vec![find(real.trim())?, find(imaginary.trim())?]),

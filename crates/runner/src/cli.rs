@@ -218,6 +218,9 @@ pub struct Estimate {
     /// Take each sensor's mean out first
     #[arg(long)]
     pub remove_mean: bool,
+    /// Leave out the snapshots that hold a NaN
+    #[arg(long)]
+    pub skip_nan: bool,
     /// Print JSON, for scripts
     #[arg(long)]
     pub json: bool,

@@ -1,5 +1,6 @@
 //! The one place where the bytes of a text file become text.
 
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -15,10 +16,17 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<(String, Option<String>)> {
     let file = File::open(path).context("cannot open the file")?;
     let too_large = format!("the file is over the limit of {limit_mib} MiB");
     ensure!(file.metadata()?.len() <= limit, too_large);
+    ensure!(bytes.try_reserve_exact(file.metadata()?.len() as usize + 1).is_ok(), NoMemory);
     file.take(limit + 1).read_to_end(&mut bytes).context("cannot read the file")?;
     ensure!(bytes.len() as u64 <= limit, too_large);
 
+    let is_plain = !bytes.contains(&0) && str::from_utf8(&bytes).is_ok();
+    ensure!(is_plain || has_room(3 * bytes.len()), NoMemory);
     let decoded = match bytes[..] {
+        _ if is_plain => String::from_utf8(bytes).ok().map(|mut text| {
+            text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+            (text, None)
+        }),
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf_16(UTF_16LE, &bytes).map(|text| (text, None)),
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf_16(UTF_16BE, &bytes).map(|text| (text, None)),
         _ => Some(bytes).filter(|bytes| !bytes.contains(&0)).map(|bytes| eight_bit(&bytes)),
@@ -27,9 +35,40 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<(String, Option<String>)> {
         .filter(|(text, _)| !text.contains('\0'))
         .context("the file is not text, or is damaged; save it as UTF-8")?;
     if text.contains('\r') {
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        text = with_plain_line_endings(text);
     }
     Ok((text, warning))
+}
+
+/// Whether so many more `bytes` could be allocated. Most allocations that fail would abort the program.
+pub fn has_room(bytes: usize) -> bool {
+    let mut probe = Vec::<u8>::new();
+    // Or the compiler would leave out what is never used.
+    probe.try_reserve_exact(bytes).is_ok() && !std::hint::black_box(probe.as_ptr()).is_null()
+}
+
+/// The file is too large for the memory that there is.
+#[derive(Debug)]
+pub struct NoMemory;
+
+impl fmt::Display for NoMemory {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("there is not enough memory to read it")
+    }
+}
+
+/// In place, since the text may fill the memory. Windows can leave two returns before a line feed.
+fn with_plain_line_endings(text: String) -> String {
+    let mut bytes = text.into_bytes();
+    let mut kept = 0;
+    for at in 0..bytes.len() {
+        if !matches!(bytes[at..], [b'\r', b'\n', ..] | [b'\r', b'\r', b'\n', ..]) {
+            bytes[kept] = if bytes[at] == b'\r' { b'\n' } else { bytes[at] };
+            kept += 1;
+        }
+    }
+    bytes.truncate(kept);
+    String::from_utf8(bytes).expect("only ASCII has changed")
 }
 
 fn utf_16(encoding: &'static Encoding, bytes: &[u8]) -> Option<String> {

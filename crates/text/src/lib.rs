@@ -11,7 +11,7 @@ mod number;
 mod sheet;
 mod table;
 
-pub use decode::read;
+pub use decode::{NoMemory, has_room, read};
 pub use escape::{from_cell, inert, markdown, shell_word, to_cell};
 pub use latex::latex;
 pub use number::{parse_complex, parse_real, rounded, short, thousands_mark};

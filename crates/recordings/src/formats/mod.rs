@@ -16,7 +16,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use ecme_text::NoMemory;
 
 use crate::layout::from_memory;
 use crate::stored::{Order, Stored};
@@ -87,7 +88,12 @@ impl<'a> Input<'a> {
             Format::Mat5 => mat5::read(file, length, request, wanted),
             Format::Hdf5(order) => hdf5::read(path, length, order, request, wanted),
             Format::Text => {
-                let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).context(UNKNOWN)?;
+                let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).map_err(|error| {
+                    match error.is::<NoMemory>() {
+                        true => anyhow!("{error}; a longer capture can be streamed as .cf32"),
+                        false => error.context(UNKNOWN),
+                    }
+                })?;
                 let mut stored = if octave::is_such(&text) {
                     octave::read(&text, request, wanted)?
                 } else {
@@ -138,6 +144,7 @@ impl<'a> Input<'a> {
 /// The recording whose sensors are in `inputs`, one in each.
 pub fn read_several(inputs: Vec<Input>, request: &Request) -> Result<Recording> {
     let paths: Vec<&Path> = inputs.iter().map(|input| input.path).collect();
+    let is_raw = inputs.iter().any(|input| matches!(input.format, Format::Raw(_)));
     let mut recording = if inputs.iter().all(|input| input.format == Format::Sigmf) {
         ensure!(request.variable.is_none(), NO_VARIABLES);
         sigmf::read(&paths, request)?
@@ -168,6 +175,7 @@ pub fn read_several(inputs: Vec<Input>, request: &Request) -> Result<Recording> 
             .warnings
             .splice(..0, names::numbering_doubt(&stems, "files", request.sensors.is_some()));
     }
+    recording.is_raw = is_raw;
     Ok(recording)
 }
 
@@ -195,6 +203,8 @@ fn tell<'a>(path: &Path, head: &[u8], datatype: Option<&'a str>) -> Result<Forma
         (_, Some(datatype)) => return Ok(Format::Raw(datatype)),
         _ if head.starts_with(b"PK\x03\x04") => Format::Npz,
         _ if mat5::is_header(head) => Format::Mat5,
+        // Its signature may follow a block of the user's own.
+        _ if hdf5_pure::is_hdf5(path).unwrap_or(false) => Format::Hdf5(Order::ByRows),
         _ if head.starts_with(b"Octave-1-") => {
             bail!("this is Octave's own binary format; save it with -v7")
         }

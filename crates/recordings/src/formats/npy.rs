@@ -153,6 +153,10 @@ pub fn read_archive(source: impl Read + Seek, request: &Request, wanted: Wanted)
         variables.push(Variable { name, shape, is_complex });
         members.push(index);
     }
+    ensure!(
+        !variables.is_empty() || archive.is_empty(),
+        "this is a zip archive, and not NumPy's .npz; unpack it, and name the recording's file"
+    );
     read_chosen(&variables, request, wanted, &mut |index| {
         let mut member = archive.by_index(members[index])?;
         let length = member.size().min(member.compressed_size().saturating_mul(MAX_INFLATION));

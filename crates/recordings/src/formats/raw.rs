@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::Complex64;
 
 use crate::encoding::{Encoding, Kind};
 use crate::stream::{self, Segment, Stream};
-use crate::{REAL_VALUED, Recording, Request};
+use crate::{RAW_LAYOUT, REAL_VALUED, Recording, Request};
 
 /// How many snapshots are looked at to tell the order of the samples.
 const GLANCE: u64 = 4096;
@@ -57,7 +57,8 @@ impl Raw<'_> {
     /// At most `most` frames of `channels` channels, which take turns.
     pub fn interleaved(&self, channels: usize, most: u64) -> Result<Stream> {
         let encoding = encoding(self.datatype, "--format")?;
-        let whole = Segment::filling(0, self.length, encoding, channels)?;
+        let whole = Segment::filling(0, self.length, encoding, channels)
+            .map_err(|error| anyhow!("{error}. Or {RAW_LAYOUT}"))?;
         Stream::open(
             self.path,
             encoding,
@@ -90,6 +91,7 @@ impl Raw<'_> {
         };
         let mut recording =
             stream::read(streams, format!("{}, {sensors} {order}", self.datatype), request)?;
+        recording.is_raw = true;
         if request.sensor_axis.is_none() && !self.looks_interleaved(sensors)? {
             recording.warnings.insert(0, "the capture does not look interleaved. If it holds one channel after another, as NumPy's `tofile` writes sensors × snapshots, give --sensor-axis 0. If it is one channel, name each sensor's file. If it is interleaved, say so with --sensor-axis 1".into());
         }

@@ -1,10 +1,12 @@
 //! What an array stands for, whatever its format: which axis is I and Q, which holds the sensors,
 //! and whether it is snapshots or their covariance.
 
+mod stack;
 mod strays;
 
 use anyhow::{Context, Result, bail, ensure};
 use ecme_core::{Complex64, Matrix};
+use stack::Stack;
 
 use crate::moments::Moments;
 use crate::stored::{Order, Parts, Stored, describe};
@@ -14,6 +16,7 @@ use crate::{NO_VARIABLES, REAL_VALUED, Recording, Request, limits, names};
 const HERMITIAN: f64 = 1e-4;
 /// The longer side is plainly the snapshots once it is this many times the shorter.
 const PLAINLY_LONGER: usize = 4;
+const SWITCHED: &str = "If its layout has the sensors in turn, as behind a switch, docs/recordings.md shows how to part them";
 /// Progress is reported after this many snapshots.
 const STRETCH: usize = 1 << 12;
 
@@ -70,6 +73,10 @@ impl Stored {
         );
         strays::leave_out(self, told, request.sensors);
 
+        if let Some(stack) = Stack::find(self) {
+            return stack.mean(request);
+        }
+        Stack::refuse_unrolled(self)?;
         match self.square() {
             Some(matrix) if request.covariance || is_hermitian(&matrix) => {
                 as_covariance(&matrix, request)
@@ -108,7 +115,8 @@ impl Stored {
             ([], Some(sensors)) => {
                 let none = if axes.len() == 2 { "neither side" } else { "no axis" };
                 bail!(
-                    "its shape is {shape}, and {none} has the {sensors} sensors of --sensors or --positions"
+                    "its shape is {shape}, and {none} has the {sensors} sensors of --sensors or --positions{}",
+                    if axes.len() == 1 { format!(". {SWITCHED}") } else { String::new() }
                 )
             }
             ([], None) => bail!("it is a single number, but a recording has sensors and snapshots"),
@@ -150,7 +158,7 @@ impl Stored {
         };
         ensure!(
             limits::allow_sensors(sensors),
-            "it is {layout}, but there must be 2 to {} sensors. If it is one sensor's samples, name each sensor's file",
+            "it is {layout}, but there must be 2 to {} sensors. If it is one sensor's samples, name each sensor's file. {SWITCHED}",
             limits::SENSORS
         );
         ensure!(

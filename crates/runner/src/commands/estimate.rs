@@ -63,6 +63,7 @@ fn inquiry(mut arguments: Arguments) -> Result<Inquiry<'static>> {
         drop: arguments.drop,
         conjugate: arguments.conjugate,
         remove_mean: arguments.remove_mean,
+        skip_nan: arguments.skip_nan,
         calibration_at_deg: arguments.calibration_at,
         plot: arguments.plot,
     };

@@ -4,6 +4,8 @@ use ecme_text::parse_complex;
 
 /// How many lines are looked at to find the delimiter.
 const SAMPLE_LINES: usize = 200;
+/// Besides its text.
+const BYTES_PER_CELL: usize = 64;
 
 /// The cells of one line, without the empty ones at its end.
 pub struct Row {
@@ -29,6 +31,18 @@ pub fn rows(text: &str) -> impl Iterator<Item = Row> {
     rows.filter(|row| !row.cells.is_empty())
 }
 
+/// About the most memory, in bytes, that the cells of `text` take at once. A row may hold all of a sensor's samples.
+pub fn memory_needed(text: &str) -> usize {
+    let of_line = |line: &str| {
+        line.len() + BYTES_PER_CELL * line.bytes().filter(|byte| b",;\t| ".contains(byte)).count()
+    };
+    let lines = text.lines().rev().take(SAMPLE_LINES);
+    let (sum, greatest) = lines
+        .map(of_line)
+        .fold((0, 0), |(sum, greatest), bytes| (sum + bytes, greatest.max(bytes)));
+    sum + 3 * greatest
+}
+
 /// The text of a comment. A spreadsheet's `#N/A` or `#VALUE!` is not one.
 fn as_comment(line: &str) -> Option<&str> {
     let is_error_value = |rest: &str| {
@@ -41,7 +55,7 @@ fn as_comment(line: &str) -> Option<&str> {
 
 /// The delimiter that splits the most lines into nothing but numbers, or else gives the most complex
 /// ones, or else the most real ones.
-fn delimiter(text: &str) -> char {
+pub fn delimiter(text: &str) -> char {
     let score = |&delimiter: &char| {
         let lines = text.lines().rev().filter(|line| as_comment(line).is_none()).take(SAMPLE_LINES);
         // A row's label, or its time, may be anything.

@@ -4,11 +4,14 @@ use std::collections::HashMap;
 
 use anyhow::{Result, bail, ensure};
 use ecme_core::Complex64;
-use ecme_text::{excerpt, parse_real};
+use ecme_text::{excerpt, has_room, parse_real};
 
+use super::NO_MEMORY;
 use super::cells::Row;
 use crate::stored::{Column, Order, Parts, Stored};
 use crate::{limits, names};
+
+const BYTES_PER_MOMENT: usize = 128;
 
 /// The rows so far, by sensor.
 pub struct Long {
@@ -70,6 +73,14 @@ impl Long {
             self.sensors.push((sensor.into(), Vec::new()));
         }
         let samples = &mut self.sensors[index].1;
+        // Its vectors double as they grow, and each moment has a text of its own.
+        let is_due =
+            samples.len() == samples.capacity() || self.moments.len() == self.moments.capacity();
+        ensure!(
+            !is_due || has_room(BYTES_PER_MOMENT * samples.len()),
+            "line {}: {NO_MEMORY}",
+            row.line
+        );
         match self.moments.get(samples.len()) {
             None => self.moments.push(moment),
             Some(expected) if *expected != moment => bail!(

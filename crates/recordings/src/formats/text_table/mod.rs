@@ -3,14 +3,16 @@
 mod cells;
 mod long;
 mod pairs;
+mod polar;
 
 use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail, ensure};
 use cells::Row;
 use ecme_core::Complex64;
-use ecme_text::{excerpt, list, parse_complex, parse_real};
+use ecme_text::{excerpt, has_room, list, parse_complex, parse_real, thousands_mark};
 use long::Long;
+use polar::Polar;
 
 use crate::stored::{Column, Order, Parts, Stored};
 use crate::{REAL_VALUED, Request, limits, names};
@@ -18,21 +20,41 @@ use crate::{REAL_VALUED, Request, limits, names};
 /// Progress is reported after this many lines.
 const STRETCH: usize = 1 << 12;
 
-/// Where a row's samples are.
+const NO_MEMORY: &str = "memory has run out; a longer capture can be streamed as .cf32";
+
+/// A sample's column, and that of its second part if it has its own.
+type Columns = (usize, Option<usize>);
+
+/// Where a row's samples are, and how they are written.
 struct Layout {
-    /// Each sample's column, and that of its imaginary part if it has its own.
-    samples: Vec<(usize, Option<usize>)>,
+    samples: Vec<Columns>,
     /// The cells of a row.
     width: usize,
+    /// Unless the parts are real and imaginary.
+    polar: Option<Polar>,
+    /// What stands between the thousands.
+    thousands: Option<char>,
+    allows_nan: bool,
 }
 
 pub fn read(text: &str, request: &Request) -> Result<Stored> {
+    ensure!(has_room(cells::memory_needed(text)), NO_MEMORY);
     let (mut preamble, first, paired) = beginning(text)?;
     let data = || cells::rows(text).filter(|row| row.line >= first.line && !row.is_comment);
-    let layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
+    let mut layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
         Some(layout) => layout,
         None => Layout::of_complex_cells(&first, &preamble, data())?,
     };
+    layout.allows_nan = request.skip_nan;
+    layout.thousands = layout.thousands_mark(text, data());
+    if let Some(polar) = &mut layout.polar {
+        let phases_of = |row: Row| {
+            Vec::from_iter(
+                layout.samples.iter().filter_map(|&(_, phase)| parse_real(row.cells.get(phase?)?)),
+            )
+        };
+        polar.look_at(data().flat_map(phases_of))?;
+    }
 
     // A spreadsheet writes 3+0i as 3, so a row of plain numbers is data, unless it numbers the columns.
     let is_data = |row: &Row| {
@@ -64,7 +86,7 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
         } else {
             ensure!(
                 numbers.try_reserve(2 * samples.len()).is_ok(),
-                "line {}: memory has run out; a longer capture can be streamed as .cf32",
+                "line {}: {NO_MEMORY}",
                 row.line
             );
             numbers.extend(samples.iter().flat_map(|sample| [sample.re, sample.im]));
@@ -80,7 +102,9 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
         }
     }
     if let Some(long) = long {
-        return long.finish();
+        let mut stored = long.finish()?;
+        stored.remarks.extend(layout.remarks_on_numbers());
+        return Ok(stored);
     }
     let stored = Stored::new(
         &[count as u64, layout.samples.len() as u64],
@@ -96,7 +120,7 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
         numbers,
         warnings: Vec::from_iter(may_be_long.then(|| "each row has one complex sample, and is taken as one moment. If a column says which sensor the row is from, call it `sensor`".into())),
         columns: layout.samples.iter().map(column).collect(),
-        remarks: Vec::from_iter(layout.remark()),
+        remarks: layout.remark().into_iter().chain(layout.remarks_on_numbers()).collect(),
         ..stored
     })
 }
@@ -115,7 +139,7 @@ fn beginning(text: &str) -> Result<(Vec<Row>, Row, Option<Layout>)> {
                 "there are no samples in it; write complex numbers such as 1+2j, or columns under a header such as re1,im1,re2,im2"
             );
             bail!(
-                "{REAL_VALUED}. If its columns are real and imaginary parts, put a header such as re1,im1,re2,im2 above them"
+                "{REAL_VALUED}. If its columns are real and imaginary parts, put a header such as re1,im1,re2,im2 above them; for magnitudes and phases, mag1,phase1,mag2,phase2"
             );
         };
         let has_number = row
@@ -148,6 +172,34 @@ fn is_numeric(row: &Row) -> bool {
 }
 
 impl Layout {
+    fn new(samples: Vec<Columns>, width: usize) -> Self {
+        Self { samples, width, polar: None, thousands: None, allows_nan: false }
+    }
+
+    /// That of the samples in the `data` of `text`.
+    fn thousands_mark(&self, text: &str, data: impl Iterator<Item = Row>) -> Option<char> {
+        let delimiter = cells::delimiter(text);
+        let may_have_one = match delimiter {
+            ',' => text.contains('"'),
+            ';' => text.contains([',', '.']),
+            _ => text.contains(','),
+        };
+        let of_samples = |mut row: Row| {
+            let columns =
+                self.samples.iter().flat_map(|&(first, second)| [Some(first), second]).flatten();
+            Vec::from_iter(
+                columns.filter_map(|column| row.cells.get_mut(column).map(std::mem::take)),
+            )
+        };
+        may_have_one.then(|| thousands_mark(data.flat_map(of_samples), delimiter))?
+    }
+
+    fn remarks_on_numbers(&self) -> impl Iterator<Item = String> {
+        let thousands =
+            self.thousands.map(|mark| format!("with `{mark}` taken to part the thousands"));
+        thousands.into_iter().chain(self.polar.map(Polar::remark))
+    }
+
     /// Every column, but for those of words. Whether one of real numbers is a sensor is left to `layout`.
     fn of_complex_cells(
         first: &Row,
@@ -189,10 +241,10 @@ impl Layout {
             .filter(|&(at, has_number, has_word)| has_word && (!has_number || is_label(at)))
             .map(|column| column.0)
             .collect();
-        Ok(Self {
-            samples: (0..width).filter(|at| !words.contains(at)).map(|at| (at, None)).collect(),
+        Ok(Self::new(
+            (0..width).filter(|at| !words.contains(at)).map(|at| (at, None)).collect(),
             width,
-        })
+        ))
     }
 
     /// Whether `row` gives each column a number of its own, as pandas does. `first` is a row of data.
@@ -233,8 +285,14 @@ impl Layout {
         );
         let number = |column: usize, parse: fn(&str) -> Option<Complex64>| {
             let cell = &row.cells[column];
-            parse(cell).filter(|number| number.is_finite()).with_context(|| {
-                format!("line {line}, column {}: `{}` is not a finite number; mend it, or leave that snapshot out", column + 1, excerpt(cell))
+            let number = match self.thousands {
+                Some(mark) => parse(&cell.replace(mark, "")),
+                None => parse(cell),
+            };
+            let is_nan = number.is_some_and(|number| number.is_nan());
+            number.filter(|number| number.is_finite() || (is_nan && self.allows_nan)).with_context(|| {
+                let flag = if is_nan { " with --skip-nan" } else { "" };
+                format!("line {line}, column {}: `{}` is not a finite number; mend it, or leave that snapshot out{flag}", column + 1, excerpt(cell))
             })
         };
         let part = |column| {
@@ -244,7 +302,12 @@ impl Layout {
             .iter()
             .map(|&columns| match columns {
                 (column, None) => number(column, parse_complex),
-                (re, Some(im)) => Ok(Complex64::new(part(re)?, part(im)?)),
+                (first, Some(second)) => match self.polar {
+                    Some(polar) => polar
+                        .sample(part(first)?, part(second)?)
+                        .with_context(|| format!("line {line}")),
+                    None => Ok(Complex64::new(part(first)?, part(second)?)),
+                },
             })
             .collect()
     }

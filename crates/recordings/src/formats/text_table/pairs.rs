@@ -1,22 +1,39 @@
 //! Headers that name real and imaginary parts: `re1,im1`, `I0,Q0`, `ch1_real,ch1_imag`, `Re(x),Im(x)`.
+//! Or a magnitude and a phase: `mag1,phase1`.
 
 use std::collections::{HashMap, VecDeque};
 
 use anyhow::{Result, bail};
 
-use super::Layout;
 use super::cells::Row;
+use super::polar::Polar;
+use super::{Columns, Layout};
 use crate::names;
 use ecme_text::excerpt;
 
-/// The pairs that `row` names, in the order of their real parts, if it is such a header.
+/// The rest of a column's name, if it is that of a certain part.
+type Part = fn(&str) -> Option<String>;
+
+/// The pairs that `row` names, in the order of their first parts, if it is such a header.
 pub fn from_header(row: &Row) -> Result<Option<Layout>> {
+    if let Some(samples) = pairs(row, names::as_real, names::as_imaginary)? {
+        return Ok(Some(Layout::new(samples, row.width)));
+    }
+    // A lone `angle` beside complex samples is a label.
+    let polar = pairs(row, names::as_magnitude, names::as_phase).ok().flatten();
+    Ok(polar.map(|samples| Layout {
+        polar: Some(Polar::named(row, &samples)),
+        ..Layout::new(samples, row.width)
+    }))
+}
+
+fn pairs(row: &Row, as_first: Part, as_second: Part) -> Result<Option<Vec<Columns>>> {
     let mut reals = Vec::new();
     let mut imaginaries: HashMap<String, VecDeque<usize>> = HashMap::new();
     for (column, cell) in row.cells.iter().enumerate() {
-        if let Some(sensor) = names::as_imaginary(cell) {
+        if let Some(sensor) = as_second(cell) {
             imaginaries.entry(sensor).or_default().push_back(column);
-        } else if let Some(sensor) = names::as_real(cell) {
+        } else if let Some(sensor) = as_first(cell) {
             reals.push((column, sensor));
         }
     }
@@ -40,8 +57,5 @@ pub fn from_header(row: &Row) -> Result<Option<Layout>> {
             excerpt(&row.cells[column])
         );
     }
-    Ok(Some(Layout {
-        samples: samples.into_iter().filter(|(_, im)| im.is_some()).collect(),
-        width: row.width,
-    }))
+    Ok(Some(samples.into_iter().filter(|(_, im)| im.is_some()).collect()))
 }

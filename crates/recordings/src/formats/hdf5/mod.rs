@@ -1,9 +1,12 @@
 //! HDF5, as MATLAB's `-v7.3`, Octave's `-hdf5` and h5py write it.
 
+mod links;
+
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File, Group};
+use links::WithoutLinks;
 
 use crate::encoding::{Encoding, Kind};
 use crate::stored::{Order, Parts, Stored};
@@ -12,6 +15,9 @@ use crate::{Request, names};
 
 pub const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
 const DAMAGED: &str = "its HDF5 structure is truncated or damaged";
+/// What the library's errors say of a file that may well be valid.
+const LIMITS: [&str; 5] =
+    ["not supported", "unsupported", "layout version", "cannot be enumerated", "datatype class"];
 /// How much is unpacked at once, unless a chunk or a row is more.
 const WINDOW_BYTES: u64 = 1 << 24;
 
@@ -30,13 +36,27 @@ pub fn read(
     request: &Request,
     wanted: Wanted,
 ) -> Result<Stored> {
-    let file = File::open_streaming(path).context(DAMAGED)?;
+    let source = WithoutLinks::new(std::fs::File::open(path)?).map_err(explain)?;
+    let file = File::from_source(source).map_err(explain)?;
     let mut listing = Listing { variables: Vec::new(), datasets: Vec::new(), order };
-    listing.add_group(&file.root(), "", 0).context(DAMAGED)?;
+    listing.add_group(&file.root(), "", 0).map_err(explain)?;
     read_chosen(&listing.variables, request, wanted, &mut |index| {
         let (dataset, order) = listing.datasets[index].as_ref().context("it is not numeric")?;
         read_dataset(dataset, &listing.variables[index], *order, length, request)
     })
+}
+
+/// The library's `error`, as a fault of the file or as a limit of ours.
+fn explain(error: impl std::fmt::Display) -> anyhow::Error {
+    let cause = error.to_string();
+    let lowered = cause.to_lowercase();
+    if LIMITS.iter().any(|words| lowered.contains(words)) {
+        anyhow!(
+            "it uses a part of HDF5 that is not supported ({cause}). Save it again: in Python, np.save(\"X.npy\", h5py.File(PATH)[NAME][:])"
+        )
+    } else {
+        anyhow!("{DAMAGED}: {cause}")
+    }
 }
 
 impl Listing {
@@ -49,12 +69,11 @@ impl Listing {
 
     fn add_group(&mut self, group: &Group, prefix: &str, depth: usize) -> Result<()> {
         ensure!(depth <= MAX_DEPTH, "its groups are nested over {MAX_DEPTH} deep");
-        let names = group.datasets()?;
+        let datasets: Vec<(String, Dataset)> = group.iter_datasets()?.collect();
         let is_from_octave =
-            names.iter().any(|name| name == "type") && names.iter().any(|name| name == "value");
+            ["type", "value"].iter().all(|wanted| datasets.iter().any(|(name, _)| name == wanted));
         let order = if is_from_octave { Order::ByColumns } else { self.order };
-        for member in names {
-            let dataset = group.dataset(&member)?;
+        for (member, dataset) in datasets {
             let name = format!("{prefix}{member}");
             match describe(&dataset, order) {
                 Some(variable) => {
@@ -64,8 +83,7 @@ impl Listing {
             }
         }
         // MATLAB keeps the insides of cells and objects under `#refs#` and `#subsystem#`.
-        for member in group.groups()?.into_iter().filter(|name| !name.starts_with('#')) {
-            let inner = group.group(&member)?;
+        for (member, inner) in group.iter_groups()?.filter(|(name, _)| !name.starts_with('#')) {
             let name = format!("{prefix}{member}");
             self.add(Variable { name: name.clone(), ..Variable::default() }, None)?;
             if !inner.attrs().is_ok_and(|attributes| attributes.contains_key("MATLAB_sparse")) {
@@ -78,7 +96,11 @@ impl Listing {
 
 /// A numeric dataset, but for its name.
 fn describe(dataset: &Dataset, order: Order) -> Option<Variable> {
-    let (_, is_complex) = element(&dataset.datatype().ok()?)?;
+    let is_complex = match dataset.datatype() {
+        Ok(datatype) => element(&datatype)?.1,
+        // HDF5 2.0 has a complex type of its own. It is listed, so that reading it can say what to do.
+        Err(_) => true,
+    };
     // Text, an empty array and an object are stored as numbers too.
     let marks = ["MATLAB_int_decode", "MATLAB_empty", "MATLAB_object_decode"];
     if dataset
@@ -130,7 +152,8 @@ fn read_dataset(
     length: u64,
     request: &Request,
 ) -> Result<Stored> {
-    let (encoding, is_complex) = element(&dataset.datatype()?).context("it is not numeric")?;
+    let (encoding, is_complex) =
+        element(&dataset.datatype().map_err(explain)?).context("it is not numeric")?;
     let mut stored = Stored::new(
         &variable.shape,
         order,
@@ -138,14 +161,14 @@ fn read_dataset(
     )?;
     let rows = dataset.shape()?[0];
     let bytes = (stored.whole() * encoding.size) as u64;
-    let chunk = dataset.chunk_shape()?.unwrap_or_default();
+    let chunk = dataset.chunk_shape().map_err(explain)?.unwrap_or_default();
     let chunk_bytes =
         chunk.iter().fold(dataset.element_size()?, |product, &side| product.saturating_mul(side));
     if bytes.max(chunk_bytes) > length.saturating_mul(MAX_INFLATION) {
         bail!("its header claims {bytes} bytes of samples, which the file is too short to hold");
     }
     // The library allocates what a chunk claims before it looks at the file.
-    let chunks = if chunk.is_empty() { Vec::new() } else { dataset.chunks().context(DAMAGED)? };
+    let chunks = if chunk.is_empty() { Vec::new() } else { dataset.chunks().map_err(explain)? };
     ensure!(
         chunks.iter().all(|chunk| chunk.address.saturating_add(chunk.storage_size) <= length),
         DAMAGED
@@ -158,12 +181,12 @@ fn read_dataset(
     // The library would abort where memory runs out.
     let room = usize::try_from(2 * (window * row_bytes + chunk_bytes)).unwrap_or(usize::MAX);
     ensure!(
-        Vec::<u8>::new().try_reserve(room).is_ok(),
+        ecme_text::has_room(room),
         "there is not enough memory to unpack it; save a part of it"
     );
     for first in (0..rows).step_by(window as usize) {
         let count = window.min(rows - first);
-        let raw = dataset.read_raw_rows(first, window).context(DAMAGED)?;
+        let raw = dataset.read_raw_rows(first, window).map_err(explain)?;
         let numbers = (count * row_bytes) as usize / encoding.size;
         stored.read(numbers, encoding, &mut &raw[..], raw.len() as u64, request)?;
     }

@@ -1,0 +1,80 @@
+//! Samples that are written as a magnitude and a phase.
+
+use std::f64::consts::TAU;
+
+use anyhow::{Result, ensure};
+use ecme_core::Complex64;
+use ecme_core::internal::polar::cis;
+
+use super::Columns;
+use super::cells::Row;
+use crate::names;
+
+/// Rounding may take a phase a little beyond a whole turn.
+const SLACK: f64 = 1.01;
+
+#[derive(Clone, Copy)]
+pub struct Polar {
+    is_in_db: bool,
+    /// If the header says.
+    is_in_degrees: Option<bool>,
+    /// The greatest size of a phase, once the data has been looked at.
+    greatest_phase: f64,
+}
+
+impl Polar {
+    /// With the units that `header` gives these `samples`.
+    pub fn named(header: &Row, samples: &[Columns]) -> Self {
+        let magnitudes = || samples.iter().map(|&(magnitude, _)| &header.cells[magnitude]);
+        let phases_mention = |unit: &[&str]| {
+            samples
+                .iter()
+                .filter_map(|&(_, phase)| phase)
+                .any(|phase| names::mentions(&header.cells[phase], unit))
+        };
+        let is_in_degrees = match (phases_mention(&names::DEGREES), phases_mention(&names::RADIANS))
+        {
+            (true, false) => Some(true),
+            (false, true) => Some(false),
+            _ => None,
+        };
+        let is_in_db = magnitudes().any(|name| names::mentions(name, &["db"]));
+        Self { is_in_db, is_in_degrees, greatest_phase: 0.0 }
+    }
+
+    /// Settles the unit of the `phases` by their size, unless the header has.
+    pub fn look_at(&mut self, phases: impl Iterator<Item = f64>) -> Result<()> {
+        self.greatest_phase = phases.map(f64::abs).fold(0.0, f64::max);
+        let greatest = self.greatest_phase;
+        // Unwrapped radians, or degrees that never get far from 0, could be either.
+        ensure!(
+            self.is_in_degrees.is_some()
+                || greatest <= TAU * SLACK
+                || (90.0..=360.0 * SLACK).contains(&greatest),
+            "its phases reach {greatest}, which could be degrees or radians; say which in the header, as in phase1_deg or phase1_rad"
+        );
+        Ok(())
+    }
+
+    fn has_degrees(self) -> bool {
+        self.is_in_degrees.unwrap_or(self.greatest_phase > TAU * SLACK)
+    }
+
+    pub fn sample(self, magnitude: f64, phase: f64) -> Result<Complex64> {
+        let is_negative = magnitude < 0.0 && !self.is_in_db;
+        ensure!(
+            !is_negative,
+            "a magnitude is negative; if they are decibels, say so in the header, as in mag1_db"
+        );
+        let magnitude = if self.is_in_db { libm::exp10(magnitude / 20.0) } else { magnitude };
+        Ok(cis(if self.has_degrees() { phase.to_radians() } else { phase }) * magnitude)
+    }
+
+    pub fn remark(self) -> String {
+        let magnitudes = if self.is_in_db { "magnitudes in dB" } else { "magnitudes" };
+        format!(
+            "from {magnitudes} and phases in {}",
+            if self.has_degrees() { "degrees" } else { "radians" }
+        )
+    }
+}

@@ -1,0 +1,126 @@
+//! A log of covariances. Taken for snapshots, its rows would give the mirror image of each direction.
+
+use anyhow::{Result, ensure};
+use ecme_core::Matrix;
+
+use super::{as_covariance, is_hermitian};
+use crate::stored::{Stored, describe};
+use crate::{Recording, Request, limits};
+
+/// Two covariances are of different scenes if they are less alike than this, as vectors.
+const ALIKE: f64 = 0.7;
+
+/// Where its square matrices are, in numbers.
+pub struct Stack<'a> {
+    stored: &'a Stored,
+    size: usize,
+    /// From one row to the next, and from one column to the next.
+    strides: [usize; 2],
+    /// The length and the stride of each axis along which they follow one another.
+    along: Vec<(usize, usize)>,
+}
+
+impl<'a> Stack<'a> {
+    /// If `stored` is Hermitian matrices: along axes of their own, or one beneath or beside the other.
+    pub fn find(stored: &'a Stored) -> Option<Self> {
+        let axes = stored.long_axes();
+        let pairs = axes.iter().flat_map(|&rows| {
+            axes.iter().filter(move |&&columns| columns > rows).map(move |&columns| [rows, columns])
+        });
+        let candidate = |pair: [usize; 2]| {
+            let size = stored.shape[pair[0]].min(stored.shape[pair[1]]);
+            let mut along = Vec::new();
+            for &axis in &axes {
+                let step = if pair.contains(&axis) { size } else { 1 };
+                along.push((
+                    stored.shape[axis].is_multiple_of(step).then(|| stored.shape[axis] / step)?,
+                    stored.strides[axis] * step,
+                ));
+            }
+            Some(Self { stored, size, strides: pair.map(|axis| stored.strides[axis]), along })
+        };
+        pairs.filter_map(candidate).find(Self::is_of_covariances)
+    }
+
+    /// Refuses a matrix that has a covariance in each row or column, since nothing says which way it was unrolled.
+    pub fn refuse_unrolled(stored: &Stored) -> Result<()> {
+        let [first, second] = stored.long_axes()[..] else { return Ok(()) };
+        for (axis, other) in [(first, second), (second, first)] {
+            let size = stored.shape[axis].isqrt();
+            let strides = [size * stored.strides[axis], stored.strides[axis]];
+            let stack = Stack {
+                stored,
+                size,
+                strides,
+                along: vec![(stored.shape[other], stored.strides[other])],
+            };
+            ensure!(
+                size * size != stored.shape[axis] || !stack.is_of_covariances(),
+                "it holds {} covariances, each unrolled; reshape it to {0} × {size} × {size}",
+                stored.shape[other]
+            );
+        }
+        Ok(())
+    }
+
+    fn count(&self) -> usize {
+        self.along.iter().map(|&(length, _)| length).product()
+    }
+
+    fn matrices(&self) -> impl Iterator<Item = Matrix> {
+        (0..self.count()).map(|mut index| {
+            let mut start = 0;
+            for &(length, stride) in &self.along {
+                start += index % length * stride;
+                index /= length;
+            }
+            Matrix::from_fn(self.size, self.size, |i, j| {
+                self.stored.at(start + i * self.strides[0] + j * self.strides[1])
+            })
+        })
+    }
+
+    fn is_of_covariances(&self) -> bool {
+        let has_power = |matrix: &Matrix| matrix.trace().re > 0.0;
+        self.count() > 1
+            && limits::allow_sensors(self.size)
+            && self.matrices().all(|matrix| has_nan(&matrix) || is_hermitian(&matrix))
+            && self.matrices().any(|matrix| !has_nan(&matrix) && has_power(&matrix))
+    }
+
+    /// The `snapshots` of `request` are those of each.
+    pub fn mean(&self, request: &Request) -> Result<Recording> {
+        if let Some(index) = self.matrices().position(|matrix| has_nan(&matrix)) {
+            ensure!(
+                request.skip_nan,
+                "covariance {} of {} holds a NaN; leave such ones out with --skip-nan",
+                index + 1,
+                self.count()
+            );
+        }
+        let whole = || self.matrices().filter(|matrix| !has_nan(matrix));
+        let count = whole().count();
+        let mean = whole().sum::<Matrix>().unscale(count as f64);
+        let mut recording = as_covariance(&mean, request)?;
+        recording.snapshots = request.snapshots.map(|each| each.saturating_mul(count as u64));
+        recording.layout = format!(
+            "{}, taken as {count} covariances because each is Hermitian, and averaged",
+            describe(&self.stored.shape)
+        );
+        if count < self.count() {
+            recording.warnings.push(format!(
+                "{} of {} covariances hold a NaN, and are left out",
+                self.count() - count,
+                self.count()
+            ));
+        }
+        if whole().any(|matrix| matrix.dotc(&mean).re < ALIKE * matrix.norm() * mean.norm()) {
+            recording.warnings.push("the covariances differ widely, so their mean may mix several scenes. In Python, `ecme.estimate(covariance=stack)` takes each on its own".into());
+        }
+        Ok(recording)
+    }
+}
+
+fn has_nan(matrix: &Matrix) -> bool {
+    matrix.iter().any(|entry| entry.is_nan())
+}
