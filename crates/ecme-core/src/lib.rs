@@ -85,7 +85,7 @@ pub mod internal {
     pub use crate::model::variates::Variates;
     pub use crate::model::wishart::draw_from;
     pub use crate::search::certainty::MERGED;
-    pub use crate::search::grid::points as grid_points;
+    pub use crate::search::grid::{local_maxima, points as grid_points};
     pub use crate::sml::noise_floors;
 
     /// Vector arithmetic.

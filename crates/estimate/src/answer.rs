@@ -16,11 +16,15 @@ pub struct Answer {
     pub sources: usize,
     /// `None` if the user gave the number of sources.
     pub count: Option<CountEvidence>,
-    /// In ascending order, which is also that of the next two.
+    /// In ascending order, which is also that of the next four.
     pub directions_deg: Vec<f64>,
     /// Or why there are none.
     #[serde(serialize_with = "value_or_null")]
     pub std_errors_deg: Result<Vec<f64>, &'static str>,
+    /// For each source, the other directions that the array cannot tell from it.
+    pub aliases_deg: Vec<Vec<f64>>,
+    /// For each source, where it may be in the file's own frame, if the file places its sensors on a level line.
+    pub file_azimuths_deg: Option<Vec<[f64; 2]>>,
     #[serde(serialize_with = "in_parts")]
     pub source_covariance: Option<Matrix>,
     pub noise_powers: Option<Vec<f64>>,

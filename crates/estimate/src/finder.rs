@@ -8,11 +8,13 @@ use ecme_figures::Format;
 use ecme_harness::Reporter;
 use ecme_harness::internal::{Angles, Counting, EstimatorSpec, Solver, write_atomically};
 use ecme_recordings::Recording;
+use ecme_recordings::internal::RAW_LAYOUT;
 use ecme_text::excerpt;
 use rayon::prelude::*;
 
-use crate::diagnosis::Diagnosis;
+use crate::diagnosis::{Diagnosis, aliases, one_wavefront};
 use crate::geometry::Placement;
+use crate::ordered::Ordered;
 use crate::{Answer, CountEvidence, Options, spectrum};
 
 /// A thread takes at most this many of a stack at once. Lanes idle at the end, but little by then.
@@ -36,6 +38,8 @@ pub struct Finder {
     pub(crate) angles: Angles,
     pub(crate) placement: Placement,
     pub(crate) solver: Solver,
+    /// The array that `solver` is ready for, if that is not the one of the `placement`.
+    pub(crate) ordered: Option<Ordered>,
     pub(crate) instruction_set: InstructionSet,
 }
 
@@ -109,6 +113,7 @@ impl Finder {
         let recording = &self.recordings[finding.index];
         let problem = self.problem(recording)?;
         let sensor_numbers = &recording.sensor_numbers;
+        let is_miscounted = count.as_ref().is_some_and(|count| count.is_misfit);
         let diagnosis = match estimate.directions.len() {
             0 => Diagnosis::of_noise(&problem, sensor_numbers),
             sources => {
@@ -119,12 +124,24 @@ impl Finder {
         };
 
         let mut warnings = [&recording.warnings[..], &self.placement.warnings].concat();
-        if count.as_ref().is_some_and(|count| count.is_misfit) {
+        if is_miscounted {
             warnings.push(MISFIT.into());
         }
-        warnings.extend(diagnosis.warnings);
+        let is_misfit = is_miscounted || diagnosis.is_misfit();
         let estimate = diagnosis.estimate;
         let sources = estimate.directions.len();
+        warnings.extend(one_wavefront::warning(&problem, sources, is_misfit, self.angles));
+        warnings.extend(diagnosis.warnings);
+        if recording.is_raw && (sources == 0 || is_misfit) {
+            let symptom = if sources == 0 {
+                "no source was found"
+            } else {
+                "the samples do not fit the model"
+            };
+            warnings.push(format!("{symptom}, and {RAW_LAYOUT}"));
+        }
+        let aliases_deg = aliases::of_each(problem.array(), &estimate.directions, self.angles);
+        warnings.extend(aliases::warning(&aliases_deg));
         let has_iterated = estimate.iterations > 0 || self.estimator.start.is_some();
         Ok(Answer {
             method: self.estimator.method.clone(),
@@ -134,6 +151,8 @@ impl Finder {
             count: count.map(|count| CountEvidence::new(self.counting(), count)),
             directions_deg: self.directions_deg(finding),
             std_errors_deg: diagnosis.std_errors_deg,
+            aliases_deg,
+            file_azimuths_deg: self.file_azimuths_deg(&estimate.directions),
             source_covariance: estimate.source_covariance,
             noise_powers: estimate.noise_powers,
             cost: diagnosis.cost,
@@ -170,11 +189,30 @@ impl Finder {
         Ok(problem.using(self.instruction_set))
     }
 
+    fn solve_all(&self, problems: &[Problem]) -> Result<Vec<Outcome>> {
+        match &self.ordered {
+            Some(ordered) => ordered.solve_all(&self.solver, problems, self.instruction_set),
+            None => Ok(self.solver.solve_all(problems)),
+        }
+    }
+
+    /// The two azimuths in the file's frame that each of `directions` on its line stands for.
+    fn file_azimuths_deg(&self, directions: &[f64]) -> Option<Vec<[f64; 2]>> {
+        let heading_deg = self.placement.heading_deg?;
+        // A source at 0° lies behind the line, and its wave runs along it.
+        let either_side = |direction: &f64| {
+            [-1.0, 1.0].map(|side| {
+                Angles::Azimuth.wrap(heading_deg + 180.0 + side * direction.to_degrees())
+            })
+        };
+        Some(directions.iter().map(either_side).collect())
+    }
+
     fn solve_batch(&self, indices: &[usize]) -> Result<Vec<Finding>> {
         let problems = indices.iter().map(|&index| self.problem(&self.recordings[index]));
         let problems: Vec<Problem> = problems.collect::<Result<_>>()?;
         if self.sources().is_some() {
-            let outcomes = indices.iter().zip(self.solver.solve_all(&problems));
+            let outcomes = indices.iter().zip(self.solve_all(&problems)?);
             return Ok(outcomes
                 .map(|(&index, outcome)| Finding { index, count: None, outcome })
                 .collect());
@@ -192,7 +230,7 @@ impl Finder {
         }
         for (sources, offsets) in offsets_by_count {
             let counted = offsets.iter().map(|&offset| problems[offset].with_sources(sources));
-            let outcomes = self.solver.solve_all(&counted.collect::<Result<Vec<_>, _>>()?);
+            let outcomes = self.solve_all(&counted.collect::<Result<Vec<_>, _>>()?)?;
             for (offset, outcome) in offsets.into_iter().zip(outcomes) {
                 findings[offset].outcome = outcome;
             }

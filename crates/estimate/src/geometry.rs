@@ -36,6 +36,8 @@ pub struct Placement {
     /// What follows "6 sensors".
     pub words: String,
     pub warnings: Vec<String>,
+    /// The azimuth along which x rises, if the file places its sensors on a level line.
+    pub heading_deg: Option<f64>,
 }
 
 impl Geometry {
@@ -125,10 +127,13 @@ impl Geometry {
                 "{source}: {error}; for a line, give --positions with one coordinate for each sensor"
             );
         }
+        let array = array.with_context(|| format!("{source}, in wavelengths"))?;
+        let line = surveyed.filter(|_| frequency.is_some() && !array.is_planar());
         Ok(Placement {
-            array: array.with_context(|| format!("{source}, in wavelengths"))?,
+            array,
             words,
             warnings,
+            heading_deg: line.and_then(|points| Places::heading_deg(points)),
         })
     }
 

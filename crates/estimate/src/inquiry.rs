@@ -8,6 +8,7 @@ use ecme_harness::internal::{Angles, EstimatorSpec, outputs};
 use ecme_recordings::Progress;
 
 use crate::calibration::Subject;
+use crate::ordered::Ordered;
 use crate::{Data, Finder, Options};
 
 /// All that a user gives.
@@ -42,7 +43,9 @@ impl Inquiry<'_> {
         let array = &placement.array;
         let angles = Angles::on(array.is_planar(), options.angles)
             .map_err(|why| anyhow!("--angles: {why}"))?;
-        let solver = estimator.prepare(registry, array, sources, angles, &[])?;
+        let prepare = |array| estimator.prepare(registry, array, sources, angles, &[]);
+        let ordered = prepare(array).is_err().then(|| Ordered::of(array)).flatten();
+        let solver = prepare(ordered.as_ref().map_or(array, |ordered| &ordered.array))?;
 
         if let Some(calibration) = &calibration {
             let subject = Subject { recording: first, request, array, angles };
@@ -64,6 +67,7 @@ impl Inquiry<'_> {
             angles,
             placement,
             solver,
+            ordered,
             instruction_set,
         })
     }

@@ -16,6 +16,7 @@ mod finder;
 mod geometry;
 mod inquiry;
 mod options;
+mod ordered;
 mod spectrum;
 mod survey;
 mod text;

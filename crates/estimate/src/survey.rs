@@ -45,6 +45,12 @@ impl Places {
         Ok(Self::Plane(points.iter().map(|&[x, y, _]| [x, y]).collect()))
     }
 
+    /// The azimuth in degrees along which a level line through `points` runs, from the first to the last.
+    pub fn heading_deg(points: &[[f64; 3]]) -> Option<f64> {
+        let [x, y, z] = [0, 1, 2].map(|i| points[points.len() - 1][i] - points[0][i]);
+        (z.abs() <= ROUNDING * libm::hypot(x, y)).then(|| libm::atan2(y, x).to_degrees())
+    }
+
     /// In multiples of `unit`.
     pub fn over(self, unit: f64) -> Self {
         match self {
@@ -58,9 +64,11 @@ impl Places {
     /// Of the sensors with these `numbers`, from 1.
     pub fn array(&self, numbers: &[usize]) -> Result<Array, Error> {
         match self {
-            Self::Line(all) => Array::new(numbers.iter().map(|number| all[number - 1]).collect()),
+            Self::Line(all) => {
+                Array::line_with_repeats(numbers.iter().map(|number| all[number - 1]).collect())
+            }
             Self::Plane(all) => {
-                Array::planar(numbers.iter().map(|number| all[number - 1]).collect())
+                Array::plane_with_repeats(numbers.iter().map(|number| all[number - 1]).collect())
             }
         }
     }

@@ -3,10 +3,12 @@
 use std::fmt;
 
 use ecme_core::Matrix;
+use ecme_core::internal::order;
 use ecme_core::internal::polar::{magnitude, phase};
 use ecme_harness::internal::{Angles, evidence};
 use ecme_text::{Table, list, short};
 
+use crate::diagnosis::aliases;
 use crate::{Answer, CountEvidence, Finder, GoodnessOfFit};
 
 impl Finder {
@@ -35,7 +37,20 @@ impl Finder {
             });
         }
         lines.push(format!("Angles   {}", convention(self.angles, self.options.conjugate)));
+        lines.extend(self.ends());
         lines.join("\n")
+    }
+
+    /// Which end of a line is which.
+    fn ends(&self) -> Option<String> {
+        let array = &self.placement.array;
+        let ranking = order::lowest_first(array.positions());
+        let [first, last] =
+            [ranking.first()?, ranking.last()?].map(|&w| self.recordings[0].sensor_numbers[w]);
+        let (low, high) = self.angles.limits_deg();
+        (!array.is_planar()).then(|| format!(
+            "Ends     a source at {low}° lies beyond sensor {first}, and one at {high}° beyond sensor {last}, if a delay lowers the phase"
+        ))
     }
 }
 
@@ -101,16 +116,31 @@ impl Answer {
     }
 
     fn sources_table(&self) -> String {
-        let mut table = Table::new(["source", "direction (°)", "std error (°)", "power"]);
+        let has_aliases = self.aliases_deg.iter().any(|aliases| !aliases.is_empty());
+        let more = [
+            has_aliases.then_some("aliases"),
+            self.file_azimuths_deg.as_ref().map(|_| "azimuth in the file's frame"),
+        ];
+        let mut table = Table::new(
+            ["source", "direction (°)", "std error (°)", "power"]
+                .into_iter()
+                .chain(more.into_iter().flatten()),
+        );
         for (v, angle) in self.directions_deg.iter().enumerate() {
             let error = self.std_errors_deg.as_ref().map(|errors| short(errors[v], 3));
             let power = self.source_covariance.as_ref().map(|matrix| short(matrix[(v, v)].re, 4));
-            table.push([
+            let cells = [
                 (v + 1).to_string(),
                 format!("{angle:.4}"),
                 error.unwrap_or_default(),
                 power.unwrap_or_default(),
-            ]);
+            ];
+            let aliases = has_aliases.then(|| aliases::in_words(&self.aliases_deg[v]));
+            let azimuths = self
+                .file_azimuths_deg
+                .as_ref()
+                .map(|all| format!("{:.2}° or {:.2}°", all[v][0], all[v][1]));
+            table.push(cells.into_iter().chain(aliases).chain(azimuths));
         }
         match self.std_errors_deg {
             Ok(_) => table.to_string(),

@@ -12,6 +12,7 @@ from ._caller import Caller
 from ._inquiry import integer, number, optional, word
 
 _SHARED = ("method", "sensors", "snapshots", "angles", "variable")  # by all the rows of a stack
+_RAGGED = {"aliases_deg", "warnings"}  # stay lists, since their lengths differ
 
 
 class Fit:
@@ -31,6 +32,8 @@ class Fit:
     count: dict[str, Any] | None
     directions_deg: NDArray[np.float64]
     std_errors_deg: NDArray[np.float64] | None
+    aliases_deg: list[Any]
+    file_azimuths_deg: NDArray[np.float64] | None
     source_covariance: NDArray[np.complex128] | None
     noise_powers: NDArray[np.float64] | None
     cost: Any
@@ -58,7 +61,7 @@ class Fit:
         rows = [_fields(answer) for answer in self._estimates.examine(Caller(self._threads))]
         for key in Fit.__annotations__.keys() - vars(self).keys():
             column = [row.get(key) for row in rows]
-            if key == "warnings":
+            if key in _RAGGED:
                 setattr(self, key, column)
             elif key in _SHARED:
                 setattr(self, key, _first(column))
@@ -189,7 +192,7 @@ def estimate(
 def _fields(answer: dict[str, Any] | str) -> dict[str, Any]:
     """The attributes of a fit, from an answer or from the cause of a failure."""
     if isinstance(answer, str):
-        return {"converged": False, "warnings": [answer]}
+        return {"converged": False, "aliases_deg": [], "warnings": [answer]}
     fields = _with_arrays(answer)
     if fields["source_covariance"] is not None:
         size, values = fields["source_covariance"]
@@ -200,7 +203,7 @@ def _fields(answer: dict[str, Any] | str) -> dict[str, Any]:
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    lists = {key: value for key, value in fields.items() if isinstance(value, list) and key != "warnings"}
+    lists = {key: value for key, value in fields.items() if isinstance(value, list) and key not in _RAGGED}
     return fields | {key: np.array(value, float) for key, value in lists.items()}
 
 

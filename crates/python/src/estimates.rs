@@ -103,6 +103,8 @@ struct Fields {
     count: Option<CountFields>,
     directions_deg: Vec<f64>,
     std_errors_deg: Option<Vec<f64>>,
+    aliases_deg: Vec<Vec<f64>>,
+    file_azimuths_deg: Option<Vec<[f64; 2]>>,
     /// Its size, and its bytes.
     source_covariance: Option<(usize, Vec<u8>)>,
     noise_powers: Option<Vec<f64>>,
@@ -145,6 +147,8 @@ impl From<Answer> for Fields {
             }),
             directions_deg: answer.directions_deg,
             std_errors_deg: answer.std_errors_deg.ok(),
+            aliases_deg: answer.aliases_deg,
+            file_azimuths_deg: answer.file_azimuths_deg,
             source_covariance: answer
                 .source_covariance
                 .map(|matrix| columns::of_matrices([&matrix])),

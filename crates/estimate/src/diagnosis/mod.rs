@@ -1,5 +1,7 @@
 //! How far to trust an estimate from a recording.
 
+pub mod aliases;
+pub mod one_wavefront;
 mod shortfall;
 mod sources;
 
@@ -15,6 +17,8 @@ use ecme_text::{list, short};
 
 /// A model that fits is called a misfit this often.
 const MISFIT_LEVEL: f64 = 1e-3;
+/// Where L is not known, a doubt must be one that this many snapshots would show.
+const ASSUMED_SNAPSHOTS: u64 = 100;
 /// A noise power is on its floor within this factor, which the likelihood cannot resolve.
 const NEAR_FLOOR: f64 = 2.0;
 /// A direction is at endfire when its cosine is within this of ±1.
@@ -101,6 +105,10 @@ impl Diagnosis {
         };
         diagnosis.add_warnings(problem, sensor_numbers);
         diagnosis
+    }
+
+    pub fn is_misfit(&self) -> bool {
+        self.fit.as_ref().is_some_and(|fit| fit.p_value < MISFIT_LEVEL)
     }
 
     fn doubt_sources(&mut self, problem: &Problem) {

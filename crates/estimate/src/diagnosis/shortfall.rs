@@ -2,14 +2,12 @@
 
 use ecme_core::{Estimate, Estimator, Problem, Sml};
 
-use super::{ascending, cost_of, std_errors_deg};
+use super::{ASSUMED_SNAPSHOTS, ascending, cost_of, std_errors_deg};
 use ecme_harness::internal::{Angles, Bound, Model, Pairing};
 use ecme_text::{list, short};
 
 /// A shortfall matters from this much log-likelihood, if a direction is also a standard error off.
 const NOTABLE_LOSS: f64 = 2.0;
-/// Where L is not known, it must be a shortfall that this many snapshots would show.
-const ASSUMED_SNAPSHOTS: u64 = 100;
 
 /// The witness is the default `sml`, brought into the method's own model.
 pub fn warning(

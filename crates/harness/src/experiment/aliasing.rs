@@ -20,6 +20,7 @@ pub fn aliasing(array: &Array) -> Option<String> {
 fn on_a_line(array: &Array) -> Option<String> {
     let mut positions = array.positions().to_vec();
     positions.sort_by(f64::total_cmp);
+    positions.dedup();
     let gap = positions.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
     (gap > 0.5 + 1e-9).then(|| {
         let gap = ecme_text::rounded(gap, 6);

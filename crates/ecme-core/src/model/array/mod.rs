@@ -38,10 +38,22 @@ pub(crate) enum Geometry {
 impl Array {
     /// Two sensors or more at any `positions` on a line, in wavelengths and in any order.
     pub fn new(positions: Vec<f64>) -> Result<Self, Error> {
-        if positions.len() < 2 {
-            return Err(Error::TooFewSensors);
+        check_reach(&positions, |x| x.abs())?;
+        check_distinct(&positions)?;
+        Self::line_with_repeats(positions)
+    }
+
+    /// The same, but sensors may share a place, as the virtual ones of a MIMO radar do.
+    #[doc(hidden)]
+    pub fn line_with_repeats(positions: Vec<f64>) -> Result<Self, Error> {
+        check_reach(&positions, |x| x.abs())?;
+        if positions.iter().all(|x| Some(x) == positions.first()) {
+            return Err(if positions.len() < 2 {
+                Error::TooFewSensors
+            } else {
+                Error::EqualPositions(0, 1)
+            });
         }
-        check_places(&positions, |x| x.abs())?;
         let line = Line::new(positions);
         Ok(Self { aperture: line.length(), geometry: Geometry::Line(line) })
     }
@@ -53,7 +65,15 @@ impl Array {
 
     /// Sensors at any \[x, y\] in wavelengths, but not all on one line.
     pub fn planar(coordinates: Vec<[f64; 2]>) -> Result<Self, Error> {
-        check_places(&coordinates, |&[x, y]| libm::hypot(x, y))?;
+        check_reach(&coordinates, |&[x, y]| libm::hypot(x, y))?;
+        check_distinct(&coordinates)?;
+        Self::plane_with_repeats(coordinates)
+    }
+
+    /// The same, but sensors may share a place.
+    #[doc(hidden)]
+    pub fn plane_with_repeats(coordinates: Vec<[f64; 2]>) -> Result<Self, Error> {
+        check_reach(&coordinates, |&[x, y]| libm::hypot(x, y))?;
         let plane = Plane::new(coordinates)?;
         Ok(Self { aperture: plane.diameter(), geometry: Geometry::Plane(plane) })
     }
@@ -173,11 +193,11 @@ impl Array {
     }
 }
 
-fn check_places<T: PartialEq>(places: &[T], distance: fn(&T) -> f64) -> Result<(), Error> {
-    if let Some(w) =
-        places.iter().position(|place| !(0.0..=MAX_POSITION).contains(&distance(place)))
-    {
-        return Err(Error::Position(w));
-    }
+fn check_reach<T>(places: &[T], distance: fn(&T) -> f64) -> Result<(), Error> {
+    let is_too_far = |place| !(0.0..=MAX_POSITION).contains(&distance(place));
+    places.iter().position(is_too_far).map_or(Ok(()), |w| Err(Error::Position(w)))
+}
+
+fn check_distinct<T: PartialEq>(places: &[T]) -> Result<(), Error> {
     first_repeat(places).map_or(Ok(()), |(i, j)| Err(Error::EqualPositions(i, j)))
 }
