@@ -1,6 +1,8 @@
 """Directions from arrays, files and stacks."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -177,3 +179,25 @@ def test_sources_are_counted_unless_given(X):
     assert np.isnan(fits.source_covariance).sum(axis=(1, 2)).tolist() == [4, 0, 3]
     assert (fits.count["gains"][:, 0] > fits.count["thresholds"][:, 0]).tolist() == [False, True, True]
     assert ecme.estimate(covariance=[nothing], snapshots=200).directions_deg.shape == (1, 0)
+
+
+def test_the_manuals_lines_for_devices_find_their_sources(repository):
+    shutil.copytree(repository / "crates/recordings/fixtures/pitfalls", ".", dirs_exist_ok=True)
+    section = (repository / "docs/recordings.md").read_text(encoding="utf-8").split("### Any other layout")[1]
+    blocks = re.findall(r"```python\n(.*?)```", section.split("\n## ")[0], re.DOTALL)
+    for block, expected in zip(blocks, [130, 70, 58], strict=True):
+        names = {"np": np, "ecme": ecme}
+        exec(block, names)
+        np.testing.assert_allclose(names["fit"].directions_deg, [expected], atol=1)
+
+
+def test_nan_is_skipped_on_request_and_a_stack_has_each_covariances_aliases(X):
+    lost = X.copy()
+    lost[2, 7] = np.nan
+    with pytest.warns(UserWarning, match="1 of 200 snapshots"):
+        fit = ecme.estimate(lost, sources=2, skip_nan=True)
+    np.testing.assert_equal(fit.directions_deg, ecme.estimate(np.delete(X, 7, axis=1), sources=2).directions_deg)
+
+    R = X @ X.conj().T
+    aliases = ecme.estimate(covariance=np.array([R, R]), sources=2, spacing=0.5).aliases_deg
+    assert aliases == [[[], []], [[], []]]

@@ -9,7 +9,7 @@ use ecme_core::internal::polar::cis;
 use ecme_core::internal::{
     Correction, FitTest, RoughNoise, cholesky, eigen, grid_points, scaled_rows,
 };
-use ecme_core::{Matrix, Problem, Sml};
+use ecme_core::{Complex64, Matrix, Problem, Sml};
 use ecme_harness::internal::Angles;
 
 use super::ASSUMED_SNAPSHOTS;
@@ -43,21 +43,30 @@ pub fn warning(
         return None;
     }
     let wavefront = Wavefront::of(problem)?;
-    let free = wavefront.nearest_source(array.is_planar());
-    let direction_deg = angles.to_degrees(free.direction);
+    let in_plane = wavefront.nearest_source(&wavefront.shape, false);
+    let free = wavefront.nearest_source(&wavefront.shape, array.is_planar());
     let subject =
         if sources == 1 { "this may be".into() } else { format!("these {sources} sources may be") };
     if array.is_planar() && wavefront.fits(free.level, 3) {
-        let gain = wavefront.gain(free.level, wavefront.nearest_source(false).level);
+        let gain = wavefront.gain(free.level, in_plane.level);
         return (gain > REAL_ELEVATION).then(|| format!(
-            "{subject} one source at {direction_deg:.1}°, seen from about {:.0}° above or below the plane of the array, or by an array that is smaller than described. The model has no elevation, so do not trust the directions above",
+            "{subject} one source at {:.1}°, seen from about {:.0}° above or below the plane of the array, or by an array that is smaller than described. The model has no elevation, so do not trust the directions above",
+            angles.to_degrees(free.direction),
             libm::acos(free.reach).to_degrees()
         ));
     }
     let is_alone =
         wavefront.fits(wavefront.level, 2 * sensors - 1) || (is_misfit && wavefront.is_dominant());
     let from_above = if array.is_planar() { "from above the plane, or " } else { "" };
-    (explains_little && is_alone && free.likeness > NEARLY).then(|| format!(
+    // Errors of the array would tilt the source by chance, and turn it with that. They are also
+    // as large in a quiet sensor as in a noisy one.
+    let direction = if in_plane.likeness > NEARLY {
+        wavefront.nearest_source(&wavefront.with_equal_weights(), false).direction
+    } else {
+        (free.likeness > NEARLY).then_some(free.direction)?
+    };
+    let direction_deg = angles.to_degrees(direction);
+    (explains_little && is_alone).then(|| format!(
         "{subject} one source at {direction_deg:.1}°, seen {from_above}by an array that is not as described: they share one wavefront, which is nearly that of one source. Check the positions, and give a --calibration"
     ))
 }
@@ -77,6 +86,7 @@ struct Wavefront<'a> {
 }
 
 /// One source, as near to a wavefront as it can be.
+#[derive(Clone, Copy)]
 struct Source {
     direction: f64,
     /// The cosine of its elevation.
@@ -156,6 +166,13 @@ impl<'a> Wavefront<'a> {
         eigen(rest).is_some_and(|(levels, _)| levels.max() - 1.0 < ALONE * (self.level - 1.0))
     }
 
+    /// A shape with the same phases, in whose product with a steering vector all sensors count alike.
+    fn with_equal_weights(&self) -> Matrix {
+        let equal =
+            |w: usize, _, entry: Complex64| cis(libm::atan2(entry.im, entry.re)) / self.scales[w];
+        self.shape.map_with_location(equal).normalize()
+    }
+
     /// Whitened, and of norm 1.
     fn steering(&self, direction: f64, reach: f64) -> Matrix {
         let array = self.problem.array();
@@ -170,7 +187,7 @@ impl<'a> Wavefront<'a> {
     }
 
     /// By a grid, and then by ever smaller steps. It lies in the plane unless it `may_rise`.
-    fn nearest_source(&self, may_rise: bool) -> Source {
+    fn nearest_source(&self, shape: &Matrix, may_rise: bool) -> Source {
         let array = self.problem.array();
         let points = grid_points(array, 1).min(MAX_POINTS * if may_rise { 1 } else { MAX_POINTS });
         let rings = if may_rise { points / 6 } else { 1 };
@@ -179,7 +196,7 @@ impl<'a> Wavefront<'a> {
                 [0]
         };
         let likeness = |[bearing, reach]: [f64; 2]| {
-            self.steering(direction(bearing), reach).dotc(&self.shape).norm_sqr()
+            self.steering(direction(bearing), reach).dotc(shape).norm_sqr()
         };
         let best_of = |places: &mut dyn Iterator<Item = [f64; 2]>| {
             let best = places

@@ -51,12 +51,16 @@ fn explain(error: impl std::fmt::Display) -> anyhow::Error {
     let cause = error.to_string();
     let lowered = cause.to_lowercase();
     if LIMITS.iter().any(|words| lowered.contains(words)) {
-        anyhow!(
-            "it uses a part of HDF5 that is not supported ({cause}). Save it again: in Python, np.save(\"X.npy\", h5py.File(PATH)[NAME][:])"
-        )
+        unsupported(&cause)
     } else {
         anyhow!("{DAMAGED}: {cause}")
     }
+}
+
+fn unsupported(what: &str) -> anyhow::Error {
+    anyhow!(
+        "it uses a part of HDF5 that is not supported ({what}). Save it again: in Python, np.save(\"X.npy\", h5py.File(PATH)[NAME][:])"
+    )
 }
 
 impl Listing {
@@ -96,11 +100,8 @@ impl Listing {
 
 /// A numeric dataset, but for its name.
 fn describe(dataset: &Dataset, order: Order) -> Option<Variable> {
-    let is_complex = match dataset.datatype() {
-        Ok(datatype) => element(&datatype)?.1,
-        // HDF5 2.0 has a complex type of its own. It is listed, so that reading it can say what to do.
-        Err(_) => true,
-    };
+    let datatype = dataset.datatype().ok()?;
+    let is_complex = is_native_complex(&datatype) || element(&datatype)?.1;
     // Text, an empty array and an object are stored as numbers too.
     let marks = ["MATLAB_int_decode", "MATLAB_empty", "MATLAB_object_decode"];
     if dataset
@@ -114,6 +115,11 @@ fn describe(dataset: &Dataset, order: Order) -> Option<Variable> {
         shape.reverse();
     }
     Some(Variable { name: String::new(), shape, is_complex })
+}
+
+/// HDF5 2.0 has a complex type of its own, which the library takes for a record of one field with no name in print.
+fn is_native_complex(datatype: &Datatype) -> bool {
+    matches!(datatype, Datatype::Compound { members, .. } if members.len() == 1 && members[0].name.starts_with(char::is_control))
 }
 
 /// How each number is stored, and whether an element is a real and an imaginary part.
@@ -152,8 +158,9 @@ fn read_dataset(
     length: u64,
     request: &Request,
 ) -> Result<Stored> {
-    let (encoding, is_complex) =
-        element(&dataset.datatype().map_err(explain)?).context("it is not numeric")?;
+    let datatype = dataset.datatype().map_err(explain)?;
+    ensure!(!is_native_complex(&datatype), unsupported("HDF5's own complex type"));
+    let (encoding, is_complex) = element(&datatype).context("it is not numeric")?;
     let mut stored = Stored::new(
         &variable.shape,
         order,
