@@ -56,9 +56,10 @@ impl Moments {
         for (w, &index) in self.kept.iter().enumerate() {
             let sample = snapshot[index];
             if !sample.is_finite() {
-                let (what, remedy) = match sample.is_nan() {
-                    true => ("NaN", "leave such snapshots out with --skip-nan"),
-                    false => ("infinite", "take that snapshot out of the file"),
+                let (what, remedy) = if sample.is_nan() {
+                    ("NaN", "leave such snapshots out with --skip-nan")
+                } else {
+                    ("infinite", "take that snapshot out of the file")
                 };
                 bail!(
                     "sensor {} is {what} at snapshot {} (counting from 1); {remedy}, or the sensor with --drop",

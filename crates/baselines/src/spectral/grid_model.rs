@@ -86,9 +86,10 @@ impl<'a, S: Simd> GridModel<'a, S> {
     pub fn find_tops(&mut self, simd: S) {
         let zero = Real::splat(simd, 0.0);
         let last = self.powers.len() - 1;
-        let (mut before, beyond) = match self.coarray.array.is_planar() {
-            true => (self.powers[last], self.powers[0]),
-            false => (zero, zero),
+        let (mut before, beyond) = if self.coarray.array.is_planar() {
+            (self.powers[last], self.powers[0])
+        } else {
+            (zero, zero)
         };
         self.tops.fill(Real::splat(simd, NO_PEAK));
         self.heights.fill(zero);

@@ -70,7 +70,9 @@ impl Sbl {
                     let noise = outcomes[index].as_ref().ok()?;
                     Some(Trial::new(index, &problems[index], noise.noise_powers.as_deref()))
                 });
-                held.iter().for_each(|trial| lanes.load(lane, trial));
+                if let Some(trial) = held {
+                    lanes.load(lane, trial);
+                }
             }
             if trial_in_lane.iter().all(Option::is_none) {
                 settled.finish(simd, &mut outcomes);

@@ -1,4 +1,4 @@
-//! The order of real keys. Equal keys keep their places.
+//! The order of keys, and their repeats. Equal keys keep their places.
 
 /// The indices of `keys`, from the lowest key up.
 pub fn lowest_first(keys: &[f64]) -> Vec<usize> {
@@ -10,4 +10,9 @@ pub fn lowest_first(keys: &[f64]) -> Vec<usize> {
 /// The indices of `keys`, from the highest key down.
 pub fn highest_first(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
     lowest_first(&keys.into_iter().map(|key| -key).collect::<Vec<_>>())
+}
+
+/// The indices of the first two values that are equal.
+pub fn first_repeat<T: PartialEq>(values: &[T]) -> Option<(usize, usize)> {
+    (1..values.len()).find_map(|j| Some((values[..j].iter().position(|x| *x == values[j])?, j)))
 }

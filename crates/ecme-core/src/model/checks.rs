@@ -57,8 +57,3 @@ pub fn fewer_sources_than_sensors(array: &Array, sources: usize) -> Result<(), F
     let refusal = "it needs fewer sources than sensors, and `uncorrelated-ml` does not";
     if sources < array.sensors() { Ok(()) } else { Err(Failure::Unsupported(refusal)) }
 }
-
-/// The indices of the first two values that are equal.
-pub fn first_repeat<T: PartialEq>(values: &[T]) -> Option<(usize, usize)> {
-    (1..values.len()).find_map(|j| Some((values[..j].iter().position(|x| *x == values[j])?, j)))
-}

@@ -4,10 +4,11 @@ use std::f64::consts::PI;
 
 use rand::Rng;
 
-use super::checks::{self, POWERS, expect_size, first_repeat};
+use super::checks::{self, POWERS, expect_size};
 use super::variates::Variates;
 use super::wishart::Wishart;
 use crate::math::linalg::cholesky;
+use crate::math::order::first_repeat;
 use crate::{Array, Error, Matrix, SampleCovariance};
 
 /// The letter's Ω: everything that the likelihood depends on besides the array.

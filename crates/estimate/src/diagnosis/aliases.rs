@@ -21,9 +21,9 @@ pub fn of_each(array: &Array, directions: &[f64], angles: Angles) -> Vec<Vec<f64
     let confined =
         |bearing: f64| if array.is_planar() { bearing } else { bearing.clamp(-1.0, 1.0) };
     let of_one = |&direction: &f64| {
-        let own: Matrix = array.steering(&[direction]);
+        let found: Matrix = array.steering(&[direction]);
         let likeness = |bearing: f64| {
-            own.dotc(&steering(bearing)).norm_sqr() / (array.sensors() as f64).powi(2)
+            found.dotc(&steering(bearing)).norm_sqr() / (array.sensors() as f64).powi(2)
         };
         let profile: Vec<f64> = bearings.iter().map(|&bearing| likeness(bearing)).collect();
         let peaks =

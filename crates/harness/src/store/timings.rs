@@ -79,27 +79,6 @@ pub fn total_seconds(path: &Path) -> Option<f64> {
     Some(seconds)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn seconds_in(text: &str) -> Option<f64> {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, text).unwrap();
-        total_seconds(file.path())
-    }
-
-    #[test]
-    fn the_time_is_read_by_the_names_of_its_columns() {
-        let header = "draw_microseconds_per_trial,trials,estimator,microseconds_per_trial,mine";
-        assert_eq!(
-            seconds_in(&format!("{header}\n250,2000,sml,750,9\n0,1000,am,1000,9")),
-            Some(3.0)
-        );
-        assert_eq!(seconds_in("estimator,trials,other,columns\nsml,1,2,3"), None);
-    }
-}
-
 /// Gives the rows of `summary` the times that are stored with it in `folder`.
 pub fn read_into(summary: &mut Summary, folder: &Path, spec: &Spec) -> Result<()> {
     const COLUMN: &str = "microseconds_per_trial";
@@ -123,4 +102,25 @@ pub fn read_into(summary: &mut Summary, folder: &Path, spec: &Spec) -> Result<()
             times.get(&((*row.coordinates).clone(), row.estimator.to_string())).copied();
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn seconds_in(text: &str) -> Option<f64> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        total_seconds(file.path())
+    }
+
+    #[test]
+    fn the_time_is_read_by_the_names_of_its_columns() {
+        let header = "draw_microseconds_per_trial,trials,estimator,microseconds_per_trial,mine";
+        assert_eq!(
+            seconds_in(&format!("{header}\n250,2000,sml,750,9\n0,1000,am,1000,9")),
+            Some(3.0)
+        );
+        assert_eq!(seconds_in("estimator,trials,other,columns\nsml,1,2,3"), None);
+    }
 }

@@ -91,9 +91,10 @@ impl Harness<'_> {
             self.warn(experiment, &selection.warnings);
             let spec = Spec { title, latex, figures, ..old.spec };
             let is_stored = |file: &str| old.files.iter().any(|name| name == file);
-            let traces = match has_traces(&spec) && is_stored(store::TRACES) {
-                true => store::traces::read(&folder.path, &spec)?,
-                false => Traces::default(),
+            let traces = if has_traces(&spec) && is_stored(store::TRACES) {
+                store::traces::read(&folder.path, &spec)?
+            } else {
+                Traces::default()
             };
             if spec.drawn_metrics().any(|metric| metric.needs == Needs::Timings) {
                 store::timings::read_into(&mut summary, &folder.path, &spec)?;

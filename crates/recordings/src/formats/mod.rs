@@ -89,9 +89,10 @@ impl<'a> Input<'a> {
             Format::Hdf5(order) => hdf5::read(path, length, order, request, wanted),
             Format::Text => {
                 let (text, warning) = ecme_text::read(path, limits::TEXT_MIB).map_err(|error| {
-                    match error.is::<NoMemory>() {
-                        true => anyhow!("{error}; a longer capture can be streamed as .cf32"),
-                        false => error.context(UNKNOWN),
+                    if error.is::<NoMemory>() {
+                        anyhow!("{error}; a longer capture can be streamed as .cf32")
+                    } else {
+                        error.context(UNKNOWN)
                     }
                 })?;
                 let mut stored = if octave::is_such(&text) {

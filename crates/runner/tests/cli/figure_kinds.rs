@@ -15,8 +15,9 @@ const EVERY_KIND: &str = "{}, { kind = 'cdf' }, { kind = 'heatmap' }, { kind = '
 /// The points of the first trace of `kind` that `estimator` has.
 fn trace(sandbox: &Sandbox, estimator: &str, kind: &str) -> Vec<(f64, f64)> {
     let rows = sandbox.rows("results/s/traces.csv");
-    let own = rows.iter().filter(|row| row["estimator"] == estimator && row["kind"] == kind);
-    own.take_while(|row| !row["x"].is_empty())
+    let trace = rows.iter().filter(|row| row["estimator"] == estimator && row["kind"] == kind);
+    trace
+        .take_while(|row| !row["x"].is_empty())
         .map(|row| (number(row, "x"), number(row, "y")))
         .collect()
 }

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use line::Line;
 use plane::Plane;
 
-use super::checks::first_repeat;
+use crate::math::order::first_repeat;
 use crate::math::polar::{cis, wrapped};
 use crate::{Complex64, Error, Matrix};
 
