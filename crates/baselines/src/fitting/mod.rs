@@ -1,12 +1,13 @@
 //! Methods that turn the span of the steering vectors until it holds as much of the data as it can.
+//! Their plain twins are in `scripts/reference/rivals.py`.
 
 mod span;
 
 use ecme_core::internal::kernel::{Kernel, Observer};
-use ecme_core::internal::simd::{Leading, Simd, get_lane};
+use ecme_core::internal::simd::{LaneMatrix, Leading, Mask, Real, Simd, get_lane, simd};
+use ecme_core::internal::square_root;
 use ecme_core::internal::starts::for_local_fit;
-use ecme_core::internal::{fewer_sources_than_sensors, scaled_rows, square_root};
-use ecme_core::{Array, Estimate, Estimator, Failure, Matrix, Outcome, Problem, Sml, Termination};
+use ecme_core::{Failure, Outcome, Problem, Sml};
 use span::{Loss, Span};
 
 use crate::subspace::Whitening;
@@ -54,87 +55,124 @@ impl Default for Dml {
 ecme_core::estimator_from_kernel!(Wsf; starts = |_, problems| for_local_fit(problems));
 
 impl Kernel for Wsf {
-    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
-        let mut nobody = |_: &Estimate| {};
-        let observer: &mut dyn FnMut(&Estimate) = match observer {
-            Some(observer) => observer,
-            None => &mut nobody,
-        };
+    fn solve<S: Simd>(
+        &self,
+        simd: S,
+        problems: &[Problem],
+        mut observer: Observer,
+    ) -> Vec<Outcome> {
+        let mut span = Span::new(simd, &problems[0], problems[0].sources(), Loss::Sum);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
-            let scales = separation.scales.clone();
-            let signal = separation.find_signal(simd);
-            let fit = |(lane, problem): (usize, &Problem)| {
-                let scales = &get_lane(&scales, lane);
-                let target = weighted_signal(signal, lane, problem, scales);
-                let span = Span { array: problem.array(), scales, target, loss: Loss::Sum };
-                span.fit(Estimate::new(problem.start()?.to_vec()), self.max_iterations, observer)
-            };
-            problems.iter().enumerate().map(fit).collect()
+            span.scales.clone_from(&separation.scales);
+            let power = separation.matrix.trace(simd);
+            weigh_signal(simd, separation.find_signal(simd), power, &mut span);
+            let started = span.start(simd, problems);
+            span.fit(simd, started, self.max_iterations, &mut observer);
+            problems.iter().enumerate().map(|(lane, problem)| span.outcome(lane, problem)).collect()
         })
     }
 }
 
-/// The V highest eigenvectors, each times (λ − σ)/√λ, where σ is the mean of the other eigenvalues.
-fn weighted_signal<S: Simd>(
-    signal: &Leading<S>,
-    lane: usize,
-    problem: &Problem,
-    scales: &[f64],
-) -> Matrix {
-    let levels = get_lane(&signal.values, lane);
-    let powers = problem.covariance().diagonal();
-    let trace: f64 = powers.iter().zip(scales).map(|(power, scale)| power.re * scale * scale).sum();
-    let noise_power = (trace - levels.iter().sum::<f64>()) / (scales.len() - levels.len()) as f64;
-    Matrix::from_fn(scales.len(), levels.len(), |w, v| {
+/// Sets the target to the V highest eigenvectors, each times (λ − σ)/√λ. σ is the mean of the other
+/// eigenvalues, and `power` the sum of all.
+#[simd]
+fn weigh_signal<S: Simd>(_simd: S, signal: &Leading<S>, mut power: Real<S>, span: &mut Span<S>) {
+    for &level in &signal.values {
+        power -= level;
+    }
+    let noise_power = power / (span.scales.len() - signal.values.len()) as f64;
+    for (v, level) in signal.values.iter().enumerate() {
         // With fewer snapshots than sources, rounding could leave an eigenvalue below zero.
-        let level = levels[v].max(1e-12 * levels[0]);
-        signal.adjoint[(v, w)].get(lane).conj() * ((level - noise_power) / level.sqrt())
-    })
+        let level = level.max(signal.values[0] * 1e-12);
+        let weight = (level - noise_power) / level.sqrt();
+        for (entry, conjugate) in span.target.row_mut(v).iter_mut().zip(signal.adjoint.row(v)) {
+            *entry = conjugate.conj().scale(weight);
+        }
+    }
 }
 
-impl Estimator for Dml {
-    fn estimate(&self, problem: &Problem) -> Outcome {
-        self.trace(problem, &mut |_| {})
+ecme_core::estimator_from_kernel!(Dml; starts = |_, problems| for_local_fit(problems));
+
+impl Kernel for Dml {
+    fn solve<S: Simd>(
+        &self,
+        simd: S,
+        problems: &[Problem],
+        mut observer: Observer,
+    ) -> Vec<Outcome> {
+        let sensors = problems[0].array().sensors();
+        let mut span = Span::new(simd, &problems[0], sensors, Loss::SumOfLogarithms);
+        let mut outcomes = Vec::with_capacity(problems.len());
+        for problems in problems.chunks(Real::<S>::LANES) {
+            let mut noise = Noise::new(simd, problems);
+            let started = span.start(simd, problems) & noise.has_root;
+            for _ in 0..self.sweeps {
+                noise.whiten(simd, &mut span);
+                span.fit(simd, started, self.max_iterations, &mut observer);
+                noise.update(simd, span.leftovers(simd));
+            }
+            outcomes.extend(problems.iter().enumerate().map(|(lane, problem)| {
+                if !noise.has_root.get(lane) {
+                    return Err(Failure::Breakdown);
+                }
+                let mut estimate = span.outcome(lane, problem)?;
+                estimate.noise_powers = Some(get_lane(&noise.powers, lane));
+                Ok(estimate)
+            }));
+        }
+        outcomes
     }
+}
 
-    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        fewer_sources_than_sensors(array, sources)
-    }
+/// The noise powers of [`Dml`], for a vector of trials.
+struct Noise<S: Simd> {
+    /// A square root of R, with a row for each of its columns, in the lanes that have one.
+    root: LaneMatrix<S>,
+    has_root: Mask<S>,
+    powers: Vec<Real<S>>,
+    floors: Vec<Real<S>>,
+}
 
-    fn takes_planar_arrays(&self) -> bool {
-        true
-    }
-
-    fn default_starts(&self, problems: &[Problem]) -> Vec<Outcome> {
-        for_local_fit(problems)
-    }
-
-    fn trace(&self, problem: &Problem, observer: &mut dyn FnMut(&Estimate)) -> Outcome {
-        let array = problem.array();
-        self.supports(array, problem.sources())?;
-        let covariance = problem.covariance();
-        let root = square_root(covariance).ok_or(Failure::Breakdown)?;
-        let mut estimate = Estimate::new(problem.start()?.to_vec());
-        let mut has_converged = true;
-        // Any one power gives the same directions. This one keeps the logarithms small.
-        let mut noise_powers =
-            vec![covariance.trace().re / array.sensors() as f64; array.sensors()];
-        for _ in 0..self.sweeps {
-            let scales: Vec<f64> = noise_powers.iter().map(|power| power.sqrt().recip()).collect();
-            let target = scaled_rows(root.clone(), &scales);
-            let span = Span { array, scales: &scales, target, loss: Loss::SumOfLogarithms };
-            estimate = span.fit(estimate, self.max_iterations, observer)?;
-            has_converged &= estimate.termination == Termination::Converged;
-
-            let leftovers = span.leftovers(&estimate.directions);
-            for (w, (power, leftover)) in noise_powers.iter_mut().zip(leftovers).enumerate() {
-                *power = (*power * leftover).max(Sml::NOISE_FLOOR * covariance[(w, w)].re);
+impl<S: Simd> Noise<S> {
+    fn new(simd: S, problems: &[Problem]) -> Self {
+        let sensors = problems[0].array().sensors();
+        let mut noise = Self {
+            root: LaneMatrix::zeros(simd, sensors, sensors),
+            has_root: Mask::splat(simd, false),
+            powers: Real::repeat(simd, 1.0, sensors),
+            floors: Real::repeat(simd, 1.0, sensors),
+        };
+        for (lane, covariance) in problems.iter().map(Problem::covariance).enumerate() {
+            let Some(root) = square_root(covariance) else { continue };
+            noise.root.set(lane, &root.transpose());
+            noise.has_root.set(lane, true);
+            // Any one power gives the same directions. This one keeps the logarithms small.
+            let mean_power = covariance.trace().re / sensors as f64;
+            for w in 0..sensors {
+                noise.powers[w].set(lane, mean_power);
+                noise.floors[w].set(lane, Sml::NOISE_FLOOR * covariance[(w, w)].re);
             }
         }
-        estimate.noise_powers = Some(noise_powers);
-        if !has_converged {
-            estimate.termination = Termination::IterationCap;
+        noise
+    }
+
+    /// Makes the whitened root the target of `span`.
+    #[simd]
+    fn whiten(&self, _simd: S, span: &mut Span<S>) {
+        for (w, power) in self.powers.iter().enumerate() {
+            span.scales[w] = power.sqrt().recip();
+            for k in 0..self.root.rows() {
+                span.target[(k, w)] = self.root[(k, w)].scale(span.scales[w]);
+            }
         }
-        Ok(estimate)
+    }
+
+    /// Each sensor's noise is what the span leaves of its power.
+    #[simd]
+    fn update(&mut self, _simd: S, leftovers: &[Real<S>]) {
+        for ((power, &floor), &leftover) in self.powers.iter_mut().zip(&self.floors).zip(leftovers)
+        {
+            *power = (*power * leftover).max(floor);
+        }
     }
 }

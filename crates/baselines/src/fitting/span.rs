@@ -1,136 +1,275 @@
-//! Gauss–Newton on the part of a matrix C that lies outside the span of the steering vectors.
+//! Gauss–Newton on the part of a matrix C that lies outside the span of the steering vectors, in
+//! every lane.
 
-use ecme_core::internal::{qr, scaled_rows};
-use ecme_core::{Array, Complex64, Estimate, Failure, Matrix, Outcome, Termination};
-use nalgebra::{DMatrix, DVector};
+use std::f64::consts::TAU;
+
+use ecme_core::internal::kernel::{Basis, Levers, Observer, bearing_fall, bearing_of};
+use ecme_core::internal::simd::{
+    Complex, LaneMatrix, Mask, Real, Simd, SymmetricSystem, add_multiple, dot_conj, get_lane,
+    set_lane, simd,
+};
+use ecme_core::{Array, Estimate, Failure, Outcome, Problem, Termination};
 
 /// The fit has converged once a step would move no direction by more than this, in radians.
 const TOLERANCE: f64 = 1e-10;
 /// No step moves a direction by more than this.
 const LONGEST_STEP: f64 = 0.1;
-const MAX_HALVINGS: i32 = 30;
-/// Keeps the step's equations solvable, as a share of their trace.
-const RIDGE: f64 = 1e-12;
 /// The least share of its norm that a steering vector of the start keeps outside the others' span.
 const INDEPENDENCE: f64 = 1e-7;
 
-/// What is minimised, of the power that each row of C has outside the span.
+/// What is minimised, of the power that each sensor's row of C has outside the span.
 #[derive(Clone, Copy)]
 pub enum Loss {
     Sum,
     SumOfLogarithms,
 }
 
-pub struct Span<'a> {
-    pub array: &'a Array,
-    /// Of each sensor in the steering vectors.
-    pub scales: &'a [f64],
+/// C has K columns, and W × K matrices are held with a row for each column.
+pub struct Span<'a, S: Simd> {
+    array: &'a Array,
+    loss: Loss,
+    /// Of each sensor in the steering vectors Ã.
+    pub scales: Vec<Real<S>>,
     /// C.
-    pub target: Matrix,
-    pub loss: Loss,
+    pub target: LaneMatrix<S>,
+    directions: Vec<Real<S>>,
+    /// Since [`start`](Self::start): the steps taken, and the lanes in which a fit has met its cap,
+    /// or has begun with two sources as one.
+    iterations: Real<S>,
+    capped: Mask<S>,
+    coincident: Mask<S>,
+
+    /// These describe the last [`part`](Self::part): the bearings, and the basis U of their span,
+    bearings: Vec<Real<S>>,
+    basis: Basis<S>,
+    /// UᴴC, which is V × K, and C − U UᴴC,
+    inside: LaneMatrix<S>,
+    outside: LaneMatrix<S>,
+    /// and the power that each sensor has in that.
+    leftovers: Vec<Real<S>>,
+
+    /// These describe the last [`find_step`](Self::find_step): the part D of ∂Ã outside the span, and
+    /// the conjugate of Ã⁺, which are V × W,
+    slopes: LaneMatrix<S>,
+    duals: LaneMatrix<S>,
+    /// and Ã⁺C and DᴴC, which are V × K.
+    signals: LaneMatrix<S>,
+    leaks: LaneMatrix<S>,
+    /// How each direction moves one entry of the part outside.
+    turns: Vec<Complex<S>>,
+    levers: Levers<S>,
+    system: SymmetricSystem<S>,
 }
 
-/// C as some directions part it.
-struct Parting {
-    /// U and T of Ã = U T.
-    basis: Matrix,
-    triangle: Matrix,
-    /// UᴴC, and C − U UᴴC.
-    inside: Matrix,
-    outside: Matrix,
-    /// The power in each row of that, and their loss.
-    leftovers: Vec<f64>,
-    loss: f64,
-}
+impl<'a, S: Simd> Span<'a, S> {
+    /// Room for problems like `model`, and a C of so many `columns`.
+    pub fn new(simd: S, model: &Problem<'a>, columns: usize, loss: Loss) -> Self {
+        let (array, sources) = (model.array(), model.sources());
+        let sensors = array.sensors();
+        let zeros = |rows, columns| LaneMatrix::zeros(simd, rows, columns);
+        Self {
+            array,
+            loss,
+            scales: Real::repeat(simd, 1.0, sensors),
+            target: zeros(columns, sensors),
+            directions: Real::repeat(simd, 1.0, sources),
+            iterations: Real::splat(simd, 0.0),
+            capped: Mask::splat(simd, false),
+            coincident: Mask::splat(simd, false),
+            bearings: Real::repeat(simd, 0.0, sources),
+            basis: Basis::new(simd, array, sources),
+            inside: zeros(sources, columns),
+            outside: zeros(columns, sensors),
+            leftovers: Real::repeat(simd, 0.0, sensors),
+            slopes: zeros(sources, sensors),
+            duals: zeros(sources, sensors),
+            signals: zeros(sources, columns),
+            leaks: zeros(sources, columns),
+            turns: vec![Complex::zero(simd); sources],
+            levers: Levers::new(simd, array),
+            system: SymmetricSystem::zeros(simd, sources),
+        }
+    }
 
-impl Span<'_> {
-    /// Goes on from `estimate` to the nearest minimum, in at most `max_steps` steps.
-    pub fn fit(
-        &self,
-        mut estimate: Estimate,
-        max_steps: usize,
-        observer: &mut dyn FnMut(&Estimate),
-    ) -> Outcome {
-        let mut here = self.part(&estimate.directions);
-        let least_pivot = INDEPENDENCE.powi(2) * here.triangle[(0, 0)].norm_sqr();
-        if here.triangle.diagonal().iter().any(|pivot| pivot.norm_sqr() < least_pivot) {
+    /// Gives each of `problems` a lane. Returns the lanes whose problems have a start.
+    pub fn start(&mut self, simd: S, problems: &[Problem]) -> Mask<S> {
+        let mut started = Mask::splat(simd, false);
+        (self.iterations, self.capped, self.coincident) =
+            (Real::splat(simd, 0.0), started, started);
+        for (lane, problem) in problems.iter().enumerate() {
+            if let Ok(start) = problem.start() {
+                set_lane(&mut self.directions, lane, start);
+                started.set(lane, true);
+            }
+        }
+        started
+    }
+
+    /// Goes on to the nearest minimum in the `active` lanes, in at most `max_steps` steps. Each is the
+    /// first of a step of least squares and its halves that lowers the loss.
+    #[simd]
+    pub fn fit(&mut self, simd: S, mut active: Mask<S>, max_steps: usize, observer: &mut Observer) {
+        let last_iteration = self.iterations + max_steps as f64;
+        let [mut candidate, mut step, mut next_step] = [(); 3].map(|()| self.directions.clone());
+        let mut here = self.part(simd, &candidate);
+        self.coincident = self.coincident | !self.basis.independence.ge(INDEPENDENCE);
+        active = active & !self.coincident;
+        let mut has_moved = active;
+        loop {
+            let is_capped = active & self.iterations.ge(last_iteration);
+            self.capped = self.capped | is_capped;
+            if has_moved.any() {
+                self.find_step(simd, &candidate, &mut next_step);
+            }
+            for (part, &next) in step.iter_mut().zip(&next_step) {
+                *part = has_moved.select(next, *part * 0.5);
+            }
+            active = active & !is_capped & longest(simd, &step).ge(TOLERANCE);
+            if !active.any() {
+                return;
+            }
+
+            for ((next, &direction), &part) in candidate.iter_mut().zip(&self.directions).zip(&step)
+            {
+                *next = direction + part;
+            }
+            let there = self.part(simd, &candidate);
+            has_moved = active & there.lt(here);
+            has_moved.assign(&mut here, there);
+            for (direction, &next) in self.directions.iter_mut().zip(&candidate) {
+                has_moved.assign(direction, next);
+            }
+            self.iterations += has_moved.select(1.0, 0.0);
+            if let Some(observer) = observer {
+                for lane in has_moved.lanes() {
+                    observer(&self.estimate(lane));
+                }
+            }
+        }
+    }
+
+    /// The power that each sensor has outside the span, where the last fit has ended.
+    pub fn leftovers(&mut self, simd: S) -> &[Real<S>] {
+        self.part(simd, &self.directions.clone());
+        &self.leftovers
+    }
+
+    /// Of the `problem` that was given `lane`.
+    pub fn outcome(&self, lane: usize, problem: &Problem) -> Outcome {
+        problem.start()?;
+        if self.coincident.get(lane) {
             return Err(Failure::Coincident);
         }
-        estimate.termination = Termination::IterationCap;
-        for _ in 0..max_steps {
-            let Some((directions, there)) = self.descend(&estimate.directions, &here) else {
-                estimate.termination = Termination::Converged;
-                break;
-            };
-            estimate.directions = directions;
-            here = there;
-            estimate.iterations += 1;
-            observer(&estimate);
-        }
+        let mut estimate = self.estimate(lane);
         // A step may have gone past the end of the axis, to the mirror image, or round the circle.
         estimate.directions = self.array.directions(&self.array.bearings(&estimate.directions));
+        if self.capped.get(lane) {
+            estimate.termination = Termination::IterationCap;
+        }
         Ok(estimate)
     }
 
-    /// The power that each row of C has outside the span at `directions`.
-    pub fn leftovers(&self, directions: &[f64]) -> Vec<f64> {
-        self.part(directions).leftovers
+    fn estimate(&self, lane: usize) -> Estimate {
+        let mut estimate = Estimate::new(get_lane(&self.directions, lane));
+        estimate.iterations = self.iterations.get(lane) as usize;
+        estimate
     }
 
-    fn part(&self, directions: &[f64]) -> Parting {
-        let (basis, triangle) = qr(scaled_rows(self.array.steering(directions), self.scales));
-        let inside = basis.ad_mul(&self.target);
-        let outside = &self.target - &basis * &inside;
-        let leftovers: Vec<f64> =
-            outside.row_iter().map(|row| row.iter().map(Complex64::norm_sqr).sum()).collect();
-        let loss = match self.loss {
-            Loss::Sum => leftovers.iter().sum(),
-            Loss::SumOfLogarithms => leftovers.iter().copied().map(libm::log).sum(),
-        };
-        Parting { basis, triangle, inside, outside, leftovers, loss }
-    }
-
-    /// The first of a step and its halves that lowers the loss, unless this is the minimum.
-    fn descend(&self, directions: &[f64], here: &Parting) -> Option<(Vec<f64>, Parting)> {
-        let step = self.step(directions, here)?;
-        let length = step.amax();
-        let sizes = (0..MAX_HALVINGS).map(|k| 0.5f64.powi(k) * (LONGEST_STEP / length).min(1.0));
-        sizes.take_while(|size| size * length >= TOLERANCE).find_map(|size| {
-            let next: Vec<f64> = directions.iter().zip(&step).map(|(b, d)| b + size * d).collect();
-            let there = self.part(&next);
-            (there.loss < here.loss).then_some((next, there))
-        })
-    }
-
-    /// The step that least squares gives. For the logarithms, each row is weighed by its leftover.
-    fn step(&self, directions: &[f64], here: &Parting) -> Option<DVector<f64>> {
-        let Parting { basis, triangle, inside, outside, leftovers, .. } = here;
-        let weights: Vec<f64> = match self.loss {
-            Loss::Sum => vec![1.0; leftovers.len()],
-            Loss::SumOfLogarithms => leftovers.iter().map(|power| power.sqrt().recip()).collect(),
-        };
-        let slopes = scaled_rows(self.array.steering_slope(directions), self.scales);
-        let slopes = &slopes - basis * basis.ad_mul(&slopes);
-        let inverse = triangle.solve_upper_triangular(&basis.adjoint())?;
-        let signals = triangle.solve_upper_triangular(inside)?;
-        let leaks = slopes.ad_mul(outside);
-
-        // Direction v turns the projector on the span by X + Xᴴ, for X = Π⊥ ∂ã/∂β · row v of Ã⁺.
-        let turn = |v: usize| {
-            Matrix::from_fn(outside.nrows(), outside.ncols(), |w, k| {
-                (slopes[(w, v)] * signals[(v, k)] + inverse[(v, w)].conj() * leaks[(v, k)])
-                    * weights[w]
-            })
-        };
-        let sources = directions.len();
-        let residual = scaled_rows(outside.clone(), &weights);
-        let turns: Vec<Matrix> = (0..sources).map(turn).collect();
-        let mut curvature = DMatrix::from_fn(sources, sources, |u, v| turns[u].dotc(&turns[v]).re);
-        let ridge = RIDGE * curvature.trace();
-        for v in 0..sources {
-            curvature[(v, v)] += ridge;
+    /// Parts C by the span at `directions`, and returns the loss.
+    #[simd]
+    fn part(&mut self, simd: S, directions: &[Real<S>]) -> Real<S> {
+        for (bearing, &direction) in self.bearings.iter_mut().zip(directions) {
+            *bearing = bearing_of(self.array, direction);
         }
-        let pull = DVector::from_fn(sources, |v, _| turns[v].dotc(&residual).re);
-        Some(curvature.cholesky()?.solve(&pull)).filter(|step| step.iter().all(|d| d.is_finite()))
+        self.basis.span(simd, self.array, &self.bearings, &self.scales);
+        self.outside.entries_mut().copy_from_slice(self.target.entries());
+        self.leftovers.fill(Real::splat(simd, 0.0));
+        for k in 0..self.target.rows() {
+            for v in 0..directions.len() {
+                let vector = self.basis.vectors.row(v);
+                self.inside[(v, k)] = dot_conj(simd, vector, self.target.row(k));
+                add_multiple(self.outside.row_mut(k), -self.inside[(v, k)], vector);
+            }
+            for (leftover, entry) in self.leftovers.iter_mut().zip(self.outside.row(k)) {
+                *leftover += entry.norm_sqr();
+            }
+        }
+
+        let mut loss = Real::splat(simd, 0.0);
+        for &leftover in &self.leftovers {
+            loss += match self.loss {
+                Loss::Sum => leftover,
+                Loss::SumOfLogarithms => leftover.ln(),
+            };
+        }
+        loss
     }
+
+    /// After `part` at the same `directions`: the step that least squares gives, cut to the longest.
+    /// For the logarithms, each sensor is weighed by its leftover.
+    #[simd]
+    fn find_step(&mut self, simd: S, directions: &[Real<S>], step: &mut [Real<S>]) {
+        self.differentiate(simd, directions);
+        let zero = Real::splat(simd, 0.0);
+        step.fill(zero);
+        for v in 0..step.len() {
+            self.system.row_mut(v).fill(zero);
+        }
+        for (w, leftover) in self.leftovers.iter().enumerate() {
+            let weight = match self.loss {
+                Loss::Sum => Real::splat(simd, 1.0),
+                Loss::SumOfLogarithms => leftover.recip(),
+            };
+            for k in 0..self.target.rows() {
+                for (v, pull) in step.iter_mut().enumerate() {
+                    // Direction v turns the projector on the span by X + Xᴴ, for X = d · row v of Ã⁺.
+                    let leaked = self.duals[(v, w)] * self.leaks[(v, k)];
+                    self.turns[v] = self.slopes[(v, w)].mul_add(self.signals[(v, k)], leaked);
+                    let weighted = self.turns[v].scale(weight);
+                    *pull += weighted.inner(self.outside[(k, w)]);
+                    for (curvature, &turn) in self.system.row_mut(v).iter_mut().zip(&self.turns) {
+                        *curvature += weighted.inner(turn);
+                    }
+                }
+            }
+        }
+        self.system.solve(simd, step);
+        let cut = (longest(simd, step).recip() * LONGEST_STEP).min(1.0);
+        for part in step {
+            *part = *part * cut;
+        }
+    }
+
+    #[simd]
+    fn differentiate(&mut self, simd: S, directions: &[Real<S>]) {
+        let Basis { steering, vectors, loadings, .. } = &self.basis;
+        self.signals.set_combinations(simd, &self.inside, loadings);
+        self.duals.entries_mut().fill(Complex::zero(simd));
+        for (v, &direction) in directions.iter().enumerate() {
+            let rate = bearing_fall(self.array, direction) * TAU;
+            let levers = self.levers.at(self.array, self.bearings[v]);
+            let slope = self.slopes.row_mut(v);
+            for ((entry, a), &lever) in slope.iter_mut().zip(steering.row(v)).zip(levers) {
+                *entry = Complex { re: -a.im, im: a.re }.scale(lever * rate);
+            }
+            for u in 0..directions.len() {
+                let overlap = dot_conj(simd, vectors.row(u), slope);
+                add_multiple(slope, -overlap, vectors.row(u));
+                add_multiple(self.duals.row_mut(v), loadings[(u, v)].conj(), vectors.row(u));
+            }
+            for k in 0..self.target.rows() {
+                self.leaks[(v, k)] = dot_conj(simd, slope, self.outside.row(k));
+            }
+        }
+    }
+}
+
+/// How far `step` moves the direction that it moves most.
+#[inline(always)]
+fn longest<S: Simd>(simd: S, step: &[Real<S>]) -> Real<S> {
+    let mut length = Real::splat(simd, 0.0);
+    for part in step {
+        length = length.max(part.abs());
+    }
+    length
 }

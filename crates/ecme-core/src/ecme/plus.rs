@@ -77,7 +77,7 @@ impl<S: Simd> Iteration<S> for Lanes<'_, S> {
         if std::mem::take(&mut self.has_new_trials) {
             self.find_best_sources(simd, directions);
         }
-        let apart = busy & self.best.independence.gt(Sml::INDEPENDENCE);
+        let apart = busy & self.best.basis.independence.gt(Sml::INDEPENDENCE);
 
         // Eqs. (14) and (18), at the best O.
         self.best.pull_on_noise(simd, &mut self.pulls);
@@ -97,7 +97,7 @@ impl<S: Simd> Iteration<S> for Lanes<'_, S> {
     }
 
     fn covariances(&self, lane: usize) -> Result<(Matrix, Vec<f64>), Failure> {
-        if self.best.independence.get(lane) <= Sml::INDEPENDENCE {
+        if self.best.basis.independence.get(lane) <= Sml::INDEPENDENCE {
             return Err(Failure::Coincident);
         }
         Ok((self.source_covariance.get(lane), get_lane(&self.noise_powers, lane)))

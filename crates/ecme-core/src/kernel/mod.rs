@@ -3,6 +3,7 @@
 //!
 //! A method is a [`Kernel`]. Most supply one [`Iteration`], and leave the loop to [`iterate`].
 
+mod basis;
 mod descent;
 mod dispatch;
 mod helpers;
@@ -15,11 +16,12 @@ mod projection;
 pub(crate) mod settings;
 mod steering;
 
+pub use basis::Basis;
 pub use descent::{Descent, Objective};
 pub use dispatch::{Kernel, Observer, Spectrum, lanes, solve, spectrum};
 pub(crate) use helpers::Helpers;
 pub use iteration::{Iteration, iterate};
 pub use posterior::Posterior;
 pub use projection::Projection;
-pub(crate) use steering::{Centre, bearing_fall, bearing_of};
-pub use steering::{Levers, confine, steer};
+pub(crate) use steering::Centre;
+pub use steering::{Levers, bearing_fall, bearing_of, confine, steer};

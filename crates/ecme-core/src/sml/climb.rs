@@ -201,7 +201,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn try_next(&mut self, simd: S, busy: Mask<S>, independence: f64) -> Mask<S> {
         let (bearings, noise_powers) = self.next.split_at(self.sources());
         let cost = self.model.cost(simd, bearings, noise_powers);
-        let cost = self.model.independence.gt(independence).select(cost, f64::INFINITY);
+        let cost = self.model.basis.independence.gt(independence).select(cost, f64::INFINITY);
         let better = busy & cost.lt(self.cost);
         better.assign(&mut self.cost, cost);
         for (value, &next) in self.point.iter_mut().zip(&self.next) {

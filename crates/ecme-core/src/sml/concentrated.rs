@@ -11,7 +11,7 @@
 //! the modes leave of a square root of R̃.
 
 use crate::Array;
-use crate::kernel::steer;
+use crate::kernel::Basis;
 use crate::simd::{
     Complex, Eigen, LaneMatrix, Real, Simd, add_multiple, dot_conj, simd, squared_norm,
 };
@@ -21,10 +21,8 @@ pub struct Concentrated<'a, S: Simd> {
     pub array: &'a Array,
     /// The lower triangular M with M Mᴴ = R.
     pub root: LaneMatrix<S>,
-    /// Ã, V × W.
-    pub steering: LaneMatrix<S>,
-    /// The least share of its norm that a steering vector keeps outside the span of those before it.
-    pub independence: Real<S>,
+    /// Ã, and an orthonormal basis U of its span.
+    pub basis: Basis<S>,
     /// E, V × W.
     pub modes: LaneMatrix<S>,
     /// Row k is the combination of steering vectors that makes mode k.
@@ -39,9 +37,6 @@ pub struct Concentrated<'a, S: Simd> {
     pub leftovers: Vec<Real<S>>,
     /// 1/√δ.
     scales: Vec<Real<S>>,
-    /// An orthonormal basis U of the span, V × W, and the combinations that make it.
-    basis: LaneMatrix<S>,
-    basis_loadings: LaneMatrix<S>,
     /// Uᴴ M̃ and Eᴴ M̃, V × W.
     basis_signals: LaneMatrix<S>,
     signals: LaneMatrix<S>,
@@ -53,21 +48,17 @@ impl<'a, S: Simd> Concentrated<'a, S> {
     pub fn new(simd: S, array: &'a Array, sources: usize) -> Self {
         let sensors = array.sensors();
         let wide = LaneMatrix::zeros(simd, sources, sensors);
-        let square = LaneMatrix::zeros(simd, sources, sources);
         Self {
             array,
             root: LaneMatrix::zeros(simd, sensors, sensors),
-            steering: wide.clone(),
-            independence: Real::splat(simd, 0.0),
+            basis: Basis::new(simd, array, sources),
             modes: wide.clone(),
-            loadings: square.clone(),
+            loadings: LaneMatrix::zeros(simd, sources, sources),
             levels: Real::repeat(simd, 1.0, sources),
             variances: Real::repeat(simd, 1.0, sources),
             leaks: wide.clone(),
             leftovers: Real::repeat(simd, 0.0, sensors),
             scales: Real::repeat(simd, 1.0, sensors),
-            basis: wide.clone(),
-            basis_loadings: square,
             basis_signals: wide.clone(),
             signals: wide,
             eigen: Eigen { occupied: Real::<S>::LANES, ..Eigen::new(simd, sources) },
@@ -83,14 +74,7 @@ impl<'a, S: Simd> Concentrated<'a, S> {
             *scale = power.sqrt().recip();
             cost += power.ln();
         }
-        for (v, &bearing) in bearings.iter().enumerate() {
-            let row = self.steering.row_mut(v);
-            steer(self.array, bearing, row);
-            for (entry, &scale) in row.iter_mut().zip(&self.scales) {
-                *entry = entry.scale(scale);
-            }
-        }
-        self.orthonormalise(simd);
+        self.basis.span(simd, self.array, bearings, &self.scales);
         self.find_modes(simd);
         self.find_leftovers(simd);
 
@@ -136,34 +120,13 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
     }
 
-    /// Gram–Schmidt, with a second pass to restore orthogonality.
-    #[simd]
-    fn orthonormalise(&mut self, simd: S) {
-        self.independence = Real::splat(simd, 1.0);
-        self.basis.entries_mut().copy_from_slice(self.steering.entries());
-        self.basis_loadings.entries_mut().fill(Complex::zero(simd));
-        for v in 0..self.levels.len() {
-            self.basis_loadings[(v, v)].re = Real::splat(simd, 1.0);
-            for u in (0..v).chain(0..v) {
-                let overlap = dot_conj(simd, self.basis.row(u), self.basis.row(v));
-                self.basis.add_earlier_row(v, -overlap, u);
-                self.basis_loadings.add_earlier_row(v, -overlap, u);
-            }
-            let norm = squared_norm(simd, self.basis.row(v)).sqrt();
-            self.basis.scale_row(v, norm.recip());
-            self.basis_loadings.scale_row(v, norm.recip());
-            let whole = squared_norm(simd, self.steering.row(v)).sqrt();
-            self.independence = self.independence.min(norm / whole);
-        }
-    }
-
     #[simd]
     fn find_modes(&mut self, simd: S) {
         let sources = self.levels.len();
         self.basis_signals.entries_mut().fill(Complex::zero(simd));
         for k in 0..sources {
             for (w, &scale) in self.scales.iter().enumerate() {
-                let weight = self.basis[(k, w)].conj().scale(scale);
+                let weight = self.basis.vectors[(k, w)].conj().scale(scale);
                 add_multiple(self.basis_signals.row_mut(k), weight, &self.root.row(w)[..=w]);
             }
             for j in 0..=k {
@@ -178,8 +141,8 @@ impl<'a, S: Simd> Concentrated<'a, S> {
         }
         for k in 0..sources {
             for (j, &weight) in self.eigen.adjoint.row(k).iter().enumerate() {
-                add_multiple(self.modes.row_mut(k), weight.conj(), self.basis.row(j));
-                add_multiple(self.loadings.row_mut(k), weight.conj(), self.basis_loadings.row(j));
+                add_multiple(self.modes.row_mut(k), weight.conj(), self.basis.vectors.row(j));
+                add_multiple(self.loadings.row_mut(k), weight.conj(), self.basis.loadings.row(j));
                 add_multiple(self.signals.row_mut(k), weight, self.basis_signals.row(j));
             }
             // The eigensolver's own value of a weak level has the rounding of the strongest.

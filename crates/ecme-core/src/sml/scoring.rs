@@ -128,7 +128,9 @@ impl<S: Simd> Scoring<S> {
         for (v, &bearing) in bearings.iter().enumerate() {
             let slope = self.slopes.row_mut(v);
             let levers = self.levers.at(model.array, bearing);
-            for ((target, a), &lever) in slope.iter_mut().zip(model.steering.row(v)).zip(levers) {
+            for ((target, a), &lever) in
+                slope.iter_mut().zip(model.basis.steering.row(v)).zip(levers)
+            {
                 *target = Complex { re: a.im, im: -a.re }.scale(lever * TAU);
             }
             for k in 0..sources {

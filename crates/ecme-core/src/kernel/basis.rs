@@ -1,0 +1,60 @@
+//! An orthonormal basis for the span of the whitened steering vectors, in every lane.
+
+use super::steer;
+use crate::Array;
+use crate::simd::{Complex, LaneMatrix, Real, Simd, dot_conj, simd, squared_norm};
+
+/// The V × W matrices have a row for each source. All describe the last [`span`](Self::span).
+pub struct Basis<S: Simd> {
+    /// Ã, V × W.
+    pub steering: LaneMatrix<S>,
+    /// U, V × W.
+    pub vectors: LaneMatrix<S>,
+    /// Row v is the combination of steering vectors that makes vector v.
+    pub loadings: LaneMatrix<S>,
+    /// The least share of its norm that a steering vector keeps outside the span of those before it.
+    pub independence: Real<S>,
+}
+
+impl<S: Simd> Basis<S> {
+    /// Room for `sources` steering vectors of `array`.
+    pub fn new(simd: S, array: &Array, sources: usize) -> Self {
+        let wide = LaneMatrix::zeros(simd, sources, array.sensors());
+        Self {
+            steering: wide.clone(),
+            vectors: wide,
+            loadings: LaneMatrix::zeros(simd, sources, sources),
+            independence: Real::splat(simd, 0.0),
+        }
+    }
+
+    /// Spans the steering vectors at `bearings`, with each sensor's entry times its scale.
+    #[simd]
+    pub fn span(&mut self, simd: S, array: &Array, bearings: &[Real<S>], scales: &[Real<S>]) {
+        for (v, &bearing) in bearings.iter().enumerate() {
+            let row = self.steering.row_mut(v);
+            steer(array, bearing, row);
+            for (entry, &scale) in row.iter_mut().zip(scales) {
+                *entry = entry.scale(scale);
+            }
+        }
+
+        // Gram–Schmidt, with a second pass to restore orthogonality.
+        self.independence = Real::splat(simd, 1.0);
+        self.vectors.entries_mut().copy_from_slice(self.steering.entries());
+        self.loadings.entries_mut().fill(Complex::zero(simd));
+        for v in 0..bearings.len() {
+            self.loadings[(v, v)].re = Real::splat(simd, 1.0);
+            for u in (0..v).chain(0..v) {
+                let overlap = dot_conj(simd, self.vectors.row(u), self.vectors.row(v));
+                self.vectors.add_earlier_row(v, -overlap, u);
+                self.loadings.add_earlier_row(v, -overlap, u);
+            }
+            let norm = squared_norm(simd, self.vectors.row(v)).sqrt();
+            self.vectors.scale_row(v, norm.recip());
+            self.loadings.scale_row(v, norm.recip());
+            let whole = squared_norm(simd, self.steering.row(v)).sqrt();
+            self.independence = self.independence.min(norm / whole);
+        }
+    }
+}
