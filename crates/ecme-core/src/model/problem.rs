@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::checks::{self, expect_size};
+use super::memo::SearchMemo;
 use crate::{Array, Error, Estimate, Failure, InstructionSet, Matrix, SampleCovariance};
 
 /// One sample from an array, the number of sources to find in it, and perhaps where to start.
@@ -17,6 +18,8 @@ pub struct Problem<'a> {
     pub(crate) first_noise_powers: Option<&'a [f64]>,
     pub(crate) instruction_set: InstructionSet,
     pub(crate) shortcut: bool,
+    /// Whatever could change the search's answer drops this.
+    pub(crate) memo: Option<&'a SearchMemo>,
 }
 
 impl<'a> Problem<'a> {
@@ -50,6 +53,7 @@ impl<'a> Problem<'a> {
             first_noise_powers: None,
             instruction_set,
             shortcut: true,
+            memo: None,
         })
     }
 
@@ -58,7 +62,7 @@ impl<'a> Problem<'a> {
     pub fn with_snapshots(self, snapshots: u64) -> Result<Self, Error> {
         match snapshots {
             0 => Err(Error::NoSnapshots),
-            _ => Ok(Self { snapshots: Some(snapshots), ..self }),
+            _ => Ok(Self { snapshots: Some(snapshots), memo: None, ..self }),
         }
     }
 
@@ -71,7 +75,7 @@ impl<'a> Problem<'a> {
     /// Asks for another number of `sources` in the same sample, fewer than the sensors, with no start.
     pub fn with_sources(self, sources: usize) -> Result<Self, Error> {
         checks::source_count(sources, self.array.sensors())?;
-        Ok(Self { sources, start: None, first_noise_powers: None, ..self })
+        Ok(Self { sources, start: None, first_noise_powers: None, memo: None, ..self })
     }
 
     /// Gives the iterative methods their first `directions`, each in \[0, π\] on a line.
@@ -135,6 +139,11 @@ impl<'a> Problem<'a> {
             == (other.sources, other.snapshots, other.instruction_set, other.shortcut)
             && (std::ptr::eq(self.array, other.array) || self.array == other.array)
     }
+}
+
+/// Lets the methods that are given `problem` share one global search. No other problem may have `memo`.
+pub fn with_memo<'a>(problem: Problem<'a>, memo: &'a SearchMemo) -> Problem<'a> {
+    Problem { memo: Some(memo), ..problem }
 }
 
 /// Makes Algorithm 1 try every step size in turn, to hold its shortcut to the letter's loop.

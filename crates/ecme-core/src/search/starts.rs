@@ -3,11 +3,14 @@
 //! That start is the tuple of the grid wherever the tuple leads to the optimum, so that the search
 //! changes no answer that was right without it.
 
+use std::time::Instant;
+
 use super::certainty::{MERGED, are_apart, least_gap};
 use super::global::{Explorer, Optimum, Trial, unit};
 use super::grid;
 use super::tuples::{self, Tuple};
 use crate::model::batch::{in_determined_runs, in_place, solve_from};
+use crate::model::memo::Found;
 use crate::sml::NoiseModel;
 use crate::{Estimate, Failure, Outcome, Problem};
 
@@ -18,15 +21,28 @@ const REAL_SOURCE: f64 = 8.0;
 /// Solves problems from their starts.
 type Method<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;
 
-struct Found {
-    /// The tuple, or else the optimum with its noise powers.
-    start: Estimate,
-    /// The optimum, if its sources are all real, and `sml` goes a long way from the tuple to it.
-    distant_optimum: Option<Estimate>,
+/// Searches `problems`, which are all alike, but for those whose memo has the answer.
+fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
+    let recalled: Vec<_> = problems.iter().map(|problem| problem.memo?.recall()).collect();
+    let unknown = problems.iter().zip(&recalled).filter(|(_, found)| found.is_none());
+    let unknown: Vec<Problem> = unknown.map(|(problem, _)| *problem).collect();
+    if unknown.is_empty() {
+        return recalled.into_iter().flatten().collect();
+    }
+
+    let began = Instant::now();
+    let searched = search(&unknown);
+    let time_each = began.elapsed().div_f64(unknown.len() as f64);
+    for (problem, found) in unknown.iter().zip(&searched) {
+        if let Some(memo) = problem.memo {
+            memo.keep(found, time_each);
+        }
+    }
+    let mut searched = searched.into_iter();
+    recalled.into_iter().filter_map(|found| found.or_else(|| searched.next())).collect()
 }
 
-/// Searches `problems`, which are all alike.
-fn find(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
+fn search(problems: &[Problem]) -> Vec<Result<Found, Failure>> {
     let prepare = |(problem, tuple): (_, Result<Tuple, Failure>)| {
         let Tuple { estimate, rough } = tuple?;
         Trial::with_rough_noise(problem, rough, estimate.directions, NoiseModel::Nonuniform)

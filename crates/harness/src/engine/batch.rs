@@ -4,6 +4,7 @@ use std::cell::LazyCell;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use ecme_core::internal::{SearchMemo, with_memo};
 
 use super::audit::Auditor;
 use super::plan::{Speed, Stretch};
@@ -21,13 +22,21 @@ pub fn run(job: Job, point: &Point, batch: &Stretch, deliver: Deliver) -> Result
     let began = Instant::now();
     let trials: Vec<u64> = batch.trials.clone().collect();
     let data = job.draw(point, &trials, job.takes_samples(&batch.estimators))?;
-    let problems = data.iter().map(|data| point.problem(data, job.instruction_set)).collect();
+    let mut problems: Vec<_> =
+        data.iter().map(|data| point.problem(data, job.instruction_set)).collect();
+    let mut memos = Vec::new();
+    if batch.estimators.len() > 1 {
+        memos.resize_with(trials.len(), SearchMemo::default);
+    }
+    for (problem, memo) in problems.iter_mut().zip(&memos) {
+        *problem = with_memo(*problem, memo);
+    }
     let draw_seconds = began.elapsed().as_secs_f64();
 
     let distinct = if point.sources_move() { &trials[..] } else { &trials[..1] };
     let pairings = distinct.iter().map(|&trial| point.pairing(trial)).collect();
     let seconds_each = draw_seconds / trials.len() as f64;
-    let drawn = &Drawn { point, trials, problems, pairings, seconds_each };
+    let drawn = &Drawn { point, trials, problems, memos: &memos, pairings, seconds_each };
     let suspect = LazyCell::new(|| Auditor::suspect_error(point));
 
     let mut speeds = Vec::new();
@@ -43,25 +52,31 @@ pub fn run(job: Job, point: &Point, batch: &Stretch, deliver: Deliver) -> Result
             kept: job.spec.kept_trials().max(least_kept),
             is_users: ready.is_users,
         };
-        solve_in_cells(&ready, &scorer, &|cell| deliver(batch.point, estimator, cell))?;
-        let seconds = began.elapsed().as_secs_f64() + draw_seconds / batch.estimators.len() as f64;
+        let saved = solve_in_cells(&ready, &scorer, &|cell| deliver(batch.point, estimator, cell))?;
+        let seconds =
+            (began.elapsed() + saved).as_secs_f64() + draw_seconds / batch.estimators.len() as f64;
         speeds.push(Speed::new(seconds, &drawn.problems, ready.lanes(&drawn.problems[0])));
     }
     Ok(speeds)
 }
 
+/// Returns the time of the searches that others had run already. The cells are charged for those too.
 fn solve_in_cells(
     ready: &ReadyEstimator,
     scorer: &Scorer,
     deliver: &dyn Fn(Cell) -> Result<()>,
-) -> Result<()> {
+) -> Result<Duration> {
     let mut first = 0;
+    let mut all_saved = Duration::ZERO;
     let mut hand_on = |attempts: &[_], time: Duration| {
         if attempts.is_empty() {
             return Ok(());
         }
-        let cell = scorer.cell(first, attempts, time.as_secs_f64());
+        let memos = scorer.drawn.memos.iter().skip(first).take(attempts.len());
+        let saved: Duration = memos.map(SearchMemo::take_time_saved).sum();
+        let cell = scorer.cell(first, attempts, (time + saved).as_secs_f64());
         first += attempts.len();
+        all_saved += saved;
         deliver(cell)
     };
 
@@ -93,5 +108,6 @@ fn solve_in_cells(
         time = Duration::ZERO;
         Ok(())
     })?;
-    hand_on(&attempts, began.elapsed())
+    hand_on(&attempts, began.elapsed())?;
+    Ok(all_saved)
 }

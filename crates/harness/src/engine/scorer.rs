@@ -1,6 +1,7 @@
 //! Turns one estimator's outcomes into cells.
 
 use ecme_core::Problem;
+use ecme_core::internal::SearchMemo;
 
 use super::audit::Auditor;
 use super::cell::Cell;
@@ -14,6 +15,8 @@ pub struct Drawn<'a> {
     pub point: &'a Point,
     pub trials: Vec<u64>,
     pub problems: Vec<Problem<'a>>,
+    /// Those of the problems, if several estimators share them.
+    pub memos: &'a [SearchMemo],
     /// One for each trial, or one for all if the sources do not move.
     pub pairings: Vec<Pairing>,
     pub seconds_each: f64,
