@@ -29,7 +29,9 @@ impl<'a> Tables<'a> {
         let of_case = |table: Node<'a>| {
             let label = table.get("label").and_then(Node::as_str);
             table.in_case(label).table(&KEYS)?;
-            table.require("label", "`label = \"Nested\"`")?.text()?;
+            if table.get("value").is_none() {
+                table.require("label", "`label = \"Nested\"`")?.text()?;
+            }
             Ok(Self { root: root.in_case(label), case: Some(table.in_case(label)) })
         };
         list.items().into_iter().map(of_case).collect()
@@ -92,9 +94,12 @@ pub fn read(all: &[Tables], sweep: &[Sweep], registry: &Registry) -> Result<Scen
                 "a line and a planar array have no angles in common; give each kind its own spec";
             return Err(tables.get("array").unwrap_or(table).error(remedy));
         }
-        let node = table.get("label").unwrap_or(table);
-        let label = node.text()?;
         let value = table.optional("value", |node| node.within(-1e100..=1e100))?;
+        let node = table.get("label").or(table.get("value")).unwrap_or(table);
+        let label = match value {
+            Some(value) if table.get("label").is_none() => value.to_string(),
+            _ => node.text()?,
+        };
         if cases.iter().any(|earlier| earlier.label == label) {
             return Err(node.error("an earlier case has this label; give each its own"));
         }

@@ -6,6 +6,7 @@ use ecme_core::internal::polar::magnitude;
 use ecme_core::{Complex64, Matrix};
 
 use super::node::Node;
+use super::sweep::range;
 use crate::angles::Angles;
 use crate::limits;
 use crate::spec::placement::RandomDirections;
@@ -14,11 +15,14 @@ use crate::spec::{Layout, NoiseSpec, SignalKind, SourcesSpec};
 pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
     table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg", "signal"])?;
     let node = table.require("directions", "`directions = [50, 100]` in degrees")?;
-    let (directions, random) = if node.is_table() {
+    let is_range = node.get("points").or(node.get("step")).is_some();
+    let (directions, random) = if is_range {
+        (fixed_directions(node, range(node, false)?, angles)?, None)
+    } else if node.is_table() {
         let (count, random) = random_directions(node, angles)?;
         (random.typical(count, angles), Some(random))
     } else {
-        (listed_directions(node, angles)?, None)
+        (fixed_directions(node, node.numbers()?, angles)?, None)
     };
     let count = directions.len();
     let covariance =
@@ -35,12 +39,11 @@ pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
     Ok(SourcesSpec { directions, covariance: (&covariance).into(), jitter_deg, random, signal })
 }
 
-fn listed_directions(node: Node, angles: Angles) -> Result<Vec<f64>> {
-    let count = node.items().len();
+fn fixed_directions(node: Node, directions: Vec<f64>, angles: Angles) -> Result<Vec<f64>> {
+    let count = directions.len();
     if !(1..=limits::SOURCES).contains(&(count as u64)) {
         return Err(node.error(format!("write 1 to {} directions, not {count}", limits::SOURCES)));
     }
-    let directions = node.numbers()?;
     if let Err(why) = directions.iter().try_for_each(|&angle| angles.check(angle)) {
         let other = if angles == Angles::Axis { Angles::Broadside } else { Angles::Axis };
         return Err(node.error(format!(
@@ -54,7 +57,9 @@ fn listed_directions(node: Node, angles: Angles) -> Result<Vec<f64>> {
 
 fn random_directions(table: Node, angles: Angles) -> Result<(usize, RandomDirections)> {
     table.table(&["count", "from", "to", "min_gap"])?;
-    let count = table.require("count", "`count = 2`")?.whole(1..=limits::SOURCES)? as usize;
+    let count = table
+        .require("count", "`count = 2` for random directions, or `points = 2` for even ones")?
+        .whole(1..=limits::SOURCES)? as usize;
     let (low, high) = angles.limits_deg();
     let end = |key: &str, of_circle: f64| match table.get(key) {
         None if angles == Angles::Azimuth => Ok(of_circle),

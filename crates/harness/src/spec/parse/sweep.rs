@@ -122,7 +122,7 @@ fn check(node: Node, axis: Axis, values: &[f64]) -> Result<()> {
 
 /// The values of `{ from, to, step }` or `{ from, to, points, log }`. They are rounded to what a
 /// person would have typed, so that a point has the same trials in a range as in a list.
-fn range(node: Node, is_whole: bool) -> Result<Vec<f64>> {
+pub fn range(node: Node, is_whole: bool) -> Result<Vec<f64>> {
     node.table(&["from", "to", "step", "points", "log"])?;
     let from = node.require("from", "`from = 0`")?.number()?;
     let to = node.require("to", "`to = 10`")?.number()?;

@@ -147,6 +147,30 @@ fn a_range_has_the_values_that_a_person_would_have_typed() {
 }
 
 #[test]
+fn directions_may_be_a_range() {
+    let with = |directions| parse(&edited(&[("[50, 100]", directions)]));
+    let listed = with("[50, 100]").unwrap().scene;
+    assert_eq!(with("{ from = 50, to = 100, points = 2 }").unwrap().scene, listed);
+    assert_eq!(with("{ from = 50, to = 110, step = 50 }").unwrap().scene, listed);
+    for (directions, cause) in [
+        ("{ from = 50, to = 100, points = 33 }", "1 to 32 directions, not 33"),
+        ("{ from = 50, to = 100, points = 2, min_gap = 5 }", "`min_gap`"),
+        ("{ from = 50, to = 100 }", "`points = 2` for even ones"),
+        ("{ from = -50, to = 50, points = 2 }", "broadside"),
+    ] {
+        let message = format!("{:#}", with(directions).unwrap_err());
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn a_case_with_a_value_needs_no_label() {
+    let cases = "[[cases]]\nvalue = 2.5\n[[cases]]\nvalue = 20\nlabel = 'Loud'";
+    let spec = parse(&edited(&[("", cases)])).unwrap();
+    assert_eq!(Vec::from_iter(spec.cases.iter().map(|case| &case.label)), ["2.5", "Loud"]);
+}
+
+#[test]
 fn the_last_axis_changes_fastest() {
     let spec =
         parse(&edited(&[("", "[sweep]\nsnapshots = [10, 20]\nsnr_db = [0, 1, 2]")])).unwrap();
