@@ -6,7 +6,6 @@ import platform
 import re
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,10 +19,11 @@ import numpy as np
 
 import doa
 import signals
+import sparse_methods
 import time_baselines
 from compare import compare
 from rounds import Ratio, figure, header, judge, row, show, spread, take_turns
-from timing import SECONDS, Product, Scene, Timer, even
+from timing import Product, Scene, Timer, even, python_timer
 
 
 def numpy_timer(scene: Scene, method: str) -> Timer:
@@ -39,33 +39,27 @@ def numpy_timer(scene: Scene, method: str) -> Timer:
         "isb": lambda R: doa.root_music(doa.noise_subspace(R, doa.isb_noise(R, sources), sources)),
     }
     rng = np.random.default_rng(1)
-
-    def timer() -> float:
-        began, trials = time.process_time(), 0
-        while time.process_time() - began < SECONDS:
-            solvers[method](doa.sample_covariance(doa.draw(rng, G, scene.snapshots)))
-            trials += 1
-        return (time.process_time() - began) / trials * 1e6
-
-    return timer
+    return python_timer(lambda: solvers[method](doa.sample_covariance(doa.draw(rng, G, scene.snapshots))))
 
 
 def targets(product: Product) -> bool:
     """Prints the table of targets, and returns whether all are met."""
-    fig1 = Scene()
+    fig1, loud = Scene(), Scene(snr_db=30)
     times = take_turns(
         9,
         {
             "numpy": time_baselines.numpy_ecme,
             "numba": time_baselines.numba_timer(),
-            "ecme": product.timer(fig1, "ecme"),
-            "two threads": product.timer(fig1, "ecme", threads=2),
-            "sml": product.timer(fig1, "sml"),
+            "ecme": product.timer(fig1.spec("ecme")),
+            "two threads": product.timer(fig1.spec("ecme"), threads=2),
+            "sml": product.timer(fig1.spec("sml")),
             **{f"doa-py {name}": partial(time_baselines.doa_py, name) for name in time_baselines.DOA_PY_METHODS},
-            **{name: product.timer(fig1, name) for name in time_baselines.DOA_PY_METHODS},
-            "long": product.timer(replace(fig1, snapshots=10**6), "root-music"),
-            "16": product.timer(even(16), "ecme", per_iteration=True),
-            "64": product.timer(even(64), "ecme", per_iteration=True),
+            **{name: product.timer(fig1.spec(name)) for name in time_baselines.DOA_PY_METHODS},
+            "loud ecme": product.timer(loud.default_spec("ecme")),
+            "loud ecme-plus": product.timer(loud.default_spec("ecme-plus")),
+            "long": product.timer(replace(fig1, snapshots=10**6).spec("root-music")),
+            "16": product.timer(even(16).spec("ecme"), per_iteration=True),
+            "64": product.timer(even(64).spec("ecme"), per_iteration=True),
             "numpy qpsk": signals.numpy_timer,
             "qpsk": signals.runner_timer(product),
             "reproduce": partial(product.microseconds, "reproduce"),
@@ -79,6 +73,7 @@ def targets(product: Product) -> bool:
         Ratio("doa-py's MUSIC over `music`", "doa-py music", "music", at_least=50),
         Ratio("doa-py's ESPRIT over `esprit`", "doa-py esprit", "esprit", at_least=50),
         Ratio("NumPy over ours, drawing 100 QPSK snapshots on 8 sensors", "numpy qpsk", "qpsk", at_least=3),
+        Ratio("`ecme` over `ecme-plus`, at 30 dB", "loud ecme", "loud ecme-plus", at_least=3),
         Ratio("`ecme` on 1 thread over 2", "ecme", "two threads", at_least=1.8),
         Ratio("`root-music` at L = 10⁶ over L = 100", "long", "root-music", at_most=1.2),
         Ratio("an ECME iteration at 64 sensors over 16", "64", "16", at_most=20),
@@ -90,11 +85,11 @@ def targets(product: Product) -> bool:
 def own_estimators(product: Product) -> bool:
     """Prints what the harness costs an estimator in Python, and returns whether its targets are met."""
     os.environ["RUNNER_PYTHON"] = sys.executable
-    idle, root_music = product.scratch / "idle.py", str(Path("examples/root_music.py").resolve())
+    idle, root_music = product.scratch / "idle.py", Scene().spec(str(Path("examples/root_music.py").resolve()))
     idle.write_text("def estimate(problem):\n    return [50.1, 99.9]\n")
     # Each worker takes a moment to import NumPy, which a longer run makes small.
-    timer = partial(product.timer, Scene(), seconds=5)
-    timers = {"idle": timer(str(idle)), "one": timer(root_music), "two": timer(root_music, threads=2)}
+    timer = partial(product.timer, seconds=5)
+    timers = {"idle": timer(Scene().spec(str(idle))), "one": timer(root_music), "two": timer(root_music, threads=2)}
     ratios = [
         Ratio("NumPy's root-MUSIC on 1 thread over 2", "one", "two", at_least=1.7),
         Ratio("a Python trial that does nothing over 25 µs", "idle", "allowed", at_most=1),
@@ -131,7 +126,7 @@ def breadth(product: Product) -> None:
     sets = product.instruction_sets()
     header("one trial", "NumPy", *(cell for simd in sets for cell in (simd, "NumPy over it")))
     for name, scene, method in work:
-        timers = {simd: product.timer(scene, method, "--simd", simd) for simd in sets}
+        timers = {simd: product.timer(scene.spec(method), "--simd", simd) for simd in sets}
         times = take_turns(3, {"numpy": numpy_timer(scene, method)} | timers)
         cells = [name, show(median(times["numpy"]))]
         for simd in sets:
@@ -153,6 +148,7 @@ def main() -> int:
     parser.add_argument("runner", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
     parser.add_argument("--own", action="store_true", help="time only an estimator in a Python file")
+    parser.add_argument("--sparse", action="store_true", help="time only the sparse methods")
     parser.add_argument("--package", action="store_true", help="time only the Python package")
     parser.add_argument("--against", metavar="COMMIT", help="time the working tree beside a build of this commit")
     parser.add_argument("words", nargs="*", help="with --against: only the trials whose names hold one of these")
@@ -161,11 +157,16 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         product = Product(arguments.runner.resolve(), Path(scratch))
         if arguments.against:
-            compare(product, arguments.against, arguments.words)
-            return 0
+            return 0 if compare(product, arguments.against, arguments.words) else 1
         if arguments.package:
-            return 0 if python_package(product) else 1
-        met = all([arguments.own or targets(product), own_estimators(product)])
+            parts = [python_package]
+        elif arguments.own:
+            parts = [own_estimators]
+        elif arguments.sparse:
+            parts = [sparse_methods.targets]
+        else:
+            parts = [targets, sparse_methods.targets, own_estimators]
+        met = all([part(product) for part in parts])
         if arguments.all:
             breadth(product)
     return 0 if met else 1

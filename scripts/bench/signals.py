@@ -1,11 +1,10 @@
 """Times a draw of QPSK snapshots with their R, in `runner` and in NumPy."""
 
 import csv
-import time
 
 import numpy as np
 
-from timing import SECONDS, Product, Timer
+from timing import Product, Timer, python_timer
 
 SENSORS, SNAPSHOTS, DIRECTIONS = 8, 100, [50, 100]
 NOISE = [1, 2, 3, 4, 2, 10, 1, 5]
@@ -43,9 +42,4 @@ def numpy_timer() -> float:
         X = (steering * carriers) @ symbols + noise.view(complex)
         return X @ X.conj().T / SNAPSHOTS
 
-    began, trials = time.process_time(), 0
-    while time.process_time() - began < SECONDS:
-        for _ in range(100):
-            draw()
-        trials += 100
-    return (time.process_time() - began) / trials * 1e6
+    return python_timer(draw)()

@@ -18,6 +18,19 @@ NOISE = (1.0, 2.0, 3.0, 4.0, 2.0, 10.0)
 Timer = Callable[[], float]  # microseconds
 
 
+def python_timer(trial: Callable[[], object]) -> Timer:
+    """The time of one call of `trial`."""
+
+    def timer() -> float:
+        began, trials = time.process_time(), 0
+        while time.process_time() - began < SECONDS:
+            trial()
+            trials += 1
+        return (time.process_time() - began) / trials * 1e6
+
+    return timer
+
+
 @dataclass(frozen=True)
 class Scene:
     """Fig. 1's scene and start by default: coherent sources of power 2."""
@@ -28,6 +41,7 @@ class Scene:
     snapshots: int = 100
     correlation: float = 1
     phase_error_deg: float = 0
+    snr_db: float | None = None
 
     @property
     def noise(self) -> list[float]:
@@ -38,17 +52,25 @@ class Scene:
         return [direction + self.start_offset for direction in self.directions]
 
     def spec(self, method: str) -> str:
-        """`method` may be the path of a Python file."""
+        """`method` may be the path of a Python file. The letter's methods have the letter's start."""
+        keys = f"{'file' if method.endswith('.py') else 'method'} = {json.dumps(method)}"
+        from_the_start = f'\nstart = {self.start}\ninitial_covariances = "identity"'
+        return self.spec_with(keys + from_the_start if method in ("ecme", "sage", "am") else keys)
+
+    def default_spec(self, *methods: str) -> str:
+        """With every option and start at its default."""
+        return self.spec_with(*(f'method = "{method}"' for method in methods))
+
+    def spec_with(self, *estimators: str) -> str:
+        """Each estimator is given by the lines of its table."""
         errors = f"errors.phase_error_deg = {self.phase_error_deg}\n" if self.phase_error_deg else ""
-        text = (
+        sweep = "" if self.snr_db is None else f"sweep.snr_db = {self.snr_db}\n"
+        return (
             f"snapshots = {self.snapshots}\nfigures = []\n"
             f"array.positions = {json.dumps(self.positions)}\nnoise.powers = {self.noise}\n"
             f"sources.directions = {json.dumps(self.directions)}\n"
-            f"sources.powers = 2\nsources.correlation = {self.correlation}\n"
-            f"{errors}[[estimators]]\n{'file' if method.endswith('.py') else 'method'} = {json.dumps(method)}\n"
-        )
-        from_the_start = f'start = {self.start}\ninitial_covariances = "identity"\n'
-        return text + from_the_start if method in ("ecme", "sage", "am") else text
+            f"sources.powers = 2\nsources.correlation = {self.correlation}\n{errors}{sweep}"
+        ) + "".join(f"[[estimators]]\n{keys}\n" for keys in estimators)
 
 
 def even(sensors: int, directions: tuple[float, ...] = (50, 100)) -> Scene:
@@ -70,18 +92,13 @@ class Product:
         return (time.perf_counter() - began) * 1e6
 
     def timer(
-        self,
-        scene: Scene,
-        method: str,
-        *flags: str,
-        threads: int = 1,
-        per_iteration: bool = False,
-        seconds: float = SECONDS,
+        self, text: str, *flags: str, threads: int = 1, per_iteration: bool = False, seconds: float = SECONDS
     ) -> Timer:
+        """The time of a trial of the spec `text`."""
         spec = self.scratch / "bench.toml"
 
         def run(trials: int) -> float:
-            spec.write_text(scene.spec(method))
+            spec.write_text(text)
             return self.microseconds("run", str(spec), "--trials", str(trials), "--threads", str(threads), *flags)
 
         def timer() -> float:
