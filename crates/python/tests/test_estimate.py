@@ -181,6 +181,7 @@ def test_sources_are_counted_unless_given(X):
     assert ecme.estimate(covariance=[nothing], snapshots=200).directions_deg.shape == (1, 0)
 
 
+@pytest.mark.filterwarnings("ignore:a constant offset")
 def test_the_manuals_lines_for_devices_find_their_sources(repository):
     shutil.copytree(repository / "crates/recordings/fixtures/pitfalls", ".", dirs_exist_ok=True)
     section = (repository / "docs/recordings.md").read_text(encoding="utf-8").split("### Any other layout")[1]

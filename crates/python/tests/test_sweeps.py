@@ -169,7 +169,7 @@ def test_cases_and_options_are_columns_and_places_to_replay(spec):
 
 def test_a_functions_spectrum_and_the_time_are_drawn_and_outlast_a_pickle(spec):
     def mine(problem):
-        return {"directions": [50, 100], "spectrum_deg": [10, 50, 100], "spectrum": [1, 4, 2]}
+        return {"directions": [51, 100], "spectrum_deg": [10, 50, 100], "spectrum": [1, 4, 2]}
 
     figures = [{"kind": "spectrum"}, {"kind": "cdf", "at": {"snr_db": 0}}, {"metric": "time"}]
     results = ecme.run(spec | {"sweep": {"snr_db": [0, 10]}, "figures": figures}, estimators=[mine])
