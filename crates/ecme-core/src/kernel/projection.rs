@@ -1,5 +1,7 @@
 //! The data as V steering vectors see it. By eq. (24), every cost here depends on β only through
 //! two V × V matrices: P = AᴴQ⁻¹A and S = AᴴQ⁻¹RQ⁻¹A.
+//!
+//! The steps after `aim` are inlined into their callers: as calls, they make `ecme` 5% slower.
 
 use std::f64::consts::PI;
 
@@ -91,7 +93,7 @@ impl<'a, S: Simd> Projection<'a, S> {
     }
 
     /// After `aim`: computes S.
-    #[simd]
+    #[inline(always)]
     pub fn capture(&mut self, simd: S) {
         let sources = self.steering.rows();
         // Two sources share a pass over L, since loads are what limits this loop.
@@ -147,7 +149,7 @@ impl<'a, S: Simd> Projection<'a, S> {
 
     /// Once after `project`: computes `fitted` and `filtered` for Hermitian U and K, which the
     /// gradient of a cost with the differential tr(U dP) − tr(K dS) needs.
-    #[simd]
+    #[inline(always)]
     pub fn expand(&mut self, simd: S, u: &LaneMatrix<S>, k: &LaneMatrix<S>) {
         let sources = self.steering.rows();
         // Adds Lᴴ Q⁻¹A, two rows of L at a time, which halves the stores.
@@ -170,7 +172,7 @@ impl<'a, S: Simd> Projection<'a, S> {
     }
 
     /// After `expand`: the gradient of that cost in β.
-    #[simd]
+    #[inline(always)]
     pub fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         for (v, slope) in gradient.iter_mut().enumerate() {
             let mut sum = Real::splat(simd, 0.0);
