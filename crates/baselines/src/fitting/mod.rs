@@ -1,14 +1,15 @@
 //! Methods that turn the span of the steering vectors until it holds as much of the data as it can.
-//! Their plain twins are in `scripts/reference/rivals.py`.
 
+mod plain;
 mod span;
 
 use ecme_core::internal::kernel::{Kernel, Observer};
-use ecme_core::internal::simd::{LaneMatrix, Leading, Mask, Real, Simd, get_lane, simd};
+use ecme_core::internal::simd::{LaneMatrix, Leading, Real, Simd, get_lane, simd};
 use ecme_core::internal::square_root;
 use ecme_core::internal::starts::for_local_fit;
-use ecme_core::{Failure, Outcome, Problem, Sml};
-use span::{Loss, Span};
+use ecme_core::{Estimate, Outcome, Problem, Sml};
+use plain::Loss;
+use span::Span;
 
 use crate::subspace::Whitening;
 
@@ -55,21 +56,38 @@ impl Default for Dml {
 ecme_core::estimator_from_kernel!(Wsf; starts = |_, problems| for_local_fit(problems));
 
 impl Kernel for Wsf {
-    fn solve<S: Simd>(
-        &self,
-        simd: S,
-        problems: &[Problem],
-        mut observer: Observer,
-    ) -> Vec<Outcome> {
-        let mut span = Span::new(simd, &problems[0], problems[0].sources(), Loss::Sum);
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
+        let model = &problems[0];
+        let mut span = Span::new(simd, model, model.sources(), Loss::Sum, observer.is_some());
+        let mut observer = or_nobody(observer);
         self.whitening.noise().solve(simd, problems, &mut |separation, problems| {
             span.scales.clone_from(&separation.scales);
             let power = separation.matrix.trace(simd);
-            weigh_signal(simd, separation.find_signal(simd), power, &mut span);
-            let started = span.start(simd, problems);
-            span.fit(simd, started, self.max_iterations, &mut observer);
-            problems.iter().enumerate().map(|(lane, problem)| span.outcome(lane, problem)).collect()
+            let signal = separation.find_signal(simd);
+            weigh_signal(simd, signal, power, &mut span);
+            span.start(simd, problems);
+            span.fit(simd, self.max_iterations);
+            let outcome = |(lane, problem)| match span.found(lane, &mut observer) {
+                Some(estimate) => Ok(estimate),
+                None => plain::wsf(
+                    self,
+                    problem,
+                    signal,
+                    lane,
+                    &get_lane(&span.scales, lane),
+                    &mut observer,
+                ),
+            };
+            problems.iter().enumerate().map(outcome).collect()
         })
+    }
+}
+
+fn or_nobody(mut observer: Observer) -> impl FnMut(&Estimate) {
+    move |estimate| {
+        if let Some(observer) = &mut observer {
+            observer(estimate);
+        }
     }
 }
 
@@ -94,28 +112,24 @@ fn weigh_signal<S: Simd>(_simd: S, signal: &Leading<S>, mut power: Real<S>, span
 ecme_core::estimator_from_kernel!(Dml; starts = |_, problems| for_local_fit(problems));
 
 impl Kernel for Dml {
-    fn solve<S: Simd>(
-        &self,
-        simd: S,
-        problems: &[Problem],
-        mut observer: Observer,
-    ) -> Vec<Outcome> {
+    fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let sensors = problems[0].array().sensors();
-        let mut span = Span::new(simd, &problems[0], sensors, Loss::SumOfLogarithms);
+        let mut span =
+            Span::new(simd, &problems[0], sensors, Loss::SumOfLogarithms, observer.is_some());
+        let mut observer = or_nobody(observer);
         let mut outcomes = Vec::with_capacity(problems.len());
         for problems in problems.chunks(Real::<S>::LANES) {
             let mut noise = Noise::new(simd, problems);
-            let started = span.start(simd, problems) & noise.has_root;
+            span.start(simd, problems);
             for _ in 0..self.sweeps {
                 noise.whiten(simd, &mut span);
-                span.fit(simd, started, self.max_iterations, &mut observer);
+                span.fit(simd, self.max_iterations);
                 noise.update(simd, span.leftovers(simd));
             }
             outcomes.extend(problems.iter().enumerate().map(|(lane, problem)| {
-                if !noise.has_root.get(lane) {
-                    return Err(Failure::Breakdown);
-                }
-                let mut estimate = span.outcome(lane, problem)?;
+                let Some(mut estimate) = span.found(lane, &mut observer) else {
+                    return plain::dml(self, problem, &mut observer);
+                };
                 estimate.noise_powers = Some(get_lane(&noise.powers, lane));
                 Ok(estimate)
             }));
@@ -126,9 +140,8 @@ impl Kernel for Dml {
 
 /// The noise powers of [`Dml`], for a vector of trials.
 struct Noise<S: Simd> {
-    /// A square root of R, with a row for each of its columns, in the lanes that have one.
+    /// A square root of R, with a row for each of its columns.
     root: LaneMatrix<S>,
-    has_root: Mask<S>,
     powers: Vec<Real<S>>,
     floors: Vec<Real<S>>,
 }
@@ -138,14 +151,13 @@ impl<S: Simd> Noise<S> {
         let sensors = problems[0].array().sensors();
         let mut noise = Self {
             root: LaneMatrix::zeros(simd, sensors, sensors),
-            has_root: Mask::splat(simd, false),
             powers: Real::repeat(simd, 1.0, sensors),
             floors: Real::repeat(simd, 1.0, sensors),
         };
         for (lane, covariance) in problems.iter().map(Problem::covariance).enumerate() {
-            let Some(root) = square_root(covariance) else { continue };
+            // Without a root, every number of the trial is NaN, and the lane gives up.
+            let root = square_root(covariance).unwrap_or_else(|| covariance.scale(f64::NAN));
             noise.root.set(lane, &root.transpose());
-            noise.has_root.set(lane, true);
             // Any one power gives the same directions. This one keeps the logarithms small.
             let mean_power = covariance.trace().re / sensors as f64;
             for w in 0..sensors {

@@ -1,28 +1,23 @@
-//! Gauss–Newton on the part of a matrix C that lies outside the span of the steering vectors, in
-//! every lane.
+//! The tuned twin of `plain.rs`, with a trial in each lane. It takes the fits that go straight to a
+//! clear minimum, where rounding does not matter, and gives up on any other.
 
 use std::f64::consts::TAU;
 
-use ecme_core::internal::kernel::{Basis, Levers, Observer, bearing_fall, bearing_of};
+use ecme_core::internal::kernel::{Basis, Levers, bearing_fall, bearing_of};
 use ecme_core::internal::simd::{
     Complex, LaneMatrix, Mask, Real, Simd, SymmetricSystem, add_multiple, dot_conj, get_lane,
-    set_lane, simd,
+    real_dot, set_lane, simd,
 };
-use ecme_core::{Array, Estimate, Failure, Outcome, Problem, Termination};
+use ecme_core::{Array, Estimate, Problem};
 
-/// The fit has converged once a step would move no direction by more than this, in radians.
-const TOLERANCE: f64 = 1e-10;
-/// No step moves a direction by more than this.
-const LONGEST_STEP: f64 = 0.1;
-/// The least share of its norm that a steering vector of the start keeps outside the others' span.
-const INDEPENDENCE: f64 = 1e-7;
+use super::plain::{LONGEST_STEP, Loss, TOLERANCE};
 
-/// What is minimised, of the power that each sensor's row of C has outside the span.
-#[derive(Clone, Copy)]
-pub enum Loss {
-    Sum,
-    SumOfLogarithms,
-}
+/// It gives up once a steering vector keeps less of its norm than this outside the others' span,
+const INDEPENDENCE: f64 = 0.05;
+/// or a logarithm is of less than this share of the greatest leftover, where the loss has no floor,
+const LEFTOVER: f64 = 1e-3;
+/// or it has taken this share of the steps that are allowed.
+const SHARE_OF_STEPS: f64 = 0.4;
 
 /// C has K columns, and W × K matrices are held with a row for each column.
 pub struct Span<'a, S: Simd> {
@@ -33,11 +28,11 @@ pub struct Span<'a, S: Simd> {
     /// C.
     pub target: LaneMatrix<S>,
     directions: Vec<Real<S>>,
-    /// Since [`start`](Self::start): the steps taken, and the lanes in which a fit has met its cap,
-    /// or has begun with two sources as one.
+    /// Since [`start`](Self::start): the steps taken, and the lanes that it has not given up on.
     iterations: Real<S>,
-    capped: Mask<S>,
-    coincident: Mask<S>,
+    is_clear: Mask<S>,
+    /// The first lane's estimate after each step, if that is to be kept.
+    path: Option<Vec<Estimate>>,
 
     /// These describe the last [`part`](Self::part): the bearings, and the basis U of their span,
     bearings: Vec<Real<S>>,
@@ -63,7 +58,7 @@ pub struct Span<'a, S: Simd> {
 
 impl<'a, S: Simd> Span<'a, S> {
     /// Room for problems like `model`, and a C of so many `columns`.
-    pub fn new(simd: S, model: &Problem<'a>, columns: usize, loss: Loss) -> Self {
+    pub fn new(simd: S, model: &Problem<'a>, columns: usize, loss: Loss, keeps_path: bool) -> Self {
         let (array, sources) = (model.array(), model.sources());
         let sensors = array.sensors();
         let zeros = |rows, columns| LaneMatrix::zeros(simd, rows, columns);
@@ -74,8 +69,8 @@ impl<'a, S: Simd> Span<'a, S> {
             target: zeros(columns, sensors),
             directions: Real::repeat(simd, 1.0, sources),
             iterations: Real::splat(simd, 0.0),
-            capped: Mask::splat(simd, false),
-            coincident: Mask::splat(simd, false),
+            is_clear: Mask::splat(simd, false),
+            path: keeps_path.then(Vec::new),
             bearings: Real::repeat(simd, 0.0, sources),
             basis: Basis::new(simd, array, sources),
             inside: zeros(sources, columns),
@@ -91,40 +86,39 @@ impl<'a, S: Simd> Span<'a, S> {
         }
     }
 
-    /// Gives each of `problems` a lane. Returns the lanes whose problems have a start.
-    pub fn start(&mut self, simd: S, problems: &[Problem]) -> Mask<S> {
-        let mut started = Mask::splat(simd, false);
-        (self.iterations, self.capped, self.coincident) =
-            (Real::splat(simd, 0.0), started, started);
+    /// Gives each of `problems` a lane.
+    pub fn start(&mut self, simd: S, problems: &[Problem]) {
+        (self.iterations, self.is_clear) = (Real::splat(simd, 0.0), Mask::splat(simd, false));
         for (lane, problem) in problems.iter().enumerate() {
             if let Ok(start) = problem.start() {
                 set_lane(&mut self.directions, lane, start);
-                started.set(lane, true);
+                self.is_clear.set(lane, true);
             }
         }
-        started
     }
 
-    /// Goes on to the nearest minimum in the `active` lanes, in at most `max_steps` steps. Each is the
-    /// first of a step of least squares and its halves that lowers the loss.
+    /// Goes on to the nearest minimum. Each step is the first of a step of least squares and its halves
+    /// that lowers the loss.
     #[simd]
-    pub fn fit(&mut self, simd: S, mut active: Mask<S>, max_steps: usize, observer: &mut Observer) {
-        let last_iteration = self.iterations + max_steps as f64;
+    pub fn fit(&mut self, simd: S, max_steps: usize) {
+        let last_iteration = self.iterations + SHARE_OF_STEPS * max_steps as f64;
         let [mut candidate, mut step, mut next_step] = [(); 3].map(|()| self.directions.clone());
         let mut here = self.part(simd, &candidate);
-        self.coincident = self.coincident | !self.basis.independence.ge(INDEPENDENCE);
-        active = active & !self.coincident;
+        let mut active = self.is_clear;
         let mut has_moved = active;
         loop {
-            let is_capped = active & self.iterations.ge(last_iteration);
-            self.capped = self.capped | is_capped;
             if has_moved.any() {
                 self.find_step(simd, &candidate, &mut next_step);
             }
             for (part, &next) in step.iter_mut().zip(&next_step) {
                 *part = has_moved.select(next, *part * 0.5);
             }
-            active = active & !is_capped & longest(simd, &step).ge(TOLERANCE);
+            let length = length_of(simd, &step);
+            let goes_well = self.is_well_posed(simd)
+                & length.le(LONGEST_STEP)
+                & self.iterations.lt(last_iteration);
+            self.is_clear = self.is_clear & (goes_well | !active);
+            active = active & goes_well & length.ge(TOLERANCE);
             if !active.any() {
                 return;
             }
@@ -140,10 +134,9 @@ impl<'a, S: Simd> Span<'a, S> {
                 has_moved.assign(direction, next);
             }
             self.iterations += has_moved.select(1.0, 0.0);
-            if let Some(observer) = observer {
-                for lane in has_moved.lanes() {
-                    observer(&self.estimate(lane));
-                }
+            if self.path.is_some() && has_moved.get(0) {
+                let estimate = self.estimate(0);
+                self.path.get_or_insert_default().push(estimate);
             }
         }
     }
@@ -154,25 +147,40 @@ impl<'a, S: Simd> Span<'a, S> {
         &self.leftovers
     }
 
-    /// Of the `problem` that was given `lane`.
-    pub fn outcome(&self, lane: usize, problem: &Problem) -> Outcome {
-        problem.start()?;
-        if self.coincident.get(lane) {
-            return Err(Failure::Coincident);
+    /// Where the fits have ended in `lane`, unless it gave up. Then it shows `observer` any path.
+    pub fn found(&self, lane: usize, observer: &mut dyn FnMut(&Estimate)) -> Option<Estimate> {
+        if !self.is_clear.get(lane) {
+            return None;
+        }
+        for estimate in self.path.iter().flatten() {
+            observer(estimate);
         }
         let mut estimate = self.estimate(lane);
         // A step may have gone past the end of the axis, to the mirror image, or round the circle.
         estimate.directions = self.array.directions(&self.array.bearings(&estimate.directions));
-        if self.capped.get(lane) {
-            estimate.termination = Termination::IterationCap;
-        }
-        Ok(estimate)
+        Some(estimate)
     }
 
     fn estimate(&self, lane: usize) -> Estimate {
         let mut estimate = Estimate::new(get_lane(&self.directions, lane));
         estimate.iterations = self.iterations.get(lane) as usize;
         estimate
+    }
+
+    /// After `part`. It is false where anything is NaN.
+    #[inline(always)]
+    fn is_well_posed(&self, simd: S) -> Mask<S> {
+        let mut least = Real::splat(simd, 0.0);
+        if let Loss::SumOfLogarithms = self.loss {
+            for &leftover in &self.leftovers {
+                least = least.max(leftover * LEFTOVER);
+            }
+        }
+        let mut holds = self.basis.independence.ge(INDEPENDENCE);
+        for leftover in &self.leftovers {
+            holds = holds & leftover.gt(least);
+        }
+        holds
     }
 
     /// Parts C by the span at `directions`, and returns the loss.
@@ -205,7 +213,7 @@ impl<'a, S: Simd> Span<'a, S> {
         loss
     }
 
-    /// After `part` at the same `directions`: the step that least squares gives, cut to the longest.
+    /// After `part` at the same `directions`: the step that least squares gives.
     /// For the logarithms, each sensor is weighed by its leftover.
     #[simd]
     fn find_step(&mut self, simd: S, directions: &[Real<S>], step: &mut [Real<S>]) {
@@ -234,10 +242,6 @@ impl<'a, S: Simd> Span<'a, S> {
             }
         }
         self.system.solve(simd, step);
-        let cut = (longest(simd, step).recip() * LONGEST_STEP).min(1.0);
-        for part in step {
-            *part = *part * cut;
-        }
     }
 
     #[simd]
@@ -264,12 +268,8 @@ impl<'a, S: Simd> Span<'a, S> {
     }
 }
 
-/// How far `step` moves the direction that it moves most.
+/// The norm of `step`, which is NaN if any part is.
 #[inline(always)]
-fn longest<S: Simd>(simd: S, step: &[Real<S>]) -> Real<S> {
-    let mut length = Real::splat(simd, 0.0);
-    for part in step {
-        length = length.max(part.abs());
-    }
-    length
+fn length_of<S: Simd>(simd: S, step: &[Real<S>]) -> Real<S> {
+    real_dot(simd, step, step).sqrt()
 }

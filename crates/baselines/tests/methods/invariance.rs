@@ -1,6 +1,7 @@
 //! What must not change an answer: the scale of the data, or the company in a vector.
 
 use crate::common::*;
+use ecme_core::internal::{SearchMemo, with_memo};
 use ecme_core::{Array, Estimator, InstructionSet, Problem, SampleCovariance, Scene, Sml};
 
 #[test]
@@ -35,6 +36,31 @@ fn a_trial_has_the_same_bits_alone_and_in_any_company() {
             let alone: Vec<_> = problems.iter().map(|problem| method.estimate(problem)).collect();
             assert!(method.estimate_all(problems) == alone, "{name} on {set:?}");
         }
+    }
+}
+
+#[test]
+fn a_shared_search_changes_no_outcome_and_is_charged_to_each_method() {
+    let scene = letter_scene(2.0, 2.0, LETTER_NOISE);
+    let samples = draws(&scene, 6, 12);
+    let problems: Vec<_> = samples.iter().map(|sample| problem(&scene, sample)).collect();
+    let memos: Vec<_> = samples.iter().map(|_| SearchMemo::default()).collect();
+    let sharing: Vec<_> =
+        problems.iter().zip(&memos).map(|(&one, memo)| with_memo(one, memo)).collect();
+    let charged = || memos.iter().filter(|memo| !memo.take_time_saved().is_zero()).count();
+
+    all_from_search(&Sml::default(), &sharing[3..8]);
+    assert_eq!(charged(), 0);
+    all_from_search(&Sml::default(), &sharing);
+    assert_eq!(charged(), 5);
+    let fewer: Vec<_> = sharing.iter().map(|one| one.with_sources(1).unwrap()).collect();
+    all_from_search(&Sml::default(), &fewer);
+    assert_eq!(charged(), 0);
+    for (name, method) in methods() {
+        assert!(
+            all_from_search(&*method, &sharing) == all_from_search(&*method, &problems),
+            "{name}"
+        );
     }
 }
 

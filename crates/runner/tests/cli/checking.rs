@@ -235,6 +235,14 @@ fn stored_subspace_curves_with_fewer_snapshots_than_sources_still_pass() {
     sandbox.run("check subspace.toml --against .").expect(0, &["same seed"]);
 }
 
+/// Version 0.2.0 stored these.
+#[test]
+fn stored_curves_of_wsf_and_dml_on_sources_that_merge_still_pass() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("format-2-merging"), ".");
+    sandbox.run("check merging.toml --against .").expect(0, &["same seed"]);
+}
+
 /// This fixture must never be regenerated either.
 #[test]
 fn results_and_shards_of_format_version_2_still_open() {
