@@ -36,7 +36,16 @@ impl<'a> Abscissa<'a> {
 
     pub fn scale(&self, rows: &[&Row]) -> Scale {
         let values: Vec<f64> = rows.iter().map(|row| self.of(row)).collect();
-        let is_wide = spans_a_decade(&values);
+        self.scale_for(spans_a_decade(&values), values)
+    }
+
+    /// The same, but values in even steps get tiles of one size.
+    pub fn scale_of_tiles(&self, rows: &[&Row]) -> Scale {
+        let values: Vec<f64> = rows.iter().map(|row| self.of(row)).collect();
+        self.scale_for(spans_a_decade(&values) && !has_even_steps(values.clone()), values)
+    }
+
+    fn scale_for(&self, is_wide: bool, values: Vec<f64>) -> Scale {
         let label = match &self.sweep.dimension {
             Dimension::Scene(axis) => {
                 let axis = axis.definition();
@@ -57,7 +66,28 @@ impl<'a> Abscissa<'a> {
     }
 }
 
+/// No step is over twice another, which allows for rounding to whole numbers.
+fn has_even_steps(mut values: Vec<f64>) -> bool {
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    let steps: Vec<f64> = values.array_windows().map(|[low, high]| high - low).collect();
+    let least = steps.iter().copied().fold(f64::INFINITY, f64::min);
+    steps.len() > 1 && steps.iter().all(|&step| step <= 2.0 * least)
+}
+
 pub fn spans_a_decade(values: &[f64]) -> bool {
     let least = values.iter().copied().fold(f64::INFINITY, f64::min);
     least > 0.0 && values.iter().any(|&value| value >= 10.0 * least)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_are_even_despite_rounding_and_repeats() {
+        assert!(has_even_steps(vec![114.0, 10.0, 62.0, 167.0, 10.0]));
+        assert!(!has_even_steps(vec![10.0, 32.0, 100.0]));
+        assert!(!has_even_steps(vec![10.0, 1000.0]));
+    }
 }

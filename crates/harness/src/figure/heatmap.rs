@@ -133,7 +133,7 @@ struct Side<'a> {
 impl<'a> Side<'a> {
     fn new(view: &'a View, dimension: &Dimension) -> Option<Self> {
         let abscissa = Abscissa::new(&view.spec, dimension)?;
-        let scale = abscissa.scale(&view.rows);
+        let scale = abscissa.scale_of_tiles(&view.rows);
         let mut places: Vec<f64> =
             view.rows.iter().filter_map(|row| scale.fraction(abscissa.of(row))).collect();
         places.sort_by(f64::total_cmp);

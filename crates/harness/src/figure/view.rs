@@ -97,7 +97,9 @@ impl<'a> View<'a> {
     /// That of a panel at these values, which shows one `source` or else all. `pools` says whether it then needs saying.
     pub fn heading(&self, source: Option<usize>, pools: bool, values: &Coordinates) -> String {
         let varying = values.0.iter().filter(|(dimension, _)| self.varies(dimension));
-        let pools = pools && !self.figure.look.hides_title;
+        // A case's label is heading enough, and it may have just one source.
+        let is_case = values.value(&Dimension::Case).is_some();
+        let pools = pools && !is_case && !self.figure.look.hides_title;
         list(self.source_heading(source, pools).into_iter().chain(varying.map(describe)))
     }
 
