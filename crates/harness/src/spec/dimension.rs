@@ -160,8 +160,14 @@ impl Sweep {
             words.iter().find(|value| value.text().is_some_and(|word| is_same(word, text))).cloned()
         };
         let number = || ecme_text::parse_real(text).filter(|number| number.is_finite());
+        // A spreadsheet saves the label 2.5 as it does any number.
+        let is_same_number = |word: &str, text: &str| {
+            ecme_text::parse_real(word)
+                .is_some_and(|number| ecme_text::parse_real(text) == Some(number))
+        };
         find(str::eq)
             .or_else(|| find(str::eq_ignore_ascii_case))
+            .or_else(|| find(is_same_number))
             .or_else(|| number().map(Value::Number))
     }
 }

@@ -31,9 +31,10 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
     };
     let has_words =
         |line: &&str| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
-    let header = text.lines().take_while(|line| !begins_with_number(line)).filter(has_words).last();
+    let mut opening: Vec<&str> =
+        text.lines().take_while(|line| !begins_with_number(line)).filter(has_words).collect();
     let example = "write x and then a label for each curve, as in `snr_db,Theory`, and a row of numbers for each x";
-    let header = header.with_context(|| format!("it has no header; {example}"))?;
+    let header = opening.pop().with_context(|| format!("it has no header; {example}"))?;
     let sheet = Sheet::new(text, |line| std::ptr::eq(line, header))?;
 
     let mut labels: Vec<&str> = sheet.header.iter().skip(1).map(from_cell).collect();
@@ -42,6 +43,14 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
         (1..=MAX_CURVES).contains(&labels.len()),
         "it must have 1 to {MAX_CURVES} curves; {example}"
     );
+    // Numbers under a line of several cells are no header, but a row whose x is damaged.
+    let has_cells =
+        |line: &&str| line.split(char::from(sheet.delimiter)).filter(has_words).count() > 1;
+    if opening.last().is_some_and(has_cells)
+        && labels.iter().all(|label| label.is_empty() || parse_real(label).is_some())
+    {
+        bail!("the row `{}` does not begin with a number; {example}", excerpt(header));
+    }
     let curve = |(label, column): (&&str, usize)| {
         ensure!(!label.is_empty(), "column {column} has no label in the header");
         Ok(Reference { label: excerpt(label), points: Vec::new() })
@@ -114,6 +123,8 @@ mod tests {
             ("x,A\n1,2,5", "line 2: it has 3 cells"),
             ("x,A\n1,2\n2,inf", "line 3: `inf`"),
             ("x,A\n1,2\nten,3", "line 3: `ten`"),
+            ("x,A\nn/a,2\n5,3", "the row `n/a,2` does not begin"),
+            ("x;A;B\n;0,5;\n5;3;4", "does not begin"),
             ("x,A\n100,0.5\n\"1,000\",0.2", "thousands"),
         ] {
             let refusal = parse(text).unwrap_err().to_string();

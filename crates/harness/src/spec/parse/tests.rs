@@ -168,6 +168,9 @@ fn a_case_with_a_value_needs_no_label() {
     let cases = "[[cases]]\nvalue = 2.5\n[[cases]]\nvalue = 20\nlabel = 'Loud'";
     let spec = parse(&edited(&[("", cases)])).unwrap();
     assert_eq!(Vec::from_iter(spec.cases.iter().map(|case| &case.label)), ["2.5", "Loud"]);
+    for as_saved in ["2.5", "2,5", "2.50E+00"] {
+        assert_eq!(spec.sweep[0].parse(as_saved).unwrap().text(), Some("2.5"));
+    }
 }
 
 #[test]
