@@ -67,16 +67,12 @@ impl Kernel for Wsf {
             weigh_signal(simd, signal, power, &mut span);
             span.start(simd, problems);
             span.fit(simd, self.max_iterations);
-            let outcome = |(lane, problem)| match span.found(lane, &mut observer) {
-                Some(estimate) => Ok(estimate),
-                None => plain::wsf(
-                    self,
-                    problem,
-                    signal,
-                    lane,
-                    &get_lane(&span.scales, lane),
-                    &mut observer,
-                ),
+            let outcome = |(lane, problem)| {
+                if let Some(estimate) = span.found(lane, &mut observer) {
+                    return Ok(estimate);
+                }
+                let scales = get_lane(&span.scales, lane);
+                plain::wsf(self, problem, signal, lane, &scales, &mut observer)
             };
             problems.iter().enumerate().map(outcome).collect()
         })

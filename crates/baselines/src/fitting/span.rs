@@ -32,7 +32,8 @@ pub struct Span<'a, S: Simd> {
     iterations: Real<S>,
     is_clear: Mask<S>,
     /// The first lane's estimate after each step, if that is to be kept.
-    path: Option<Vec<Estimate>>,
+    path: Vec<Estimate>,
+    keeps_path: bool,
 
     /// These describe the last [`part`](Self::part): the bearings, and the basis U of their span,
     bearings: Vec<Real<S>>,
@@ -70,7 +71,8 @@ impl<'a, S: Simd> Span<'a, S> {
             directions: Real::repeat(simd, 1.0, sources),
             iterations: Real::splat(simd, 0.0),
             is_clear: Mask::splat(simd, false),
-            path: keeps_path.then(Vec::new),
+            path: Vec::new(),
+            keeps_path,
             bearings: Real::repeat(simd, 0.0, sources),
             basis: Basis::new(simd, array, sources),
             inside: zeros(sources, columns),
@@ -134,9 +136,8 @@ impl<'a, S: Simd> Span<'a, S> {
                 has_moved.assign(direction, next);
             }
             self.iterations += has_moved.select(1.0, 0.0);
-            if self.path.is_some() && has_moved.get(0) {
-                let estimate = self.estimate(0);
-                self.path.get_or_insert_default().push(estimate);
+            if self.keeps_path && has_moved.get(0) {
+                self.path.push(self.estimate(0));
             }
         }
     }
@@ -152,7 +153,7 @@ impl<'a, S: Simd> Span<'a, S> {
         if !self.is_clear.get(lane) {
             return None;
         }
-        for estimate in self.path.iter().flatten() {
+        for estimate in &self.path {
             observer(estimate);
         }
         let mut estimate = self.estimate(lane);

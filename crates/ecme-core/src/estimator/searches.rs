@@ -28,57 +28,38 @@ pub struct GridSearch;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UniformGrid;
 
-impl Estimator for Search {
-    fn estimate(&self, problem: &Problem) -> Outcome {
-        self.estimate_all(&[*problem]).remove(0)
-    }
+/// Implements [`Estimator`] for a search, given the function that solves a batch.
+macro_rules! estimator_from_search {
+    ($search:ty, $solve:expr) => {
+        impl Estimator for $search {
+            fn estimate(&self, problem: &Problem) -> Outcome {
+                self.estimate_all(&[*problem]).remove(0)
+            }
 
-    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        fewer_sources_than_sensors(array, sources)
-    }
+            fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
+                fewer_sources_than_sensors(array, sources)
+            }
 
-    fn takes_planar_arrays(&self) -> bool {
-        true
-    }
+            fn takes_planar_arrays(&self) -> bool {
+                true
+            }
 
-    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
-        starts::for_sml(problems).into_iter().map(directions_alone).collect()
-    }
+            fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
+                $solve(problems)
+            }
+        }
+    };
 }
 
-impl Estimator for GridSearch {
-    fn estimate(&self, problem: &Problem) -> Outcome {
-        self.estimate_all(&[*problem]).remove(0)
-    }
+estimator_from_search!(Search, global);
+estimator_from_search!(GridSearch, starts::from_the_grid);
+estimator_from_search!(UniformGrid, in_uniform_noise);
 
-    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        fewer_sources_than_sensors(array, sources)
-    }
-
-    fn takes_planar_arrays(&self) -> bool {
-        true
-    }
-
-    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        starts::from_the_grid(problems)
-    }
+fn global(problems: &[Problem]) -> Vec<Outcome> {
+    let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
+    starts::for_sml(problems).into_iter().map(directions_alone).collect()
 }
 
-impl Estimator for UniformGrid {
-    fn estimate(&self, problem: &Problem) -> Outcome {
-        self.estimate_all(&[*problem]).remove(0)
-    }
-
-    fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-        fewer_sources_than_sensors(array, sources)
-    }
-
-    fn takes_planar_arrays(&self) -> bool {
-        true
-    }
-
-    fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
-        in_determined_runs(problems, &mut tuples::likeliest_in_uniform_noise)
-    }
+fn in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
+    in_determined_runs(problems, &mut tuples::likeliest_in_uniform_noise)
 }

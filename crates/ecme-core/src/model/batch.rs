@@ -21,12 +21,12 @@ pub fn in_determined_runs(
     problems: &[Problem],
     solve: &mut dyn FnMut(&[Problem]) -> Vec<Outcome>,
 ) -> Vec<Outcome> {
-    in_like_runs(problems, &mut |alike| match fewer_sources_than_sensors(
-        alike[0].array(),
-        alike[0].sources(),
-    ) {
-        Ok(()) => solve(alike),
-        Err(failure) => vec![Err(failure); alike.len()],
+    in_like_runs(problems, &mut |alike| {
+        let model = &alike[0];
+        match fewer_sources_than_sensors(model.array(), model.sources()) {
+            Ok(()) => solve(alike),
+            Err(failure) => vec![Err(failure); alike.len()],
+        }
     })
 }
 
