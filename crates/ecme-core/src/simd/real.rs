@@ -33,8 +33,6 @@ impl<S: Simd> SimdFrom<f64, S> for Real<S> {
 impl<S: Simd> Real<S> {
     /// How many trials a vector holds.
     pub const LANES: usize = 2 * S::f64s::LEN;
-    /// Whether one instruction multiplies and adds: on x86 from AVX2, and on any ARM.
-    const FUSES: bool = S::f64s::LEN > 2 || cfg!(target_arch = "aarch64");
 
     /// `value` in every lane.
     #[inline(always)]
@@ -77,7 +75,9 @@ impl<S: Simd> Real<S> {
     pub fn mul_add(self, factor: impl SimdInto<Self, S>, term: impl SimdInto<Self, S>) -> Self {
         let (x, y, z): (Self, Self, Self) =
             (self, factor.simd_into(self.simd()), term.simd_into(self.simd()));
-        if const { Self::FUSES } {
+        // One instruction does that on x86 from AVX2, and with NEON.
+        let is_neon = cfg!(target_arch = "aarch64") && !self.simd().level().is_fallback();
+        if const { S::f64s::LEN > 2 } || is_neon {
             Self(both!(x, y, z => x.mul_add_precise(y, z)))
         } else {
             x.mul_add_by_lanes(y, z)

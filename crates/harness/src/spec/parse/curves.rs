@@ -44,8 +44,7 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
         "it must have 1 to {MAX_CURVES} curves; {example}"
     );
     // Numbers under a line of several cells are no header, but a row whose x is damaged.
-    let has_cells =
-        |line: &&str| line.split(char::from(sheet.delimiter)).filter(has_words).count() > 1;
+    let has_cells = |line: &&str| line.split(sheet.delimiter).filter(has_words).count() > 1;
     if opening.last().is_some_and(has_cells)
         && labels.iter().all(|label| label.is_empty() || parse_real(label).is_some())
     {
