@@ -102,10 +102,10 @@ struct Trial {
 impl Trial {
     fn new(index: usize, problem: &Problem, noise_powers: Option<&[f64]>) -> Self {
         let sensors = problem.array().sensors();
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / sensors as f64;
         let weights: Vec<f64> =
             (0..sensors).map(|w| noise_powers.map_or(1.0, |q| q[w].recip())).collect();
-        let weights: Vec<f64> = weights.iter().map(|weight| weight / mean(&weights)).collect();
+        let mean = weights.iter().sum::<f64>() / sensors as f64;
+        let weights: Vec<f64> = weights.iter().map(|weight| weight / mean).collect();
         let covariance = problem.covariance();
         let unit = scaled_rows(covariance.clone(), &weights).trace().re / sensors as f64;
         let scales = weights.iter().map(|weight| weight.sqrt()).collect();

@@ -44,7 +44,8 @@ pub fn warning(
     }
     let wavefront = Wavefront::of(problem)?;
     let in_plane = wavefront.nearest_source(&wavefront.shape, false);
-    let free = wavefront.nearest_source(&wavefront.shape, array.is_planar());
+    let free =
+        if array.is_planar() { wavefront.nearest_source(&wavefront.shape, true) } else { in_plane };
     let subject =
         if sources == 1 { "this may be".into() } else { format!("these {sources} sources may be") };
     if array.is_planar() && wavefront.fits(free.level, 3) {
@@ -57,6 +58,9 @@ pub fn warning(
     }
     let is_alone =
         wavefront.fits(wavefront.level, 2 * sensors - 1) || (is_misfit && wavefront.is_dominant());
+    if !(explains_little && is_alone) {
+        return None;
+    }
     let from_above = if array.is_planar() { "from above the plane, or " } else { "" };
     // Errors of the array would tilt the source by chance, and turn it with that. They are also
     // as large in a quiet sensor as in a noisy one.
@@ -66,7 +70,7 @@ pub fn warning(
         (free.likeness > NEARLY).then_some(free.direction)?
     };
     let direction_deg = angles.to_degrees(direction);
-    (explains_little && is_alone).then(|| format!(
+    Some(format!(
         "{subject} one source at {direction_deg:.1}°, seen {from_above}by an array that is not as described: they share one wavefront, which is nearly that of one source. Check the positions, and give a --calibration"
     ))
 }
