@@ -5,12 +5,6 @@ use ecme_core::Complex64;
 use crate::recordings::{answer, interleaved, samples, wav};
 use crate::sandbox::*;
 
-fn wild() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&recording("wild"), ".");
-    sandbox
-}
-
 #[test]
 fn each_is_read_right_and_the_output_says_how() {
     let cases = [
@@ -36,7 +30,7 @@ fn each_is_read_right_and_the_output_says_how() {
         ("octave-text.mat", 6, 100, "variable `X`"),
         ("python2-header.npy", 6, 100, "sensors × snapshots"),
     ];
-    let sandbox = wild();
+    let sandbox = Sandbox::with_recordings("wild");
     for (flags, sensors, snapshots, words) in cases {
         let output = sandbox.run(&format!("estimate {flags} --sources 1")).expect(0, &[words]);
         assert_eq!(output.stderr, "", "{flags}");
@@ -56,7 +50,7 @@ fn a_guess_comes_with_a_warning() {
         ("more-sensors-than-snapshots.npy", &["either side", "--sensors 16"]),
         ("rx0.sigmf-meta rx2.sigmf-meta rx1.sigmf-meta rx3.sigmf-meta", &["out of order"]),
     ];
-    let sandbox = wild();
+    let sandbox = Sandbox::with_recordings("wild");
     for (flags, words) in cases {
         sandbox.run(&format!("estimate {flags} --sources 1")).expect(0, words);
     }
@@ -81,7 +75,7 @@ fn a_refusal_names_a_remedy_that_works() {
         ("int16-pairs.npy --drop 5", &["no sensor 5"]),
         ("int16-pairs.npy --speed 343", &["--frequency"]),
     ];
-    let sandbox = wild();
+    let sandbox = Sandbox::with_recordings("wild");
     for (flags, words) in cases {
         sandbox.run(&format!("estimate {flags} --sources 1")).expect(2, words);
     }
@@ -171,7 +165,7 @@ fn with_a_frequency_lengths_are_in_metres() {
 #[test]
 #[cfg(target_os = "linux")]
 fn captures_stream_in_less_memory_than_they_fill() {
-    let sandbox = wild();
+    let sandbox = Sandbox::with_recordings("wild");
     let long = interleaved(|part| ((64.0 * part) as i16).to_le_bytes()).repeat(1 << 16);
     assert_eq!(long.len(), 24 << 20);
     sandbox.write("a.sc16", &long);

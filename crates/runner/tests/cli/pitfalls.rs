@@ -8,15 +8,9 @@ use serde_json::Value;
 
 use crate::sandbox::*;
 
-fn with_files() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&recording("pitfalls"), ".");
-    sandbox
-}
-
 #[test]
 fn each_is_read_rightly_and_the_output_says_how() {
-    let sandbox = with_files();
+    let sandbox = Sandbox::with_recordings("pitfalls");
     let german = sandbox
         .read("thousands.csv")
         .split('"')
@@ -61,7 +55,7 @@ fn each_is_read_rightly_and_the_output_says_how() {
 
 #[test]
 fn each_that_cannot_be_read_gets_its_cause_and_a_remedy() {
-    let sandbox = with_files();
+    let sandbox = Sandbox::with_recordings("pitfalls");
     let rng = &mut ChaCha8Rng::seed_from_u64(0);
     sandbox.write("noise.cs8", Vec::from_iter((0..4000).map(|_| rng.random::<u8>())));
     for (flags, status, words) in [

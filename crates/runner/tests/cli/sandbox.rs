@@ -134,6 +134,13 @@ impl Sandbox {
         sandbox
     }
 
+    /// With the files of that `folder` of the recordings' fixtures.
+    pub fn with_recordings(folder: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.copy(&recording(folder), ".");
+        sandbox
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
