@@ -18,6 +18,13 @@ pub enum Parts {
     Apart,
 }
 
+impl Parts {
+    /// This if the array `is_complex`, and otherwise none.
+    pub fn if_complex(self, is_complex: bool) -> Self {
+        if is_complex { self } else { Self::None }
+    }
+}
+
 /// Which index changes fastest: the last, as in C, or the first, as in MATLAB.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
@@ -94,7 +101,7 @@ impl Stored {
             anyhow!(
                 "its {} samples take {} MiB, which is more memory than there is; save a part of it, or stream it as .cf32",
                 describe(&self.shape),
-                whole >> 17
+                (whole * size_of::<f64>()) >> 20
             )
         })
     }

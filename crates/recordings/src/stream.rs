@@ -91,16 +91,17 @@ impl Stream {
             Kind::Unsigned => (256f64.powi(encoding.size as i32) - 1.0) / 2.0,
             _ => 0.0,
         };
-        while let Some(segment) = self.segments.last_mut().filter(|_| frames > 0) {
+        while frames > 0
+            && let Some(segment) = self.segments.last_mut()
+        {
             let count = frames.min(segment.frames);
             let numbers = 2 * count * self.channels as u64;
             self.source.seek(SeekFrom::Start(segment.first_byte))?;
             encoding.read(&mut self.source, numbers, &mut |parts| {
-                let pairs =
-                    parts.as_chunks().0.iter().map(|[re, im]| Complex64::new(re - zero, im - zero));
-                samples.extend(
-                    pairs.map(|sample| segment.factor.map_or(sample, |factor| sample * factor)),
-                );
+                samples.extend(parts.as_chunks().0.iter().map(|[re, im]| {
+                    let sample = Complex64::new(re - zero, im - zero);
+                    segment.factor.map_or(sample, |factor| sample * factor)
+                }));
                 Ok(())
             })?;
             segment.first_byte += numbers * encoding.size as u64;

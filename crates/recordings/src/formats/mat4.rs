@@ -3,7 +3,7 @@
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::Request;
 use crate::encoding::{Encoding, Kind};
@@ -11,6 +11,9 @@ use crate::stored::{Order, Parts, Stored};
 use crate::variables::{Variable, Wanted, check_count, read_chosen};
 
 const MAX_NAME: u64 = 4096;
+/// The five integers, in bytes.
+const HEADER: u64 = 20;
+const SENSELESS: &str = "its header makes no sense";
 
 /// The format has no signature, but few other files begin with such a header and a name.
 pub fn is_header(head: &[u8]) -> bool {
@@ -45,7 +48,7 @@ pub fn read(
     }
     read_chosen(&variables, request, wanted, &mut |index| {
         let (variable, encoding, _) = read_header(&mut file, locations[index])?;
-        let parts = if variable.is_complex { Parts::Apart } else { Parts::None };
+        let parts = Parts::Apart.if_complex(variable.is_complex);
         let mut stored = Stored::new(&variable.shape, Order::ByColumns, parts)?;
         stored.read(stored.whole(), encoding, &mut file, length, request)?;
         Ok(stored)
@@ -62,33 +65,35 @@ fn read_header(file: &mut (impl Read + Seek), location: u64) -> Result<(Variable
     let [code, rows, columns, imaginary, name_length] = bytes.map(|word| {
         u64::from(if big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })
     });
-    let precisions = [
-        (Kind::Float, 8),
-        (Kind::Float, 4),
-        (Kind::Signed, 4),
-        (Kind::Signed, 2),
-        (Kind::Unsigned, 2),
-        (Kind::Unsigned, 1),
-    ];
-    let is_known = code / 100 == if big_endian { 10 } else { 0 }
-        && imaginary <= 1
-        && (1..=MAX_NAME).contains(&name_length);
-    let &(kind, size) = precisions
-        .get((code / 10 % 10) as usize)
-        .filter(|_| is_known)
-        .context("its header makes no sense")?;
+    let byte_order_digits = code / 100;
+    let precision_digit = code / 10 % 10;
+    let is_full_matrix = code % 10 == 0;
+
+    let expected_digits = if big_endian { 10 } else { 0 };
+    ensure!(
+        byte_order_digits == expected_digits
+            && imaginary <= 1
+            && (1..=MAX_NAME).contains(&name_length),
+        SENSELESS
+    );
+    let (kind, size) = match precision_digit {
+        0 => (Kind::Float, 8),
+        1 => (Kind::Float, 4),
+        2 => (Kind::Signed, 4),
+        3 => (Kind::Signed, 2),
+        4 => (Kind::Unsigned, 2),
+        5 => (Kind::Unsigned, 1),
+        _ => bail!(SENSELESS),
+    };
 
     let mut name = vec![0; name_length as usize];
     file.read_exact(&mut name)?;
     let variable = Variable {
         name: String::from_utf8_lossy(&name).trim_end_matches('\0').into(),
-        shape: if code % 10 == 0 { vec![rows, columns] } else { Vec::new() },
+        shape: if is_full_matrix { vec![rows, columns] } else { Vec::new() },
         is_complex: imaginary == 1,
     };
-    let data = (rows * columns).saturating_mul(size as u64 * (1 + imaginary));
-    Ok((
-        variable,
-        Encoding { kind, size, big_endian },
-        data.saturating_add(location + 20 + name_length),
-    ))
+    let data_bytes = (rows * columns).saturating_mul(size as u64 * (1 + imaginary));
+    let end = data_bytes.saturating_add(location + HEADER + name_length);
+    Ok((variable, Encoding { kind, size, big_endian }, end))
 }

@@ -54,15 +54,15 @@ pub fn read(
     let mut location = HEADER as u64;
     while location < length {
         let mut found = Vec::new();
-        let list =
-            |(mut element, end): (Element, u64)| element.list(None, 0, &mut found).map(|()| end);
         let end = Element::open(&mut file, location, length, big_endian)
-            .and_then(list)
+            .and_then(|(mut element, end)| {
+                element.list(None, 0, &mut found)?;
+                Ok(end)
+            })
             .with_context(|| format!("the variable at byte {location} is truncated or damaged"))?;
         // MATLAB keeps the insides of objects in a variable with no name.
-        for (variable, offset) in
-            found.into_iter().filter(|(variable, _)| !variable.name.is_empty())
-        {
+        found.retain(|(variable, _)| !variable.name.is_empty());
+        for (variable, offset) in found {
             variables.push(variable);
             places.push((location, offset));
         }
@@ -126,10 +126,13 @@ impl<'a> Element<'a> {
     /// The next field's type, its size, and the padding after it. A small field has its type and
     /// size in one word.
     fn tag(&mut self) -> Result<(u32, u32, u32)> {
-        match self.word()? {
-            kind @ ..=0xffff => self.word().map(|size| (kind, size, size.wrapping_neg() % 8)),
-            both => Ok((both & 0xffff, both >> 16, 4u32.saturating_sub(both >> 16))),
+        let first = self.word()?;
+        let small_size = first >> 16;
+        if small_size > 0 {
+            return Ok((first & 0xffff, small_size, 4u32.saturating_sub(small_size)));
         }
+        let size = self.word()?;
+        Ok((first, size, (8 - size % 8) % 8))
     }
 
     fn position(&self) -> u64 {
@@ -138,9 +141,9 @@ impl<'a> Element<'a> {
 
     fn skip_to(&mut self, position: u64) -> Result<()> {
         let bytes = position.saturating_sub(self.position());
-        io::copy(&mut (&mut self.source).take(bytes), &mut io::sink())
-            .map(drop)
-            .context("the data is damaged")
+        let mut skipped = self.source.by_ref().take(bytes);
+        io::copy(&mut skipped, &mut io::sink()).context("the data is damaged")?;
+        Ok(())
     }
 
     fn skip(&mut self, bytes: u32) -> Result<()> {
@@ -166,8 +169,11 @@ impl<'a> Element<'a> {
         let class = flags & 0xff;
         let sides = if class == OPAQUE_CLASS { Vec::new() } else { self.words()? };
         let is_struct = class == STRUCT_CLASS && sides.iter().all(|&side| side == 1);
-        let shape =
-            sides.into_iter().filter(|_| NUMERIC_CLASSES.contains(&class)).map(u64::from).collect();
+        let shape = if NUMERIC_CLASSES.contains(&class) {
+            sides.into_iter().map(u64::from).collect()
+        } else {
+            Vec::new()
+        };
         let name = String::from_utf8_lossy(&self.field()?).into();
         Ok((Variable { name, shape, is_complex: flags & COMPLEX_FLAG != 0 }, is_struct))
     }
@@ -197,21 +203,17 @@ impl<'a> Element<'a> {
         depth: usize,
         found: &mut Vec<(Variable, u64)>,
     ) -> Result<()> {
-        let width = self
-            .words()?
-            .first()
-            .copied()
-            .filter(|&length| length > 0)
-            .context("its names have no length")?;
-        let mut next = None;
-        for padded in
-            self.field()?.chunks(width as usize).take(MAX_VARIABLES.saturating_sub(found.len()))
-        {
-            next.map_or(Ok(()), |position| self.skip_to(position))?;
+        let width = self.words()?.first().copied().unwrap_or(0);
+        ensure!(width > 0, "its names have no length");
+        let names = self.field()?;
+        let room = MAX_VARIABLES.saturating_sub(found.len());
+        let mut next_field = self.position();
+        for padded in names.chunks(width as usize).take(room) {
+            self.skip_to(next_field)?;
             let kind = self.word()?;
             let size = self.word()?;
             ensure!(kind == MATRIX, "a field is not an array");
-            next = Some(self.position() + u64::from(size));
+            next_field = self.position() + u64::from(size);
             if size > 0 {
                 let name = String::from_utf8_lossy(
                     padded.split(|&byte| byte == 0).next().unwrap_or_default(),
@@ -224,13 +226,17 @@ impl<'a> Element<'a> {
 
     /// Reads the real and any imaginary parts. Each may be stored in a narrower type than its class.
     fn samples(mut self, variable: &Variable, request: &Request) -> Result<Stored> {
-        let parts = if variable.is_complex { Parts::Apart } else { Parts::None };
+        let parts = Parts::Apart.if_complex(variable.is_complex);
         let mut stored = Stored::new(&variable.shape, Order::ByColumns, parts)?;
         while stored.numbers.len() < stored.whole() {
             let (code, bytes, padding) = self.tag().context("the file is truncated or damaged")?;
             let (kind, size) = match code {
-                1 | 3 | 5 => (Kind::Signed, 1 << (code / 2)),
-                2 | 4 | 6 => (Kind::Unsigned, 1 << (code / 2 - 1)),
+                1 => (Kind::Signed, 1),
+                2 => (Kind::Unsigned, 1),
+                3 => (Kind::Signed, 2),
+                4 => (Kind::Unsigned, 2),
+                5 => (Kind::Signed, 4),
+                6 => (Kind::Unsigned, 4),
                 7 => (Kind::Float, 4),
                 9 => (Kind::Float, 8),
                 12 => (Kind::Signed, 8),
@@ -247,6 +253,7 @@ impl<'a> Element<'a> {
             self.skip(padding)?;
         }
         // Reaching the end makes a compressed stream check its checksum.
-        self.skip_to(u64::MAX).map(|()| stored)
+        self.skip_to(u64::MAX)?;
+        Ok(stored)
     }
 }

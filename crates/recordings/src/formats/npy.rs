@@ -15,6 +15,8 @@ use crate::variables::{MAX_INFLATION, Variable, Wanted, check_count, read_chosen
 use crate::{Request, names};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
+/// So many bytes hold the magic, the version and the length of the header.
+const OPENING: usize = 12;
 /// NumPy itself refuses a longer header.
 const MAX_HEADER: u64 = 10_000;
 /// The header's parser takes exponential time in its depth, and a plain array's has two brackets.
@@ -33,16 +35,18 @@ pub fn encode(matrix: &Matrix) -> Result<Vec<u8>> {
 
 /// The header and its length. Its own claims are checked before the parser acts on them.
 fn read_header(source: &mut dyn Read) -> Result<(NpyHeader, u64)> {
-    let mut bytes = vec![0; 12];
+    let mut bytes = vec![0; OPENING];
     source.read_exact(&mut bytes).context("the file is truncated within its header")?;
-    let (start, field) = if bytes[6] == 1 { (10, &bytes[8..10]) } else { (12, &bytes[8..12]) };
-    let claimed = Encoding { kind: Kind::Unsigned, size: field.len(), big_endian: false }
-        .decode(field) as u64;
+    // The version follows the magic. Version 1 gives the length in two bytes, and later ones in four.
+    let (start, claimed): (u64, u64) = match bytes[MAGIC.len()..] {
+        [1, _, low, high, ..] => (10, u16::from_le_bytes([low, high]).into()),
+        _ => (12, u32::from_le_bytes([bytes[8], bytes[9], bytes[10], bytes[11]]).into()),
+    };
     ensure!(
         claimed <= MAX_HEADER,
         "its header claims to be {claimed} bytes long, so the file is damaged"
     );
-    source.take((start + claimed).saturating_sub(12)).read_to_end(&mut bytes)?;
+    source.take((start + claimed).saturating_sub(OPENING as u64)).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 >= start + claimed, "the file is truncated within its header");
 
     // Python 2 wrote a shape as (6L, 100L).
@@ -121,10 +125,25 @@ pub fn as_stream(path: &Path, length: u64) -> Result<Option<Stream>> {
         _ => return Ok(None),
     };
     let is_whole = frames.checked_mul(2 * encoding.size as u64) == Some(length - start);
+    if !is_whole || encoding.kind == Kind::Unsigned {
+        return Ok(None);
+    }
     let segments = vec![Segment { first_byte: start, frames, factor: None }];
-    (is_whole && encoding.kind != Kind::Unsigned)
-        .then(|| Stream::open(path, encoding, 1, segments))
-        .transpose()
+    Stream::open(path, encoding, 1, segments).map(Some)
+}
+
+/// What the header of an archive's `member` says. One that cannot be made out may stand beside the
+/// recording, so it is refused only if it is chosen.
+fn variable(name: String, member: &mut dyn Read) -> Variable {
+    let Ok((header, _)) = read_header(member) else {
+        return Variable { name, shape: vec![0], is_complex: false };
+    };
+    let is_complex = match header.dtype() {
+        DType::Plain(plain) => plain.type_char() == TypeChar::Complex,
+        record => element(&record).is_some(),
+    };
+    let shape = if header.shape().is_empty() { vec![1] } else { header.shape().to_vec() };
+    Variable { name, shape, is_complex }
 }
 
 pub fn read_archive(source: impl Read + Seek, request: &Request, wanted: Wanted) -> Result<Stored> {
@@ -140,17 +159,7 @@ pub fn read_archive(source: impl Read + Seek, request: &Request, wanted: Wanted)
         else {
             continue;
         };
-        // What cannot be made out may stand beside the recording, and is refused only if it is chosen.
-        let (shape, is_complex) =
-            read_header(&mut member).map_or((vec![0], false), |(header, _)| {
-                let dtype = header.dtype();
-                let shape = header.shape();
-                let is_complex =
-                    matches!(&dtype, DType::Plain(plain) if plain.type_char() == TypeChar::Complex);
-                let is_pair = element(&dtype).is_some_and(|(_, parts)| parts != Parts::None);
-                (if shape.is_empty() { vec![1] } else { shape.to_vec() }, is_complex || is_pair)
-            });
-        variables.push(Variable { name, shape, is_complex });
+        variables.push(variable(name, &mut member));
         members.push(index);
     }
     ensure!(

@@ -19,6 +19,10 @@ pub fn is_such(text: &str) -> bool {
 struct Block<'a>(&'a str);
 
 impl Block<'_> {
+    fn name(&self) -> &str {
+        self.0.lines().next().unwrap_or_default().trim()
+    }
+
     fn value(&self, key: &str) -> Option<&str> {
         let mut lines = self.0.lines().skip(1).take(5);
         lines
@@ -52,12 +56,12 @@ impl Block<'_> {
     /// How many of the next blocks are its members.
     fn members(&self) -> u64 {
         let product = |sides: Vec<u64>| sides.into_iter().fold(1, u64::saturating_mul);
-        match self.kind() {
+        let count = match self.kind() {
             "cell" => self.shape().map(|(sides, ..)| product(sides)),
             "scalar struct" | "struct" | "class" | "function handle" => self.count("length"),
             _ => None,
-        }
-        .unwrap_or(0)
+        };
+        count.unwrap_or(0)
     }
 
     fn variable(&self, name: String) -> Variable {
@@ -68,14 +72,17 @@ impl Block<'_> {
             .kind()
             .strip_suffix("matrix")
             .is_some_and(|rest| rest.split_whitespace().all(is_number));
-        let shape = self.shape().filter(|_| is_numeric).map_or(Vec::new(), |(sides, ..)| sides);
+        let shape = match self.shape() {
+            Some((sides, ..)) if is_numeric => sides,
+            _ => Vec::new(),
+        };
         Variable { name, shape, is_complex: self.kind().contains("complex") }
     }
 
     fn read(&self, is_complex: bool) -> Result<Stored> {
         let (shape, order, skipped) = self.shape().context("its size is damaged")?;
-        let mut stored =
-            Stored::new(&shape, order, if is_complex { Parts::Interleaved } else { Parts::None })?;
+        let mut stored = Stored::new(&shape, order, Parts::Interleaved.if_complex(is_complex))?;
+        let parts_per_word = if is_complex { 2 } else { 1 };
         for word in self.words().skip(skipped) {
             let inner = word.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
             let parts: Vec<_> = inner
@@ -84,7 +91,7 @@ impl Block<'_> {
                 .map(|part| part.replace("NA", "NaN").parse::<f64>())
                 .collect();
             ensure!(
-                parts.len() == 1 + usize::from(is_complex) && parts.iter().all(Result::is_ok),
+                parts.len() == parts_per_word && parts.iter().all(Result::is_ok),
                 "`{}` is not a number of its type, so the file is damaged",
                 ecme_text::excerpt(word)
             );
@@ -98,6 +105,13 @@ impl Block<'_> {
     }
 }
 
+/// The file, a struct or a cell, while its members are read.
+struct Container {
+    members_left: u64,
+    /// What their names begin with, if they can be named.
+    prefix: Option<String>,
+}
+
 pub fn read(text: &str, request: &Request, wanted: Wanted) -> Result<Stored> {
     let starts = text
         .match_indices(NAME)
@@ -106,26 +120,22 @@ pub fn read(text: &str, request: &Request, wanted: Wanted) -> Result<Stored> {
     let starts: Vec<usize> = starts.chain([text.len()]).collect();
     let mut variables = Vec::new();
     let mut blocks = Vec::new();
-    // For each container that is open: its members to come, and their prefix if they can be named.
-    let mut open: Vec<(u64, Option<String>)> = vec![(u64::MAX, Some(String::new()))];
+    let mut open = vec![Container { members_left: u64::MAX, prefix: Some(String::new()) }];
     for &[start, end] in starts.array_windows() {
-        while open.pop_if(|(left, _)| *left == 0).is_some() {}
+        while open.pop_if(|container| container.members_left == 0).is_some() {}
         ensure!(
             open.len() <= MAX_DEPTH && variables.len() < MAX_VARIABLES,
             "it has too many variables, or they are nested too deep"
         );
         let block = Block(&text[start + NAME.len()..end]);
-        let (left, prefix) = open.last_mut().expect("the file stays open");
-        *left -= 1;
-        let name = prefix
-            .as_ref()
-            .map(|prefix| format!("{prefix}{}", block.0.lines().next().unwrap_or_default().trim()));
-        open.push((
-            block.members(),
-            name.as_ref()
-                .filter(|_| block.kind() == "scalar struct")
-                .map(|name| format!("{name}.")),
-        ));
+        let parent = open.last_mut().expect("the file stays open");
+        parent.members_left -= 1;
+        let name = parent.prefix.as_ref().map(|prefix| format!("{prefix}{}", block.name()));
+        let prefix = match &name {
+            Some(name) if block.kind() == "scalar struct" => Some(format!("{name}.")),
+            _ => None,
+        };
+        open.push(Container { members_left: block.members(), prefix });
         if let Some(name) = name {
             variables.push(block.variable(name));
             blocks.push(block);

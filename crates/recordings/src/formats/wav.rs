@@ -14,8 +14,14 @@ use crate::stream::{Segment, Stream};
 
 const PCM: u16 = 1;
 const FLOAT: u16 = 3;
-/// The true tag then begins a GUID, at this byte of the chunk.
-const EXTENSIBLE: (u16, usize) = (0xfffe, 24);
+/// The true tag then begins a GUID, later in the chunk.
+const EXTENSIBLE: u16 = 0xfffe;
+/// The places of the fields in a `fmt` chunk, and the most bytes that it has.
+const TAG_AT: usize = 0;
+const CHANNELS_AT: usize = 2;
+const FRAME_BYTES_AT: usize = 12;
+const GUID_AT: usize = 24;
+const FORMAT_BYTES: u32 = 40;
 const MAX_CHUNKS: usize = 1000;
 
 pub fn is_header(head: &[u8]) -> bool {
@@ -39,7 +45,7 @@ pub fn open(
             .context("this WAV file is truncated before its samples")?;
         let size = u32::from_le_bytes(header[1]);
         let mut body = Vec::new();
-        (&mut file).take(size.min(40).into()).read_to_end(&mut body)?;
+        (&mut file).take(size.min(FORMAT_BYTES).into()).read_to_end(&mut body)?;
         start += 8;
         match &header[0] {
             b"fmt " => format = Some(describe(&body)?),
@@ -67,20 +73,25 @@ pub fn open(
 
 /// The encoding and the number of channels in a `fmt` chunk.
 fn describe(chunk: &[u8]) -> Result<(Encoding, usize)> {
+    const UNREADABLE: &str = "this WAV file is compressed or damaged; save it as PCM";
     let field = |at: usize| {
         let bytes =
             chunk.as_chunks().0.get(at / 2).context("this WAV file's `fmt` chunk is damaged")?;
         anyhow::Ok(u16::from_le_bytes(*bytes))
     };
-    let tag = if field(0)? == EXTENSIBLE.0 { field(EXTENSIBLE.1)? } else { field(0)? };
-    let channels = usize::from(field(2)?);
-    let frame = usize::from(field(12)?);
-    let size = frame.checked_div(channels).filter(|size| size * channels == frame).unwrap_or(0);
+    let tag = match field(TAG_AT)? {
+        EXTENSIBLE => field(GUID_AT)?,
+        tag => tag,
+    };
+    let channels = usize::from(field(CHANNELS_AT)?);
+    let frame_bytes = usize::from(field(FRAME_BYTES_AT)?);
+    ensure!(channels > 0 && frame_bytes.is_multiple_of(channels), UNREADABLE);
+    let size = frame_bytes / channels;
     let kind = match (tag, size) {
         (PCM, 1) => Kind::Unsigned,
         (PCM, 2..=4) => Kind::Signed,
         (FLOAT, 4 | 8) => Kind::Float,
-        _ => bail!("this WAV file is compressed or damaged; save it as PCM"),
+        _ => bail!(UNREADABLE),
     };
     Ok((Encoding { kind, size, big_endian: false }, channels))
 }

@@ -223,14 +223,13 @@ pub fn from_memory(
     request: &Request,
 ) -> Result<Stored> {
     ensure!(request.variable.is_none(), NO_VARIABLES);
-    let mut stored = Stored::new(
-        shape,
-        Order::ByRows,
-        if is_complex { Parts::Interleaved } else { Parts::None },
-    )?;
+    let mut stored = Stored::new(shape, Order::ByRows, Parts::Interleaved.if_complex(is_complex))?;
     stored.reserve()?;
     for value in values {
-        stored.numbers.extend(&[value.re, value.im][..1 + usize::from(is_complex)]);
+        stored.numbers.push(value.re);
+        if is_complex {
+            stored.numbers.push(value.im);
+        }
     }
     ensure!(stored.numbers.len() == stored.whole(), "its values do not fill its shape");
     Ok(stored)

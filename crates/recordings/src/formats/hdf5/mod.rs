@@ -146,8 +146,10 @@ fn element(datatype: &Datatype) -> Option<(Encoding, bool)> {
     let [real, imaginary] = &members[..] else { return None };
     let encoding =
         plain(&real.datatype).filter(|&encoding| Some(encoding) == plain(&imaginary.datatype))?;
-    let is_packed = [real.byte_offset, imaginary.byte_offset, (*size).into()]
-        == [0, 1, 2].map(|k| k * encoding.size as u64);
+    let part_bytes = encoding.size as u64;
+    let is_packed = real.byte_offset == 0
+        && imaginary.byte_offset == part_bytes
+        && u64::from(*size) == 2 * part_bytes;
     (is_packed && names::are_parts(&real.name, &imaginary.name)).then_some((encoding, true))
 }
 
@@ -161,11 +163,8 @@ fn read_dataset(
     let datatype = dataset.datatype().map_err(explain)?;
     ensure!(!is_native_complex(&datatype), unsupported("HDF5's own complex type"));
     let (encoding, is_complex) = element(&datatype).context("it is not numeric")?;
-    let mut stored = Stored::new(
-        &variable.shape,
-        order,
-        if is_complex { Parts::Interleaved } else { Parts::None },
-    )?;
+    let mut stored =
+        Stored::new(&variable.shape, order, Parts::Interleaved.if_complex(is_complex))?;
     let rows = dataset.shape()?[0];
     let bytes = (stored.whole() * encoding.size) as u64;
     let chunk = dataset.chunk_shape().map_err(explain)?.unwrap_or_default();
