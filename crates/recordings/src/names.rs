@@ -61,7 +61,7 @@ pub fn as_imaginary(name: &str) -> Option<String> {
 
 /// The same of a real part.
 pub fn as_real(name: &str) -> Option<String> {
-    without(name, &REAL).filter(|_| as_imaginary(name).is_none())
+    if as_imaginary(name).is_some() { None } else { without(name, &REAL) }
 }
 
 /// The same of a magnitude, without its unit.
@@ -111,9 +111,9 @@ pub fn pattern(name: &str) -> Vec<String> {
 fn numbering(names: &[&str]) -> Option<Vec<u64>> {
     let names: Vec<Vec<String>> = names.iter().map(|name| words(name)).collect();
     let first = names.first().filter(|first| names.iter().all(|name| name.len() == first.len()))?;
-    let mut differing =
-        (0..first.len()).filter(|&at| names.iter().any(|name| name[at] != first[at]));
-    let at = differing.next().filter(|_| differing.next().is_none())?;
+    let differs = |&at: &usize| names.iter().any(|name| name[at] != first[at]);
+    let differing: Vec<usize> = (0..first.len()).filter(differs).collect();
+    let [at] = differing[..] else { return None };
     names.iter().map(|name| name[at].parse().ok()).collect()
 }
 

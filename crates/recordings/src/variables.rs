@@ -29,10 +29,12 @@ pub struct Variable {
 }
 
 impl Variable {
-    /// Its sides that are longer than 1.
+    /// Its sides that are longer than 1. An empty array has none.
     fn sides(&self) -> Vec<u64> {
-        let sides = self.shape.iter().copied().filter(|&side| side > 1);
-        sides.filter(|_| !self.shape.contains(&0)).collect()
+        if self.shape.contains(&0) {
+            return Vec::new();
+        }
+        self.shape.iter().copied().filter(|&side| side > 1).collect()
     }
 }
 
@@ -87,13 +89,12 @@ fn named(variables: &[Variable], name: &str) -> Result<Vec<usize>> {
     let find = |name: &str| {
         let place = |name: &str| variables.iter().position(|variable| variable.name == name);
         // HDF5's own paths have slashes.
-        place(name).or_else(|| place(&name.trim_start_matches('/').replace('/', "."))).with_context(
-            || {
-                let names: Vec<&str> =
-                    variables.iter().take(100).map(|variable| &variable.name[..]).collect();
-                format!("there is no variable `{name}`; {}", hint(name, &names))
-            },
-        )
+        let dotted = name.trim_start_matches('/').replace('/', ".");
+        place(name).or_else(|| place(&dotted)).with_context(|| {
+            let names: Vec<&str> =
+                variables.iter().take(100).map(|variable| &variable.name[..]).collect();
+            format!("there is no variable `{name}`; {}", hint(name, &names))
+        })
     };
     match (find(name), name.split_once(',')) {
         (Err(_), Some((real, imaginary))) => Ok(vec![find(real.trim())?, find(imaginary.trim())?]),
@@ -127,15 +128,18 @@ fn candidates(variables: &[Variable], wanted: Wanted) -> Vec<Candidate> {
     variables.iter().enumerate().filter_map(candidate).collect()
 }
 
+/// The names and shapes of `choices`, for a message. Each is one variable, or I and Q.
+fn listing(variables: &[Variable], choices: impl Iterator<Item = impl AsRef<[usize]>>) -> String {
+    list(choices.take(100).map(|parts| {
+        let parts = parts.as_ref();
+        let shape = &variables[parts[0]].shape;
+        let shape = if shape.is_empty() { "no matrix".into() } else { describe(shape) };
+        format!("`{}` ({shape})", excerpt(&name_of(variables, parts)))
+    }))
+}
+
 /// The parts of the choice, and a warning if another could have been meant.
 fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<String>)> {
-    let listing = |all: &mut dyn Iterator<Item = &[usize]>| {
-        list(all.take(100).map(|parts| {
-            let shape = &variables[parts[0]].shape;
-            let shape = if shape.is_empty() { "no matrix".into() } else { describe(shape) };
-            format!("`{}` ({shape})", excerpt(&name_of(variables, parts)))
-        }))
-    };
     let mut fitting = candidates(variables, wanted);
     // Vectors beside a matrix are its gains or its axes. Beside a cube, either could be meant.
     let rank = if wanted == Wanted::Vector { 1 } else { 2 };
@@ -149,7 +153,7 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
         candidate.rank == rank && variable.is_complex && !variable.name.contains('.')
     };
     let plain: Vec<_> = fitting.iter().filter(is_plain).collect();
-    let all = listing(&mut fitting.iter().map(|candidate| &candidate.parts[..]));
+    let all = listing(variables, fitting.iter().map(|candidate| &candidate.parts));
     match (&fitting[..], &plain[..]) {
         ([only], _) => return Ok((only.parts.clone(), None)),
         (_, [plain]) => {
@@ -164,8 +168,7 @@ fn choose(variables: &[Variable], wanted: Wanted) -> Result<(Vec<usize>, Option<
         _ => {}
     }
 
-    let each: Vec<[usize; 1]> = (0..variables.len()).map(|index| [index]).collect();
-    let all = listing(&mut each.iter().map(|parts| &parts[..]));
+    let all = listing(variables, (0..variables.len()).map(|index| [index]));
     match variables {
         [] => bail!("there are no variables in it"),
         [_] => Ok((vec![0], None)),

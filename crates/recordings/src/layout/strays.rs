@@ -11,6 +11,7 @@ use crate::stored::Stored;
 /// With more real lanes than this, they are snapshots.
 const MOST: usize = 16;
 
+/// What a real lane looks like, from the most like a sensor to the least.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Kind {
     /// It is named like the complex ones.
@@ -25,7 +26,8 @@ enum Kind {
 }
 
 fn name(stored: &Stored, axis: usize, index: usize) -> Option<&str> {
-    stored.columns.get(index).filter(|_| axis + 1 == stored.shape.len())?.name.as_deref()
+    let is_last_axis = axis + 1 == stored.shape.len();
+    if is_last_axis { stored.columns.get(index)?.name.as_deref() } else { None }
 }
 
 /// The real lanes along `axis`, if they are few among complex ones.
@@ -44,13 +46,13 @@ fn real_lanes(stored: &Stored, axis: usize) -> Vec<(usize, Kind)> {
         let has_steps = steps().next().is_some();
         let is_monotonic =
             has_steps && (steps().all(|step| step > 0.0) || steps().all(|step| step < 0.0));
+        let counts_up = has_steps
+            && values().all(|value| value.fract() == 0.0)
+            && steps().all(|step| step == 1.0);
+        if counts_up {
+            return Kind::Counter;
+        }
         match name(stored, axis, index) {
-            _ if has_steps
-                && values().all(|value| value.fract() == 0.0)
-                && steps().all(|step| step == 1.0) =>
-            {
-                Kind::Counter
-            }
             Some(name) if names::is_label(name) => Kind::Label,
             Some(name) if patterns.contains(&names::pattern(name)) => Kind::Sensor,
             Some(_) if is_monotonic => Kind::Label,
@@ -81,11 +83,14 @@ pub fn leave_out(stored: &mut Stored, sensor_axis: Option<usize>, sensors: Optio
     let least = [Kind::Stranger, Kind::Label, Kind::Counter, Kind::Unknown].into_iter().find(fits);
 
     let gone: Vec<_> = from(least.unwrap_or(Kind::Stranger)).collect();
-    for &(index, _) in gone.iter().filter(|&&(_, kind)| kind == Kind::Stranger && least.is_none()) {
-        stored.warnings.push(format!(
-            "{} has no imaginary part and is not named like the sensors, so it is left out. If it is one, count it in --sensors",
-            describe(stored, axis, index)
-        ));
+    let count_settles_it = least.is_some();
+    for &(index, kind) in &gone {
+        if kind == Kind::Stranger && !count_settles_it {
+            stored.warnings.push(format!(
+                "{} has no imaginary part and is not named like the sensors, so it is left out. If it is one, count it in --sensors",
+                describe(stored, axis, index)
+            ));
+        }
     }
     remove(stored, axis, &gone);
 }

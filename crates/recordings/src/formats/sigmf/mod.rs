@@ -126,7 +126,11 @@ fn geometry(
             .map(|capture| &capture.geometry)
             .filter(|geometry| !geometry.is_null());
         let first = geometries.next().unwrap_or(&collection.geometry);
-        (!first.is_null()).then(|| points(first).filter(|_| geometries.all(|other| other == first)))
+        if first.is_null() {
+            return None;
+        }
+        let all_agree = geometries.all(|other| other == first);
+        Some(if all_agree { points(first) } else { None })
     };
     if parts.iter().all(|part| written(part).is_none()) {
         return Ok(None);

@@ -60,29 +60,28 @@ impl Part {
             }
             None => sibling(path, "sigmf-data"),
         };
-        captures.resize_with(captures.len().max(1), Capture::default);
+        if captures.is_empty() {
+            captures.push(Capture::default());
+        }
         let is_wanted = wanted(&captures, request)?;
         let segments = segments(&data, &global, &captures, encoding, channels)
             .with_context(|| format!("its data in {}", data.display()))?;
 
-        let mut kept = Vec::new();
+        let mut kept_captures = Vec::new();
+        let mut kept_segments = Vec::new();
         let mut gaps = Vec::new();
         let mut next = 0;
-        for (&segment, &is_wanted) in segments.iter().zip(&is_wanted) {
+        for ((capture, segment), is_wanted) in captures.into_iter().zip(segments).zip(is_wanted) {
             if is_wanted {
-                kept.push(segment)
+                kept_captures.push(capture);
+                kept_segments.push(segment);
             } else {
-                gaps.push([next, next + segment.frames])
+                gaps.push([next, next + segment.frames]);
             }
             next += segment.frames;
         }
-        let captures = captures
-            .into_iter()
-            .zip(is_wanted)
-            .filter_map(|(capture, is_wanted)| is_wanted.then_some(capture))
-            .collect();
-        let stream = Stream::open(&data, encoding, channels, kept)?;
-        Ok(Self { global, captures, gaps, stream, warnings })
+        let stream = Stream::open(&data, encoding, channels, kept_segments)?;
+        Ok(Self { global, captures: kept_captures, gaps, stream, warnings })
     }
 
     pub fn frequency_hz(&self) -> Option<f64> {
@@ -127,12 +126,13 @@ fn wanted(captures: &[Capture], request: &Request) -> Result<Vec<bool>> {
     if tunings.len() < 2 {
         return Ok(captures.iter().map(is_data).collect());
     }
-    let chosen = request.frequency_hz.filter(|&asked| tunings.iter().any(|&tuning| are_same(asked, tuning))).with_context(|| {
-        format!(
+    let is_tuning = |&asked: &f64| tunings.iter().any(|&tuning| are_same(asked, tuning));
+    let Some(chosen) = request.frequency_hz.filter(is_tuning) else {
+        bail!(
             "its captures change frequency ({} Hz), and with it the spacing in wavelengths. Pick one with --frequency, and give lengths in metres",
             excerpt(&list(&tunings))
-        )
-    })?;
+        );
+    };
     let is_tuned = |capture: &Capture| {
         number(&capture.frequency).is_some_and(|frequency| are_same(chosen, frequency))
     };

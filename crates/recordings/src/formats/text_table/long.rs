@@ -48,7 +48,8 @@ impl Long {
                 && names::is_label(&name)
                 && ["t", "sample", "snapshot"].iter().any(|word| name.starts_with(word))
         };
-        (2..count).contains(&sensors.len()).then(|| Self {
+        let has_repeat = sensors.len() < count;
+        (sensors.len() >= 2 && has_repeat).then(|| Self {
             column,
             name: excerpt(&cells[column]),
             clocks: (0..cells.len()).filter(is_clock).collect(),

@@ -21,6 +21,7 @@ use crate::{REAL_VALUED, Request, limits, names};
 const STRETCH: usize = 1 << 12;
 
 const NO_MEMORY: &str = "memory has run out; a longer capture can be streamed as .cf32";
+const MAY_BE_LONG: &str = "each row has one complex sample, and is taken as one moment. If a column says which sensor the row is from, call it `sensor`";
 
 /// A sample's column, and that of its second part if it has its own.
 type Columns = (usize, Option<usize>);
@@ -37,13 +38,21 @@ struct Layout {
     allows_nan: bool,
 }
 
+/// A column that has shown no complex number so far, and may be of words.
+struct Doubtful {
+    at: usize,
+    has_number: bool,
+    has_word: bool,
+}
+
 pub fn read(text: &str, request: &Request) -> Result<Stored> {
     ensure!(has_room(cells::memory_needed(text)), NO_MEMORY);
     let (mut preamble, first, paired) = beginning(text)?;
     let data = || cells::rows(text).filter(|row| row.line >= first.line && !row.is_comment);
-    let mut layout = match paired.filter(|_| !first.cells.iter().any(|cell| is_complex(cell))) {
-        Some(layout) => layout,
-        None => Layout::of_complex_cells(&first, &preamble, data())?,
+    let has_complex_cells = first.cells.iter().any(|cell| is_complex(cell));
+    let mut layout = match paired {
+        Some(layout) if !has_complex_cells => layout,
+        _ => Layout::of_complex_cells(&first, &preamble, data())?,
     };
     layout.allows_nan = request.skip_nan;
     layout.thousands = layout.thousands_mark(text, data());
@@ -63,8 +72,8 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
             && (layout.read(row).is_ok() || row.cells.iter().all(|cell| is_misspelt(cell)))
             && !layout.is_numbered_by(row, &first)
     };
-    let early = preamble
-        .split_off(preamble.iter().rposition(|row| !is_data(row)).map_or(0, |last| last + 1));
+    let last_header = preamble.iter().rposition(|row| !is_data(row));
+    let early = preamble.split_off(last_header.map_or(0, |last| last + 1));
     // There may be several, as with a row of units.
     let headers = || {
         preamble
@@ -115,10 +124,13 @@ pub fn read(text: &str, request: &Request) -> Result<Stored> {
         number: at + 1,
         name: header.and_then(|header| header.cells.get(at)).cloned(),
     };
-    let may_be_long = sole.is_some() && layout.width > 3;
+    let mut warnings = Vec::new();
+    if sole.is_some() && layout.width > 3 {
+        warnings.push(MAY_BE_LONG.into());
+    }
     Ok(Stored {
         numbers,
-        warnings: Vec::from_iter(may_be_long.then(|| "each row has one complex sample, and is taken as one moment. If a column says which sensor the row is from, call it `sensor`".into())),
+        warnings,
         columns: layout.samples.iter().map(column).collect(),
         remarks: layout.remark().into_iter().chain(layout.remarks_on_numbers()).collect(),
         ..stored
@@ -176,7 +188,7 @@ impl Layout {
         Self { samples, width, polar: None, thousands: None, allows_nan: false }
     }
 
-    /// That of the samples in the `data` of `text`.
+    /// What stands between the thousands of the samples in the `data` of `text`, if anything does.
     fn thousands_mark(&self, text: &str, data: impl Iterator<Item = Row>) -> Option<char> {
         let delimiter = cells::delimiter(text);
         let may_have_one = match delimiter {
@@ -184,14 +196,19 @@ impl Layout {
             ';' => text.contains([',', '.']),
             _ => text.contains(','),
         };
-        let of_samples = |mut row: Row| {
-            let columns =
-                self.samples.iter().flat_map(|&(first, second)| [Some(first), second]).flatten();
-            Vec::from_iter(
-                columns.filter_map(|column| row.cells.get_mut(column).map(std::mem::take)),
-            )
+        if !may_have_one {
+            return None;
+        }
+        let columns: Vec<usize> = self.used_columns().collect();
+        let sample_cells = |mut row: Row| -> Vec<String> {
+            columns.iter().filter_map(|&at| row.cells.get_mut(at).map(std::mem::take)).collect()
         };
-        may_have_one.then(|| thousands_mark(data.flat_map(of_samples), delimiter))?
+        thousands_mark(data.flat_map(sample_cells), delimiter)
+    }
+
+    /// The columns that hold a sample, or a part of one.
+    fn used_columns(&self) -> impl Iterator<Item = usize> {
+        self.samples.iter().flat_map(|&(first, second)| [Some(first), second]).flatten()
     }
 
     fn remarks_on_numbers(&self) -> impl Iterator<Item = String> {
@@ -219,16 +236,15 @@ impl Layout {
         }
         let header = preamble.iter().rfind(|row| row.cells.len() == width);
         let is_number = |cell: &str| parse_complex(cell).is_some_and(|number| number.is_finite());
-        // For each column that may be of words: whether it has had a number, and anything else.
-        let mut doubtful: Vec<_> = (0..width)
+        let mut doubtful: Vec<Doubtful> = (0..width)
             .filter(|&at| !is_complex(&first.cells[at]))
-            .map(|at| (at, false, false))
+            .map(|at| Doubtful { at, has_number: false, has_word: false })
             .collect();
         for row in data {
-            doubtful.retain_mut(|(at, has_number, has_word)| {
-                let cell = row.cells.get(*at).map_or("", String::as_str);
-                *has_number |= parse_real(cell).is_some();
-                *has_word |= !is_number(cell);
+            doubtful.retain_mut(|column| {
+                let cell = row.cells.get(column.at).map_or("", String::as_str);
+                column.has_number |= parse_real(cell).is_some();
+                column.has_word |= !is_number(cell);
                 !is_complex(cell)
             });
             if doubtful.is_empty() {
@@ -238,13 +254,11 @@ impl Layout {
         let is_label = |at: usize| header.is_some_and(|header| names::is_label(&header.cells[at]));
         let words: HashSet<usize> = doubtful
             .into_iter()
-            .filter(|&(at, has_number, has_word)| has_word && (!has_number || is_label(at)))
-            .map(|column| column.0)
+            .filter(|column| column.has_word && (!column.has_number || is_label(column.at)))
+            .map(|column| column.at)
             .collect();
-        Ok(Self::new(
-            (0..width).filter(|at| !words.contains(at)).map(|at| (at, None)).collect(),
-            width,
-        ))
+        let samples = (0..width).filter(|at| !words.contains(at)).map(|at| (at, None));
+        Ok(Self::new(samples.collect(), width))
     }
 
     /// Whether `row` gives each column a number of its own, as pandas does. `first` is a row of data.
@@ -269,15 +283,14 @@ impl Layout {
         let is_such = |&index: &usize| {
             self.samples[index].1.is_some() || is_complex(&first.cells[self.samples[index].0])
         };
-        let mut complex = (0..self.samples.len()).filter(is_such);
-        complex.next().filter(|_| complex.next().is_none())
+        let complex: Vec<usize> = (0..self.samples.len()).filter(is_such).collect();
+        if let [only] = complex[..] { Some(only) } else { None }
     }
 
     fn read(&self, row: &Row) -> Result<Vec<Complex64>> {
         let line = row.line;
         let found = row.cells.len();
-        let needed =
-            self.samples.iter().map(|&(re, im)| im.unwrap_or(re).max(re) + 1).max().unwrap_or(0);
+        let needed = self.used_columns().max().map_or(0, |last| last + 1);
         ensure!(
             (needed..=self.width).contains(&found),
             "line {line} has {found} cells where the others have {}; the file may be truncated or have a stray row",
@@ -313,8 +326,7 @@ impl Layout {
     }
 
     fn remark(&self) -> Option<String> {
-        let used: HashSet<usize> =
-            self.samples.iter().flat_map(|&(re, im)| [re, im.unwrap_or(re)]).collect();
+        let used: HashSet<usize> = self.used_columns().collect();
         let unused =
             list((0..self.width).filter(|column| !used.contains(column)).map(|column| column + 1));
         (!unused.is_empty()).then(|| format!("leaving out column {unused}"))

@@ -48,9 +48,9 @@ fn pairs(row: &Row, as_first: Part, as_second: Part) -> Result<Option<Vec<Column
     let is_counter = |column: &usize| {
         row.cells[*column].eq_ignore_ascii_case("i") && samples.len() > 1 && *column == 0
     };
-    let widowed =
+    let unpaired =
         samples.iter().filter(|(re, im)| im.is_none() && !is_counter(re)).map(|&(re, _)| re);
-    if let Some(column) = widowed.chain(imaginaries.into_values().flatten()).min() {
+    if let Some(column) = unpaired.chain(imaginaries.into_values().flatten()).min() {
         bail!(
             "line {}: the column `{}` has no other part to pair with; name both alike, as in re1,im1",
             row.line,
