@@ -104,7 +104,9 @@ impl<'a, S: Simd> Span<'a, S> {
     #[simd]
     pub fn fit(&mut self, simd: S, max_steps: usize) {
         let last_iteration = self.iterations + SHARE_OF_STEPS * max_steps as f64;
-        let [mut candidate, mut step, mut next_step] = [(); 3].map(|()| self.directions.clone());
+        let mut candidate = self.directions.clone();
+        let mut step = self.directions.clone();
+        let mut next_step = self.directions.clone();
         let mut here = self.part(simd, &candidate);
         let mut active = self.is_clear;
         let mut has_moved = active;

@@ -70,16 +70,28 @@ enum Scanned {
     NoiseProjector,
 }
 
-/// Makes each type an estimator, given the [`Scanner`] that a value of it stands for.
-macro_rules! scanning_methods {
-    ($($type:ident $fields:tt => $scanner:expr),+ $(,)?) => {$(
-        impl $type {
-            fn scanner(&self) -> Scanner {
-                let &$type $fields = self;
-                $scanner
-            }
-        }
+impl Bartlett {
+    fn scanner(&self) -> Scanner {
+        Scanner { matrix: Scanned::Covariance, whitening: self.whitening, subarray: None }
+    }
+}
 
+impl Capon {
+    fn scanner(&self) -> Scanner {
+        Scanner { matrix: Scanned::Inverse, whitening: Whitening::None, subarray: self.subarray }
+    }
+}
+
+impl Music {
+    fn scanner(&self) -> Scanner {
+        let Self { whitening, subarray } = *self;
+        Scanner { matrix: Scanned::NoiseProjector, whitening, subarray }
+    }
+}
+
+/// Makes a type an estimator that scans a spectrum. It needs a method `scanner`.
+macro_rules! scanning_method {
+    ($type:ty) => {
         impl Kernel for $type {
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
                 self.scanner().applies_to(array, sources)
@@ -95,14 +107,12 @@ macro_rules! scanning_methods {
         }
 
         ecme_core::estimator_from_kernel!($type);
-    )+};
+    };
 }
 
-scanning_methods! {
-    Bartlett { whitening } => Scanner { matrix: Scanned::Covariance, whitening, subarray: None },
-    Capon { subarray } => Scanner { matrix: Scanned::Inverse, whitening: Whitening::None, subarray },
-    Music { whitening, subarray } => Scanner { matrix: Scanned::NoiseProjector, whitening, subarray },
-}
+scanning_method!(Bartlett);
+scanning_method!(Capon);
+scanning_method!(Music);
 
 impl Scanner {
     fn applies_to(self, array: &Array, sources: usize) -> Result<(), Failure> {
@@ -154,8 +164,10 @@ impl Scanner {
     fn spectrum<S: Simd>(self, simd: S, problem: &Problem) -> Option<Spectrum> {
         let mut spectrum = None;
         let mut look = |peaks: &mut Peaks<S>| spectrum = Some(peaks.spectrum(simd, self.sign()));
-        let outcome = self.solve(simd, &[*problem], &mut look).remove(0);
-        spectrum.filter(|_| matches!(outcome, Ok(_) | Err(Failure::TooFewPeaks)))
+        match self.solve(simd, &[*problem], &mut look).remove(0) {
+            Ok(_) | Err(Failure::TooFewPeaks) => spectrum,
+            Err(_) => None,
+        }
     }
 }
 

@@ -12,6 +12,7 @@ mod whitening;
 
 use std::f64::consts::TAU;
 
+use ecme_core::internal::fewer_sources_than_sensors;
 use ecme_core::internal::kernel::{Kernel, Observer};
 use ecme_core::internal::polar::phase;
 use ecme_core::internal::simd::Simd;
@@ -70,33 +71,58 @@ impl Default for Imlse {
     }
 }
 
-/// Makes each type an estimator, given the [`NoiseEstimator`] and the subarray that a value of it stands for.
-macro_rules! root_music_methods {
-    ($($type:ident $fields:tt => ($noise:expr, $subarray:expr)),+ $(,)?) => {$(
+/// What a method does before root-MUSIC.
+struct Steps {
+    subarray: Option<usize>,
+    noise: NoiseEstimator,
+}
+
+impl Nisb {
+    fn steps(&self) -> Steps {
+        Steps { subarray: None, noise: NoiseEstimator::Nisb }
+    }
+}
+
+impl Isb {
+    fn steps(&self) -> Steps {
+        Steps { subarray: None, noise: NoiseEstimator::Isb { sweeps: self.sweeps } }
+    }
+}
+
+impl Imlse {
+    fn steps(&self) -> Steps {
+        Steps { subarray: None, noise: NoiseEstimator::Imlse { sweeps: self.sweeps } }
+    }
+}
+
+impl RootMusic {
+    fn steps(&self) -> Steps {
+        Steps { subarray: self.subarray, noise: NoiseEstimator::Uniform }
+    }
+}
+
+/// Makes a type an estimator that ends in root-MUSIC. It needs a method `steps`.
+macro_rules! root_music_method {
+    ($type:ty) => {
         impl Kernel for $type {
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-                #[allow(unused_variables, reason = "only the subarray matters here")]
-                let &$type $fields = self;
                 let refusal = "root-MUSIC needs evenly spaced sensors on a line, and `music` does not, with any `whiten`";
-                check_even_line($subarray, array, sources, refusal)
+                check_even_line(self.steps().subarray, array, sources, refusal)
             }
 
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-                let &$type $fields = self;
-                root_music(simd, $noise, $subarray, problems)
+                root_music(simd, self.steps(), problems)
             }
         }
 
         ecme_core::estimator_from_kernel!($type);
-    )+};
+    };
 }
 
-root_music_methods! {
-    Nisb {} => (NoiseEstimator::Nisb, None),
-    Isb { sweeps } => (NoiseEstimator::Isb { sweeps }, None),
-    Imlse { sweeps } => (NoiseEstimator::Imlse { sweeps }, None),
-    RootMusic { subarray } => (NoiseEstimator::Uniform, subarray),
-}
+root_music_method!(Nisb);
+root_music_method!(Isb);
+root_music_method!(Imlse);
+root_music_method!(RootMusic);
 
 /// For a method that gives the `refusal` on any other array.
 fn check_even_line(
@@ -105,16 +131,15 @@ fn check_even_line(
     sources: usize,
     refusal: &'static str,
 ) -> Result<(), Failure> {
-    smoothing::check(subarray.filter(|_| array.spacing().is_some()), array, sources)?;
-    array.spacing().map(drop).ok_or(Failure::Unsupported(refusal))
+    if array.spacing().is_none() {
+        fewer_sources_than_sensors(array, sources)?;
+        return Err(Failure::Unsupported(refusal));
+    }
+    smoothing::check(subarray, array, sources)
 }
 
-fn root_music<S: Simd>(
-    simd: S,
-    noise: NoiseEstimator,
-    subarray: Option<usize>,
-    problems: &[Problem],
-) -> Vec<Outcome> {
+fn root_music<S: Simd>(simd: S, steps: Steps, problems: &[Problem]) -> Vec<Outcome> {
+    let Steps { subarray, noise } = steps;
     let array = problems[0].array();
     let spacing = array.spacing().expect("the method applies to it");
     let sources = problems[0].sources();

@@ -154,12 +154,7 @@ impl<S: Simd> Roots<S> {
         for (slot, root) in self.ranked.iter_mut().zip(&self.roots) {
             *slot = root.get(lane);
         }
-        outermost_first(&mut self.ranked);
+        self.ranked.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
         Ok(&self.ranked[..count])
     }
-}
-
-/// Apart from its generic caller, so that the sort is compiled once.
-fn outermost_first(roots: &mut [Complex64]) {
-    roots.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
 }

@@ -118,9 +118,9 @@ impl<S: Simd> Separation<S> {
         self.covariance.set(lane, covariance);
         self.positive.set(lane, true);
         let total = problem.covariance().trace().re;
+        let is_uniform = matches!(method, NoiseEstimator::Uniform);
         for (w, power) in self.noise_powers.iter_mut().enumerate() {
-            let uniform = matches!(method, NoiseEstimator::Uniform);
-            power.set(lane, if uniform { total } else { covariance[(w, w)].re });
+            power.set(lane, if is_uniform { total } else { covariance[(w, w)].re });
         }
         if let NoiseEstimator::Imlse { .. } | NoiseEstimator::Rough = method {
             match RoughNoise::new(covariance) {

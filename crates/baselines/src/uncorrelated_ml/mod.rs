@@ -68,13 +68,15 @@ impl Kernel for UncorrelatedMl {
         let mut waiting = 0..problems.len();
         let mut trial_in_lane = vec![None; Real::<S>::LANES];
         loop {
-            for (lane, held) in
-                trial_in_lane.iter_mut().enumerate().filter(|(_, held)| held.is_none())
-            {
-                *held = waiting.find(|&trial| {
-                    let loaded = lanes.load(lane, &problems[trial]);
-                    loaded.map_err(|failure| outcomes[trial] = Err(failure)).is_ok()
-                });
+            for (lane, held) in trial_in_lane.iter_mut().enumerate() {
+                while held.is_none()
+                    && let Some(trial) = waiting.next()
+                {
+                    match lanes.load(lane, &problems[trial]) {
+                        Ok(()) => *held = Some(trial),
+                        Err(failure) => outcomes[trial] = Err(failure),
+                    }
+                }
             }
             if trial_in_lane.iter().all(Option::is_none) {
                 return outcomes;
@@ -82,7 +84,9 @@ impl Kernel for UncorrelatedMl {
             let Round { stepped, ended } = lanes.advance(simd);
             if let Some(observer) = &mut observer {
                 for lane in stepped.lanes() {
-                    lanes.outcome(lane).iter().for_each(&mut **observer);
+                    if let Ok(estimate) = lanes.outcome(lane) {
+                        observer(&estimate);
+                    }
                 }
             }
             for lane in ended.lanes() {
