@@ -12,6 +12,10 @@ use crate::spec::Reference;
 const MAX_CURVES: usize = 12;
 /// A larger number is a mistake, and no scale could hold it.
 const LARGEST: f64 = 1e100;
+const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
+/// What a row between the header and the numbers may hold. `-` stands for no unit.
+const UNITS: [&str; 13] =
+    ["-", "%", "°", "deg", "degree", "degrees", "rad", "db", "λ", "s", "ms", "µs", "us"];
 
 pub fn read(node: Node) -> Result<Vec<Reference>> {
     node.text()?;
@@ -26,7 +30,7 @@ fn in_file(path: &Path) -> Result<Vec<Reference>> {
 
 fn parse(text: &str) -> Result<Vec<Reference>> {
     let begins_with_number = |line: &str| {
-        let first = line.split([',', ';', '\t', '|']).next().unwrap_or_default();
+        let first = line.split(DELIMITERS).next().unwrap_or_default();
         parse_real(first.trim().trim_matches('"')).is_some()
     };
     let has_words =
@@ -34,6 +38,11 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
     let mut opening: Vec<&str> =
         text.lines().take_while(|line| !begins_with_number(line)).filter(has_words).collect();
     let example = "write x and then a label for each curve, as in `snr_db,Theory`, and a row of numbers for each x";
+    let has_units =
+        matches!(opening[..], [.., above, last] if above.contains(DELIMITERS) && holds_units(last));
+    if has_units {
+        opening.pop();
+    }
     let header = opening.pop().with_context(|| format!("it has no header; {example}"))?;
     let sheet = Sheet::new(text, |line| std::ptr::eq(line, header))?;
 
@@ -56,8 +65,10 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
     };
     let mut curves: Vec<Reference> = labels.iter().zip(2..).map(curve).collect::<Result<_>>()?;
     let mut cells = Vec::new();
+    let mut units_come_next = has_units;
     sheet.each_row(|record| {
-        if !record.cells[0].starts_with(['#', '%']) {
+        let is_units = std::mem::take(&mut units_come_next);
+        if !is_units && !record.cells[0].starts_with(['#', '%']) {
             add_row(&mut curves, record)?;
             cells.extend(record.cells.iter().map(String::from));
         }
@@ -72,6 +83,14 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
         bail!("`{}` has no values; {example}", empty.label);
     }
     Ok(curves)
+}
+
+/// Whether each cell of `line` is empty or a unit, as in `dB,deg` or `[-],[°]`.
+fn holds_units(line: &str) -> bool {
+    line.split(DELIMITERS).all(|cell| {
+        let unit = cell.trim_matches(|c: char| c.is_whitespace() || "\"()[]".contains(c));
+        unit.is_empty() || UNITS.contains(&unit.to_lowercase().as_str())
+    })
 }
 
 fn add_row(curves: &mut [Reference], record: &Record) -> Result<()> {
@@ -104,6 +123,8 @@ mod tests {
         for text in [
             "sep=;\nx;\"A; a\";B;\n−5;0,5;;\n\n10;2;0,03;\n;;;\n",
             "My theory\n\nx\t\"A; a\"\tB\n-5\t0.5\tNaN\n10\t 2 \t0.03",
+            "x,\"A; a\",B\ndB,deg,°\n-5,0.5,\n10,2,0.03\n",
+            "x;\"A; a\";B\n\n;[deg];(%)\n-5;0,5;\n10;2;0,03\n",
             "# x,\"A; a\",B\n-5.0e+00,5.0e-01,nan\n# a remark\n\"10\",\"2\",\"0,03\"\n",
         ] {
             assert_eq!(parse(text).unwrap(), expected, "{text}");
