@@ -128,6 +128,8 @@ fn a_mistake_in_a_case_names_the_case_and_its_line() {
         sandbox.run_spec(spec).expect(2, &[&line, "in the case `Mine`", words]);
         assert!(!sandbox.path("results").exists());
     }
+    let unlabelled = edited(&[("", "[[cases]]\nvalue = 2.5\nnoise.powers = [1, 2]")]);
+    Sandbox::new().run_spec(unlabelled).expect(2, &["in the case `2.5`", "one for each sensor"]);
     let circle = format!(
         "snapshots = 9\nestimators = []\narray = {{ sensors = 6, radius = 0.5 }}\nnoise.powers = 1\n{}",
         random("count = 3, min_gap = 121")

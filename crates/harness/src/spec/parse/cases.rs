@@ -27,7 +27,10 @@ impl<'a> Tables<'a> {
             return Err(list.error(format!("write 1 to {} [[cases]]", limits::CASES)));
         }
         let of_case = |table: Node<'a>| {
-            let label = table.get("label").and_then(Node::as_str);
+            let label = match table.get("label") {
+                Some(label) => label.as_str(),
+                None => table.get("value").map(Node::written),
+            };
             table.in_case(label).table(&KEYS)?;
             if table.get("value").is_none() {
                 table.require("label", "`label = \"Nested\"`")?.text()?;

@@ -74,8 +74,12 @@ impl<'a> Node<'a> {
 
     /// An error that quotes this value, and says what to write instead.
     pub fn expected(self, what: impl Display) -> Error {
-        let written = self.source.text.get(self.value.span()).unwrap_or_default();
-        self.error(format!("expected {what}, found {}", excerpt(written)))
+        self.error(format!("expected {what}, found {}", excerpt(self.written())))
+    }
+
+    /// This value as it stands in the file.
+    pub fn written(self) -> &'a str {
+        self.source.text.get(self.value.span()).unwrap_or_default()
     }
 
     /// The entries of a table in the order written, which may have only the `allowed` keys.
