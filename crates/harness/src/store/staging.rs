@@ -147,65 +147,34 @@ fn cannot_replace(path: &Path, error: &io::Error, stranded: Option<PathBuf>) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Experiment;
     use crate::reporter::Silent;
-    use crate::store::folder::WORK;
-    use crate::store::{REPORT, SUMMARY, TIMINGS};
-    use crate::{Experiment, Harness};
+    use crate::store::{REPORT, SUMMARY};
 
     #[test]
     fn a_file_that_cannot_be_moved_leaves_no_mixture() {
         let parent = tempfile::tempdir().unwrap();
-        let experiment = Experiment::small();
-        Harness::default().run_into(&experiment, &parent).unwrap();
         let folder = Folder::lock(parent.path().join("s"), None, &Silent).unwrap();
+        let stage = |content: &str| {
+            let mut staging = Staging::new(&folder).unwrap();
+            for name in [SUMMARY, REPORT] {
+                staging.write(name, content).unwrap();
+            }
+            staging
+        };
+        let manifest = |version: &str| {
+            let files = vec![SUMMARY.into(), REPORT.into()];
+            Manifest::new(Experiment::small().spec, version.into(), files, Vec::new())
+        };
         let contents =
             || [SUMMARY, REPORT, MANIFEST].map(|name| fs::read(folder.path.join(name)).unwrap());
+        stage("old").commit(&manifest("1")).unwrap();
         let before = contents();
 
-        let mut staging = Staging::new(&folder).unwrap();
-        for name in [SUMMARY, REPORT].iter() {
-            staging.write(name, "new").unwrap();
-        }
+        let staging = stage("new");
         fs::remove_file(staging.locate(REPORT)).unwrap();
-        let refusal = staging.commit(&Manifest::read(&folder.path).unwrap()).unwrap_err();
+        let refusal = staging.commit(&manifest("2")).unwrap_err();
         assert!(refusal.to_string().contains("report.md: cannot replace it"), "{refusal}");
         assert!(contents() == before);
-    }
-
-    #[test]
-    fn wherever_a_kill_cuts_the_swap_short_the_new_results_are_found_whole() {
-        let harness = Harness::default();
-        let new = Experiment::small().with_trials(7).unwrap();
-        let reference = tempfile::tempdir().unwrap();
-        harness.run_into(&new, &reference).unwrap();
-        let names = [TIMINGS, SUMMARY, REPORT, MANIFEST];
-
-        for moved in 0..2 * names.len() {
-            let parent = tempfile::tempdir().unwrap();
-            harness.run_into(&Experiment::small().with_trials(5).unwrap(), &parent).unwrap();
-            let folder = parent.path().join("s");
-            let staging = folder.join(WORK).join(STAGING);
-            let aside = folder.join(WORK).join(OUTGOING).join("s");
-            for path in [&staging, &aside] {
-                fs::create_dir_all(path).unwrap();
-            }
-            for name in names {
-                fs::copy(reference.path().join("s").join(name), staging.join(name)).unwrap();
-            }
-            let out = names.map(|name| (folder.join(name), aside.join(name)));
-            let into = names.map(|name| (staging.join(name), folder.join(name)));
-            for (from, to) in out.into_iter().chain(into).take(moved) {
-                fs::rename(from, to).unwrap();
-            }
-
-            assert!(harness.check(&new, &parent).unwrap().to_string().contains("unchanged (same"));
-            harness.plot(&new, parent.path()).unwrap();
-            for name in names {
-                let expected = fs::read(reference.path().join("s").join(name)).unwrap();
-                assert!(fs::read(folder.join(name)).unwrap() == expected, "{name} after {moved}");
-            }
-            let old = folder.join(WORK).join("replaced-1/s");
-            assert_eq!(Manifest::read(&old).unwrap().spec.trials, 5);
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! The library, as its callers see it and in those parts that they cannot reach.
+//! The library, as its callers see it.
 
 #![allow(clippy::disallowed_methods, reason = "the platform is a second opinion here")]
 
@@ -8,3 +8,4 @@ mod library;
 mod outliers;
 mod reuse;
 mod slips;
+mod swap;
