@@ -48,9 +48,9 @@ fn for_random_problems(count: u64, check: impl Fn(Problem, &Scene, &mut ChaCha8R
     }
 }
 
-/// A tuned method, and one iteration of its plain twin.
+/// The iterates of a tuned method, and one iteration of its plain twin.
 struct Twins {
-    tuned: Box<dyn Estimator>,
+    tuned: fn(&Problem) -> Vec<Parameters>,
     plain: fn(&Problem, &Parameters, &Settings) -> Result<Parameters, Error>,
     /// Whether its O is fitted to the new directions, so that a tie between those moves it too.
     fits_sources_last: bool,
@@ -58,22 +58,20 @@ struct Twins {
 
 impl Twins {
     fn letter() -> Self {
-        Self { tuned: Box::new(Ecme::default()), plain: plain::step, fits_sources_last: false }
+        Self { tuned: iterates::<Ecme>, plain: plain::step, fits_sources_last: false }
     }
 
     fn plus() -> Self {
-        Self {
-            tuned: Box::new(EcmePlus::default()),
-            plain: plain::plus_step,
-            fits_sources_last: true,
-        }
+        Self { tuned: iterates::<EcmePlus>, plain: plain::plus_step, fits_sources_last: true }
     }
+}
 
-    fn tuned_iterates(&self, problem: &Problem) -> Vec<Parameters> {
-        let mut iterates = vec![initial_parameters(problem, InitialCovariances::Data).unwrap()];
-        self.tuned.trace(problem, &mut |step| iterates.push(step.parameters().unwrap())).unwrap();
-        iterates
-    }
+/// The start of the `Method` with its default settings, and where each iteration takes it.
+fn iterates<Method: Estimator + Default>(problem: &Problem) -> Vec<Parameters> {
+    let mut iterates = vec![initial_parameters(problem, InitialCovariances::Data).unwrap()];
+    let mut keep = |step: &Estimate| iterates.push(step.parameters().unwrap());
+    Method::default().trace(problem, &mut keep).unwrap();
+    iterates
 }
 
 fn same_directions(left: &Parameters, right: &Parameters) -> bool {
@@ -113,12 +111,12 @@ fn assert_alike_step_by_step(twins: &Twins) {
         for set in InstructionSet::available() {
             // Each step is compared by itself, since a long zigzag magnifies rounding errors.
             let problem = problem.using(set);
-            for (k, pair) in twins.tuned_iterates(&problem).windows(2).enumerate() {
+            for (k, pair) in (twins.tuned)(&problem).windows(2).enumerate() {
                 let plain = |problem: &Problem| {
                     (twins.plain)(problem, &pair[0], &Settings::default()).unwrap()
                 };
                 let tuned = |problem: &Problem| {
-                    twins.tuned_iterates(problem).into_iter().take(k + 2).next_back().unwrap()
+                    (twins.tuned)(problem).into_iter().take(k + 2).next_back().unwrap()
                 };
                 let found = &pair[1];
                 let expected = plain(&problem);
@@ -152,7 +150,7 @@ fn the_likelihood_never_falls() {
     for twins in [Twins::letter(), Twins::plus()] {
         for_random_problems(300, |problem, _, _| {
             let costs: Vec<f64> =
-                twins.tuned_iterates(&problem).iter().map(|p| problem.cost(p).unwrap()).collect();
+                (twins.tuned)(&problem).iter().map(|p| problem.cost(p).unwrap()).collect();
             assert!(costs.len() > 1);
             assert!(costs.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12), "{costs:?}");
         });
@@ -164,7 +162,7 @@ fn remark_1_noise_stays_positive_and_sources_semi_definite() {
     // The O of `ecme-plus` is often singular, and an eigenvalue of zero is found only to rounding.
     for (twins, rounding) in [(Twins::letter(), 0.0), (Twins::plus(), 1e-14)] {
         for_random_problems(300, |problem, _, _| {
-            for iterate in twins.tuned_iterates(&problem) {
+            for iterate in (twins.tuned)(&problem) {
                 assert!(iterate.noise_powers.iter().all(|&power| power > 0.0));
                 let levels = eigen(iterate.source_covariance).unwrap().0;
                 assert!(levels.min() >= -rounding * levels.max());
