@@ -1,11 +1,7 @@
 //! The daily loop with a user's own file: what is run again, and what is never lost.
 
-use std::fs;
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
-
-use rand::seq::IndexedRandom;
-use rand::{RngExt, SeedableRng};
 
 use crate::long_runs::{Running, assert_same_results};
 use crate::sandbox::*;
@@ -195,6 +191,11 @@ fn a_point_that_turns_slow_loses_neither_the_one_before_nor_its_own_finished_tri
 #[test]
 #[ignore = "needs Python and Octave"]
 fn after_any_edits_kills_and_damage_the_results_are_a_fresh_runs() {
+    use std::fs;
+
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
     let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(25);
     let sandbox = study(PYTHON);
     edit(&sandbox, "s.toml", "[sweep]", "[[estimators]]\nmethod = 'isb'\n[sweep]");
