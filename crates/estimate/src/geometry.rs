@@ -93,8 +93,11 @@ impl Geometry {
         let sensors = recording.sensors_in_file;
         let mut warnings = Vec::new();
         let is_placed = !self.placing_flags().is_empty();
-        let surveyed = recording.positions_m.as_ref().filter(|_| !is_placed);
-        let frequency = self.frequency.or(recording.frequency_hz.filter(|_| surveyed.is_some()));
+        let surveyed = if is_placed { None } else { recording.positions_m.as_ref() };
+        let frequency = match surveyed {
+            Some(_) => self.frequency.or(recording.frequency_hz),
+            None => self.frequency,
+        };
         ensure!(frequency.is_some() || self.speed.is_none(), "--speed needs --frequency");
 
         let (source, places, mut words) = match (surveyed, frequency) {
@@ -113,7 +116,9 @@ impl Geometry {
                 self.of_flags(sensors, None)?
             }
         };
-        if let Some(frequency) = frequency.filter(|_| is_placed || surveyed.is_some()) {
+        if let Some(frequency) = frequency
+            && (is_placed || surveyed.is_some())
+        {
             words += &format!(", where a wavelength is {} m", rounded(wavelength(frequency), 6));
         }
         let dropped =
@@ -128,7 +133,7 @@ impl Geometry {
             );
         }
         let array = array.with_context(|| format!("{source}, in wavelengths"))?;
-        let line = surveyed.filter(|_| frequency.is_some() && !array.is_planar());
+        let line = if frequency.is_some() && !array.is_planar() { surveyed } else { None };
         Ok(Placement {
             array,
             words,

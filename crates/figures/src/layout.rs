@@ -79,7 +79,9 @@ impl Figure {
             let heading_top = frame.top - HEADING_GAP - height(heading, LABEL);
             page.write(heading, (centre, heading_top), LABEL, HPos::Center)?;
             chart::draw(&page, panel, frame)?;
-            if let Some(corner) = corner.filter(|_| index == 0) {
+            if let Some(corner) = corner
+                && index == 0
+            {
                 legend.draw_inside(&page, frame, corner)?;
             }
         }

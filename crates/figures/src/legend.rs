@@ -125,7 +125,8 @@ impl Legend {
             let Layer::Trace(points, style) = layer else { continue };
             let place = |&(x, y): &Point| panel.x.fraction(x).zip(panel.y.fraction(y));
             let places: Vec<Point> = points.iter().filter_map(place).collect();
-            for [from, to] in places.array_windows().filter(|_| style.line.is_some()) {
+            let joined = if style.line.is_some() { &places[..] } else { &[] };
+            for [from, to] in joined.array_windows() {
                 let along = |share: f64| {
                     (from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1))
                 };

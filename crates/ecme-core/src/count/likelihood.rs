@@ -122,9 +122,10 @@ impl Rule {
         signals: &[f64],
     ) -> bool {
         let covariance = problem.covariance();
-        let Some(root) = cholesky(covariance, 0.0).filter(|_| !is_singular(covariance)) else {
+        let Some(root) = cholesky(covariance, 0.0) else { return false };
+        if is_singular(covariance) {
             return false;
-        };
+        }
         let parameters = FitTest::parameters(sources, signals.len(), problem.array().sensors());
         let test = FitTest::new(&root, cost, parameters, self.snapshots, Correction::Cautious);
         test.p_value().is_some_and(|p_value| p_value < MISFIT_LEVEL)

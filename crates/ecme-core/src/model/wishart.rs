@@ -197,8 +197,9 @@ mod tests {
         let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
         for count in [1, 3, 4, 6] {
             let size = 4 * count;
-            let [mut products, mut unconjugated, mut powers] =
-                [(); 3].map(|()| Matrix::zeros(size, size));
+            let mut products = Matrix::zeros(size, size);
+            let mut unconjugated = Matrix::zeros(size, size);
+            let mut powers = Matrix::zeros(size, size);
             let mut mean = Matrix::zeros(size, 1);
             for _ in 0..DRAWS {
                 let sample = scene.draw(count as u64, rng).unwrap();

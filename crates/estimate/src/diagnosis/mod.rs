@@ -77,7 +77,9 @@ impl Diagnosis {
             None => diagnosis.doubt_sources(problem),
         }
         diagnosis.add_warnings(problem, sensor_numbers);
-        if let Some(model) = model.filter(|_| !solver.is_default_sml) {
+        if let Some(model) = model
+            && !solver.is_default_sml
+        {
             diagnosis.warnings.extend(shortfall::warning(
                 problem,
                 model,

@@ -48,9 +48,9 @@ fn settings(estimator: &EstimatorSpec) -> BTreeMap<String, Value> {
     let mut settings = BTreeMap::new();
     let whole = serde_json::to_value(estimator).unwrap_or_default();
     for (key, value) in whole.as_object().into_iter().flatten() {
-        match value.as_object().filter(|_| key != "start") {
-            Some(table) => settings.extend(table.clone()),
-            None => {
+        match value.as_object() {
+            Some(table) if key != "start" => settings.extend(table.clone()),
+            _ => {
                 settings.insert(key.clone(), value.clone());
             }
         }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use ecme_core::internal::kernel::Spectrum;
-use ecme_core::{Estimate, Failure, Outcome, Problem};
+use ecme_core::{Failure, Outcome, Problem};
 
 use super::code::Code;
 use super::request::{self, Question};
@@ -76,12 +76,16 @@ impl ExternalEstimator<'_> {
         problem: &Problem<'p>,
         start: Option<&Outcome>,
     ) -> Result<Question<'p>, Failure> {
-        let in_degrees = |start: &Estimate| point.angles.all_to_degrees(&start.directions);
+        let start_deg = match start {
+            Some(Ok(start)) => Some(point.angles.all_to_degrees(&start.directions)),
+            Some(Err(failure)) => return Err(failure.clone()),
+            None => None,
+        };
         Ok(Question {
             trial,
             covariance: Some(problem.covariance()),
-            samples: problem.samples().filter(|_| self.estimator.is_sent_samples()),
-            start_deg: start.map(Result::as_ref).transpose().map_err(Clone::clone)?.map(in_degrees),
+            samples: if self.estimator.is_sent_samples() { problem.samples() } else { None },
+            start_deg,
             truth_deg: self.estimator.oracle.then(|| point.truth_deg_of(trial)),
             wants_spectrum: false,
         })

@@ -162,10 +162,11 @@ impl Curve<'_> {
         let mut bars = Vec::new();
         for row in rows {
             let x = abscissa.of(row);
-            let reading = self
-                .metric
-                .reading(&row.statistics)
-                .filter(|_| !is_left_out(self.metric, &row.statistics));
+            let reading = if is_left_out(self.metric, &row.statistics) {
+                None
+            } else {
+                self.metric.reading(&row.statistics)
+            };
             let point = (x, reading.as_ref().map_or(f64::NAN, |reading| reading.value));
             points.push(point);
             if is_doubted(self.metric, &row.statistics) {

@@ -82,7 +82,9 @@ pub fn figure(view: &View, trials: Kept) -> Result<Figure> {
     } else if spec.sources_move() {
         notes.push("Each trial's jitter is taken out of its estimates.".into());
     }
-    notes.extend(spec.bound_caveats().filter(|_| has_bound).map(String::from));
+    if has_bound {
+        notes.extend(spec.bound_caveats().map(String::from));
+    }
     let (estimate, bound) = if sources == 1 {
         (None, "Normal law at the CRLB")
     } else {

@@ -53,14 +53,18 @@ impl<'a> View<'a> {
     pub fn key(&self, estimator: usize, variant: Option<(usize, &Coordinates)>) -> Key {
         let appearance = &self.spec.estimators[estimator].appearance;
         let is_alone = self.spec.estimators.len() == 1;
-        let mut style =
-            Style::series(variant.filter(|_| is_alone).map_or(estimator, |(place, _)| place));
+        let mut style = match variant {
+            Some((place, _)) if is_alone => Style::series(place),
+            _ => Style::series(estimator),
+        };
         if let Some(colour) = appearance.colour {
             style = style.coloured(colour);
         }
         style.marker = named(&Marker::NAMES, &appearance.marker).unwrap_or(style.marker);
         style.line = named(&Line::NAMES, &appearance.line).unwrap_or(style.line);
-        if let Some((place, _)) = variant.filter(|_| !is_alone || appearance.line.is_some()) {
+        if let Some((place, _)) = variant
+            && (!is_alone || appearance.line.is_some())
+        {
             style.line = Some(Line::of_variant(place));
         }
         let values = || variant.into_iter().flat_map(|(_, values)| &values.0).map(describe);
@@ -109,13 +113,15 @@ impl<'a> View<'a> {
             return (pools && spec.most_sources() > 1).then(|| "All sources".into());
         };
         let direction = |scene: &SceneSpec| {
-            scene.sources.directions.get(source).copied().filter(|_| scene.sources.random.is_none())
+            let is_fixed = scene.sources.random.is_none();
+            if is_fixed { scene.sources.directions.get(source).copied() } else { None }
         };
         let moves = spec.axes().any(|axis| axis.changes(Aspect::Directions))
             || spec.scenes().any(|scene| direction(scene) != direction(&spec.scene));
-        let place = direction(&spec.scene)
-            .filter(|_| !moves)
-            .map_or(String::new(), |angle| format!(" at {angle}°"));
+        let place = match direction(&spec.scene) {
+            Some(angle) if !moves => format!(" at {angle}°"),
+            _ => String::new(),
+        };
         Some(format!("Source {}{}", source + 1, place.replace('-', "−")))
     }
 
@@ -133,7 +139,9 @@ impl<'a> View<'a> {
         if statistics().any(|row| row.successes() > 0 && is_left_out(metric, row)) {
             notes.push("A point at which most failed is left out.".into());
         }
-        if let Some(limit_deg) = spec.outlier_deg.filter(|_| metric.needs == Needs::OutlierLimit) {
+        if let Some(limit_deg) = spec.outlier_deg
+            && metric.needs == Needs::OutlierLimit
+        {
             notes.push(format!("The limit is {limit_deg}°, and a failure is beyond it."));
         }
         if metric.needs == Needs::Timings {

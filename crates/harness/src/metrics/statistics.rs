@@ -116,7 +116,7 @@ impl Statistics {
             worst_trial: worst.map(|(_, trial)| trial),
             first_failed_trial: tally.first_failure,
             resolved_rmse_deg: kept(tally.resolved_mean_square(trials, index).map(f64::sqrt)),
-            right_count: ratio(tally.right_counts, trials).filter(|_| of.counts_sources),
+            right_count: if of.counts_sources { ratio(tally.right_counts, trials) } else { None },
             uniform_noise_crlb_deg: kept(bound(Bound::UniformNoise)),
             uncorrelated_crlb_deg: kept(bound(Bound::Uncorrelated)),
             median_error_deg: kept(quantile(0.5)),

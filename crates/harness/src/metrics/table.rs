@@ -61,7 +61,9 @@ pub static METRICS: &[Metric] = &[
     Metric {
         name: "efficiency",
         words: "efficiency",
-        value: |row| row.efficiency.filter(|_| !row.crlb_deg.is_some_and(is_wider_than_range)),
+        value: |row| {
+            if row.crlb_deg.is_some_and(is_wider_than_range) { None } else { row.efficiency }
+        },
         needs: Needs::Nothing,
         uncertainty: Uncertainty::Interval(efficiency_interval),
         tolerance: Tolerance::Unchecked,

@@ -74,8 +74,11 @@ impl RunTable {
     /// table.tex.
     pub fn latex(&self, spec: &Spec) -> String {
         let latex_label = |column: usize, label: &str| {
-            let estimator = spec.estimators.iter().find(|estimator| estimator.label == label);
-            estimator.filter(|_| column == spec.sweep.len())?.appearance.latex_label.as_deref()
+            if column != spec.sweep.len() {
+                return None;
+            }
+            let estimator = spec.estimators.iter().find(|estimator| estimator.label == label)?;
+            estimator.appearance.latex_label.as_deref()
         };
         let note =
             |note: &String| format!("\\par{{\\footnotesize {}\\par}}\n", ecme_text::latex(note));

@@ -128,7 +128,8 @@ impl Neighbours {
     pub fn new(spec: &Spec) -> Self {
         let along = |sweep: &Sweep| {
             let mut next = vec![[None; 2]; sweep.values.len()];
-            let positions = spec.positions(sweep).filter(|_| sweep.dimension.option().is_none());
+            let is_an_option = sweep.dimension.option().is_some();
+            let positions = if is_an_option { None } else { spec.positions(sweep) };
             for pair in order::lowest_first(&positions.unwrap_or_default()).windows(2) {
                 next[pair[0]][1] = Some(pair[1]);
                 next[pair[1]][0] = Some(pair[0]);

@@ -232,7 +232,8 @@ impl Spec {
         };
         let is_a_mean = self.scenes().any(|scene| scene.sources.random.is_some());
         let of_directions = is_a_mean.then_some("The bound is a mean over the random directions.");
-        of_data.into_iter().chain(of_directions).filter(|_| !self.bounds.is_empty())
+        let caveats = if self.bounds.is_empty() { [None, None] } else { [of_data, of_directions] };
+        caveats.into_iter().flatten()
     }
 
     /// What to say beside the results, if some estimators had help.

@@ -103,12 +103,12 @@ fn row(header: &StringRecord, record: &Record, coordinates: Coordinates) -> Resu
         all if all.eq_ignore_ascii_case("all") => None,
         _ => Some((number("source")? as usize).checked_sub(1).context("sources count from 1")?),
     };
-    let canonical =
-        |(name, cell): (&str, &str)| match STATISTICS.get(name).filter(|_| !cell.is_empty()) {
-            None => Ok(String::new()),
-            Some(default) if default.is_string() => Ok(cell.into()),
-            Some(_) => number(name).map(|number| number.to_string()),
-        };
+    let canonical = |(name, cell): (&str, &str)| match STATISTICS.get(name) {
+        None => Ok(String::new()),
+        Some(_) if cell.is_empty() => Ok(String::new()),
+        Some(default) if default.is_string() => Ok(cell.into()),
+        Some(_) => number(name).map(|number| number.to_string()),
+    };
     let numbers: StringRecord =
         header.iter().zip(&record.cells).map(canonical).collect::<Result<_>>()?;
     let statistics = numbers.deserialize::<Statistics>(Some(header))?;

@@ -249,7 +249,9 @@ fn mangled_recordings_are_read_or_refused() {
         let (name, mut bytes) = files.choose(rng).unwrap().clone();
         sandbox.write("x.sigmf-meta", crate::recordings::sigmf("cf64_le"));
         sandbox.write("x.sigmf-data", data);
-        (0..rng.random_range(1..4)).for_each(|_| mangle(&mut bytes, rng));
+        for _ in 0..rng.random_range(1..4) {
+            mangle(&mut bytes, rng);
+        }
         sandbox.write(&name, &bytes);
         assert_graceful(
             &sandbox.run_capped(&format!("estimate {name} --sources 1"), CAP_MIB),
@@ -292,7 +294,9 @@ fn so_are_mangled_captures_and_calibrations() {
             sandbox.write(other, bytes);
         }
         let mut bytes = files[name].clone();
-        (0..rng.random_range(1..4)).for_each(|_| mangle(&mut bytes, rng));
+        for _ in 0..rng.random_range(1..4) {
+            mangle(&mut bytes, rng);
+        }
         sandbox.write(name, &bytes);
         let output = sandbox.run_capped(&format!("estimate {flags} --sources 1"), CAP_MIB);
         assert_graceful(&output, &(name, &bytes));

@@ -31,7 +31,8 @@ pub fn read<'a>(get: &dyn Fn(&str) -> Option<Node<'a>>) -> Result<Appearance> {
     };
     let marker = name("marker", &Marker::NAMES.map(|(name, _)| name))?;
     let line = name("line", &Line::NAMES.map(|(name, _)| name))?;
-    if let Some(node) = get("line").filter(|_| [&marker, &line] == [&Some("none".into()); 2]) {
+    let is_invisible = marker.as_deref() == Some("none") && line.as_deref() == Some("none");
+    if is_invisible && let Some(node) = get("line") {
         return Err(node.error("with no marker either, nothing would show; keep one of them"));
     }
     Ok(Appearance {
@@ -47,7 +48,7 @@ fn colour(node: Node) -> Result<[u8; 3]> {
         let doubled = || digits.chars().flat_map(|digit| [digit; 2]).collect();
         let digits: String = if digits.len() == 3 { doubled() } else { digits.into() };
         let is_sound = digits.len() == 6 && digits.chars().all(|digit| digit.is_ascii_hexdigit());
-        u32::from_str_radix(&digits, 16).ok().filter(|_| is_sound)
+        if is_sound { u32::from_str_radix(&digits, 16).ok() } else { None }
     };
     let number =
         node.text()?.strip_prefix('#').map_or_else(|| node.choice(&COLOURS).ok(), from_digits);

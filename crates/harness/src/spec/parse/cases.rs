@@ -54,8 +54,10 @@ impl<'a> Tables<'a> {
             [one] => one.whole(1..=limits::SNAPSHOTS),
             _ => Err(node.error("a list belongs under [sweep]; write one number here")),
         });
-        let snapshots = snapshots.transpose()?.filter(|_| swept(Axis::Snapshots).is_none());
-        if swept(Axis::Snapshots).is_none() {
+        let mut snapshots = snapshots.transpose()?;
+        if swept(Axis::Snapshots).is_some() {
+            snapshots = None;
+        } else {
             self.require("snapshots", "`snapshots = 100` above the first [table]")?;
         }
         let sizes = swept(Axis::Sensors).map(|sweep| Vec::from_iter(sweep.numbers()));

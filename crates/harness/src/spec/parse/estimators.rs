@@ -29,10 +29,11 @@ pub fn read(
             table.optional("start", |node| start(node, sources, registry))?.or(estimator.start);
         estimator.count = table.optional("count", |node| count(node, &estimator))?;
         // A method that a program has added may have an option of such a name.
-        let method = registry.find(&estimator.method).ok().filter(|_| !estimator.is_external());
+        let method =
+            if estimator.is_external() { None } else { registry.find(&estimator.method).ok() };
         let is_an_option = |key: &str| method.is_some_and(|method| method.option(key).is_some());
         estimator.appearance =
-            appearance::read(&|key| table.get(key).filter(|_| !is_an_option(key)))?;
+            appearance::read(&|key| if is_an_option(key) { None } else { table.get(key) })?;
         let takes_part = |key: &&str| match method {
             Some(_) => is_an_option(key) && table.get(key).is_none(),
             None => estimator.options.contains(key),

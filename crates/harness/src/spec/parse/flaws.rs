@@ -101,10 +101,13 @@ pub fn check_together<'a>(
             .filter(|axis| axis.changes(Aspect::Errors))
             .map(Axis::name)
             .chain(["coupling"]);
-        let unused = errors
-            .find_map(error_or_axis)
-            .or(key("sources", "signal").filter(|_| scene.sources.signal != SignalKind::Gaussian))
-            .or(key("noise", "covariance").filter(|_| scene.noise.covariance.is_some()));
+        let mut unused = errors.find_map(error_or_axis);
+        if scene.sources.signal != SignalKind::Gaussian {
+            unused = unused.or(key("sources", "signal"));
+        }
+        if scene.noise.covariance.is_some() {
+            unused = unused.or(key("noise", "covariance"));
+        }
         refuse(
             unused,
             "with [data] your own code makes the snapshots, and this would do nothing; remove it, and pass it in the `options` of [data]",

@@ -37,8 +37,9 @@ pub fn options(spec: &Spec, swept: &[(Sweep, Node)], registry: &Registry) -> Res
 
 /// Refuses a figure that would have nothing to show.
 pub fn figures(spec: &Spec, root: Node) -> Result<()> {
-    if let Some(node) =
-        root.get("bounds").filter(|_| spec.bounds.is_empty() && spec.estimators.is_empty())
+    if spec.bounds.is_empty()
+        && spec.estimators.is_empty()
+        && let Some(node) = root.get("bounds")
     {
         return Err(
             node.error("with no estimators either, there is nothing to work out; name a bound")
@@ -133,10 +134,11 @@ fn check_estimator(point: &Point, estimator: &EstimatorSpec, registry: &Registry
         "a count finds fewer sources than there are sensors; remove `count`"
     );
     if estimator.is_external() {
-        point.origin(estimator, registry).map(drop)
+        point.origin(estimator, registry)?;
     } else {
-        point.prepare(estimator, registry).map(drop)
+        point.prepare(estimator, registry)?;
     }
+    Ok(())
 }
 
 /// An error on the line that describes the faulty part of the unswept scene.

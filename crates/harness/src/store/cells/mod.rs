@@ -154,10 +154,12 @@ impl<'a> Cells<'a> {
 
         let finish = |writer: Mutex<Writer>| {
             let mut writer = writer.into_inner().expect("no holder panics");
-            writer.save().map(|()| writer.into_paths().collect())
+            writer.save()?;
+            Ok(writer.into_paths().collect())
         };
         let saved: Vec<Result<_>> = writers.into_iter().map(finish).collect();
-        outcome.and_then(|()| saved.into_iter().collect())
+        outcome?;
+        saved.into_iter().collect()
     }
 
     /// The tally of the point `index`. Its kept trials go to `rows`.

@@ -46,8 +46,8 @@ impl<'a> Stock<'a> {
             |why: &str| remarks.note(format!("{} starts again, since {why}", owner.label()));
         match stock.verdict {
             Verdict::Unknown | Verdict::Same => {
-                if let Some(change) =
-                    stock.shelf.change.as_ref().filter(|_| stock.shelf.trials() == 0)
+                if let Some(change) = &stock.shelf.change
+                    && stock.shelf.trials() == 0
                 {
                     starts_again(&format!(
                         "{} has changed",
