@@ -14,8 +14,8 @@ const MAX_CURVES: usize = 12;
 const LARGEST: f64 = 1e100;
 const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 /// What a row between the header and the numbers may hold. `-` stands for no unit.
-const UNITS: [&str; 13] =
-    ["-", "%", "°", "deg", "degree", "degrees", "rad", "db", "λ", "s", "ms", "µs", "us"];
+const UNITS: [&str; 12] =
+    ["-", "%", "°", "deg", "degree", "degrees", "rad", "db", "s", "ms", "µs", "us"];
 
 pub fn read(node: Node) -> Result<Vec<Reference>> {
     node.text()?;
@@ -85,9 +85,10 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
     Ok(curves)
 }
 
-/// Whether each cell of `line` is empty or a unit, as in `dB,deg` or `[-],[°]`.
+/// Whether each curve's cell in `line` is empty or a unit, as in `dB,deg` or `snapshots,[°]`.
 fn holds_units(line: &str) -> bool {
-    line.split(DELIMITERS).all(|cell| {
+    let Some((_x, of_curves)) = line.split_once(DELIMITERS) else { return false };
+    of_curves.split(DELIMITERS).all(|cell| {
         let unit = cell.trim_matches(|c: char| c.is_whitespace() || "\"()[]".contains(c));
         unit.is_empty() || UNITS.contains(&unit.to_lowercase().as_str())
     })
@@ -123,7 +124,7 @@ mod tests {
         for text in [
             "sep=;\nx;\"A; a\";B;\n−5;0,5;;\n\n10;2;0,03;\n;;;\n",
             "My theory\n\nx\t\"A; a\"\tB\n-5\t0.5\tNaN\n10\t 2 \t0.03",
-            "x,\"A; a\",B\ndB,deg,°\n-5,0.5,\n10,2,0.03\n",
+            "x,\"A; a\",B\nsnapshots,deg,°\n-5,0.5,\n10,2,0.03\n",
             "x;\"A; a\";B\n\n;[deg];(%)\n-5;0,5;\n10;2;0,03\n",
             "# x,\"A; a\",B\n-5.0e+00,5.0e-01,nan\n# a remark\n\"10\",\"2\",\"0,03\"\n",
         ] {
