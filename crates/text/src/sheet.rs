@@ -22,13 +22,16 @@ pub struct Record<'a> {
 }
 
 impl<'a> Sheet<'a> {
+    /// What may stand between cells. A sheet's is the first of these that its header uses.
+    pub const DELIMITERS: [char; 4] = [';', '\t', ',', '|'];
+
     /// Its header is the first line that `is_header`, or else the first of all.
     pub fn new(text: &'a str, is_header: impl Fn(&str) -> bool) -> Result<Self> {
         let skipped = text.lines().position(is_header).unwrap_or(0);
         let text = &text[text.split_inclusive('\n').take(skipped).map(str::len).sum()..];
         let unquoted = || text.lines().next().unwrap_or_default().split('"').step_by(2);
         let is_used = |&delimiter: &char| unquoted().any(|part| part.contains(delimiter));
-        let delimiter = [';', '\t', ',', '|'].into_iter().find(is_used).unwrap_or(',');
+        let delimiter = Self::DELIMITERS.into_iter().find(is_used).unwrap_or(',');
         let mut sheet = Self { header: StringRecord::new(), delimiter, text, skipped };
         sheet.header = sheet.reader().headers()?.clone();
         Ok(sheet)

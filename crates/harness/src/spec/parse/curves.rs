@@ -12,7 +12,6 @@ use crate::spec::Reference;
 const MAX_CURVES: usize = 12;
 /// A larger number is a mistake, and no scale could hold it.
 const LARGEST: f64 = 1e100;
-const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 /// What a row between the header and the numbers may hold. `-` stands for no unit.
 const UNITS: [&str; 12] =
     ["-", "%", "°", "deg", "degree", "degrees", "rad", "db", "s", "ms", "µs", "us"];
@@ -30,7 +29,7 @@ fn in_file(path: &Path) -> Result<Vec<Reference>> {
 
 fn parse(text: &str) -> Result<Vec<Reference>> {
     let begins_with_number = |line: &str| {
-        let first = line.split(DELIMITERS).next().unwrap_or_default();
+        let first = line.split(Sheet::DELIMITERS).next().unwrap_or_default();
         parse_real(first.trim().trim_matches('"')).is_some()
     };
     let has_words =
@@ -38,8 +37,10 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
     let mut opening: Vec<&str> =
         text.lines().take_while(|line| !begins_with_number(line)).filter(has_words).collect();
     let example = "write x and then a label for each curve, as in `snr_db,Theory`, and a row of numbers for each x";
-    let has_units =
-        matches!(opening[..], [.., above, last] if above.contains(DELIMITERS) && holds_units(last));
+    let has_units = match opening[..] {
+        [.., above, last] => above.contains(Sheet::DELIMITERS) && holds_units(last),
+        _ => false,
+    };
     if has_units {
         opening.pop();
     }
@@ -87,8 +88,8 @@ fn parse(text: &str) -> Result<Vec<Reference>> {
 
 /// Whether each curve's cell in `line` is empty or a unit, as in `dB,deg` or `snapshots,[°]`.
 fn holds_units(line: &str) -> bool {
-    let Some((_x, of_curves)) = line.split_once(DELIMITERS) else { return false };
-    of_curves.split(DELIMITERS).all(|cell| {
+    let Some((_x, of_curves)) = line.split_once(Sheet::DELIMITERS) else { return false };
+    of_curves.split(Sheet::DELIMITERS).all(|cell| {
         let unit = cell.trim_matches(|c: char| c.is_whitespace() || "\"()[]".contains(c));
         unit.is_empty() || UNITS.contains(&unit.to_lowercase().as_str())
     })
