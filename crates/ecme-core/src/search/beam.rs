@@ -11,7 +11,7 @@ use std::cmp::Ordering;
 use std::collections::HashSet;
 
 use super::grid;
-use super::steering_grid::SteeringGrid;
+use super::sidelobes::SteeringGrid;
 use super::subspace::SignalSubspace;
 use super::subspace_fit::{SubspaceFit, SubspaceFitLanes};
 use crate::math::linalg::scaled_rows;

@@ -25,7 +25,7 @@ use super::early_stop::{DECISIVE_LOSS, has_noise_at_floor, is_plausible};
 use super::grid::CandidateGrid;
 use super::grid_lanes::grid_for;
 use super::moves::Moves;
-use super::steering_grid::SteeringGrid;
+use super::sidelobes::SteeringGrid;
 use crate::model::rough_noise::RoughNoise;
 use crate::sml::{Fit, FitData, InitialPoint, NoiseModel, StoppingCriteria, optimise};
 use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
