@@ -1,5 +1,9 @@
 //! Cramér-Rao lower bounds (CRLBs) on the directions in nonuniform noise (Pesavento and Gershman,
 //! IEEE Trans. Signal Processing, 2001). A tilde marks a matrix whitened by Q.
+//!
+//! On an array with elevation, a bound has two rows and columns for each source. They belong to the two
+//! columns of [`Array::steering_slope`](ecme_core::Array::steering_slope), so the trace of a source's
+//! block bounds its squared great-circle error.
 
 use ecme_core::internal::{cholesky, qr, real_eigen, scaled_rows};
 use ecme_core::{Matrix, Scene};
@@ -24,7 +28,9 @@ pub fn stochastic_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
 
     let known_noise =
         direction_information(projected_derivatives, &half_signal.ad_mul(&half_signal));
-    let coupling = filter.zip_map(projected_derivatives, |h, d| 2.0 * (h * d.conj()).re);
+    let angles = scene.array().angles_per_source();
+    let coupling = projected_derivatives
+        .map_with_location(|w, i, d| 2.0 * (filter[(w, i / angles)] * d.conj()).re);
     let noise = outside.zip_map(&inside, |p, g| p.norm_sqr() + 2.0 * (p * g.conj()).re);
     invert(eliminate(known_noise, &coupling, noise)?, snapshots)
 }
@@ -44,7 +50,8 @@ pub fn uniform_noise_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>>
 /// Returns the stochastic CRLB in radians² when the sources are known to be uncorrelated, and each
 /// noise power is unknown. It can exist for V ≥ W.
 ///
-/// It returns `None` if the sources are correlated, or if the scene is not identifiable.
+/// It returns `None` if the sources are correlated, if the scene is not identifiable, or if the array
+/// has elevation.
 pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
     let FisherBlocks { on_directions, coupling, others } = uncorrelated_information(scene)?;
     invert(eliminate(on_directions, &coupling, others)?, snapshots)
@@ -54,7 +61,8 @@ pub fn uncorrelated_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> 
 /// noise powers are known up to a common factor. Papers on sparse arrays use this bound (Wang and
 /// Nehorai, IEEE Trans. Signal Processing, 2017). It can exist for V ≥ W.
 ///
-/// It returns `None` if the sources are correlated, or if the scene is not identifiable.
+/// It returns `None` if the sources are correlated, if the scene is not identifiable, or if the array
+/// has elevation.
 pub fn uncorrelated_uniform_noise_crlb(scene: &Scene, snapshots: u64) -> Option<DMatrix<f64>> {
     let FisherBlocks { on_directions, coupling, others } = uncorrelated_information(scene)?;
     // The common factor changes every noise power alike. Like the source powers, it is scaled so
@@ -78,10 +86,10 @@ struct FisherBlocks {
     others: DMatrix<f64>,
 }
 
-/// Returns the Fisher matrix for uncorrelated sources, or `None` if the sources are correlated. The
+/// Returns the Fisher matrix for uncorrelated sources, or `None` if it does not apply. The
 /// nuisance parameters are the logarithms of the noise powers, followed by the source powers.
 fn uncorrelated_information(scene: &Scene) -> Option<FisherBlocks> {
-    if !are_uncorrelated(scene) {
+    if !are_uncorrelated(scene) || scene.array().angles_per_source() > 1 {
         return None;
     }
     let whitened = WhitenedScene::new(scene);
@@ -169,7 +177,7 @@ impl WhitenedScene {
     /// Like `new`, but returns `None` if V ≥ W. There is then no noise subspace, and a bound exists
     /// only if O is known to be diagonal.
     fn with_noise_subspace(scene: &Scene) -> Option<Self> {
-        (scene.parameters().directions.len() < scene.array().sensors()).then(|| Self::new(scene))
+        (scene.sources() < scene.array().sensors()).then(|| Self::new(scene))
     }
 }
 
@@ -216,9 +224,10 @@ fn eliminate(
 /// Returns 2 Re(D̃ᴴΠ⊥D̃ ∘ `signal`ᵀ), the Fisher information on the directions when the noise
 /// powers are known.
 fn direction_information(projected_derivatives: &Matrix, signal: &Matrix) -> DMatrix<f64> {
-    projected_derivatives
-        .ad_mul(projected_derivatives)
-        .zip_map(signal, |geometry, power| 2.0 * (geometry * power.conj()).re)
+    let angles = projected_derivatives.ncols() / signal.ncols();
+    projected_derivatives.ad_mul(projected_derivatives).map_with_location(|i, j, geometry| {
+        2.0 * (geometry * signal[(i / angles, j / angles)].conj()).re
+    })
 }
 
 /// Returns the CRLB from the Fisher `information` of one snapshot, or `None` if that matrix is

@@ -29,7 +29,7 @@ const ROUNDING: f64 = 1e-9;
 /// Returns the Ziv-Zakai bound on the mean square error in radians², for a source whose direction is
 /// uniform on `range`. The direction in `scene` is ignored.
 ///
-/// Returns `None` unless the scene has one source, the range is not empty, and the numerical
+/// Returns `None` unless the scene has one source with one angle, the range is not empty, and the numerical
 /// integration converges. It may not converge for an array with grating lobes at a high SNR.
 pub fn ziv_zakai_bound(scene: &Scene, snapshots: u64, range: RangeInclusive<f64>) -> Option<f64> {
     let (low, span) = (*range.start(), range.end() - range.start());

@@ -51,6 +51,13 @@ pub enum Error {
     /// The direction of this source, on a planar array, is not finite.
     #[error("direction {} is not a finite number", .0 + 1)]
     Azimuth(usize),
+    /// The elevation of this source is outside \[−π/2, π/2\], or is negative although the array's
+    /// sources are above the x-y plane.
+    #[error(
+        "the elevation of direction {} must be from −90° to 90°, and at least 0° if the sources are limited to the upper hemisphere",
+        .0 + 1
+    )]
+    Elevation(usize),
     /// These two sources have the same direction.
     #[error("directions {} and {} are equal", .0 + 1, .1 + 1)]
     EqualDirections(usize, usize),

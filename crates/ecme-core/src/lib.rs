@@ -8,7 +8,7 @@
 //! covariance of L snapshots.
 //!
 //! Positions x are in wavelengths, and **angles are in radians from the array axis**. For planar
-//! arrays, see [`Array`]. For V ≥ W, see [`Scene::with_any_sources`] and
+//! arrays, and for azimuth with elevation, see [`Array`]. For V ≥ W, see [`Scene::with_any_sources`] and
 //! [`Problem::with_any_sources`].
 //!
 //! ```
@@ -83,9 +83,10 @@ pub mod internal {
     pub use crate::count::false_alarm::{FALSE_ALARM, p_value_of_gain};
     pub use crate::count::sphericity::{Averaging, count as count_from_eigenvalues};
     pub use crate::math::linalg::{cholesky, eigen, qr, real_eigen, scaled_rows, square_root};
-    pub use crate::math::{order, polar};
+    pub use crate::math::{order, polar, sphere};
+    pub use crate::model::array::sphere::{GridUse, Sphere};
     pub use crate::model::batch::{in_compatible_batches, merge_outcomes, solve_from};
-    pub use crate::model::checks::fewer_sources_than_sensors;
+    pub use crate::model::checks::{fewer_sources_than_sensors, grid_size};
     pub use crate::model::fit_test::{Correction, FitTest};
     pub use crate::model::likelihood::{cost_of, cost_of_noise};
     pub use crate::model::manifold::Manifold;
@@ -96,6 +97,7 @@ pub mod internal {
     pub use crate::model::rough_noise::RoughNoise;
     pub use crate::model::signals::{Impulses, Signal, SnapshotDistribution, SnapshotStreams};
     pub use crate::model::snapshots::snapshots_with;
+    pub use crate::model::steering_grid::{SteeringGrid, is_local_minimum};
     pub use crate::model::variates::Variates;
     pub use crate::model::wishart::draw_wishart;
     pub use crate::search::early_stop::MERGED_BEAMWIDTHS;

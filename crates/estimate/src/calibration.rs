@@ -1,6 +1,6 @@
 //! Reads the sensor gains from a list, or estimates them from a recording of one known source.
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::Array;
 use ecme_methods::Angles;
 use ecme_recordings::internal::{Gains, read_vector};
@@ -21,7 +21,7 @@ pub struct CalibrationTarget<'a> {
 impl CalibrationTarget<'_> {
     /// Returns the sensor gains. If `direction_deg` is given, `calibration` is a recording of one
     /// source at that direction. Otherwise `calibration` lists the gains.
-    pub fn gains(&self, calibration: &DataSource, direction_deg: Option<f64>) -> Result<Gains> {
+    pub fn gains(&self, calibration: &DataSource, direction_deg: Option<&[f64]>) -> Result<Gains> {
         match direction_deg {
             Some(direction_deg) => self.measured_gains(calibration, direction_deg),
             None => self.listed_gains(calibration),
@@ -40,10 +40,16 @@ impl CalibrationTarget<'_> {
             .context(calibration.name())
     }
 
-    fn measured_gains(&self, calibration: &DataSource, direction_deg: f64) -> Result<Gains> {
-        self.angles.check(direction_deg).map_err(|why| anyhow!("--calibration-at: {why}"))?;
+    fn measured_gains(&self, calibration: &DataSource, direction_deg: &[f64]) -> Result<Gains> {
+        ensure!(
+            direction_deg.len() == self.angles.per_source(),
+            "--calibration-at: write one angle, or an azimuth and an elevation if you use --elevation"
+        );
+        self.angles
+            .check_all(direction_deg, self.array)
+            .map_err(|why| anyhow!("--calibration-at: {why}"))?;
         let reference = self.read_reference(calibration)?;
-        let steering = self.array.steering(&[self.angles.to_radians(direction_deg)]);
+        let steering = self.array.steering(&self.angles.all_to_radians(direction_deg));
         let mut gains = Gains::measured(&reference, steering.as_slice())?;
         if let Some((calibrated_hz, recorded_hz)) =
             reference.frequency_hz.zip(self.recording.frequency_hz)

@@ -6,14 +6,11 @@ use ecme_methods::limits;
 use ecme_recordings::Recording;
 use ecme_text::{list, rounded};
 
-use crate::positions::SensorPositions;
+use crate::positions::{GivenPosition, SensorPositions};
 
 /// The default sensor spacing, in wavelengths.
 const DEFAULT_SPACING: f64 = 0.5;
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;
-
-/// A sensor position given by the user: the x coordinate, and the y coordinate for a planar array.
-pub type GivenPosition = (f64, Option<f64>);
 
 /// The user's description of the array. Lengths are in wavelengths, or in metres if `frequency` is
 /// given.
@@ -29,6 +26,10 @@ pub struct GeometryOptions {
     pub frequency: Option<f64>,
     /// The propagation speed, in m/s.
     pub speed: Option<f64>,
+    /// Whether to estimate the elevation as well as the azimuth.
+    pub elevation: bool,
+    /// Whether the sources are known to be above the x-y plane.
+    pub hemisphere: bool,
 }
 
 /// The array that the estimator uses, without the dropped sensors.
@@ -48,6 +49,7 @@ impl GeometryOptions {
             bail!("{one} cannot be used with {other}; remove one of them");
         }
         ensure!(!self.clockwise || self.radius.is_some(), "--clockwise needs --radius");
+        ensure!(!self.hemisphere || self.elevation, "--hemisphere needs --elevation");
         let numbers = [
             ("--spacing", self.spacing),
             ("--radius", self.radius),
@@ -67,8 +69,10 @@ impl GeometryOptions {
             limits::SENSORS
         );
         ensure!(
-            positions.iter().all(|(_, y)| y.is_some() == positions[0].1.is_some()),
-            "--positions: write X for every sensor, or X:Y for every sensor"
+            positions
+                .iter()
+                .all(|point| point.len() == positions[0].len() && (1..=3).contains(&point.len())),
+            "--positions: write X for every sensor, or X:Y for every sensor, or X:Y:Z for every sensor"
         );
         Ok(())
     }
@@ -103,8 +107,7 @@ impl GeometryOptions {
 
         let (origin, layout, mut description) = match (file_positions, frequency) {
             (Some(points), Some(frequency)) => {
-                let layout =
-                    SensorPositions::from_points(points)?.divided_by(wavelength(frequency));
+                let layout = SensorPositions::from_points(points).divided_by(wavelength(frequency));
                 let description = format!("{}, from the file's geometry", layout.describe());
                 ("the file's geometry", layout, description)
             }
@@ -131,7 +134,16 @@ impl GeometryOptions {
         if !dropped.is_empty() {
             description = format!("(without sensor {dropped}) of {sensors} that are {description}");
         }
-        let array = layout.array(&recording.sensor_numbers);
+        let array = match (&layout, self.elevation) {
+            (SensorPositions::Linear(_), true) => bail!(
+                "--elevation needs sensors that are not on one line; give --radius, or --positions with two or three coordinates for each sensor"
+            ),
+            (SensorPositions::Spatial(_), false) => bail!(
+                "{origin}: the sensors are neither on a line nor in a horizontal plane, so their phases depend on the elevation; add --elevation"
+            ),
+            (_, true) => layout.array_with_elevation(&recording.sensor_numbers, self.hemisphere),
+            (_, false) => layout.array(&recording.sensor_numbers),
+        };
         if let Err(error @ Error::Collinear) = array {
             bail!(
                 "{origin}: {error}; for a linear array, give --positions with one coordinate for each sensor"
@@ -157,11 +169,7 @@ impl GeometryOptions {
         let unit = wavelength.unwrap_or(1.0);
         Ok(match (&self.positions, self.radius) {
             (Some(positions), _) => {
-                let pairs: Option<_> = positions.iter().map(|&(x, y)| Some([x, y?])).collect();
-                let line = || {
-                    SensorPositions::Linear(positions.iter().map(|position| position.0).collect())
-                };
-                let layout = pairs.map_or_else(line, SensorPositions::Planar).divided_by(unit);
+                let layout = SensorPositions::from_given(positions).divided_by(unit);
                 let description = layout.describe();
                 ("--positions", layout, description)
             }

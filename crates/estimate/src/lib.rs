@@ -24,8 +24,9 @@ mod text;
 
 pub use data::{DataSource, MemoryArray};
 pub use diagnosis::GoodnessOfFit;
-pub use geometry::{GeometryOptions, GivenPosition};
+pub use geometry::GeometryOptions;
 pub use options::EstimateOptions;
-pub use report::{CountEvidence, EstimateReport};
+pub use positions::GivenPosition;
+pub use report::{CountEvidence, Elevations, EstimateReport};
 pub use request::EstimateRequest;
 pub use run::{EstimatorRun, RunResult};

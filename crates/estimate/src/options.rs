@@ -38,7 +38,7 @@ pub struct EstimateOptions {
     pub skip_nan: bool,
     /// If set, the calibration is a recording of one source at this direction instead of a list of
     /// gains.
-    pub calibration_at_deg: Option<f64>,
+    pub calibration_at_deg: Option<Vec<f64>>,
     pub plot: Option<PathBuf>,
 }
 
@@ -51,6 +51,10 @@ impl EstimateOptions {
         ensure!(
             self.sources.is_none() || self.count.is_none(),
             "--count cannot be used with --sources; remove one of them"
+        );
+        ensure!(
+            self.sources.is_some() || !self.geometry.elevation,
+            "--elevation needs --sources, because the sources cannot be counted in azimuth and elevation"
         );
         self.geometry.check()?;
         if let Some((listed, sensors)) = self.geometry.sensors().zip(self.sensors)
@@ -97,7 +101,7 @@ mod tests {
     #[test]
     fn invalid_options_are_rejected_with_the_name_of_their_flag() {
         let with = |geometry| EstimateOptions { geometry, ..EstimateOptions::default() };
-        let line = |xs: &[f64]| Some(xs.iter().map(|&x| (x, None)).collect());
+        let line = |xs: &[f64]| Some(xs.iter().map(|&x| vec![x]).collect());
         let usual = GeometryOptions::default;
         for (options, words) in [
             (
@@ -129,7 +133,7 @@ mod tests {
             ),
             (
                 with(GeometryOptions {
-                    positions: Some(vec![(0.0, None), (1.0, Some(1.0))]),
+                    positions: Some(vec![vec![0.0], vec![1.0, 1.0]]),
                     ..usual()
                 }),
                 "X:Y for every",

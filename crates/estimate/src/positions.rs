@@ -1,8 +1,10 @@
-//! Sensor positions, and the reduction of a file's 3-D positions to a linear or planar array.
+//! Sensor positions, and the reduction of 3-D positions to a linear or planar array.
 
-use anyhow::{Result, ensure};
 use ecme_core::{Array, Error};
 use ecme_text::{list, rounded};
+
+/// A sensor position given by the user: the coordinate x, and optionally y and z.
+pub type GivenPosition = Vec<f64>;
 
 /// The tolerance for rounding in a file's positions, as a fraction of the array's length. It is used
 /// to decide whether the sensors are collinear, at one height, or uniformly spaced.
@@ -12,12 +14,25 @@ const RELATIVE_TOLERANCE: f64 = 1e-3;
 pub enum SensorPositions {
     Linear(Vec<f64>),
     Planar(Vec<[f64; 2]>),
+    Spatial(Vec<[f64; 3]>),
 }
 
 impl SensorPositions {
-    /// Converts 3-D `points` to a linear or planar array. For a linear array, x is the distance from
-    /// the first point towards the last.
-    pub fn from_points(points: &[[f64; 3]]) -> Result<Self> {
+    /// Converts the user's `positions`, which all have the same number of coordinates.
+    pub fn from_given(positions: &[GivenPosition]) -> Self {
+        let coordinates = positions.concat();
+        match positions[0].len() {
+            1 => Self::Linear(coordinates),
+            3 if positions.iter().any(|point| point[2] != positions[0][2]) => {
+                Self::Spatial(coordinates.as_chunks().0.into())
+            }
+            _ => Self::Planar(positions.iter().map(|point| [point[0], point[1]]).collect()),
+        }
+    }
+
+    /// Converts the `points` in a file to a linear or planar array, if they form one. For a linear array,
+    /// x is the distance from the first point towards the last.
+    pub fn from_points(points: &[[f64; 3]]) -> Self {
         let dot = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
         let offsets: Vec<[f64; 3]> =
             points.iter().map(|point| [0, 1, 2].map(|i| point[i] - points[0][i])).collect();
@@ -37,13 +52,13 @@ impl SensorPositions {
                 (0..offsets.len()).map(|w| w as f64 * (length / (count - 1.0))).collect();
             let is_uniform =
                 uniform.iter().zip(&along).all(|(ideal, x)| (ideal - x).abs() <= tolerance / count);
-            return Ok(Self::Linear(if is_uniform { uniform } else { along }));
+            return Self::Linear(if is_uniform { uniform } else { along });
         }
-        ensure!(
-            offsets.iter().all(|offset| offset[2].abs() <= tolerance),
-            "the sensors in the file are neither on a line nor in a horizontal plane, and the model has no elevation angle; give the geometry with --positions"
-        );
-        Ok(Self::Planar(points.iter().map(|&[x, y, _]| [x, y]).collect()))
+        if offsets.iter().all(|offset| offset[2].abs() <= tolerance) {
+            Self::Planar(points.iter().map(|&[x, y, _]| [x, y]).collect())
+        } else {
+            Self::Spatial(points.into())
+        }
     }
 
     /// Returns the azimuth from the first point to the last, in degrees, or `None` if the line
@@ -54,34 +69,54 @@ impl SensorPositions {
     }
 
     /// Divides every coordinate by `unit`, for example to convert metres to wavelengths.
-    pub fn divided_by(self, unit: f64) -> Self {
+    pub fn divided_by(mut self, unit: f64) -> Self {
+        let coordinates = match &mut self {
+            Self::Linear(all) => all,
+            Self::Planar(all) => all.as_flattened_mut(),
+            Self::Spatial(all) => all.as_flattened_mut(),
+        };
+        for coordinate in coordinates {
+            *coordinate /= unit;
+        }
+        self
+    }
+
+    /// The x, y and z coordinates of the sensors with the given `numbers`, which count from 1.
+    fn points(&self, numbers: &[usize]) -> impl Iterator<Item = [f64; 3]> {
+        numbers.iter().map(move |number| match self {
+            Self::Linear(all) => [all[number - 1], 0.0, 0.0],
+            Self::Planar(all) => [all[number - 1][0], all[number - 1][1], 0.0],
+            Self::Spatial(all) => all[number - 1],
+        })
+    }
+
+    /// Builds the array for one angle from the sensors with the given `numbers`.
+    pub fn array(&self, numbers: &[usize]) -> Result<Array, Error> {
         match self {
-            Self::Linear(all) => Self::Linear(all.into_iter().map(|x| x / unit).collect()),
-            Self::Planar(all) => {
-                Self::Planar(all.into_iter().map(|point| point.map(|x| x / unit)).collect())
+            Self::Linear(_) => {
+                Array::line_with_repeats(self.points(numbers).map(|[x, ..]| x).collect())
             }
+            _ => Array::plane_with_repeats(self.points(numbers).map(|[x, y, _]| [x, y]).collect()),
         }
     }
 
-    /// Builds the array of the sensors with the given `numbers`, which count from 1.
-    pub fn array(&self, numbers: &[usize]) -> Result<Array, Error> {
-        match self {
-            Self::Linear(all) => {
-                Array::line_with_repeats(numbers.iter().map(|number| all[number - 1]).collect())
-            }
-            Self::Planar(all) => {
-                Array::plane_with_repeats(numbers.iter().map(|number| all[number - 1]).collect())
-            }
-        }
+    /// Like [`array`](Self::array), for azimuth and elevation.
+    pub fn array_with_elevation(
+        &self,
+        numbers: &[usize],
+        is_hemisphere: bool,
+    ) -> Result<Array, Error> {
+        Array::with_elevation_and_repeats(self.points(numbers).collect(), is_hemisphere)
     }
 
     pub fn describe(&self) -> String {
-        let pair = |&[x, y]: &[f64; 2]| format!("({}, {})", rounded(x, 6), rounded(y, 6));
-        match self {
-            Self::Linear(all) => {
-                format!("at {} wavelengths", list(all.iter().map(|&x| rounded(x, 6))))
-            }
-            Self::Planar(all) => format!("at {} wavelengths", list(all.iter().map(pair))),
-        }
+        let numbers = |point: &[f64]| list(point.iter().map(|&x| rounded(x, 6)));
+        let in_brackets = |point: &[f64]| format!("({})", numbers(point));
+        let places = match self {
+            Self::Linear(all) => numbers(all),
+            Self::Planar(all) => list(all.iter().map(|point| in_brackets(point))),
+            Self::Spatial(all) => list(all.iter().map(|point| in_brackets(point))),
+        };
+        format!("at {places} wavelengths")
     }
 }

@@ -19,8 +19,11 @@ pub struct EstimateReport {
     pub sources: usize,
     /// The result of source counting, or `None` if the user gave the number of sources.
     pub count: Option<CountEvidence>,
-    /// The directions in ascending order. The other per-source fields use the same order.
+    /// The directions in ascending order. With elevation, these are the azimuths. The other per-source
+    /// fields use the same order.
     pub directions_deg: Vec<f64>,
+    #[serde(flatten)]
+    pub elevations: Option<Elevations>,
     /// The standard error of each direction, or the reason why standard errors are unavailable.
     #[serde(serialize_with = "value_or_null")]
     pub std_errors_deg: Result<Vec<f64>, &'static str>,
@@ -44,6 +47,13 @@ pub struct EstimateReport {
     /// The number in the file, counting from 1, of each sensor that was not dropped.
     #[serde(skip)]
     pub(crate) sensor_numbers: Vec<usize>,
+}
+
+/// The fields that only an estimate of azimuth and elevation has.
+#[derive(Serialize)]
+pub struct Elevations {
+    pub elevations_deg: Vec<f64>,
+    pub elevation_std_errors_deg: Option<Vec<f64>>,
 }
 
 /// The result of source counting. `gains[v]` is the improvement in fit from adding source `v + 1`,

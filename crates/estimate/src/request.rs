@@ -41,15 +41,15 @@ impl EstimateRequest<'_> {
         let sources = options.sources.unwrap_or(1) as usize;
         let mut geometry = options.geometry.resolve(first)?;
         let array = &geometry.array;
-        let angles = Angles::for_array(array.is_planar(), options.angles)
-            .map_err(|why| anyhow!("--angles: {why}"))?;
+        let angles = Angles::of(array, options.angles).map_err(|why| anyhow!("--angles: {why}"))?;
         let target = SolverTarget { array, sources, angles, truth_deg: &[] };
         let solver = Builder::new(registry).solver(&estimator, target)?;
 
         if let Some(calibration) = &calibration {
             let target = CalibrationTarget { recording: first, read_request, array, angles };
-            let gains =
-                target.gains(calibration, options.calibration_at_deg).context("--calibration")?;
+            let gains = target
+                .gains(calibration, options.calibration_at_deg.as_deref())
+                .context("--calibration")?;
             for recording in &mut recordings {
                 gains.apply(recording).context("--calibration")?;
             }

@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use ecme_core::{Count, Estimate, Failure, InstructionSet, Outcome, Problem, Termination};
 use ecme_figures::ImageFormat;
 use ecme_methods::counting::{self, Counter};
-use ecme_methods::{Angles, MethodChoice, Reporter, Solver};
+use ecme_methods::{Angles, MethodChoice, Reporter, Solver, aliasing_of_sources};
 use ecme_recordings::Recording;
 use ecme_recordings::internal::RAW_LAYOUT_HINT;
 use ecme_text::excerpt;
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use crate::diagnosis::{Diagnosis, aliases, grating_lobes, single_source};
 use crate::geometry::ResolvedArray;
-use crate::{CountEvidence, EstimateOptions, EstimateReport, spectrum};
+use crate::{CountEvidence, Elevations, EstimateOptions, EstimateReport, spectrum};
 
 /// The largest number of recordings in a batch. Some SIMD lanes are idle at the end of each batch,
 /// but that loss is small at this size.
@@ -99,11 +99,13 @@ impl EstimatorRun {
         Ok(results)
     }
 
-    /// Returns the estimated directions in ascending order, in the user's angle convention. The list
-    /// is empty if the method failed.
+    /// Returns the estimated directions in ascending order, in the user's angle convention. With
+    /// elevation, these are the azimuths. The list is empty if the method failed.
     pub fn directions_deg(&self, result: &RunResult) -> Vec<f64> {
         let Ok(estimate) = &result.outcome else { return Vec::new() };
-        let mut directions_deg = self.angles.all_to_degrees(&estimate.directions);
+        let first_angles = estimate.directions.iter().step_by(self.angles.per_source());
+        let mut directions_deg =
+            Vec::from_iter(first_angles.map(|&angle| self.angles.to_degrees(angle)));
         directions_deg.sort_by(f64::total_cmp);
         directions_deg
     }
@@ -116,9 +118,11 @@ impl EstimatorRun {
         let problem = self.problem(recording)?;
         let sensor_numbers = &recording.sensor_numbers;
         let is_count_misfit = count.as_ref().is_some_and(|count| count.is_misfit);
-        let diagnosis = match estimate.directions.len() {
+        let per_source = self.angles.per_source();
+        let sources = estimate.directions.len() / per_source;
+        let diagnosis = match sources {
             0 => Diagnosis::noise_only(&problem, sensor_numbers),
-            sources => {
+            _ => {
                 let problem =
                     if count.is_some() { problem.with_sources(sources)? } else { problem };
                 Diagnosis::new(&self.solver, &problem, estimate, self.angles, sensor_numbers)
@@ -131,14 +135,15 @@ impl EstimatorRun {
         }
         let is_misfit = is_count_misfit || diagnosis.is_misfit();
         let estimate = diagnosis.estimate;
-        let sources = estimate.directions.len();
         let needed = recording.snapshots.and_then(|snapshots| {
             self.solver.snapshots_needed(self.geometry.array.sensors(), sources, snapshots)
         });
         warnings.extend(needed.map(|needed| {
             format!("the estimate is unreliable, because the method needs {needed}. Record more snapshots, or use --method sml")
         }));
-        warnings.extend(single_source::warning(&problem, sources, is_misfit, self.angles));
+        if per_source == 1 {
+            warnings.extend(single_source::warning(&problem, sources, is_misfit, self.angles));
+        }
         warnings.extend(diagnosis.warnings);
         if recording.is_raw && (sources == 0 || is_misfit) {
             let symptom = if sources == 0 {
@@ -148,9 +153,25 @@ impl EstimatorRun {
             };
             warnings.push(format!("{symptom}, and {RAW_LAYOUT_HINT}"));
         }
-        let aliases_deg = aliases::find(problem.array(), &estimate.directions, self.angles);
-        warnings.extend(aliases::warning(&aliases_deg));
-        warnings.extend(grating_lobes::warning(&problem, &estimate, &aliases_deg, self.angles));
+        let mut aliases_deg = vec![Vec::new(); sources];
+        if per_source == 1 {
+            aliases_deg = aliases::find(problem.array(), &estimate.directions, self.angles);
+            warnings.extend(aliases::warning(&aliases_deg));
+            warnings.extend(grating_lobes::warning(&problem, &estimate, &aliases_deg, self.angles));
+        }
+        warnings.extend(aliasing_of_sources(problem.array(), &estimate.directions));
+        let std_errors_of = |angle: usize| {
+            let all = diagnosis.std_errors.as_ref().map_err(|why| *why)?;
+            Ok(all.of_angles_deg.iter().copied().skip(angle).step_by(per_source).collect())
+        };
+        let elevations = (per_source == 2).then(|| Elevations {
+            elevations_deg: self
+                .angles
+                .elevations(&estimate.directions)
+                .map(f64::to_degrees)
+                .collect(),
+            elevation_std_errors_deg: std_errors_of(1).ok(),
+        });
         let has_iterated = estimate.iterations > 0 || self.estimator.start.is_some();
         Ok(EstimateReport {
             method: self.estimator.method.clone(),
@@ -159,7 +180,8 @@ impl EstimatorRun {
             sources,
             count: count.map(|count| CountEvidence::new(self.counter(), count)),
             directions_deg: self.directions_deg(result),
-            std_errors_deg: diagnosis.std_errors_deg,
+            elevations,
+            std_errors_deg: std_errors_of(0),
             aliases_deg,
             file_azimuths_deg: self.file_azimuths_deg(&estimate.directions),
             source_covariance: estimate.source_covariance,

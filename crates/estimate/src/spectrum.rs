@@ -2,88 +2,141 @@
 
 use anyhow::Result;
 use ecme_core::internal::{RoughNoise, scaled_rows};
-use ecme_core::{Matrix, Problem};
-use ecme_figures::{Figure, Layer, LegendEntry, LineStyle, Panel, Scale, Style};
+use ecme_core::{Array, Matrix, Problem};
+use ecme_figures::{Figure, Layer, LegendEntry, LineStyle, Panel, Scale, Style, Tile};
+use ecme_methods::CELL_DEG;
 
 use crate::EstimateReport;
 
 const POINTS: u32 = 1440;
+const NAMES: [&str; 2] = ["Conventional beamformer", "Capon"];
+const POWER_LABEL: &str = "Power relative to noise (dB)";
+
+/// The two spectra that are plotted. The conventional beamformer also shows coherent sources. The Capon
+/// spectrum is sharper, and keeps its shape when one sensor has far less noise than the others.
+struct Spectra<'a> {
+    array: &'a Array,
+    covariance: &'a Matrix,
+    /// The Cholesky factor of the covariance.
+    factor: Matrix,
+    /// The reciprocals of the noise powers.
+    weights: Vec<f64>,
+    report: &'a EstimateReport,
+}
 
 pub fn figure(title: String, problem: &Problem, report: &EstimateReport) -> Result<Figure> {
-    let EstimateReport { angles, sensor_numbers, .. } = report;
     let mut notes = vec![
         "The data is whitened with the estimated noise powers, so noise alone gives 0 dB."
             .to_owned(),
     ];
-    let RoughNoise { powers: rough, factor, .. } = RoughNoise::new(problem.covariance())?;
+    let (array, covariance) = (problem.array(), problem.covariance());
+    let RoughNoise { powers: rough, factor, .. } = RoughNoise::new(covariance)?;
     let noise_powers = report.noise_powers.as_ref().unwrap_or_else(|| {
         notes.push("The method does not estimate the noise powers, so 1/diag(R⁻¹) is used.".into());
         &rough
     });
-    let weights: Vec<f64> = noise_powers.iter().map(|power| power.recip()).collect();
-    let gain: f64 = weights.iter().sum();
-    let spectrum = |power: &dyn Fn(Matrix) -> f64| -> Vec<(f64, f64)> {
-        let level = |angle: f64| {
-            let steering = problem.array().steering(&[angles.to_radians(angle)]);
-            (angle, 10.0 * libm::log10(power(steering).max(1e-6)))
-        };
-        let (low, high) = angles.limits_deg();
-        (0..=POINTS).map(|k| level(low + (high - low) * f64::from(k) / f64::from(POINTS))).collect()
+    let weights = noise_powers.iter().map(|power| power.recip()).collect();
+    let spectra = Spectra { array, covariance, factor, weights, report };
+    let mut figure = match (&report.elevations, array.sphere()) {
+        (Some(elevations), Some(sphere)) => {
+            spectra.as_maps(&elevations.elevations_deg, sphere.lowest_elevation().to_degrees())
+        }
+        _ => spectra.as_curves(),
     };
-    // The conventional beamformer also shows coherent sources. The Capon spectrum is sharper, and
-    // keeps its shape when one sensor has far less noise than the others.
-    let beam = spectrum(&|steering| {
-        let weighted = scaled_rows(steering, &weights);
-        weighted.dotc(&(problem.covariance() * &weighted)).re / gain
-    });
-    let capon = spectrum(&|steering| {
-        gain / factor.solve_lower_triangular_unchecked(&steering).norm_squared()
-    });
-    let y = Scale::new(
-        "Power relative to noise (dB)",
-        false,
-        beam.iter().chain(&capon).map(|point| point.1),
-    );
+    figure.panels.push(noise_panel(noise_powers, &report.sensor_numbers));
+    Ok(Figure { title, columns: 2, notes, ..figure })
+}
 
-    let line = |style: Style| Style { marker: None, ..style };
-    let beam_style = Style { line: Some(LineStyle::Solid), ..line(Style::series(0)) };
-    let capon_style = line(Style::series(1));
-    let estimate_style = Style::bound(1);
-    let (bottom, top) = y.ends();
-    let mut layers = vec![Layer::Series(beam, beam_style), Layer::Series(capon, capon_style)];
-    for &angle in &report.directions_deg {
-        layers.push(Layer::Series(vec![(angle, bottom), (angle, top)], estimate_style));
+impl Spectra<'_> {
+    /// The level of each spectrum in one direction, in dB.
+    fn levels_db(&self, direction_deg: &[f64]) -> [f64; 2] {
+        let steering = self.array.steering(&self.report.angles.all_to_radians(direction_deg));
+        let gain: f64 = self.weights.iter().sum();
+        let capon = gain / self.factor.solve_lower_triangular_unchecked(&steering).norm_squared();
+        let weighted = scaled_rows(steering, &self.weights);
+        let beam = weighted.dotc(&(self.covariance * &weighted)).re / gain;
+        [beam, capon].map(|power| 10.0 * libm::log10(power.max(1e-6)))
     }
-    let x = Scale::new(
-        format!("Direction from {} (°)", angles.origin()),
-        false,
-        <[f64; 2]>::from(angles.limits_deg()),
-    );
 
+    fn as_curves(&self) -> Figure {
+        let angles = self.report.angles;
+        let (low, high) = angles.limits_deg();
+        let grid = (0..=POINTS).map(|k| low + (high - low) * f64::from(k) / f64::from(POINTS));
+        let levels = Vec::from_iter(grid.map(|angle| (angle, self.levels_db(&[angle]))));
+        let x = Scale::new(format!("Direction from {} (°)", angles.origin()), false, [low, high]);
+        let y = Scale::new(POWER_LABEL, false, levels.iter().flat_map(|&(_, levels)| levels));
+
+        let styles = [solid_line(), Style { marker: None, ..Style::series(1) }];
+        let curve = |index: usize| {
+            Layer::Series(
+                levels.iter().map(|&(angle, levels)| (angle, levels[index])).collect(),
+                styles[index],
+            )
+        };
+        let (bottom, top) = y.ends();
+        let estimate =
+            |&angle: &f64| Layer::Series(vec![(angle, bottom), (angle, top)], Style::bound(1));
+        let layers =
+            (0..2).map(curve).chain(self.report.directions_deg.iter().map(estimate)).collect();
+        let mut legend =
+            Vec::from_iter((0..2).map(|index| LegendEntry::new(NAMES[index], styles[index])));
+        legend.push(LegendEntry::new("Estimated direction", Style::bound(1)));
+        let panels = vec![Panel { title: "Spatial spectrum".into(), x, y, layers }];
+        Figure { panels, legend, ..Figure::default() }
+    }
+
+    /// Draws a heat map of each spectrum, from `lowest_deg` of elevation upwards.
+    fn as_maps(&self, elevations_deg: &[f64], lowest_deg: f64) -> Figure {
+        let edges = |from: f64, to: f64| {
+            let edge = move |index: u32| from + f64::from(index) * CELL_DEG;
+            (0..((to - from) / CELL_DEG) as u32).map(move |index| [edge(index), edge(index + 1)])
+        };
+        let cells = edges(lowest_deg, 90.0).flat_map(|y| edges(0.0, 360.0).map(move |x| (x, y)));
+        let at_centre = |(x, y): ([f64; 2], [f64; 2])| {
+            (x, y, self.levels_db(&[x, y].map(|[low, high]| (low + high) / 2.0)))
+        };
+        let cells = Vec::from_iter(cells.map(at_centre));
+        let shades =
+            Scale::new(POWER_LABEL, false, cells.iter().flat_map(|cell| cell.2)).without_margin();
+        let estimates = Vec::from_iter(
+            self.report.directions_deg.iter().copied().zip(elevations_deg.iter().copied()),
+        );
+        let panel = |index: usize| {
+            let tile = |&(x, y, levels): &(_, _, [f64; 2])| {
+                Some(Tile { x, y, shade: shades.fraction(levels[index])?.clamp(0.0, 1.0) })
+            };
+            Panel {
+                title: NAMES[index].into(),
+                x: Scale::new("Azimuth (°)", false, []).cropped([0.0, 360.0]),
+                y: Scale::new("Elevation (°)", false, []).cropped([lowest_deg, 90.0]),
+                layers: vec![
+                    Layer::Tiles(cells.iter().filter_map(tile).collect()),
+                    Layer::Series(estimates.clone(), Style::ON_HEAT_MAP),
+                ],
+            }
+        };
+        Figure {
+            panels: (0..2).map(panel).collect(),
+            legend: vec![LegendEntry::new("Estimated direction", Style::ON_HEAT_MAP)],
+            colour_bar: Some(shades),
+            ..Figure::default()
+        }
+    }
+}
+
+fn solid_line() -> Style {
+    Style { line: Some(LineStyle::Solid), marker: None, ..Style::series(0) }
+}
+
+fn noise_panel(noise_powers: &[f64], sensor_numbers: &[usize]) -> Panel {
     let sensors = sensor_numbers.iter().map(|&number| number as f64).zip(noise_powers);
     let columns = sensors.map(|(sensor, &power)| (sensor - 0.35, sensor + 0.35, power)).collect();
-    let noise = Panel {
+    let last = sensor_numbers[sensor_numbers.len() - 1] as f64;
+    Panel {
         title: "Noise powers".into(),
-        x: Scale::new(
-            "Sensor",
-            false,
-            [0.65, sensor_numbers[sensor_numbers.len() - 1] as f64 + 0.35],
-        )
-        .integer_ticks(true),
+        x: Scale::new("Sensor", false, [0.65, last + 0.35]).integer_ticks(true),
         y: Scale::new("Noise power (linear)", false, noise_powers.iter().copied().chain([0.0]))
             .starting_at_zero(),
-        layers: vec![Layer::Bars(columns, beam_style)],
-    };
-    Ok(Figure {
-        title,
-        panels: vec![Panel { title: "Spatial spectrum".into(), x, y, layers }, noise],
-        columns: 2,
-        legend: vec![
-            LegendEntry::new("Conventional beamformer", beam_style),
-            LegendEntry::new("Capon", capon_style),
-            LegendEntry::new("Estimated direction", estimate_style),
-        ],
-        notes,
-        ..Figure::default()
-    })
+        layers: vec![Layer::Bars(columns, solid_line())],
+    }
 }

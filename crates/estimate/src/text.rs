@@ -9,7 +9,7 @@ use ecme_methods::{Angles, counting};
 use ecme_text::{Table, list, significant_digits};
 
 use crate::diagnosis::aliases;
-use crate::{CountEvidence, EstimateReport, EstimatorRun};
+use crate::{CountEvidence, Elevations, EstimateReport, EstimatorRun};
 
 /// A smaller p-value is shown as less than this value, because it may have underflowed to 0.
 const MIN_P_VALUE: f64 = 1e-100;
@@ -32,14 +32,15 @@ impl EstimatorRun {
             format!("Data     {sensors} sensors {}, {snapshots}", self.geometry.description),
         ];
         if let Some(name) = &self.calibration_name {
-            lines.push(match self.options.calibration_at_deg {
-                Some(angle) => {
-                    format!("Gains    corrected, using the source at {angle}° in {name}")
+            lines.push(match &self.options.calibration_at_deg {
+                Some(direction_deg) => {
+                    let direction = self.angles.list(direction_deg, |angle| angle.to_string());
+                    format!("Gains    corrected, using the source at {direction} in {name}")
                 }
                 None => format!("Gains    corrected, using the gains in {name}"),
             });
         }
-        lines.push(format!("Angles   {}", convention(self.angles, self.options.conjugate)));
+        lines.push(format!("Angles   {}", self.convention()));
         lines.extend(self.endfire_note());
         lines.join("\n")
     }
@@ -55,22 +56,38 @@ impl EstimatorRun {
             "Endfire  {low}° is on the side of sensor {first}, and {high}° on the side of sensor {last}, assuming that a delay decreases the phase"
         ))
     }
-}
 
-/// Describes the angle convention and the sign of the phase in the steering vector.
-fn convention(angles: Angles, is_conjugated: bool) -> String {
-    let (symbol, phase) = match angles {
-        Angles::Axis => ("β", "x has the response exp(−j2πx cos β)"),
-        Angles::Broadside => ("θ", "x has the response exp(+j2πx sin θ)"),
-        Angles::Azimuth => ("azimuth β", "(x, y) has the response exp(+j2π(x cos β + y sin β))"),
-    };
-    let sign = match angles {
-        _ if is_conjugated => ", after conjugating the data",
-        Angles::Azimuth => "; if the directions are 180° off, use --conjugate",
-        Angles::Axis | Angles::Broadside => "; if the directions are mirrored, use --conjugate",
-    };
-    let (low, high) = angles.limits_deg();
-    format!("{symbol} from {}, {low}° to {high}°: a sensor at {phase}{sign}", angles.origin())
+    /// Describes the angle convention and the sign of the phase in the steering vector.
+    fn convention(&self) -> String {
+        let angles = self.angles;
+        let (symbol, phase) = match angles {
+            Angles::Axis => ("β", "x has the response exp(−j2πx cos β)"),
+            Angles::Broadside => ("θ", "x has the response exp(+j2πx sin θ)"),
+            Angles::Azimuth => {
+                ("azimuth β", "(x, y) has the response exp(+j2π(x cos β + y sin β))")
+            }
+            Angles::AzimuthElevation => (
+                "azimuth",
+                "p has the response exp(+j2π p·u), where u is the unit vector towards the source",
+            ),
+        };
+        let sign = match angles {
+            _ if self.options.conjugate => ", after conjugating the data",
+            Angles::Azimuth => "; if the directions are 180° off, use --conjugate",
+            Angles::AzimuthElevation => "; if the azimuths are 180° off, use --conjugate",
+            Angles::Axis | Angles::Broadside => "; if the directions are mirrored, use --conjugate",
+        };
+        let (low, high) = angles.limits_deg();
+        let range = match self.geometry.array.sphere() {
+            Some(sphere) => format!(
+                "{}, {low}° to {high}°, and elevation from the x-y plane, {}° to 90°",
+                Angles::Azimuth.origin(),
+                sphere.lowest_elevation().to_degrees()
+            ),
+            None => format!("{}, {low}° to {high}°", angles.origin()),
+        };
+        format!("{symbol} from {range}: a sensor at {phase}{sign}")
+    }
 }
 
 impl fmt::Display for EstimateReport {
@@ -130,29 +147,39 @@ impl EstimateReport {
             has_aliases.then_some("aliases"),
             self.file_azimuths_deg.as_ref().map(|_| "azimuth in the file's coordinates"),
         ];
-        let mut table = Table::new(
-            ["source", "direction (°)", "std error (°)", "power"]
-                .into_iter()
-                .chain(more.into_iter().flatten()),
-        );
-        for (v, angle) in self.directions_deg.iter().enumerate() {
-            let error = self.std_errors_deg.as_ref().map(|errors| significant_digits(errors[v], 3));
+        let errors_deg = self.std_errors_deg.as_ref().ok();
+        let angles = match &self.elevations {
+            None => vec![("direction (°)", &self.directions_deg, errors_deg)],
+            Some(Elevations { elevations_deg, elevation_std_errors_deg }) => vec![
+                ("azimuth (°)", &self.directions_deg, errors_deg),
+                ("elevation (°)", elevations_deg, elevation_std_errors_deg.as_ref()),
+            ],
+        };
+        let of_angles = angles.iter().flat_map(|&(heading, ..)| [heading, "std error (°)"]);
+        let headings = ["source"].into_iter().chain(of_angles).chain(["power"]);
+        let mut table = Table::new(headings.chain(more.into_iter().flatten()));
+        for v in 0..self.sources {
+            let of_angles = angles.iter().flat_map(|(_, angles_deg, errors_deg)| {
+                let error = errors_deg.map(|errors| errors[v]).filter(|error| error.is_finite());
+                [
+                    format!("{:.4}", angles_deg[v]),
+                    error.map_or(String::new(), |error| significant_digits(error, 3)),
+                ]
+            });
             let power = self
                 .source_covariance
                 .as_ref()
                 .map(|matrix| significant_digits(matrix[(v, v)].re, 4));
-            let cells = [
-                (v + 1).to_string(),
-                format!("{angle:.4}"),
-                error.unwrap_or_default(),
-                power.unwrap_or_default(),
-            ];
+            let cells = [(v + 1).to_string()]
+                .into_iter()
+                .chain(of_angles)
+                .chain([power.unwrap_or_default()]);
             let aliases = has_aliases.then(|| aliases::describe(&self.aliases_deg[v]));
             let azimuths = self
                 .file_azimuths_deg
                 .as_ref()
                 .map(|all| format!("{:.2}° or {:.2}°", all[v][0], all[v][1]));
-            table.push(cells.into_iter().chain(aliases).chain(azimuths));
+            table.push(cells.chain(aliases).chain(azimuths));
         }
         match self.std_errors_deg {
             Ok(_) => table.to_string(),

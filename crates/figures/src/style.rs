@@ -120,6 +120,8 @@ const GREY: RGBColor = RGBColor(0x70, 0x70, 0x70);
 
 impl Style {
     pub const TRUTH: Self = Self { colour: BLACK, line: None, marker: Some(Marker::Plus) };
+    /// A marker that is visible on every colour of a heat map.
+    pub const ON_HEAT_MAP: Self = Self { colour: RGBColor(0xe4, 0x1a, 0x1c), ..Self::TRUTH };
 
     /// Returns the style of series number `index`. The marker and the dash pattern alone
     /// distinguish 90 series.

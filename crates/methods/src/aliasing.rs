@@ -2,8 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use ecme_core::Array;
+use baselines::Bartlett;
 use ecme_core::internal::grid_points;
+use ecme_core::{Array, Estimator, Problem, SampleCovariance};
+
+use crate::Angles;
 
 /// Two directions are ambiguous if the normalised correlation of their steering vectors exceeds
 /// this.
@@ -14,9 +17,54 @@ const LOBE_EDGE_CORRELATION: f64 = 0.85;
 /// The maximum number of grid directions. Every pair of them is compared.
 const MAX_POINTS: usize = 1440;
 
-/// Returns a warning if `array` may suffer from spatial aliasing.
+/// Returns a warning if `array` may suffer from spatial aliasing. For an array with elevation, use
+/// [`aliasing_of_sources`] instead.
 pub fn aliasing(array: &Array) -> Option<String> {
-    if array.is_planar() { planar_aliasing(array) } else { linear_aliasing(array) }
+    match array.manifold().dimensions() {
+        1 => linear_aliasing(array),
+        2 => planar_aliasing(array),
+        _ => None,
+    }
+}
+
+/// Returns a warning if an `array` with elevation can hardly distinguish one of the `directions` from
+/// another direction. Only the given directions are tested, because even a grid at half a wavelength has
+/// aliases on its horizon.
+pub fn aliasing_of_sources(array: &Array, directions: &[f64]) -> Option<String> {
+    let sphere = array.sphere()?;
+    let (source, alias, correlation) =
+        directions.chunks(2).find_map(|source| alias_of(array, source))?;
+    let remedy = if !sphere.is_hemisphere && source[1] * alias[1] < 0.0 {
+        "If the sources are known to be above the x-y plane, say so with `hemisphere = true` in the table [array] of a spec, or with --hemisphere for a recording"
+    } else if sphere.is_flat {
+        "Check that the positions are in wavelengths, or place the sensors closer together. A source near the horizon needs a spacing below half a wavelength"
+    } else {
+        "Check that the positions are in wavelengths. If the sensors lie in one plane, rotate them into the x-y plane, because such an array cannot distinguish its front from its back"
+    };
+    let angles = Angles::AzimuthElevation;
+    let [source, alias] = [source, &alias].map(|direction| {
+        angles.list(&angles.all_to_degrees(direction), |angle| format!("{}", angle.round() + 0.0))
+    });
+    Some(format!(
+        "spatial aliasing: the steering vectors of the source at {source} and of the direction {alias} are {:.0}% correlated, so this array can hardly distinguish them. {remedy}",
+        100.0 * correlation
+    ))
+}
+
+/// Returns `source`, the peak of its highest sidelobe and their correlation, if that is ambiguous.
+fn alias_of<'a>(array: &Array, source: &'a [f64]) -> Option<(&'a [f64], Vec<f64>, f64)> {
+    let steering = array.steering(source);
+    let sample = SampleCovariance::from_snapshots(&steering).ok()?;
+    let peaks =
+        Bartlett::default().estimate(&Problem::with_any_sources(array, &sample, 2).ok()?).ok()?;
+    let distance = |peak: &[f64]| array.manifold().distance(peak, source);
+    let alias = peaks
+        .directions
+        .chunks(2)
+        .max_by(|one, other| distance(one).total_cmp(&distance(other)))?;
+    let correlation =
+        steering.dotc(&array.steering(alias)).norm_sqr().sqrt() / array.sensors() as f64;
+    (correlation > AMBIGUOUS_CORRELATION).then(|| (source, alias.into(), correlation))
 }
 
 fn linear_aliasing(array: &Array) -> Option<String> {

@@ -1,5 +1,6 @@
 //! Angle conventions. Inputs and outputs are in degrees, and the computations use radians.
 
+use ecme_core::Array;
 use ecme_core::internal::polar::{wrap_difference, wrapped};
 use serde::{Deserialize, Serialize};
 
@@ -14,9 +15,14 @@ pub enum Angles {
     Broadside,
     /// From +x towards +y, modulo 360°. Planar arrays always use this, and linear arrays cannot.
     Azimuth,
+    /// An azimuth, and an elevation from the x-y plane. A list of directions has both angles of each
+    /// source in turn. The functions that take a single angle take the azimuth.
+    #[serde(rename = "azimuth-elevation")]
+    AzimuthElevation,
 }
 
 impl Angles {
+    /// The conventions that a user can ask for by name.
     pub const ALL: [Self; 3] = [Self::Axis, Self::Broadside, Self::Azimuth];
 
     /// Chooses the angle convention for an array. Returns an error message if the convention that
@@ -34,11 +40,33 @@ impl Angles {
         }
     }
 
+    /// The convention for `array`, given the one that the user `asked` for.
+    pub fn of(array: &Array, asked: Option<Self>) -> Result<Self, &'static str> {
+        let of_first_angle = Self::for_array(array.is_planar(), asked)?;
+        Ok(if array.angles_per_source() == 2 { Self::AzimuthElevation } else { of_first_angle })
+    }
+
+    /// The number of angles in the direction of one source.
+    pub fn per_source(self) -> usize {
+        self.parts().len().max(1)
+    }
+
+    /// The names of the angles that make up a direction. A direction of one angle has no parts.
+    pub fn parts(self) -> &'static [&'static str] {
+        if self == Self::AzimuthElevation { &["azimuth", "elevation"] } else { &[] }
+    }
+
+    /// The elevations among `directions`. There are none in the conventions for one angle.
+    pub fn elevations(self, directions: &[f64]) -> impl Iterator<Item = f64> {
+        directions.chunks(self.per_source()).filter_map(|direction| direction.get(1).copied())
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Axis => "axis",
             Self::Broadside => "broadside",
             Self::Azimuth => "azimuth",
+            Self::AzimuthElevation => "azimuth-elevation",
         }
     }
 
@@ -47,13 +75,13 @@ impl Angles {
         match self {
             Self::Axis => (0.0, 180.0),
             Self::Broadside => (-90.0, 90.0),
-            Self::Azimuth => (0.0, 360.0),
+            Self::Azimuth | Self::AzimuthElevation => (0.0, 360.0),
         }
     }
 
     /// The period of an azimuth, 360°. It is `None` for the conventions whose range has two ends.
     pub fn period_deg(self) -> Option<f64> {
-        (self == Self::Azimuth).then_some(360.0)
+        matches!(self, Self::Azimuth | Self::AzimuthElevation).then_some(360.0)
     }
 
     /// Wraps an azimuth into [0°, 360°). Angles in the other conventions are unchanged.
@@ -73,7 +101,39 @@ impl Angles {
     }
 
     pub fn all_to_degrees(self, directions: &[f64]) -> Vec<f64> {
-        directions.iter().map(|&direction| self.to_degrees(direction)).collect()
+        self.map(directions, Self::to_degrees, f64::to_degrees)
+    }
+
+    pub fn all_to_radians(self, directions_deg: &[f64]) -> Vec<f64> {
+        self.map(directions_deg, Self::to_radians, f64::to_radians)
+    }
+
+    pub fn wrap_all(self, directions_deg: &[f64]) -> Vec<f64> {
+        self.map(directions_deg, Self::wrap, |elevation| elevation)
+    }
+
+    /// Applies `first` to the first angle of each direction, and `elevation` to any second angle.
+    fn map(
+        self,
+        directions: &[f64],
+        first: impl Fn(Self, f64) -> f64,
+        elevation: impl Fn(f64) -> f64,
+    ) -> Vec<f64> {
+        if self.per_source() == 1 {
+            return directions.iter().map(|&angle| first(self, angle)).collect();
+        }
+        let (pairs, _) = directions.as_chunks();
+        pairs.iter().flat_map(|&[one, other]| [first(self, one), elevation(other)]).collect()
+    }
+
+    /// Formats a list of directions, such as "20°, 50°" or "(20°, 25°), (140°, 50°)". `show` formats one
+    /// angle without its unit.
+    pub fn list(self, directions_deg: &[f64], show: impl Fn(f64) -> String) -> String {
+        let direction = |angles: &[f64]| {
+            let text = ecme_text::list(angles.iter().map(|&angle| show(angle) + "°"));
+            if angles.len() > 1 { format!("({text})") } else { text }
+        };
+        ecme_text::list(directions_deg.chunks(self.per_source()).map(direction))
     }
 
     /// `angle_deg` − `other_deg`. For azimuths, the difference is taken the shorter way round.
@@ -96,6 +156,16 @@ impl Angles {
         }
     }
 
+    /// Like [`check`](Self::check), for a list of directions on `array`.
+    pub fn check_all(self, directions_deg: &[f64], array: &Array) -> Result<(), String> {
+        directions_deg
+            .iter()
+            .step_by(self.per_source())
+            .try_for_each(|&angle| self.check(angle))?;
+        let is_hemisphere = array.sphere().is_some_and(|sphere| sphere.is_hemisphere);
+        self.elevations(directions_deg).try_for_each(|angle| check_elevation(angle, is_hemisphere))
+    }
+
     /// Converts a range of angles to radians. A range of azimuths may extend below 0° or above 360°.
     pub fn range_to_radians(self, [from, to]: [f64; 2]) -> Result<[f64; 2], String> {
         let (low, high) = self.limits_deg();
@@ -115,7 +185,25 @@ impl Angles {
             Self::Axis => "the array axis",
             Self::Broadside => "broadside",
             Self::Azimuth => "+x towards +y",
+            Self::AzimuthElevation => {
+                "+x towards +y (azimuth) and up from the x-y plane (elevation)"
+            }
         }
+    }
+}
+
+/// Checks that an elevation is possible. The error is a sentence that begins with the angle.
+pub fn check_elevation(elevation_deg: f64, is_hemisphere: bool) -> Result<(), String> {
+    if !(-90.0..=90.0).contains(&elevation_deg) {
+        Err(format!(
+            "{elevation_deg}° is not an elevation, which is from −90° to 90° and is measured up from the x-y plane"
+        ))
+    } else if is_hemisphere && elevation_deg < 0.0 {
+        Err(format!(
+            "{elevation_deg}° is an elevation below the x-y plane, but the sources are limited to the upper hemisphere"
+        ))
+    } else {
+        Ok(())
     }
 }
 

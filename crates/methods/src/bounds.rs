@@ -11,6 +11,11 @@ use nalgebra::DMatrix;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::Angles;
+
+/// Below this elevation in radians, the Fisher matrix of a flat array may be singular.
+const ON_HORIZON: f64 = 1e-3;
+
 /// A lower bound on the covariance of the estimated directions.
 pub struct Bound {
     /// The bound's name in the spec key `bounds`.
@@ -22,6 +27,8 @@ pub struct Bound {
     /// Whether the sources are known to be uncorrelated. Such a bound does not apply to correlated
     /// sources, and it is the only kind that exists for as many sources as sensors.
     pub assumes_uncorrelated: bool,
+    /// Whether the bound also exists for azimuth and elevation.
+    pub allows_elevation: bool,
     pub formula: Formula,
 }
 
@@ -42,6 +49,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "stochastic_crlb_deg",
         label: "Stochastic CRLB",
         assumes_uncorrelated: false,
+        allows_elevation: true,
         formula: Formula::Crlb(baselines::stochastic_crlb),
     },
     Bound {
@@ -49,6 +57,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "deterministic_crlb_deg",
         label: "Deterministic CRLB",
         assumes_uncorrelated: false,
+        allows_elevation: true,
         formula: Formula::Crlb(baselines::deterministic_crlb),
     },
     Bound {
@@ -56,6 +65,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "uniform_noise_crlb_deg",
         label: "CRLB, noise known up to scale",
         assumes_uncorrelated: false,
+        allows_elevation: true,
         formula: Formula::Crlb(baselines::uniform_noise_crlb),
     },
     Bound {
@@ -63,6 +73,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "uncorrelated_crlb_deg",
         label: "CRLB, sources known to be uncorrelated",
         assumes_uncorrelated: true,
+        allows_elevation: false,
         formula: Formula::Crlb(baselines::uncorrelated_crlb),
     },
     Bound {
@@ -70,6 +81,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "uncorrelated_uniform_noise_crlb_deg",
         label: "CRLB, uncorrelated sources, one unknown noise factor",
         assumes_uncorrelated: true,
+        allows_elevation: false,
         formula: Formula::Crlb(baselines::uncorrelated_uniform_noise_crlb),
     },
     Bound {
@@ -77,6 +89,7 @@ pub static BOUNDS: &[Bound] = &[
         column: "ziv_zakai_deg",
         label: "Ziv-Zakai bound",
         assumes_uncorrelated: false,
+        allows_elevation: false,
         formula: Formula::Bayesian(baselines::ziv_zakai_bound),
     },
 ];
@@ -95,6 +108,19 @@ impl Bound {
     /// The stochastic CRLB for sources that are known to be uncorrelated.
     pub fn uncorrelated() -> &'static Self {
         Self::named("uncorrelated").expect("the table has this row")
+    }
+
+    /// Checks that the bound exists in the convention `angles`.
+    pub fn check_angles(&self, angles: Angles) -> Result<(), String> {
+        if self.allows_elevation || angles.per_source() == 1 {
+            return Ok(());
+        }
+        let choices = BOUNDS.iter().filter(|bound| bound.allows_elevation).map(|bound| bound.name);
+        Err(format!(
+            "the bound `{}` is not available for azimuth and elevation; choose from {}, or write your own bound",
+            self.name,
+            ecme_text::list(choices)
+        ))
     }
 
     pub fn is_crlb(&self) -> bool {
@@ -120,13 +146,20 @@ impl Bound {
 
     /// The reason why `scene` has no such bound, given that it has none.
     pub fn why_missing(&self, scene: &Scene) -> MissingBound {
-        let is_underdetermined = scene.parameters().directions.len() >= scene.array().sensors();
+        let is_underdetermined = scene.sources() >= scene.array().sensors();
+        let is_on_horizon = |direction: &[f64]| direction[1] < ON_HORIZON;
+        let has_horizon = scene.array().sphere().is_some_and(|sphere| sphere.is_hemisphere);
         if !self.is_crlb() {
             MissingBound::Inaccurate
         } else if self.assumes_uncorrelated && !baselines::are_uncorrelated(scene) {
             MissingBound::Correlated
         } else if !self.assumes_uncorrelated && is_underdetermined {
             MissingBound::Underdetermined
+        } else if has_horizon
+            && (self.covariance(scene, 1).is_some()
+                || scene.parameters().directions.chunks(2).any(is_on_horizon))
+        {
+            MissingBound::NearHorizon
         } else {
             MissingBound::NotIdentifiable
         }
@@ -139,6 +172,8 @@ pub enum MissingBound {
     Correlated,
     Underdetermined,
     NotIdentifiable,
+    /// The bound is infinite or [misleading](crate::is_near_horizon).
+    NearHorizon,
     /// The numerical integration of a Bayesian bound does not converge.
     Inaccurate,
 }
@@ -149,6 +184,7 @@ impl MissingBound {
             Self::Correlated => "the sources are correlated",
             Self::Underdetermined => "there are at least as many sources as sensors",
             Self::NotIdentifiable => "the scene is not identifiable",
+            Self::NearHorizon => "a source is too near the horizon",
             Self::Inaccurate => "its numerical integration does not converge",
         }
     }

@@ -5,12 +5,14 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use ecme_core::Estimator;
+use ecme_core::internal::grid_size;
+use ecme_text::list;
 
 use crate::built_in::SUBARRAY;
 use crate::sorted_ula::SortedUla;
 use crate::{
-    DEFAULT_START, Initialisation, Method, MethodChoice, Options, Registry, Solver, SolverTarget,
-    Start, TRUE_START,
+    Angles, DEFAULT_START, Initialisation, Method, MethodChoice, Options, Registry, Solver,
+    SolverTarget, Start, TRUE_START,
 };
 
 /// The size of the cache of built estimators. It allows two for each estimator that a spec may
@@ -45,8 +47,11 @@ impl<'a> Builder<'a> {
             .in_radians(&method.options, target.angles)
             .map_err(anyhow::Error::msg)?;
         let mut estimator = self.estimator(method, &options);
+        if array.angles_per_source() == 2 && !estimator.estimates_elevation() {
+            bail!(self.elevation_refusal(method));
+        }
         ensure!(
-            estimator.takes_planar_arrays() || !array.is_planar(),
+            estimator.takes_planar_arrays() || target.angles != Angles::Azimuth,
             "`{}` supports only linear arrays; for a planar array, use a method such as `sml`. If your own method does support planar arrays, make its `takes_planar_arrays` return true",
             choice.method
         );
@@ -74,6 +79,24 @@ impl<'a> Builder<'a> {
         })
     }
 
+    /// Says that `method` does not estimate elevation, and which methods do.
+    fn elevation_refusal(&self, method: &Method) -> String {
+        let is_able = |other: &&Method| {
+            self.registry.is_built_in(other.name)
+                && (other.build)(&Options::defaults(&other.options)).estimates_elevation()
+        };
+        let on_own_method = if self.registry.is_built_in(method.name) {
+            ""
+        } else {
+            ". If your own method does estimate elevation, make its `estimates_elevation` return true"
+        };
+        format!(
+            "`{}` does not estimate elevation; for azimuth and elevation, choose from {}{on_own_method}",
+            method.name,
+            list(self.registry.methods().filter(is_able).map(|method| method.name)),
+        )
+    }
+
     /// Validates `start`, and resolves it to the source of the initial point. `is_built_in` says
     /// whether the method that will refine this point is a built-in one.
     pub fn initialisation(
@@ -83,27 +106,29 @@ impl<'a> Builder<'a> {
         target: SolverTarget,
     ) -> Result<Initialisation> {
         let SolverTarget { array, sources, angles, truth_deg } = target;
+        let per_source = angles.per_source();
         let fixed = |start_deg: Vec<f64>| {
-            if start_deg.len() != sources {
+            if start_deg.len() != sources * per_source {
+                let (what, unit) = match per_source {
+                    1 => ("one direction", ""),
+                    _ => ("an azimuth and an elevation", " angles"),
+                };
                 bail!(
-                    "the initial point (`start`) needs one direction for each of the {sources} sources, but has {}",
+                    "the initial point (`start`) needs {what} for each of the {sources} sources, but has {}{unit}",
                     start_deg.len()
                 );
             }
-            start_deg
-                .iter()
-                .try_for_each(|&angle| angles.check(angle))
+            angles
+                .check_all(&start_deg, array)
                 .map_err(|why| anyhow!("the initial direction {why}"))?;
-            Ok(Initialisation::Fixed(
-                start_deg.iter().map(|&angle| angles.to_radians(angle)).collect(),
-            ))
+            Ok(Initialisation::Fixed(angles.all_to_radians(&start_deg)))
         };
         Ok(match start {
             None => Initialisation::None,
             Some(Start::Fixed(start_deg)) => fixed(start_deg.clone())?,
             Some(Start::Offset { offset }) => {
                 ensure!(
-                    [1, sources].contains(&offset.len()),
+                    [1, per_source, sources * per_source].contains(&offset.len()),
                     "the initial point (`start`) needs one offset, or one for each of the {sources} sources"
                 );
                 fixed(
@@ -121,6 +146,7 @@ impl<'a> Builder<'a> {
                     sources < array.sensors() || is_built_in,
                     "the initial point `search` needs fewer sources than sensors; write `start = \"coarray-music\"` or `start = \"spice\"`"
                 );
+                grid_size(array)?;
                 Initialisation::Search
             }
             Some(Start::Named(name)) => {

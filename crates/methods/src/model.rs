@@ -20,12 +20,13 @@ impl LikelihoodModel {
     pub const UNIFORM_NOISE: Self = Self { noise: NoiseModel::Uniform, ..Self::FULL };
 
     /// The number of real parameters of the model, including the directions.
-    pub fn parameters(self, sensors: usize, sources: usize) -> usize {
-        let noise_powers = self.noise.parameters(sensors);
+    pub fn parameters(self, array: &Array, sources: usize) -> usize {
+        let noise_powers = self.noise.parameters(array.sensors());
+        let elevations = sources * (array.angles_per_source() - 1);
         if self.has_uncorrelated_sources {
             2 * sources + noise_powers
         } else {
-            FitTest::parameters(sources, sources, noise_powers)
+            FitTest::parameters(sources, sources, noise_powers) + elevations
         }
     }
 

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use ecme_core::internal::kernel::Spectrum;
 use ecme_core::internal::solve_from;
 use ecme_core::{Array, Estimate, Estimator, Failure, Outcome, Problem, Search};
 
-use crate::{Angles, Bound, LikelihoodModel, RankNeeded};
+use crate::{Angles, Bound, LikelihoodModel, RankNeeded, SpectrumPoint};
 
 /// An estimator that is ready to run, together with the source of its initial point.
 pub struct Solver {
@@ -95,15 +94,27 @@ impl Solver {
         self.solve_with(problems, starts, |started| self.estimator.estimate_all(started))
     }
 
-    /// Calls [`Estimator::spectrum`], with the first of `starts` as the initial point if there is
-    /// one.
-    pub fn spectrum(&self, problem: Problem, starts: Option<&[Outcome]>) -> Option<Spectrum> {
-        match starts {
-            Some(starts) => {
-                self.estimator.spectrum(&problem.starting_from(starts[0].as_ref().ok()?).ok()?)
-            }
-            None => self.estimator.spectrum(&problem),
-        }
+    /// The estimator's spectrum in the convention `angles`, with the first of `starts` as the initial
+    /// point if there is one.
+    pub fn spectrum(
+        &self,
+        problem: Problem,
+        starts: Option<&[Outcome]>,
+        angles: Angles,
+    ) -> Option<Vec<SpectrumPoint>> {
+        let problem = match starts {
+            Some(starts) => problem.starting_from(starts[0].as_ref().ok()?).ok()?,
+            None => problem,
+        };
+        let point =
+            |direction: &[f64], power| SpectrumPoint::new(&angles.all_to_degrees(direction), power);
+        Some(if angles.per_source() == 1 {
+            let spectrum = self.estimator.spectrum(&problem)?;
+            spectrum.into_iter().map(|(direction, power)| point(&[direction], power)).collect()
+        } else {
+            let spectrum = self.estimator.spectrum_map(&problem)?;
+            spectrum.into_iter().map(|(direction, power)| point(&direction, power)).collect()
+        })
     }
 
     /// Solves one problem, and calls `observer` with the estimate of each iteration.
@@ -156,8 +167,8 @@ impl Solver {
 /// NaN out of the results.
 fn checked(outcome: Outcome, problem: &Problem) -> Outcome {
     let Estimate { directions, .. } = outcome.as_ref().map_err(Clone::clone)?;
-    let is_valid =
-        directions.len() == problem.sources() && directions.iter().all(|b| b.is_finite());
+    let is_valid = directions.len() == problem.sources() * problem.array().angles_per_source()
+        && directions.iter().all(|b| b.is_finite());
     if is_valid { outcome } else { Err(Failure::Breakdown) }
 }
 

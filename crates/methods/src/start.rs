@@ -21,9 +21,11 @@ pub enum Start {
 }
 
 impl Start {
-    /// Parses a comma-separated list of directions. Any other text is taken as a name.
+    /// Parses a comma-separated list of directions, each of which may be `AZIMUTH:ELEVATION`. Any other
+    /// text is taken as a name.
     pub fn from_text(text: &str) -> Self {
-        let directions: Result<_, _> = text.split(',').map(|angle| angle.trim().parse()).collect();
+        let directions: Result<_, _> =
+            text.split([',', ':']).map(|angle| angle.trim().parse()).collect();
         directions.map_or_else(|_| Self::Named(text.into()), Self::Fixed)
     }
 

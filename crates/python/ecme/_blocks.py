@@ -16,30 +16,38 @@ from ._spec import to_toml
 @dataclass(frozen=True)
 class Geometry:
     coordinates: list[float]  # of each sensor in turn
-    is_planar: bool
+    dimensions: int
+    hemisphere: bool
     angles: str | None
 
     @property
     def sensors(self) -> int:
-        return len(self.coordinates) // (2 if self.is_planar else 1)
+        return len(self.coordinates) // self.dimensions
+
+    @property
+    def angles_per_source(self) -> int:
+        return 2 if self.dimensions == 3 else 1
 
 
-def positions(**array: Any) -> NDArray[np.float64]:
+def positions(*, elevation: bool = False, **array: Any) -> NDArray[np.float64]:
     """Returns the sensor positions of an array, in wavelengths.
 
     >>> ecme.positions(nested=(2, 2))
     array([0. , 0.5, 1. , 2.5])
     >>> ecme.positions(sensors=8, radius=0.6).shape
     (8, 2)
+    >>> ecme.positions(grid=(4, 4), elevation=True).shape
+    (16, 3)
 
     Args:
+        elevation: Whether to add the z coordinates. The other functions then take an azimuth and an elevation.
         array: The keys of a spec's `[array]`: `sensors`, `spacing`, `radius`, `clockwise`, `nested`, `coprime`,
-            `indices` or `positions`.
+            `indices`, `grid` or `positions`.
 
     Returns:
-        An array of shape (sensors,) for a linear array, or (sensors, 2) for a planar array.
+        An array of shape (sensors,) for a linear array, (sensors, 2) for a planar array, or (sensors, 3).
     """
-    coordinates, dimensions = _core.positions(to_toml({"array": array}))
+    coordinates, dimensions = _core.positions(to_toml({"array": array}), bool(elevation))
     return np.array(coordinates) if dimensions == 1 else np.reshape(coordinates, (-1, dimensions))
 
 
@@ -51,15 +59,17 @@ def steering(positions: ArrayLike, directions: ArrayLike, *, angles: str | None 
            [0.+1.j]])
 
     Args:
-        positions: The sensor positions in wavelengths, of shape (sensors,) or (sensors, 2).
-        directions: One direction or a list of them, in degrees.
+        positions: The sensor positions in wavelengths, of shape (sensors,), (sensors, 2) or (sensors, 3).
+        directions: One direction or a list of them, in degrees. If the positions have three columns, a direction is a
+            pair (azimuth, elevation), and an entry is exp(+j 2π p·u) for the unit vector u towards it.
         angles: The angle convention. On a linear array it is "axis" (the default), for which an entry is
             exp(−j 2π x cos β), or "broadside", for which it is exp(+j 2π x sin θ). A planar array always uses
             "azimuth", for which an entry is exp(+j 2π (x cos φ + y sin φ)).
     """
-    geometry, directions_deg = _geometry(positions, angles), _vector("directions", directions)
+    geometry = _geometry(positions, angles)
+    directions_deg = _directions(directions, geometry)
     entries = np.frombuffer(_core.steering(geometry, directions_deg), np.complex128)
-    return entries.reshape(geometry.sensors, len(directions_deg)).copy()
+    return entries.reshape(geometry.sensors, len(directions_deg) // geometry.angles_per_source).copy()
 
 
 def spectrum(
@@ -70,6 +80,7 @@ def spectrum(
     method: str = "music",
     options: Mapping[str, Any] | None = None,
     angles: str | None = None,
+    hemisphere: bool = False,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Computes the spatial spectrum of a built-in method.
 
@@ -85,12 +96,16 @@ def spectrum(
         sources: The number of sources. "bartlett" and "capon" do not need it.
         method: "bartlett", "capon", "music", "spice", "sbl" or "coarray-music".
         options: The options of the method, such as `{"whiten": "rough"}`.
+        hemisphere: Whether the sources are known to be above the x-y plane, for positions with three columns.
 
     Returns:
         The directions in degrees in ascending order, and the power in each direction. The power is on a linear
         scale, and its largest value is 1. The directions depend on the method, and are not equally spaced.
+
+        With elevation, the directions have the shape (points, 2). They are the centres of cells of 3° by 3°, ordered
+        by elevation and then by azimuth. The power is the largest within each cell.
     """
-    geometry = _geometry(positions, angles)
+    geometry = _geometry(positions, angles, hemisphere)
     if sources is None and method not in ("bartlett", "capon"):
         raise _core.Error(f"sources: the spectrum of {method!r} depends on the number of sources; add `sources=2`")
     grid, power = map(
@@ -104,6 +119,8 @@ def spectrum(
             _arguments.assignments("options", options),
         ),
     )
+    if geometry.angles_per_source == 2:
+        return grid.reshape(-1, 2), power / (power.max(initial=0) or 1)
     grid, first_indices = np.unique(grid, return_index=True)
     return grid, power[first_indices] / (power.max() or 1)
 
@@ -117,6 +134,7 @@ def crlb_matrix(
     *,
     bound: str = "stochastic",
     angles: str | None = None,
+    hemisphere: bool = False,
 ) -> NDArray[np.float64]:
     """Computes a Cramér-Rao lower bound on the covariance matrix of the estimated directions.
 
@@ -131,15 +149,18 @@ def crlb_matrix(
         noise_powers: One noise power for all sensors, or one for each.
         snapshots: The number of snapshots.
         bound: The name of the bound, as in a spec's `bounds`. docs/reference/bounds.md describes each one.
+        hemisphere: See `spectrum`.
 
     Returns:
-        A matrix of shape (sources, sources) in square degrees, in the order of `directions`.
+        A matrix of shape (sources, sources) in square degrees, in the order of `directions`. With elevation, each
+        source has two rows and columns, for its azimuth and its elevation. Those of an azimuth at a pole are NaN.
 
     Raises:
         Error: An argument is invalid, or the bound does not exist for this scene.
     """
-    geometry, directions_deg = _geometry(positions, angles), _vector("directions", directions)
-    sources = len(directions_deg)
+    geometry = _geometry(positions, angles, hemisphere)
+    directions_deg = _directions(directions, geometry)
+    sources = len(directions_deg) // geometry.angles_per_source
     if _numbers("source_covariance", source_covariance, complex).ndim < 2:
         source_covariance = np.diag(_one_or_each("source_covariance", source_covariance, sources))
     entries = _core.crlb_matrix(
@@ -151,7 +172,7 @@ def crlb_matrix(
         _arguments.whole_number("snapshots", snapshots),
         _arguments.text(bound),
     )
-    return np.reshape(entries, (sources, sources))
+    return np.reshape(entries, (len(directions_deg), len(directions_deg)))
 
 
 def _numbers(name: str, given: Any, kind: type) -> NDArray[Any]:
@@ -174,6 +195,18 @@ def _vector(name: str, given: Any) -> list[float]:
     return list(array.ravel().tolist())
 
 
+def _directions(given: Any, geometry: Geometry) -> list[float]:
+    """Returns the angles of each direction in turn."""
+    array = _numbers("directions", given, float)
+    if geometry.angles_per_source == 1:
+        return _vector("directions", array)
+    if array.shape[-1:] != (2,) or array.ndim > 2:
+        raise _core.Error(
+            f"directions: expected a row (azimuth, elevation) for each source, found the shape {array.shape}"
+        )
+    return list(array.ravel().tolist())
+
+
 def _one_or_each(name: str, given: Any, count: int) -> list[float]:
     """Converts one power, or a list of `count` powers, to such a list."""
     values = _vector(name, given)
@@ -191,12 +224,15 @@ def _square_matrix(name: str, given: Any, size: int) -> list[list[list[float]]]:
     return list(np.stack([matrix.real, matrix.imag], axis=-1).tolist())
 
 
-def _geometry(given: Any, angles: str | None) -> Geometry:
+def _geometry(given: Any, angles: str | None, hemisphere: bool = False) -> Geometry:
     array = _numbers("positions", given, float)
     if array.ndim == 2 and len(array) == 1:  # a row vector
         array = array[0]
-    if array.ndim == 0 or array.shape[1:] not in [(), (1,), (2,)]:
-        raise _core.Error(f"positions: expected the shape (sensors,) or (sensors, 2), found {array.shape}")
+    if array.ndim == 0 or array.shape[1:] not in [(), (1,), (2,), (3,)]:
+        raise _core.Error(f"positions: expected one, two or three columns, found the shape {array.shape}")
+    dimensions = array.shape[1] if array.ndim == 2 else 1
+    if hemisphere and dimensions < 3:
+        raise _core.Error("hemisphere: this keyword needs positions with three columns")
     return Geometry(
-        array.ravel().tolist(), array.shape[1:] == (2,), None if angles is None else _arguments.text(angles)
+        array.ravel().tolist(), dimensions, bool(hemisphere), None if angles is None else _arguments.text(angles)
     )

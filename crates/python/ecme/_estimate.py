@@ -30,16 +30,17 @@ class Fit:
         method: The name of the estimation method.
         sensors: The number of sensors, not counting dropped sensors.
         snapshots: The number of snapshots, or None if it is unknown.
-        angles: The angle convention: "axis", "broadside" or "azimuth".
+        angles: The angle convention: "axis", "broadside", "azimuth" or "azimuth-elevation".
         variable: The name of the variable that was read from the file, if any.
         sources: The number of sources, as given or as estimated.
         count: The result of source counting, or None if `sources` was given. "rule" is the counting rule. "gains" and
             "thresholds" are arrays of the improvement in fit from each added source, and of the improvement that was
             required. "misfit" is True if the model does not fit, so that only the dominant sources were counted.
         directions_deg: The estimated directions in degrees, in ascending order, of shape (sources,). The other
-            attributes list the sources in the same order.
+            attributes list the sources in the same order. With `elevation=True`, these are the azimuths.
         std_errors_deg: The standard errors in degrees, of shape (sources,). They come from the Cramér-Rao lower bound
             at the estimate, and are too small if the model does not fit the data.
+        elevations_deg, elevation_std_errors_deg: With `elevation=True`, the elevations and their standard errors.
         aliases_deg: For each source, a list of the directions in degrees that the array cannot distinguish from it.
         file_azimuths_deg: The two possible azimuths of each source in the file's coordinates, in degrees, of shape
             (sources, 2). It is None unless the file gives sensor positions on a horizontal line.
@@ -62,6 +63,8 @@ class Fit:
     count: dict[str, Any] | None
     directions_deg: NDArray[np.float64]
     std_errors_deg: NDArray[np.float64] | None
+    elevations_deg: NDArray[np.float64] | None
+    elevation_std_errors_deg: NDArray[np.float64] | None
     aliases_deg: list[Any]
     file_azimuths_deg: NDArray[np.float64] | None
     source_covariance: NDArray[np.complex128] | None
@@ -124,6 +127,8 @@ def estimate(
     positions: ArrayLike | None = None,
     frequency: float | None = None,
     speed: float | None = None,
+    elevation: bool = False,
+    hemisphere: bool = False,
     method: str = "sml",
     start: str | Sequence[float] | ArrayLike | None = None,
     option: Mapping[str, Any] | None = None,
@@ -134,7 +139,7 @@ def estimate(
     format: str | None = None,
     drop: int | Sequence[int] | None = None,
     calibration: ArrayLike | Path | Sequence[Path] | None = None,
-    calibration_at: float | None = None,
+    calibration_at: float | Sequence[float] | None = None,
     angles: str | None = None,
     conjugate: bool = False,
     remove_mean: bool = False,
@@ -157,10 +162,13 @@ def estimate(
         spacing: The sensor spacing of a uniform linear array (ULA), in wavelengths. The default is 0.5.
         radius: The radius of a uniform circular array, in wavelengths. The first sensor is on the +x axis.
         clockwise: Whether the sensors of the circular array are numbered clockwise.
-        positions: The sensor positions in wavelengths, of shape (sensors,) for a linear array, or (sensors, 2) for a
-            planar array.
+        positions: The sensor positions in wavelengths, of shape (sensors,) for a linear array, (sensors, 2) for a
+            planar array, or (sensors, 3).
         frequency: The carrier frequency in Hz. If you give it, `spacing`, `radius` and `positions` are in metres.
         speed: The propagation speed in m/s, used with `frequency`. The default is the speed of light.
+        elevation: Whether to estimate the elevation as well as the azimuth. This needs `sources`. Each direction in
+            `start` and `calibration_at` is then a pair (azimuth, elevation).
+        hemisphere: Whether the sources are known to be above the x-y plane. A planar array always assumes this.
         method: The name of the estimation method. `methods()` lists the names.
         start: The initial point: one direction in degrees per source, or the name of a method that supplies them.
         option: Another name for `options`, which matches the flag `--option`.
@@ -212,6 +220,8 @@ def estimate(
         positions=optional(_request.positions, "positions", positions),
         frequency=optional(number, "frequency", frequency),
         speed=optional(number, "speed", speed),
+        elevation=bool(elevation),
+        hemisphere=bool(hemisphere),
         angles=optional(word, "angles", angles),
         covariance=is_covariance,
         snapshots=optional(integer, "snapshots", snapshots),
@@ -223,7 +233,7 @@ def estimate(
         conjugate=bool(conjugate),
         remove_mean=bool(remove_mean),
         skip_nan=bool(skip_nan),
-        calibration_at=optional(number, "calibration_at", calibration_at),
+        calibration_at=optional(_request.coordinates, "calibration_at", calibration_at),
         plot=optional(_arguments.path, "plot", plot),
     )
     if isinstance(data, _request.ArrayArgument) and data.is_stack:

@@ -36,9 +36,11 @@ class EstimateKeywords:
     spacing: float | None
     radius: float | None
     clockwise: bool
-    positions: list[tuple[float, float | None]] | None
+    positions: list[list[float]] | None
     frequency: float | None
     speed: float | None
+    elevation: bool
+    hemisphere: bool
     angles: str | None
     covariance: bool
     snapshots: int | None
@@ -50,7 +52,7 @@ class EstimateKeywords:
     conjugate: bool
     remove_mean: bool
     skip_nan: bool
-    calibration_at: float | None
+    calibration_at: list[float] | None
     plot: str | None
 
 
@@ -96,21 +98,21 @@ def integers(name: str, values: Any) -> list[int]:
 
 
 def start(name: str, value: Any) -> str | list[float]:
-    return text(value) if isinstance(value, str) else [number(name, item) for item in _items(value)]
+    if isinstance(value, str):
+        return text(value)
+    return [angle for item in _items(value) for angle in coordinates(name, item)]
 
 
-def positions(name: str, values: Any) -> list[tuple[float, float | None]]:
-    """Converts sensor positions to (x, y) pairs, in which y is None for a linear array."""
-    points: list[tuple[float, float | None]] = []
-    for point in _items(values):
-        match [number(name, part) for part in _items(point, ":")]:
-            case [x]:
-                points.append((x, None))
-            case [x, y]:
-                points.append((x, y))
-            case _:
-                raise expected(name, "a number or an (x, y) for each sensor", point)
-    return points
+def coordinates(name: str, value: Any) -> list[float]:
+    """Converts the coordinates of one position, or the angles of one direction."""
+    parts = [number(name, part) for part in _items(value, ":")]
+    if not 1 <= len(parts) <= 3:
+        raise expected(name, "one, two or three numbers", value)
+    return parts
+
+
+def positions(name: str, values: Any) -> list[list[float]]:
+    return [coordinates(name, point) for point in _items(values)]
 
 
 def _items(value: Any, separator: str = ",") -> list[Any]:

@@ -22,7 +22,8 @@ class Data:
     directions: NDArray[np.float64]
     """The true directions in degrees, of shape (trials, sources), in the spec's order and angle convention.
 
-    Azimuths are from 0° to 360°, so a source at −10° has the label 350°.
+    Azimuths are from 0° to 360°, so a source at −10° has the label 350°. With elevation, the shape is
+    (trials, sources, 2), and the last dimension holds the azimuth and the elevation.
     """
 
     def __repr__(self) -> str:
@@ -35,10 +36,11 @@ class Collector(Caller):
 
     data: Data
 
-    def allocate(self, trials: int, sensors: int, snapshots: int, sources: int) -> None:
+    def allocate(self, trials: int, sensors: int, snapshots: int, sources: int, angles: int) -> None:
         try:
             X = np.empty((trials, sensors, snapshots), np.complex128) if snapshots else None
-            self.data = Data(X, np.empty((trials, sensors, sensors), np.complex128), np.empty((trials, sources)))
+            directions = np.empty((trials, sources) if angles == 1 else (trials, sources, angles))
+            self.data = Data(X, np.empty((trials, sensors, sensors), np.complex128), directions)
         except MemoryError as error:
             raise _core.Error(f"{error}. Draw the trials in batches, with the keyword `first`") from None
 

@@ -5,8 +5,8 @@ use ecme_core::{Array, Complex64, Matrix, Parameters, Problem, SampleCovariance,
 use ecme_harness::internal::{array_from_toml, limits};
 use ecme_harness::{Registry, Reporter};
 use ecme_methods::{
-    Angles, BOUNDS, Builder, MethodChoice, MissingBound, SolverTarget, aliasing,
-    is_wider_than_range,
+    Angles, BOUNDS, Builder, MethodChoice, MissingBound, SolverTarget, SpectrumPoint, aliasing,
+    for_plotting, is_near_horizon, is_wider_than_range,
 };
 use ecme_text::{choose_from, list};
 use pyo3::prelude::*;
@@ -21,27 +21,30 @@ use crate::sweeps::Assignments;
 pub struct Geometry {
     /// The coordinates of each sensor in turn.
     coordinates: Vec<f64>,
-    is_planar: bool,
+    /// The number of coordinates of a sensor. With 3, the directions have an elevation.
+    dimensions: usize,
+    hemisphere: bool,
     angles: Option<String>,
 }
 
 impl Geometry {
     fn resolve(self) -> Result<(Array, Angles)> {
-        let sensors = self.coordinates.len() / if self.is_planar { 2 } else { 1 };
+        let sensors = self.coordinates.len() / self.dimensions;
         ensure!(
             sensors as u64 <= limits::SENSORS,
             "positions: there may be at most {} sensors",
             limits::SENSORS
         );
-        let array = if self.is_planar {
-            Array::planar(self.coordinates.as_chunks().0.into())
-        } else {
-            Array::new(self.coordinates)
+        let array = match self.dimensions {
+            1 => Array::new(self.coordinates),
+            2 => Array::planar(self.coordinates.as_chunks().0.into()),
+            _ => Array::with_elevation(self.coordinates.as_chunks().0.into(), self.hemisphere),
         };
+        let array = array.context("positions")?;
         let asked =
             self.angles.map(|name| choose_from(&name, Angles::ALL, Angles::name)).transpose();
-        let angles = asked.and_then(|asked| Ok(Angles::for_array(self.is_planar, asked)?));
-        Ok((array.context("positions")?, angles.map_err(|why| anyhow!("angles: {why}"))?))
+        let angles = asked.and_then(|asked| Ok(Angles::of(&array, asked)?));
+        Ok((array, angles.map_err(|why| anyhow!("angles: {why}"))?))
     }
 }
 
@@ -55,7 +58,7 @@ fn to_matrix(rows: &SquareMatrix) -> Matrix {
 
 /// Returns the coordinates of each sensor in turn, and the number of coordinates of one sensor.
 #[pyfunction]
-pub fn positions(toml: &str) -> PyResult<(Vec<f64>, usize)> {
+pub fn positions(toml: &str, has_elevation: bool) -> PyResult<(Vec<f64>, usize)> {
     // The user wrote keywords, so the place in the TOML text is removed from an error.
     let without_place = |error: anyhow::Error| {
         let message = format!("{error:#}");
@@ -65,19 +68,18 @@ pub fn positions(toml: &str) -> PyResult<(Vec<f64>, usize)> {
             first_line.split_once(": ").map_or(first_line, |(_, cause)| cause)
         ))
     };
-    let array = array_from_toml("<positions>", toml).map_err(without_place)?;
+    let array = array_from_toml("<positions>", toml, has_elevation).map_err(without_place)?;
     Ok((array.manifold().positions().into(), array.manifold().dimensions()))
 }
 
 #[pyfunction]
 pub fn steering(geometry: Geometry, directions_deg: Vec<f64>) -> PyResult<Vec<u8>> {
     let (array, angles) = geometry.resolve().map_err(python_error)?;
-    let directions =
-        Vec::from_iter(directions_deg.into_iter().map(|angle| angles.to_radians(angle)));
-    Ok(from_matrices([&array.steering(&directions)]).1)
+    Ok(from_matrices([&array.steering(&angles.all_to_radians(&directions_deg))]).1)
 }
 
-/// Returns the directions in degrees and the powers, in any order and on any scale.
+/// Returns the angles in degrees of each point in turn, and the powers. The points are in any order, and
+/// the powers are on any scale.
 #[pyfunction]
 pub fn spectrum(
     caller: &Bound<PyAny>,
@@ -110,14 +112,17 @@ pub fn spectrum(
         let solver = Builder::new(&registry).solver(&choice, target)?;
         let covariance = SampleCovariance::new(&to_matrix(&covariance)).context("R")?;
         let problem = Problem::with_any_sources(&array, &covariance, sources).context("R")?;
-        let Some(spectrum) = solver.spectrum(problem, None) else {
+        let Some(spectrum) = solver.spectrum(problem, None, angles) else {
             solver.solve_all(&[problem]).remove(0).with_context(|| format!("`{method}` failed"))?;
             bail!("`{method}` gives no spectrum for this covariance");
         };
-        Ok(spectrum
-            .into_iter()
-            .map(|(direction, power)| (angles.to_degrees(direction), power))
-            .unzip())
+        let spectrum = for_plotting(spectrum);
+        let angles_of =
+            |point: &SpectrumPoint| [point.direction_deg].into_iter().chain(point.elevation_deg);
+        Ok((
+            spectrum.iter().flat_map(angles_of).collect(),
+            spectrum.iter().map(|point| point.power).collect(),
+        ))
     })
 }
 
@@ -136,22 +141,28 @@ pub fn crlb_matrix(
         let (array, angles) = geometry.resolve()?;
         let bound = choose_from(&bound, BOUNDS, |bound| bound.name)
             .map_err(|hint| anyhow!("bound: {hint}"))?;
+        bound.check_angles(angles).map_err(|why| anyhow!("bound: {why}"))?;
         ensure!(
             bound.is_crlb(),
             "bound: the {} needs a random direction; compute it with `ecme.run`, from a spec without estimators",
             bound.label
         );
         ensure!(snapshots > 0, "snapshots: there must be at least 1 snapshot");
-        let sources = directions_deg.len();
+        let sources = directions_deg.len() / angles.per_source();
         ensure!(
             sources as u64 <= limits::SOURCES,
             "directions: there may be at most {} sources",
             limits::SOURCES
         );
-        directions_deg.iter().try_for_each(|&angle| angles.check(angle)).map_err(|why| {
-            anyhow!("directions: {why}; the keyword `angles` selects the angle convention")
+        angles.check_all(&directions_deg, &array).map_err(|why| {
+            let hint = if array.is_planar() {
+                ""
+            } else {
+                "; the keyword `angles` selects the angle convention"
+            };
+            anyhow!("directions: {why}{hint}")
         })?;
-        let directions = directions_deg.into_iter().map(|angle| angles.to_radians(angle)).collect();
+        let directions = angles.all_to_radians(&directions_deg);
         let parameters = Parameters {
             directions,
             source_covariance: to_matrix(&source_covariance),
@@ -161,12 +172,10 @@ pub fn crlb_matrix(
         let covariance = bound.covariance_deg(&scene, snapshots).with_context(|| {
             let cause = bound.why_missing(&scene);
             let remedy = match cause {
-                MissingBound::Underdetermined => {
+                MissingBound::Underdetermined if angles.per_source() == 1 => {
                     "; for uncorrelated sources, use `bound=\"uncorrelated\"`"
                 }
-                MissingBound::Correlated
-                | MissingBound::NotIdentifiable
-                | MissingBound::Inaccurate => "",
+                _ => "",
             };
             format!(
                 "the bound `{}` does not exist, because {}{remedy}",
@@ -177,6 +186,9 @@ pub fn crlb_matrix(
         if covariance.diagonal().iter().any(|variance| is_wider_than_range(variance.sqrt())) {
             channel.warning("the bound is wider than the range of angles, so it is meaningless. The sources are too weak, too close together or too near endfire. Check that `directions` is in degrees");
         }
-        Ok(covariance.as_slice().into())
+        if is_near_horizon(scene.array(), angles.elevations(&directions_deg), &covariance) {
+            channel.warning("the bound is misleading, because a source is too near the horizon. The estimates cannot fall below the horizon, so their errors can be far smaller than the bound");
+        }
+        Ok(angles.angle_covariance(covariance, &directions_deg).as_slice().into())
     })
 }

@@ -111,6 +111,8 @@ struct ReportFields {
     count: Option<CountFields>,
     directions_deg: Vec<f64>,
     std_errors_deg: Option<Vec<f64>>,
+    elevations_deg: Option<Vec<f64>>,
+    elevation_std_errors_deg: Option<Vec<f64>>,
     aliases_deg: Vec<Vec<f64>>,
     file_azimuths_deg: Option<Vec<[f64; 2]>>,
     /// The number of rows of the matrix, and its elements as row-major complex128.
@@ -155,6 +157,10 @@ impl From<EstimateReport> for ReportFields {
             }),
             directions_deg: report.directions_deg,
             std_errors_deg: report.std_errors_deg.ok(),
+            elevations_deg: report.elevations.as_ref().map(|all| all.elevations_deg.clone()),
+            elevation_std_errors_deg: report
+                .elevations
+                .and_then(|all| all.elevation_std_errors_deg),
             aliases_deg: report.aliases_deg,
             file_azimuths_deg: report.file_azimuths_deg,
             source_covariance: report

@@ -6,7 +6,8 @@ use ecme_text::shell_quote;
 use regex_lite::{Captures, Regex};
 
 /// The flags whose keyword is `True` or `False`.
-const SWITCHES: &str = "clockwise|conjugate|covariance|fresh|remove-mean|skip-nan";
+const SWITCHES: &str =
+    "clockwise|conjugate|covariance|elevation|fresh|hemisphere|remove-mean|skip-nan";
 /// The flags that take a value. A message may give a value or only name the flag.
 const VALUED: &str = "angles|at|calibration-at|calibration|count|drop|format|frequency|method|option|out|plot|positions|radius|sensor-axis|sensors|snapshots|sources|spacing|speed|start|variable";
 /// The values that messages give: an assignment, a number, or the name of a method, a sample type or

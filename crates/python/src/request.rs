@@ -49,6 +49,8 @@ pub struct EstimateKeywords {
     positions: Option<Vec<GivenPosition>>,
     frequency: Option<f64>,
     speed: Option<f64>,
+    elevation: bool,
+    hemisphere: bool,
     angles: Option<String>,
     covariance: bool,
     snapshots: Option<u64>,
@@ -60,7 +62,7 @@ pub struct EstimateKeywords {
     conjugate: bool,
     remove_mean: bool,
     skip_nan: bool,
-    calibration_at: Option<f64>,
+    calibration_at: Option<Vec<f64>>,
     plot: Option<PathBuf>,
 }
 
@@ -75,7 +77,17 @@ impl EstimateKeywords {
     pub fn resolve(self) -> Result<ecme_estimate::EstimateOptions> {
         let count = self.count.map(|name| counting::parse(&name));
         let angles = self.angles.map(|name| choose_from(&name, Angles::ALL, Angles::name));
-        let Self { spacing, radius, clockwise, positions, frequency, speed, .. } = self;
+        let Self {
+            spacing,
+            radius,
+            clockwise,
+            positions,
+            frequency,
+            speed,
+            elevation,
+            hemisphere,
+            ..
+        } = self;
         Ok(ecme_estimate::EstimateOptions {
             sources: self.sources,
             count: count.transpose().map_err(|hint| anyhow!("--count: {hint}"))?,
@@ -85,7 +97,16 @@ impl EstimateKeywords {
                 StartArgument::Directions(directions_deg) => Start::Fixed(directions_deg),
             }),
             method_options: self.method_options,
-            geometry: GeometryOptions { spacing, radius, clockwise, positions, frequency, speed },
+            geometry: GeometryOptions {
+                spacing,
+                radius,
+                clockwise,
+                positions,
+                frequency,
+                speed,
+                elevation,
+                hemisphere,
+            },
             angles: angles.transpose().map_err(|hint| anyhow!("--angles: {hint}"))?,
             covariance: self.covariance,
             snapshots: self.snapshots,

@@ -29,7 +29,7 @@ pub fn simulate(
         let shape = draw.shape();
         check_memory(shape)?;
         channel.invoke(move |caller| {
-            caller.call_method1("allocate", <(_, _, _, _)>::from(shape)).map(drop)
+            caller.call_method1("allocate", <(_, _, _, _, _)>::from(shape)).map(drop)
         })?;
         draw.run(|index, trials: &[LabelledTrial]| {
             let (_, samples) =
@@ -48,13 +48,13 @@ pub fn simulate(
 
 /// Fails if the arrays would not fit in the free memory. The system may grant such a request, and end
 /// the process when the arrays fill up.
-fn check_memory([trials, sensors, snapshots, sources]: [u64; 4]) -> Result<()> {
+fn check_memory([trials, sensors, snapshots, sources, angles]: [u64; 5]) -> Result<()> {
     let only_memory = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
     let Ok(system) = System::new_with_specifics(only_memory) else { return Ok(()) };
     let in_container =
         system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
     let free = system.available_memory().min(in_container.unwrap_or(u64::MAX));
-    let of_one_trial = 16 * sensors * (sensors + snapshots) + 8 * sources;
+    let of_one_trial = 16 * sensors * (sensors + snapshots) + 8 * sources * angles;
     let gigabytes = |bytes: f64| significant_digits(bytes / 1e9, 3);
     ensure!(
         trials <= free / of_one_trial,

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use ecme_core::{CountRule, InstructionSet};
-use ecme_estimate::GivenPosition;
 use ecme_harness::internal::{PaperFigure, Shard, limits};
 use ecme_methods::{Angles, counting};
 use ecme_text::{choose_from, list};
@@ -208,7 +207,7 @@ pub struct EstimateArgs {
     /// The number of snapshots from which the covariance matrix was computed. Source counting and standard errors need it
     #[arg(long, value_name = "N", value_parser = whole_number(1..=limits::SNAPSHOTS))]
     pub snapshots: Option<u64>,
-    /// The initial point: directions in degrees, or the name of a method that supplies them [default: search]
+    /// The initial point: directions in degrees (AZ:EL,... with --elevation), or the name of a method that supplies them [default: search]
     #[arg(long, value_name = "DEG,...", allow_hyphen_values = true)]
     pub start: Option<String>,
     /// Set an option of the method, such as max_iterations=100. Repeat this flag for each option
@@ -232,9 +231,9 @@ pub struct EstimateArgs {
     /// A file with the complex gain of each sensor. The data is divided by these gains
     #[arg(long, value_name = "FILE", num_args = 1..)]
     pub calibration: Vec<PathBuf>,
-    /// The --calibration file is a recording of one source at this direction. The gains are estimated from that recording
-    #[arg(long, value_name = "DEG", allow_negative_numbers = true)]
-    pub calibration_at: Option<f64>,
+    /// The --calibration file is a recording of one source at this direction (AZ:EL with --elevation). The gains are estimated from that recording
+    #[arg(long, value_name = "DEG", allow_hyphen_values = true, value_parser = coordinates)]
+    pub calibration_at: Option<Coordinates>,
     /// The angle convention of the input and the output [default: axis, or azimuth on a planar array]
     #[arg(long, ignore_case = true, value_parser = angles())]
     pub angles: Option<Angles>,
@@ -266,9 +265,15 @@ pub struct GeometryArgs {
     /// Number the sensors of the circular array clockwise instead of counterclockwise
     #[arg(long)]
     pub clockwise: bool,
-    /// The sensor positions in wavelengths: X,... for a linear array, or X:Y,... for a planar array
-    #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = position)]
-    pub positions: Option<Vec<GivenPosition>>,
+    /// The sensor positions in wavelengths: X,... for a linear array, X:Y,... for a planar array, or X:Y:Z,...
+    #[arg(long, value_name = "X,...", value_delimiter = ',', allow_hyphen_values = true, value_parser = coordinates)]
+    pub positions: Option<Vec<Coordinates>>,
+    /// Estimate the elevation as well as the azimuth. This needs --sources, and sensors that are not on one line
+    #[arg(long)]
+    pub elevation: bool,
+    /// With --elevation, the sources are known to be above the x-y plane [default: true if all sensors have the same z]
+    #[arg(long)]
+    pub hemisphere: bool,
     /// The carrier frequency. With this flag, --spacing, --radius and --positions are in metres
     #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
     pub frequency: Option<f64>,
@@ -277,13 +282,14 @@ pub struct GeometryArgs {
     pub speed: Option<f64>,
 }
 
-fn position(text: &str) -> Result<GivenPosition, &'static str> {
-    let number =
-        |text: &str| text.trim().parse().map_err(|_| "write a number, or two numbers as X:Y");
-    match text.split_once(':') {
-        Some((x, y)) => Ok((number(x)?, Some(number(y)?))),
-        None => Ok((number(text)?, None)),
-    }
+/// The coordinates of one position, or the angles of one direction.
+pub type Coordinates = Vec<f64>;
+
+fn coordinates(text: &str) -> Result<Coordinates, &'static str> {
+    let number = |text: &str| {
+        text.trim().parse().or(Err("write a number, or numbers with `:` between them"))
+    };
+    text.split(':').map(number).collect()
 }
 
 /// Returns a parser for whole numbers in `range`. It also accepts forms such as `1e6` and `1_000`.

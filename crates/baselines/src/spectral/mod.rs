@@ -1,7 +1,7 @@
 //! Methods that compute a spatial spectrum and return its V highest peaks.
 //!
 //! For the methods in this file, the peaks are those of aᴴMa, where the matrix M depends on the
-//! method. They work on any array, and need no initial point.
+//! method. They work on any array, also with elevation, and need no initial point.
 
 mod coarray;
 mod dictionary;
@@ -9,14 +9,17 @@ mod grid_model;
 mod peaks;
 mod sbl;
 mod search_range;
+mod sphere_peaks;
 mod spice;
 
-use ecme_core::internal::kernel::{Kernel, Observer, Spectrum};
+use ecme_core::internal::grid_size;
+use ecme_core::internal::kernel::{Kernel, Observer, Spectrum, SpectrumMap};
 use ecme_core::internal::simd::{Inverse, LaneMatrix, Mask, Simd, simd};
 use ecme_core::{Array, Failure, Outcome, Problem};
 pub(crate) use peaks::Peaks;
 pub use sbl::Sbl;
 pub use search_range::SearchRange;
+use sphere_peaks::SpherePeaks;
 pub use spice::Spice;
 
 use crate::subspace::{Separation, Whitening, smoothing};
@@ -69,6 +72,9 @@ pub struct Music {
     pub search_range: Option<SearchRange>,
 }
 
+/// A callback that finds the peaks of aᴴMa, given M and the number of lanes in use.
+type PeakFinder<'a, S> = &'a mut dyn FnMut(&LaneMatrix<S>, usize) -> Vec<Outcome>;
+
 /// The common implementation of [`Bartlett`], [`Capon`] and [`Music`].
 #[derive(Clone, Copy)]
 struct Scanner {
@@ -111,16 +117,22 @@ impl Music {
 macro_rules! scanning_method {
     ($type:ty) => {
         impl Kernel for $type {
+            const ESTIMATES_ELEVATION: bool = true;
+
             fn applies_to(&self, array: &Array, sources: usize) -> Result<(), Failure> {
                 self.scanner().applies_to(array, sources)
             }
 
             fn solve<S: Simd>(&self, simd: S, problems: &[Problem], _: Observer) -> Vec<Outcome> {
-                self.scanner().solve(simd, problems, &mut |_| {})
+                self.scanner().solve(simd, problems)
             }
 
             fn scan<S: Simd>(&self, simd: S, problem: &Problem) -> Option<Spectrum> {
                 self.scanner().spectrum(simd, problem)
+            }
+
+            fn scan_sphere<S: Simd>(&self, simd: S, problem: &Problem) -> Option<SpectrumMap> {
+                self.scanner().spectrum_map(simd, problem)
             }
         }
 
@@ -134,6 +146,7 @@ scanning_method!(Music);
 
 impl Scanner {
     fn applies_to(self, array: &Array, sources: usize) -> Result<(), Failure> {
+        grid_size(array)?;
         // Every other variant needs a noise subspace, or has at most W − 1 nulls.
         let takes_any_number = self.matrix == ScanMatrix::Covariance
             && matches!(self.whitening, Whitening::None | Whitening::Rough);
@@ -144,15 +157,43 @@ impl Scanner {
         if self.matrix == ScanMatrix::Covariance { 1.0 } else { -1.0 }
     }
 
-    /// Solves the `problems`, and calls `look` with the peaks of each SIMD vector of problems.
-    fn solve<S: Simd>(
+    fn solve<S: Simd>(self, simd: S, problems: &[Problem]) -> Vec<Outcome> {
+        let array = smoothing::sensors(self.subarray, problems[0].array());
+        let (sources, range, sign) = (problems[0].sources(), self.search_range, self.sign());
+        if let Some(mut peaks) = SpherePeaks::new(simd, &array, sources, range) {
+            return self
+                .run(simd, problems, &mut |matrix, lanes| peaks.find(simd, matrix, sign, lanes));
+        }
+        let mut peaks = Peaks::new(simd, &array, sources, range);
+        self.run(simd, problems, &mut |matrix, lanes| peaks.find(simd, matrix, sign, lanes))
+    }
+
+    fn spectrum<S: Simd>(self, simd: S, problem: &Problem) -> Option<Spectrum> {
+        let array = smoothing::sensors(self.subarray, problem.array());
+        let mut peaks = Peaks::new(simd, &array, problem.sources(), self.search_range);
+        let find = &mut |matrix: &_, lanes| peaks.find(simd, matrix, self.sign(), lanes);
+        self.has_spectrum(simd, problem, find).then(|| peaks.spectrum(simd, self.sign()))
+    }
+
+    fn spectrum_map<S: Simd>(self, simd: S, problem: &Problem) -> Option<SpectrumMap> {
+        let mut peaks =
+            SpherePeaks::new(simd, problem.array(), problem.sources(), self.search_range)?;
+        let find = &mut |matrix: &_, lanes| peaks.find(simd, matrix, self.sign(), lanes);
+        self.has_spectrum(simd, problem, find).then(|| peaks.spectrum(simd, self.sign()))
+    }
+
+    /// Solves `problem`, and returns whether its matrix M could be computed.
+    fn has_spectrum<S: Simd>(self, simd: S, problem: &Problem, find_peaks: PeakFinder<S>) -> bool {
+        matches!(self.run(simd, &[*problem], find_peaks)[0], Ok(_) | Err(Failure::TooFewPeaks))
+    }
+
+    /// Computes the matrix M for each SIMD vector of `problems`, and passes it to `find_peaks`.
+    fn run<S: Simd>(
         self,
         simd: S,
         problems: &[Problem],
-        look: &mut dyn FnMut(&mut Peaks<S>),
+        find_peaks: PeakFinder<S>,
     ) -> Vec<Outcome> {
-        let array = smoothing::sensors(self.subarray, problems[0].array());
-        let mut peaks = Peaks::new(simd, &array, problems[0].sources(), self.search_range);
         let mut inverse = None;
         let mut find = |separation: &mut Separation<S>, vector: &[Problem]| {
             let mut is_singular = Mask::splat(simd, false);
@@ -162,30 +203,20 @@ impl Scanner {
                     &separation.matrix
                 }
                 ScanMatrix::Inverse => {
-                    let inverse =
-                        inverse.get_or_insert_with(|| Inverse::zeros(simd, array.sensors()));
+                    let size = separation.matrix.rows();
+                    let inverse = inverse.get_or_insert_with(|| Inverse::zeros(simd, size));
                     is_singular = invert(simd, &separation.matrix, inverse);
                     &inverse.matrix
                 }
                 ScanMatrix::NoiseProjector => separation.project_on_noise(simd),
             };
-            let mut outcomes = peaks.find(simd, matrix, self.sign(), vector.len());
-            look(&mut peaks);
+            let mut outcomes = find_peaks(matrix, vector.len());
             for lane in is_singular.lanes().filter(|&lane| lane < vector.len()) {
                 outcomes[lane] = Err(Failure::Singular);
             }
             outcomes
         };
         self.whitening.noise().solve_smoothed(simd, self.subarray, problems, &mut find)
-    }
-
-    fn spectrum<S: Simd>(self, simd: S, problem: &Problem) -> Option<Spectrum> {
-        let mut spectrum = None;
-        let mut look = |peaks: &mut Peaks<S>| spectrum = Some(peaks.spectrum(simd, self.sign()));
-        match self.solve(simd, &[*problem], &mut look).remove(0) {
-            Ok(_) | Err(Failure::TooFewPeaks) => spectrum,
-            Err(_) => None,
-        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use ecme_core::internal::polar::{wrap_difference, wrapped};
 
 /// The directions from `from` up to `to`, in radians. On a planar array, `from` may be negative and
-/// `to` may exceed 2π.
+/// `to` may exceed 2π. With elevation, the range limits only the azimuth.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct SearchRange {
     /// The lower limit.

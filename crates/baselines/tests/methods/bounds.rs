@@ -19,8 +19,9 @@ pub fn whole_fisher_bound(scene: &Scene, any_correlation: bool, any_noise: bool)
     let d = array.steering_slope(&truth.directions);
     let (sensors, sources) = a.shape();
     let weighted = &truth.source_covariance * a.adjoint();
-    let mut terms: Vec<Matrix> =
-        (0..sources).map(|v| d.column(v) * weighted.row(v) * Complex64::from(2.0)).collect();
+    let (angles, per_source) = (d.ncols(), array.angles_per_source());
+    let of_angle = |i: usize| d.column(i) * weighted.row(i / per_source) * Complex64::from(2.0);
+    let mut terms: Vec<Matrix> = (0..angles).map(of_angle).collect();
     let pairs = (0..sources).flat_map(|u| (0..sources).map(move |v| (u, v)));
     for (u, v) in pairs.filter(|(u, v)| any_correlation || u == v) {
         terms.push(
@@ -44,7 +45,7 @@ pub fn whole_fisher_bound(scene: &Scene, any_correlation: bool, any_noise: bool)
     let terms: Vec<Matrix> = terms.iter().map(|term| &precision * term.hermitian_part()).collect();
     let fisher =
         DMatrix::from_fn(terms.len(), terms.len(), |i, k| (&terms[i] * &terms[k]).trace().re);
-    fisher.try_inverse().unwrap().view((0, 0), (sources, sources)).into()
+    fisher.try_inverse().unwrap().view((0, 0), (angles, angles)).into()
 }
 
 #[test]

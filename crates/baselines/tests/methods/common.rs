@@ -98,7 +98,7 @@ pub fn draws(scene: &Scene, snapshots: u64, trials: usize) -> Vec<SampleCovarian
 }
 
 pub fn problem<'a>(scene: &'a Scene, sample: &'a SampleCovariance) -> Problem<'a> {
-    Problem::with_any_sources(scene.array(), sample, scene.parameters().directions.len()).unwrap()
+    Problem::with_any_sources(scene.array(), sample, scene.sources()).unwrap()
 }
 
 /// Runs `method` from its default initial point.

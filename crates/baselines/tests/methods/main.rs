@@ -17,4 +17,5 @@ mod search;
 mod shortcut;
 mod sml;
 mod sparse;
+mod sphere;
 mod standard_baselines;

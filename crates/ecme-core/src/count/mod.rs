@@ -7,6 +7,7 @@ pub(crate) mod sphericity;
 use serde::{Deserialize, Serialize};
 use sphericity::Averaging;
 
+use crate::model::checks::one_angle;
 use crate::{Failure, Problem};
 
 /// A rule for estimating the number of sources. Each rule compares the gain in likelihood from one
@@ -95,6 +96,9 @@ impl CountRule {
                 return vec![Err(Failure::Unsupported(refusal)); batch.len()];
             }
             if self == Self::Likelihood {
+                if let Err(refusal) = one_angle(batch[0].array()) {
+                    return vec![Err(refusal); batch.len()];
+                }
                 return likelihood::count(batch, snapshots);
             }
             let count = |problem: &Problem| {

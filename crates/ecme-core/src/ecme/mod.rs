@@ -12,7 +12,7 @@ mod tests;
 
 pub use plus::EcmePlus;
 
-use crate::kernel::{Descent, Iteration, Kernel, Observer, Posterior, iterate};
+use crate::kernel::{Descent, Iteration, Kernel, Observer, Posterior, SphereDescent, iterate};
 use crate::simd::{Mask, Real, Simd, get_lane, simd};
 use crate::{Failure, Matrix, Outcome, Parameters, Problem};
 
@@ -28,9 +28,13 @@ crate::iterative_method! {
 }
 
 impl Kernel for Ecme {
+    const ESTIMATES_ELEVATION: bool = true;
+
     fn solve<S: Simd>(&self, simd: S, problems: &[Problem], observer: Observer) -> Vec<Outcome> {
         let template = &problems[0];
+        let tolerance = self.settings.gradient_tolerance;
         let lanes = EcmeLanes {
+            on_sphere: SphereDescent::new(simd, template.array(), template.sources(), tolerance),
             posterior: Posterior::new(simd, template),
             fresh: Mask::splat(simd, false),
             descending: Mask::splat(simd, false),
@@ -43,6 +47,8 @@ impl Kernel for Ecme {
 /// without waiting for the other lanes.
 struct EcmeLanes<'a, S: Simd> {
     posterior: Posterior<'a, S>,
+    /// The form of Algorithm 1 for an array with elevation.
+    on_sphere: Option<SphereDescent<'a, S>>,
     /// The lanes that have not yet taken their first expectation step.
     fresh: Mask<S>,
     /// The lanes that are in the middle of Algorithm 1.
@@ -78,7 +84,12 @@ impl<S: Simd> Iteration<S> for EcmeLanes<'_, S> {
         }
 
         // Eq. (20).
-        self.descending = descent.step_within_cap(simd, posterior, directions, under_way);
+        let active = descent.below_cap(under_way);
+        let moved = match &mut self.on_sphere {
+            None => descent.step(simd, posterior, directions, active),
+            Some(on_sphere) => on_sphere.step(simd, posterior, directions, active),
+        };
+        self.descending = descent.count_steps(moved);
         self.fresh = Mask::splat(simd, false);
         under_way & !self.descending
     }

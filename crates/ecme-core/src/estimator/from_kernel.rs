@@ -22,11 +22,15 @@ macro_rules! estimator_from_kernel {
             }
 
             fn supports(&self, array: &$crate::Array, sources: usize) -> Result<(), $crate::Failure> {
-                $crate::internal::kernel::Kernel::applies_to(self, array, sources)
+                $crate::internal::kernel::supports(self, array, sources)
             }
 
             fn takes_planar_arrays(&self) -> bool {
                 true
+            }
+
+            fn estimates_elevation(&self) -> bool {
+                <Self as $crate::internal::kernel::Kernel>::ESTIMATES_ELEVATION
             }
 
             fn estimate_all(&self, problems: &[$crate::Problem]) -> Vec<$crate::Outcome> {
@@ -40,6 +44,10 @@ macro_rules! estimator_from_kernel {
 
             fn spectrum(&self, problem: &$crate::Problem) -> Option<Vec<(f64, f64)>> {
                 $crate::internal::kernel::spectrum(self, problem)
+            }
+
+            fn spectrum_map(&self, problem: &$crate::Problem) -> Option<Vec<([f64; 2], f64)>> {
+                $crate::internal::kernel::spectrum_map(self, problem)
             }
 
             fn lanes(&self, template: &$crate::Problem) -> usize {

@@ -30,6 +30,12 @@ pub trait Estimator: Send + Sync {
         false
     }
 
+    /// Returns whether the method supports arrays [with elevation](Array::with_elevation), on which it
+    /// must return two angles for each source. The default is false.
+    fn estimates_elevation(&self) -> bool {
+        false
+    }
+
     /// Returns whether the method needs the snapshots. If so, a sweep provides them in
     /// [`Problem::samples`].
     fn takes_samples(&self) -> bool {
@@ -52,6 +58,13 @@ pub trait Estimator: Send + Sync {
     /// Returns the spatial spectrum, if the method has one. Each pair is a direction in radians and
     /// its power, on an arbitrary scale.
     fn spectrum(&self, problem: &Problem) -> Option<Vec<(f64, f64)>> {
+        let _ = problem;
+        None
+    }
+
+    /// Like [`spectrum`](Self::spectrum), on an array with elevation.
+    #[doc(hidden)]
+    fn spectrum_map(&self, problem: &Problem) -> Option<Vec<([f64; 2], f64)>> {
         let _ = problem;
         None
     }

@@ -1,8 +1,7 @@
 //! The global search and the grid searches, as estimators.
 
 use super::Estimator;
-use crate::model::batch::in_determined_batches;
-use crate::model::checks::fewer_sources_than_sensors;
+use crate::model::batch::in_supported_batches;
 use crate::search::{grid_search, starts};
 use crate::{Array, Estimate, Failure, Outcome, Problem};
 
@@ -17,6 +16,9 @@ use crate::{Array, Estimate, Failure, Outcome, Problem};
 /// Its run time is polynomial in W and V, so it can miss the global optimum. If the problem has the
 /// number of snapshots ([`Problem::with_snapshots`]), the search stops as soon as a fit is clearly
 /// optimal.
+///
+/// On an array with elevation, the search consists of the beam search and moves of one source. It then
+/// always returns the directions of the best optimum.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Search;
 
@@ -36,20 +38,25 @@ pub struct GridSearch;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UniformGrid;
 
-/// Implements [`Estimator`] for a search, given the function that solves a batch.
+/// Implements [`Estimator`] for a search, given the functions that solve a batch and that check
+/// an array, and whether the search handles elevation.
 macro_rules! estimator_from_search {
-    ($search:ty, $solve:expr) => {
+    ($search:ty, $solve:expr, $supports:expr, elevation: $elevation:expr) => {
         impl Estimator for $search {
             fn estimate(&self, problem: &Problem) -> Outcome {
                 self.estimate_all(&[*problem]).remove(0)
             }
 
             fn supports(&self, array: &Array, sources: usize) -> Result<(), Failure> {
-                fewer_sources_than_sensors(array, sources)
+                $supports(array, sources)
             }
 
             fn takes_planar_arrays(&self) -> bool {
                 true
+            }
+
+            fn estimates_elevation(&self) -> bool {
+                $elevation
             }
 
             fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
@@ -59,9 +66,9 @@ macro_rules! estimator_from_search {
     };
 }
 
-estimator_from_search!(Search, global);
-estimator_from_search!(GridSearch, starts::from_the_grid);
-estimator_from_search!(UniformGrid, in_uniform_noise);
+estimator_from_search!(Search, global, starts::can_search, elevation: true);
+estimator_from_search!(GridSearch, starts::from_the_grid, starts::can_search_grid, elevation: false);
+estimator_from_search!(UniformGrid, in_uniform_noise, starts::can_search_grid, elevation: false);
 
 fn global(problems: &[Problem]) -> Vec<Outcome> {
     let directions_alone = |start: Outcome| Ok(Estimate::new(start?.directions));
@@ -69,5 +76,6 @@ fn global(problems: &[Problem]) -> Vec<Outcome> {
 }
 
 fn in_uniform_noise(problems: &[Problem]) -> Vec<Outcome> {
-    in_determined_batches(problems, &mut grid_search::best_on_grid_in_uniform_noise)
+    let mut solve = grid_search::best_on_grid_in_uniform_noise;
+    in_supported_batches(problems, starts::can_search_grid, &mut solve)
 }

@@ -20,6 +20,10 @@ impl Estimator for Sml {
         true
     }
 
+    fn estimates_elevation(&self) -> bool {
+        true
+    }
+
     fn estimate_all(&self, problems: &[Problem]) -> Vec<Outcome> {
         in_determined_batches(problems, &mut |batch| self.solve(batch, None))
     }

@@ -1,6 +1,6 @@
 //! An orthonormal basis of the span of the whitened steering vectors, in every lane.
 
-use super::steer;
+use super::locations::steer_whitened;
 use crate::Array;
 use crate::simd::{Complex, LaneMatrix, Real, Simd, dot_conj, simd, squared_norm};
 
@@ -34,19 +34,13 @@ impl<S: Simd> Basis<S> {
     /// orthonormalises them.
     #[simd]
     pub fn span(&mut self, simd: S, array: &Array, search_coords: &[Real<S>], scales: &[Real<S>]) {
-        for (v, &search_coord) in search_coords.iter().enumerate() {
-            let row = self.steering.row_mut(v);
-            steer(array, search_coord, row);
-            for (entry, &scale) in row.iter_mut().zip(scales) {
-                *entry = entry.scale(scale);
-            }
-        }
+        let sources = steer_whitened(simd, array, search_coords, scales, &mut self.steering);
 
         // Gram–Schmidt, with a second pass to restore the orthogonality that rounding loses.
         self.independence = Real::splat(simd, 1.0);
         self.vectors.entries_mut().copy_from_slice(self.steering.entries());
         self.loadings.entries_mut().fill(Complex::zero(simd));
-        for v in 0..search_coords.len() {
+        for v in 0..sources {
             self.loadings[(v, v)].re = Real::splat(simd, 1.0);
             for u in (0..v).chain(0..v) {
                 let overlap = dot_conj(simd, self.vectors.row(u), self.vectors.row(v));

@@ -108,8 +108,20 @@ impl<S: Simd> Descent<S> {
         directions: &mut [Real<S>],
         active: Mask<S>,
     ) -> Mask<S> {
-        let active = active & self.steps.lt(MAX_STEPS as f64);
-        let moved = self.step(simd, objective, directions, active);
+        let moved = self.step(simd, objective, directions, self.below_cap(active));
+        self.count_steps(moved)
+    }
+
+    /// Returns those of the `active` lanes whose descent has not reached the limit on steps.
+    #[inline(always)]
+    pub(crate) fn below_cap(&self, active: Mask<S>) -> Mask<S> {
+        active & self.steps.lt(MAX_STEPS as f64)
+    }
+
+    /// Counts a step in the lanes that `moved`, and returns those lanes. In the other lanes the descent
+    /// has ended.
+    #[inline(always)]
+    pub(crate) fn count_steps(&mut self, moved: Mask<S>) -> Mask<S> {
         self.total_steps += moved.select(1.0, 0.0);
         self.steps = moved.select(self.steps + 1.0, 0.0);
         moved

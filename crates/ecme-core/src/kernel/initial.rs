@@ -3,7 +3,6 @@
 use std::f64::consts::PI;
 
 use crate::math::linalg::{cholesky, scaled_rows};
-use crate::model::array::Geometry;
 use crate::model::rough_noise::RoughNoise;
 use crate::{Complex64, Failure, InitialCovariances, Matrix, Parameters, Problem};
 
@@ -17,15 +16,14 @@ pub fn initial_parameters(
     covariances: InitialCovariances,
 ) -> Result<Parameters, Failure> {
     let mut directions = problem.start()?.to_vec();
-    match problem.array().geometry() {
-        Geometry::Line(_) => {
-            for direction in &mut directions {
-                *direction = direction.clamp(OFF_AXIS, PI - OFF_AXIS);
-            }
+    if problem.array().is_planar() {
+        problem.array().wrap(&mut directions);
+    } else {
+        for direction in &mut directions {
+            *direction = direction.clamp(OFF_AXIS, PI - OFF_AXIS);
         }
-        Geometry::Plane(_) => problem.array().wrap(&mut directions),
     }
-    let mut source_covariance = Matrix::identity(directions.len(), directions.len());
+    let mut source_covariance = Matrix::identity(problem.sources(), problem.sources());
     let noise_powers = match covariances {
         InitialCovariances::Identity => vec![1.0; problem.array().sensors()],
         InitialCovariances::FitData => {
@@ -35,7 +33,7 @@ pub fn initial_parameters(
             // power is at least 1/Σ(1/δ).
             let least = weights.iter().sum::<f64>().recip();
             let fitted = fitted_powers(problem, &directions, &weights);
-            for v in 0..directions.len() {
+            for v in 0..problem.sources() {
                 let power = fitted.as_ref().map_or(least, |powers| powers[v].max(least));
                 source_covariance[(v, v)] = Complex64::from(power);
             }

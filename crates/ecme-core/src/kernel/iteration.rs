@@ -4,7 +4,9 @@
 use super::initial::initial_parameters;
 use super::{Descent, Observer};
 use crate::simd::{Mask, Real, Simd, get_lane, set_lane, simd};
-use crate::{Estimate, Failure, Matrix, Outcome, Parameters, Problem, Settings, Termination};
+use crate::{
+    Array, Estimate, Failure, Matrix, Outcome, Parameters, Problem, Settings, Termination,
+};
 
 /// The limit on a trial's total steps of Algorithm 1, per allowed iteration. A typical trial takes
 /// about 100 steps in all. Without a limit, steepest descent could run for hours on sources that
@@ -12,7 +14,7 @@ use crate::{Estimate, Failure, Matrix, Outcome, Parameters, Problem, Settings, T
 const STEPS_PER_ITERATION: f64 = 25.0;
 
 /// One iteration of a method, with a trial in each lane. The loop in [`iterate`] owns the
-/// directions and the state of Algorithm 1.
+/// directions and the state of Algorithm 1. With elevation, the directions are unit vectors.
 pub trait Iteration<S: Simd> {
     /// Loads a new trial and its `initial` parameters into `lane`.
     fn load(&mut self, lane: usize, problem: &Problem, initial: &Parameters);
@@ -44,7 +46,8 @@ pub fn iterate<S: Simd>(
     let mut outcomes = vec![Err(Failure::Breakdown); problems.len()];
     let mut waiting = problems.iter().enumerate();
     let mut trial_in_lane = vec![0; Real::<S>::LANES];
-    let mut directions = Real::repeat(simd, 1.0, problems[0].sources());
+    let array = problems[0].array();
+    let mut directions = Real::repeat(simd, 1.0, problems[0].sources() * array.search_size());
     let mut previous = directions.clone();
     let mut iterations = Real::splat(simd, 0.0);
     let mut descent = Descent::new(simd, &problems[0], settings.gradient_tolerance);
@@ -58,8 +61,9 @@ pub fn iterate<S: Simd>(
                     Err(failure) => outcomes[trial] = Err(failure),
                     Ok(initial) => {
                         method.load(lane, problem, &initial);
-                        set_lane(&mut directions, lane, &initial.directions);
-                        set_lane(&mut previous, lane, &initial.directions);
+                        let start = to_iterate(array, initial.directions);
+                        set_lane(&mut directions, lane, &start);
+                        set_lane(&mut previous, lane, &start);
                         iterations.set(lane, 0.0);
                         descent.total_steps.set(lane, 0.0);
                         busy.set(lane, true);
@@ -90,9 +94,7 @@ pub fn iterate<S: Simd>(
 
         let outcome = |lane| -> Outcome {
             let (source_covariance, noise_powers) = method.covariances(lane)?;
-            // Azimuths are wrapped only here, so that the stopping criterion sees no jump of 2π.
-            let mut directions = get_lane(&directions, lane);
-            problems[0].array().wrap(&mut directions);
+            let directions = from_iterate(array, get_lane(&directions, lane));
             let termination =
                 if moving.get(lane) { Termination::IterationCap } else { Termination::Converged };
             let parameters = Parameters { directions, source_covariance, noise_powers };
@@ -112,4 +114,19 @@ pub fn iterate<S: Simd>(
         }
         busy = busy & !ended;
     }
+}
+
+/// Converts `directions` to the form in which the loop holds them.
+fn to_iterate(array: &Array, directions: Vec<f64>) -> Vec<f64> {
+    if array.sphere().is_some() { array.search_coords(&directions) } else { directions }
+}
+
+/// Inverts [`to_iterate`]. Azimuths are wrapped only here, so that the stopping criterion sees no jump
+/// of 2π.
+fn from_iterate(array: &Array, mut iterate: Vec<f64>) -> Vec<f64> {
+    if array.sphere().is_some() {
+        return array.directions(&iterate);
+    }
+    array.wrap(&mut iterate);
+    iterate
 }

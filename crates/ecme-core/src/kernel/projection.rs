@@ -6,8 +6,10 @@
 
 use std::f64::consts::PI;
 
+use super::sphere::along;
 use super::steering::{PhaseSlopes, neg_coord_derivative, search_coord_of, steer};
 use crate::Array;
+use crate::model::array::sphere::Sphere;
 use crate::simd::{
     Complex, LaneMatrix, PackedHermitian, Real, Simd, copy_lane, dot, dot_conj, simd,
 };
@@ -65,18 +67,24 @@ impl<'a, S: Simd> Projection<'a, S> {
         copy_lane(&mut self.weights, from, to);
     }
 
-    /// Computes A and P at `directions`.
+    /// Computes A and P at `directions`, which are unit vectors on an array with elevation.
     #[simd]
     pub fn set_directions(&mut self, simd: S, directions: &[Real<S>]) {
-        // Each cosine and each steering vector is a long chain of dependent products. Separate
-        // loops let the CPU overlap the chains of different sources.
-        for (search_coord, &direction) in self.search_coords.iter_mut().zip(directions) {
-            *search_coord = search_coord_of(self.array, direction);
+        if let Some(sphere) = self.array.sphere() {
+            for (u, towards) in directions.as_chunks().0.iter().enumerate() {
+                sphere.steer(simd, towards, self.steering.row_mut(u));
+            }
+        } else {
+            // Each cosine and each steering vector is a long chain of dependent products. Separate
+            // loops let the CPU overlap the chains of different sources.
+            for (search_coord, &direction) in self.search_coords.iter_mut().zip(directions) {
+                *search_coord = search_coord_of(self.array, direction);
+            }
+            for (u, &search_coord) in self.search_coords.iter().enumerate() {
+                steer(self.array, search_coord, self.steering.row_mut(u));
+            }
         }
-        for (u, &search_coord) in self.search_coords.iter().enumerate() {
-            steer(self.array, search_coord, self.steering.row_mut(u));
-        }
-        for u in 0..directions.len() {
+        for u in 0..self.steering.rows() {
             let weighted = self.weighted.row_mut(u).iter_mut();
             for ((x, a), &weight) in weighted.zip(self.steering.row(u)).zip(&self.weights) {
                 *x = a.scale(weight);
@@ -181,6 +189,9 @@ impl<'a, S: Simd> Projection<'a, S> {
     /// Computes the gradient with respect to β of the cost whose U and K were given to `expand`.
     #[inline(always)]
     pub fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
+        if let Some(sphere) = self.array.sphere() {
+            return self.gradient_on_sphere(simd, sphere, directions, gradient);
+        }
         for (v, derivative) in gradient.iter_mut().enumerate() {
             let mut sum = Real::splat(simd, 0.0);
             let terms = self
@@ -193,6 +204,29 @@ impl<'a, S: Simd> Projection<'a, S> {
                 sum = (x.conj() * (fitted - filtered)).im.mul_add(phase_slope, sum);
             }
             *derivative = sum * neg_coord_derivative(self.array, directions[v]) * (4.0 * PI);
+        }
+    }
+
+    /// Computes the gradient along the two axes of each source.
+    #[simd]
+    fn gradient_on_sphere(
+        &self,
+        simd: S,
+        sphere: &Sphere,
+        unit_vectors: &[Real<S>],
+        gradient: &mut [Real<S>],
+    ) {
+        let slopes = gradient.as_chunks_mut::<2>().0.iter_mut();
+        for (v, (slopes, towards)) in slopes.zip(unit_vectors.as_chunks().0).enumerate() {
+            for (slope, axis) in slopes.iter_mut().zip(&sphere.step_axes(simd, towards)) {
+                let mut sum = Real::splat(simd, 0.0);
+                let terms = self.weighted.row(v).iter().zip(&sphere.points);
+                let parts = self.fitted.row(v).iter().zip(self.filtered.row(v));
+                for ((x, point), (&fitted, &filtered)) in terms.zip(parts) {
+                    sum = (x.conj() * (fitted - filtered)).im.mul_add(along(axis, point), sum);
+                }
+                *slope = sum * (4.0 * PI);
+            }
         }
     }
 }

@@ -4,7 +4,6 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use crate::Array;
-use crate::model::array::Geometry;
 
 /// The first step goes this fraction of the way to the boundary of (0, π), as in line 4 of
 /// Algorithm 1.
@@ -43,10 +42,7 @@ pub enum Domain {
 
 impl Domain {
     pub fn of(array: &Array) -> Self {
-        match array.geometry() {
-            Geometry::Line(_) => Self::Interval,
-            Geometry::Plane(_) => Self::Circle,
-        }
+        if array.is_planar() { Self::Circle } else { Self::Interval }
     }
 
     /// Returns how far `direction` can move downhill before it reaches the boundary. Azimuths have

@@ -95,8 +95,11 @@ fn capped_eigen<T: ComplexField<RealField = f64>>(
 
 /// Returns diag(`scales`) · `matrix`.
 pub fn scaled_rows(mut matrix: Matrix, scales: &[f64]) -> Matrix {
-    for (mut row, &scale) in matrix.row_iter_mut().zip(scales) {
-        row.scale_mut(scale);
+    let rows = matrix.nrows().max(1);
+    for column in matrix.as_mut_slice().chunks_exact_mut(rows) {
+        for (entry, &scale) in column.iter_mut().zip(scales) {
+            *entry *= scale;
+        }
     }
     matrix
 }

@@ -4,3 +4,4 @@ pub mod chi_squared;
 pub mod linalg;
 pub mod order;
 pub mod polar;
+pub mod sphere;

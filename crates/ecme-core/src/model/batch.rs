@@ -1,7 +1,7 @@
 //! Helpers for solving many problems in one call, with a separate outcome for each problem.
 
 use super::checks::fewer_sources_than_sensors;
-use crate::{Estimate, Failure, Outcome, Problem};
+use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// Splits `problems` into batches of consecutive problems that can share a SIMD vector, and calls
 /// `solve` on each batch. An estimate that is not finite becomes a failure.
@@ -22,12 +22,22 @@ pub fn in_determined_batches(
     problems: &[Problem],
     solve: &mut dyn FnMut(&[Problem]) -> Vec<Outcome>,
 ) -> Vec<Outcome> {
-    in_compatible_batches(problems, &mut |batch| {
-        let template = &batch[0];
-        match fewer_sources_than_sensors(template.array(), template.sources()) {
-            Ok(()) => solve(batch),
-            Err(failure) => vec![Err(failure); batch.len()],
-        }
+    in_supported_batches(problems, fewer_sources_than_sensors, solve)
+}
+
+/// Like [`in_compatible_batches`], but a batch fails unless `supports` accepts its array and its number
+/// of sources.
+pub fn in_supported_batches(
+    problems: &[Problem],
+    supports: impl Fn(&Array, usize) -> Result<(), Failure>,
+    solve: &mut dyn FnMut(&[Problem]) -> Vec<Outcome>,
+) -> Vec<Outcome> {
+    in_compatible_batches(problems, &mut |batch| match supports(
+        batch[0].array(),
+        batch[0].sources(),
+    ) {
+        Ok(()) => solve(batch),
+        Err(failure) => vec![Err(failure); batch.len()],
     })
 }
 

@@ -1,5 +1,6 @@
 //! Input validation shared by the constructors of the model's types.
 
+use super::array::sphere::Sphere;
 use crate::math::linalg::cholesky;
 use crate::math::polar::magnitude;
 use crate::{Array, Complex64, Error, Failure, Matrix};
@@ -59,4 +60,15 @@ pub fn some_source(sources: usize) -> Result<(), Error> {
 pub fn fewer_sources_than_sensors(array: &Array, sources: usize) -> Result<(), Failure> {
     let refusal = "this method needs fewer sources than sensors. Add sensors, or use `uncorrelated-ml` if the sources are uncorrelated";
     if sources < array.sensors() { Ok(()) } else { Err(Failure::Unsupported(refusal)) }
+}
+
+/// Checks that the directions on `array` have no elevation, which most methods require.
+pub fn one_angle(array: &Array) -> Result<(), Failure> {
+    let refusal = "this method estimates one angle for each source, and no elevation";
+    if array.sphere().is_none() { Ok(()) } else { Err(Failure::Unsupported(refusal)) }
+}
+
+/// Checks that the grid of `array` is not too large, for a method that scans it.
+pub fn grid_size(array: &Array) -> Result<(), Failure> {
+    array.sphere().map_or(Ok(()), Sphere::check_grid_size)
 }

@@ -20,7 +20,8 @@ pub enum Termination {
 #[non_exhaustive]
 pub struct Estimate {
     /// The directions β in radians. They are in the order of the initial point, or in ascending
-    /// order if the method uses no initial point.
+    /// order if the method uses no initial point. With elevation, each source has its azimuth and then
+    /// its elevation, and the ascending order is that of the azimuths.
     pub directions: Vec<f64>,
     /// The source covariance O, in the order of `directions`, if the method estimates it.
     pub source_covariance: Option<Matrix>,

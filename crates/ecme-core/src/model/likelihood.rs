@@ -15,13 +15,15 @@ impl Problem<'_> {
     }
 
     /// Returns the derivative of the [`cost`](Self::cost) with respect to each direction. Entry v
-    /// is −2 Re (O Aᴴ Z ∂A/∂β)\[v, v\], with Z = G⁻¹RG⁻¹ − G⁻¹.
+    /// is −2 Re (O Aᴴ Z ∂A/∂β)\[v, v\], with Z = G⁻¹RG⁻¹ − G⁻¹. With elevation, there is an entry for
+    /// each column of [`Array::steering_slope`](crate::Array::steering_slope).
     pub fn cost_gradient(&self, parameters: &Parameters) -> Result<Vec<f64>, Error> {
         let residual = self.residual(parameters)?;
         let steering = self.array().steering(&parameters.directions);
         let derivative = self.array().steering_slope(&parameters.directions);
         let product = &parameters.source_covariance * steering.adjoint() * residual * derivative;
-        Ok(product.diagonal().iter().map(|entry| -2.0 * entry.re).collect())
+        let angles = self.array().angles_per_source();
+        Ok((0..product.ncols()).map(|i| -2.0 * product[(i / angles, i)].re).collect())
     }
 
     /// Returns Z = G⁻¹RG⁻¹ − G⁻¹, which is minus the derivative of the cost with respect to G.

@@ -6,9 +6,8 @@ use crate::math::polar::cis;
 /// The response of an array to a source, for code that does not depend on the array's geometry.
 ///
 /// A *location* is a slice of k coordinates, and a set of V locations is one flat slice of kV
-/// coordinates. On the linear and the planar array, k = 1 and the coordinate is the direction β in
-/// radians. No method assumes a plane wave, so a coordinate could also be the range of a near-field
-/// source.
+/// coordinates. They are in radians, and are either the direction β, or an azimuth and an elevation.
+/// No method assumes a plane wave, so a coordinate could also be the range of a near-field source.
 ///
 /// The searches represent a location by its *search coordinates*, in which the beamwidth is about
 /// constant. [`Array::search_coords`](crate::Array::search_coords) and
@@ -17,7 +16,7 @@ pub trait Manifold {
     /// Returns k, the number of coordinates of a location.
     fn location_size(&self) -> usize;
 
-    /// Returns the number of spatial coordinates of a sensor: 1 for x, or 2 for x and y.
+    /// Returns the number of spatial coordinates of a sensor, which is from 1 to 3.
     fn dimensions(&self) -> usize;
 
     /// Returns the sensor positions in wavelengths, with [`dimensions`](Self::dimensions)
@@ -28,7 +27,9 @@ pub trait Manifold {
     fn steering(&self, locations: &[f64]) -> Matrix;
 
     /// Returns the W × kV Jacobian of the steering vectors. Column kv + i is the derivative of
-    /// steering vector v with respect to coordinate i of its location.
+    /// steering vector v with respect to the angle by which its location moves along coordinate i.
+    /// For an azimuth with an elevation, that angle is measured on a great circle, so that the
+    /// Jacobian keeps its rank at the poles.
     fn jacobian(&self, locations: &[f64]) -> Matrix;
 
     /// Adds to each sensor's entry of `phases` the change in its phase, in radians, when the sensor
@@ -42,7 +43,7 @@ pub trait Manifold {
     fn distance(&self, one: &[f64], other: &[f64]) -> f64;
 
     /// Returns the search coordinates of a uniform grid that covers all locations. The grid has
-    /// about six points per beamwidth, and at least `min_points` points.
+    /// four to six points per beamwidth, and at least `min_points` points.
     fn search_grid(&self, min_points: usize) -> Vec<f64>;
 
     /// Returns the distance between two locations that are given by their search coordinates. The

@@ -15,6 +15,7 @@ pub mod sample;
 pub mod scene;
 pub mod signals;
 pub mod snapshots;
+pub mod steering_grid;
 pub mod variates;
 pub(crate) mod whitening;
 pub mod wishart;

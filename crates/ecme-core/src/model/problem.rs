@@ -87,7 +87,8 @@ impl<'a> Problem<'a> {
     /// Sets the initial `directions` of the iterative methods, in radians. On a linear array each
     /// must be in \[0, π\].
     pub fn starting_at(self, directions: &'a [f64]) -> Result<Self, Error> {
-        expect_size("initial directions", self.sources, directions.len())?;
+        let angles = self.sources * self.array.angles_per_source();
+        expect_size("initial directions", angles, directions.len())?;
         self.array.check(directions, |direction| (0.0..=PI).contains(&direction))?;
         Ok(Self { start: Some(directions), first_noise_powers: None, ..self })
     }

@@ -1,6 +1,6 @@
 //! The parameters of the signal model, and the scene from which data are simulated.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 use rand::Rng;
 
@@ -14,7 +14,7 @@ use crate::{Array, Error, Matrix, SampleCovariance};
 /// The parameters of the signal model, which the paper calls Ω.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Parameters {
-    /// The directions β in radians: angles from the array axis, or azimuths on a planar [`Array`].
+    /// The directions β in radians, as the [`Array`] defines them.
     pub directions: Vec<f64>,
     /// The V × V source covariance O.
     pub source_covariance: Matrix,
@@ -39,8 +39,10 @@ impl Parameters {
         if self.directions.is_empty() {
             return Err(Error::SourceCount { sources: 0, sensors: array.sensors() });
         }
-        expect_size("rows of the source covariance", self.directions.len(), rows)?;
-        expect_size("columns of the source covariance", self.directions.len(), columns)?;
+        let sources = self.directions.len().div_ceil(array.angles_per_source());
+        expect_size("angles", sources * array.angles_per_source(), self.directions.len())?;
+        expect_size("rows of the source covariance", sources, rows)?;
+        expect_size("columns of the source covariance", sources, columns)?;
         expect_size("noise powers", array.sensors(), self.noise_powers.len())
     }
 }
@@ -60,7 +62,8 @@ impl Scene {
     /// Validates the parameters for `array` and creates the scene. There must be fewer sources than
     /// sensors. The source covariance may be singular.
     pub fn new(array: Array, parameters: Parameters) -> Result<Self, Error> {
-        checks::source_count(parameters.directions.len(), array.sensors())?;
+        let sources = parameters.directions.len() / array.angles_per_source();
+        checks::source_count(sources, array.sensors())?;
         Self::with_any_sources(array, parameters)
     }
 
@@ -70,7 +73,7 @@ impl Scene {
         parameters.check_sizes(&array)?;
         array.check(&parameters.directions, |direction| direction > 0.0 && direction < PI)?;
         array.wrap(&mut parameters.directions);
-        if let Some((i, j)) = first_repeat(&parameters.directions) {
+        if let Some((i, j)) = first_equal_pair(&array, &parameters.directions) {
             return Err(Error::EqualDirections(i, j));
         }
         if let Some(w) = parameters.noise_powers.iter().position(|q| !POWERS.contains(q)) {
@@ -84,6 +87,11 @@ impl Scene {
     /// Returns the sensor array.
     pub fn array(&self) -> &Array {
         &self.array
+    }
+
+    /// Returns the number of sources V.
+    pub fn sources(&self) -> usize {
+        self.parameters.source_covariance.nrows()
     }
 
     /// Returns the true directions, source covariance and noise powers.
@@ -106,4 +114,13 @@ impl Scene {
             )),
         }
     }
+}
+
+/// Returns the indices of the first two equal `directions`. At a pole, all azimuths are equal.
+fn first_equal_pair(array: &Array, directions: &[f64]) -> Option<(usize, usize)> {
+    let canonical = |direction: &[f64]| match *direction {
+        [_, elevation] if elevation.abs() == FRAC_PI_2 => vec![0.0, elevation],
+        _ => direction.to_vec(),
+    };
+    first_repeat(&Vec::from_iter(directions.chunks(array.angles_per_source()).map(canonical)))
 }

@@ -1,8 +1,15 @@
 //! Noise whitening, which scales each sensor to unit noise power.
 
+use crate::Matrix;
+
 /// Returns the whitening factor 1/√δ of each sensor.
 pub fn scales(noise_powers: &[f64]) -> Vec<f64> {
     noise_powers.iter().map(|power| power.sqrt().recip()).collect()
+}
+
+/// Returns `covariance` after each sensor has been multiplied by its entry in `scales`.
+pub fn whitened(covariance: &Matrix, scales: &[f64]) -> Matrix {
+    covariance.map_with_location(|i, j, entry| entry * (scales[i] * scales[j]))
 }
 
 /// Returns the approximate largest eigenvalue of a whitened sample covariance that contains only

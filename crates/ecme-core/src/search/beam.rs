@@ -10,13 +10,12 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
-use super::grid;
-use super::sidelobes::SteeringGrid;
 use super::subspace::SignalSubspace;
 use super::subspace_fit::{SubspaceFit, SubspaceFitLanes};
-use crate::math::linalg::scaled_rows;
+use crate::model::steering_grid::SteeringGrid;
 use crate::simd::with_simd;
-use crate::{Matrix, Problem};
+use crate::sml::{FitData, InitialPoint};
+use crate::{Array, Problem};
 
 /// The limit on the complex multiplications that one search spends on the grid. On large problems
 /// the beam is narrowed to stay within it.
@@ -27,6 +26,17 @@ const REPEATS: usize = 4;
 /// The number of Gauss–Newton steps on an incomplete candidate. A complete one gets `FINE_STEPS`.
 const ROUGH_STEPS: usize = 2;
 const FINE_STEPS: usize = 8;
+/// More cells than a grid has along one search coordinate.
+const CELLS_PER_AXIS: i64 = 1 << 20;
+
+/// The settings of one beam search.
+#[derive(Clone, Copy)]
+pub struct BeamStage {
+    /// The number of candidates that the beam keeps.
+    pub width: usize,
+    /// The number of best candidates that are used as initial points for a fit.
+    pub initial_points: usize,
+}
 
 /// The result of one beam search.
 pub struct BeamResult {
@@ -36,11 +46,20 @@ pub struct BeamResult {
     pub could_widen: bool,
 }
 
+impl BeamResult {
+    /// Returns the best `count` candidates as initial points, with the rough noise estimate of `data`.
+    pub fn initial_points<'a>(&self, data: &'a FitData, count: usize) -> Vec<InitialPoint<'a>> {
+        let initial = |candidate: &Vec<f64>| InitialPoint::new(data, candidate, &data.rough_noise);
+        self.candidates.iter().take(count).map(initial).collect()
+    }
+}
+
 /// The workspace of a beam search.
 pub struct BeamSearch<'a> {
+    array: &'a Array,
     sources: usize,
-    /// The grid spacing, in search coordinates.
-    step: f64,
+    /// The width below which the budget does not narrow the beam.
+    min_width: usize,
     subspace_fit: Box<dyn SubspaceFit + 'a>,
 }
 
@@ -65,7 +84,12 @@ impl<'a> BeamSearch<'a> {
     pub fn new(template: &Problem<'a>) -> Self {
         let (array, sources) = (template.array(), template.sources());
         let subspace_fit: Box<dyn SubspaceFit> = with_simd!(template.instruction_set, simd => Box::new(SubspaceFitLanes::new(simd, array, sources)));
-        Self { sources, step: 2.0 / grid::points(array, sources) as f64, subspace_fit }
+        Self { array, sources, min_width: 0, subspace_fit }
+    }
+
+    /// Allows a beam of this `width` on a problem of any size.
+    pub fn with_min_width(self, width: usize) -> Self {
+        Self { min_width: width, ..self }
     }
 
     /// Runs the search with a beam of `width` candidates, or fewer if the budget requires it.
@@ -75,33 +99,47 @@ impl<'a> BeamSearch<'a> {
         subspace: &SignalSubspace,
         width: usize,
     ) -> BeamResult {
+        self.complete(vec![Vec::new()], grid, subspace, width)
+    }
+
+    /// Like [`search`](Self::search), but begins with `candidates` that already have some of the
+    /// sources. They must be equally long.
+    pub fn complete(
+        &mut self,
+        mut candidates: Vec<Vec<f64>>,
+        grid: &SteeringGrid,
+        subspace: &SignalSubspace,
+        width: usize,
+    ) -> BeamResult {
         let products_per_point = self.sources * (self.sources / 2 + subspace.vectors.ncols());
-        let affordable = BUDGET / (grid.steering.len() * products_per_point);
-        let steering = scaled_rows(grid.steering.clone(), &subspace.scales);
+        let affordable = (BUDGET / (grid.steering.len() * products_per_point)).max(self.min_width);
         self.subspace_fit.load(&subspace.vectors, &subspace.scales);
 
-        let mut candidates = vec![Vec::new(); affordable.min(1)];
+        let present = candidates[0].len() / self.array.search_size();
+        if affordable == 0 {
+            candidates.clear();
+        }
         let mut was_cut = false;
-        for _ in 0..self.sources {
-            candidates =
-                self.extended(&candidates, &grid.search_coords, &steering, width.min(affordable));
+        for sources in present + 1..=self.sources {
+            let steps = if sources == self.sources { FINE_STEPS } else { ROUGH_STEPS };
+            candidates = self.extended(&candidates, grid, width.min(affordable), steps);
             was_cut |= candidates.len() == width;
         }
         BeamResult { candidates, could_widen: was_cut && affordable > width }
     }
 
-    /// Adds one source to each of the `candidates` in every promising way, and returns the best
-    /// `width` results, the best first.
+    /// Adds one source to each of the `candidates` in every promising way, and refines the results by
+    /// this number of `steps`. Returns the best `width` of them, the best first.
     fn extended(
         &mut self,
         candidates: &[Vec<f64>],
-        search_coords: &[f64],
-        steering: &Matrix,
+        grid: &SteeringGrid,
         width: usize,
+        steps: usize,
     ) -> Vec<Vec<f64>> {
         let wanted = REPEATS * width;
         let mut extensions = Vec::new();
-        self.subspace_fit.scan(candidates, steering, &mut |candidate, point, misfit, threshold| {
+        self.subspace_fit.scan(candidates, grid, &mut |candidate, point, misfit, threshold| {
             extensions.push(Extension { misfit, candidate, point });
             if extensions.len() > 2 * wanted {
                 *threshold = extensions.select_nth_unstable_by(wanted, Extension::rank).1.misfit;
@@ -110,26 +148,31 @@ impl<'a> BeamSearch<'a> {
         });
         extensions.sort_unstable_by(Extension::rank);
         let longer = extensions.iter().take(wanted).map(|extension| {
-            [&candidates[extension.candidate][..], &[search_coords[extension.point]]].concat()
+            [&candidates[extension.candidate][..], grid.location(extension.point)].concat()
         });
-        let longer = self.distinct(longer, wanted);
+        let longer = self.distinct(longer, grid.step, wanted);
 
-        let is_whole = longer.first().is_some_and(|candidate| candidate.len() == self.sources);
-        let steps = if is_whole { FINE_STEPS } else { ROUGH_STEPS };
-        let mut refined = self.subspace_fit.refine(&longer, self.step, steps);
+        let mut refined = self.subspace_fit.refine(&longer, grid.step, steps);
         refined.retain(|(_, misfit)| misfit.is_finite());
         refined.sort_by(|(_, one), (_, other)| one.total_cmp(other));
-        self.distinct(refined.into_iter().map(|(candidate, _)| candidate), width)
+        self.distinct(refined.into_iter().map(|(candidate, _)| candidate), grid.step, width)
     }
 
     /// Returns the first `count` distinct `candidates`. Two candidates are duplicates if their
-    /// directions lie in the same grid cells.
-    fn distinct(&self, candidates: impl Iterator<Item = Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
-        let step = self.step;
+    /// directions lie in the same cells of the size `step`.
+    fn distinct(
+        &self,
+        candidates: impl Iterator<Item = Vec<f64>>,
+        step: f64,
+        count: usize,
+    ) -> Vec<Vec<f64>> {
+        let cell = |location: &[f64]| {
+            let indices = location.iter().map(|search_coord| (search_coord / step).floor() as i64);
+            indices.fold(0, |cell, index| cell * CELLS_PER_AXIS + index)
+        };
         let mut seen = HashSet::new();
         let is_new = |candidate: &Vec<f64>| {
-            let mut cells: Vec<i64> =
-                candidate.iter().map(|search_coord| (search_coord / step).floor() as i64).collect();
+            let mut cells = Vec::from_iter(candidate.chunks(self.array.search_size()).map(cell));
             cells.sort_unstable();
             seen.insert(cells)
         };

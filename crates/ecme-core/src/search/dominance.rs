@@ -51,7 +51,7 @@ struct SpanAndResidual {
 impl SpanAndResidual {
     /// Each sensor is first multiplied by its entry in `scales`.
     fn new(covariance: &Matrix, steering: &Matrix, scales: &[f64]) -> Self {
-        let scaled = covariance.map_with_location(|i, j, entry| entry * (scales[i] * scales[j]));
+        let scaled = whitening::whitened(covariance, scales);
         let (basis, _) = qr(scaled_rows(steering.clone(), scales));
         let projected = &scaled * &basis;
         let within_span = basis.ad_mul(&projected);

@@ -39,7 +39,8 @@ pub fn passes_test(
     if snapshots <= SNAPSHOTS_PER_SENSOR * sensors as f64 {
         return None;
     }
-    let parameters = FitTest::parameters(sources, sources, noise.parameters(sensors));
+    let parameters = FitTest::parameters(sources, sources, noise.parameters(sensors))
+        + sources * (problem.array().angles_per_source() - 1);
     let test = FitTest::new(&data.root, fit.cost, parameters, snapshots, Correction::Bartlett);
     (test.dof > 0).then(|| test.is_within(MISFIT_DEVIATIONS))
 }
@@ -76,7 +77,8 @@ pub fn are_apart(problem: &Problem, fit: &Fit) -> bool {
 
 /// Returns the smallest distance between two of the `search_coords`, in beamwidths.
 pub fn min_gap(problem: &Problem, search_coords: &[f64]) -> f64 {
-    let pairs = (0..search_coords.len())
-        .flat_map(|v| (0..v).map(move |u| (search_coords[u], search_coords[v])));
-    pairs.map(|(a, b)| problem.array().beamwidths_between(a, b)).fold(f64::INFINITY, f64::min)
+    let array = problem.array();
+    let sources = || search_coords.chunks_exact(array.search_size());
+    let pairs = sources().enumerate().flat_map(|(v, b)| sources().take(v).map(move |a| (a, b)));
+    pairs.map(|(a, b)| array.beamwidths_apart(a, b)).fold(f64::INFINITY, f64::min)
 }

@@ -5,8 +5,7 @@ use crate::{Array, Matrix};
 
 /// Returns the number of points in the search grid for this number of `sources`.
 pub fn points(array: &Array, sources: usize) -> usize {
-    let manifold = array.manifold();
-    manifold.search_grid(sources).len() / manifold.location_size()
+    array.manifold().search_grid(sources).len() / array.search_size()
 }
 
 /// Returns the index and value of each local maximum of `profile`, which has one value for each

@@ -14,6 +14,7 @@ pub(crate) mod grid_search;
 pub(crate) mod model_orders;
 mod moves;
 mod sidelobes;
+mod sphere;
 pub(crate) mod starts;
 mod subspace;
 mod subspace_fit;

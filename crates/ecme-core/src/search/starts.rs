@@ -9,10 +9,12 @@ use super::early_stop::{MERGED_BEAMWIDTHS, are_apart, min_gap};
 use super::global::{GlobalSearch, Optimum, SearchTrial, cost_unit};
 use super::grid;
 use super::grid_search::{self, GridEstimate};
-use crate::model::batch::{in_determined_batches, merge_outcomes, solve_from};
+use super::sphere;
+use crate::model::batch::{in_supported_batches, merge_outcomes, solve_from};
+use crate::model::checks::{fewer_sources_than_sensors, grid_size, one_angle};
 use crate::model::memo::SearchResult;
-use crate::sml::NoiseModel;
-use crate::{Estimate, Failure, Outcome, Problem};
+use crate::sml::{Fit, NoiseModel};
+use crate::{Array, Estimate, Failure, Outcome, Problem};
 
 /// A source that adds less than this to the log-likelihood may be noise. No initial point is right
 /// for such a source, and Algorithm 1 can take seconds from any of them.
@@ -20,6 +22,16 @@ const REAL_SOURCE: f64 = 8.0;
 
 /// A method that solves problems from their initial points.
 type SolveFn<'a> = &'a dyn Fn(&[Problem]) -> Vec<Outcome>;
+
+/// Checks that the global search applies to this `array` and number of `sources`.
+pub fn can_search(array: &Array, sources: usize) -> Result<(), Failure> {
+    fewer_sources_than_sensors(array, sources).and(grid_size(array))
+}
+
+/// Like [`can_search`], for the searches over whole sets of grid points.
+pub fn can_search_grid(array: &Array, sources: usize) -> Result<(), Failure> {
+    one_angle(array).and(fewer_sources_than_sensors(array, sources))
+}
 
 /// Returns the search result for each of the compatible `problems`. A problem whose memo already
 /// has the result is not searched again.
@@ -32,7 +44,8 @@ fn find(problems: &[Problem]) -> Vec<Result<SearchResult, Failure>> {
     }
 
     let began = Instant::now();
-    let searched = search(&unknown);
+    let has_elevation = unknown[0].array().sphere().is_some();
+    let searched = if has_elevation { search_sphere(&unknown) } else { search(&unknown) };
     let time_each = began.elapsed().div_f64(unknown.len() as f64);
     for (problem, found) in unknown.iter().zip(&searched) {
         if let Some(memo) = problem.memo {
@@ -41,6 +54,16 @@ fn find(problems: &[Problem]) -> Vec<Result<SearchResult, Failure>> {
     }
     let mut searched = searched.into_iter();
     recalled.into_iter().filter_map(|found| found.or_else(|| searched.next())).collect()
+}
+
+/// With elevation there is no best grid candidate, so the initial point is always the optimum.
+fn search_sphere(problems: &[Problem]) -> Vec<Result<SearchResult, Failure>> {
+    let at_optimum = |fit: Fit| {
+        let mut start = Estimate::new(problems[0].array().sorted_directions(&fit.search_coords));
+        start.noise_powers = Some(fit.noise_powers);
+        SearchResult { start, distant_optimum: None }
+    };
+    sphere::optima(problems).into_iter().map(|fit| fit.map(at_optimum)).collect()
 }
 
 fn search(problems: &[Problem]) -> Vec<Result<SearchResult, Failure>> {
@@ -81,7 +104,7 @@ fn search(problems: &[Problem]) -> Vec<Result<SearchResult, Failure>> {
 
 /// Returns the best grid candidate of each problem, without a global search.
 pub fn from_the_grid(problems: &[Problem]) -> Vec<Outcome> {
-    in_determined_batches(problems, &mut |batch| {
+    in_supported_batches(problems, can_search_grid, &mut |batch| {
         grid_search::best_on_grid(batch).into_iter().map(|on_grid| Ok(on_grid?.estimate)).collect()
     })
 }
@@ -90,7 +113,7 @@ pub fn from_the_grid(problems: &[Problem]) -> Vec<Outcome> {
 /// includes the optimum's noise powers. From the rough estimate, `Sml` could drive a different
 /// sensor's noise power to its floor.
 pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
-    in_determined_batches(problems, &mut |batch| {
+    in_supported_batches(problems, can_search, &mut |batch| {
         find(batch).into_iter().map(|found| Ok(found?.start)).collect()
     })
 }
@@ -100,7 +123,7 @@ pub fn for_sml(problems: &[Problem]) -> Vec<Outcome> {
 /// grid candidate.
 pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
     let nearest = |found: SearchResult| found.distant_optimum.unwrap_or(found.start).directions;
-    in_determined_batches(problems, &mut |batch| {
+    in_supported_batches(problems, can_search, &mut |batch| {
         find(batch).into_iter().map(|found| Ok(Estimate::new(nearest(found?)))).collect()
     })
 }
@@ -111,7 +134,7 @@ pub fn for_local_fit(problems: &[Problem]) -> Vec<Outcome> {
 /// If the optimum is far from the grid candidate, `method` is run from both. The optimum is chosen
 /// if it leads to a different estimate with a clearly higher likelihood.
 pub fn for_small_steps(method: SolveFn, problems: &[Problem]) -> Vec<Outcome> {
-    in_determined_batches(problems, &mut |problems| {
+    in_supported_batches(problems, can_search, &mut |problems| {
         let mut starts = Vec::new();
         let mut alternatives = Vec::new();
         for (index, found) in find(problems).into_iter().enumerate() {
@@ -222,7 +245,7 @@ fn is_worse(problem: &Problem, end: &Outcome, alternative: &Outcome) -> bool {
 
 /// Runs the global search under uniform noise from each problem's initial point.
 fn uniform_optima(problems: &[Problem]) -> Vec<Outcome> {
-    in_determined_batches(problems, &mut |problems| {
+    in_supported_batches(problems, can_search_grid, &mut |problems| {
         let prepared: Vec<_> = problems
             .iter()
             .map(|problem| {

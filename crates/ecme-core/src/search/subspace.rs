@@ -1,9 +1,10 @@
 //! Estimates the signal subspace from the sample covariance alone, without using the array
 //! geometry.
 
-use crate::math::linalg::eigen;
+use crate::math::linalg::{eigen, scaled_rows};
 use crate::math::order;
 use crate::model::whitening;
+use crate::sml::FitData;
 use crate::{Matrix, Problem};
 
 /// An eigenvalue belongs to the signal subspace if it exceeds the largest expected noise eigenvalue
@@ -17,14 +18,13 @@ const SWEEPS: usize = 2;
 pub struct SignalSubspace {
     /// The whitening factors 1/√δ.
     pub scales: Vec<f64>,
-    /// An orthonormal basis of the subspace. It has one column for each group of mutually coherent
-    /// sources.
+    /// A basis of the subspace, whose longer vectors have more weight in a fit.
     pub vectors: Matrix,
 }
 
 impl SignalSubspace {
     /// Estimates the subspace of `covariance`. `template` supplies the numbers of sources and
-    /// snapshots.
+    /// snapshots. The basis is orthonormal, with one vector for each group of mutually coherent sources.
     pub fn new(template: &Problem, covariance: &Matrix, rough_noise: &[f64]) -> Option<Self> {
         let mut scales = whitening::scales(rough_noise);
         for _ in 0..SWEEPS {
@@ -35,6 +35,13 @@ impl SignalSubspace {
         }
         let split = EigenSplit::new(template, covariance, &scales)?;
         Some(Self { scales, vectors: split.vectors.select_columns(&split.signal) })
+    }
+
+    /// Returns the whole space, weighted by the whitened sample covariance. Fitting it is deterministic
+    /// maximum likelihood, which also finds sources that are too weak to have an eigenvector.
+    pub fn of_all_data(data: &FitData, noise_powers: &[f64]) -> Self {
+        let scales = whitening::scales(noise_powers);
+        Self { vectors: scaled_rows(data.root.clone(), &scales), scales }
     }
 }
 
@@ -49,7 +56,7 @@ struct EigenSplit {
 
 impl EigenSplit {
     fn new(template: &Problem, covariance: &Matrix, scales: &[f64]) -> Option<Self> {
-        let whitened = covariance.map_with_location(|i, j, entry| entry * (scales[i] * scales[j]));
+        let whitened = whitening::whitened(covariance, scales);
         let (eigenvalues, vectors) = eigen(whitened)?;
         let snapshots = template.snapshots().map_or(f64::INFINITY, |count| count as f64);
         let noise_edge = whitening::noise_edge(scales.len(), snapshots);

@@ -11,7 +11,7 @@ mod scoring;
 pub(crate) use concentrated::ConcentratedLikelihood;
 pub(crate) use data::FitData;
 pub use data::{NoiseModel, noise_floors};
-pub(crate) use optimise::{Fit, InitialPoint, StoppingCriteria, optimise};
+pub(crate) use optimise::{Fit, InitialPoint, StoppingCriteria, best_of_each, optimise};
 use scoring::FisherScoring;
 
 use crate::kernel::Observer;

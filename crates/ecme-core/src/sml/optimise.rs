@@ -6,7 +6,7 @@
 //! point, or joins the [`IdleLanes`] if none is left.
 
 use super::{ConcentratedLikelihood, FisherScoring, FitData, NoiseModel};
-use crate::kernel::{IdleLanes, Observer, confine};
+use crate::kernel::{IdleLanes, Observer, take_step};
 use crate::simd::{LaneMatrix, Mask, Real, Simd, copy_lane, get_lane, set_lane, simd, with_simd};
 use crate::{Array, Estimate, Failure, Matrix, Parameters, Problem, Termination};
 
@@ -75,14 +75,29 @@ pub fn optimise(
     observer: Observer,
 ) -> Vec<Result<Fit, Failure>> {
     let Some(first) = initial_points.first() else { return Vec::new() };
+    let sources = first.search_coords.len() / template.array().search_size();
     with_simd!(template.instruction_set, simd => {
-        let mut lanes = OptimiserLanes::new(simd, template.array(), first.search_coords.len(), noise);
+        let mut lanes = OptimiserLanes::new(simd, template.array(), sources, noise);
         lanes.run(simd, initial_points, criteria, observer)
     })
 }
 
-/// The state of the optimiser in each lane. A point is a list of V search coordinates followed by W
-/// noise powers.
+/// Like [`optimise`], but returns the best fit of each group of initial points.
+pub fn best_of_each(
+    template: &Problem,
+    noise: NoiseModel,
+    groups: Vec<Vec<InitialPoint>>,
+    criteria: StoppingCriteria,
+) -> Vec<Option<Fit>> {
+    let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
+    let initial_points: Vec<InitialPoint> = groups.into_iter().flatten().collect();
+    let mut fits = optimise(template, noise, &initial_points, criteria, None).into_iter();
+    let best = |size| fits.by_ref().take(size).flatten().min_by(|a, b| a.cost.total_cmp(&b.cost));
+    sizes.into_iter().map(best).collect()
+}
+
+/// The state of the optimiser in each lane. A point is a list of the search coordinates of V sources,
+/// followed by W noise powers.
 struct OptimiserLanes<'a, S: Simd> {
     likelihood: ConcentratedLikelihood<'a, S>,
     scoring: FisherScoring<S>,
@@ -110,7 +125,8 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
     fn new(simd: S, array: &'a Array, sources: usize, noise: NoiseModel) -> Self {
         let sensors = array.sensors();
         let zero = Real::splat(simd, 0.0);
-        let point = Real::repeat(simd, 1.0, sources + sensors);
+        let point = Real::repeat(simd, 1.0, sources * array.search_size() + sensors);
+        let step = Real::repeat(simd, 1.0, sources * array.angles_per_source() + sensors);
         Self {
             likelihood: ConcentratedLikelihood::new(simd, array, sources),
             scoring: FisherScoring::new(simd, array, sources, noise),
@@ -123,15 +139,16 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
             gain: zero,
             steps: zero,
             size: zero,
-            step: point.clone(),
             next: point.clone(),
-            next_step: point.clone(),
+            next_step: step.clone(),
+            step,
             point,
         }
     }
 
-    fn sources(&self) -> usize {
-        self.likelihood.eigenvalues.len()
+    /// Returns the number of search coordinates in a point.
+    fn coords(&self) -> usize {
+        self.point.len() - self.noise_floors.len()
     }
 
     #[simd]
@@ -187,7 +204,7 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
             if waiting.len() == 0 {
                 self.assign_idle_lanes(busy);
             }
-            self.set_next_point();
+            self.set_next_point(simd);
         }
     }
 
@@ -207,7 +224,7 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
     /// Returns those lanes.
     #[simd]
     fn try_next(&mut self, simd: S, busy: Mask<S>, independence: f64) -> Mask<S> {
-        let (search_coords, noise_powers) = self.next.split_at(self.sources());
+        let (search_coords, noise_powers) = self.next.split_at(self.coords());
         let cost = self.likelihood.cost(simd, search_coords, noise_powers);
         let cost = self.likelihood.basis.independence.gt(independence).select(cost, f64::INFINITY);
         let better = busy & cost.lt(self.cost);
@@ -268,20 +285,24 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
     /// Sets the next point to `point` + `size` · `step`, limited to the valid range of each
     /// parameter.
     #[inline(always)]
-    fn set_next_point(&mut self) {
-        let sources = self.sources();
-        for (i, next) in self.next.iter_mut().enumerate() {
-            let value = self.point[i];
-            let change = self.size * self.step[i];
-            *next = match i.checked_sub(sources) {
-                None => confine(self.likelihood.array, value + change),
-                Some(w) => (value * (change + 1.0).max(1.0 / MAX_SHRINK)).max(self.noise_floors[w]),
-            };
+    fn set_next_point(&mut self, simd: S) {
+        for (scaled, &change) in self.next_step.iter_mut().zip(&self.step) {
+            *scaled = self.size * change;
+        }
+        self.next.copy_from_slice(&self.point);
+        let coords = self.coords();
+        let (search_coords, noise_powers) = self.next.split_at_mut(coords);
+        let (of_sources, of_noise) = self.next_step.split_at(self.step.len() - noise_powers.len());
+        take_step(simd, self.likelihood.array, search_coords, of_sources);
+        for ((power, &change), &floor) in
+            noise_powers.iter_mut().zip(of_noise).zip(&self.noise_floors)
+        {
+            *power = (*power * (change + 1.0).max(1.0 / MAX_SHRINK)).max(floor);
         }
     }
 
     fn fit(&self, lane: usize, termination: Termination) -> Fit {
-        let (search_coords, noise_powers) = self.point.split_at(self.sources());
+        let (search_coords, noise_powers) = self.point.split_at(self.coords());
         Fit {
             search_coords: get_lane(search_coords, lane),
             noise_powers: get_lane(noise_powers, lane),

@@ -10,22 +10,26 @@ use std::f64::consts::TAU;
 
 use super::{ConcentratedLikelihood, NoiseModel};
 use crate::Array;
-use crate::kernel::PhaseSlopes;
-use crate::model::array::Geometry;
+use crate::kernel::sphere::along;
+use crate::kernel::{PhaseSlopes, differentiate};
+use crate::model::array::sphere::Sphere;
 use crate::simd::{
-    Complex, LaneMatrix, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
+    Complex, LaneMatrix, Mask, Real, Simd, SymmetricSystem, add_multiple, dot, dot_conj, simd,
 };
 
-/// The workspace of a scoring step. The parameters are the V search coordinates, followed by log δ.
+/// The workspace of a scoring step. The parameters are the kV entries of a step of the sources,
+/// followed by log δ. Here k is the number of angles of a source.
 pub struct FisherScoring<S: Simd> {
     noise: NoiseModel,
     /// The negative gradient of the cost.
     neg_gradient: Vec<Real<S>>,
     /// The Fisher information of one snapshot. In uniform noise it covers only the directions.
     information: SymmetricSystem<S>,
-    /// The component of ∂Ã/∂u outside the span of Ã, V × W, where u is the search coordinate.
+    /// The component of ∂Ã/∂u outside the span of Ã, kV × W, where u is an entry of the step.
     derivatives: LaneMatrix<S>,
     phase_slopes: PhaseSlopes<S>,
+    /// The source that each entry of the step moves.
+    source_of: Vec<usize>,
     /// Row v holds the coefficients that express column v of H = G̃⁻¹Ã O in terms of the
     /// eigenvectors.
     mixing: LaneMatrix<S>,
@@ -40,12 +44,14 @@ pub struct FisherScoring<S: Simd> {
 impl<S: Simd> FisherScoring<S> {
     pub fn new(simd: S, array: &Array, sources: usize, noise: NoiseModel) -> Self {
         let sensors = array.sensors();
-        let coupled = if noise == NoiseModel::Uniform { sources } else { sources + sensors };
+        let angles = sources * array.angles_per_source();
+        let coupled = if noise == NoiseModel::Uniform { angles } else { angles + sensors };
         Self {
             noise,
-            neg_gradient: Real::repeat(simd, 0.0, sources + sensors),
+            neg_gradient: Real::repeat(simd, 0.0, angles + sensors),
             information: SymmetricSystem::zeros(simd, coupled),
-            derivatives: LaneMatrix::zeros(simd, sources, sensors),
+            derivatives: LaneMatrix::zeros(simd, angles, sensors),
+            source_of: (0..angles).map(|i| i / array.angles_per_source()).collect(),
             phase_slopes: PhaseSlopes::new(simd, array),
             mixing: LaneMatrix::zeros(simd, sources, sources),
             eigenvectors_by_sensor: LaneMatrix::zeros(simd, sensors, sources),
@@ -54,7 +60,7 @@ impl<S: Simd> FisherScoring<S> {
         }
     }
 
-    /// Fills `step` with the change of each search coordinate and the relative change of each δ.
+    /// Fills `step` with the step of the sources and the relative change of each δ.
     /// Returns the first-order decrease of the cost over the full step.
     ///
     /// `likelihood` must have just been evaluated at `point`. A parameter at its limit stays there
@@ -68,15 +74,21 @@ impl<S: Simd> FisherScoring<S> {
         noise_floors: &[Real<S>],
         step: &mut [Real<S>],
     ) -> Real<S> {
-        let sources = likelihood.eigenvalues.len();
-        self.prepare(simd, likelihood, &point[..sources]);
+        let angles = self.source_of.len();
+        let (search_coords, noise_powers) = point.split_at(point.len() - noise_floors.len());
+        self.prepare(simd, likelihood, search_coords);
         self.score_directions(simd, likelihood);
-        likelihood.neg_noise_gradient(simd, &mut self.neg_gradient[sources..]);
+        likelihood.neg_noise_gradient(simd, &mut self.neg_gradient[angles..]);
         if self.noise == NoiseModel::Nonuniform {
             self.fill_noise_information(simd);
+            self.hold_at_floors(noise_powers, noise_floors);
+        }
+        if let Some(sphere) = likelihood.array.sphere() {
+            self.keep_on_sphere(simd, sphere, likelihood, search_coords);
+        } else if !likelihood.array.is_planar() {
+            self.hold_at_endfire(search_coords);
         }
 
-        self.hold_at_limits(likelihood.array, point, noise_floors);
         step.copy_from_slice(&self.neg_gradient);
         self.information.solve(simd, step);
         if self.noise == NoiseModel::Uniform {
@@ -84,13 +96,13 @@ impl<S: Simd> FisherScoring<S> {
             // the number of dimensions without signal.
             let mut neg_gradient = Real::splat(simd, 0.0);
             let mut information = Real::splat(simd, noise_floors.len() as f64);
-            for &on_sensor in &self.neg_gradient[sources..] {
+            for &on_sensor in &self.neg_gradient[angles..] {
                 neg_gradient += on_sensor;
             }
             for &carries_signal in &self.carries_signal {
                 information -= carries_signal;
             }
-            step[sources..].fill(neg_gradient / information);
+            step[angles..].fill(neg_gradient / information);
         }
 
         let mut gain = Real::splat(simd, 0.0);
@@ -100,21 +112,54 @@ impl<S: Simd> FisherScoring<S> {
         gain
     }
 
-    /// Zeroes the information of each parameter that is at its limit with the gradient pointing
-    /// outwards, so that the step leaves it there. Search coordinates have limits only on a linear
-    /// array.
+    /// Zeroes the information of parameter `i` in the `held` lanes, so that the step leaves it unchanged.
     #[inline(always)]
-    fn hold_at_limits(&mut self, array: &Array, point: &[Real<S>], noise_floors: &[Real<S>]) {
-        let sources = self.precisions.len();
-        for (i, &value) in point[..self.information.size()].iter().enumerate() {
-            let held = match (i.checked_sub(sources), array.geometry()) {
-                (None, Geometry::Line(_)) => {
-                    value.abs().equals(1.0) & (self.neg_gradient[i] * value).gt(0.0)
+    fn hold(&mut self, i: usize, held: Mask<S>) {
+        held.assign(&mut self.information.row_mut(i)[i], 0.0);
+    }
+
+    #[inline(always)]
+    fn hold_at_floors(&mut self, noise_powers: &[Real<S>], noise_floors: &[Real<S>]) {
+        for (i, (power, &floor)) in
+            (self.source_of.len()..).zip(noise_powers.iter().zip(noise_floors))
+        {
+            self.hold(i, power.le(floor * 1.0001) & self.neg_gradient[i].le(0.0));
+        }
+    }
+
+    #[inline(always)]
+    fn hold_at_endfire(&mut self, search_coords: &[Real<S>]) {
+        for (v, &value) in search_coords.iter().enumerate() {
+            self.hold(v, value.abs().equals(1.0) & (self.neg_gradient[v] * value).gt(0.0));
+        }
+    }
+
+    /// Holds the sources that are on the horizon. Unless the array is flat, it also adds the curvature
+    /// of the sphere to the information, which is the derivative of the cost along the unit vector.
+    /// Without that term, a nearly flat array takes far too long steps near its horizon.
+    #[simd]
+    fn keep_on_sphere(
+        &mut self,
+        simd: S,
+        sphere: &Sphere,
+        likelihood: &ConcentratedLikelihood<S>,
+        search_coords: &[Real<S>],
+    ) {
+        for (v, towards) in search_coords.as_chunks().0.iter().enumerate() {
+            if !sphere.is_flat {
+                // The derivatives have been used, so their storage is free.
+                let radial = self.derivatives.row_mut(0);
+                let entries = radial.iter_mut().zip(likelihood.basis.steering.row(v));
+                for ((target, a), point) in entries.zip(&sphere.points) {
+                    *target = Complex { re: -a.im, im: a.re }.scale(along(towards, point) * TAU);
                 }
-                (None, Geometry::Plane(_)) => continue,
-                (Some(w), _) => value.le(noise_floors[w] * 1.0001) & self.neg_gradient[i].le(0.0),
-            };
-            held.assign(&mut self.information.row_mut(i)[i], 0.0);
+                let curvature = self.neg_slope(simd, likelihood, v, self.derivatives.row(0)).abs();
+                for i in [2 * v, 2 * v + 1] {
+                    self.information.row_mut(i)[i] += curvature;
+                }
+            }
+            let north = 2 * v + 1;
+            self.hold(north, sphere.is_held(towards, -self.neg_gradient[north]));
         }
     }
 
@@ -137,14 +182,10 @@ impl<S: Simd> FisherScoring<S> {
                 self.eigenvectors_by_sensor[(w, k)] = entry;
             }
         }
-        for (v, &search_coord) in search_coords.iter().enumerate() {
-            let derivative = self.derivatives.row_mut(v);
-            let phase_slopes = self.phase_slopes.at(likelihood.array, search_coord);
-            for ((target, a), &phase_slope) in
-                derivative.iter_mut().zip(likelihood.basis.steering.row(v)).zip(phase_slopes)
-            {
-                *target = Complex { re: a.im, im: -a.re }.scale(phase_slope * TAU);
-            }
+        let Self { phase_slopes, derivatives, .. } = self;
+        let (array, steering) = (likelihood.array, &likelihood.basis.steering);
+        for i in 0..differentiate(simd, array, search_coords, steering, phase_slopes, derivatives) {
+            let derivative = derivatives.row_mut(i);
             for k in 0..sources {
                 let overlap = dot_conj(simd, likelihood.eigenvectors.row(k), derivative);
                 add_multiple(derivative, -overlap, likelihood.eigenvectors.row(k));
@@ -152,28 +193,39 @@ impl<S: Simd> FisherScoring<S> {
         }
     }
 
+    /// Returns minus the derivative of the cost when the steering vector of source `v` has this
+    /// `derivative`.
+    #[inline(always)]
+    fn neg_slope(
+        &self,
+        simd: S,
+        likelihood: &ConcentratedLikelihood<S>,
+        v: usize,
+        derivative: &[Complex<S>],
+    ) -> Real<S> {
+        let mut half = Real::splat(simd, 0.0);
+        for (k, weight) in self.mixing.row(v).iter().enumerate() {
+            half += weight.inner(dot_conj(simd, likelihood.residual_products.row(k), derivative));
+        }
+        half * 2.0
+    }
+
     /// Computes the negative gradient and the Fisher information of the directions.
     #[simd]
     fn score_directions(&mut self, simd: S, likelihood: &ConcentratedLikelihood<S>) {
-        let sources = likelihood.eigenvalues.len();
-        for v in 0..sources {
-            let derivative = self.derivatives.row(v);
-            let mut neg_gradient = Real::splat(simd, 0.0);
-            for (k, weight) in self.mixing.row(v).iter().enumerate() {
-                neg_gradient +=
-                    weight.inner(dot_conj(simd, likelihood.residual_products.row(k), derivative));
-            }
-            self.neg_gradient[v] = neg_gradient * 2.0;
+        for (i, &v) in self.source_of.iter().enumerate() {
+            let derivative = self.derivatives.row(i);
+            self.neg_gradient[i] = self.neg_slope(simd, likelihood, v, derivative);
 
-            for u in 0..=v {
+            for (j, &u) in self.source_of[..=i].iter().enumerate() {
                 // An entry of O Ãᴴ H.
                 let mut signal = Complex::zero(simd);
                 for (k, &variance) in likelihood.variances.iter().enumerate() {
                     let loading = likelihood.loadings[(k, v)].scale(variance - 1.0);
                     signal = loading.mul_add(self.mixing[(u, k)], signal);
                 }
-                let geometry = dot_conj(simd, derivative, self.derivatives.row(u));
-                self.information.row_mut(v)[u] = geometry.inner(signal) * 2.0;
+                let geometry = dot_conj(simd, derivative, self.derivatives.row(j));
+                self.information.row_mut(i)[j] = geometry.inner(signal) * 2.0;
             }
         }
     }
@@ -181,14 +233,14 @@ impl<S: Simd> FisherScoring<S> {
     /// Computes the rows of the Fisher information that belong to the noise powers.
     #[simd]
     fn fill_noise_information(&mut self, simd: S) {
-        let sources = self.precisions.len();
+        let angles = self.source_of.len();
         for i in 0..self.eigenvectors_by_sensor.rows() {
             let at_sensor = self.eigenvectors_by_sensor.row(i);
             let (on_directions, on_noise) =
-                self.information.row_mut(sources + i).split_at_mut(sources);
-            for (v, entry) in on_directions.iter_mut().enumerate() {
+                self.information.row_mut(angles + i).split_at_mut(angles);
+            for (j, (entry, &v)) in on_directions.iter_mut().zip(&self.source_of).enumerate() {
                 let filter = dot(simd, at_sensor, self.mixing.row(v));
-                *entry = self.derivatives[(v, i)].inner(filter) * 2.0;
+                *entry = self.derivatives[(j, i)].inner(filter) * 2.0;
             }
             for (j, entry) in on_noise.iter_mut().enumerate() {
                 // Entry (i, j) of three matrices: the projector onto the complement of the span

@@ -4,15 +4,17 @@ pub mod aliases;
 pub mod grating_lobes;
 pub mod single_source;
 mod spurious;
+mod standard_errors;
 mod suboptimal;
 
 use ecme_core::internal::{
-    Correction, FitTest, cholesky, cost_of, cost_of_noise, eigen, noise_floors, order,
+    Correction, FitTest, cholesky, cost_of, cost_of_noise, noise_floors, order,
 };
-use ecme_core::{Estimate, Matrix, Parameters, Problem, Scene, Termination};
-use ecme_methods::{Angles, Bound, Solver, aliasing, is_wider_than_range};
+use ecme_core::{Estimate, Matrix, Parameters, Problem, Termination};
+use ecme_methods::{Angles, Solver, aliasing, is_wider_than_range};
 use ecme_text::{list, significant_digits};
 use serde::Serialize;
+use standard_errors::{NOT_IDENTIFIABLE, StandardErrors};
 
 /// The significance level of the goodness-of-fit test.
 const MISFIT_LEVEL: f64 = 1e-3;
@@ -29,9 +31,8 @@ pub struct Diagnosis {
     /// The estimate, with its sources in ascending order of direction.
     pub estimate: Estimate,
     pub cost: Option<f64>,
-    /// The standard errors from the method's CRLB at the estimate, or the reason why they are
-    /// unavailable.
-    pub std_errors_deg: Result<Vec<f64>, &'static str>,
+    /// The standard errors, or the reason why they are unavailable.
+    pub std_errors: Result<StandardErrors, &'static str>,
     pub fit: Option<GoodnessOfFit>,
     pub warnings: Vec<String>,
 }
@@ -55,17 +56,13 @@ impl Diagnosis {
         sensor_numbers: &[usize],
     ) -> Self {
         let model = solver.model;
-        let estimate = ascending(estimate);
+        let estimate = ascending(estimate, angles);
         let parameters = estimate.parameters();
         let cost = cost_of(problem, &estimate);
         let fit = model.zip(cost).and_then(|(model, cost)| {
-            GoodnessOfFit::new(
-                model.parameters(problem.array().sensors(), problem.sources()),
-                problem,
-                cost,
-            )
+            GoodnessOfFit::new(model.parameters(problem.array(), problem.sources()), problem, cost)
         });
-        let std_errors_deg = match (parameters, problem.snapshots()) {
+        let std_errors = match (parameters, problem.snapshots()) {
             (None, _) => Err(
                 "this method does not estimate all the model's parameters; use a method that does, such as `sml`",
             ),
@@ -73,11 +70,10 @@ impl Diagnosis {
                 "the number of snapshots is unknown; give --snapshots to get standard errors and a goodness-of-fit test",
             ),
             (Some(parameters), Some(snapshots)) => {
-                std_errors_deg(solver.bound, problem, parameters, snapshots)
-                    .ok_or("the parameters are not identifiable at this estimate")
+                StandardErrors::new(solver.bound, problem, angles, parameters, snapshots)
             }
         };
-        let mut diagnosis = Self { estimate, cost, std_errors_deg, fit, warnings: Vec::new() };
+        let mut diagnosis = Self { estimate, cost, std_errors, fit, warnings: Vec::new() };
         // If the model is ambiguous, the warnings about individual sources would only be symptoms
         // of the ambiguity, and their advice would be wrong.
         match model.and_then(|model| model.ambiguity(problem.array(), problem.sources())) {
@@ -110,7 +106,7 @@ impl Diagnosis {
             fit: GoodnessOfFit::new(estimate.noise_powers.len(), problem, cost),
             estimate: estimate.into(),
             cost: Some(cost),
-            std_errors_deg: Ok(Vec::new()),
+            std_errors: Ok(StandardErrors::default()),
             warnings: Vec::new(),
         };
         diagnosis.add_warnings(problem, sensor_numbers);
@@ -123,7 +119,7 @@ impl Diagnosis {
 
     fn warn_about_sources(&mut self, problem: &Problem) {
         let directions = &self.estimate.directions;
-        let errors_deg = self.std_errors_deg.as_deref().ok();
+        let errors_deg = self.std_errors.as_ref().ok().map(|errors| &errors.of_sources_deg[..]);
         let merged = spurious::merged(problem.array(), directions, errors_deg);
         self.warnings.extend(merged.iter().copied().map(spurious::merged_warning));
 
@@ -137,7 +133,10 @@ impl Diagnosis {
         }
         let has_enough_snapshots =
             problem.snapshots().is_some_and(|count| count >= problem.array().sensors() as u64);
-        if has_enough_snapshots && self.cost.is_some() && errors_deg.is_none() {
+        if has_enough_snapshots
+            && self.cost.is_some()
+            && self.std_errors.as_ref().is_err_and(|&why| why == NOT_IDENTIFIABLE)
+        {
             self.warnings
                 .push("the parameters are not identifiable at this estimate, so other directions may fit the data equally well. Try a smaller value of --sources".into());
         }
@@ -179,8 +178,10 @@ impl Diagnosis {
             warnings.push("there are fewer snapshots than sensors, so the goodness of fit cannot be tested and the standard errors are unreliable. Use more snapshots if you can".into());
         }
         if let Some(fit) = self.fit.as_ref().filter(|fit| fit.is_misfit()) {
-            let consequence = match self.std_errors_deg.as_deref() {
-                Ok([_, ..]) => "the standard errors are too small",
+            let consequence = match &self.std_errors {
+                Ok(errors) if !errors.of_sources_deg.is_empty() => {
+                    "the standard errors are too small"
+                }
                 _ => "the estimate is unreliable",
             };
             warnings.push(format!(
@@ -213,28 +214,13 @@ impl GoodnessOfFit {
     }
 }
 
-fn ascending(mut estimate: Estimate) -> Estimate {
-    let order = order::lowest_first(&estimate.directions);
-    estimate.directions.sort_by(f64::total_cmp);
+/// Sorts the sources of `estimate` by their first angle.
+fn ascending(mut estimate: Estimate, angles: Angles) -> Estimate {
+    let directions = Vec::from_iter(estimate.directions.chunks(angles.per_source()));
+    let order = order::lowest_first(&Vec::from_iter(directions.iter().map(|angles| angles[0])));
+    estimate.directions = order.iter().flat_map(|&v| directions[v]).copied().collect();
     estimate.source_covariance = estimate
         .source_covariance
         .map(|covariance| covariance.select_rows(&order).select_columns(&order));
     estimate
-}
-
-fn std_errors_deg(
-    bound: &Bound,
-    problem: &Problem,
-    mut parameters: Parameters,
-    snapshots: u64,
-) -> Option<Vec<f64>> {
-    // Some methods can return an indefinite source covariance, so the bound is evaluated at the
-    // nearest positive semidefinite matrix.
-    let (eigenvalues, eigenvectors) = eigen(parameters.source_covariance)?;
-    let factor =
-        eigenvectors.map_with_location(|_, k, entry| entry * eigenvalues[k].max(0.0).sqrt());
-    parameters.source_covariance = &factor * factor.adjoint();
-    let scene = Scene::with_any_sources(problem.array().clone(), parameters).ok()?;
-    let covariance = bound.covariance(&scene, snapshots)?;
-    Some(covariance.diagonal().iter().map(|variance| variance.sqrt().to_degrees()).collect())
 }

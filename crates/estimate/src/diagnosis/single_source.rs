@@ -60,7 +60,7 @@ pub fn warning(
         let lr_statistic =
             wavefront.lr_statistic(unconstrained.whitened_power, in_plane.whitened_power);
         return (lr_statistic > ELEVATION_THRESHOLD).then(|| format!(
-            "{subject} one source at {:.1}° that is about {:.0}° above or below the plane of the array. An array that is smaller than described has the same effect. The model has no elevation angle, so do not trust the estimated directions",
+            "{subject} one source at {:.1}° that is about {:.0}° above or below the plane of the array. An array that is smaller than described has the same effect. Do not trust these directions. To estimate the elevation too, use --elevation with --sources 1",
             angles.to_degrees(unconstrained.direction),
             libm::acos(unconstrained.cos_elevation).to_degrees()
         ));

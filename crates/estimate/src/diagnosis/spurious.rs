@@ -12,21 +12,24 @@ const MAX_ITERATIONS: usize = 200;
 /// Returns the index pairs of adjacent sources that have merged. `directions` must be ascending.
 ///
 /// A pair has not merged if its separation exceeds the sum of its standard errors. For a planar
-/// array the azimuth wraps around, so the last source is adjacent to the first.
+/// array the azimuth wraps around, so the last source is adjacent to the first. With elevation, any two
+/// sources count as adjacent.
 pub fn merged(
     array: &Array,
     directions: &[f64],
     std_errors_deg: Option<&[f64]>,
 ) -> Vec<[usize; 2]> {
+    let directions = Vec::from_iter(directions.chunks(array.angles_per_source()));
     let has_merged = |&[u, v]: &[usize; 2]| {
-        let direction = directions[u];
-        let next = directions[v];
-        let gap_deg = array.manifold().distance(&[next], &[direction]).to_degrees();
-        array.beamwidths_between(array.search_coord(direction), array.search_coord(next))
-            < MERGED_BEAMWIDTHS
+        let gap_deg = array.manifold().distance(directions[v], directions[u]).to_degrees();
+        let [one, other] = [u, v].map(|source| array.search_coords(directions[source]));
+        array.beamwidths_apart(&one, &other) < MERGED_BEAMWIDTHS
             && !std_errors_deg.is_some_and(|errors| gap_deg > errors[u] + errors[v])
     };
     let last = directions.len() - 1;
+    if array.angles_per_source() == 2 {
+        return (0..=last).flat_map(|v| (0..v).map(move |u| [u, v])).filter(has_merged).collect();
+    }
     let wraparound = (array.is_planar() && last > 1).then_some([0, last]);
     (0..last).map(|v| [v, v + 1]).chain(wraparound).filter(has_merged).collect()
 }
@@ -41,9 +44,10 @@ pub fn merged_warning([first, second]: [usize; 2]) -> String {
 
 /// Returns the indices of the sources that improve the likelihood no more than noise could by chance.
 ///
-/// The test refits the model with `sml` from `directions`, so it works for any method.
+/// The test refits the model with `sml` from `directions`, so it works for any method. Its threshold is
+/// that of a search over one angle, so there is no result with elevation.
 pub fn insignificant(problem: &Problem, directions: &[f64]) -> Option<Vec<usize>> {
-    let array = problem.array();
+    let array = Some(problem.array()).filter(|array| array.angles_per_source() == 1)?;
     let sources = problem.sources();
     let snapshots = problem.snapshots()?;
     let mut sml = Sml::default();

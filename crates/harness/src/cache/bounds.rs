@@ -32,7 +32,7 @@ pub fn compute_bounds(
             return Err(Error::Cancelled);
         }
         reporter.other_progress(&experiment.name, done, total, "bounds");
-        point.bound(bound, known);
+        point.variances(bound, known);
         let is_last = done + 1 == total;
         if let Some(path) = path.as_ref().filter(|_| is_last || saved_at.elapsed() > SAVE_EVERY) {
             value_file::save(path, known);

@@ -36,7 +36,7 @@ impl RowWriter {
             coordinates: point_cells(&at),
             point: Point::new(simulation, at)?,
             labels: simulation.labels().into_iter().map(to_cell).collect(),
-            width: simulation.most_sources(),
+            width: simulation.most_sources() * simulation.angles.per_source(),
             has_truth: simulation.sources_move(),
             has_details: false,
             text: String::new(),
@@ -97,14 +97,17 @@ pub fn parse(
         let mut cells = row.iter().skip(simulation.sweep.len());
         let [trial, _label, status, iterations] = [(); 4].map(|()| cells.next());
         let status = TrialStatus::ALL.into_iter().find(|known| Some(known.name()) == status)?;
-        let angle_cells = simulation.most_sources() * if simulation.sources_move() { 2 } else { 1 };
+        let per_source = simulation.angles.per_source();
+        let angle_cells =
+            simulation.most_sources() * per_source * if simulation.sources_move() { 2 } else { 1 };
         let details: AnswerDetails =
             cells.clone().nth(angle_cells).unwrap_or_default().parse().ok()?;
         let mut answer = TrialAnswer { status, details: details.boxed(), ..TrialAnswer::FAILED };
         if status != TrialStatus::Failed {
             answer.iterations = iterations?.parse().ok()?;
-            answer.directions_deg =
-                (0..sources).map(|_| cells.next()?.parse().ok()).collect::<Option<_>>()?;
+            answer.directions_deg = (0..sources * per_source)
+                .map(|_| cells.next()?.parse().ok())
+                .collect::<Option<_>>()?;
         }
         Some((trial?.parse().ok()?, answer))
     };

@@ -10,8 +10,8 @@ use crate::files::{MANIFEST, SUMMARY, TIMINGS, TRACES, TRIALS, locate};
 use crate::limits;
 use crate::plan::Experiment;
 use crate::present::warnings::in_words;
-use crate::results::{Manifest, Summary, Traces, summary_csv, timings, traces_csv};
-use crate::scene::Variances;
+use crate::results::{Manifest, Row, Summary, Traces, summary_csv, timings, traces_csv};
+use crate::scene::{BoundVariances, Variances};
 use crate::spec::{PointIndex, Spec};
 
 #[doc(hidden)]
@@ -69,7 +69,8 @@ fn stored_bounds(spec: &Spec, summary: &Summary) -> Result<Vec<Vec<Variances>>> 
         let Some(point) = index.find(&rows[0].coordinates) else { continue };
         let variances = |bound: &Bound| {
             let of_sources = rows.iter().filter(|row| row.source.is_some());
-            of_sources.map(|row| Some(row.statistics.bound_deg(bound.column)?.powi(2))).collect()
+            let variance = |row: &Row| Some(row.statistics.bound_deg(bound.column)?.powi(2));
+            of_sources.map(variance).collect::<Option<Vec<_>>>().map(BoundVariances::from)
         };
         bounds[point] = Some(spec.analysis.built_in_bounds().map(variances).collect());
     }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use ecme_core::internal::cost_of;
 use ecme_core::{Estimate, Matrix, Outcome, Parameters, Problem, SampleCovariance, Termination};
-use ecme_methods::{Pairing, counting};
+use ecme_methods::{Angles, Pairing, counting};
 use ecme_text::{Table, choose, excerpt, list};
 
 use crate::engine::{PreparedEstimator, TrialAnswer};
@@ -95,6 +95,11 @@ impl<'a> Replay<'a> {
         self.point.truth_deg_of(self.trial)
     }
 
+    /// The number of angles in each of the true directions.
+    pub fn angles_per_source(&self) -> usize {
+        self.point.angles.per_source()
+    }
+
     /// The label and the input of each estimator in a file, as a request to Python code.
     pub fn python_requests(&self) -> Result<Vec<(String, Vec<u8>)>> {
         let job = self.harness.job(self.experiment, &self.plan, &self.user_code);
@@ -130,7 +135,7 @@ impl<'a> Replay<'a> {
             point.coordinates.suffix(),
             spec.simulation.seed,
             point.snapshots,
-            list(truth_deg.iter().map(|angle| format!("{angle}°"))),
+            point.angles.list(&truth_deg, |angle| angle.to_string()),
             spec.simulation.angles.origin(),
             self.problem().cost(&truth)?,
         );
@@ -187,7 +192,14 @@ impl<'a> Replay<'a> {
             };
             let pairing = self.point.pairing(self.plan.analysis.pairing, self.trial);
             let answer = TrialAnswer::new(&result, pairing.directions_deg(&result.outcome));
-            text += &describe_run(&pairing, problem, start, &iterates, result.outcome);
+            text += &describe_run(
+                &pairing,
+                self.point.angles,
+                problem,
+                start,
+                &iterates,
+                result.outcome,
+            );
             Ok(text + &self.describe_scores(&answer)?)
         })
     }
@@ -197,8 +209,8 @@ impl<'a> Replay<'a> {
         let mut text = String::new();
         if let Some(AnswerDetails { unpaired_deg, extras }) = answer.details.as_deref() {
             if !unpaired_deg.is_empty() {
-                let angles = unpaired_deg.iter().map(|angle| format!("{angle:.8}°"));
-                text += &format!("\ndirections for that count: {}", list(angles));
+                let directions = self.point.angles.list(unpaired_deg, show_angle);
+                text += &format!("\ndirections for that count: {directions}");
             }
             for extra in extras {
                 text += &format!("\nextra `{}`: {}", extra.name, excerpt(&list(&extra.values)));
@@ -249,27 +261,31 @@ pub(super) fn coordinates(spec: &Spec, flags: &[(String, String)]) -> Result<Coo
     Ok(coordinates)
 }
 
+fn show_angle(angle_deg: f64) -> String {
+    format!("{angle_deg:.8}")
+}
+
 /// Formats one estimator's initial point, iterations and result.
 fn describe_run(
     pairing: &Pairing,
+    angles: Angles,
     problem: Problem,
     start: Option<Outcome>,
     iterates: &[Estimate],
     outcome: Outcome,
 ) -> String {
-    let angles = |outcome: &Outcome| {
-        pairing.directions_deg(outcome).into_iter().map(|angle| format!("{angle:.8}"))
-    };
-    let columns = (1..=problem.sources()).map(|source| format!("direction {source} (°)"));
+    let names = if angles.parts().is_empty() { &["direction"] } else { angles.parts() };
+    let columns = (1..=problem.sources())
+        .flat_map(|source| names.iter().map(move |name| format!("{name} {source} (°)")));
     let mut table =
         Table::new(["iteration".into()].into_iter().chain(columns).chain(["cost".into()]));
     for estimate in start.iter().flatten().chain(iterates) {
         let mut row = vec![estimate.iterations.to_string()];
-        row.extend(angles(&Ok(estimate.clone())));
+        row.extend(pairing.directions_deg(&Ok(estimate.clone())).into_iter().map(show_angle));
         row.push(cost_of(&problem, estimate).map_or(String::new(), |cost| format!("{cost:.9}")));
         table.push(row);
     }
-    let directions = list(angles(&outcome).map(|angle| angle + "°"));
+    let directions = angles.list(&pairing.directions_deg(&outcome), show_angle);
     let ending = match (&outcome, &start) {
         (Err(why), Some(Err(_))) => format!("failed to compute the initial point: {why}"),
         (Err(why), _) => format!("failed: {why}"),

@@ -107,12 +107,15 @@ impl<'a> Harness<'a> {
 }
 
 impl PreparedDraw<'_> {
-    /// The numbers of trials, sensors, snapshots and sources. There are 0 snapshots unless they are kept.
-    pub fn shape(&self) -> [u64; 4] {
+    /// The numbers of trials, sensors, snapshots, sources and angles of a source. There are 0 snapshots
+    /// unless they are kept.
+    pub fn shape(&self) -> [u64; 5] {
         let Self { experiment, request, point, .. } = self;
         let snapshots = if request.keeps_samples { point.snapshots } else { 0 };
         let sensors = point.scene.array().sensors() as u64;
-        [experiment.spec.simulation.trials, sensors, snapshots, point.sources() as u64]
+        let [sources, angles] =
+            [point.sources(), point.angles.per_source()].map(|count| count as u64);
+        [experiment.spec.simulation.trials, sensors, snapshots, sources, angles]
     }
 
     /// Draws the trials in batches on all threads. `deliver` receives the batches in any order, each with
@@ -122,7 +125,7 @@ impl PreparedDraw<'_> {
         let user_code = UserCode::load(&mut harness.loader(experiment))?;
         let plan = experiment.plan()?;
         let job = harness.job(experiment, &plan, &user_code);
-        let [trials, sensors, snapshots, _] = self.shape();
+        let [trials, sensors, snapshots, ..] = self.shape();
         let size = (BATCH_ENTRIES / (sensors * (sensors + snapshots))).clamp(1, BATCH_TRIALS);
         let done = Mutex::new(0);
         (0..trials.div_ceil(size)).par_bridge().try_for_each(|batch| {

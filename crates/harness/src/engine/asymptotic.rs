@@ -105,7 +105,7 @@ impl ExpansionTask {
         let estimator = PreparedEstimator::new(job, self.estimator, &point)?;
         estimator.solve(&trials, &problems, &mut |result| {
             errors_deg.push(match &result.outcome {
-                Ok(_) => Ok(pairing.errors_deg(pairing.directions_deg(&result.outcome))),
+                Ok(_) => Ok(pairing.errors_deg(&result.outcome)),
                 Err(failure) => Err(NoExpansion::Fails(failure.to_string())),
             });
             Ok(())

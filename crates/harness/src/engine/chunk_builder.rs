@@ -54,7 +54,7 @@ impl ChunkBuilder<'_> {
         let BatchData { point, trials, problems, pairings, .. } = self.batch_data;
         let trial = trials[offset];
         let pairing = pairings.get(offset).unwrap_or(&pairings[0]);
-        let truth_deg = &pairing.truth_deg;
+        let truth_deg = pairing.truth_deg();
         let directions_deg = pairing.directions_deg(&result.outcome);
         let answer = || TrialAnswer::new(result, directions_deg.clone());
         if trial < self.recording.answer_count {
@@ -77,18 +77,20 @@ impl ChunkBuilder<'_> {
             Err(_) if result.is_miscounted => return tally.add_miscount(trial),
             Err(_) => return tally.add_failure(trial),
         };
-        let errors_deg = pairing.errors_deg(directions_deg);
-        tally.add(trial, estimate, &errors_deg);
-        if pairing.are_resolved(&errors_deg) {
+        let errors = pairing.errors(directions_deg);
+        let errors_deg = &errors.of_sources;
+        tally.add(trial, estimate, errors_deg);
+        tally.add_angles(&errors);
+        if pairing.are_resolved(&errors) {
             tally.resolved += 1;
         } else {
-            tally.add_unresolved(&errors_deg, &pairing.nearest_deg(&errors_deg));
+            tally.add_unresolved(errors_deg, &pairing.nearest_deg(&errors));
         }
-        if pairing.wraps_round_endfire(&errors_deg) {
-            tally.add_wrapped(trial, &errors_deg);
+        if pairing.wraps_round_endfire(&errors) {
+            tally.add_wrapped(trial, errors_deg);
         }
         if let Some(limit_deg) = self.outlier_deg {
-            tally.add_outliers(&errors_deg, limit_deg);
+            tally.add_outliers(errors_deg, limit_deg);
         }
         if self.recording.runs_user_code {
             conventions::add_evidence(
@@ -101,9 +103,9 @@ impl ChunkBuilder<'_> {
             );
         }
         if let Some(optimality_test) = &self.optimality_test
-            && optimality_test.is_suboptimal(&problems[offset], estimate, truth_deg, &errors_deg)
+            && optimality_test.is_suboptimal(&problems[offset], estimate, truth_deg, errors_deg)
         {
-            tally.add_suboptimal(trial, &errors_deg);
+            tally.add_suboptimal(trial, errors_deg);
         }
     }
 }

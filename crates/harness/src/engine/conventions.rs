@@ -28,12 +28,22 @@ const ROUNDING_DEG: f64 = 1e-9;
 struct Conversion {
     sign: f64,
     shift_deg: f64,
+    elevation: Elevation,
     /// A description of the returned angles, for the warning.
     words: &'static str,
 }
 
+/// How the returned elevation, if there is one, differs from the spec's convention.
+#[derive(Clone, Copy)]
+enum Elevation {
+    Correct,
+    FromZenith,
+    /// The elevation is returned before the azimuth.
+    First,
+}
+
 const fn conversion(sign: f64, shift_deg: f64, words: &'static str) -> Conversion {
-    Conversion { sign, shift_deg, words }
+    Conversion { sign, shift_deg, elevation: Elevation::Correct, words }
 }
 
 const IDENTITY: Conversion = conversion(1.0, 0.0, "");
@@ -63,6 +73,20 @@ const AZIMUTHS: &[Conversion] = &[
     conversion(1.0, -90.0, "measured from −y"),
 ];
 
+/// The further conversions for directions with an elevation.
+const ELEVATIONS: &[Conversion] = &[
+    Conversion {
+        elevation: Elevation::FromZenith,
+        words: "measured from the zenith instead of from the x-y plane",
+        ..IDENTITY
+    },
+    Conversion {
+        elevation: Elevation::First,
+        words: "in the wrong order, with the elevation before the azimuth",
+        ..IDENTITY
+    },
+];
+
 /// One way in which the returned angles can differ from the spec's unit and convention.
 #[derive(Clone, Copy)]
 pub struct ConventionError {
@@ -77,22 +101,32 @@ impl ConventionError {
         let conversions = match angles {
             Angles::Axis => FROM_THE_AXIS,
             Angles::Broadside => FROM_BROADSIDE,
-            Angles::Azimuth => AZIMUTHS,
+            Angles::Azimuth | Angles::AzimuthElevation => AZIMUTHS,
         };
+        let of_elevation = if angles.per_source() == 2 { ELEVATIONS } else { &[] };
         let in_unit = move |is_in_radians| {
-            conversions.iter().map(move |&conversion| Self { conversion, is_in_radians })
+            conversions
+                .iter()
+                .chain(of_elevation)
+                .map(move |&conversion| Self { conversion, is_in_radians })
         };
         in_unit(false).chain(in_unit(true)).skip(1)
     }
 
-    fn correct(self, returned_deg: f64) -> f64 {
-        // Undo the wrapping first: an azimuth of −1 radian was read as −1° and stored as 359°.
-        let angle_deg = if self.is_in_radians {
-            wrap_difference(returned_deg, 360.0).to_degrees()
-        } else {
-            returned_deg
-        };
-        self.conversion.sign * angle_deg + self.conversion.shift_deg
+    /// Converts the one or two angles of a returned direction to the spec's convention.
+    fn correct(self, direction_deg: &mut [f64]) {
+        if self.is_in_radians {
+            for angle in direction_deg.iter_mut() {
+                // Undo the wrapping first: an azimuth of −1 radian was read as −1° and stored as 359°.
+                *angle = wrap_difference(*angle, 360.0).to_degrees();
+            }
+        }
+        match self.conversion.elevation {
+            Elevation::Correct => {}
+            Elevation::FromZenith => direction_deg[1] = 90.0 - direction_deg[1],
+            Elevation::First => direction_deg.reverse(),
+        }
+        direction_deg[0] = self.conversion.sign * direction_deg[0] + self.conversion.shift_deg;
     }
 
     /// Describes the returned angles, for the warning.
@@ -121,7 +155,11 @@ pub fn add_evidence(
     let returned_deg = angles.all_to_degrees(&estimate.directions);
     let (low, high) = angles.limits_deg();
     let range = low - ROUNDING_DEG..=high + ROUNDING_DEG;
-    if let Some(&angle) = returned_deg.iter().find(|angle| !range.contains(angle)) {
+    let mut first_angles = returned_deg.iter().copied().step_by(angles.per_source());
+    let outside = first_angles.find(|angle| !range.contains(angle)).or_else(|| {
+        angles.elevations(&returned_deg).find(|elevation| elevation.abs() > 90.0 + ROUNDING_DEG)
+    });
+    if let Some(angle) = outside {
         conventions.out_of_range += 1;
         conventions.first_out_of_range.get_or_insert((trial, angle));
     }
@@ -129,13 +167,13 @@ pub fn add_evidence(
         return;
     }
 
-    let distance = |convert: &dyn Fn(f64) -> f64| {
-        let directions = returned_deg.iter().map(|&angle| angles.to_radians(convert(angle)));
-        let outcome: Outcome = Ok(Estimate::new(directions.collect()));
-        let errors_deg = pairing.errors_deg(pairing.directions_deg(&outcome));
-        errors_deg.iter().map(|error| error * error).sum::<f64>().sqrt()
+    let distance = |convert: &dyn Fn(&mut [f64])| {
+        let mut converted_deg = returned_deg.clone();
+        converted_deg.chunks_mut(angles.per_source()).for_each(convert);
+        let outcome: Outcome = Ok(Estimate::new(angles.all_to_radians(&converted_deg)));
+        pairing.errors_deg(&outcome).iter().map(|error| error * error).sum::<f64>().sqrt()
     };
-    let as_returned = distance(&|angle| angle);
+    let as_returned = distance(&|_| ());
     conventions.tested += 1;
     conventions.votes.resize(ConventionError::all(angles).count(), [0; 2]);
     let mut best = None;
@@ -144,7 +182,7 @@ pub fn add_evidence(
     });
     let mut threshold = accurate.min(as_returned / EVIDENCE_RATIO);
     for (index, error) in ConventionError::all(angles).enumerate() {
-        let corrected = distance(&|angle| error.correct(angle));
+        let corrected = distance(&|direction| error.correct(direction));
         let [_, against] = &mut conventions.votes[index];
         *against += u64::from(corrected > EVIDENCE_RATIO * as_returned);
         if corrected < threshold {

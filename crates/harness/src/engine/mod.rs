@@ -35,6 +35,7 @@ pub use prepared::PreparedEstimator;
 use rayon::prelude::*;
 pub use recorded::RecordedTrial;
 pub use scoring::Scorer;
+pub use single_trial::TracePoint;
 pub use user_bounds::compute_user_bounds;
 
 use crate::files::Shard;

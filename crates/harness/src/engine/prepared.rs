@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Count, Estimate, Failure, Outcome, Problem};
 use ecme_methods::counting::Counter;
-use ecme_methods::{Initialisation, LikelihoodModel, Solver, Start};
+use ecme_methods::{Initialisation, LikelihoodModel, Solver, SpectrumPoint, Start};
 
 use super::Job;
 use crate::plan::Plan;
@@ -229,17 +228,16 @@ impl<'a> PreparedEstimator<'a> {
 
     /// The spatial spectrum of one trial against degrees, without source counting. The spectrum is
     /// empty if the estimator has none. The inner error says why the user's code failed.
-    pub fn spectrum(&self, trial: u64, problem: Problem) -> Result<Result<Spectrum, String>> {
+    pub fn spectrum(
+        &self,
+        trial: u64,
+        problem: Problem,
+    ) -> Result<Result<Vec<SpectrumPoint>, String>> {
         let starts = self.starts(&[trial], &[problem]);
-        let angles = self.point.angles;
         match &self.implementation {
-            Implementation::Registered(solver) => {
-                let spectrum = solver.spectrum(problem, starts.as_deref()).unwrap_or_default();
-                Ok(Ok(spectrum
-                    .into_iter()
-                    .map(|(direction, power)| (angles.to_degrees(direction), power))
-                    .collect()))
-            }
+            Implementation::Registered(solver) => Ok(Ok(solver
+                .spectrum(problem, starts.as_deref(), self.point.angles)
+                .unwrap_or_default())),
             Implementation::External(user_code, _) => {
                 user_code.spectrum(self.point, trial, &problem, starts.as_deref())
             }

@@ -3,13 +3,28 @@
 use anyhow::{Result, ensure};
 use ecme_core::internal::{cost_of, solve_from};
 use ecme_core::{Estimator, Problem, Sml};
-use ecme_methods::Error;
+use ecme_methods::{Error, SpectrumPoint, for_plotting};
 
 use super::{Job, PreparedEstimator};
 use crate::plan::{Plan, TraceKind, TraceRequest};
 use crate::scene::Point;
 
-type Points = Vec<(f64, f64)>;
+/// One point of a stored curve.
+#[derive(Clone, Copy)]
+pub struct TracePoint {
+    pub x: f64,
+    pub y: f64,
+    /// The elevation of a point of a spectrum over two angles, whose `x` is the azimuth.
+    pub elevation_deg: Option<f64>,
+}
+
+impl From<(f64, f64)> for TracePoint {
+    fn from((x, y): (f64, f64)) -> Self {
+        Self { x, y, elevation_deg: None }
+    }
+}
+
+type Points = Vec<TracePoint>;
 
 impl Job<'_> {
     /// Runs the trial of `request` again for each estimator that can give the requested trace.
@@ -49,7 +64,7 @@ impl Job<'_> {
         }
         if !is_spectrum {
             let all = traces.iter_mut().filter_map(|(_, points)| points.as_mut().ok()).flatten();
-            let mut costs: Vec<&mut f64> = all.map(|(_, cost)| cost).collect();
+            let mut costs: Vec<&mut f64> = all.map(|point| &mut point.y).collect();
             let least = costs
                 .iter()
                 .map(|cost| **cost)
@@ -65,14 +80,18 @@ impl Job<'_> {
 
 /// Divides `spectrum` by its peak, sorts it by direction, and removes the points that are not
 /// finite. An empty spectrum is not an error.
-fn normalise_to_peak(mut spectrum: Points) -> Result<Points, String> {
-    spectrum.retain(|(direction, power)| direction.is_finite() && power.is_finite());
-    let peak = spectrum.iter().map(|&(_, power)| power).fold(0.0, f64::max);
-    if spectrum.iter().any(|&(_, power)| peak == 0.0 || power < -1e-9 * peak) {
+fn normalise_to_peak(mut spectrum: Vec<SpectrumPoint>) -> Result<Points, String> {
+    spectrum.retain(|point| point.direction_deg.is_finite() && point.power.is_finite());
+    let peak = spectrum.iter().map(|point| point.power).fold(0.0, f64::max);
+    if spectrum.iter().any(|point| peak == 0.0 || point.power < -1e-9 * peak) {
         return Err("the spectrum has negative values or is zero everywhere; return linear powers, not decibels".into());
     }
-    spectrum.sort_by(|one, other| one.0.total_cmp(&other.0));
-    Ok(spectrum.into_iter().map(|(direction, power)| (direction, power.max(0.0) / peak)).collect())
+    let normalised = |SpectrumPoint { direction_deg, elevation_deg, power }| TracePoint {
+        x: direction_deg,
+        y: power.max(0.0) / peak,
+        elevation_deg,
+    };
+    Ok(for_plotting(spectrum).into_iter().map(normalised).collect())
 }
 
 /// The cost after each iteration of the estimator. The inner error gives the reason if the
@@ -84,7 +103,10 @@ fn costs(
 ) -> Result<Result<Points, String>> {
     let mut points = Points::new();
     let result = prepared.trace(trial, problem, &mut |iterate| {
-        points.extend(cost_of(&problem, iterate).map(|cost| (iterate.iterations as f64, cost)));
+        points.extend(
+            cost_of(&problem, iterate)
+                .map(|cost| TracePoint::from((iterate.iterations as f64, cost))),
+        );
     })?;
     Ok(match result.outcome {
         Err(failure) if points.is_empty() => Err(failure.to_string()),

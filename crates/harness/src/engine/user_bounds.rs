@@ -80,8 +80,10 @@ fn at_point(bound: &BoundCode, point: &Point) -> Result<Variances> {
             parts.map(|(part, sets)| bound.variances(point, first(part), sets)).collect();
         drawn += sets_deg.len();
         let all = parts.map_err(|error| failure = Some(error)).ok()?.into_iter().flatten();
-        all.map(|variances| Some(BoundCovariance::from_diagonal(&DVector::from_vec(variances?))))
-            .collect()
+        all.map(|variances| {
+            Some(BoundCovariance::from_diagonal(&DVector::from_vec(variances?.of_sources)))
+        })
+        .collect()
     });
-    failure.map_or(Ok(mean.map(|mean| mean.diagonal().as_slice().to_vec())), Err)
+    failure.map_or(Ok(mean.map(|mean| mean.diagonal().as_slice().to_vec().into())), Err)
 }

@@ -44,6 +44,8 @@ pub enum Needs {
     /// An estimator that counts the sources.
     Count,
     OutlierLimit,
+    /// Sources with an elevation.
+    Elevation,
     /// The file timings.csv, which is the only result that differs between identical runs.
     Timings,
 }
@@ -123,8 +125,16 @@ pub enum UseOfBound {
     None,
     /// The bounds are drawn in the same figure as the metric.
     Drawn,
+    /// Only the spec's first bound is drawn, from this column.
+    DrawnFrom(&'static str),
     /// The metric is computed from the spec's first bound.
     Derived,
+}
+
+impl UseOfBound {
+    pub fn is_drawn(self) -> bool {
+        matches!(self, Self::Drawn | Self::DrawnFrom(_))
+    }
 }
 
 /// A proportion, with the number of trials in its denominator.

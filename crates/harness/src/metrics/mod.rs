@@ -4,6 +4,7 @@
 //! a tally. The table [`METRICS`] says how each column is shown and checked. A new metric needs an
 //! entry in all three. A user's metric needs none: [`ScoreSums`] holds its sums.
 
+mod angle_errors;
 mod caveat;
 mod choice;
 mod error_sums;
@@ -16,6 +17,7 @@ mod statistics;
 mod table;
 mod tally;
 
+pub use angle_errors::ANGLE_COLUMNS;
 pub use caveat::{Caveat, Caveats};
 pub use choice::MetricChoice;
 pub use error_sums::ErrorSums;
@@ -24,6 +26,6 @@ pub use metric::{
     Column, Metric, Needs, Panels, Proportion, Shown, Tolerance, UseOfBound, YAxis, Z,
 };
 pub use scores::{MetricValue, Reduce, SCORE_PREFIX, ScoreSums, score_columns};
-pub use statistics::{ASYMPTOTIC_COLUMN, Statistics, Trials, as_stored};
+pub use statistics::{ASYMPTOTIC_COLUMN, RowBounds, Statistics, Trials, as_stored};
 pub use table::{METRICS, TOLERANCE};
 pub use tally::{ConventionEvidence, PointTally, Tally};

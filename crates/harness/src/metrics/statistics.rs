@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::histogram::ErrorCounts;
 use super::tally::Tally;
-use super::{Caveats, MetricValue, SCORE_PREFIX, score_columns};
+use super::{ANGLE_COLUMNS, Caveats, MetricValue, SCORE_PREFIX, score_columns};
 
 /// The significant digits that a statistic keeps. Values are rounded in memory as well as on disk,
 /// so that a figure drawn from stored results equals the figure of the original run.
@@ -94,7 +94,7 @@ pub struct Statistics {
     #[serde(skip)]
     pub(crate) microseconds: Option<f32>,
     /// The name and the value of each column that exists only because the spec asks for it: the bounds
-    /// that have no field above, the asymptotic RMSE, and then the user's metrics.
+    /// that have no field above, the columns of the single angles, the asymptotic RMSE, and then the user's metrics.
     #[serde(skip)]
     pub(crate) appended: Box<[(Arc<str>, Option<f64>)]>,
     /// The distribution of the errors, if [`Trials::keeps_error_counts`] asked for it.
@@ -115,6 +115,15 @@ pub struct Trials<'a> {
     pub keeps_error_counts: bool,
 }
 
+/// The bounds in one row of the summary, as standard deviations in degrees.
+#[derive(Default)]
+pub struct RowBounds {
+    /// The column and the value of each of the spec's bounds.
+    pub columns: Vec<(Arc<str>, Option<f64>)>,
+    /// The first bound on the azimuth and on the elevation. It is empty for directions of one angle.
+    pub of_angles: Vec<Option<f64>>,
+}
+
 impl Statistics {
     pub(crate) fn has_only_failures(&self) -> bool {
         self.failures > 0 && self.successes() == 0
@@ -127,20 +136,16 @@ impl Statistics {
 
     /// Computes the statistics of one `source`, or of all sources pooled if it is `None`.
     ///
-    /// `bounds_deg` has the column and the value of each of the spec's bounds. The RMSE ratio and the caveats depend on other
-    /// rows, so they are left empty.
-    pub(crate) fn new(
-        of: Trials,
-        source: Option<usize>,
-        bounds_deg: &[(Arc<str>, Option<f64>)],
-    ) -> Self {
+    /// The RMSE ratio and the caveats depend on other rows, so they are left empty.
+    pub(crate) fn new(of: Trials, source: Option<usize>, bounds: &RowBounds) -> Self {
+        let bounds_deg = &bounds.columns;
         let Trials { tally, count: trials, .. } = of;
         let successes = trials.saturating_sub(tally.failures);
         let index = source.unwrap_or(of.sources);
         let sums = tally.errors.get(index);
         let rmse = sums.map(|sums| sums.mean_square(successes).sqrt());
         let bias = match source {
-            Some(_) => sums.map(|sums| sums.mean(successes)),
+            Some(source) => tally.bias(source, successes),
             None => pooled_bias(tally, successes),
         };
         let worst = sums.and_then(|sums| sums.worst);
@@ -152,7 +157,12 @@ impl Statistics {
             let values = if source.is_none() { sums.reduced() } else { [None; 3] };
             score_columns(&sums.name).map(Arc::from).into_iter().zip(values)
         });
-        let appended = other_bounds.cloned().chain(scores);
+        let angles = || ANGLE_COLUMNS.iter().zip(&bounds.of_angles);
+        let angle_rmses = angles().enumerate().map(|(angle, (columns, _))| {
+            (columns.rmse.into(), angle_rmse(tally, source, angle, successes))
+        });
+        let angle_bounds = angles().map(|(columns, &deviation)| (columns.crlb.into(), deviation));
+        let appended = other_bounds.cloned().chain(angle_rmses).chain(angle_bounds).chain(scores);
         let ratio = |count: u64, total: u64| as_stored(Some(count as f64 / total as f64));
         let details = tally.has_histograms(trials).then_some(tally);
         let quantile = |probability| {
@@ -316,9 +326,17 @@ fn capped_rmse(of: Trials, source: Option<usize>) -> Option<f64> {
 
 /// The root mean square of the sources' biases. In a plain mean, opposite biases would cancel.
 fn pooled_bias(tally: &Tally, count: u64) -> Option<f64> {
-    let (_pooled, sources) = tally.errors.split_last()?;
-    let squares: f64 = sources.iter().map(|sums| sums.mean(count).powi(2)).sum();
-    Some((squares / sources.len() as f64).sqrt())
+    let sources = tally.errors.len().checked_sub(1)?;
+    let squares: f64 = (0..sources).filter_map(|v| Some(tally.bias(v, count)?.powi(2))).sum();
+    Some((squares / sources as f64).sqrt())
+}
+
+/// The RMSE of one `angle` over `count` trials, for one `source` or for all sources pooled.
+fn angle_rmse(tally: &Tally, source: Option<usize>, angle: usize, count: u64) -> Option<f64> {
+    let sources =
+        source.map_or(tally.angles.get(..), |source| tally.angles.get(source..=source))?;
+    let squares: Option<f64> = sources.iter().map(|sums| sums.mean_square(angle, count)).sum();
+    Some((squares? / sources.len() as f64).sqrt())
 }
 
 #[cfg(test)]
@@ -353,7 +371,8 @@ mod tests {
             counts_sources: false,
             keeps_error_counts: false,
         };
-        Statistics::new(of, source, &[("deterministic_crlb_deg".into(), Some(1.0))])
+        let columns = vec![("deterministic_crlb_deg".into(), Some(1.0))];
+        Statistics::new(of, source, &RowBounds { columns, of_angles: Vec::new() })
     }
 
     const TRIALS: [Option<[f64; 2]>; 3] = [Some([1.0, -1.0]), None, Some([7.0, -7.0])];

@@ -6,6 +6,7 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Statistics;
+use super::angle_errors::{AZIMUTH, ELEVATION};
 use super::metric::{
     Column, Metric, Needs, Panels, Shown, Tolerance, Uncertainty, UseOfBound, YAxis, Z,
 };
@@ -68,6 +69,43 @@ pub static METRICS: &[Metric] = &[
         panels: Panels::EachOfFewSources,
         bound: UseOfBound::Drawn,
         has_caveats: true,
+        ..DEFAULT
+    },
+    Metric {
+        name: "azimuth_rmse",
+        display_name: "azimuth RMSE",
+        value: |row| row.appended(AZIMUTH.rmse)?,
+        needs: Needs::Elevation,
+        tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
+        columns: &[
+            Column { heading: "azimuth (°)", cell: |row| number(row.appended(AZIMUTH.rmse)?, 4) },
+            Column { heading: "CRLB (°)", cell: |row| number(row.appended(AZIMUTH.crlb)?, 4) },
+        ],
+        label: "Azimuth RMSE (°)",
+        panels: Panels::EachOfFewSources,
+        bound: UseOfBound::DrawnFrom(AZIMUTH.crlb),
+        has_caveats: true,
+        since_format: 4,
+        ..DEFAULT
+    },
+    Metric {
+        name: "elevation_rmse",
+        display_name: "elevation RMSE",
+        value: |row| row.appended(ELEVATION.rmse)?,
+        needs: Needs::Elevation,
+        tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
+        columns: &[
+            Column {
+                heading: "elevation (°)",
+                cell: |row| number(row.appended(ELEVATION.rmse)?, 4),
+            },
+            Column { heading: "CRLB (°)", cell: |row| number(row.appended(ELEVATION.crlb)?, 4) },
+        ],
+        label: "Elevation RMSE (°)",
+        panels: Panels::EachOfFewSources,
+        bound: UseOfBound::DrawnFrom(ELEVATION.crlb),
+        has_caveats: true,
+        since_format: 4,
         ..DEFAULT
     },
     Metric {

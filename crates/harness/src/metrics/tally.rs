@@ -4,8 +4,10 @@
 
 use ecme_core::internal::cholesky;
 use ecme_core::{Estimate, Matrix, Termination};
+use ecme_methods::Errors;
 use serde::{Deserialize, Serialize};
 
+use super::angle_errors::AngleSums;
 use super::exact_sum::ExactSum;
 use super::groups::Groups;
 use super::histogram::Histogram;
@@ -95,6 +97,9 @@ pub struct Tally {
     pub miscounts: u64,
     #[serde(default)]
     pub first_other_failure: Option<u64>,
+    /// The further sums of each source whose direction has an elevation.
+    #[serde(default)]
+    pub angles: Vec<AngleSums>,
     /// The sums of each user's metric. They are never saved, because every command computes them anew.
     #[serde(skip)]
     pub scores: Vec<ScoreSums>,
@@ -172,6 +177,20 @@ impl Tally {
             self.histograms[index].add(error.abs());
         }
         self.groups.add(trial, pooled * pooled);
+    }
+
+    /// Adds the errors of the single angles of a trial, if its directions have more than one angle.
+    pub fn add_angles(&mut self, errors: &Errors) {
+        grow(&mut self.angles, errors.of_angles.len() / 2);
+        for (source, sums) in self.angles.iter_mut().enumerate() {
+            sums.add(errors, source);
+        }
+    }
+
+    /// The bias of `source` over `count` trials. With elevation, it is the length of the mean error vector.
+    pub fn bias(&self, source: usize, count: u64) -> Option<f64> {
+        let of_vectors = self.angles.get(source).map(|sums| sums.bias(count));
+        of_vectors.or_else(|| Some(self.errors.get(source)?.mean(count)))
     }
 
     /// Counts a trial as unresolved. `nearest_deg` is the distance from each source to its nearest
@@ -270,6 +289,7 @@ impl Tally {
             outliers.count += other.count;
             outliers.squares.merge(&other.squares);
         });
+        merge_each(&mut self.angles, &other.angles, AngleSums::merge);
         self.groups.merge(&other.groups);
         self.conventions.merge(&other.conventions);
         self.iterations += other.iterations;

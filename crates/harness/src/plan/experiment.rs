@@ -177,10 +177,7 @@ impl Experiment {
             let point =
                 Point::new(&self.spec.simulation, self.spec.simulation.sweep.coordinates(index))
                     .ok();
-            let variances = |bound| {
-                let covariance = point.as_ref()?.bound(bound, &self.mean_bounds)?;
-                Some(covariance.diagonal().as_slice().to_vec())
-            };
+            let variances = |bound| point.as_ref()?.variances(bound, &self.mean_bounds);
             Ok(self.spec.analysis.built_in_bounds().map(variances).collect())
         };
         // `get_or_init` could deadlock, because a thread that waits in rayon may take other work

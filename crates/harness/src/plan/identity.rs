@@ -119,17 +119,25 @@ pub fn scene_difference(stored: &Simulation, current: &Simulation) -> Option<&'s
             snr_db,
             snr_scales: _,
             array: _,
+            is_hemisphere,
             sources,
             noise,
             errors: _,
             data,
         } = current.scene_at(&at);
-        let SourcesSpec { directions: _, covariance: _, jitter_deg: _, random: _, signal: _ } =
-            sources;
+        let SourcesSpec {
+            directions: _,
+            elevations: _,
+            covariance: _,
+            jitter_deg: _,
+            random: _,
+            signal: _,
+        } = sources;
         let NoiseSpec { powers: _, covariance: _ } = noise;
         let sameness = [
             ("angle conventions", old.angles == new.angles),
             ("sensor positions", are_alike(old.scene.array(), new.scene.array())),
+            ("values of `hemisphere`", stored.scene_at(&at).is_hemisphere == *is_hemisphere),
             ("directions", old.sources() == new.sources() && same_directions()),
             ("values of `snr_db`", stored.scene_at(&at).snr_db == *snr_db),
             ("noise powers", close(&was.noise_powers, &is.noise_powers)),

@@ -48,7 +48,7 @@ pub fn trace_panels(
 ) -> Vec<TraceRequest> {
     let kinds = match figure.plot {
         Plot::Cdf { source } => source.of(simulation).into_iter().map(TraceKind::Cdf).collect(),
-        Plot::Spectrum { trial } => vec![TraceKind::Spectrum(trial)],
+        Plot::Spectrum { trial, .. } => vec![TraceKind::Spectrum(trial)],
         Plot::Convergence { trial } => vec![TraceKind::Convergence(trial)],
         _ => return Vec::new(),
     };
@@ -64,11 +64,12 @@ pub fn trace_panels(
     panels
 }
 
-/// The contents of a scatter plot, which has a panel for each estimator, pair of sources and point.
+/// The contents of a scatter plot, which has a panel for each estimator, pair of angles and point.
 pub struct ScatterPanels {
     /// Indices into the spec's estimators.
     pub estimators: Vec<usize>,
-    /// Each pair of neighbouring sources, given by the rank of the one with the larger direction.
+    /// Each pair of neighbouring sources, given by the rank of the one with the larger direction. With
+    /// elevation, a panel shows the two angles of one source, and this is the index of that source.
     pub pairs: Vec<usize>,
     pub points: Vec<Coordinates>,
 }
@@ -80,8 +81,11 @@ impl ScatterPanels {
         let estimators =
             subsample(figure.shown_estimators(simulation), MAX_PANELS, "estimators", notes);
         let rows = MAX_PANELS / estimators.len().max(1);
-        let pairs = (1..simulation.most_sources().max(2)).collect();
-        let pairs = subsample(pairs, rows, "pairs of sources", notes);
+        let sources = simulation.most_sources();
+        let pairs = match simulation.angles.per_source() {
+            1 => subsample((1..sources.max(2)).collect(), rows, "pairs of sources", notes),
+            _ => subsample((0..sources).collect(), rows, "sources", notes),
+        };
         Self {
             points: shown_points(&simulation.sweep, rows / pairs.len(), notes),
             estimators,

@@ -94,7 +94,7 @@ fn scene_error(invalid: &InvalidScene, case: usize, document: &Document) -> anyh
             Error::TooFewSensors | Error::Position(_) | Error::EqualPositions(..),
         ) => (
             "array",
-            &["positions", "indices", "spacing", "radius", "nested", "coprime"],
+            &["positions", "indices", "spacing", "radius", "nested", "coprime", "grid"],
             "give each sensor a different position, in wavelengths",
         ),
         InvalidScene::Model(Error::Collinear) => (

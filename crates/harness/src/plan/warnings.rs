@@ -1,17 +1,24 @@
 //! Warnings about a spec that is valid but may not give useful results.
 
+use std::collections::HashSet;
 use std::f64::consts::PI;
 
 use ecme_core::Array;
 use ecme_methods::{
-    Bound, Builder, MissingBound, PairingRule, Registry, aliasing, is_wider_than_range,
+    Angles, Bound, Builder, MissingBound, PairingRule, Registry, aliasing, aliasing_of_sources,
+    is_wider_than_range,
 };
 
-use super::asymptotic;
+use super::{asymptotic, subsample};
 use crate::scene::{Point, Variances};
 use crate::spec::{
-    Aspect, Axis, EstimatorSpec, Layout, SceneSpec, Simulation, Spec, SweptParameter,
+    Aspect, Axis, Dimension, EstimatorSpec, SceneSpec, Simulation, Spec, SweptParameter,
 };
+
+/// The sources are tested for aliases at no more than this many sweep points. Random directions are
+/// tested in this many trials of each.
+const ALIAS_POINTS: usize = 32;
+const ALIAS_TRIALS: u64 = 8;
 
 /// The warnings about `spec`. `bounds` holds the built-in bounds of each sweep point.
 pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> Vec<String> {
@@ -24,6 +31,7 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
         warnings.extend(scene_warnings(spec, scene, registry).into_iter().map(in_case));
     }
 
+    warnings.extend(aliased_sources(&spec.simulation));
     warnings.extend(too_few_snapshots(&spec.simulation, registry));
     warnings.extend(sources_not_searched(&spec.simulation, registry));
     warnings.extend(asymptotic::warnings(&spec.simulation, registry));
@@ -51,11 +59,20 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
             "the scene is not identifiable{points}, so the CRLB does not exist and is left empty"
         ));
     }
+    if let Some(points) = points_with(BoundProblem::Missing(MissingBound::NearHorizon)) {
+        warnings.push(format!("the CRLB is left empty{points}, because a source is too near the horizon: the bound on its elevation exceeds a quarter of that elevation. The estimates cannot fall below the horizon, so their errors can be far smaller than the bound. Raise the source or the SNR to get a bound"));
+    }
     if let Some(points) = points_with(BoundProblem::Missing(MissingBound::Inaccurate)) {
         warnings.push(format!("the Ziv-Zakai bound is left empty{points}, because its numerical integration does not converge to within 1%. This happens at a high SNR if two directions in the range have nearly the same steering vector, as with grating lobes or the two endfire directions. Narrow the range of directions"));
     }
     if let Some(points) = points_with(BoundProblem::Divergent) {
-        warnings.push(format!("the mean CRLB over the random directions is left empty{points}. Either rare draws dominate the mean, so that it cannot be computed with an error below 3%, or the CRLB does not exist for some draw. Increase `min_gap`, or keep the range of directions away from endfire. A large array has fewer draws, so it needs wider margins"));
+        let remedy = match spec.simulation.angles {
+            Angles::AzimuthElevation => {
+                "keep the elevations away from the horizon. On a hemisphere, the lowest elevation must be at least four times the bound on the elevation"
+            }
+            _ => "keep the range of directions away from endfire",
+        };
+        warnings.push(format!("the mean CRLB over the random directions is left empty{points}. Either rare draws dominate the mean, so that it cannot be computed with an error below 3%, or the CRLB does not exist for some draw. Increase `min_gap`, or {remedy}. A large array has fewer draws, so it needs wider margins"));
     }
     if let Some(points) = points_with(BoundProblem::TooWide) {
         warnings.push(format!("the CRLB is wider than the range of angles{points}. The array cannot resolve these sources, or the sources are too weak. The CRLB and any efficiency that uses it are meaningless there, so the figures leave them out"));
@@ -65,7 +82,7 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
 
 fn scene_warnings(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<String> {
     let mut warnings = Vec::new();
-    if let Some(array) = sparsest_array(spec, &scene.array) {
+    if let Some(array) = sparsest_array(spec, scene) {
         warnings.extend(aliasing(&array));
         if spec.analysis.pairing == PairingRule::Periodic && !has_equal_endfires(&array) {
             warnings.push("`pairing = \"periodic\"` treats the two endfire directions as one, but this array can tell them apart. A large error across endfire therefore counts as a small one".into());
@@ -88,7 +105,12 @@ fn scene_warnings(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<St
     };
     let swept =
         spec.simulation.sweep.iter().filter(moves_sources).flat_map(SweptParameter::numbers);
-    if directions.iter().copied().chain(swept).all(|angle| angle.abs() <= PI)
+    if directions
+        .iter()
+        .chain(&scene.sources.elevations)
+        .copied()
+        .chain(swept)
+        .all(|angle| angle.abs() <= PI)
         && directions.iter().any(|angle| angle.fract() != 0.0)
     {
         warnings.push(format!(
@@ -96,6 +118,37 @@ fn scene_warnings(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<St
         ));
     }
     warnings
+}
+
+/// Warns about the first source with elevation that has an alias.
+fn aliased_sources(simulation: &Simulation) -> Option<String> {
+    if simulation.angles != Angles::AzimuthElevation {
+        return None;
+    }
+    let sets_geometry = |dimension: &Dimension| match dimension {
+        Dimension::Scene(axis) => axis.changes(Aspect::Array) || axis.changes(Aspect::Directions),
+        _ => *dimension == Dimension::Case,
+    };
+    let mut seen = HashSet::new();
+    let all = (0..simulation.sweep.points()).map(|index| simulation.sweep.coordinates(index));
+    let distinct = all.map(|at| at.only(sets_geometry)).filter(|at| seen.insert(at.clone()));
+    subsample(distinct.collect(), ALIAS_POINTS, "points", &mut Vec::new()).into_iter().find_map(
+        |at| {
+            let point = Point::new(simulation, at).ok()?;
+            let directions_deg = match point.random {
+                Some(_) => (0..ALIAS_TRIALS).flat_map(|trial| point.truth_deg_of(trial)).collect(),
+                None => point.truth_deg.clone(),
+            };
+            let warning =
+                aliasing_of_sources(point.scene.array(), &point.directions(&directions_deg))?;
+            let place = &point.coordinates;
+            Some(if place.0.is_empty() {
+                warning
+            } else {
+                format!("at {place}, there is {warning}")
+            })
+        },
+    )
 }
 
 /// Warns about each estimator that has too few snapshots at some sweep point.
@@ -137,7 +190,8 @@ fn sources_not_searched(simulation: &Simulation, registry: &Registry) -> Vec<Str
         let is_outside = |angle: &f64| (angle - low).rem_euclid(360.0) > high - low;
         (0..simulation.sweep.points()).find_map(|index| {
             let point = Point::new(simulation, simulation.sweep.coordinates(index)).ok()?;
-            let directions = point.random.map_or(point.truth_deg, |random| vec![random.from, random.to]);
+            let fixed = point.truth_deg.iter().copied().step_by(point.angles.per_source()).collect();
+            let directions = point.random.map_or(fixed, |random| vec![random.from, random.to]);
             Some(format!(
                 "`{}` cannot find a source at {}°{}, because its `search_range` is from {low}° to {high}°. Widen that range",
                 ecme_text::excerpt(&estimator.label),
@@ -157,8 +211,8 @@ fn has_equal_endfires(array: &Array) -> bool {
 
 /// The swept array with the fewest sensors and the widest spacing, which is the most likely to be
 /// ambiguous.
-fn sparsest_array(spec: &Spec, layout: &Layout) -> Option<Array> {
-    let sweep = &spec.simulation.sweep;
+fn sparsest_array(spec: &Spec, scene: &SceneSpec) -> Option<Array> {
+    let (sweep, layout) = (&spec.simulation.sweep, &scene.array);
     let mut layout =
         sweep.fewest_sensors().map_or(layout.clone(), |fewest| layout.with_sensors(fewest));
     let scales = sweep
@@ -167,7 +221,7 @@ fn sparsest_array(spec: &Spec, layout: &Layout) -> Option<Array> {
     if let Some(largest) = scales.flat_map(SweptParameter::numbers).reduce(f64::max) {
         *layout.scale_mut()? = largest;
     }
-    layout.to_array().ok()
+    scene.to_array(&layout).ok()
 }
 
 /// The reason why a bound is missing or meaningless.
@@ -183,12 +237,15 @@ impl BoundProblem {
     /// Finds the problem, if any, with a `bound` that has these `variances` at sweep point `index`.
     fn of(spec: &Spec, index: usize, bound: &'static Bound, variances: &Variances) -> Option<Self> {
         if let Some(variances) = variances {
-            let is_too_wide = variances.iter().any(|variance| is_wider_than_range(variance.sqrt()));
+            let is_too_wide =
+                variances.of_sources.iter().any(|variance| is_wider_than_range(variance.sqrt()));
             return is_too_wide.then_some(Self::TooWide);
         }
         let point = Point::new(&spec.simulation, spec.simulation.sweep.coordinates(index)).ok()?;
         Some(match bound.why_missing(&point.scene) {
-            MissingBound::NotIdentifiable if point.random.is_some() => Self::Divergent,
+            MissingBound::NotIdentifiable | MissingBound::NearHorizon if point.random.is_some() => {
+                Self::Divergent
+            }
             cause => Self::Missing(cause),
         })
     }

@@ -41,8 +41,12 @@ pub fn in_words(warning: &Warning, simulation: &Simulation, experiment: &Experim
         }
         WarningKind::OutOfRange { trials, point, trial, angle_deg } => {
             let (low, high) = angles.limits_deg();
+            let (what, low, high) = match angles.per_source() {
+                1 => ("an angle", low, high),
+                _ => ("an elevation", -90.0, 90.0),
+            };
             format!(
-                "returned an angle outside the range of {low}° to {high}° in {trials} trials, such as {}° in trial {trial}{}. {expected}",
+                "returned {what} outside the range of {low}° to {high}° in {trials} trials, such as {}° in trial {trial}{}. {expected}",
                 significant_digits(angle_deg, 6),
                 sweep.coordinates(point).suffix()
             )

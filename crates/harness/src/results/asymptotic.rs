@@ -40,8 +40,9 @@ impl Totals {
                     None
                 });
                 for row in rows {
-                    row.statistics
-                        .add_asymptotic_rmse_deg(deviation(&mean_square_errors, row.source));
+                    let rmse_deg =
+                        mean_square_errors.as_ref().and_then(|all| deviation(all, row.source));
+                    row.statistics.add_asymptotic_rmse_deg(rmse_deg);
                 }
             }
             self.warnings.extend(gaps.into_iter().map(

@@ -129,7 +129,12 @@ fn is_too_large(point: &Point, bound_deg: f64) -> bool {
     };
     bound_deg > MAX_MEANINGFUL_DEG
         || (point.random.is_none()
-            && point.truth_deg.iter().enumerate().any(|source| bound_deg > room_deg(source) / 2.0))
+            && point
+                .truth_deg
+                .iter()
+                .step_by(point.angles.per_source())
+                .enumerate()
+                .any(|source| bound_deg > room_deg(source) / 2.0))
 }
 
 /// Among the bounds that the RMSE of `row` is not clearly below, returns the one nearest to the RMSE.
@@ -137,7 +142,7 @@ fn is_too_large(point: &Point, bound_deg: f64) -> bool {
 fn agreeing_bound(point: &Point, row: &Statistics) -> Option<&'static Bound> {
     let agreeing =
         BOUNDS.iter().filter(|bound| bound.name != "deterministic").filter_map(|bound| {
-            let bound_deg = point.nominal_bound(bound)?.diagonal().mean().sqrt();
+            let bound_deg = (point.nominal_bound(bound)?.trace() / point.sources() as f64).sqrt();
             (!is_clearly_below(row, bound_deg)?).then_some((bound, bound_deg))
         });
     let rmse = row.rmse_deg?;

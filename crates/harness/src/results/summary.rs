@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::metrics::{PointTally, Statistics, Tally, Trials};
+use crate::metrics::{PointTally, RowBounds, Statistics, Tally, Trials};
 use crate::plan::{Experiment, Plan};
 use crate::scene::Variances;
 use crate::spec::{
-    Coordinates, Dimension, EstimatorSpec, Simulation, Spec, Value, each_source_and_all,
+    BoundChoice, Coordinates, Dimension, EstimatorSpec, Simulation, Spec, Value,
+    each_source_and_all,
 };
 
 /// The content of summary.csv. The rows are ordered by sweep point, estimator and source.
@@ -69,15 +70,11 @@ impl Summary {
         let spec = &experiment.spec;
         let coordinates = Arc::new(spec.simulation.sweep.coordinates(index));
         let sources = spec.simulation.scene_at(&coordinates).sources();
-        let columns =
-            Vec::from_iter(spec.analysis.bounds.iter().map(|bound| Arc::from(bound.column())));
         let mut add = |label: &str, trials: Trials, reference: Option<&Tally>| {
             let estimator: Arc<str> = label.into();
             for source in each_source_and_all(sources) {
-                let bounds =
-                    experiment.bounds_at(index).map(|variances| deviation(variances, source));
-                let bounds_deg: Vec<_> = columns.iter().cloned().zip(bounds).collect();
-                let mut statistics = Statistics::new(trials, source, &bounds_deg);
+                let mut statistics =
+                    Statistics::new(trials, source, &bounds_of(experiment, index, source));
                 if let (None, Some(other)) = (source, reference) {
                     statistics.compare(trials.tally, other);
                 }
@@ -144,12 +141,34 @@ impl Summary {
     }
 }
 
-/// Returns a CRLB as a standard deviation for one source. If `source` is `None`, returns the square
-/// root of the mean variance over all sources.
-pub fn deviation(variances: &Variances, source: Option<usize>) -> Option<f64> {
-    let variances = variances.as_ref()?;
-    let mean = || variances.iter().sum::<f64>() / variances.len() as f64;
-    Some(source.map_or_else(mean, |v| variances[v]).sqrt())
+/// The bounds of `experiment` at the point `index`, for one `source` or for all sources pooled.
+pub fn bounds_of(experiment: &Experiment, index: usize, source: Option<usize>) -> RowBounds {
+    let Spec { simulation, analysis, .. } = &experiment.spec;
+    let column = |(bound, variances): (&BoundChoice, &Variances)| {
+        (
+            bound.column().into(),
+            variances.as_ref().and_then(|all| deviation(&all.of_sources, source)),
+        )
+    };
+    let parts = simulation.angles.parts().len();
+    let of_angle = |angle: usize| {
+        let first = experiment.bounds_at(index).next()?.as_ref()?;
+        deviation(
+            &Vec::from_iter(first.of_angles.iter().copied().skip(angle).step_by(parts)),
+            source,
+        )
+    };
+    RowBounds {
+        columns: analysis.bounds.iter().zip(experiment.bounds_at(index)).map(column).collect(),
+        of_angles: (0..parts).map(of_angle).collect(),
+    }
+}
+
+/// Returns the standard deviation of one source. If `source` is `None`, returns the square root of the
+/// mean variance over all sources.
+pub fn deviation(variances: &[f64], source: Option<usize>) -> Option<f64> {
+    let variances = source.map_or(variances.get(..), |v| variances.get(v..=v))?;
+    Some((variances.iter().sum::<f64>() / variances.len() as f64).sqrt())
 }
 
 /// Bundles `tally`, the sums of `count` trials of `estimator`, with the settings that

@@ -10,11 +10,13 @@ use csv::{StringRecord, WriterBuilder};
 use ecme_methods::BOUNDS;
 use ecme_text::{self as text, Record, from_cell, to_cell};
 
-use super::summary::{deviation, source_name};
+use super::summary::{bounds_of, source_name};
 use super::{Row, Summary};
 use crate::files::point_columns::{REMEDY, point_cells, point_header, read_rows};
 use crate::limits;
-use crate::metrics::{ASYMPTOTIC_COLUMN, METRICS, SCORE_PREFIX, Statistics, as_stored};
+use crate::metrics::{
+    ANGLE_COLUMNS, ASYMPTOTIC_COLUMN, METRICS, RowBounds, SCORE_PREFIX, Statistics, as_stored,
+};
 use crate::plan::Experiment;
 use crate::spec::{Coordinates, SweptParameter, UserBound, each_source_and_all};
 
@@ -72,8 +74,9 @@ pub fn bounds_csv(experiment: &Experiment) -> String {
     let spec = &experiment.spec;
     let mut text = point_header(&spec.simulation.sweep.dimensions()) + "source,crlb_deg";
     text.extend(spec.analysis.bounds.iter().map(|bound| format!(",{}", bound.column())));
+    let angles = ANGLE_COLUMNS.iter().take(spec.simulation.angles.parts().len());
+    text.extend(angles.map(|columns| format!(",{}", columns.crlb)));
     for index in 0..spec.simulation.sweep.points() {
-        let bounds = Vec::from_iter(experiment.bounds_at(index));
         for source in each_source_and_all(
             spec.simulation.scene_at(&spec.simulation.sweep.coordinates(index)).sources(),
         ) {
@@ -82,10 +85,10 @@ pub fn bounds_csv(experiment: &Experiment) -> String {
                 point_cells(&spec.simulation.sweep.coordinates(index)),
                 source_name(source)
             );
-            for bound in [bounds.first()].into_iter().chain(bounds.iter().map(Some)) {
-                let value = as_stored(bound.and_then(|bound| deviation(bound, source)));
-                text += &next_cell(value);
-            }
+            let RowBounds { columns, of_angles } = bounds_of(experiment, index, source);
+            let first = columns.first().and_then(|&(_, value)| value);
+            let values = [first].into_iter().chain(columns.iter().map(|&(_, value)| value));
+            text.extend(values.chain(of_angles).map(|value| next_cell(as_stored(value))));
         }
     }
     text
@@ -155,6 +158,7 @@ fn is_appended(column: &str) -> bool {
     let is_of_bound = BOUNDS.iter().any(|bound| bound.column == column);
     (is_of_bound && Statistics::field_of(column).is_none())
         || column == ASYMPTOTIC_COLUMN
+        || ANGLE_COLUMNS.iter().any(|angle| [angle.rmse, angle.crlb].contains(&column))
         || [UserBound::PREFIX, SCORE_PREFIX].iter().any(|prefix| column.starts_with(prefix))
 }
 
@@ -211,6 +215,7 @@ mod tests {
         column: "new_deg",
         label: "New",
         assumes_uncorrelated: false,
+        allows_elevation: false,
         formula: Formula::Crlb(baselines::deterministic_crlb),
     };
 

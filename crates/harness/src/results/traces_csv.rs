@@ -8,17 +8,23 @@ use ecme_text::{Record, excerpt, from_cell, to_cell};
 
 use super::summary::source_name;
 use super::{TraceKey, Traces};
+use crate::engine::TracePoint;
 use crate::files::point_columns::{point_cells, point_header, read_rows};
 use crate::files::{TRACES, locate};
 use crate::limits;
 use crate::plan::TraceKind;
 use crate::spec::Simulation;
 
+/// The last column, which exists only if the directions have an elevation.
+const ELEVATION: &str = "elevation_deg";
+
 /// Returns the text of traces.csv. Each trace ends with a row whose `x` and `y` are empty, so that
 /// a truncated trace can be detected.
 pub fn to_csv(traces: &Traces, simulation: &Simulation) -> String {
-    let mut text =
-        point_header(&simulation.sweep.dimensions()) + "estimator,kind,source,trial,x,y\n";
+    let has_elevation = simulation.angles.per_source() == 2;
+    let (last_comma, last_column) = if has_elevation { (",", ELEVATION) } else { ("", "") };
+    let mut text = point_header(&simulation.sweep.dimensions());
+    let _ = writeln!(text, "estimator,kind,source,trial,x,y{last_comma}{last_column}");
     for (TraceKey { at, estimator, kind }, points) in traces.iter() {
         let kind = match *kind {
             TraceKind::Cdf(source) => format!("cdf,{},", source_name(source)),
@@ -26,10 +32,11 @@ pub fn to_csv(traces: &Traces, simulation: &Simulation) -> String {
             TraceKind::Convergence(trial) => format!("convergence,,{trial}"),
         };
         let key = format!("{}{},{kind}", point_cells(at), to_cell(estimator));
-        for (x, y) in points {
-            let _ = writeln!(text, "{key},{x:?},{y:?}");
+        for TracePoint { x, y, elevation_deg } in points {
+            let elevation = elevation_deg.map_or(String::new(), |angle| format!("{angle:?}"));
+            let _ = writeln!(text, "{key},{x:?},{y:?}{last_comma}{elevation}");
         }
-        let _ = writeln!(text, "{key},,");
+        let _ = writeln!(text, "{key},,{last_comma}");
     }
     text
 }
@@ -51,7 +58,14 @@ pub fn parse(text: &str, simulation: &Simulation) -> Result<Traces> {
             let estimator = from_cell(record.cell("estimator")).into();
             traces.add(TraceKey { at, estimator, kind: kind(record)? }, points.drain(..));
         } else {
-            points.push((record.number("x")?, record.number("y")?));
+            let is_of_map = simulation.angles.per_source() == 2
+                && matches!(kind(record)?, TraceKind::Spectrum(_));
+            let elevation_deg = is_of_map.then(|| record.number(ELEVATION)).transpose()?;
+            points.push(TracePoint {
+                x: record.number("x")?,
+                y: record.number("y")?,
+                elevation_deg,
+            });
         }
         Ok(())
     })?;

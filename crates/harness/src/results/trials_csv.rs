@@ -12,21 +12,29 @@ use crate::files::point_columns::point_header;
 use crate::plan::SCATTER_TRIALS;
 use crate::spec::{Coordinates, Simulation, SweptParameter};
 
-fn direction_column(source: usize) -> String {
-    format!("direction_{}_deg", source + 1)
+/// The columns of the estimated angles, in the order of a list of directions.
+fn estimate_columns(simulation: &Simulation) -> Vec<String> {
+    angle_columns(simulation, ["direction", "elevation"])
 }
 
-fn truth_column(source: usize) -> String {
-    format!("truth_{}_deg", source + 1)
+/// The columns of the true angles. There are none unless the sources move.
+fn truth_columns(simulation: &Simulation) -> Vec<String> {
+    if simulation.sources_move() {
+        angle_columns(simulation, ["truth", "truth_elevation"])
+    } else {
+        Vec::new()
+    }
+}
+
+fn angle_columns(simulation: &Simulation, names: [&str; 2]) -> Vec<String> {
+    let names = &names[..simulation.angles.per_source()];
+    let of_source = |number: usize| names.iter().map(move |name| format!("{name}_{number}_deg"));
+    (1..=simulation.most_sources()).flat_map(of_source).collect()
 }
 
 /// The first line of trials.csv.
 pub fn header(simulation: &Simulation) -> String {
-    let sources = 0..simulation.most_sources();
-    let mut directions: Vec<String> = sources.clone().map(direction_column).collect();
-    if simulation.sources_move() {
-        directions.extend(sources.map(truth_column));
-    }
+    let directions = [estimate_columns(simulation), truth_columns(simulation)].concat();
     format!(
         "{}trial,estimator,status,iterations,{}\n",
         point_header(&simulation.sweep.dimensions()),
@@ -102,12 +110,10 @@ fn parse_scatter_trials(
     let trial = column("trial")?;
     let estimator = column("estimator")?;
     let status = column("status")?;
-    let columns = |sources, name: fn(usize) -> String| {
-        (0..sources).map(|source| column(&name(source))).collect::<Result<Vec<_>>>()
-    };
-    let sources = simulation.most_sources();
-    let directions = columns(sources, direction_column)?;
-    let truths = columns(if simulation.sources_move() { sources } else { 0 }, truth_column)?;
+    let columns =
+        |names: Vec<String>| names.iter().map(|name| column(name)).collect::<Result<Vec<_>>>();
+    let directions = columns(estimate_columns(simulation))?;
+    let truths = columns(truth_columns(simulation))?;
     let parameter_columns = simulation
         .sweep
         .iter()
@@ -140,9 +146,10 @@ fn parse_scatter_trials(
             && let Some(estimator) =
                 labels.iter().position(|&label| label == from_cell(&record[estimator]))
         {
-            let sources = simulation.scene_at(&points[point]).sources();
+            let count =
+                simulation.scene_at(&points[point]).sources() * simulation.angles.per_source();
             let angles =
-                |columns: &[usize]| columns.iter().take(sources).map(number).collect::<Result<_>>();
+                |columns: &[usize]| columns.iter().take(count).map(number).collect::<Result<_>>();
             let (directions_deg, truth_deg) = (angles(&directions)?, angles(&truths)?);
             shown.push(ScatterTrial { point, estimator, directions_deg, truth_deg });
         }

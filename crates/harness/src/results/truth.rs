@@ -38,7 +38,7 @@ impl FigureTruth {
         let truth_at = |at: Coordinates| {
             let point = Point::new(&spec.simulation, at.clone())?;
             let truth = match figure.plot {
-                Plot::Spectrum { trial } => {
+                Plot::Spectrum { trial, .. } => {
                     PointTruth { directions_deg: point.truth_deg_of(trial), bound: None }
                 }
                 _ => {
@@ -46,7 +46,7 @@ impl FigureTruth {
                         .analysis
                         .built_in_bounds()
                         .next()
-                        .and_then(|bound| point.bound(bound, mean_bounds));
+                        .and_then(|bound| point.angle_covariance(bound, mean_bounds));
                     PointTruth { directions_deg: point.truth_deg, bound }
                 }
             };

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard};
 
+use ecme_core::internal::Sphere;
 use ecme_core::{Parameters, Scene};
-use ecme_methods::{Bound, Formula};
+use ecme_methods::{Bound, Formula, is_near_horizon, is_pole};
 use nalgebra::DMatrix;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
@@ -18,8 +19,32 @@ use crate::spec::RandomDirections;
 /// A bound on the covariance of the estimated directions, in degrees².
 pub type BoundCovariance = DMatrix<f64>;
 
-/// The lower bound on each source's variance in degrees², or `None` if the bound does not exist.
-pub type Variances = Option<Vec<f64>>;
+/// The lower bounds on the variances in degrees², or `None` if the bound does not exist.
+pub type Variances = Option<BoundVariances>;
+
+/// The lower bounds on the variances at one sweep point, in degrees².
+#[derive(Clone)]
+pub struct BoundVariances {
+    pub of_sources: Vec<f64>,
+    /// The variances of each source's azimuth and elevation, or NaN for one that does not exist. The
+    /// list is empty for directions of one angle, and for a user's bound.
+    pub of_angles: Vec<f64>,
+}
+
+impl From<Vec<f64>> for BoundVariances {
+    fn from(of_sources: Vec<f64>) -> Self {
+        Self { of_sources, of_angles: Vec::new() }
+    }
+}
+
+/// The quantities whose covariance is bounded. The two choices differ only with elevation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Frame {
+    /// The errors along each source's tangent axes, which add up to the great-circle error.
+    Tangent,
+    /// The errors of the angles themselves.
+    Angles,
+}
 
 /// A digest of everything that a mean bound depends on. Swept options and model errors are no part of it.
 pub type MeanBoundKey = [u8; 32];
@@ -46,26 +71,75 @@ impl MeanBounds {
 }
 
 impl Point {
-    /// The bound at this point, or `None` if it does not exist. For random directions it is the mean
-    /// over their distribution, which is looked up in `known` or is added to it.
-    pub fn bound(&self, bound: &Bound, known: &MeanBounds) -> Option<BoundCovariance> {
-        let Some((random, key)) = self.random.zip(self.mean_bound_key(bound)) else {
-            return self.nominal_bound(bound);
-        };
-        if !known.contains(&key) {
-            let entries = self.mean_bound(bound, random).map(|mean| mean.as_slice().to_vec());
-            known.entries().insert(key, entries);
+    /// The bound at this point. For random directions it is the mean over their distribution, which is
+    /// looked up in `known` or is added to it.
+    pub fn variances(&self, bound: &Bound, known: &MeanBounds) -> Variances {
+        let covariance = self.bound(bound, Frame::Tangent, known)?;
+        let mut variances = BoundVariances::from(self.angles.source_variances(&covariance));
+        if !self.angles.parts().is_empty() {
+            // Only the azimuth differs between the frames, and only its mean can still diverge.
+            let of_angles = self.bound(bound, Frame::Angles, known);
+            let variance = |i: usize| match &of_angles {
+                _ if i % 2 == 1 => covariance[(i, i)],
+                Some(of_angles) => of_angles[(i, i)],
+                None => f64::NAN,
+            };
+            variances.of_angles = (0..covariance.nrows()).map(variance).collect();
         }
-        let entries = known.entries()[&key].clone()?;
-        Some(DMatrix::from_vec(self.sources(), self.sources(), entries))
+        Some(variances)
+    }
+
+    /// Like [`variances`](Self::variances), for the whole covariance matrix of the angles.
+    pub fn angle_covariance(&self, bound: &Bound, known: &MeanBounds) -> Option<BoundCovariance> {
+        let covariance = self.bound(bound, Frame::Tangent, known)?;
+        if self.angles.parts().is_empty() {
+            Some(covariance)
+        } else {
+            self.bound(bound, Frame::Angles, known)
+        }
+    }
+
+    fn bound(&self, bound: &Bound, frame: Frame, known: &MeanBounds) -> Option<BoundCovariance> {
+        let covariance = match self.random {
+            None => self.in_frame(frame, self.nominal_bound(bound)?, &self.truth_deg),
+            Some(random) => {
+                let key = self.key_in_frame(bound, random, frame);
+                if !known.contains(&key) {
+                    let mean = self.mean_bound(bound, random, frame);
+                    known.entries().insert(key, mean.map(|mean| mean.as_slice().to_vec()));
+                }
+                let (entries, size) = (known.entries()[&key].clone()?, self.truth_deg.len());
+                DMatrix::from_vec(size, size, entries)
+            }
+        };
+        let lowest = self.random.and_then(|random| random.elevation).map(|[low, _]| low);
+        let elevations =
+            self.angles.elevations(&self.truth_deg).map(|fixed| lowest.unwrap_or(fixed));
+        (!is_near_horizon(self.scene.array(), elevations, &covariance)).then_some(covariance)
+    }
+
+    fn in_frame(
+        &self,
+        frame: Frame,
+        covariance: BoundCovariance,
+        directions_deg: &[f64],
+    ) -> BoundCovariance {
+        match frame {
+            Frame::Tangent => covariance,
+            Frame::Angles => self.angles.angle_covariance(covariance, directions_deg),
+        }
     }
 
     /// Returns `None` if the directions are not random.
     pub fn mean_bound_key(&self, bound: &Bound) -> Option<MeanBoundKey> {
-        let (random, positions) = (self.random?, self.scene.array().manifold().positions());
-        let inputs =
-            (bound.name, random, self.angles, positions, self.scene.parameters(), self.snapshots);
-        Some(Sha256::digest(format!("{inputs:?}")).into())
+        Some(self.key_in_frame(bound, self.random?, Frame::Tangent))
+    }
+
+    fn key_in_frame(&self, bound: &Bound, random: RandomDirections, frame: Frame) -> MeanBoundKey {
+        let array = self.scene.array();
+        let geometry = (array.manifold().positions(), array.sphere().map(Sphere::lowest_elevation));
+        let scene = (geometry, self.scene.parameters(), self.snapshots);
+        Sha256::digest(format!("{:?}", (bound.name, frame, random, self.angles, scene))).into()
     }
 
     /// The bound for sources at [`truth_deg`](Self::truth_deg), even if the directions are random.
@@ -73,7 +147,19 @@ impl Point {
         bound.covariance_deg(&self.scene, self.snapshots)
     }
 
-    fn mean_bound(&self, bound: &Bound, random: RandomDirections) -> Option<BoundCovariance> {
+    fn mean_bound(
+        &self,
+        bound: &Bound,
+        random: RandomDirections,
+        frame: Frame,
+    ) -> Option<BoundCovariance> {
+        // A mean that is known to diverge is not estimated, because that would take the longest.
+        if let Some((band, sphere)) = random.elevation.zip(self.scene.array().sphere())
+            && ((sphere.is_hemisphere && band[0] == 0.0)
+                || (frame == Frame::Angles && band.into_iter().any(is_pole)))
+        {
+            return None;
+        }
         if let Formula::Bayesian(mean_square_error) = bound.formula {
             let low = self.angles.to_radians(random.from);
             let range = low..=low + (random.to - random.from).to_radians();
@@ -84,7 +170,11 @@ impl Point {
             let directions = self.directions(directions_deg);
             let truth = Parameters { directions, ..self.scene.parameters().clone() };
             let scene = Scene::with_any_sources(self.scene.array().clone(), truth).ok()?;
-            bound.covariance_deg(&scene, self.snapshots)
+            Some(self.in_frame(
+                frame,
+                bound.covariance_deg(&scene, self.snapshots)?,
+                directions_deg,
+            ))
         };
         self.mean_over(random, &mut |drawn| drawn.par_iter().map(bound_at).collect())
     }

@@ -7,6 +7,6 @@ mod placement;
 mod point;
 mod setup;
 
-pub use bounds::{BoundCovariance, MeanBounds, Variances};
+pub use bounds::{BoundCovariance, BoundVariances, MeanBounds, Variances};
 pub use model_errors::{COORDINATE_NAMES, ModelErrors, SensorErrors};
 pub use point::{InvalidScene, Point, TrialData};

@@ -30,7 +30,7 @@ pub struct ModelErrors {
 
 /// The names of a sensor's spatial coordinates. Each also names the random stream of its position
 /// error.
-pub const COORDINATE_NAMES: [&str; 2] = ["x", "y"];
+pub const COORDINATE_NAMES: [&str; 3] = ["x", "y", "z"];
 
 /// The gain, phase and position errors of the sensors in one trial.
 pub struct SensorErrors {
@@ -55,11 +55,11 @@ impl SensorErrors {
 }
 
 impl ModelErrors {
-    /// Draws the jitter of each source's direction, in degrees.
-    pub fn shifts_deg(&self, sources: usize, streams: Streams) -> Vec<f64> {
+    /// Draws the jitter of this number of `angles`, in degrees.
+    pub fn shifts_deg(&self, angles: usize, streams: Streams) -> Vec<f64> {
         let rng = &mut streams("jitter");
         let mut variates = Variates::new(rng);
-        (0..sources).map(|_| self.jitter_deg * (2.0 * variates.uniform() - 1.0)).collect()
+        (0..angles).map(|_| self.jitter_deg * (2.0 * variates.uniform() - 1.0)).collect()
     }
 
     pub fn has_sensor_errors(&self) -> bool {

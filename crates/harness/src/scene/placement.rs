@@ -5,10 +5,15 @@ use ecme_methods::Angles;
 
 use crate::spec::RandomDirections;
 
+const MAX_TRIES: usize = 1_000_000;
+
 impl RandomDirections {
     /// Draws `count` directions in ascending order. Stored results depend on the order in which
     /// this function reads `variates`.
     pub fn draw(self, count: usize, angles: Angles, variates: &mut Variates) -> Vec<f64> {
+        if let Some(band) = self.elevation {
+            return self.draw_on_sphere(count, band, variates);
+        }
         let free_width = self.free_width(count).max(0.0);
         if count == 1 {
             return vec![self.from + free_width * variates.uniform()];
@@ -28,6 +33,15 @@ impl RandomDirections {
             (2..count).map(|_| variates.uniform()).chain([0.0, 1.0]).collect();
         fractions.sort_by(f64::total_cmp);
         self.placed(first, spread, fractions)
+    }
+
+    /// Draws by rejection sampling. The parser has made sure that enough sets keep the minimum gap, so
+    /// only a damaged manifest can reach the limit on tries. The gap is then ignored.
+    fn draw_on_sphere(self, count: usize, band: [f64; 2], variates: &mut Variates) -> Vec<f64> {
+        let without_gap = Self { min_gap: 0.0, ..self };
+        let mut tries = std::iter::repeat_n(self, MAX_TRIES).chain([without_gap]);
+        let drawn = tries.find_map(|random| random.try_on_sphere(count, band, variates));
+        drawn.expect("the last try has no gap to violate").into_flattened()
     }
 }
 
@@ -64,7 +78,7 @@ mod tests {
             (Angles::Azimuth, 4, 0.0, 360.0, 50.0),
             (Angles::Azimuth, 3, -170.0, 170.0, 80.0),
         ] {
-            let random = RandomDirections { from, to, min_gap };
+            let random = RandomDirections { from, to, min_gap, elevation: None };
             let drawn = Vec::from_iter(
                 (0..DRAWS).map(|_| random.draw(count, angles, &mut Variates::new(rng))),
             );

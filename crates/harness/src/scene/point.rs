@@ -16,7 +16,7 @@ use sha2::{Digest, Sha256};
 
 use super::setup::Setup;
 use super::{ModelErrors, SensorErrors};
-use crate::spec::{Axis, Coordinates, RandomDirections, SceneKey, Simulation};
+use crate::spec::{Axis, Coordinates, RandomDirections, SceneKey, Simulation, interleaved};
 
 /// One trial's data.
 pub struct TrialData {
@@ -80,18 +80,18 @@ impl Point {
         for &(axis, bits) in &parameters {
             setup.apply(axis, f64::from_bits(bits)).map_err(|why| InvalidScene::Axis(axis, why))?;
         }
-        let array = setup.layout.to_array().map_err(InvalidScene::Model)?;
+        let array = written.to_array(&setup.layout).map_err(InvalidScene::Model)?;
         let angles = simulation.angles;
         let jitter_deg = written.sources.jitter_deg;
-        for &angle in &setup.directions_deg {
-            angles.check(angle).map_err(InvalidScene::Direction)?;
-            angles.check(angle - jitter_deg).map_err(InvalidScene::Jitter)?;
-            angles.check(angle + jitter_deg).map_err(InvalidScene::Jitter)?;
+        let directions_deg = interleaved(&setup.directions_deg, &setup.elevations_deg);
+        angles.check_all(&directions_deg, &array).map_err(InvalidScene::Direction)?;
+        for shift in [-jitter_deg, jitter_deg] {
+            let shifted = Vec::from_iter(directions_deg.iter().map(|angle| angle + shift));
+            angles.check_all(&shifted, &array).map_err(InvalidScene::Jitter)?;
         }
-        let truth_deg: Vec<f64> =
-            setup.directions_deg.iter().map(|&angle| angles.wrap(angle)).collect();
+        let truth_deg = angles.wrap_all(&directions_deg);
         let truth = Parameters {
-            directions: truth_deg.iter().map(|&angle| angles.to_radians(angle)).collect(),
+            directions: angles.all_to_radians(&truth_deg),
             source_covariance: setup.source_covariance,
             noise_powers: setup.noise_powers,
         };
@@ -157,7 +157,7 @@ impl Point {
     }
 
     pub fn sources(&self) -> usize {
-        self.truth_deg.len()
+        self.scene.sources()
     }
 
     /// The number of entries of the snapshot matrix.
@@ -248,14 +248,14 @@ impl Point {
         self.model_errors.covariance(&self.scene, &directions, &self.streams(trial))
     }
 
-    /// The offset of each source from its `truth_deg` in `trial`.
+    /// The offset of each angle from its entry of `truth_deg` in `trial`.
     pub fn shifts_deg(&self, trial: u64) -> Vec<f64> {
         match self.random {
             Some(_) => {
                 let shift = |(drawn, typical): (f64, &f64)| drawn - typical;
                 self.truth_deg_of(trial).into_iter().zip(&self.truth_deg).map(shift).collect()
             }
-            None => self.model_errors.shifts_deg(self.sources(), &self.streams(trial)),
+            None => self.model_errors.shifts_deg(self.truth_deg.len(), &self.streams(trial)),
         }
     }
 
@@ -267,8 +267,9 @@ impl Point {
         if self.model_errors.jitter_deg == 0.0 {
             return self.truth_deg.clone();
         }
-        let moved = |(angle, shift): (&f64, f64)| self.angles.wrap(angle + shift);
-        self.truth_deg.iter().zip(self.shifts_deg(trial)).map(moved).collect()
+        let moved =
+            self.truth_deg.iter().zip(self.shifts_deg(trial)).map(|(angle, shift)| angle + shift);
+        self.angles.wrap_all(&Vec::from_iter(moved))
     }
 
     pub(super) fn draw_directions_deg(
@@ -276,13 +277,12 @@ impl Point {
         random: RandomDirections,
         rng: &mut ChaCha8Rng,
     ) -> Vec<f64> {
-        let drawn = random.draw(self.sources(), self.angles, &mut Variates::new(rng));
-        drawn.into_iter().map(|angle| self.angles.wrap(angle)).collect()
+        self.angles.wrap_all(&random.draw(self.sources(), self.angles, &mut Variates::new(rng)))
     }
 
     /// Converts directions from degrees in the spec's convention to radians.
     pub fn directions(&self, directions_deg: &[f64]) -> Vec<f64> {
-        directions_deg.iter().map(|&angle| self.angles.to_radians(angle)).collect()
+        self.angles.all_to_radians(directions_deg)
     }
 
     pub fn sensor_errors(&self, trial: u64) -> SensorErrors {

@@ -15,6 +15,8 @@ pub struct Setup {
     pub layout: Layout,
     /// The source directions, in the spec's order and angle convention.
     pub directions_deg: Vec<f64>,
+    /// The elevations, if the sources have them. `directions_deg` then holds the azimuths.
+    pub elevations_deg: Vec<f64>,
     pub source_covariance: Matrix,
     pub noise_powers: Vec<f64>,
     pub snapshots: u64,
@@ -36,6 +38,7 @@ impl Setup {
             layout: scene.array.clone(),
             source_covariance: scene.sources.covariance.to_matrix(directions_deg.len()),
             directions_deg,
+            elevations_deg: scene.sources.elevations.clone(),
             noise_powers: repeated(&scene.noise.powers, &scene.array),
             snapshots: scene.snapshots.unwrap_or(1),
             errors: scene.errors.clone(),
@@ -51,7 +54,14 @@ impl Setup {
         match axis {
             Axis::Sensors => self.set_sensors(value),
             Axis::Spacing | Axis::Radius => self.set_scale(value),
-            Axis::Direction => self.set_first_direction(value),
+            Axis::Direction => {
+                move_first_to(&mut self.directions_deg, value, "there is no source to move")
+            }
+            Axis::Elevation => move_first_to(
+                &mut self.elevations_deg,
+                value,
+                "sweeping `elevation` needs sources with an elevation, such as `directions = [[20, 25], [140, 50]]`",
+            ),
             Axis::Separation => self.set_separation(value),
             Axis::Centre => self.set_centre(value),
             Axis::Correlation => self.set_correlation(value),
@@ -84,15 +94,6 @@ impl Setup {
     fn set_scale(&mut self, wavelengths: f64) -> Applied {
         *self.layout.scale_mut().ok_or("this array has neither a spacing nor a radius")? =
             wavelengths;
-        Ok(())
-    }
-
-    /// Shifts all sources by the same angle, so that the first is at `first_deg`.
-    fn set_first_direction(&mut self, first_deg: f64) -> Applied {
-        let written_deg = *self.directions_deg.first().ok_or("there is no source to move")?;
-        for angle in &mut self.directions_deg {
-            *angle = first_deg + (*angle - written_deg);
-        }
         Ok(())
     }
 
@@ -210,6 +211,15 @@ impl Setup {
         self.snapshots = snapshots as u64;
         Ok(())
     }
+}
+
+/// Shifts all `angles_deg` alike, so that the first is `first_deg`. Fails with `if_empty` if there are none.
+fn move_first_to(angles_deg: &mut [f64], first_deg: f64, if_empty: &'static str) -> Applied {
+    let written_deg = *angles_deg.first().ok_or(if_empty)?;
+    for angle in angles_deg {
+        *angle = first_deg + (*angle - written_deg);
+    }
+    Ok(())
 }
 
 /// Repeats or truncates `pattern` to the number of sensors in `layout`.

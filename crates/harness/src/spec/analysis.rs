@@ -4,7 +4,7 @@ use ecme_methods::{Bound, PairingRule};
 use serde::{Deserialize, Serialize};
 
 use super::{EstimatorSpec, FunctionSpec};
-use crate::metrics::{MetricChoice, Reduce};
+use crate::metrics::{MetricChoice, Reduce, UseOfBound};
 
 /// The settings that turn trials into results. None of them changes a trial's data or its estimate.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,6 +29,17 @@ impl Analysis {
 
     pub fn user_bounds(&self) -> impl Iterator<Item = &UserBound> {
         self.bounds.iter().filter_map(BoundChoice::user)
+    }
+
+    /// The bounds that a figure or a table of `metric` shows, each with its column in summary.csv.
+    pub fn bounds_shown_with(&self, metric: &MetricChoice) -> Vec<(&BoundChoice, String)> {
+        match metric.properties().bound {
+            UseOfBound::Drawn => self.bounds.iter().map(|bound| (bound, bound.column())).collect(),
+            UseOfBound::DrawnFrom(column) => {
+                self.bounds.first().map(|bound| (bound, column.into())).into_iter().collect()
+            }
+            UseOfBound::None | UseOfBound::Derived => Vec::new(),
+        }
     }
 
     /// Whether `estimator` also solves the trials in which its counting rule is wrong. Only a user's

@@ -20,6 +20,7 @@ pub enum Axis {
     Direction,
     Separation,
     Centre,
+    Elevation,
     Correlation,
     PowerRatioDb,
     NoiseRatio,
@@ -142,6 +143,16 @@ static AXES: &[Definition] = &[
         aspect: Aspect::Directions,
         label: "Centre of the sources (°)",
         symbol: "centre",
+        unit: "°",
+        ..DEFAULT
+    },
+    Definition {
+        axis: Axis::Elevation,
+        name: "elevation",
+        range: -90.0..=90.0,
+        aspect: Aspect::Directions,
+        label: "Elevation of source 1 (°)",
+        symbol: "elevation 1",
         unit: "°",
         ..DEFAULT
     },

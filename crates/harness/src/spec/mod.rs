@@ -32,7 +32,9 @@ pub use presentation::{
     SourcePanels, TableSpec,
 };
 pub use random_directions::RandomDirections;
-pub use scene::{Case, Coupling, ErrorsSpec, NoiseSpec, SceneSpec, SnrScales, SourcesSpec};
+pub use scene::{
+    Case, Coupling, ErrorsSpec, NoiseSpec, SceneSpec, SnrScales, SourcesSpec, interleaved,
+};
 use serde::{Deserialize, Serialize};
 pub use simulation::Simulation;
 pub use sweep::{Dimension, Sweep, SweptParameter, Value};
@@ -66,6 +68,7 @@ impl Spec {
             Needs::Count => {
                 self.simulation.estimators.iter().any(|estimator| estimator.count.is_some())
             }
+            Needs::Elevation => self.simulation.angles.per_source() == 2,
             Needs::OutlierLimit => self.analysis.outlier_deg.is_some(),
         }
     }

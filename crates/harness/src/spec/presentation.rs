@@ -161,6 +161,9 @@ pub enum Plot {
     },
     Spectrum {
         trial: u64,
+        /// Whether the spectrum is a heat map over azimuth and elevation.
+        #[serde(default, skip_serializing_if = "is_default")]
+        is_map: bool,
     },
     Convergence {
         trial: u64,
@@ -207,7 +210,7 @@ impl Plot {
 
     /// Whether the figure consists of curves, and so can be exported to pgfplots.
     pub fn is_made_of_lines(&self) -> bool {
-        !matches!(self, Self::Scatter | Self::Heatmap { .. })
+        !matches!(self, Self::Scatter | Self::Heatmap { .. } | Self::Spectrum { is_map: true, .. })
     }
 }
 

@@ -1,7 +1,7 @@
 //! The tables that describe the scene of a spec or of one of its cases.
 
 use ecme_core::internal::Signal;
-use ecme_core::{Complex64, Matrix};
+use ecme_core::{Array, Complex64, Error, Matrix};
 use ecme_methods::JsonMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,9 @@ pub struct SceneSpec {
     #[serde(default, skip_serializing_if = "is_default")]
     pub snr_scales: SnrScales,
     pub array: Layout,
+    /// Whether the sources have elevations that are known to be at least 0°.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_hemisphere: bool,
     pub sources: SourcesSpec,
     pub noise: NoiseSpec,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -29,6 +32,15 @@ pub struct SceneSpec {
 impl SceneSpec {
     pub fn sources(&self) -> usize {
         self.sources.directions.len()
+    }
+
+    /// Builds the array of `layout`, which is this scene's own after any swept values.
+    pub fn to_array(&self, layout: &Layout) -> Result<Array, Error> {
+        if self.sources.elevations.is_empty() {
+            layout.to_array()
+        } else {
+            layout.to_array_with_elevation(self.is_hemisphere)
+        }
     }
 
     /// Whether the source directions change from trial to trial.
@@ -73,6 +85,10 @@ pub struct SourcesSpec {
     /// The directions in degrees, in the spec's angle convention. If the directions are random,
     /// these are typical values.
     pub directions: Vec<f64>,
+    /// The elevation of each source in degrees, if the spec gives them. `directions` then holds the
+    /// azimuths.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub elevations: Vec<f64>,
     pub covariance: JsonMatrix,
     /// The half-width of the uniform jitter of each direction.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -81,6 +97,12 @@ pub struct SourcesSpec {
     pub random: Option<RandomDirections>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub signal: Signal,
+}
+
+/// Joins the first angle of each source with its elevation, if it has one, into a list of directions.
+pub fn interleaved(first_angles: &[f64], elevations: &[f64]) -> Vec<f64> {
+    let direction = |(v, &angle)| std::iter::once(angle).chain(elevations.get(v).copied());
+    first_angles.iter().enumerate().flat_map(direction).collect()
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

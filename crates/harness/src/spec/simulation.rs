@@ -75,7 +75,9 @@ impl Simulation {
         let is_underdetermined = |scene: &SceneSpec| {
             scene.sources() as u64 >= fewest_swept.unwrap_or(scene.array.sensors() as u64)
         };
-        if self.scenes().any(is_underdetermined) {
+        if self.scenes().any(is_underdetermined)
+            && Bound::uncorrelated().check_angles(self.angles).is_ok()
+        {
             Bound::uncorrelated()
         } else {
             Bound::stochastic()

@@ -121,6 +121,7 @@ fn parse_bound(text: &str, sources: usize) -> Result<Variances, String> {
     }
     let exists = deviations.iter().all(|&deviation| deviation <= MAX_BOUND_DEG);
     Ok(exists.then(|| {
-        deviations.iter().cycle().take(sources).map(|deviation| deviation * deviation).collect()
+        let each = deviations.iter().cycle().take(sources);
+        Vec::from_iter(each.map(|deviation| deviation * deviation)).into()
     }))
 }

@@ -3,9 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Estimate, Failure, Outcome, Problem};
-use ecme_methods::{Options, Reporter};
+use ecme_methods::{Options, Reporter, SpectrumPoint};
 
 use super::code::Code;
 use super::details::{AnswerDetails, Extra};
@@ -64,7 +63,7 @@ impl UserEstimator<'_> {
         trial: u64,
         problem: &Problem,
         starts: Option<&[Outcome]>,
-    ) -> Result<Result<Spectrum, String>> {
+    ) -> Result<Result<Vec<SpectrumPoint>, String>> {
         let input = match self.trial_input(point, trial, problem, starts.map(|starts| &starts[0])) {
             Ok(input) => input,
             Err(failure) => {
@@ -172,7 +171,7 @@ impl UserEstimator<'_> {
 /// trial fails unless that count is correct.
 fn answered(call: Call, estimate: Estimate, extras: Vec<Extra>) -> TrialResult {
     let Call { point, sources, .. } = call;
-    let found = sources.is_none().then_some(estimate.directions.len());
+    let found = sources.is_none().then_some(estimate.directions.len() / point.angles.per_source());
     let mut details = AnswerDetails { unpaired_deg: Vec::new(), extras };
     let verdict = found.map_or(Ok(()), |found| point.check_count(found));
     if verdict.is_err() {

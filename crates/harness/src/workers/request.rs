@@ -7,9 +7,8 @@
 //! An answer is one line of text for each trial. Snapshots in an answer have the same order as the
 //! values of a block, and each double is written as the 16 hexadecimal digits of its bits.
 
-use ecme_core::internal::kernel::Spectrum;
 use ecme_core::{Complex64, Estimate, Matrix, Termination};
-use ecme_methods::Options;
+use ecme_methods::{Options, SpectrumPoint};
 use serde::Serialize;
 
 use super::details::{AnswerDetails, Extra, numbers};
@@ -82,13 +81,16 @@ pub type Answer = Result<String, String>;
 #[derive(Serialize)]
 struct Request<'a> {
     role: Role,
-    /// The number of coordinates of a sensor: 1 for a linear array and 2 for a planar array.
+    /// The number of coordinates of a sensor: 1 for a linear array, 2 for a planar array, and 3 if each
+    /// direction is an azimuth followed by an elevation.
     spatial_dimensions: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     sources: Option<usize>,
     snapshots: u64,
     /// The angle of the array axis in the spec's convention, which is the lowest valid direction.
     axis_deg: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lowest_elevation_deg: Option<f64>,
     swept_options: &'a Options,
     /// The extras of all trials, whose values follow each other in the block `extra_values`.
     extras: Vec<ExtraLayout<'a>>,
@@ -152,7 +154,7 @@ pub fn encode(language: Language, call: Call, inputs: &[TrialInput]) -> Vec<u8> 
     let manifold = array.manifold();
     let (spatial_dimensions, positions) = (manifold.dimensions(), manifold.positions());
     let (trials, sensors, sources) = (inputs.len(), array.sensors(), point.sources());
-    let first = &inputs[0];
+    let (first, per_source) = (&inputs[0], point.angles.per_source());
     let is_for_data = matches!(role, Role::Data | Role::Bound);
 
     let seed = |input: &TrialInput| f64::from(point.seed_of(input.trial, is_for_data));
@@ -174,10 +176,10 @@ pub fn encode(language: Language, call: Call, inputs: &[TrialInput]) -> Vec<u8> 
     let mut blocks = vec![
         Block::real("positions", &[sensors, spatial_dimensions], [positions]),
         Block::real("seeds", &[trials], [&seeds[..]]),
-        Block::real("starts", &[trials, call.sources.unwrap_or(0)], starts),
+        Block::real("starts", &[trials, call.sources.unwrap_or(0) * per_source], starts),
         Block::complex("covariances", &[trials, sensors, sensors], covariances),
         Block::complex("samples", &[trials, sensors, point.snapshots as usize], samples),
-        Block::real("directions", &[trials, sources], directions),
+        Block::real("directions", &[trials, sources * per_source], directions),
         Block::complex("source_covariance", &[sources, sources], source_covariance),
         Block::real("noise_powers", &[sensors], noise_powers),
         Block::complex("noise_covariance", &[sensors, sensors], &noise_covariance),
@@ -199,6 +201,7 @@ pub fn encode(language: Language, call: Call, inputs: &[TrialInput]) -> Vec<u8> 
         sources: call.sources,
         snapshots: point.snapshots,
         axis_deg: point.angles.to_degrees(0.0),
+        lowest_elevation_deg: array.sphere().map(|sphere| sphere.lowest_elevation().to_degrees()),
         swept_options,
         extras: layouts.collect(),
         blocks,
@@ -217,7 +220,8 @@ pub fn parse_estimate(call: Call, text: &str) -> Result<(Estimate, Vec<Extra>), 
     let [iterations, converged, ref directions @ ..] = returned[..] else {
         return Err("the estimator's answer is incomplete".into());
     };
-    let (count, most) = (directions.len(), limits::EXTRA_NUMBERS);
+    let angles = call.point.angles;
+    let (count, most) = (directions.len() / angles.per_source(), limits::EXTRA_NUMBERS);
     match call.sources {
         Some(sources) if count != sources => {
             return Err(format!(
@@ -231,12 +235,12 @@ pub fn parse_estimate(call: Call, text: &str) -> Result<(Estimate, Vec<Extra>), 
         }
         _ => {}
     }
-    let angles = call.point.angles;
-    let direction = |&angle: &f64| match angles.wrap(angle) {
-        wrapped if wrapped.abs() <= MAX_ANGLE_DEG => Ok(angles.to_radians(wrapped)),
-        _ => Err(format!("the estimator returned {angle:?}, which is not an angle in degrees")),
-    };
-    let mut estimate = Estimate::new(directions.iter().map(direction).collect::<Result<_, _>>()?);
+    let wrapped = angles.wrap_all(directions);
+    let is_invalid = |angle: &f64| angle.is_nan() || angle.abs() > MAX_ANGLE_DEG;
+    if let Some(angle) = wrapped.iter().position(is_invalid).map(|index| directions[index]) {
+        return Err(format!("the estimator returned {angle:?}, which is not an angle in degrees"));
+    }
+    let mut estimate = Estimate::new(angles.all_to_radians(&wrapped));
     if iterations.fract() != 0.0 || !(0.0..=MAX_ITERATIONS).contains(&iterations) {
         return Err(format!(
             "`iterations` is {iterations:?}, but must be a whole number from 0 to 10⁹"
@@ -251,12 +255,15 @@ pub fn parse_estimate(call: Call, text: &str) -> Result<(Estimate, Vec<Extra>), 
     Ok((estimate, extras))
 }
 
-/// Parses a spectrum. `text` holds pairs of a direction in degrees and a power, separated by
-/// spaces. Pairs with an invalid direction are dropped.
-pub fn parse_spectrum(point: &Point, text: &str) -> Result<Spectrum, String> {
-    let numbers = numbers(text)?;
-    let pairs = numbers.as_chunks().0.iter().filter(|[angle, _]| angle.abs() <= MAX_ANGLE_DEG);
-    Ok(pairs.map(|&[angle, power]| (point.angles.wrap(angle), power)).collect())
+/// Parses a spectrum. `text` holds the angles in degrees and the power of each point, separated by
+/// spaces. Points with an invalid direction are dropped.
+pub fn parse_spectrum(point: &Point, text: &str) -> Result<Vec<SpectrumPoint>, String> {
+    let to_point = |values: &[f64]| {
+        let (&power, direction_deg) = values.split_last()?;
+        let is_valid = direction_deg.iter().all(|angle| angle.abs() <= MAX_ANGLE_DEG);
+        is_valid.then(|| SpectrumPoint::new(&point.angles.wrap_all(direction_deg), power))
+    };
+    Ok(numbers(text)?.chunks_exact(point.angles.per_source() + 1).filter_map(to_point).collect())
 }
 
 /// Parses a data generator's answer as a sensors × snapshots matrix. Fails if an entry is not

@@ -44,6 +44,19 @@ def finite_array(name: str, given: Any, kind: type) -> "Array":
     raise Error(f"{name}: expected finite {'real ' if kind is float else ''}numbers")
 
 
+def has_elevation(positions: "Array") -> bool:
+    """Whether the directions on an array with these `positions` are pairs of an azimuth and an elevation."""
+    return positions.shape[1:] == (3,)
+
+
+def as_pairs(name: str, given: Any) -> "Array":
+    """Converts directions with elevation to an array with two columns. One direction may be a plain pair."""
+    pairs = np.asanyarray(given)
+    if pairs.size and (pairs.shape[-1:] != (2,) or pairs.ndim > 2):
+        raise Error(f"{name}: expected a row (azimuth, elevation) for each direction, found the shape {pairs.shape}")
+    return pairs.reshape(-1, 2)
+
+
 class Trial:
     """The fields that each of a user's functions receives."""
 
@@ -51,12 +64,16 @@ class Trial:
     sources: int
     snapshots: int
     range_deg: tuple[float, float]
+    elevation_range_deg: tuple[float, float]
     seed: int
     _geometry: "tuple[Array, float]"
     _role: str
+    _snapshots: int  # a copy, in case the function changes `snapshots`
 
-    def _set_array(self, positions: "Array", axis_deg: int) -> None:
+    def _set_array(self, positions: "Array", axis_deg: int, lowest_elevation_deg: "int | None") -> None:
         """Sets the fields that describe the array. `axis_deg` is the lowest direction in the angle convention."""
+        if lowest_elevation_deg is not None:
+            self.elevation_range_deg = (lowest_elevation_deg, 90)
         self.positions = positions.copy()
         self.range_deg = (axis_deg, axis_deg + (360 if positions.ndim == 2 else 180))
         self._geometry = (positions, axis_deg)
@@ -67,8 +84,16 @@ class Trial:
         For a linear array, an entry is exp(−j 2π x cos β), with β measured from the array axis. This equals
         exp(+j 2π x sin θ), with θ measured from broadside. For a planar array, an entry is
         exp(+j 2π (x cos φ + y sin φ)), with φ the azimuth. The positions x and y are in wavelengths.
+
+        With elevation, `directions` has a row (azimuth, elevation) for each direction. An entry is then
+        exp(+j 2π p·u), where p is the sensor's position and u is the unit vector towards the direction.
         """
         positions, axis_deg = self._geometry
+        if has_elevation(positions):
+            azimuths, elevations = np.radians(as_pairs("directions", directions)).T
+            level = np.cos(elevations)
+            towards = np.array([level * np.cos(azimuths), level * np.sin(azimuths), np.sin(elevations)])
+            return np.exp(2j * np.pi * (positions @ towards))
         angles = np.radians(np.ravel(np.asarray(directions, float)) - axis_deg)
         if positions.ndim == 2:
             return np.exp(2j * np.pi * (positions @ np.array([np.cos(angles), np.sin(angles)])))
@@ -104,6 +129,8 @@ class Problem(Trial):
 
     `R` is the sample covariance matrix, and `positions` are in wavelengths. `angles` is the angle convention. The
     snapshots `X`, the initial directions `start` and the `seed` are needed only if your estimator reads them.
+
+    Positions of the shape (sensors, 3) select azimuth and elevation. `hemisphere` then means the same as in a spec.
     """
 
     R: "Array"
@@ -122,6 +149,7 @@ class Problem(Trial):
         X: Any = None,
         start: Any = None,
         seed: int = 0,
+        hemisphere: bool = False,
     ) -> None:
         if R is None and positions is None and X is None and not sources:  # The caller sets the fields itself.
             return
@@ -131,15 +159,16 @@ class Problem(Trial):
             if given is not None:
                 vars(self)[name] = finite_array(name, given, float if name == "start" else complex)
         positions = finite_array("positions", positions, float)
-        if positions.shape[1:] not in [(), (1,), (2,)]:
-            raise Error(f"positions: expected the shape (sensors,) or (sensors, 2), found {positions.shape}")
+        if positions.shape[1:] not in [(), (1,), (2,), (3,)]:
+            raise Error(f"positions: expected one, two or three columns, found the shape {positions.shape}")
         for name, count, least in [("sources", sources, 1), ("snapshots", snapshots, 1), ("seed", seed, 0)]:
             is_number = isinstance(count, numbers.Real) and not isinstance(count, bool)
             if not (is_number and float(count) >= least and float(count).is_integer()):
                 raise Error(f"{name}: expected a whole number that is at least {least}, found {count!r}")
         self.sources, self.snapshots, self.seed = int(sources), int(snapshots), int(seed)
-        sensors, is_planar = len(positions), positions.shape[1:] == (2,)
-        shapes = {"R": (sensors, sensors), "X": (sensors, self.snapshots), "start": (self.sources,)}
+        sensors, is_planar = len(positions), positions.shape[1:] > (1,)
+        start_shape = (self.sources, 2) if has_elevation(positions) else (self.sources,)
+        shapes = {"R": (sensors, sensors), "X": (sensors, self.snapshots), "start": start_shape}
         for name, shape in shapes.items():
             if name in vars(self) and vars(self)[name].shape != shape:
                 raise Error(f"{name}: expected the shape {shape}, found {vars(self)[name].shape}")
@@ -148,7 +177,8 @@ class Problem(Trial):
         origins = {"azimuth": 0} if is_planar else {"axis": 0, "broadside": -90}
         if angles not in [None, *origins]:
             raise Error(f"angles: for this array, write {' or '.join(map(repr, origins))}")
-        self._set_array(positions if is_planar else positions.ravel(), origins[angles] if angles else 0)
+        lowest = (0 if hemisphere or not positions[:, 2].any() else -90) if has_elevation(positions) else None
+        self._set_array(positions if is_planar else positions.ravel(), origins[angles] if angles else 0, lowest)
 
     def __getattr__(self, name: str) -> Any:
         key = {"X": "`samples = true`", "start": "a `start`", "truth": "`oracle = true`"}.get(name)
@@ -215,10 +245,10 @@ def read_block(requests: BufferedIOBase, block: dict[str, Any]) -> "Array":
     return values
 
 
-def read_answers(request: dict[str, Any], blocks: dict[str, "Array"]) -> list[dict[str, Any]]:
-    """Returns the `directions` and the `extras` of each trial in a request to a metric."""
+def read_answers(request: dict[str, Any], blocks: dict[str, "Array"], shape: tuple[int, ...]) -> list[dict[str, Any]]:
+    """Returns the `directions` and the `extras` of each trial in a request to a metric. The former get `shape`."""
     directions = np.split(blocks.get("answers", np.empty(0)), np.cumsum(blocks["answer_lengths"], dtype=int)[:-1])
-    answers: list[dict[str, Any]] = [{"directions": part, "extras": {}} for part in directions]
+    answers: list[dict[str, Any]] = [{"directions": part.reshape(shape), "extras": {}} for part in directions]
     values = blocks.get("extra_values", np.empty(0))
     for extra in request["extras"]:
         part, values = values[: extra["length"]], values[extra["length"] :]
@@ -234,12 +264,17 @@ def read_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]
     request = json.loads(line)
     blocks = {block["name"]: read_block(requests, block) for block in request["blocks"]}
 
-    role, is_planar = request["role"], request["spatial_dimensions"] == 2
+    role, is_planar = request["role"], request["spatial_dimensions"] > 1
     kind = {"data": Scene, "bound": Scene, "metric": ScoredTrial}.get(role, Problem)
     positions = blocks["positions"] if is_planar else blocks["positions"].ravel()
     axis_deg = int(request["axis_deg"])
-    shared = {"sources": request.get("sources"), "snapshots": request["snapshots"], "_role": role}
-    answers = read_answers(request, blocks) if kind is ScoredTrial else []
+    lowest_elevation_deg = int(request["lowest_elevation_deg"]) if has_elevation(positions) else None
+    directions_shape = (-1, 2) if has_elevation(positions) else (-1,)
+    for name in blocks.keys() & {"starts", "directions"}:
+        blocks[name] = blocks[name].reshape(len(blocks[name]), *directions_shape)
+    snapshots = request["snapshots"]
+    shared = {"sources": request.get("sources"), "snapshots": snapshots, "_snapshots": snapshots, "_role": role}
+    answers = read_answers(request, blocks, directions_shape) if kind is ScoredTrial else []
     parameters = [name for name in ["source_covariance", "noise_powers", "noise_covariance"] if name in blocks]
 
     def truth(index: int) -> dict[str, "Array"]:
@@ -247,7 +282,7 @@ def read_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]
 
     def trial(index: int, seed: float) -> Trial:
         argument: Trial = kind()
-        argument._set_array(positions, axis_deg)
+        argument._set_array(positions, axis_deg, lowest_elevation_deg)
         fields = vars(argument)
         fields.update(shared, seed=int(seed))
         if kind is Scene:
@@ -267,8 +302,9 @@ def read_request(requests: BufferedIOBase) -> tuple[dict[str, Any], list[Trial]]
     return request["swept_options"], [trial(index, seed) for index, seed in enumerate(blocks["seeds"].tolist())]
 
 
-def snapshots_as_text(returned: Any, shape: tuple[int, int]) -> str:
+def snapshots_as_text(returned: Any, trial: Trial) -> str:
     """Validates the snapshots that a data generator returned, and formats them as hexadecimal digits."""
+    shape = (len(trial._geometry[0]), trial._snapshots)
     if np.ma.is_masked(returned):
         raise ValueError("some of the returned samples are masked")
     samples = np.asarray(returned)
@@ -290,6 +326,14 @@ def real_numbers(name: str, returned: Any) -> list[float]:
     return list(values.tolist())
 
 
+def angles_of(name: str, returned: Any, trial: Trial) -> list[float]:
+    """Returns the angles of each direction in turn."""
+    angles = real_numbers(name, returned)
+    if has_elevation(trial._geometry[0]):
+        as_pairs(name, returned)
+    return angles
+
+
 def one_number(name: str, returned: Any) -> float:
     values = np.asarray(returned).ravel()
     if values.size != 1 or values.dtype.kind not in "fiub":
@@ -297,14 +341,14 @@ def one_number(name: str, returned: Any) -> float:
     return float(values[0])
 
 
-def score_as_text(returned: Any) -> str:
+def score_as_text(returned: Any, _trial: Trial) -> str:
     values = [float(returned)] if isinstance(returned, (bool, np.bool_)) else real_numbers("a score", returned)
     if len(values) != 1:
         raise TypeError(f"a metric must return one number, but the function returned {returned!r:.200}")
     return str(values[0])
 
 
-def bound_as_text(returned: Any) -> str:
+def bound_as_text(returned: Any, _trial: Trial) -> str:
     return " ".join(map(str, real_numbers("the standard deviations", returned)))
 
 
@@ -323,7 +367,7 @@ def extras_as_text(extras: Any) -> str:
     return text
 
 
-def estimate_as_text(returned: Any) -> str:
+def estimate_as_text(returned: Any, trial: Trial) -> str:
     """Formats an estimator's answer as the iteration count, the convergence flag, the directions and the extras."""
     iterations, converged, extras = 0.0, 1.0, ""
     if isinstance(returned, Mapping):
@@ -332,27 +376,30 @@ def estimate_as_text(returned: Any) -> str:
                 "the returned dict must have the key `directions`. "
                 f"The allowed keys are {ANSWER_KEYS}, but the dict has {list(returned)}"
             )
-        if np.size(returned.get("spectrum_deg", [])) != np.size(returned.get("spectrum", [])):
+        per_point = 2 if has_elevation(trial._geometry[0]) else 1
+        if np.size(returned.get("spectrum_deg", [])) != per_point * np.size(returned.get("spectrum", [])):
             raise ValueError("`spectrum_deg` and `spectrum` must be returned together and have the same length")
         iterations = one_number("iterations", returned.get("iterations", 0))
         converged = one_number("converged", returned.get("converged", True))
         extras = extras_as_text(returned.get("extras", {}))
         returned = returned["directions"]
-    return " ".join(map(str, [iterations, converged, *real_numbers("directions", returned)])) + extras
+    return " ".join(map(str, [iterations, converged, *angles_of("directions", returned, trial)])) + extras
 
 
-def spectrum_as_text(returned: Any) -> str:
-    """Formats the returned spectrum as pairs of a direction and a power. Returns "" if there is no spectrum."""
+def spectrum_as_text(returned: Any, trial: Trial) -> str:
+    """Formats the returned spectrum as the angles and the power of each point. Returns "" if there is no spectrum."""
     if not isinstance(returned, Mapping) or "spectrum" not in returned:
         return ""
     powers = np.ma.filled(returned["spectrum"], 0) if np.ma.is_masked(returned["spectrum"]) else returned["spectrum"]
     powers = real_numbers("spectrum", np.abs(powers) if np.iscomplexobj(powers) else powers)
-    directions = real_numbers("spectrum_deg", returned["spectrum_deg"])
-    return " ".join(f"{direction} {power}" for direction, power in zip(directions, powers, strict=True))
+    angles = angles_of("spectrum_deg", returned["spectrum_deg"], trial)
+    directions = np.reshape(angles, (-1, 2 if has_elevation(trial._geometry[0]) else 1))
+    return " ".join(map(str, np.column_stack([directions, powers]).ravel().tolist()))
 
 
-# The function that formats the return value for each role, except for a data generator.
+# The function that formats the return value for each role.
 FORMATTERS = {
+    "data": snapshots_as_text,
     "estimator": estimate_as_text,
     "spectrum": spectrum_as_text,
     "metric": score_as_text,
@@ -376,12 +423,10 @@ def run_request(
     has_mutable_options = any(isinstance(value, (list, dict)) for value in options.values())
     process = os.getpid()
     for trial in trials:
-        shape = (len(trial.positions), trial.snapshots)
-        role = trial._role
         try:
             before_trial(trial.seed)
             returned = function(trial, **(copy.deepcopy(options) if has_mutable_options else options))
-            answer = True, snapshots_as_text(returned, shape) if role == "data" else FORMATTERS[role](returned)
+            answer = True, FORMATTERS[trial._role](returned, trial)
         except KeyboardInterrupt:
             raise
         except BaseException as error:

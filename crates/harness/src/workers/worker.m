@@ -63,6 +63,7 @@ function reported_path = run_request(mailbox, user_function, options, request, b
   end
   shared = shared_fields(request, blocks);
   trials = numel(blocks.seeds);
+  per_source = 1 + (request.spatial_dimensions == 3);
   if strcmp(request.role, 'metric')
     [directions, extras] = split_answers(request, blocks);
   end
@@ -74,18 +75,18 @@ function reported_path = run_request(mailbox, user_function, options, request, b
     try
       switch request.role
         case 'estimator'
-          text = estimate_as_text(user_function(as_problem(argument, blocks, trial), options{:}));
+          text = estimate_as_text(user_function(as_problem(argument, blocks, trial, per_source), options{:}), per_source);
         case 'spectrum'
-          text = spectrum_as_text(user_function(as_problem(argument, blocks, trial), options{:}));
+          text = spectrum_as_text(user_function(as_problem(argument, blocks, trial, per_source), options{:}), per_source);
         case 'data'
-          argument.directions = blocks.directions(:, trial).';
+          argument.directions = as_directions(blocks.directions(:, trial), per_source);
           text = snapshots_as_text(user_function(argument, options{:}), [size(shared.positions, 1), request.snapshots]);
         case 'bound'
-          argument.directions = blocks.directions(:, trial).';
+          argument.directions = as_directions(blocks.directions(:, trial), per_source);
           text = numbers_as_text(user_function(argument, options{:}), 'the standard deviations');
         case 'metric'
-          argument.truth = blocks.directions(:, trial).';
-          argument.directions = directions{trial};
+          argument.truth = as_directions(blocks.directions(:, trial), per_source);
+          argument.directions = as_directions(directions{trial}, per_source);
           argument.extras = extras{trial};
           text = score_as_text(user_function(argument, options{:}));
       end
@@ -112,7 +113,11 @@ function shared = shared_fields(request, blocks)
     shared.sources = request.sources;
   end
   radians = @(directions) (directions(:).' - axis_deg) * pi / 180;
-  if request.spatial_dimensions == 2
+  if request.spatial_dimensions == 3
+    shared.range_deg = [0, 360];
+    shared.elevation_range_deg = [request.lowest_elevation_deg, 90];
+    shared.steering = @(directions) exp(2i * pi * positions * unit_vectors(directions));
+  elseif request.spatial_dimensions == 2
     shared.range_deg = axis_deg + [0, 360];
     shared.steering = @(directions) exp(2i * pi * positions * [cos(radians(directions)); sin(radians(directions))]);
   else
@@ -128,11 +133,37 @@ function shared = shared_fields(request, blocks)
   end
 end
 
-function problem = as_problem(problem, blocks, trial)
+function towards = unit_vectors(directions)
+% Returns a column with the unit vector towards each row [azimuth, elevation] of `directions`.
+  radians = angles_of(directions, 'directions', 2) * pi / 180;
+  [azimuths, elevations] = deal(radians(1, :), radians(2, :));
+  towards = [cos(elevations) .* cos(azimuths); cos(elevations) .* sin(azimuths); sin(elevations)];
+end
+
+function directions = as_directions(angles, per_source)
+% Shapes a list of angles as a user's function expects: as one row, or as a row [azimuth, elevation] for each source.
+  directions = reshape(angles, per_source, []);
+  if per_source == 2
+    directions = directions.';
+  end
+end
+
+function angles = angles_of(directions, name, per_source)
+% Inverts as_directions. The result has a column for each direction.
+  if per_source == 2 && ~isempty(directions)
+    if ~ismatrix(directions) || size(directions, 2) ~= 2
+      error('%s must have a row [azimuth, elevation] for each direction, but the size is %s', name, mat2str(size(directions)));
+    end
+    directions = directions.';
+  end
+  angles = reshape(directions, per_source, []);
+end
+
+function problem = as_problem(problem, blocks, trial, per_source)
 % Adds the fields that an estimator gets in one trial.
   problem.R = blocks.covariances(:, :, trial).';
   if isfield(blocks, 'starts')
-    problem.start = blocks.starts(:, trial).';
+    problem.start = as_directions(blocks.starts(:, trial), per_source);
   end
   if isfield(blocks, 'samples')
     problem.X = blocks.samples(:, :, trial).';
@@ -140,7 +171,7 @@ function problem = as_problem(problem, blocks, trial)
   if isfield(blocks, 'directions')
     problem.truth.source_covariance = blocks.source_covariance.';
     problem.truth.noise_powers = blocks.noise_powers;
-    problem.truth.directions = blocks.directions(:, trial).';
+    problem.truth.directions = as_directions(blocks.directions(:, trial), per_source);
   end
 end
 
@@ -220,7 +251,7 @@ function text = score_as_text(score)
   text = numbers_as_text(score, 'a score');
 end
 
-function text = estimate_as_text(directions)
+function text = estimate_as_text(directions, per_source)
 % Formats an estimator's answer as the iteration count, the convergence flag, the directions and the extras.
   iterations = 0;
   converged = true;
@@ -229,9 +260,9 @@ function text = estimate_as_text(directions)
     if isscalar(directions) && isfield(directions, 'extras')
       extras = extras_as_text(directions.extras);
     end
-    [directions, iterations, converged] = unpack_answer(directions);
+    [directions, iterations, converged] = unpack_answer(directions, per_source);
   end
-  text = [sprintf('%.17g ', iterations, converged), numbers_as_text(directions, 'directions'), extras];
+  text = [sprintf('%.17g ', iterations, converged), numbers_as_text(angles_of(directions, 'directions', per_source), 'directions'), extras];
 end
 
 function text = extras_as_text(extras)
@@ -255,20 +286,20 @@ function text = extras_as_text(extras)
   end
 end
 
-function text = spectrum_as_text(answer)
-% Formats the returned spectrum as pairs of a direction and a power. Returns '' if there is no spectrum.
+function text = spectrum_as_text(answer, per_source)
+% Formats the returned spectrum as the angles and the power of each point. Returns '' if there is no spectrum.
   text = '';
   if isstruct(answer) && isfield(answer, 'spectrum')
-    unpack_answer(answer);
+    unpack_answer(answer, per_source);
     powers = full(double(answer.spectrum(:)));
     if ~isreal(powers)
       powers = abs(powers);
     end
-    text = sprintf('%.17g ', [double(answer.spectrum_deg(:)), powers].');
+    text = sprintf('%.17g ', [double(angles_of(answer.spectrum_deg, 'spectrum_deg', per_source)); powers.']);
   end
 end
 
-function [directions, iterations, converged] = unpack_answer(answer)
+function [directions, iterations, converged] = unpack_answer(answer, per_source)
 % Validates the struct that an estimator returned, and fills in the defaults of its optional fields.
   allowed = {'directions', 'iterations', 'converged', 'spectrum_deg', 'spectrum', 'extras'};
   is_present = isfield(answer, allowed);
@@ -285,7 +316,7 @@ function [directions, iterations, converged] = unpack_answer(answer)
   if is_present(3)
     converged = one_number(answer.converged, 'converged');
   end
-  if (is_present(4) || is_present(5)) && ~(is_present(4) && is_present(5) && numel(answer.spectrum_deg) == numel(answer.spectrum))
+  if (is_present(4) || is_present(5)) && ~(is_present(4) && is_present(5) && numel(answer.spectrum_deg) == per_source * numel(answer.spectrum))
     error('`spectrum_deg` and `spectrum` must be returned together and have the same length');
   end
 end

@@ -1,6 +1,5 @@
-//! Pairs estimated directions with the true sources.
+//! Pairs estimates of one angle with the true sources, by their rank.
 
-use ecme_core::Outcome;
 use ecme_core::internal::order;
 use ecme_core::internal::polar::{wrap_difference, wrapped};
 use serde::{Deserialize, Serialize};
@@ -31,45 +30,30 @@ impl PairingRule {
 /// Pairs estimates with true directions by rank. Periodic angles have no natural first element, so
 /// they are paired by the cyclic shift that minimises the squared error.
 #[derive(Clone)]
-pub struct Pairing {
+pub struct ByRank {
     angles: Angles,
     period_deg: Option<f64>,
     pub truth_deg: Vec<f64>,
     /// The source indices, in ascending order of direction.
-    pub ranking: Vec<usize>,
-    /// Half the distance from each source to its nearest neighbour.
-    pub margins_deg: Vec<f64>,
+    ranking: Vec<usize>,
 }
 
-impl Pairing {
-    /// The pairing by the default rule.
-    pub fn new(angles: Angles, truth_deg: Vec<f64>) -> Self {
-        Self::with_rule(PairingRule::Rank, angles, truth_deg)
-    }
-
+impl ByRank {
     /// Azimuths are periodic with any `rule`.
-    pub fn with_rule(rule: PairingRule, angles: Angles, truth_deg: Vec<f64>) -> Self {
+    pub fn new(rule: PairingRule, angles: Angles, truth_deg: Vec<f64>) -> Self {
         let period_deg =
             angles.period_deg().or((rule == PairingRule::Periodic).then_some(HALF_CIRCLE_DEG));
         let ranking = order::lowest_first(&truth_deg);
-        let pairing = Self { angles, period_deg, ranking, margins_deg: Vec::new(), truth_deg };
-        let margin = |&angle: &f64| {
-            let others = pairing.truth_deg.iter().filter(|&&other| other != angle);
-            others
-                .map(|&other| pairing.difference(other, angle).abs() / 2.0)
-                .fold(f64::INFINITY, f64::min)
-        };
-        Self { margins_deg: pairing.truth_deg.iter().map(margin).collect(), ..pairing }
+        Self { angles, period_deg, ranking, truth_deg }
     }
 
-    /// The estimate of each source, in the order and angle convention of the true directions. The
-    /// list is empty if the estimator failed.
-    pub fn directions_deg(&self, outcome: &Outcome) -> Vec<f64> {
-        let Ok(estimate) = outcome else { return Vec::new() };
-        self.paired(self.angles.all_to_degrees(&estimate.directions))
+    /// The distance between two of the sources.
+    pub fn separation_deg(&self, one: usize, other: usize) -> f64 {
+        self.difference(self.truth_deg[one], self.truth_deg[other]).abs()
     }
 
-    fn paired(&self, mut found: Vec<f64>) -> Vec<f64> {
+    /// Puts the directions that were `found` in the order of the sources.
+    pub fn paired(&self, mut found: Vec<f64>) -> Vec<f64> {
         if let Some(period) = self.period_deg {
             let (low, _) = self.angles.limits_deg();
             let place = |angle: f64| wrapped(angle - low, period);
@@ -92,8 +76,7 @@ impl Pairing {
         self.period_deg.map_or(difference, |period| wrap_difference(difference, period))
     }
 
-    /// Whether the `errors_deg` of a trial are large only because an estimate has passed one endfire
-    /// direction and appeared near the other.
+    /// See [`Pairing::wraps_round_endfire`](super::Pairing::wraps_round_endfire).
     pub fn wraps_round_endfire(&self, errors_deg: &[f64]) -> bool {
         let (None, Some(&lowest), Some(&highest)) =
             (self.period_deg, self.ranking.first(), self.ranking.last())
@@ -109,7 +92,7 @@ impl Pairing {
         if gap > 0.0 && gap * gap >= max_squares {
             return false;
         }
-        let periodic = Self::with_rule(PairingRule::Periodic, self.angles, self.truth_deg.clone());
+        let periodic = Self::new(PairingRule::Periodic, self.angles, self.truth_deg.clone());
         let found = self.truth_deg.iter().zip(errors_deg).map(|(truth, error)| truth + error);
         squares(&periodic.errors_deg(periodic.paired(found.collect()))) < max_squares
     }
@@ -120,12 +103,6 @@ impl Pairing {
             *angle = self.difference(*angle, truth);
         }
         directions_deg
-    }
-
-    /// Whether every error is less than half the distance from its source to the nearest other
-    /// source.
-    pub fn are_resolved(&self, errors_deg: &[f64]) -> bool {
-        errors_deg.iter().zip(&self.margins_deg).all(|(error, &margin)| error.abs() < margin)
     }
 
     /// The distance from each source to its nearest estimate, given the errors of the paired
@@ -151,15 +128,11 @@ impl Pairing {
 
 #[cfg(test)]
 mod tests {
-    use ecme_core::Estimate;
-
     use super::*;
 
     fn errors(rule: PairingRule, truth_deg: &[f64], found_deg: &[f64]) -> (Vec<f64>, bool) {
-        let angles = Angles::Broadside;
-        let pairing = Pairing::with_rule(rule, angles, truth_deg.into());
-        let found = found_deg.iter().map(|&angle| angles.to_radians(angle)).collect();
-        let errors = pairing.errors_deg(pairing.directions_deg(&Ok(Estimate::new(found))));
+        let pairing = ByRank::new(rule, Angles::Broadside, truth_deg.into());
+        let errors = pairing.errors_deg(pairing.paired(found_deg.into()));
         (errors.iter().map(|error| error.round()).collect(), pairing.wraps_round_endfire(&errors))
     }
 

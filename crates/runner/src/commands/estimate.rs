@@ -54,15 +54,32 @@ fn to_request(mut arguments: EstimateArgs) -> Result<EstimateRequest<'static>> {
             "no recording was given; add the path of the recording's file"
         );
     }
-    let cli::GeometryArgs { spacing, radius, clockwise, positions, frequency, speed } =
-        arguments.geometry;
+    let cli::GeometryArgs {
+        spacing,
+        radius,
+        clockwise,
+        positions,
+        frequency,
+        speed,
+        elevation,
+        hemisphere,
+    } = arguments.geometry;
     let options = EstimateOptions {
         sources: arguments.sources,
         count: arguments.count,
         method: arguments.method,
         start: arguments.start.as_deref().map(Start::from_text),
         method_options: arguments.options,
-        geometry: GeometryOptions { spacing, radius, clockwise, positions, frequency, speed },
+        geometry: GeometryOptions {
+            spacing,
+            radius,
+            clockwise,
+            positions,
+            frequency,
+            speed,
+            elevation,
+            hemisphere,
+        },
         angles: arguments.angles,
         covariance: arguments.covariance,
         snapshots: arguments.snapshots,

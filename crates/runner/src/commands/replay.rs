@@ -74,7 +74,11 @@ fn save_trial(replay: &Replay, path: &Path) -> Result<String> {
         )),
     }
     variables.push(("positions", OutputArray::Columns(positions, dimensions)));
-    variables.push(("directions", OutputArray::Row(&truth_deg)));
+    let directions = match replay.angles_per_source() {
+        1 => OutputArray::Row(&truth_deg),
+        columns => OutputArray::Columns(&truth_deg, columns),
+    };
+    variables.push(("directions", directions));
     write_atomically(path, &encode(&variables)?)?;
     Ok(format!(
         "{} has the variables {}",

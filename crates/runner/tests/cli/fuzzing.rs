@@ -138,6 +138,42 @@ fn random_planar_arrays_with_model_errors_give_finite_results() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
+fn random_scenes_with_elevation_give_finite_results() {
+    for_seeds(150, |rng| {
+        let sensors = *[3, 4, 5, 8, 12].choose(rng).unwrap();
+        let size = *[0.01, 0.7, 0.7, 2.0].choose(rng).unwrap();
+        let height = *[0.0, 0.0, 0.001, size].choose(rng).unwrap();
+        let origin = *[0.0, 0.0, 7.0].choose(rng).unwrap();
+        let mut place = |_| [size, size, height].map(|extent| extent * rng.random::<f64>());
+        let points =
+            Vec::from_iter((0..sensors).map(&mut place).map(|[x, y, z]| [x + origin, y, z]));
+        let is_hemisphere = height == 0.0 || rng.random();
+        let lowest = if is_hemisphere { 0.0 } else { -90.0 };
+        let first = *[0.0, 90.0, lowest, 1e-9, 89.999].choose(rng).unwrap();
+        let gap = *[0.01, 5.0, 70.0].choose(rng).unwrap();
+        let directions = Vec::from_iter((0..rng.random_range(1..sensors.min(5))).map(|v| {
+            let others = [0.0, 45.0, rng.random_range(lowest..90.0)];
+            [gap * f64::from(v), if v == 0 { first } else { *others.choose(rng).unwrap() }]
+        }));
+        assert_finite_results(&format!(
+            "trials = 3\nkeep_trials = true\nbounds = ['stochastic', 'deterministic', 'uniform-noise']\nfigures = {}\n\
+             array = {{ positions = {points:?}, hemisphere = {is_hemisphere} }}\nerrors = {{ {} }}\n\
+             sources = {{ directions = {directions:?}, powers = 1, correlation = {} }}\nnoise.powers = {:?}\n\
+             sweep = {{ snr_db = {}, snapshots = {} }}\n\
+             estimators = [{{ method = 'sml' }}, {{ method = 'ecme', max_iterations = 100 }}, {{ method = 'bartlett' }}, \
+             {{ method = 'capon' }}, {{ method = 'music', whiten = 'rough' }}]\n",
+            ["[]", "[]", "[{ kind = 'scatter' }]", "[{ kind = 'spectrum' }]"].choose(rng).unwrap(),
+            ["", "", "phase_error_deg = 5", "position_error = 1"].choose(rng).unwrap(),
+            [0.0, 0.7, 1.0].choose(rng).unwrap(),
+            Vec::from_iter((0..sensors).map(|_| 10f64.powf(rng.random_range(-1.5..1.5)))),
+            [-30.0, 80.0, rng.random_range(-30.0..80.0)].choose(rng).unwrap(),
+            [1, 2, 30, 1000, 1_000_000_000_000u64].choose(rng).unwrap(),
+        ));
+    });
+}
+
+#[test]
 fn random_sparse_arrays_with_any_number_of_sources_give_finite_results() {
     for_seeds(100, |rng| {
         // Each array, its number of sensors, and the most sources that `coarray-music` supports.

@@ -13,6 +13,7 @@ mod calibration;
 mod captures;
 mod cases;
 mod counting;
+mod elevation;
 mod fair_baselines;
 mod figure_kinds;
 mod figure_layout;

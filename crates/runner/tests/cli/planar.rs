@@ -132,7 +132,7 @@ fn estimate_accepts_either_numbering_of_a_circle_and_any_positions() {
         ("--clockwise", "--radius"),
         ("--positions 0:0,1:0,2:0,3:0,4:0", "one coordinate"),
         ("--positions 0:0,1:0,2,3:1,4:0", "X:Y for every sensor"),
-        ("--positions 0:0:0,1:0:0", "write a number, or two numbers as X:Y"),
+        ("--positions 0:0:0:0,1:0:0:0", "or X:Y:Z for every sensor"),
     ] {
         sandbox.run(&format!("estimate R.npy --sources 1 {flags}")).expect(2, &[words]);
     }

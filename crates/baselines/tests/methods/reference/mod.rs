@@ -4,6 +4,7 @@
 mod paper_baselines;
 mod search;
 mod sml;
+pub mod sphere;
 
 use ecme_core::internal::{eigen, scaled_rows};
 use ecme_core::{Matrix, Parameters, Problem};

@@ -20,7 +20,7 @@ impl Array {
     /// On any other linear array, it is the distance from the main lobe to the first grating lobe.
     /// It is `None` if there is no such lobe within W beamwidths of the range of directions.
     pub fn period(&self) -> Option<f64> {
-        match &self.geometry {
+        match self.geometry() {
             Geometry::Plane(_) => Some(2.0),
             Geometry::Line(line) => match line.spacing {
                 Some(spacing) => Some(spacing.abs().recip()),

@@ -9,7 +9,7 @@ use crate::{Complex64, Error, Matrix};
 /// The sensors count as collinear if their spread along the minor principal axis is at most this
 /// fraction of their spread along the major axis. The tolerance catches a slanted linear array
 /// whose coordinates were rounded.
-const COLLINEAR_RATIO: f64 = 1e-3;
+pub const COLLINEAR_RATIO: f64 = 1e-3;
 
 /// The sensor coordinates of a planar array, in wavelengths.
 #[derive(Clone, Debug, PartialEq)]

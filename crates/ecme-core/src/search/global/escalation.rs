@@ -6,26 +6,15 @@
 //! [clear optimum](GlobalSearch::is_clear_optimum) needs only the agreement of the narrow search.
 
 use super::{GlobalSearch, STEPS, SearchState, SearchTrial, cost_unit};
-use crate::search::beam::BeamSearch;
+use crate::search::beam::{BeamSearch, BeamStage};
 use crate::search::early_stop::{could_be_ambiguous, passes_test};
 use crate::search::subspace::SignalSubspace;
-use crate::sml::{Fit, InitialPoint};
-
-/// The settings of one beam search.
-struct BeamStage {
-    /// The number of candidates that the beam keeps.
-    width: usize,
-    /// The number of best candidates that are used as initial points for a fit.
-    initial_points: usize,
-    /// Whether the next stage runs unless this stage's best fit has about the same likelihood as
-    /// the best fit so far.
-    must_agree: bool,
-}
+use crate::sml::Fit;
 
 const STAGES: [BeamStage; 3] = [
-    BeamStage { width: 32, initial_points: 8, must_agree: true },
-    BeamStage { width: 320, initial_points: 32, must_agree: false },
-    BeamStage { width: 3200, initial_points: 128, must_agree: false },
+    BeamStage { width: 32, initial_points: 8 },
+    BeamStage { width: 320, initial_points: 32 },
+    BeamStage { width: 3200, initial_points: 128 },
 ];
 
 impl GlobalSearch<'_> {
@@ -50,15 +39,14 @@ impl GlobalSearch<'_> {
         // estimate without improving it.
         let clear_gain = cost_unit(&self.template);
         let mut beam = BeamSearch::new(&self.template);
-        for stage in STAGES {
+        for (index, stage) in STAGES.into_iter().enumerate() {
+            // Only the first stage must reach about the likelihood of the best fit so far.
+            let must_agree = index == 0;
             let mut initial_points = vec![Vec::new(); trials.len()];
             open.retain(|&(index, ref subspace)| {
                 let data = &trials[index].data;
                 let result = beam.search(self.steering_grid(), subspace, stage.width);
-                let initial =
-                    |candidate: &Vec<f64>| InitialPoint::new(data, candidate, &data.rough_noise);
-                initial_points[index] =
-                    result.candidates.iter().take(stage.initial_points).map(initial).collect();
+                initial_points[index] = result.initial_points(data, stage.initial_points);
                 result.could_widen
             });
             let fits = self.best_of_each(initial_points, self.stopping_criteria(STEPS));
@@ -72,7 +60,7 @@ impl GlobalSearch<'_> {
                 let data = &trials[index].data;
                 let fails = |fit| passes_test(&self.template, self.noise, data, fit) == Some(false);
                 let state = &states[index];
-                match (stage.must_agree, agreements[index]) {
+                match (must_agree, agreements[index]) {
                     (true, false) => true,
                     (true, true) => {
                         state.best.as_ref().is_none_or(fails)

@@ -6,6 +6,8 @@
 //! can also pass the goodness-of-fit test.
 
 use super::{GlobalSearch, STEPS, SearchState, SearchTrial, cost_unit, margin};
+use crate::model::checks::one_angle;
+use crate::search::sidelobes::sidelobes;
 use crate::sml::{Fit, InitialPoint, NoiseModel, optimise};
 use crate::{Estimate, Problem};
 
@@ -34,6 +36,7 @@ pub struct OtherLobe {
 /// Returns the maxima on the grating lobes next to each source of `estimate`. Returns `None` if there
 /// are no such lobes, or if the estimate is not near a maximum of the likelihood.
 pub fn other_lobes(problem: &Problem, estimate: &Estimate) -> Option<Vec<OtherLobe>> {
+    one_angle(problem.array()).ok()?;
     let search = GlobalSearch::new(problem, NoiseModel::Nonuniform);
     let trial = SearchTrial::new(problem, estimate.directions.clone(), search.noise).ok()?;
     let original = trial.first_initial_point();
@@ -109,7 +112,9 @@ impl GlobalSearch<'_> {
             return Vec::new();
         }
         let of_source = |(v, &source): (usize, &f64)| {
-            let mut lobes = self.steering_grid().sidelobes(source, None, GRATING_LOBE);
+            let grid = self.steering_grid();
+            let points = sidelobes(array, grid, &[source], None, GRATING_LOBE).into_iter();
+            let mut lobes = Vec::from_iter(points.map(|point| grid.location(point)[0]));
             let distance = |lobe: &f64| array.beamwidths_between(*lobe, source);
             lobes.sort_by(|one, other| distance(one).total_cmp(&distance(other)));
             lobes.into_iter().take(NEAREST_LOBES).map(move |lobe| (v, lobe))

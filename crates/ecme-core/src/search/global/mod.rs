@@ -10,7 +10,7 @@
 //! path fits the initial points that its [`Moves`] propose, and continues from the best fit until
 //! no move improves it. A trial stops early when its best fit meets the criteria in
 //! `early_stop.rs`, or when it is a [clear optimum](GlobalSearch::is_clear_optimum). All trials of
-//! a batch advance together, which keeps the lanes of [`optimise`] full.
+//! a batch advance together, which keeps the lanes of the optimiser full.
 //!
 //! Both paths can end at wrong optima, especially under multipath. `escalation.rs` handles those
 //! trials, and `lobes.rs` handles arrays with grating lobes.
@@ -19,15 +19,17 @@ mod escalation;
 pub mod lobes;
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use super::dominance::is_dominant;
 use super::early_stop::{DECISIVE_LOSS, has_noise_at_floor, is_plausible};
 use super::grid::CandidateGrid;
 use super::grid_lanes::grid_for;
 use super::moves::Moves;
-use super::sidelobes::SteeringGrid;
+use super::sidelobes::{LOW_SIDELOBE, sidelobes};
 use crate::model::rough_noise::RoughNoise;
-use crate::sml::{Fit, FitData, InitialPoint, NoiseModel, StoppingCriteria, optimise};
+use crate::model::steering_grid::SteeringGrid;
+use crate::sml::{Fit, FitData, InitialPoint, NoiseModel, StoppingCriteria, best_of_each};
 use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
 
 /// Optima whose log-likelihoods differ by less than this count as equal.
@@ -38,7 +40,7 @@ const ASSUMED_SNAPSHOTS: u64 = 10_000;
 /// fall below the rounding error of the cost.
 const MAX_SNAPSHOTS: u64 = 100_000_000;
 /// The limit on the scoring steps of a fit. A fit that needs more is moving slowly along a valley.
-const STEPS: usize = 40;
+pub const STEPS: usize = 40;
 /// The limit on the scoring steps of a fit that does not yet have all its sources.
 const GROWING_STEPS: usize = 10;
 /// The limit on the scoring steps of a final, more accurate fit.
@@ -50,8 +52,6 @@ const PAIR_CANDIDATES: usize = 4;
 /// The minimum linear independence of the steering vectors. It is stricter than that of [`Sml`], so
 /// that `Sml` accepts the directions in any order.
 const INDEPENDENCE: f64 = 1e-5;
-/// The limit on the sidelobes of a clear optimum, as a fraction of the main lobe's power.
-const LOW_SIDELOBE: f64 = 0.6;
 
 /// Returns the difference in cost that corresponds to a difference of 1 in log-likelihood.
 pub fn cost_unit(problem: &Problem) -> f64 {
@@ -61,6 +61,11 @@ pub fn cost_unit(problem: &Problem) -> f64 {
 /// Returns the amount by which a fit must lower the cost to count as better.
 fn margin(problem: &Problem) -> f64 {
     TIE * cost_unit(problem)
+}
+
+/// Returns the criteria with which a search stops each of its fits.
+pub fn stopping_criteria(problem: &Problem, max_steps: usize) -> StoppingCriteria {
+    StoppingCriteria { max_steps, negligible_gain: margin(problem), independence: INDEPENDENCE }
 }
 
 /// The data of one trial, and the directions from which its search starts.
@@ -156,7 +161,7 @@ pub struct GlobalSearch<'a> {
     noise: NoiseModel,
     grid: Box<dyn CandidateGrid<'a> + 'a>,
     /// Most trials on a ULA never need this grid, so it is built on first use.
-    steering_grid: OnceCell<SteeringGrid<'a>>,
+    steering_grid: OnceCell<Arc<SteeringGrid>>,
 }
 
 impl<'a> GlobalSearch<'a> {
@@ -169,8 +174,9 @@ impl<'a> GlobalSearch<'a> {
         }
     }
 
-    fn steering_grid(&self) -> &SteeringGrid<'a> {
-        self.steering_grid.get_or_init(|| SteeringGrid::new(&self.template))
+    fn steering_grid(&self) -> &SteeringGrid {
+        self.steering_grid
+            .get_or_init(|| self.template.array().steering_grid(self.template.sources()))
     }
 
     /// Searches each trial, and returns its best fit if any fit succeeded.
@@ -255,7 +261,8 @@ impl<'a> GlobalSearch<'a> {
     ) -> bool {
         let (Some(fit), Some(first_cost)) = (&state.best, state.first_cost) else { return false };
         let has_low_sidelobes = |&source: &f64| {
-            self.steering_grid().sidelobes(source, noise_powers, LOW_SIDELOBE).is_empty()
+            let grid = self.steering_grid();
+            sidelobes(trial.array, grid, &[source], noise_powers, LOW_SIDELOBE).is_empty()
         };
         first_cost - fit.cost < cost_unit(&self.template)
             && is_dominant(&self.template, trial.covariance, &trial.data, fit)
@@ -412,11 +419,7 @@ impl<'a> GlobalSearch<'a> {
     }
 
     pub fn stopping_criteria(&self, max_steps: usize) -> StoppingCriteria {
-        StoppingCriteria {
-            max_steps,
-            negligible_gain: margin(&self.template),
-            independence: INDEPENDENCE,
-        }
+        stopping_criteria(&self.template, max_steps)
     }
 
     /// Optimises all initial points together, and returns the best fit of each group.
@@ -425,13 +428,7 @@ impl<'a> GlobalSearch<'a> {
         groups: Vec<Vec<InitialPoint>>,
         criteria: StoppingCriteria,
     ) -> Vec<Option<Fit>> {
-        let sizes: Vec<usize> = groups.iter().map(Vec::len).collect();
-        let initial_points: Vec<InitialPoint> = groups.into_iter().flatten().collect();
-        let mut fits =
-            optimise(&self.template, self.noise, &initial_points, criteria, None).into_iter();
-        let best =
-            |size| fits.by_ref().take(size).flatten().min_by(|a, b| a.cost.total_cmp(&b.cost));
-        sizes.into_iter().map(best).collect()
+        best_of_each(&self.template, self.noise, groups, criteria)
     }
 }
 

@@ -7,11 +7,11 @@ use ecme_methods::is_wider_than_range;
 use super::abscissa::{Abscissa, spans_a_decade};
 use super::view::View;
 use super::{Figure, Layer, LegendEntry, Panel, Scale, Style, columns_for, describe};
-use crate::metrics::{MetricChoice, Panels, Statistics, UseOfBound, YAxis};
+use crate::metrics::{MetricChoice, Panels, Statistics, YAxis};
 use crate::plan::{MAX_PANELS, subsample};
 use crate::present::notes;
 use crate::results::Row;
-use crate::spec::{BoundChoice, Coordinates, Dimension, MAX_SERIES_VALUES, SourcePanels};
+use crate::spec::{Coordinates, Dimension, MAX_SERIES_VALUES, SourcePanels};
 
 /// In a panel with more curves than this, the markers are staggered and the bounds are drawn on
 /// top.
@@ -157,7 +157,7 @@ impl Curve<'_> {
         }
         notes.extend(remarks);
         notes.extend(view.notes_on(self.metric, &rows));
-        if self.metric.properties().bound == UseOfBound::Drawn {
+        if self.metric.properties().bound.is_drawn() {
             notes.extend(view.notes_on_bound(&rows));
         }
         notes
@@ -270,18 +270,14 @@ impl Curve<'_> {
         // curves.
         let has_style_per_series = self.series == Some(&Dimension::Case)
             || (spec.simulation.estimators.is_empty() && self.series.is_some());
-        let bounds = if self.metric.properties().bound == UseOfBound::Drawn {
-            &spec.analysis.bounds[..]
-        } else {
-            &[]
-        };
         let mut layers = Vec::new();
-        for (index, bound) in bounds.iter().enumerate() {
+        for (index, (bound, column)) in
+            spec.analysis.bounds_shown_with(self.metric).iter().enumerate()
+        {
             let name = notes::name_of(bound, spec);
             for (place, variant) in contents.variants.iter().enumerate() {
                 let rows = contents.members(any_estimator, variant);
-                let points =
-                    contents.theoretical_curve(&rows, |row| row.bound_deg(&bound.column()));
+                let points = contents.theoretical_curve(&rows, |row| row.bound_deg(column));
                 let mut key = LegendEntry::new(name, Style::bound(index));
                 if has_style_per_series {
                     key.label = ecme_text::list(
@@ -322,10 +318,10 @@ pub fn add_to_legend(legend: &mut Vec<LegendEntry>, key: LegendEntry, points: &[
     }
 }
 
-/// Returns the bound in degrees. Returns NaN, which leaves a gap in the line, if the bound is
+/// Returns the bound in `column`, in degrees. Returns NaN, which leaves a gap in the line, if the bound is
 /// missing or wider than the range of angles.
-pub fn bound_value(bound: &BoundChoice, statistics: &Statistics) -> f64 {
-    drawn_value(statistics.bound_deg(&bound.column()))
+pub fn bound_value(column: &str, statistics: &Statistics) -> f64 {
+    drawn_value(statistics.bound_deg(column))
 }
 
 fn drawn_value(value_deg: Option<f64>) -> f64 {

@@ -70,8 +70,9 @@ pub fn figure(
     }
 
     // If the spec has no estimators, the heat map shows the first bound.
-    let value = |row: &Row| match spec.analysis.bounds.first() {
-        Some(bound) if !has_trials => bound_value(bound, &row.statistics),
+    let bounds = spec.analysis.bounds_shown_with(metric);
+    let value = |row: &Row| match bounds.first() {
+        Some((_, column)) if !has_trials => bound_value(column, &row.statistics),
         _ if metric.properties().is_left_out(&row.statistics) => f64::NAN,
         _ => metric.reading(&row.statistics).map_or(f64::NAN, |reading| reading.value),
     };

@@ -4,6 +4,7 @@ mod abscissa;
 mod curve;
 mod heatmap;
 mod scatter;
+mod spectrum_map;
 mod traces;
 mod view;
 
@@ -11,6 +12,7 @@ use anyhow::{Context, Result};
 use ecme_figures::{Corner, Figure, Layer, LegendEntry, LegendPosition, Panel, Scale, Style};
 use view::View;
 
+use crate::metrics::Needs;
 use crate::present::notes::{self, describe};
 use crate::results::trials_csv::TrialsCsv;
 use crate::results::{FigureTruth, Summary, Traces};
@@ -38,6 +40,7 @@ pub fn of_results(figure: &FigureSpec, spec: &Spec, data: FigureData) -> Result<
                 heatmap::figure(view, metric, [x, y], *source)
             }
             Plot::Scatter => scatter::figure(view, data),
+            Plot::Spectrum { is_map: true, trial } => spectrum_map::figure(view, data, *trial),
             Plot::Cdf { .. } | Plot::Spectrum { .. } | Plot::Convergence { .. } => {
                 traces::figure(view, data)
             }
@@ -45,7 +48,11 @@ pub fn of_results(figure: &FigureSpec, spec: &Spec, data: FigureData) -> Result<
     };
     let mut drawn = draw().with_context(|| format!("cannot draw the figure `{}`", figure.name))?;
     drawn.title = figure.title.clone().unwrap_or_else(|| spec.presentation.title.clone());
-    drawn.notes.extend(notes::on_pairing(spec).filter(|_| figure.plot.shows_errors()));
+    let is_of_one_angle =
+        figure.plot.metric().is_some_and(|metric| metric.properties().needs == Needs::Elevation);
+    drawn
+        .notes
+        .extend(notes::on_pairing(spec).filter(|_| figure.plot.shows_errors() && !is_of_one_angle));
     drawn.notes.extend(notes::on_oracles(&spec.simulation));
     add_references(&mut drawn, &figure.style.curves);
     apply_style(&mut drawn, &figure.style);

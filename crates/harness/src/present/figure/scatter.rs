@@ -1,5 +1,5 @@
 //! Scatter plots of the estimates of individual trials, for pairs of adjacent sources. A scene with
-//! one source gets a histogram instead.
+//! one source gets a histogram instead. With elevation, each source gets a plot of its two angles.
 
 use std::f64::consts::TAU;
 
@@ -32,7 +32,7 @@ struct PointEstimates {
 /// Builds a scatter plot from the first trials in trials.csv.
 pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
     let spec = &view.spec;
-    let sources = spec.simulation.most_sources();
+    let has_elevation = spec.simulation.angles == Angles::AzimuthElevation;
     let count = spec.simulation.trials.min(SCATTER_TRIALS);
     let first = format!("The first {count} trials are shown.");
     let mut notes = vec![if count < spec.simulation.trials {
@@ -64,19 +64,25 @@ pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
         };
         let estimates = estimators.iter().map(estimates_of).collect();
         let at_point = PointEstimates {
-            bound: bound.clone().filter(|bound| !is_too_wide(bound)),
+            bound: bound.clone().filter(|bound| has_elevation || !is_too_wide(bound)),
             truth_deg: truth_deg.clone(),
             estimates,
         };
         has_bound |= at_point.bound.is_some();
         let ranking = order::lowest_first(truth_deg);
         match ranking.len() {
+            angles if has_elevation => panels.extend(
+                pairs
+                    .iter()
+                    .filter(|&&source| 2 * source < angles)
+                    .flat_map(|&source| at_point.both_angles(source)),
+            ),
             1 => panels.extend(at_point.histograms()),
             sources => panels.extend(
                 pairs
                     .iter()
                     .filter(|&&rank| rank < sources)
-                    .flat_map(|&rank| at_point.pair(ranking[rank - 1], ranking[rank])),
+                    .flat_map(|&rank| at_point.two_sources(ranking[rank - 1], ranking[rank])),
             ),
         }
     }
@@ -89,7 +95,7 @@ pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
     if has_bound {
         notes.extend(notes::on_bounds(spec));
     }
-    let (estimate, bound) = if sources == 1 {
+    let (estimate, bound) = if spec.simulation.most_sources() == 1 && !has_elevation {
         (None, "Gaussian with the CRLB as variance")
     } else {
         (Some("Estimate"), "95% ellipse of the CRLB")
@@ -131,24 +137,31 @@ fn is_too_wide(covariance: &BoundCovariance) -> bool {
     covariance.diagonal().iter().any(|variance| is_wider_than_range(variance.sqrt()))
 }
 
-fn label(source: usize) -> String {
-    format!("Direction {} (°)", source + 1)
-}
-
 impl PointEstimates {
-    fn of_source(&self, source: usize) -> impl Iterator<Item = f64> {
+    /// The estimates and the true value of the angle that has this `index` in a list of directions.
+    fn of_angle(&self, index: usize) -> impl Iterator<Item = f64> {
         let estimates = self
             .estimates
             .iter()
             .flat_map(|(_, trials)| trials)
-            .map(move |directions| directions[source]);
-        estimates.chain([self.truth_deg[source]])
+            .map(move |directions| directions[index]);
+        estimates.chain([self.truth_deg[index]])
     }
 
-    /// Returns a scatter panel of two sources for each estimator, with common plot axes. The source
-    /// that comes first in the spec is on the x axis.
-    fn pair(&self, one: usize, other: usize) -> Vec<Panel> {
-        let (u, v) = (one.min(other), one.max(other));
+    /// Returns the panels of two sources. The source that comes first in the spec is on the x axis.
+    fn two_sources(&self, one: usize, other: usize) -> Vec<Panel> {
+        let sources = [one.min(other), one.max(other)];
+        self.scatter(sources, sources.map(|source| format!("Direction {} (°)", source + 1)))
+    }
+
+    /// Returns the panels of the azimuth and the elevation of one source.
+    fn both_angles(&self, source: usize) -> Vec<Panel> {
+        let labels = ["Azimuth", "Elevation"].map(|angle| format!("{angle} {} (°)", source + 1));
+        self.scatter([2 * source, 2 * source + 1], labels)
+    }
+
+    /// Returns a scatter panel of the angles `u` and `v` for each estimator, with common plot axes.
+    fn scatter(&self, [u, v]: [usize; 2], [x_label, y_label]: [String; 2]) -> Vec<Panel> {
         let truth = (self.truth_deg[u], self.truth_deg[v]);
         let outline = |bound: &BoundCovariance| {
             let along = bound[(u, u)].sqrt();
@@ -164,17 +177,19 @@ impl PointEstimates {
                 })
                 .collect()
         };
-        let ellipse: Vec<(f64, f64)> = self.bound.as_ref().map_or(Vec::new(), outline);
-        let x = Scale::new(
-            label(u),
-            false,
-            self.of_source(u).chain(ellipse.iter().map(|point| point.0)),
-        );
-        let y = Scale::new(
-            label(v),
-            false,
-            self.of_source(v).chain(ellipse.iter().map(|point| point.1)),
-        );
+        // At or near a pole, the bound on the azimuth is NaN or is wider than the range of angles.
+        let is_drawable = |bound: &&BoundCovariance| {
+            [u, v]
+                .map(|i| bound[(i, i)].sqrt())
+                .iter()
+                .all(|&deviation| deviation.is_finite() && !is_wider_than_range(deviation))
+        };
+        let ellipse: Vec<(f64, f64)> =
+            self.bound.as_ref().filter(is_drawable).map_or(Vec::new(), outline);
+        let x =
+            Scale::new(x_label, false, self.of_angle(u).chain(ellipse.iter().map(|point| point.0)));
+        let y =
+            Scale::new(y_label, false, self.of_angle(v).chain(ellipse.iter().map(|point| point.1)));
         let panel = |(title, trials): &(String, Vec<Vec<f64>>)| {
             let layers = vec![
                 Layer::Series(
@@ -196,7 +211,7 @@ impl PointEstimates {
         let reach = deviation
             .into_iter()
             .flat_map(|deviation| [truth - 3.0 * deviation, truth + 3.0 * deviation]);
-        let x = Scale::new("Direction (°)", false, self.of_source(0).chain(reach));
+        let x = Scale::new("Direction (°)", false, self.of_angle(0).chain(reach));
         let (low, high) = x.ends();
         let step = (high - low) / BINS as f64;
 

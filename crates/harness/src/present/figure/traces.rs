@@ -10,9 +10,11 @@ use super::abscissa::spans_a_decade;
 use super::curve::add_to_legend;
 use super::view::View;
 use super::{Figure, FigureData, Layer, LegendEntry, Panel, Scale, Style, columns_for};
+use crate::engine::TracePoint;
 use crate::plan::{TraceKind, TraceRequest, trace_panels};
 use crate::present::notes;
 use crate::results::TraceKey;
+use crate::spec::Coordinates;
 
 /// The number of markers on a curve that has more than `MAX_FULLY_MARKED` points.
 const MARKERS: usize = 5;
@@ -42,14 +44,7 @@ pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
     for TraceRequest { at, kind } in &wanted {
         let mut curves = Vec::new();
         for &estimator in &view.estimators {
-            let key = TraceKey {
-                at: at.clone(),
-                estimator: data.trials.labels[estimator].into(),
-                kind: *kind,
-            };
-            let stored = data.traces.get(&key).with_context(|| {
-                format!("the run did not store the data for this figure{}; run the spec again, which reuses the cached trials", at.suffix())
-            })?;
+            let stored = stored_trace(data, at, estimator, *kind)?;
             let mut key = view.key(estimator, None);
             // Markers on a spectrum would look like detected peaks.
             if let TraceKind::Spectrum(_) = kind {
@@ -110,11 +105,24 @@ pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
     })
 }
 
+/// Looks up the trace of the estimator with this index.
+pub fn stored_trace<'a>(
+    data: FigureData<'a>,
+    at: &Coordinates,
+    estimator: usize,
+    kind: TraceKind,
+) -> Result<&'a [TracePoint]> {
+    let key = TraceKey { at: at.clone(), estimator: data.trials.labels[estimator].into(), kind };
+    data.traces.get(&key).with_context(|| {
+        format!("the run did not store the data for this figure{}; run the spec again, which reuses the cached trials", at.suffix())
+    })
+}
+
 fn truth_style() -> Style {
     Style::bound(1)
 }
 
-fn note(view: &View, kind: TraceKind) -> String {
+pub fn note(view: &View, kind: TraceKind) -> String {
     let trials = notes::trials(&view.spec.simulation);
     match kind {
         TraceKind::Cdf(None) if view.spec.simulation.most_sources() > 1 => format!(
@@ -131,10 +139,10 @@ fn note(view: &View, kind: TraceKind) -> String {
 }
 
 /// Converts a stored trace to the units of the plot axes.
-fn as_drawn(kind: TraceKind, stored: &[(f64, f64)]) -> Points {
+fn as_drawn(kind: TraceKind, stored: &[TracePoint]) -> Points {
     let mut points = Points::new();
     let mut last_fraction = 0.0;
-    for &(x, y) in stored {
+    for &TracePoint { x, y, .. } in stored {
         match kind {
             TraceKind::Cdf(_) => {
                 if y - last_fraction > STEP {

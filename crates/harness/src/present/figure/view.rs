@@ -12,8 +12,8 @@ use crate::metrics::{MetricChoice, MetricValue, Statistics, UseOfBound};
 use crate::present::notes;
 use crate::results::{Row, Summary};
 use crate::spec::{
-    Aspect, Axis, Coordinates, Dimension, FigureSpec, SceneSpec, Simulation, SourcePanels, Spec,
-    Value,
+    Aspect, Axis, Coordinates, Dimension, FigureSpec, SceneSpec, Simulation, SourcePanels,
+    SourcesSpec, Spec, Value,
 };
 
 /// The part of the results that one figure shows.
@@ -143,8 +143,9 @@ impl<'a> View<'a> {
             return (pools && spec.simulation.most_sources() > 1).then(|| "All sources".into());
         };
         let direction = |scene: &SceneSpec| {
-            let is_fixed = scene.sources.random.is_none();
-            if is_fixed { scene.sources.directions.get(source).copied() } else { None }
+            let SourcesSpec { directions, elevations, random, .. } = &scene.sources;
+            let first_angle = directions.get(source).filter(|_| random.is_none())?;
+            Some(Vec::from_iter([first_angle].into_iter().chain(elevations.get(source)).copied()))
         };
         let moves = spec.simulation.sweep.axes().any(|axis| axis.changes(Aspect::Directions))
             || spec
@@ -152,7 +153,9 @@ impl<'a> View<'a> {
                 .scenes()
                 .any(|scene| direction(scene) != direction(&spec.simulation.scene));
         let place = match direction(&spec.simulation.scene) {
-            Some(angle) if !moves => format!(" at {angle}°"),
+            Some(angles) if !moves => {
+                format!(" at {}", spec.simulation.angles.list(&angles, |angle| angle.to_string()))
+            }
             _ => String::new(),
         };
         Some(format!("Source {}{}", source + 1, place.replace('-', "−")))

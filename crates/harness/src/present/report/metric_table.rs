@@ -40,11 +40,7 @@ impl MetricTable {
                 .into_iter()
                 .map(|index| &simulation.estimators[index]),
         );
-        let bounds = if metric.properties().bound == UseOfBound::Drawn {
-            &spec.analysis.bounds[..]
-        } else {
-            &[]
-        };
+        let bounds = spec.analysis.bounds_shown_with(metric);
 
         // Move `x` to the end of the sweep, so that it changes from each row to the next.
         let mut parameters = simulation.narrowed(at).sweep.0;
@@ -59,7 +55,7 @@ impl MetricTable {
         headings.extend(estimators.iter().map(|estimator| {
             (estimator.label.clone(), estimator.appearance.latex_label.as_deref())
         }));
-        headings.extend(bounds.iter().map(|bound| (notes::name_of(bound, spec).into(), None)));
+        headings.extend(bounds.iter().map(|(bound, _)| (notes::name_of(bound, spec).into(), None)));
 
         let mut rows_at: HashMap<Coordinates, Vec<&Row>> = HashMap::new();
         for row in summary.pooled() {
@@ -76,8 +72,8 @@ impl MetricTable {
                 cells.push(row.and_then(|row| cell(metric, &row.statistics)).unwrap_or_default());
                 shown.extend(row.map(|row| &row.statistics));
             }
-            for bound in bounds {
-                let value = rows.first().and_then(|row| row.statistics.bound_deg(&bound.column()));
+            for (_, column) in &bounds {
+                let value = rows.first().and_then(|row| row.statistics.bound_deg(column));
                 let value = value.filter(|&value| !is_wider_than_range(value));
                 cells.push(value.map_or(String::new(), |value| significant_digits(value, DIGITS)));
             }

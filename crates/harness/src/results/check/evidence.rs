@@ -13,7 +13,7 @@ use super::power::{change_of_rmse, is_detectable};
 use super::scores::{exceedance_p_value, outlier_p_value};
 use super::statistical::{FALSE_ALARM, SignificanceTest};
 use super::{Difference, Pair, exact};
-use crate::metrics::{Statistics, Tally, Trials};
+use crate::metrics::{RowBounds, Statistics, Tally, Trials};
 use crate::results::Row;
 
 /// A relative RMSE change above this value is investigated, however uncertain the stored RMSE is.
@@ -199,7 +199,10 @@ fn run(
 ) -> Result<(Tally, Vec<Statistics>)> {
     let tally = rerun.tally(rows[0].row, seed, trials)?;
     let of = rerun.trials(rows[0].row, &tally, trials);
-    let statistics = rows.iter().map(|pair| Statistics::new(of, pair.row.source, &[])).collect();
+    let statistics = rows
+        .iter()
+        .map(|pair| Statistics::new(of, pair.row.source, &RowBounds::default()))
+        .collect();
     Ok((tally, statistics))
 }
 

@@ -3,7 +3,9 @@
 use ecme_methods::{BOUNDS, Bound};
 
 use super::{Difference, Pair, change};
-use crate::metrics::{ASYMPTOTIC_COLUMN, METRICS, Metric, Statistics, TOLERANCE, Tolerance};
+use crate::metrics::{
+    ANGLE_COLUMNS, ASYMPTOTIC_COLUMN, METRICS, Metric, Statistics, TOLERANCE, Tolerance,
+};
 
 /// Returns whether the two values differ by more than `tolerance` times `scale`, or only one of
 /// them exists.
@@ -37,6 +39,9 @@ pub fn bounds(Pair { row, old, new, analysis }: Pair) -> Option<Difference> {
         .find_map(|bound| appended_difference(&format!("bound `{}`", bound.name), &bound.column()))
         .or_else(|| difference("CRLB", old.crlb_deg, new.crlb_deg))
         .or_else(|| BOUNDS.iter().find_map(named_difference))
+        .or_else(|| {
+            ANGLE_COLUMNS.iter().find_map(|angle| appended_difference(angle.crlb, angle.crlb))
+        })
         .or_else(|| appended_difference("asymptotic RMSE", ASYMPTOTIC_COLUMN))
 }
 

@@ -74,6 +74,7 @@ fn bounds(
         } else {
             let built_in = BOUNDS.iter().map(|bound| (bound.name, bound));
             let bound = item.choice(&Vec::from_iter(built_in))?;
+            bound.check_angles(simulation.angles).map_err(|why| item.error(why))?;
             if !bound.is_crlb() {
                 check_ziv_zakai(simulation, pairing)
                     .map_err(|why| item.error(format!("the {} {why}", bound.label)))?;

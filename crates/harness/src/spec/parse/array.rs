@@ -7,7 +7,7 @@ use crate::limits;
 use crate::spec::Layout;
 
 /// The keys that define an array's geometry. An array has only one of them.
-const KINDS: [&str; 5] = ["sensors", "positions", "nested", "coprime", "indices"];
+const KINDS: [&str; 6] = ["sensors", "positions", "nested", "coprime", "indices", "grid"];
 /// The default sensor spacing, in wavelengths.
 const SPACING: f64 = 0.5;
 /// The largest magnitude of a sensor index.
@@ -22,7 +22,7 @@ pub struct Swept<'a> {
 }
 
 pub fn read(table: Node, swept: Swept) -> Result<Layout> {
-    table.table(&[&KINDS[..], &["spacing", "radius", "clockwise"]].concat())?;
+    table.table(&[&KINDS[..], &["spacing", "radius", "clockwise", "hemisphere"]].concat())?;
     if let Some(node) = KINDS[1..].iter().find_map(|key| table.get(key)) {
         return listed(table, node, swept.sensors.is_some());
     }
@@ -51,7 +51,7 @@ pub fn read(table: Node, swept: Swept) -> Result<Layout> {
     }
 }
 
-/// Reads an array that is given by `positions`, `nested`, `coprime` or `indices`. `node` is that
+/// Reads an array that is given by `positions`, `nested`, `coprime`, `indices` or `grid`. `node` is that
 /// key.
 fn listed(table: Node, node: Node, sensors_are_swept: bool) -> Result<Layout> {
     let takes_spacing = node.key != "positions";
@@ -67,23 +67,65 @@ fn listed(table: Node, node: Node, sensors_are_swept: bool) -> Result<Layout> {
     if node.items().len() as u64 > limits::SENSORS {
         return Err(node.error(format!("write at most {} {}", limits::SENSORS, node.key)));
     }
+    let spacing = table.optional("spacing", Node::positive)?.unwrap_or(SPACING);
     let indices = match node.key {
         "positions" => return positions(node),
+        "grid" => return Ok(Layout::Grid { grid: grid(node)?, spacing }),
         "nested" => nested(node)?,
         "coprime" => coprime(node)?,
         _ => node.items().into_iter().map(index).collect::<Result<_>>()?,
     };
-    if indices.len() as u64 > limits::SENSORS {
+    check_size(node, indices.len() as u64)?;
+    Ok(Layout::Indexed { indices, spacing })
+}
+
+fn check_size(node: Node, sensors: u64) -> Result<()> {
+    if sensors > limits::SENSORS {
         return Err(node.error(format!(
-            "this array has {} sensors, but the limit is {}; use a smaller array",
-            indices.len(),
+            "this array has {sensors} sensors, but the limit is {}; use a smaller array",
             limits::SENSORS
         )));
     }
-    Ok(Layout::Indexed {
-        indices,
-        spacing: table.optional("spacing", Node::positive)?.unwrap_or(SPACING),
-    })
+    Ok(())
+}
+
+fn grid(node: Node) -> Result<[u64; 2]> {
+    let example = "the numbers of sensors along x and along y, each at least 2, as in [4, 4]";
+    let [along_x, along_y] = two_counts(node, example)?.map(|count| count as u64);
+    if along_x.min(along_y) < 2 {
+        return Err(node.expected(example));
+    }
+    check_size(node, along_x * along_y)?;
+    Ok([along_x, along_y])
+}
+
+/// Reads the key `hemisphere`, and checks that `layout` suits sources with or without elevation.
+/// `directions` is the key that gives those sources.
+pub fn is_hemisphere(
+    table: Node,
+    layout: &Layout,
+    has_elevation: bool,
+    directions: Node,
+) -> Result<bool> {
+    let is_flat = !matches!(layout, Layout::Solid { .. });
+    let pairs =
+        "give each source an azimuth and an elevation, as in `directions = [[20, 25], [140, 50]]`";
+    match table.get("hemisphere") {
+        _ if has_elevation && layout.is_linear() => Err(directions.error(
+            "a linear array cannot estimate both azimuth and elevation; write one angle for each source, or use an array such as `grid = [4, 4]`",
+        )),
+        _ if !has_elevation && !is_flat => Err(directions.error(format!(
+            "the sensors are not all in the x-y plane, so their phases depend on the elevation; {pairs}"
+        ))),
+        Some(node) if !has_elevation => {
+            Err(node.error(format!("this key has no effect without elevations; remove it, or {pairs}")))
+        }
+        Some(node) if is_flat && !node.flag()? => Err(node.error(
+            "an array in the x-y plane cannot distinguish above from below, so its sources must be above it; remove this key, or give the sensors different z coordinates",
+        )),
+        Some(node) => node.flag(),
+        None => Ok(has_elevation && is_flat),
+    }
 }
 
 /// The sensor indices of Pal and Vaidyanathan's two-level nested array: a dense uniform linear
@@ -127,8 +169,16 @@ fn positions(list: Node) -> Result<Layout> {
     if !items.iter().any(|item| item.is_list()) {
         return Ok(Layout::Positions { positions: list.numbers()? });
     }
-    let pair = |item: Node| {
-        item.numbers()?.try_into().map_err(|_| item.expected("a pair [x, y] for each sensor"))
+    let size = items[0].items().len();
+    let point = |item: Node| match item.numbers()?[..] {
+        [x, y] if size == 2 => Ok([x, y, 0.0]),
+        [x, y, z] if size == 3 => Ok([x, y, z]),
+        _ => Err(item.expected("a pair [x, y] for each sensor, or [x, y, z] for each sensor")),
     };
-    Ok(Layout::Plane { positions: items.into_iter().map(pair).collect::<Result<_>>()? })
+    let positions: Vec<[f64; 3]> = items.into_iter().map(point).collect::<Result<_>>()?;
+    Ok(if positions.iter().all(|&[_, _, z]| z == 0.0) {
+        Layout::Plane { positions: positions.into_iter().map(|[x, y, _]| [x, y]).collect() }
+    } else {
+        Layout::Solid { positions }
+    })
 }

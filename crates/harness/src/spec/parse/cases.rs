@@ -4,7 +4,7 @@ use anyhow::Result;
 use ecme_methods::{Angles, Registry};
 
 use super::node::Node;
-use super::{array, model_errors, scene, user_file};
+use super::{array, directions, model_errors, scene, user_file};
 use crate::limits;
 use crate::spec::{Axis, Case, SceneSpec, SnrScales, SweptParameter};
 
@@ -87,14 +87,18 @@ impl<'a> Tables<'a> {
             .unwrap_or_default();
         let sizes = swept(Axis::Sensors).map(|sweep| Vec::from_iter(sweep.numbers()));
         let radius = swept(Axis::Radius).and_then(|sweep| sweep.numbers().next());
-        let array = self.require("array", "[array] with `sensors = 6`")?;
-        let array = array::read(array, array::Swept { sensors: sizes.as_deref(), radius })?;
+        let array_table = self.require("array", "[array] with `sensors = 6`")?;
+        let array = array::read(array_table, array::Swept { sensors: sizes.as_deref(), radius })?;
         let conventions = Angles::ALL.map(|angles| (angles.name(), angles));
         let asked = self.root.optional("angles", |node| node.choice(&conventions))?;
-        let angles = Angles::for_array(array.is_planar(), asked)
+        let angles = Angles::for_array(!array.is_linear(), asked)
             .map_err(|why| self.root.get("angles").unwrap_or(self.root).error(why))?;
         let sources = self.require("sources", "[sources] with `directions = [50, 100]`")?;
-        let sources = scene::sources(sources, angles)?;
+        let written = scene::directions_key(sources)?;
+        let has_elevation = directions::has_elevation(written);
+        let is_hemisphere = array::is_hemisphere(array_table, &array, has_elevation, written)?;
+        let angles = if has_elevation { Angles::AzimuthElevation } else { angles };
+        let sources = scene::sources(sources, directions::read(written, angles, is_hemisphere)?)?;
         let noise = self.require("noise", "[noise] with `powers = 1`")?;
         let noise = scene::noise(noise, &array, sizes.is_some())?;
         let errors =
@@ -103,8 +107,17 @@ impl<'a> Tables<'a> {
         let data =
             self.get("data").map(|table| user_file::read_data(table, registry)).transpose()?;
 
-        let scene =
-            SceneSpec { snapshots, snr_db, snr_scales, array, sources, noise, errors, data };
+        let scene = SceneSpec {
+            snapshots,
+            snr_db,
+            snr_scales,
+            array,
+            is_hemisphere,
+            sources,
+            noise,
+            errors,
+            data,
+        };
         model_errors::check_together(&scene, &|key| self.get(key))?;
         Ok((scene, angles))
     }
@@ -122,6 +135,10 @@ pub fn read(all: &[Tables], sweep: &[SweptParameter], registry: &Registry) -> Re
     let mut cases: Vec<Case> = Vec::new();
     for (tables, table) in all.iter().filter_map(|tables| Some((tables, tables.case?))) {
         let (scene, case_angles) = tables.scene(sweep, registry)?;
+        if case_angles.per_source() != angles.per_source() {
+            let remedy = "only some cases have elevations; give every source of every case an elevation, or use two specs";
+            return Err(tables.get("sources").unwrap_or(table).error(remedy));
+        }
         if case_angles != angles {
             let remedy = "the cases mix linear and planar arrays, which use different angle conventions; put each kind of array in its own spec";
             return Err(tables.get("array").unwrap_or(table).error(remedy));

@@ -1,7 +1,7 @@
 //! Reads `[[estimators]]`.
 
 use anyhow::Result;
-use ecme_methods::{BOUNDS, COMMON_KEYS, Registry, Start, TRUE_START, counting};
+use ecme_methods::{Angles, BOUNDS, COMMON_KEYS, Registry, Start, TRUE_START, counting};
 use ecme_text::{choose, excerpt, list};
 
 use super::node::Node;
@@ -12,6 +12,7 @@ use crate::spec::{Counting, EstimatorSpec, SweptParameter};
 pub fn read(
     tables: &[Node],
     sources: Option<usize>,
+    angles: Angles,
     sweep: &[SweptParameter],
     registry: &Registry,
 ) -> Result<Vec<EstimatorSpec>> {
@@ -26,8 +27,9 @@ pub fn read(
             (None, _) => registered(table, registry)?,
         };
         estimator.label = table.optional("label", Node::text)?.unwrap_or(estimator.label);
-        estimator.start =
-            table.optional("start", |node| start(node, sources, registry))?.or(estimator.start);
+        estimator.start = table
+            .optional("start", |node| start(node, sources, angles, registry))?
+            .or(estimator.start);
         estimator.count = table.optional("count", |node| count(node, &estimator))?;
         // A custom method may have an option named like one of the next keys. The option has priority.
         let method = if estimator.is_file_or_function() {
@@ -39,6 +41,9 @@ pub fn read(
         let unless_an_option = |key: &str| if is_an_option(key) { None } else { table.get(key) };
         estimator.appearance = appearance::read(&unless_an_option)?;
         estimator.asymptotic = unless_an_option("asymptotic").map_or(Ok(false), Node::flag)?;
+        if angles == Angles::AzimuthElevation {
+            refuse_keys_for_one_angle(table, &estimator)?;
+        }
         let uses_swept_option = |key: &&str| match method {
             Some(_) => is_an_option(key) && table.get(key).is_none(),
             None => estimator.options.contains(key),
@@ -129,6 +134,23 @@ fn refuse_other_than_a_method(node: Node, registry: &Registry) -> Result<()> {
     Ok(())
 }
 
+fn refuse_keys_for_one_angle(table: Node, estimator: &EstimatorSpec) -> Result<()> {
+    let refuse = |key: &str, message: &str| Err(table.get(key).unwrap_or(table).error(message));
+    if estimator.count_rule().is_some() {
+        return refuse(
+            "count",
+            "the built-in counting rules are not available for azimuth and elevation; remove this key, or let your own estimator count the sources with `count = \"own\"`",
+        );
+    }
+    if estimator.asymptotic {
+        return refuse(
+            "asymptotic",
+            "the asymptotic RMSE is not available for azimuth and elevation; remove this key, and compare the simulated RMSE with the bound `stochastic`, `uniform-noise` or `deterministic`",
+        );
+    }
+    Ok(())
+}
+
 fn count(node: Node, estimator: &EstimatorSpec) -> Result<Counting> {
     let counting = node.choice(&Counting::names())?;
     if counting == Counting::ByEstimator && !estimator.is_file_or_function() {
@@ -146,27 +168,36 @@ fn count(node: Node, estimator: &EstimatorSpec) -> Result<Counting> {
     Ok(counting)
 }
 
-fn start(node: Node, sources: Option<usize>, registry: &Registry) -> Result<Start> {
+fn start(node: Node, sources: Option<usize>, angles: Angles, registry: &Registry) -> Result<Start> {
     if node.as_str().is_some() {
         let names: Vec<_> =
             registry.start_names().chain([TRUE_START]).map(|name| (name, name)).collect();
         return Ok(Start::Named(node.choice(&names)?.into()));
     }
-    let each_source = |values: Vec<f64>| {
-        if let Some(sources) = sources.filter(|&sources| values.len() != sources) {
-            return Err(node.expected(format!("{sources} angles, one for each source")));
+    let (has_elevation, size) = (angles == Angles::AzimuthElevation, angles.per_source());
+    let each_source = |list: Node| -> Result<Vec<f64>> {
+        let items = list.items();
+        let directions: Vec<Vec<f64>> = if has_elevation {
+            items.into_iter().map(Node::numbers).collect::<Result<_>>()?
+        } else {
+            list.numbers()?.into_iter().map(|angle| vec![angle]).collect()
+        };
+        let count = sources.unwrap_or(directions.len());
+        if directions.len() != count || directions.iter().any(|angles| angles.len() != size) {
+            let what = if has_elevation { "pairs [azimuth, elevation]" } else { "angles" };
+            return Err(node.expected(format!("{count} {what}, one for each source")));
         }
-        Ok(values)
+        Ok(directions.concat())
     };
     if !node.is_table() {
-        return each_source(node.numbers()?).map(Start::Fixed);
+        return each_source(node).map(Start::Fixed);
     }
     node.table(&["offset"])?;
     let offset = node.require("offset", "`{ offset = [-5, -5] }`")?;
-    let values = if offset.is_list() {
-        offset.numbers()?
+    let offset = if offset.is_list() {
+        each_source(offset)?
     } else {
-        vec![offset.number()?; sources.unwrap_or(1)]
+        vec![offset.number()?; sources.unwrap_or(1) * size]
     };
-    Ok(Start::Offset { offset: each_source(values)? })
+    Ok(Start::Offset { offset })
 }

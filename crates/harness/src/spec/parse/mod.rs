@@ -6,6 +6,7 @@ mod array;
 mod bases;
 mod cases;
 mod curves;
+mod directions;
 mod document;
 mod estimators;
 mod figures;
@@ -90,7 +91,7 @@ impl Document<'_> {
         let tables = self.estimator_tables()?;
         let sources = Some(scene.sources())
             .filter(|&first| cases.iter().all(|case| case.scene.sources() == first));
-        let estimators = estimators::read(&tables, sources, &sweep, registry)?;
+        let estimators = estimators::read(&tables, sources, angles, &sweep, registry)?;
         let title = root.optional("title", Node::text)?.unwrap_or_else(|| ecme_text::excerpt(name));
         let simulation = Simulation {
             trials: root
@@ -127,9 +128,12 @@ impl Document<'_> {
 }
 
 /// Builds the array that the table `[array]` in `text` describes. `name` is shown in errors.
-pub fn array_from_toml(name: &str, text: &str) -> Result<Array> {
+pub fn array_from_toml(name: &str, text: &str, has_elevation: bool) -> Result<Array> {
     let file = SpecFile::new(name.as_ref(), text);
     let parsed = [file.parse()?];
     let table = Node::root(&parsed).require("array", "`sensors = 6`")?;
-    array::read(table, array::Swept::default())?.to_array().map_err(|error| table.error(error))
+    let layout = array::read(table, array::Swept::default())?;
+    let array =
+        if has_elevation { layout.to_array_with_elevation(false) } else { layout.to_array() };
+    array.map_err(|error| table.error(error))
 }

@@ -85,7 +85,7 @@ fn coupling(node: Node, array: &Layout, sensors_are_swept: bool) -> Result<Coupl
     if !node.items().iter().any(|item| item.is_list()) {
         if array.steps_between(0, 1).is_none() {
             return Err(node.error(
-                "a list of coupling coefficients needs sensors on a regular grid, but this array is given by `positions`; write the whole matrix",
+                "a list of coupling coefficients needs regularly spaced sensors on a line or a circle, but this array is given by `positions` or `grid`; write the whole matrix",
             ));
         }
         let steps = node.items().into_iter().map(Node::complex).collect::<Result<Vec<_>>>()?;
@@ -120,10 +120,10 @@ pub fn check_together<'a>(
         key("sweep", "direction").and(key("sweep", "centre")),
         "`direction` and `centre` both move all the sources; sweep only one of them",
     )?;
-    if !matches!(scene.array, Layout::Even { .. } | Layout::Indexed { .. }) {
+    if !matches!(scene.array, Layout::Even { .. } | Layout::Indexed { .. } | Layout::Grid { .. }) {
         refuse(
             key("sweep", "spacing"),
-            "this array has no spacing; give it by `sensors`, `nested`, `coprime` or `indices`. For a circular array, sweep `radius`",
+            "this array has no spacing; give it by `sensors`, `nested`, `coprime`, `indices` or `grid`. For a circular array, sweep `radius`",
         )?;
     }
     if !matches!(scene.array, Layout::Circle { .. }) {

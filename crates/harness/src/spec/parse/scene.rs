@@ -4,12 +4,10 @@ use anyhow::Result;
 use ecme_core::internal::polar::magnitude;
 use ecme_core::internal::{Signal, cholesky};
 use ecme_core::{Complex64, Matrix};
-use ecme_methods::Angles;
 
+use super::directions::Directions;
 use super::node::Node;
-use super::sweep::range;
-use crate::limits;
-use crate::spec::{Layout, NoiseSpec, RandomDirections, SourcesSpec};
+use crate::spec::{Layout, NoiseSpec, SourcesSpec};
 
 /// The values of the key `signal`.
 pub const SIGNALS: [(&str, Signal); 4] = [
@@ -19,18 +17,14 @@ pub const SIGNALS: [(&str, Signal); 4] = [
     ("constant-modulus", Signal::ConstantModulus),
 ];
 
-pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
+/// Checks the keys of `[sources]`, and returns its key `directions`.
+pub fn directions_key(table: Node) -> Result<Node> {
     table.table(&["directions", "covariance", "powers", "correlation", "jitter_deg", "signal"])?;
-    let node = table.require("directions", "`directions = [50, 100]` in degrees")?;
-    let is_range = node.get("points").or(node.get("step")).is_some();
-    let (directions, random) = if is_range {
-        (fixed_directions(node, range(node, false)?, angles)?, None)
-    } else if node.is_table() {
-        let (count, random) = random_directions(node, angles)?;
-        (random.typical(count, angles), Some(random))
-    } else {
-        (fixed_directions(node, node.numbers()?, angles)?, None)
-    };
+    table.require("directions", "`directions = [50, 100]` in degrees")
+}
+
+pub fn sources(table: Node, directions: Directions) -> Result<SourcesSpec> {
+    let Directions { first_angles: directions, elevations, random } = directions;
     let count = directions.len();
     let covariance =
         match (table.get("covariance"), table.get("powers").or(table.get("correlation"))) {
@@ -44,56 +38,14 @@ pub fn sources(table: Node, angles: Angles) -> Result<SourcesSpec> {
         };
     let jitter_deg = table.optional("jitter_deg", |node| node.within(0.0..=180.0))?.unwrap_or(0.0);
     let signal = table.optional("signal", |node| node.choice(&SIGNALS))?.unwrap_or_default();
-    Ok(SourcesSpec { directions, covariance: (&covariance).into(), jitter_deg, random, signal })
-}
-
-fn fixed_directions(node: Node, directions: Vec<f64>, angles: Angles) -> Result<Vec<f64>> {
-    let count = directions.len();
-    if !(1..=limits::SOURCES).contains(&(count as u64)) {
-        return Err(node.error(format!("write 1 to {} directions, not {count}", limits::SOURCES)));
-    }
-    if let Err(why) = directions.iter().try_for_each(|&angle| angles.check(angle)) {
-        let other = if angles == Angles::Axis { Angles::Broadside } else { Angles::Axis };
-        return Err(node.error(format!(
-            "{why}; for angles from {}, write `angles = \"{}\"` at the top",
-            other.origin(),
-            other.name()
-        )));
-    }
-    Ok(directions)
-}
-
-fn random_directions(table: Node, angles: Angles) -> Result<(usize, RandomDirections)> {
-    table.table(&["count", "from", "to", "min_gap"])?;
-    let count = table
-        .require(
-            "count",
-            "`count = 2` for random directions, or `points = 2` for equally spaced directions",
-        )?
-        .integer(1..=limits::SOURCES)? as usize;
-    let (low, high) = angles.limits_deg();
-    let end = |key: &str, azimuth_default: f64| match table.get(key) {
-        None if angles == Angles::Azimuth => Ok(azimuth_default),
-        Some(node) if angles == Angles::Azimuth => node.within(-360.0..=720.0),
-        _ => table
-            .require(key, &format!("`from = {}, to = {}`", low + 20.0, high - 20.0))?
-            .within(low..=high),
-    };
-    let (from, to) = (end("from", low)?, end("to", high)?);
-    if from >= to || to - from > 360.0 {
-        return Err(table.error("`to` must be greater than `from`, by at most 360"));
-    }
-    if count > 1 {
-        table.require("min_gap", "`min_gap = 10`")?;
-    }
-    let min_gap = table.optional("min_gap", |node| node.within(0.0..=360.0))?.unwrap_or(0.0);
-    let random = RandomDirections { from, to, min_gap };
-    if random.max_spread(count, angles) < -1e-9 {
-        return Err(table.get("min_gap").unwrap_or(table).error(format!(
-            "{count} sources from {from}° to {to}° cannot all be {min_gap}° apart; reduce `min_gap`, or widen the range"
-        )));
-    }
-    Ok((count, random))
+    Ok(SourcesSpec {
+        directions,
+        elevations,
+        covariance: (&covariance).into(),
+        jitter_deg,
+        random,
+        signal,
+    })
 }
 
 /// Reads a `count` × `count` complex matrix. `what` names what a row represents, for error

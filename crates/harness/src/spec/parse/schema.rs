@@ -77,7 +77,7 @@ fn scene() -> [Key; 6] {
         (
             "positions",
             list(one_or_list(number())),
-            "Each sensor's position in wavelengths: x, or [x, y].",
+            "Each sensor's position in wavelengths: x, [x, y] or [x, y, z].",
         ),
         (
             "nested",
@@ -86,18 +86,21 @@ fn scene() -> [Key; 6] {
         ),
         ("coprime", list(number()), "The numbers [M, N] of an extended coprime array."),
         ("indices", list(number()), "Each sensor's position, as a multiple of the spacing."),
+        ("grid", list(number()), "The numbers of sensors along x and y of a rectangular array."),
+        ("hemisphere", flag(), "Whether the sources are known to be above the x-y plane."),
     ]);
     let random = table([
         ("count", number(), "The number of sources, whose directions are drawn in each trial."),
         ("from", number(), "The lower end of the range."),
         ("to", number(), "The upper end of the range."),
         ("min_gap", number(), "The smallest allowed angle between two sources."),
+        ("elevation", list(number()), "The lowest and the highest elevation."),
     ]);
     let sources = table([
         (
             "directions",
-            any_of([one_or_list(number()), random, range()]),
-            "The true directions, in degrees.",
+            any_of([directions(), random, range()]),
+            "The true directions in degrees. Each is one angle, or a pair [azimuth, elevation].",
         ),
         ("powers", one_or_list(number()), "One power for all sources, or one for each source."),
         ("correlation", complex(), "The correlation coefficient of every pair of sources."),
@@ -195,9 +198,8 @@ fn metric() -> Value {
 }
 
 fn estimator(registry: &Registry) -> Value {
-    let offset = table([("offset", one_or_list(number()), "The offset from the true directions.")]);
-    let start =
-        any_of([one_of(registry.start_names().chain([TRUE_START])), one_or_list(number()), offset]);
+    let offset = table([("offset", directions(), "The offset from the true directions.")]);
+    let start = any_of([one_of(registry.start_names().chain([TRUE_START])), directions(), offset]);
     let colour = any_of([names(&COLOURS), json!({ "type": "string", "pattern": "^#" })]);
     let keys = [
         ("method", one_of(registry.names()), "The name of a built-in method."),
@@ -302,6 +304,10 @@ fn flag() -> Value {
 
 fn complex() -> Value {
     json!({ "type": ["number", "string"] })
+}
+
+fn directions() -> Value {
+    any_of([one_or_list(number()), list(list(number()))])
 }
 
 fn matrix() -> Value {

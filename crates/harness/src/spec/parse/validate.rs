@@ -4,7 +4,7 @@ use anyhow::Result;
 use ecme_methods::Registry;
 
 use super::node::Node;
-use crate::metrics::{MetricChoice, Needs, UseOfBound};
+use crate::metrics::{MetricChoice, Needs};
 use crate::spec::{Coordinates, Presentation, Spec, SweptParameter};
 
 /// Rejects a swept option that nothing uses, and any value that an estimator does not accept.
@@ -55,12 +55,16 @@ pub fn metrics(spec: &Spec, root: Node) -> Result<()> {
     let of_tables = nodes("tables").zip(tables.iter().map(|table| Some(&table.metric)));
     for (table, metric) in of_figures.chain(of_tables) {
         let metric = metric.map(MetricChoice::properties);
-        let shows_bounds = metric.is_some_and(|metric| metric.bound == UseOfBound::Drawn);
+        let shows_bounds =
+            metric.is_some_and(|metric| metric.bound.is_drawn() && spec.meets(metric.needs));
         let remedy = match metric.map_or(Needs::Nothing, |metric| metric.needs) {
             _ if spec.simulation.estimators.is_empty() && !shows_bounds => {
                 "the spec has no estimators, so there is nothing to show; add an estimator, or use a curve, a heat map or a table of `rmse` to show the bounds"
             }
             needs if spec.meets(needs) => continue,
+            Needs::Elevation => {
+                "this metric needs sources with an elevation, such as `directions = [[20, 25], [140, 50]]`; otherwise use `rmse`"
+            }
             Needs::Count => {
                 "no estimator counts the sources; add `count = \"likelihood\"` to an estimator"
             }

@@ -1,0 +1,63 @@
+//! The standard errors of an estimate, from a CRLB at that estimate.
+
+use ecme_core::internal::eigen;
+use ecme_core::{Parameters, Problem, Scene};
+use ecme_methods::{Angles, Bound, MissingBound, is_near_horizon};
+
+pub const NOT_IDENTIFIABLE: &str = "the parameters are not identifiable at this estimate";
+const NEAR_HORIZON: &str = "a source is too near the horizon for the CRLB to describe its error";
+
+#[derive(Default)]
+pub struct StandardErrors {
+    /// The standard error of each source, which is a great-circle angle if the source has an elevation.
+    pub of_sources_deg: Vec<f64>,
+    /// The standard error of each angle of each source in turn.
+    pub of_angles_deg: Vec<f64>,
+}
+
+impl StandardErrors {
+    /// Evaluates `bound` at the estimated `parameters`. The error says why there are no standard errors.
+    pub fn new(
+        bound: &Bound,
+        problem: &Problem,
+        angles: Angles,
+        mut parameters: Parameters,
+        snapshots: u64,
+    ) -> Result<Self, &'static str> {
+        // Some methods can return an indefinite source covariance, so the bound is evaluated at the
+        // nearest positive semidefinite matrix.
+        let (eigenvalues, eigenvectors) =
+            eigen(parameters.source_covariance).ok_or(NOT_IDENTIFIABLE)?;
+        let factor =
+            eigenvectors.map_with_location(|_, k, entry| entry * eigenvalues[k].max(0.0).sqrt());
+        parameters.source_covariance = &factor * factor.adjoint();
+        let directions_deg = angles.all_to_degrees(&parameters.directions);
+        let scene = Scene::with_any_sources(problem.array().clone(), parameters)
+            .or(Err(NOT_IDENTIFIABLE))?;
+        let covariance = bound.covariance(&scene, snapshots).ok_or_else(|| {
+            if bound.why_missing(&scene) == MissingBound::NearHorizon {
+                NEAR_HORIZON
+            } else {
+                NOT_IDENTIFIABLE
+            }
+        })?;
+        let covariance_deg = covariance.map(|entry| entry.to_degrees().to_degrees());
+        if is_near_horizon(scene.array(), angles.elevations(&directions_deg), &covariance_deg) {
+            return Err(NEAR_HORIZON);
+        }
+        let deviation_deg = |variance: &f64| variance.sqrt().to_degrees();
+        Ok(Self {
+            of_sources_deg: angles
+                .source_variances(&covariance)
+                .iter()
+                .map(deviation_deg)
+                .collect(),
+            of_angles_deg: angles
+                .angle_covariance(covariance, &directions_deg)
+                .diagonal()
+                .iter()
+                .map(deviation_deg)
+                .collect(),
+        })
+    }
+}
