@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 import doa
+import elevation
 import signals
 import sparse_methods
 import time_baselines
@@ -152,6 +153,7 @@ def main() -> int:
     parser.add_argument("--all", action="store_true", help="also time other methods, sizes and instruction sets")
     parser.add_argument("--own", action="store_true", help="time only an estimator in a Python file")
     parser.add_argument("--sparse", action="store_true", help="time only the sparse methods")
+    parser.add_argument("--elevation", action="store_true", help="time only azimuth and elevation")
     parser.add_argument("--package", action="store_true", help="time only the Python package")
     parser.add_argument("--against", metavar="COMMIT", help="compare the working tree with a build of this commit")
     parser.add_argument(
@@ -169,8 +171,10 @@ def main() -> int:
             parts = [own_estimators]
         elif arguments.sparse:
             parts = [sparse_methods.targets]
+        elif arguments.elevation:
+            parts = [elevation.targets]
         else:
-            parts = [targets, sparse_methods.targets, own_estimators]
+            parts = [targets, sparse_methods.targets, elevation.targets, own_estimators]
         met = all([part(program) for part in parts])
         if arguments.all:
             other_methods(program)
