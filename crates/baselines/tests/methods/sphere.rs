@@ -297,7 +297,6 @@ fn sml_attains_the_bound_on_four_arrays_with_and_without_coherence() {
 }
 
 #[test]
-#[ignore = "measures the figures in docs/background/global-search.md, in about a minute"]
 fn the_search_rarely_misses_the_optimum() {
     for array in four_arrays() {
         for (is_coherent, limit) in [(false, 0.01), (true, 0.03)] {

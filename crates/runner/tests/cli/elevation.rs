@@ -222,8 +222,11 @@ fn assert_user_code_works(sandbox: &Sandbox, extension: &str) {
     let expected = [number(&rows[5], "elevation_rmse_deg"), 10f64.sqrt()];
     assert_close(&[number(&rows[5], "metrics.miss"); 2], &expected, 1e-9);
     let traces = sandbox.rows("results/s/traces.csv");
-    let peak = traces.iter().find(|row| row["y"] == "1.0").unwrap();
-    assert_eq!(["x", "elevation_deg"].map(|column| number(peak, column)), [139.5, 55.5]);
+    let cell = |x, y| traces.iter().find(|row| row["x"] == x && row["elevation_deg"] == y).unwrap();
+    assert_eq!(
+        [cell("1.5", "31.5"), cell("139.5", "55.5")].map(|row| number(row, "y")),
+        [0.5, 1.0]
+    );
 }
 
 #[test]
