@@ -8,21 +8,22 @@
 //! The search therefore follows two *paths*, which are sequences of improving fits. One path starts
 //! from the grid candidate, and the other from a fit built by adding one source at a time. Each
 //! path fits the initial points that its [`Moves`] propose, and continues from the best fit until
-//! no move improves it. A trial stops early when its best fit meets the criteria in
-//! `early_stop.rs`, or when it is a [clear optimum](GlobalSearch::is_clear_optimum). All trials of
-//! a batch advance together, which keeps the lanes of the optimiser full.
+//! no move improves it (`paths.rs`). A trial stops early when its best fit meets the criteria
+//! in `early_stop.rs`, or when it is a [clear optimum](GlobalSearch::is_clear_optimum). All trials
+//! of a batch advance together, which keeps the lanes of the optimiser full.
 //!
 //! Both paths can end at wrong optima, especially under multipath. `escalation.rs` handles those
 //! trials, and `lobes.rs` handles arrays with grating lobes.
 
 mod escalation;
 pub mod lobes;
+mod paths;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
 
 use super::dominance::is_dominant;
-use super::early_stop::{DECISIVE_LOSS, has_noise_at_floor, is_plausible};
+use super::early_stop::has_noise_at_floor;
 use super::grid::CandidateGrid;
 use super::grid_lanes::grid_for;
 use super::moves::Moves;
@@ -30,7 +31,7 @@ use super::sidelobes::{LOW_SIDELOBE, sidelobes};
 use crate::model::rough_noise::RoughNoise;
 use crate::model::steering_grid::SteeringGrid;
 use crate::sml::{Fit, FitData, InitialPoint, NoiseModel, StoppingCriteria, best_of_each};
-use crate::{Array, Failure, Matrix, Problem, Sml, Termination};
+use crate::{Array, Failure, Matrix, Problem, Sml};
 
 /// Optima whose log-likelihoods differ by less than this count as equal.
 const TIE: f64 = 0.01;
@@ -45,10 +46,6 @@ pub const STEPS: usize = 40;
 const GROWING_STEPS: usize = 10;
 /// The limit on the scoring steps of a final, more accurate fit.
 pub const FINAL_STEPS: usize = 200;
-/// The limit on rounds of moves, per source. A typical path needs two or three rounds in all.
-const ROUNDS_PER_SOURCE: usize = 6;
-/// The number of two-source moves that are fitted, for each set of noise powers.
-const PAIR_CANDIDATES: usize = 4;
 /// The minimum linear independence of the steering vectors. It is stricter than that of [`Sml`], so
 /// that `Sml` accepts the directions in any order.
 const INDEPENDENCE: f64 = 1e-5;
@@ -138,19 +135,6 @@ struct SearchState {
     /// The costs of the optima that a path has reached. A second path that reaches one of them ends
     /// there.
     visited: Vec<f64>,
-}
-
-/// The current fit on one path, and the kind of move to try next.
-struct Path {
-    trial: usize,
-    fit: Fit,
-    next: Move,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Move {
-    OneSource,
-    TwoSources,
 }
 
 /// The global search for a batch of compatible problems.
@@ -269,77 +253,6 @@ impl<'a> GlobalSearch<'a> {
             && fit.search_coords.iter().all(has_low_sidelobes)
     }
 
-    /// Tries the moves of each path, and continues from the best fit until no move improves it.
-    fn follow(
-        &mut self,
-        trials: &[&SearchTrial],
-        mut paths: Vec<Path>,
-        states: &mut [SearchState],
-    ) {
-        for _ in 0..ROUNDS_PER_SOURCE * self.template.sources() {
-            if paths.is_empty() {
-                break;
-            }
-            let initial_points = paths
-                .iter()
-                .map(|path| self.next_initial_points(trials[path.trial], path))
-                .collect();
-            let fits = self.best_of_each(initial_points, self.stopping_criteria(STEPS));
-            let mut new_fits = Vec::new();
-            for (mut path, fit) in std::mem::take(&mut paths).into_iter().zip(fits) {
-                match fit.filter(|fit| fit.cost < path.fit.cost - margin(&self.template)) {
-                    Some(fit) if fit.cost < path.fit.cost - cost_unit(&self.template) => {
-                        new_fits.push((path.trial, fit));
-                        continue;
-                    }
-                    // Keep this small improvement, but do not repeat the moves, which would give
-                    // the same results.
-                    Some(fit) => {
-                        states[path.trial].keep_if_best(&fit);
-                        path.fit = fit;
-                    }
-                    None => {}
-                }
-                if path.next == Move::OneSource {
-                    paths.push(Path { next: Move::TwoSources, ..path });
-                }
-            }
-            self.start_paths(trials, new_fits, states, &mut paths);
-        }
-    }
-
-    /// Starts a path from each new fit, and ends all paths of any trial whose best fit now
-    /// allows an early stop.
-    fn start_paths(
-        &self,
-        trials: &[&SearchTrial],
-        new_fits: Vec<(usize, Fit)>,
-        states: &mut [SearchState],
-        paths: &mut Vec<Path>,
-    ) {
-        let mut promising = Vec::new();
-        for (trial, fit) in new_fits {
-            let found = &mut states[trial];
-            if found.visited.iter().any(|cost| (cost - fit.cost).abs() < margin(&self.template)) {
-                continue;
-            }
-            found.visited.push(fit.cost);
-            if found.keep_if_best(&fit)
-                && is_plausible(&self.template, self.noise, &trials[trial].data, &fit)
-            {
-                promising.push(paths.len());
-            }
-            paths.push(Path { trial, fit, next: Move::OneSource });
-        }
-
-        let promising = promising.into_iter().map(|index| &paths[index]);
-        let fits: Vec<_> = promising.clone().map(|path| (trials[path.trial], &path.fit)).collect();
-        for (path, loss) in promising.zip(self.min_losses(&fits)) {
-            states[path.trial].stops_early |= loss > DECISIVE_LOSS;
-        }
-        paths.retain(|path| !states[path.trial].stops_early);
-    }
-
     /// For each fit, returns the loss of log-likelihood from removing its least important source.
     pub fn min_losses(&self, fits: &[(&SearchTrial, &Fit)]) -> Vec<f64> {
         let initial_points = fits.iter().map(|(trial, fit)| trial.with_one_dropped(fit));
@@ -387,35 +300,6 @@ impl<'a> GlobalSearch<'a> {
         let candidate =
             Moves::new(&mut *self.grid, covariance, search_coords, noise_powers).add_one()?;
         Some(InitialPoint::new(data, &candidate, noise_powers))
-    }
-
-    /// Returns the initial points to try next on `path`. A wrong fit has wrong noise powers, so the
-    /// moves are also tried with the rough noise estimate.
-    fn next_initial_points<'t>(
-        &mut self,
-        trial: &'t SearchTrial,
-        path: &Path,
-    ) -> Vec<InitialPoint<'t>> {
-        let SearchTrial { covariance, data, .. } = trial;
-        let Fit { search_coords, .. } = &path.fit;
-        let mut initial_points = Vec::new();
-        for noise_powers in [&path.fit.noise_powers, &data.rough_noise] {
-            let mut moves = Moves::new(&mut *self.grid, covariance, search_coords, noise_powers);
-            let candidates = match path.next {
-                Move::OneSource => moves.move_one().into_iter().collect(),
-                Move::TwoSources => moves.move_two(PAIR_CANDIDATES),
-            };
-            initial_points.extend(
-                candidates.iter().map(|candidate| InitialPoint::new(data, candidate, noise_powers)),
-            );
-        }
-        if path.next == Move::TwoSources {
-            initial_points.push(InitialPoint::new(data, search_coords, &data.rough_noise));
-        }
-        if path.fit.termination != Termination::Converged {
-            initial_points.push(InitialPoint::new(data, search_coords, &path.fit.noise_powers));
-        }
-        initial_points
     }
 
     pub fn stopping_criteria(&self, max_steps: usize) -> StoppingCriteria {
