@@ -103,6 +103,7 @@ pub mod internal {
     pub use crate::search::early_stop::MERGED_BEAMWIDTHS;
     pub use crate::search::global::lobes::{OtherLobe, other_lobes};
     pub use crate::search::grid::{local_maxima, points as grid_points};
+    pub use crate::search::sidelobes::SAME_LOBE_BEAMWIDTHS;
     pub use crate::sml::{NoiseModel, noise_floors};
 
     /// SIMD arithmetic and linear algebra, with one trial in each lane.

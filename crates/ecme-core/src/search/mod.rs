@@ -13,7 +13,7 @@ mod grid_lanes;
 pub(crate) mod grid_search;
 pub(crate) mod model_orders;
 mod moves;
-mod sidelobes;
+pub mod sidelobes;
 mod sphere;
 pub(crate) mod starts;
 mod subspace;

@@ -5,8 +5,8 @@ use crate::{Array, Complex64};
 
 /// A fit is not clearly optimal if a source has a sidelobe above this fraction of the main lobe's power.
 pub const LOW_SIDELOBE: f64 = 0.6;
-/// A peak of the beam pattern within this many beamwidths of the source is the main lobe.
-const MAIN_LOBE: f64 = 0.25;
+/// Two peaks of a beam pattern are the same lobe if they are within this many beamwidths.
+pub const SAME_LOBE_BEAMWIDTHS: f64 = 0.25;
 
 /// Returns the grid points at the sidelobes of a beam whose power is above `level` times that of the
 /// main lobe. The beam points to the search coordinates `source`. It weights each sensor by the
@@ -32,7 +32,7 @@ pub fn sidelobes(
     let is_sidelobe = |&(point, neighbours): &(usize, _)| {
         -negated_pattern[point] > level * main_lobe
             && is_minimum_at(&negated_pattern, point, neighbours)
-            && array.beamwidths_apart(grid.location(point), source) > MAIN_LOBE
+            && array.beamwidths_apart(grid.location(point), source) > SAME_LOBE_BEAMWIDTHS
     };
     grid.neighbours().enumerate().filter(is_sidelobe).map(|(point, _)| point).collect()
 }

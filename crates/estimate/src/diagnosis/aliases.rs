@@ -1,6 +1,6 @@
 //! Finds spatial aliases: directions that the array cannot distinguish from an estimated direction.
 
-use ecme_core::internal::{grid_points, local_maxima};
+use ecme_core::internal::{SAME_LOBE_BEAMWIDTHS, grid_points, local_maxima};
 use ecme_core::{Array, Matrix};
 use ecme_methods::Angles;
 use ecme_text::list;
@@ -34,7 +34,8 @@ pub fn find(array: &Array, directions: &[f64], angles: Angles) -> Vec<Vec<f64>> 
         });
         let is_alias = |&maximum: &f64| {
             similarity(maximum) > ALIAS_SIMILARITY
-                && array.beamwidths_between(maximum, array.search_coord(direction)) > 0.25
+                && array.beamwidths_between(maximum, array.search_coord(direction))
+                    > SAME_LOBE_BEAMWIDTHS
         };
         angles.all_to_degrees(&array.sorted_directions(&Vec::from_iter(maxima.filter(is_alias))))
     };

@@ -1,6 +1,6 @@
 //! Detects when a grating lobe of a source explains the data almost as well as the estimate.
 
-use ecme_core::internal::{OtherLobe, other_lobes};
+use ecme_core::internal::{OtherLobe, SAME_LOBE_BEAMWIDTHS, other_lobes};
 use ecme_core::{Estimate, Problem};
 use ecme_methods::Angles;
 
@@ -9,8 +9,6 @@ use super::{ASSUMED_SNAPSHOTS, aliases};
 /// A lobe causes a warning unless its log-likelihood is lower by more than this. The value
 /// corresponds to a likelihood ratio of about 100.
 const CLEAR_DIFFERENCE: f64 = 4.6;
-/// A lobe within this many beamwidths of an alias is that alias.
-const SAME_LOBE: f64 = 0.25;
 
 /// Returns a warning that names the likely lobes. It leaves out those in `aliases_deg`, which have
 /// their own warning.
@@ -30,7 +28,7 @@ pub fn warning(
         aliases_deg[lobe.source].iter().any(|&alias_deg| {
             let [alias, lobe] = [angles.to_radians(alias_deg), lobe.direction];
             array.beamwidths_between(array.search_coord(alias), array.search_coord(lobe))
-                < SAME_LOBE
+                < SAME_LOBE_BEAMWIDTHS
         })
     };
     let drop = |lobe: &OtherLobe| lobe.cost_increase * snapshots;
