@@ -44,7 +44,10 @@ impl MetricChoice {
     /// Whether this is a user's metric that leaves out many of the trials of `statistics`.
     pub fn is_incomplete(&self, statistics: &Statistics) -> bool {
         let Self::User { name, .. } = self else { return false };
-        statistics.user_metric(name).is_some_and(|value| value.is_incomplete(statistics.trials))
+        statistics
+            .appended
+            .user_metric(name)
+            .is_some_and(|value| value.is_incomplete(statistics.trials))
     }
 
     /// The metric's value and confidence interval in the units of its figure, or `None` if it has
@@ -53,7 +56,8 @@ impl MetricChoice {
         match self {
             Self::BuiltIn(metric) => metric.reading(statistics),
             Self::User { name, .. } => {
-                let MetricValue { value, standard_error, .. } = statistics.user_metric(name)?;
+                let MetricValue { value, standard_error, .. } =
+                    statistics.appended.user_metric(name)?;
                 let value = value?;
                 let interval = standard_error.map(|error| (value - Z * error, value + Z * error));
                 Some(Reading { value, interval })

@@ -5,6 +5,7 @@
 //! entry in all three. A user's metric needs none: [`ScoreSums`] holds its sums.
 
 mod angle_errors;
+mod appended;
 mod caveat;
 mod choice;
 mod error_sums;
@@ -18,6 +19,7 @@ mod table;
 mod tally;
 
 pub use angle_errors::ANGLE_COLUMNS;
+pub use appended::{ASYMPTOTIC_COLUMN, AppendedColumns};
 pub use caveat::{Caveat, Caveats};
 pub use choice::MetricChoice;
 pub use error_sums::ErrorSums;
@@ -26,6 +28,6 @@ pub use metric::{
     Column, Metric, Needs, Panels, Proportion, Shown, Tolerance, UseOfBound, YAxis, Z,
 };
 pub use scores::{MetricValue, Reduce, SCORE_PREFIX, ScoreSums, score_columns};
-pub use statistics::{ASYMPTOTIC_COLUMN, RowBounds, Statistics, Trials, as_stored};
+pub use statistics::{RowBounds, Statistics, Trials, as_stored};
 pub use table::{METRICS, TOLERANCE};
 pub use tally::{ConventionEvidence, PointTally, Tally};

@@ -7,14 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::histogram::ErrorCounts;
 use super::tally::Tally;
-use super::{ANGLE_COLUMNS, Caveats, MetricValue, SCORE_PREFIX, score_columns};
+use super::{ANGLE_COLUMNS, AppendedColumns, Caveats, score_columns};
 
 /// The significant digits that a statistic keeps. Values are rounded in memory as well as on disk,
 /// so that a figure drawn from stored results equals the figure of the original run.
 const DIGITS: usize = 12;
-
-/// The column of the asymptotic RMSE.
-pub const ASYMPTOTIC_COLUMN: &str = "asymptotic_rmse_deg";
 
 /// The probabilities of the two stored quantiles.
 pub const MEDIAN: f64 = 0.5;
@@ -93,10 +90,8 @@ pub struct Statistics {
     /// The mean time per trial. It is stored in timings.csv, not in summary.csv.
     #[serde(skip)]
     pub(crate) microseconds: Option<f32>,
-    /// The name and the value of each column that exists only because the spec asks for it: the bounds
-    /// that have no field above, the columns of the single angles, the asymptotic RMSE, and then the user's metrics.
     #[serde(skip)]
-    pub(crate) appended: Box<[(Arc<str>, Option<f64>)]>,
+    pub(crate) appended: AppendedColumns,
     /// The distribution of the errors, if [`Trials::keeps_error_counts`] asked for it.
     #[serde(skip)]
     pub(crate) error_counts: Option<Box<ErrorCounts>>,
@@ -251,45 +246,8 @@ impl Statistics {
     pub(crate) fn bound_deg(&self, column: &str) -> Option<f64> {
         match Self::field_of(column) {
             Some(field) => field(self),
-            None => self.appended(column)?,
+            None => self.appended.cell(column)?,
         }
-    }
-
-    pub(crate) fn asymptotic_rmse_deg(&self) -> Option<f64> {
-        self.appended(ASYMPTOTIC_COLUMN)?
-    }
-
-    pub(crate) fn remove_asymptotic_rmse(&mut self) {
-        self.appended = self
-            .appended
-            .iter()
-            .filter(|(column, _)| **column != *ASYMPTOTIC_COLUMN)
-            .cloned()
-            .collect();
-    }
-
-    /// Adds the column of the asymptotic RMSE.
-    pub(crate) fn add_asymptotic_rmse_deg(&mut self, value: Option<f64>) {
-        let mut appended = std::mem::take(&mut self.appended).into_vec();
-        let place = appended.partition_point(|(column, _)| !column.starts_with(SCORE_PREFIX));
-        appended.insert(place, (ASYMPTOTIC_COLUMN.into(), as_stored(value)));
-        self.appended = appended.into();
-    }
-
-    /// The result of the user's metric `name`, or `None` if the results lack its columns.
-    pub(crate) fn user_metric(&self, name: &str) -> Option<MetricValue> {
-        let [value, standard_error, trials] =
-            score_columns(name).map(|column| self.appended(&column));
-        Some(MetricValue {
-            value: value?,
-            standard_error: standard_error?,
-            trials: trials?? as u64,
-        })
-    }
-
-    /// The cell in an appended `column`, or `None` if the results lack that column.
-    pub(crate) fn appended(&self, column: &str) -> Option<Option<f64>> {
-        self.appended.iter().find(|(name, _)| **name == *column).map(|&(_, value)| value)
     }
 
     /// The public field that holds the `column` of a bound. Only the four oldest bounds have one, and

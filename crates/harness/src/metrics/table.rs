@@ -74,12 +74,17 @@ pub static METRICS: &[Metric] = &[
     Metric {
         name: "azimuth_rmse",
         display_name: "azimuth RMSE",
-        value: |row| row.appended(AZIMUTH.rmse)?,
+        value: |row| row.appended.cell(AZIMUTH.rmse)?,
         needs: Needs::Elevation,
         tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
         columns: &[
-            Column { heading: "azimuth (°)", cell: |row| number(row.appended(AZIMUTH.rmse)?, 4) },
-            Column { heading: "CRLB (°)", cell: |row| number(row.appended(AZIMUTH.crlb)?, 4) },
+            Column {
+                heading: "azimuth (°)",
+                cell: |row| number(row.appended.cell(AZIMUTH.rmse)?, 4),
+            },
+            Column {
+                heading: "CRLB (°)", cell: |row| number(row.appended.cell(AZIMUTH.crlb)?, 4)
+            },
         ],
         label: "Azimuth RMSE (°)",
         panels: Panels::EachOfFewSources,
@@ -91,15 +96,18 @@ pub static METRICS: &[Metric] = &[
     Metric {
         name: "elevation_rmse",
         display_name: "elevation RMSE",
-        value: |row| row.appended(ELEVATION.rmse)?,
+        value: |row| row.appended.cell(ELEVATION.rmse)?,
         needs: Needs::Elevation,
         tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
         columns: &[
             Column {
                 heading: "elevation (°)",
-                cell: |row| number(row.appended(ELEVATION.rmse)?, 4),
+                cell: |row| number(row.appended.cell(ELEVATION.rmse)?, 4),
             },
-            Column { heading: "CRLB (°)", cell: |row| number(row.appended(ELEVATION.crlb)?, 4) },
+            Column {
+                heading: "CRLB (°)",
+                cell: |row| number(row.appended.cell(ELEVATION.crlb)?, 4),
+            },
         ],
         label: "Elevation RMSE (°)",
         panels: Panels::EachOfFewSources,

@@ -5,6 +5,7 @@ use std::mem::discriminant;
 use super::summary::deviation;
 use super::{Totals, Warning, WarningKind};
 use crate::engine::{Expansions, NoExpansion};
+use crate::metrics::as_stored;
 use crate::spec::Simulation;
 
 /// The sweep points at which an estimator has no asymptotic RMSE, for one kind of cause.
@@ -42,7 +43,7 @@ impl Totals {
                 for row in rows {
                     let rmse_deg =
                         mean_square_errors.as_ref().and_then(|all| deviation(all, row.source));
-                    row.statistics.add_asymptotic_rmse_deg(rmse_deg);
+                    row.statistics.appended.add_asymptotic_rmse_deg(as_stored(rmse_deg));
                 }
             }
             self.warnings.extend(gaps.into_iter().map(

@@ -114,7 +114,7 @@ impl Summary {
     pub fn keep_requested_asymptotic_rmse(&mut self, simulation: &Simulation) {
         for estimator in simulation.estimators.iter().filter(|estimator| !estimator.asymptotic) {
             for row in self.rows.iter_mut().filter(|row| *row.estimator == estimator.label) {
-                row.statistics.remove_asymptotic_rmse();
+                row.statistics.appended.remove_asymptotic_rmse();
             }
         }
     }

@@ -45,7 +45,6 @@ static STATISTICS: LazyLock<serde_json::Value> =
 /// Writes `summary` as CSV. Each row has its sweep point, estimator and source, followed by the
 /// fields of [`Statistics`].
 pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
-    let appended = summary.rows.first().map_or(&[][..], |row| &row.statistics.appended);
     for (chunk, rows) in summary.rows.chunks(ROWS_AT_ONCE).enumerate() {
         let is_first = chunk == 0;
         let mut writer = WriterBuilder::new().has_headers(is_first).from_writer(Vec::new());
@@ -55,7 +54,8 @@ pub fn write(summary: &Summary, file: &mut dyn Write) -> Result<()> {
         let statistics = String::from_utf8(writer.into_inner()?)?;
         let mut lines = statistics.lines();
         if is_first && let Some(names) = lines.next() {
-            let more: String = appended.iter().map(|(column, _)| format!(",{column}")).collect();
+            let appended = rows.iter().take(1).flat_map(|row| row.statistics.appended.iter());
+            let more: String = appended.map(|(column, _)| format!(",{column}")).collect();
             writeln!(file, "{}estimator,source,{names}{more}", point_header(&summary.dimensions))?;
         }
         for (row, values) in rows.iter().zip(lines) {

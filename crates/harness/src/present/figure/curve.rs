@@ -190,7 +190,8 @@ impl Curve<'_> {
                 if self.metric.name() == "rmse"
                     && self.view.spec.simulation.estimators[estimator].asymptotic
                 {
-                    let points = contents.theoretical_curve(&rows, Statistics::asymptotic_rmse_deg);
+                    let points =
+                        contents.theoretical_curve(&rows, |row| row.appended.asymptotic_rmse_deg());
                     asymptotic.push(Layer::Series(points, key.style.thin_line()));
                 }
                 series.push((key, rows));

@@ -64,7 +64,7 @@ impl RunTable {
             let keys = coordinates.cells().chain([estimator.to_string()]);
             let cells = columns.iter().map(|column| (column.cell)(statistics));
             let appended_cells = appended_columns.iter().map(|column| {
-                Some(significant_digits(statistics.appended(&column.name)??, column.digits))
+                Some(significant_digits(statistics.appended.cell(&column.name)??, column.digits))
             });
             let cells = cells.chain(appended_cells).map(Option::unwrap_or_default);
             let marks = marks.map(|_| {

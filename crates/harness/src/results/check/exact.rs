@@ -25,8 +25,9 @@ pub fn bounds(Pair { row, old, new, analysis }: Pair) -> Option<Difference> {
     };
     // A value that only one run has asked for is skipped. An appended column exists only on request,
     // so an empty cell there counts as a value.
-    let appended_difference =
-        |what: &str, column: &str| difference(what, old.appended(column)?, new.appended(column)?);
+    let appended_difference = |what: &str, column: &str| {
+        difference(what, old.appended.cell(column)?, new.appended.cell(column)?)
+    };
     let named_difference = |bound: &'static Bound| {
         let name = bound.short_name();
         match Statistics::field_of(bound.column) {

@@ -81,7 +81,11 @@ impl<'a> Pair<'a> {
     /// row has any.
     fn user_metrics(self) -> impl Iterator<Item = (&'a UserMetric, MetricValue, MetricValue)> {
         self.analysis.metrics.iter().filter_map(move |metric| {
-            Some((metric, self.old.user_metric(&metric.name)?, self.new.user_metric(&metric.name)?))
+            Some((
+                metric,
+                self.old.appended.user_metric(&metric.name)?,
+                self.new.appended.user_metric(&metric.name)?,
+            ))
         })
     }
 
