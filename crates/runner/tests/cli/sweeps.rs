@@ -341,3 +341,13 @@ fn results_with_jitter_and_errors_show_each_trials_truth_and_qualify_the_bound()
     sandbox.write("s.toml", spec("3"));
     sandbox.run("check s.toml").expect(2, &["the model errors or jitter differ"]);
 }
+
+#[test]
+fn a_table_without_a_bound_has_no_columns_for_one() {
+    let has_columns = |spec: String| {
+        let table = Sandbox::new().run_spec(spec).expect(0, &["RMSE (°)"]).stdout;
+        ["CRLB", "efficiency"].map(|heading| table.contains(heading))
+    };
+    assert_eq!(has_columns(edited(&[])), [true; 2]);
+    assert_eq!(has_columns(edited(&[("figures", "bounds = []\nfigures")])), [false; 2]);
+}

@@ -42,7 +42,9 @@ impl RunTable {
         };
         let caveats: Vec<Caveat> = Caveat::ALL.into_iter().filter(occurs).collect();
         let metrics = shown_metrics(spec, place, !caveats.is_empty());
-        let columns: Vec<&Column> = metrics.iter().flat_map(|metric| metric.columns).collect();
+        let has_bound = !spec.analysis.bounds.is_empty();
+        let columns = metrics.iter().flat_map(|metric| metric.columns);
+        let columns = Vec::from_iter(columns.filter(|column| has_bound || !needs_bound(column)));
 
         let keys = key_headings(summary, place);
         let keys = keys.iter().map(String::as_str).chain(["estimator"]);
@@ -144,6 +146,11 @@ impl fmt::Display for RunTable {
         }
         Ok(())
     }
+}
+
+/// Whether `column` is empty in a spec without a bound.
+fn needs_bound(column: &Column) -> bool {
+    matches!(column.heading, "CRLB (°)" | "efficiency")
 }
 
 /// Says which bound the CRLB column shows. The report always has this note. The terminal has it
