@@ -43,17 +43,29 @@ jobs:
         with:
           name: wheel-${{ matrix.os }}
           path: dist
-      # An archive keeps the program's right to run, and its licences beside it.
+      # The program must start on other computers. On Linux it is linked against the older glibc 2.28 of the
+      # manylinux image. On Windows it includes the C runtime.
       - name: Build the program for a release
         if: github.ref_type == 'tag'
         run: |
-          cargo +1.95 build --locked --release --package runner
-          target/release/runner reproduce --out target/reproduced
+          build=(build --locked --release --package runner --target-dir target/program)
+          case $RUNNER_OS in
+            Linux)
+              docker run --rm --volume "$PWD:/io" --workdir /io --volume "$(rustc +1.95 --print sysroot):/rust:ro" \
+                --env RUSTC=/rust/bin/rustc "quay.io/pypa/manylinux_2_28_$(uname -m)" /rust/bin/cargo "${build[@]}" ;;
+            Windows) RUSTFLAGS="-C target-feature=+crt-static" cargo +1.95 "${build[@]}" ;;
+            *) cargo +1.95 "${build[@]}" ;;
+          esac
+          target/program/release/runner reproduce --out "$RUNNER_TEMP/reproduced"
+      # An archive keeps the program's permission to run, and its licences beside it.
+      - name: Pack the program
+        if: github.ref_type == 'tag'
+        run: |
           name=runner-$GITHUB_REF_NAME-$(rustc +1.95 --print host-tuple)
           program=runner
           [ "$RUNNER_OS" != Windows ] || program=runner.exe
           mkdir "$name" program
-          cp "target/release/$program" LICENSE-* "$name"
+          cp "target/program/release/$program" LICENSE-* "$name"
           tar -czf "program/$name.tar.gz" "$name"
       - uses: actions/upload-artifact@v7
         if: github.ref_type == 'tag'
