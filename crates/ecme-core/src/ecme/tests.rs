@@ -77,7 +77,7 @@ impl Implementations {
 /// Returns the initial parameters of `Method` with its default settings, followed by the parameters
 /// after each iteration.
 fn iterates<Method: Estimator + Default>(problem: &Problem) -> Vec<Parameters> {
-    let mut iterates = vec![initial_parameters(problem, InitialCovariances::FitData).unwrap()];
+    let mut iterates = vec![initial_parameters(problem, InitialCovariances::Data).unwrap()];
     let mut keep = |step: &Estimate| iterates.push(step.parameters().unwrap());
     Method::default().trace(problem, &mut keep).unwrap();
     iterates

@@ -26,7 +26,7 @@ pub fn initial_parameters(
     let mut source_covariance = Matrix::identity(problem.sources(), problem.sources());
     let noise_powers = match covariances {
         InitialCovariances::Identity => vec![1.0; problem.array().sensors()],
-        InitialCovariances::FitData => {
+        InitialCovariances::Data => {
             let noise_powers = RoughNoise::new(problem.covariance())?.powers;
             let weights: Vec<f64> = noise_powers.iter().map(|power| power.recip()).collect();
             // By Remark 2, a nearly singular initial O would stay nearly singular. So each source's

@@ -7,7 +7,7 @@ pub enum InitialCovariances {
     /// Estimates both from the data: δ = 1/diag(R⁻¹), and O is the diagonal of eq. (4). The result
     /// then does not depend on the scale of R.
     #[default]
-    FitData,
+    Data,
     /// Uses O = I and Q = I, as the paper does. This only suits data whose powers are near 1.
     Identity,
 }
@@ -19,6 +19,7 @@ pub enum InitialCovariances {
 /// use ecme_core::{Ecme, InitialCovariances, Settings};
 ///
 /// let mut settings = Settings::default();
+/// assert_eq!(settings.initial_covariances, InitialCovariances::Data);
 /// settings.initial_covariances = InitialCovariances::Identity;
 /// let as_in_figure_1 = Ecme::new(settings);
 /// ```
