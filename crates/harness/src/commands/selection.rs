@@ -27,7 +27,10 @@ impl<'a> Selection<'a> {
                 warnings.push(format!("`{label}` has no stored results, so the figures omit it; run the spec to add it"));
                 continue;
             };
-            if EstimatorIdentity::of(old) != EstimatorIdentity::of(new) {
+            let [old_code, new_code] = [old, new].map(|estimator| {
+                estimator.file.as_ref().map(|file| (&file.sha256, &file.depends_on))
+            });
+            if EstimatorIdentity::of(old) != EstimatorIdentity::of(new) || old_code != new_code {
                 warnings.push(format!("`{label}` has changed since the run, so the figures show its earlier results; run the spec to update them"));
             }
             if new.asymptotic && !old.asymptotic {

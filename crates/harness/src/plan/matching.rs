@@ -39,7 +39,7 @@ pub fn match_cases(stored: &Simulation, current: &Simulation) -> Vec<Option<usiz
     match_keys(&keys(stored), &keys(current), MatchFirst::Label)
 }
 
-/// Whether the file, function or options of `[data]` differ in a case that both simulations have.
+/// Whether any key of `[data]`, or the contents of its file, differs in a case that both simulations have.
 pub fn has_other_data(stored: &Simulation, current: &Simulation) -> bool {
     if current.cases.is_empty() {
         return stored.scene.data != current.scene.data;

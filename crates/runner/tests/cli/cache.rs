@@ -217,6 +217,7 @@ fn depends_on_detects_an_edited_a_new_and_a_lost_file_that_a_child_process_reads
     assert_runs(&sandbox, "run s.toml", 80, changed);
 
     edit(&sandbox, "s.toml", "*.txt", "*.h5");
+    sandbox.run("plot s.toml").expect(0, &["has changed since the run"]);
     sandbox.run("run s.toml").expect(0, &["\"weights/*.h5\" in `depends_on` matches no file"]);
 }
 
