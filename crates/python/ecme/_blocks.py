@@ -106,15 +106,13 @@ def spectrum(
         by elevation and then by azimuth. The power is the largest within each cell.
     """
     geometry = _geometry(positions, angles, hemisphere)
-    if sources is None and method not in ("bartlett", "capon"):
-        raise _core.Error(f"sources: the spectrum of {method!r} depends on the number of sources; add `sources=2`")
     grid, power = map(
         np.array,
         _core.spectrum(
             Caller(),
             _square_matrix("R", R, geometry.sensors),
             geometry,
-            _arguments.whole_number("sources", 1 if sources is None else sources),
+            None if sources is None else _arguments.whole_number("sources", sources),
             _arguments.text(method),
             _arguments.assignments("options", options),
         ),

@@ -82,7 +82,12 @@ def simulate(
 def positions(toml: str, has_elevation: bool) -> tuple[list[float], int]: ...
 def steering(geometry: Geometry, directions_deg: list[float]) -> bytes: ...
 def spectrum(
-    caller: Caller, covariance: _SquareMatrix, geometry: Geometry, sources: int, method: str, options: _Assignments
+    caller: Caller,
+    covariance: _SquareMatrix,
+    geometry: Geometry,
+    sources: int | None,
+    method: str,
+    options: _Assignments,
 ) -> tuple[list[float], list[float]]: ...
 def crlb_matrix(
     caller: Caller,

@@ -85,7 +85,7 @@ pub fn spectrum(
     caller: &Bound<PyAny>,
     covariance: SquareMatrix,
     geometry: Geometry,
-    sources: usize,
+    sources: Option<usize>,
     method: String,
     options: Assignments,
 ) -> PyResult<(Vec<f64>, Vec<f64>)> {
@@ -102,6 +102,9 @@ pub fn spectrum(
             "method: `{method}` is not a built-in method with a spectrum; the choices are {}",
             list(with_spectrum)
         );
+        let sources = sources.or(matches!(&*method, "bartlett" | "capon").then_some(1)).with_context(|| {
+            format!("sources: the spectrum of `{method}` depends on the number of sources; add `sources=2`")
+        })?;
         ensure!(
             (1..=limits::SOURCES).contains(&(sources as u64)),
             "sources: write a whole number from 1 to {}",

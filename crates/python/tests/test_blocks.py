@@ -71,6 +71,15 @@ def test_the_spectrum_of_spice_is_its_grid_powers(angles):
     np.testing.assert_allclose(power, powers[::-1] / powers.max(), atol=1e-8)
 
 
+def test_deterministic_ml_in_uniform_noise_matches():
+    beta = np.radians(DIRECTIONS)
+    R = doa.sample_covariance(doa.draw(np.random.default_rng(1), doa.covariance(LINE, beta, SOURCES, np.ones(6)), 50))
+    fit = ecme.estimate(
+        covariance=R, positions=LINE, sources=2, method="dml", start=DIRECTIONS, options={"noise": "uniform"}
+    )
+    np.testing.assert_allclose(fit.directions_deg, np.sort(np.degrees(baselines.uniform_dml(LINE, R, beta))), atol=1e-4)
+
+
 @pytest.mark.parametrize("bound", ["stochastic", "uniform-noise"])
 def test_bound_matrices_match(scene, bound):
     C = ecme.crlb_matrix(scene.x, DIRECTIONS - scene.origin, SOURCES, NOISE, 50, bound=bound, angles=scene.angles)
@@ -120,7 +129,8 @@ SPEC = {"snapshots": 9, "array": {"sensors": 4}, "sources": {"directions": 70, "
         (lambda: ecme.crlb_matrix(LINE, [0, 90], 1, 1, 10), "bound|directions"),
         (lambda: ecme.crlb_matrix(LINE, DIRECTIONS, 1, 1, 10, bound="stochastik"), "stochastic"),
         (lambda: ecme.crlb_matrix(LINE, DIRECTIONS, -10, 1, 10), "source_covariance: .* not decibels"),
-        (lambda: ecme.spectrum(np.eye(6), LINE), "sources: the spectrum of 'music'"),
+        (lambda: ecme.spectrum(np.eye(6), LINE), "sources: the spectrum of `music`"),
+        (lambda: ecme.spectrum(np.eye(6), LINE, method="bartlet"), "the choices are .*bartlett"),
         (lambda: ecme.positions(sensors=1), "^`sensors`"),
         (lambda: ecme.Problem(sources=2, snapshots=9), "R and positions"),
         (lambda: ecme.Problem(np.eye(6) * np.nan, LINE, sources=2, snapshots=9), "R: expected finite"),
