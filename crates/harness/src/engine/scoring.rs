@@ -162,10 +162,11 @@ impl PointScorer<'_> {
         self.waiting.iter_mut().for_each(Vec::clear);
         self.waiting_numbers = 0;
         let simulation = &experiment.spec.simulation;
-        reporter.progress(
-            &format!("{} (metrics)", experiment.name),
+        reporter.other_progress(
+            &experiment.name,
             self.index as u64 * simulation.trials + self.scored_trials,
             simulation.sweep.points() as u64 * simulation.trials,
+            "scored trials",
         );
         Ok(())
     }

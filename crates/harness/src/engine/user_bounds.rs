@@ -76,9 +76,11 @@ fn at_point(bound: &BoundCode, point: &Point) -> Result<Variances> {
     let mean = point.mean_over(random, &mut |sets_deg| {
         let parts = sets_deg.par_chunks(DRAWS_PER_THREAD).enumerate();
         let first = |part: usize| (drawn + part * DRAWS_PER_THREAD) as u64;
-        let parts: Result<Vec<_>> =
+        // The first error in this order is reported, so that it does not depend on the threads.
+        let parts: Vec<_> =
             parts.map(|(part, sets)| bound.variances(point, first(part), sets)).collect();
         drawn += sets_deg.len();
+        let parts: Result<Vec<_>> = parts.into_iter().collect();
         let all = parts.map_err(|error| failure = Some(error)).ok()?.into_iter().flatten();
         all.map(|variances| {
             Some(BoundCovariance::from_diagonal(&DVector::from_vec(variances?.of_sources)))
