@@ -53,5 +53,6 @@ pub use registry::{COMMON_KEYS, Registry};
 pub use reporter::{Reporter, Silent};
 pub use solver::{Initialisation, Solver, SolverTarget};
 pub use spectrum::{CELL_DEG, SpectrumPoint, for_plotting};
-pub use start::{DEFAULT_START, Start, TRUE_START};
+use start::DEFAULT_START;
+pub use start::{Start, TRUE_START};
 pub use variances::{is_near_horizon, is_pole};

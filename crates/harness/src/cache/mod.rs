@@ -47,8 +47,8 @@ use crate::plan::Plan;
 use crate::workers;
 use crate::workers::{Dependencies, DependencyTracker, Fingerprint};
 
-/// The folder of the cache files, within a result folder's `.work`. A "cell" is a former name for a
-/// task's saved trials. The name stays because existing result folders use it.
+/// The folder of the cache files, within a result folder's `.work`. The name must not change,
+/// or the files of earlier builds would never be evicted.
 const FOLDER: &str = "cells";
 const SAVE_EVERY: Duration = Duration::from_millis(400);
 /// The pause between saves is at least this many times as long as a save, however slow the disk is.

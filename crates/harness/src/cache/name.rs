@@ -57,7 +57,7 @@ impl State {
     const ALL: [Self; 3] = [Self::Unfinished, Self::Finished, Self::SingleUse];
 
     /// The file extension for this state. Existing caches use these extensions, so they must not
-    /// change. `cells` is a former name for a task's saved trials.
+    /// change.
     fn extension(self) -> &'static str {
         match self {
             Self::Unfinished => "begun",

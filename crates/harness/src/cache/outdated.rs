@@ -1,6 +1,6 @@
 //! Marks the shards that were written before a spot check detected a change in a user's code.
 //!
-//! `merge` runs no code, so it cannot detect such a change itself. A mark is a file that holds the
+//! `merge` repeats no trial, so it cannot detect such a change itself. A mark is a file that holds the
 //! checksum of the shard, so it does not apply to a new shard that is copied over the old one.
 
 use std::fs::{self, File};
@@ -24,7 +24,10 @@ pub struct EarlierShards<'a> {
 impl<'a> EarlierShards<'a> {
     pub fn list(folder: &'a Folder) -> Self {
         let shards = shard_file::all_in(&folder.path).into_iter();
-        Self { folder, modified: shards.map(|shard| (shard.clone(), modified(&shard))).collect() }
+        Self {
+            folder,
+            modified: shards.map(|shard| (shard.clone(), disk::modified(&shard))).collect(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -32,7 +35,9 @@ impl<'a> EarlierShards<'a> {
     }
 
     pub fn mark(&self) -> Result<()> {
-        for (shard, _) in self.modified.iter().filter(|(shard, time)| modified(shard) == *time) {
+        for (shard, _) in
+            self.modified.iter().filter(|(shard, time)| disk::modified(shard) == *time)
+        {
             let Some(checksum) = checksum(shard) else { continue };
             let mark = mark_of(self.folder, shard);
             fs::create_dir_all(self.folder.work().join(FOLDER))
@@ -57,8 +62,4 @@ fn mark_of(folder: &Folder, shard: &Path) -> PathBuf {
 
 fn checksum(shard: &Path) -> Option<String> {
     File::open(shard).and_then(disk::checksum).ok().map(|sum| format!("{sum:?}"))
-}
-
-fn modified(shard: &Path) -> Option<SystemTime> {
-    shard.metadata().and_then(|metadata| metadata.modified()).ok()
 }

@@ -1,6 +1,5 @@
 //! `plot`: draws stored results again, with the title, figures and labels that the spec has now.
 
-use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
@@ -11,7 +10,7 @@ use super::publish::{ShownResults, file_names};
 use super::selection::Selection;
 use crate::Harness;
 use crate::cache::compute_bounds;
-use crate::files::{Folder, MANIFEST, TRACES, TRIALS};
+use crate::files::{Folder, MANIFEST, TRACES, TRIALS, disk};
 use crate::metrics::Needs;
 use crate::plan::{Experiment, has_other_data};
 use crate::present::warnings::in_words;
@@ -101,8 +100,7 @@ impl Harness<'_> {
         parent: &Path,
     ) -> Result<(Folder, StoredResults)> {
         let path = parent.join(&experiment.name);
-        let modified =
-            || fs::metadata(path.join(MANIFEST)).and_then(|metadata| metadata.modified()).ok();
+        let modified = || disk::modified(&path.join(MANIFEST));
         let before = modified();
         let stored = StoredResults::open(&path, experiment)?;
         let folder = self.lock_whole(experiment, path.clone())?;

@@ -12,7 +12,7 @@ use ecme_text::paragraph;
 use serde::{Deserialize, Serialize};
 
 use crate::Harness;
-use crate::files::TIMINGS;
+use crate::files::{TIMINGS, disk};
 use crate::metrics::Needs;
 use crate::plan::Experiment;
 use crate::present::figure::{self, FigureData};
@@ -55,7 +55,7 @@ pub(super) enum KeptTrials {
 
 impl KeptTrials {
     pub fn in_file(path: PathBuf) -> Self {
-        let modified = modified(&path);
+        let modified = disk::modified(&path);
         Self::File(std::path::absolute(&path).unwrap_or(path), modified)
     }
 
@@ -67,7 +67,7 @@ impl KeptTrials {
             Self::Held(text) => Ok(CsvText::Memory(text)),
             Self::File(path, when) => {
                 ensure!(
-                    path.exists() && modified(path) == *when,
+                    path.exists() && disk::modified(path) == *when,
                     "{}: this file has been replaced or removed since the run; run the spec again",
                     path.display()
                 );
@@ -75,10 +75,6 @@ impl KeptTrials {
             }
         }
     }
-}
-
-fn modified(path: &Path) -> Option<SystemTime> {
-    path.metadata().and_then(|metadata| metadata.modified()).ok()
 }
 
 impl Results {

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::anyhow;
 
@@ -27,6 +27,11 @@ const HELD_OPEN: &[i32] = if cfg!(windows) { &[5, 32, 33] } else { &[] };
 
 fn is_one_of(codes: &[i32], error: &io::Error) -> bool {
     error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+/// The time at which the file at `path` was last written, if it exists.
+pub fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
 }
 
 /// Waits until `file` has been written to disk. Returns `false` if its file system does not support
