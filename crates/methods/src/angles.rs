@@ -48,11 +48,11 @@ impl Angles {
 
     /// The number of angles in the direction of one source.
     pub fn per_source(self) -> usize {
-        self.parts().len().max(1)
+        self.part_names().len().max(1)
     }
 
     /// The names of the angles that make up a direction. A direction of one angle has no parts.
-    pub fn parts(self) -> &'static [&'static str] {
+    pub fn part_names(self) -> &'static [&'static str] {
         if self == Self::AzimuthElevation { &["azimuth", "elevation"] } else { &[] }
     }
 

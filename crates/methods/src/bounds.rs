@@ -14,7 +14,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::Angles;
 
 /// Below this elevation in radians, the Fisher matrix of a flat array may be singular.
-const ON_HORIZON: f64 = 1e-3;
+const MIN_REGULAR_ELEVATION: f64 = 1e-3;
 
 /// A lower bound on the covariance of the estimated directions.
 pub struct Bound {
@@ -147,7 +147,7 @@ impl Bound {
     /// The reason why `scene` has no such bound, given that it has none.
     pub fn why_missing(&self, scene: &Scene) -> MissingBound {
         let is_underdetermined = scene.sources() >= scene.array().sensors();
-        let is_on_horizon = |direction: &[f64]| direction[1] < ON_HORIZON;
+        let is_on_horizon = |direction: &[f64]| direction[1] < MIN_REGULAR_ELEVATION;
         let has_horizon = scene.array().sphere().is_some_and(|sphere| sphere.is_hemisphere);
         if !self.is_crlb() {
             MissingBound::Inaccurate

@@ -233,13 +233,13 @@ impl<'a, S: Simd> SpherePeaks<'a, S> {
     #[simd]
     fn newton_step(&self, simd: S, towards: &LaneVector<S>, here: &Expansion<S>) -> [Real<S>; 2] {
         let Expansion { gradient: [e, n], hessian: [ee, en, nn], radial_slope, .. } = *here;
-        let is_held = self.sphere.is_held(towards, n);
+        let is_blocked_by_horizon = self.sphere.is_blocked_by_horizon(towards, n);
         // The sphere is curved, and so is the edge of the disc of direction cosines.
-        let is_curved = is_held | Mask::splat(simd, !self.sphere.is_flat);
+        let is_curved = is_blocked_by_horizon | Mask::splat(simd, !self.sphere.is_flat);
         let curvature = is_curved.select(radial_slope, 0.0);
         let ee = ee - curvature;
-        let (n, en) = (is_held.select(0.0, n), is_held.select(0.0, en));
-        let nn = is_held.select(ee, nn - curvature);
+        let (n, en) = (is_blocked_by_horizon.select(0.0, n), is_blocked_by_horizon.select(0.0, en));
+        let nn = is_blocked_by_horizon.select(ee, nn - curvature);
 
         // A negative eigenvalue of the Hessian is raised to its magnitude, so that the step descends.
         let half_difference = (ee - nn) * 0.5;

@@ -47,7 +47,7 @@ pub fn iterate<S: Simd>(
     let mut waiting = problems.iter().enumerate();
     let mut trial_in_lane = vec![0; Real::<S>::LANES];
     let array = problems[0].array();
-    let mut directions = Real::repeat(simd, 1.0, problems[0].sources() * array.search_size());
+    let mut directions = Real::repeat(simd, 1.0, problems[0].sources() * array.coords_per_source());
     let mut previous = directions.clone();
     let mut iterations = Real::splat(simd, 0.0);
     let mut descent = Descent::new(simd, &problems[0], settings.gradient_tolerance);

@@ -21,7 +21,7 @@ pub fn steer_whitened<S: Simd>(
     scales: &[Real<S>],
     steering: &mut LaneMatrix<S>,
 ) -> usize {
-    let sources = search_coords.len() / array.search_size();
+    let sources = search_coords.len() / array.coords_per_source();
     for v in 0..sources {
         let row = steering.row_mut(v);
         match array.sphere() {

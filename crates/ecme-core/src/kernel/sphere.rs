@@ -70,7 +70,11 @@ impl Sphere {
     /// Returns the lanes in which a source must not step north or south. That source is on the edge of
     /// the hemisphere, and the cost falls beyond the edge. `north_slope` is the derivative of the cost.
     #[inline(always)]
-    pub fn is_held<S: Simd>(&self, towards: &LaneVector<S>, north_slope: Real<S>) -> Mask<S> {
+    pub fn is_blocked_by_horizon<S: Simd>(
+        &self,
+        towards: &LaneVector<S>,
+        north_slope: Real<S>,
+    ) -> Mask<S> {
         let has_edge = Mask::splat(north_slope.simd(), self.is_hemisphere);
         has_edge & towards[2].lt(ON_HORIZON) & north_slope.gt(0.0)
     }

@@ -89,7 +89,7 @@ impl<'a, S: Simd> SphereDescent<'a, S> {
         for (([to_east, to_north], spatial), towards) in
             gradients.zip(spatial).zip(unit_vectors.as_chunks().0)
         {
-            self.sphere.is_held(towards, *to_north).assign(to_north, 0.0);
+            self.sphere.is_blocked_by_horizon(towards, *to_north).assign(to_north, 0.0);
             let [east, north] = self.sphere.step_axes(simd, towards);
             for ((part, east), north) in spatial.iter_mut().zip(east).zip(north) {
                 *part = to_east.mul_add(east, *to_north * north);

@@ -21,8 +21,12 @@ pub fn distance(one: Vector, other: Vector) -> f64 {
 
 /// Returns the unit vector towards a direction.
 pub fn unit_vector([azimuth, elevation]: [f64; 2]) -> Vector {
-    let (heading, rise) = (cis(azimuth), cis(elevation));
-    [rise.re * heading.re, rise.re * heading.im, rise.im]
+    let (azimuth_phasor, elevation_phasor) = (cis(azimuth), cis(elevation));
+    [
+        elevation_phasor.re * azimuth_phasor.re,
+        elevation_phasor.re * azimuth_phasor.im,
+        elevation_phasor.im,
+    ]
 }
 
 /// Returns the azimuth in \[0, 2π) and the elevation in \[−π/2, π/2\] of a vector.
@@ -33,8 +37,15 @@ pub fn angles([x, y, z]: Vector) -> [f64; 2] {
 /// Returns the unit vectors along which the azimuth and the elevation increase at a direction. These
 /// *tangent axes* are called east and north. They exist at the poles too.
 pub fn tangent_axes([azimuth, elevation]: [f64; 2]) -> [Vector; 2] {
-    let (heading, rise) = (cis(azimuth), cis(elevation));
-    [[-heading.im, heading.re, 0.0], [-rise.im * heading.re, -rise.im * heading.im, rise.re]]
+    let (azimuth_phasor, elevation_phasor) = (cis(azimuth), cis(elevation));
+    [
+        [-azimuth_phasor.im, azimuth_phasor.re, 0.0],
+        [
+            -elevation_phasor.im * azimuth_phasor.re,
+            -elevation_phasor.im * azimuth_phasor.im,
+            elevation_phasor.re,
+        ],
+    ]
 }
 
 /// Returns the great-circle angle between two unit vectors. The arc cosine of their inner product

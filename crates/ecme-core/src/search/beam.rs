@@ -115,7 +115,7 @@ impl<'a> BeamSearch<'a> {
         let affordable = (BUDGET / (grid.steering.len() * products_per_point)).max(self.min_width);
         self.subspace_fit.load(&subspace.vectors, &subspace.scales);
 
-        let present = candidates[0].len() / self.array.search_size();
+        let present = candidates[0].len() / self.array.coords_per_source();
         if affordable == 0 {
             candidates.clear();
         }
@@ -172,7 +172,8 @@ impl<'a> BeamSearch<'a> {
         };
         let mut seen = HashSet::new();
         let is_new = |candidate: &Vec<f64>| {
-            let mut cells = Vec::from_iter(candidate.chunks(self.array.search_size()).map(cell));
+            let mut cells =
+                Vec::from_iter(candidate.chunks(self.array.coords_per_source()).map(cell));
             cells.sort_unstable();
             seen.insert(cells)
         };

@@ -78,7 +78,7 @@ pub fn are_apart(problem: &Problem, fit: &Fit) -> bool {
 /// Returns the smallest distance between two of the `search_coords`, in beamwidths.
 pub fn min_gap(problem: &Problem, search_coords: &[f64]) -> f64 {
     let array = problem.array();
-    let sources = || search_coords.chunks_exact(array.search_size());
+    let sources = || search_coords.chunks_exact(array.coords_per_source());
     let pairs = sources().enumerate().flat_map(|(v, b)| sources().take(v).map(move |a| (a, b)));
     pairs.map(|(a, b)| array.beamwidths_apart(a, b)).fold(f64::INFINITY, f64::min)
 }

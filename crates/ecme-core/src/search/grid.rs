@@ -5,7 +5,7 @@ use crate::{Array, Matrix};
 
 /// Returns the number of points in the search grid for this number of `sources`.
 pub fn points(array: &Array, sources: usize) -> usize {
-    array.manifold().search_grid(sources).len() / array.search_size()
+    array.manifold().search_grid(sources).len() / array.coords_per_source()
 }
 
 /// Returns the index and value of each local maximum of `profile`, which has one value for each

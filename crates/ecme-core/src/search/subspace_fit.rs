@@ -107,7 +107,7 @@ impl<'a, S: Simd> SubspaceFitLanes<'a, S> {
 
     #[inline(always)]
     fn sources(&self, search_coords: &[Real<S>]) -> usize {
-        search_coords.len() / self.array.search_size()
+        search_coords.len() / self.array.coords_per_source()
     }
 
     /// Computes the steering vectors at `search_coords`, and orthonormalises them by Gram–Schmidt.
@@ -353,7 +353,7 @@ impl<S: Simd> SubspaceFit for SubspaceFitLanes<'_, S> {
         grid_step: f64,
         steps: usize,
     ) -> Vec<(Vec<f64>, f64)> {
-        let sources = candidates.first().map_or(0, Vec::len) / self.array.search_size();
+        let sources = candidates.first().map_or(0, Vec::len) / self.array.coords_per_source();
         self.curvature =
             SymmetricSystem::zeros(self.simd, sources * self.array.angles_per_source());
         let mut refined = Vec::with_capacity(candidates.len());

@@ -75,7 +75,7 @@ pub fn optimise(
     observer: Observer,
 ) -> Vec<Result<Fit, Failure>> {
     let Some(first) = initial_points.first() else { return Vec::new() };
-    let sources = first.search_coords.len() / template.array().search_size();
+    let sources = first.search_coords.len() / template.array().coords_per_source();
     with_simd!(template.instruction_set, simd => {
         let mut lanes = OptimiserLanes::new(simd, template.array(), sources, noise);
         lanes.run(simd, initial_points, criteria, observer)
@@ -125,7 +125,7 @@ impl<'a, S: Simd> OptimiserLanes<'a, S> {
     fn new(simd: S, array: &'a Array, sources: usize, noise: NoiseModel) -> Self {
         let sensors = array.sensors();
         let zero = Real::splat(simd, 0.0);
-        let point = Real::repeat(simd, 1.0, sources * array.search_size() + sensors);
+        let point = Real::repeat(simd, 1.0, sources * array.coords_per_source() + sensors);
         let step = Real::repeat(simd, 1.0, sources * array.angles_per_source() + sensors);
         Self {
             likelihood: ConcentratedLikelihood::new(simd, array, sources),

@@ -159,7 +159,7 @@ impl<S: Simd> FisherScoring<S> {
                 }
             }
             let north = 2 * v + 1;
-            self.hold(north, sphere.is_held(towards, -self.neg_gradient[north]));
+            self.hold(north, sphere.is_blocked_by_horizon(towards, -self.neg_gradient[north]));
         }
     }
 

@@ -150,7 +150,7 @@ pub fn bounds_of(experiment: &Experiment, index: usize, source: Option<usize>) -
             variances.as_ref().and_then(|all| deviation(&all.of_sources, source)),
         )
     };
-    let parts = simulation.angles.parts().len();
+    let parts = simulation.angles.part_names().len();
     let of_angle = |angle: usize| {
         let first = experiment.bounds_at(index).next()?.as_ref()?;
         deviation(

@@ -74,7 +74,7 @@ pub fn bounds_csv(experiment: &Experiment) -> String {
     let spec = &experiment.spec;
     let mut text = point_header(&spec.simulation.sweep.dimensions()) + "source,crlb_deg";
     text.extend(spec.analysis.bounds.iter().map(|bound| format!(",{}", bound.column())));
-    let angles = ANGLE_COLUMNS.iter().take(spec.simulation.angles.parts().len());
+    let angles = ANGLE_COLUMNS.iter().take(spec.simulation.angles.part_names().len());
     text.extend(angles.map(|columns| format!(",{}", columns.crlb)));
     for index in 0..spec.simulation.sweep.points() {
         for source in each_source_and_all(

@@ -76,7 +76,7 @@ impl Point {
     pub fn variances(&self, bound: &Bound, known: &MeanBounds) -> Variances {
         let covariance = self.bound(bound, Frame::Tangent, known)?;
         let mut variances = BoundVariances::from(self.angles.source_variances(&covariance));
-        if !self.angles.parts().is_empty() {
+        if !self.angles.part_names().is_empty() {
             // Only the azimuth differs between the frames, and only its mean can still diverge.
             let of_angles = self.bound(bound, Frame::Angles, known);
             let variance = |i: usize| match &of_angles {
@@ -92,7 +92,7 @@ impl Point {
     /// Like [`variances`](Self::variances), for the whole covariance matrix of the angles.
     pub fn angle_covariance(&self, bound: &Bound, known: &MeanBounds) -> Option<BoundCovariance> {
         let covariance = self.bound(bound, Frame::Tangent, known)?;
-        if self.angles.parts().is_empty() {
+        if self.angles.part_names().is_empty() {
             Some(covariance)
         } else {
             self.bound(bound, Frame::Angles, known)
@@ -154,9 +154,9 @@ impl Point {
         frame: Frame,
     ) -> Option<BoundCovariance> {
         // A mean that is known to diverge is not estimated, because that would take the longest.
-        if let Some((band, sphere)) = random.elevation.zip(self.scene.array().sphere())
-            && ((sphere.is_hemisphere && band[0] == 0.0)
-                || (frame == Frame::Angles && band.into_iter().any(is_pole)))
+        if let Some((elevation_range, sphere)) = random.elevation.zip(self.scene.array().sphere())
+            && ((sphere.is_hemisphere && elevation_range[0] == 0.0)
+                || (frame == Frame::Angles && elevation_range.into_iter().any(is_pole)))
         {
             return None;
         }

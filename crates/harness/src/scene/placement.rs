@@ -11,8 +11,8 @@ impl RandomDirections {
     /// Draws `count` directions in ascending order. Stored results depend on the order in which
     /// this function reads `variates`.
     pub fn draw(self, count: usize, angles: Angles, variates: &mut Variates) -> Vec<f64> {
-        if let Some(band) = self.elevation {
-            return self.draw_on_sphere(count, band, variates);
+        if let Some(elevation_range) = self.elevation {
+            return self.draw_on_sphere(count, elevation_range, variates);
         }
         let free_width = self.free_width(count).max(0.0);
         if count == 1 {
@@ -37,10 +37,15 @@ impl RandomDirections {
 
     /// Draws by rejection sampling. The parser has made sure that enough sets keep the minimum gap, so
     /// only a damaged manifest can reach the limit on tries. The gap is then ignored.
-    fn draw_on_sphere(self, count: usize, band: [f64; 2], variates: &mut Variates) -> Vec<f64> {
+    fn draw_on_sphere(
+        self,
+        count: usize,
+        elevation_range: [f64; 2],
+        variates: &mut Variates,
+    ) -> Vec<f64> {
         let without_gap = Self { min_gap: 0.0, ..self };
         let mut tries = std::iter::repeat_n(self, MAX_TRIES).chain([without_gap]);
-        let drawn = tries.find_map(|random| random.try_on_sphere(count, band, variates));
+        let drawn = tries.find_map(|random| random.try_on_sphere(count, elevation_range, variates));
         drawn.expect("the last try has no gap to violate").into_flattened()
     }
 }

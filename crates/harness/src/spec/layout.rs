@@ -22,7 +22,7 @@ pub enum Layout {
     /// A uniform rectangular array centred on the origin, with these numbers of sensors along x and y.
     Grid { grid: [u64; 2], spacing: f64 },
     /// An array with arbitrary sensor positions in three dimensions.
-    Solid { positions: Vec<[f64; 3]> },
+    Spatial { positions: Vec<[f64; 3]> },
 }
 
 impl Layout {
@@ -34,7 +34,7 @@ impl Layout {
         match self {
             Self::Positions { positions } => positions.len(),
             Self::Plane { positions } => positions.len(),
-            Self::Solid { positions } => positions.len(),
+            Self::Spatial { positions } => positions.len(),
             Self::Indexed { indices, .. } => indices.len(),
             // A damaged manifest may contain any number, so apply the limit here too.
             Self::Even { sensors, .. } | Self::Circle { sensors, .. } => {
@@ -62,7 +62,7 @@ impl Layout {
             | Self::Indexed { spacing, .. }
             | Self::Grid { spacing, .. } => Some(spacing),
             Self::Circle { radius, .. } => Some(radius),
-            Self::Positions { .. } | Self::Plane { .. } | Self::Solid { .. } => None,
+            Self::Positions { .. } | Self::Plane { .. } | Self::Spatial { .. } => None,
         }
     }
 
@@ -96,7 +96,7 @@ impl Layout {
                 let sensor = |w: u64| [place(w / along_y, along_x), place(w % along_y, along_y)];
                 Array::planar((0..sensors as u64).map(sensor).collect())
             }
-            Self::Solid { ref positions } => Array::with_elevation(positions.clone(), false),
+            Self::Spatial { ref positions } => Array::with_elevation(positions.clone(), false),
         }
     }
 

@@ -44,22 +44,22 @@ impl RandomDirections {
         self.placed((self.free_width(count) - spread) / 2.0, spread, fractions)
     }
 
-    /// Draws `count` independent pairs of an azimuth and an elevation within `band`, and sorts them by
+    /// Draws `count` independent pairs of an azimuth and an elevation within `elevation_range`, and sorts them by
     /// azimuth. Returns `None` as soon as two of them are closer than the minimum gap. Stored results
     /// depend on the order in which this function reads `variates`.
     pub fn try_on_sphere(
         self,
         count: usize,
-        band: [f64; 2],
+        elevation_range: [f64; 2],
         variates: &mut Variates,
     ) -> Option<Vec<[f64; 2]>> {
-        let [low, high] = band.map(|elevation| libm::sin(elevation.to_radians()));
+        let [low, high] = elevation_range.map(|elevation| libm::sin(elevation.to_radians()));
         let mut directions = Vec::with_capacity(count);
         let mut earlier: Vec<Vector> = Vec::with_capacity(count);
         for _ in 0..count {
             let azimuth = self.from + (self.to - self.from) * variates.uniform();
             let elevation = libm::asin(low + (high - low) * variates.uniform()).to_degrees();
-            let direction = [azimuth, elevation.max(band[0]).min(band[1])];
+            let direction = [azimuth, elevation.max(elevation_range[0]).min(elevation_range[1])];
             let towards = unit_vector(direction.map(f64::to_radians));
             if earlier.iter().any(|&other| arc(other, towards).to_degrees() < self.min_gap) {
                 return None;

@@ -22,7 +22,7 @@ use crate::model::steering_grid::SteeringGrid;
 impl Array {
     /// Returns the number of search coordinates of one direction.
     #[inline]
-    pub fn search_size(&self) -> usize {
+    pub fn coords_per_source(&self) -> usize {
         if self.sphere().is_some() { 3 } else { 1 }
     }
 

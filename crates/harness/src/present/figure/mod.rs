@@ -48,11 +48,11 @@ pub fn of_results(figure: &FigureSpec, spec: &Spec, data: FigureData) -> Result<
     };
     let mut drawn = draw().with_context(|| format!("cannot draw the figure `{}`", figure.name))?;
     drawn.title = figure.title.clone().unwrap_or_else(|| spec.presentation.title.clone());
-    let is_of_one_angle =
+    let is_per_angle_metric =
         figure.plot.metric().is_some_and(|metric| metric.properties().needs == Needs::Elevation);
-    drawn
-        .notes
-        .extend(notes::on_pairing(spec).filter(|_| figure.plot.shows_errors() && !is_of_one_angle));
+    drawn.notes.extend(
+        notes::on_pairing(spec).filter(|_| figure.plot.shows_errors() && !is_per_angle_metric),
+    );
     drawn.notes.extend(notes::on_oracles(&spec.simulation));
     add_references(&mut drawn, &figure.style.curves);
     apply_style(&mut drawn, &figure.style);

@@ -101,13 +101,13 @@ fn grid(node: Node) -> Result<[u64; 2]> {
 
 /// Reads the key `hemisphere`, and checks that `layout` suits sources with or without elevation.
 /// `directions` is the key that gives those sources.
-pub fn is_hemisphere(
+pub fn read_hemisphere(
     table: Node,
     layout: &Layout,
     has_elevation: bool,
     directions: Node,
 ) -> Result<bool> {
-    let is_flat = !matches!(layout, Layout::Solid { .. });
+    let is_flat = !matches!(layout, Layout::Spatial { .. });
     let pairs =
         "give each source an azimuth and an elevation, as in `directions = [[20, 25], [140, 50]]`";
     match table.get("hemisphere") {
@@ -179,6 +179,6 @@ fn positions(list: Node) -> Result<Layout> {
     Ok(if positions.iter().all(|&[_, _, z]| z == 0.0) {
         Layout::Plane { positions: positions.into_iter().map(|[x, y, _]| [x, y]).collect() }
     } else {
-        Layout::Solid { positions }
+        Layout::Spatial { positions }
     })
 }

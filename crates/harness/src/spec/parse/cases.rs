@@ -96,7 +96,7 @@ impl<'a> Tables<'a> {
         let sources = self.require("sources", "[sources] with `directions = [50, 100]`")?;
         let written = scene::directions_key(sources)?;
         let has_elevation = directions::has_elevation(written);
-        let is_hemisphere = array::is_hemisphere(array_table, &array, has_elevation, written)?;
+        let is_hemisphere = array::read_hemisphere(array_table, &array, has_elevation, written)?;
         let angles = if has_elevation { Angles::AzimuthElevation } else { angles };
         let sources = scene::sources(sources, directions::read(written, angles, is_hemisphere)?)?;
         let noise = self.require("noise", "[noise] with `powers = 1`")?;

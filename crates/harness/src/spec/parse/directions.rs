@@ -112,10 +112,10 @@ fn random(table: Node, angles: Angles, is_hemisphere: bool) -> Result<Directions
         table.require("min_gap", "`min_gap = 10`")?;
     }
     let min_gap = table.optional("min_gap", |node| node.within(0.0..=360.0))?.unwrap_or(0.0);
-    let elevation = table.optional("elevation", |node| band(node, is_hemisphere))?;
+    let elevation = table.optional("elevation", |node| elevation_range(node, is_hemisphere))?;
     let random = RandomDirections { from, to, min_gap, elevation };
-    if let Some(band) = elevation {
-        let typical = pilot_draw(random, count, band).ok_or_else(|| {
+    if let Some(elevation_range) = elevation {
+        let typical = pilot_draw(random, count, elevation_range).ok_or_else(|| {
             table.get("min_gap").unwrap_or(table).error(format!(
                 "{count} random sources in this range are almost never {min_gap}° apart; reduce `min_gap`, or widen the range"
             ))
@@ -132,7 +132,7 @@ fn random(table: Node, angles: Angles, is_hemisphere: bool) -> Result<Directions
 }
 
 /// Reads the lowest and the highest elevation of random directions.
-fn band(node: Node, is_hemisphere: bool) -> Result<[f64; 2]> {
+fn elevation_range(node: Node, is_hemisphere: bool) -> Result<[f64; 2]> {
     let limits = node.items().into_iter().map(|item| read_elevation(item, is_hemisphere));
     match limits.collect::<Result<Vec<_>>>()?[..] {
         [low, high] if low <= high && low < 90.0 && high > -90.0 => Ok([low, high]),
@@ -141,10 +141,14 @@ fn band(node: Node, is_hemisphere: bool) -> Result<[f64; 2]> {
 }
 
 /// Returns one set of directions with elevation, or `None` if rejection sampling would be too slow.
-fn pilot_draw(random: RandomDirections, count: usize, band: [f64; 2]) -> Option<Vec<[f64; 2]>> {
+fn pilot_draw(
+    random: RandomDirections,
+    count: usize,
+    elevation_range: [f64; 2],
+) -> Option<Vec<[f64; 2]>> {
     let rng = &mut ChaCha8Rng::from_seed([0; 32]);
     let variates = &mut Variates::new(rng);
     (0..PILOT_TRIES)
-        .filter_map(|_| random.try_on_sphere(count, band, variates))
+        .filter_map(|_| random.try_on_sphere(count, elevation_range, variates))
         .nth(PILOT_SUCCESSES - 1)
 }
