@@ -27,10 +27,10 @@ impl<'a> Selection<'a> {
                 warnings.push(format!("`{label}` has no stored results, so the figures omit it; run the spec to add it"));
                 continue;
             };
-            let [old_code, new_code] = [old, new].map(|estimator| {
-                estimator.file.as_ref().map(|file| (&file.sha256, &file.depends_on))
-            });
-            if EstimatorIdentity::of(old) != EstimatorIdentity::of(new) || old_code != new_code {
+            let [old_inputs, new_inputs] =
+                [old, new].map(|estimator| estimator.file.as_ref().map(|file| &file.depends_on));
+            if EstimatorIdentity::of(old) != EstimatorIdentity::of(new) || old_inputs != new_inputs
+            {
                 warnings.push(format!("`{label}` has changed since the run, so the figures show its earlier results; run the spec to update them"));
             }
             if new.asymptotic && !old.asymptotic {
