@@ -170,6 +170,8 @@ impl Experiment {
         &self,
         reporter: &dyn Reporter,
     ) -> Result<&[Vec<Variances>], Error> {
+        // With a known length, each point's list has no spare capacity.
+        let chosen = Vec::from_iter(self.spec.analysis.built_in_bounds());
         let of_point = |index| {
             if reporter.is_cancelled() {
                 return Err(Error::Cancelled);
@@ -178,7 +180,7 @@ impl Experiment {
                 Point::new(&self.spec.simulation, self.spec.simulation.sweep.coordinates(index))
                     .ok();
             let variances = |bound| point.as_ref()?.variances(bound, &self.mean_bounds);
-            Ok(self.spec.analysis.built_in_bounds().map(variances).collect())
+            Ok(chosen.iter().copied().map(variances).collect())
         };
         // `get_or_init` could deadlock, because a thread that waits in rayon may take other work
         // that calls this function again.

@@ -65,13 +65,20 @@ impl Summary {
         Self { dimensions: simulation.sweep.dimensions(), rows: Vec::with_capacity(rows) }
     }
 
-    /// Adds the rows of the experiment's point `index`, without their caveats.
-    pub fn add(&mut self, experiment: &Experiment, plan: &Plan, index: usize, point: &PointTally) {
+    /// Adds the rows of the experiment's point `index`, which is at `coordinates`, without their caveats.
+    pub fn add(
+        &mut self,
+        experiment: &Experiment,
+        plan: &Plan,
+        index: usize,
+        coordinates: Arc<Coordinates>,
+        point: &PointTally,
+    ) {
         let spec = &experiment.spec;
-        let coordinates = Arc::new(spec.simulation.sweep.coordinates(index));
         let sources = spec.simulation.scene_at(&coordinates).sources();
         let mut add = |label: &str, trials: Trials, reference: Option<&Tally>| {
-            let estimator: Arc<str> = label.into();
+            let earlier = self.rows.iter().find(|row| *row.estimator == *label);
+            let estimator = earlier.map_or_else(|| label.into(), |row| row.estimator.clone());
             for source in each_source_and_all(sources) {
                 let mut statistics =
                     Statistics::new(trials, source, &bounds_of(experiment, index, source));

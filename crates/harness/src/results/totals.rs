@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 use std::io::Write;
+use std::sync::Arc;
 
 use anyhow::Result;
 use ecme_text::excerpt;
@@ -51,9 +52,14 @@ impl Totals {
         let mut traces = Traces::default();
         let mut diagnoses = vec![EstimatorDiagnosis::default(); simulation.estimators.len()];
         rows.write_all(trials_csv::header(simulation).as_bytes())?;
-        for index in 0..simulation.sweep.points() {
+        // The rows keep these. Allocated between the short-lived sums, they would fragment the heap.
+        let all_coordinates = Vec::from_iter(
+            (0..simulation.sweep.points())
+                .map(|index| Arc::new(simulation.sweep.coordinates(index))),
+        );
+        for (index, coordinates) in all_coordinates.into_iter().enumerate() {
             let point = read_point(plan, index, source, scorer, rows)?;
-            summary.add(experiment, plan, index, &point);
+            summary.add(experiment, plan, index, coordinates, &point);
             timings.add(&point);
             for (estimator, diagnosis) in diagnoses.iter_mut().enumerate() {
                 diagnosis.add(index, &point, estimator);
