@@ -43,7 +43,7 @@ impl CalibrationTarget<'_> {
     fn measured_gains(&self, calibration: &DataSource, direction_deg: &[f64]) -> Result<Gains> {
         ensure!(
             direction_deg.len() == self.angles.per_source(),
-            "--calibration-at: write one angle, or an azimuth and an elevation if you use --elevation"
+            "--calibration-at: write AZIMUTH:ELEVATION with --elevation, and one angle without it"
         );
         self.angles
             .check_all(direction_deg, self.array)

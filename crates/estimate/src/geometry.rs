@@ -144,7 +144,7 @@ impl GeometryOptions {
             (_, true) => layout.array_with_elevation(&recording.sensor_numbers, self.hemisphere),
             (_, false) => layout.array(&recording.sensor_numbers),
         };
-        if let Err(error @ Error::Collinear) = array {
+        if let (Err(error @ Error::Collinear), false) = (&array, self.elevation) {
             bail!(
                 "{origin}: {error}; for a linear array, give --positions with one coordinate for each sensor"
             );

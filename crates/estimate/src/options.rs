@@ -54,7 +54,7 @@ impl EstimateOptions {
         );
         ensure!(
             self.sources.is_some() || !self.geometry.elevation,
-            "--elevation needs --sources, because the sources cannot be counted in azimuth and elevation"
+            "--elevation needs --sources, because source counting is available only for one angle"
         );
         self.geometry.check()?;
         if let Some((listed, sensors)) = self.geometry.sensors().zip(self.sensors)

@@ -92,15 +92,21 @@ impl Spectra<'_> {
             (0..((to - from) / CELL_DEG) as u32).map(move |index| [edge(index), edge(index + 1)])
         };
         let cells = edges(lowest_deg, 90.0).flat_map(|y| edges(0.0, 360.0).map(move |x| (x, y)));
-        let at_centre = |(x, y): ([f64; 2], [f64; 2])| {
-            (x, y, self.levels_db(&[x, y].map(|[low, high]| (low + high) / 2.0)))
-        };
-        let cells = Vec::from_iter(cells.map(at_centre));
-        let shades =
-            Scale::new(POWER_LABEL, false, cells.iter().flat_map(|cell| cell.2)).without_margin();
         let estimates = Vec::from_iter(
             self.report.directions_deg.iter().copied().zip(elevations_deg.iter().copied()),
         );
+        // A narrow peak can miss the centre of its cell, so a cell with an estimate is evaluated there.
+        let with_levels = |(x, y): ([f64; 2], [f64; 2])| {
+            let is_inside = |(azimuth, elevation): &&(f64, f64)| {
+                (x[0]..x[1]).contains(azimuth) && (y[0]..=y[1]).contains(elevation)
+            };
+            let centre = [x, y].map(|[low, high]| (low + high) / 2.0);
+            let direction = estimates.iter().find(is_inside).map_or(centre, |&pair| pair.into());
+            (x, y, self.levels_db(&direction))
+        };
+        let cells = Vec::from_iter(cells.map(with_levels));
+        let shades =
+            Scale::new(POWER_LABEL, false, cells.iter().flat_map(|cell| cell.2)).without_margin();
         let panel = |index: usize| {
             let tile = |&(x, y, levels): &(_, _, [f64; 2])| {
                 Some(Tile { x, y, shade: shades.fraction(levels[index])?.clamp(0.0, 1.0) })

@@ -74,7 +74,9 @@ impl EstimatorRun {
         let sign = match angles {
             _ if self.options.conjugate => ", after conjugating the data",
             Angles::Azimuth => "; if the directions are 180° off, use --conjugate",
-            Angles::AzimuthElevation => "; if the azimuths are 180° off, use --conjugate",
+            Angles::AzimuthElevation => {
+                "; if the azimuths are 180° off, use --conjugate, which also changes the sign of the elevations on a three-dimensional array"
+            }
             Angles::Axis | Angles::Broadside => "; if the directions are mirrored, use --conjugate",
         };
         let (low, high) = angles.limits_deg();

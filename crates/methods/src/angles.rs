@@ -46,6 +46,10 @@ impl Angles {
         Ok(if array.angles_per_source() == 2 { Self::AzimuthElevation } else { of_first_angle })
     }
 
+    pub fn has_elevation(self) -> bool {
+        self == Self::AzimuthElevation
+    }
+
     /// The number of angles in the direction of one source.
     pub fn per_source(self) -> usize {
         self.part_names().len().max(1)
@@ -53,7 +57,7 @@ impl Angles {
 
     /// The names of the angles that make up a direction. A direction of one angle has no parts.
     pub fn part_names(self) -> &'static [&'static str] {
-        if self == Self::AzimuthElevation { &["azimuth", "elevation"] } else { &[] }
+        if self.has_elevation() { &["azimuth", "elevation"] } else { &[] }
     }
 
     /// The elevations among `directions`. There are none in the conventions for one angle.
@@ -163,7 +167,11 @@ impl Angles {
             .step_by(self.per_source())
             .try_for_each(|&angle| self.check(angle))?;
         let is_hemisphere = array.sphere().is_some_and(|sphere| sphere.is_hemisphere);
-        self.elevations(directions_deg).try_for_each(|angle| check_elevation(angle, is_hemisphere))
+        directions_deg.chunks(self.per_source()).try_for_each(|direction| {
+            let &[azimuth, elevation] = direction else { return Ok(()) };
+            check_elevation(elevation, is_hemisphere)
+                .map_err(|what| format!("({azimuth}°, {elevation}°) has {what}"))
+        })
     }
 
     /// Converts a range of angles to radians. A range of azimuths may extend below 0° or above 360°.
@@ -192,16 +200,12 @@ impl Angles {
     }
 }
 
-/// Checks that an elevation is possible. The error is a sentence that begins with the angle.
-pub fn check_elevation(elevation_deg: f64, is_hemisphere: bool) -> Result<(), String> {
+/// Checks that an elevation is possible. The error is a noun phrase that describes the elevation.
+pub fn check_elevation(elevation_deg: f64, is_hemisphere: bool) -> Result<(), &'static str> {
     if !(-90.0..=90.0).contains(&elevation_deg) {
-        Err(format!(
-            "{elevation_deg}° is not an elevation, which is from −90° to 90° and is measured up from the x-y plane"
-        ))
+        Err("an elevation outside the range −90° to 90°")
     } else if is_hemisphere && elevation_deg < 0.0 {
-        Err(format!(
-            "{elevation_deg}° is an elevation below the x-y plane, but the sources are limited to the upper hemisphere"
-        ))
+        Err("an elevation below the x-y plane, but the sources are limited to the upper hemisphere")
     } else {
         Ok(())
     }

@@ -112,7 +112,7 @@ impl Bound {
 
     /// Checks that the bound exists in the convention `angles`.
     pub fn check_angles(&self, angles: Angles) -> Result<(), String> {
-        if self.allows_elevation || angles.per_source() == 1 {
+        if self.allows_elevation || !angles.has_elevation() {
             return Ok(());
         }
         let choices = BOUNDS.iter().filter(|bound| bound.allows_elevation).map(|bound| bound.name);

@@ -131,13 +131,14 @@ impl<'a> Builder<'a> {
                     [1, per_source, sources * per_source].contains(&offset.len()),
                     "the initial point (`start`) needs one offset, or one for each of the {sources} sources"
                 );
-                fixed(
-                    truth_deg
-                        .iter()
-                        .zip(offset.iter().cycle())
-                        .map(|(truth, offset)| truth + offset)
-                        .collect(),
-                )?
+                let moved = truth_deg.iter().zip(offset.iter().cycle());
+                let mut start_deg = Vec::from_iter(moved.map(|(truth, offset)| truth + offset));
+                if let Some(sphere) = array.sphere() {
+                    for [_, elevation] in start_deg.as_chunks_mut().0 {
+                        *elevation = elevation.clamp(sphere.lowest_elevation().to_degrees(), 90.0);
+                    }
+                }
+                fixed(start_deg)?
             }
             Some(Start::Named(name)) if name == TRUE_START => fixed(truth_deg.to_vec())?,
             Some(Start::Named(name)) if name == DEFAULT_START => {

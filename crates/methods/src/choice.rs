@@ -37,7 +37,9 @@ impl MethodChoice {
         let mut choice = Self::new(method);
         let (starts, options): (Vec<_>, Vec<_>) =
             options.iter().partition(|(key, _)| key == "start");
-        if let Some(mut start) = start.or(starts.first().map(|(_, text)| Start::from_text(text))) {
+        if let Some(mut start) =
+            start.or(starts.first().map(|(_, text)| Start::from_text(text, false)))
+        {
             ensure!(
                 method.takes_start,
                 "--start: `{}` does not use an initial point; remove this flag",
@@ -45,7 +47,7 @@ impl MethodChoice {
             );
             if let Start::Named(name) = &mut start {
                 let known = choose(name, registry.start_names()).map_err(|hint| {
-                    anyhow!("--start: write directions such as 45,95, or a method; {hint}")
+                    anyhow!("--start: write directions such as 45,95 (with --elevation, 45:20,95:60), or a method; {hint}")
                 })?;
                 *name = known.into();
             }

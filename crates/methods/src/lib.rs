@@ -55,4 +55,4 @@ pub use solver::{Initialisation, Solver, SolverTarget};
 pub use spectrum::{CELL_DEG, SpectrumPoint, for_plotting};
 use start::DEFAULT_START;
 pub use start::{Start, TRUE_START};
-pub use variances::{is_near_horizon, is_pole};
+pub use variances::{is_near_horizon, is_near_pole, is_pole};

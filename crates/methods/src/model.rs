@@ -37,7 +37,12 @@ impl LikelihoodModel {
         match self {
             // A change in the noise powers can compensate for a change in the directions.
             Self::FULL if sensors >= 3 && sources + 1 == sensors => Some(format!(
-                "with {sources} sources and {sensors} sensors, the nonuniform noise model is not identifiable. Other directions can fit the data equally well, for any number of snapshots. If the noise powers are equal, use the method `uniform-ml`"
+                "with {sources} sources and {sensors} sensors, the nonuniform noise model is not identifiable. Other directions can fit the data equally well, for any number of snapshots. {}",
+                if array.sphere().is_some() {
+                    "Add sensors"
+                } else {
+                    "If the noise powers are equal, use the method `uniform-ml`"
+                }
             )),
             // Each coarray lag gives two real equations, and each source has two unknowns.
             Self::UNCORRELATED if sources >= sensors && sources > coarray_lags(array) => {

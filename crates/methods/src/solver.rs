@@ -108,7 +108,7 @@ impl Solver {
         };
         let point =
             |direction: &[f64], power| SpectrumPoint::new(&angles.all_to_degrees(direction), power);
-        Some(if angles.per_source() == 1 {
+        Some(if !angles.has_elevation() {
             let spectrum = self.estimator.spectrum(&problem)?;
             spectrum.into_iter().map(|(direction, power)| point(&[direction], power)).collect()
         } else {

@@ -21,12 +21,14 @@ pub enum Start {
 }
 
 impl Start {
-    /// Parses a comma-separated list of directions, each of which may be `AZIMUTH:ELEVATION`. Any other
-    /// text is taken as a name.
-    pub fn from_text(text: &str) -> Self {
-        let directions: Result<_, _> =
-            text.split([',', ':']).map(|angle| angle.trim().parse()).collect();
-        directions.map_or_else(|_| Self::Named(text.into()), Self::Fixed)
+    /// Parses a comma-separated list of directions. If they have an elevation, each must be written as
+    /// `AZIMUTH:ELEVATION`. Any other text is taken as a name.
+    pub fn from_text(text: &str, has_elevation: bool) -> Self {
+        let colons = usize::from(has_elevation);
+        let is_list = text.split(',').all(|direction| direction.matches(':').count() == colons);
+        let directions: Option<_> =
+            text.split([',', ':']).map(|angle| angle.trim().parse().ok()).collect();
+        directions.filter(|_| is_list).map_or_else(|| Self::Named(text.into()), Self::Fixed)
     }
 
     /// Whether the initial point is the true directions, or an offset from them.

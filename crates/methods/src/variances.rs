@@ -9,9 +9,9 @@ use nalgebra::DMatrix;
 
 use crate::Angles;
 
-/// A CRLB is misleading where the standard deviation of the elevation exceeds this fraction of the
-/// height above the horizon.
-const MAX_FRACTION_OF_ELEVATION: f64 = 0.25;
+/// A CRLB is misleading where its standard deviation exceeds this fraction of the angle to the horizon.
+/// The bounds on the single angles have the same limit at a pole.
+const MAX_FRACTION_OF_DISTANCE: f64 = 0.25;
 
 /// Whether the azimuth is undefined at this elevation.
 pub fn is_pole(elevation_deg: f64) -> bool {
@@ -54,8 +54,15 @@ pub fn is_near_horizon(
     covariance_deg: &DMatrix<f64>,
 ) -> bool {
     let is_too_low = |(v, elevation): (usize, f64)| {
-        covariance_deg[(2 * v + 1, 2 * v + 1)].sqrt() > MAX_FRACTION_OF_ELEVATION * elevation
+        covariance_deg[(2 * v + 1, 2 * v + 1)].sqrt() > MAX_FRACTION_OF_DISTANCE * elevation
     };
     array.sphere().is_some_and(|sphere| sphere.is_hemisphere)
         && elevations_deg.enumerate().any(is_too_low)
+}
+
+/// Whether a source is so near a pole that its estimates surround the pole. The CRLB then describes
+/// neither angle alone. `variances_deg` are those along the source's two tangent axes, in degrees².
+pub fn is_near_pole(elevation_deg: f64, variances_deg: [f64; 2]) -> bool {
+    let limit = MAX_FRACTION_OF_DISTANCE * (90.0 - elevation_deg.abs());
+    variances_deg.iter().any(|variance| variance.sqrt() > limit)
 }

@@ -175,7 +175,7 @@ pub fn crlb_matrix(
         let covariance = bound.covariance_deg(&scene, snapshots).with_context(|| {
             let cause = bound.why_missing(&scene);
             let remedy = match cause {
-                MissingBound::Underdetermined if angles.per_source() == 1 => {
+                MissingBound::Underdetermined if !angles.has_elevation() => {
                     "; for uncorrelated sources, use `bound=\"uncorrelated\"`"
                 }
                 _ => "",

@@ -93,7 +93,7 @@ impl EstimateKeywords {
             count: count.transpose().map_err(|hint| anyhow!("--count: {hint}"))?,
             method: self.method,
             start: self.start.map(|start| match start {
-                StartArgument::Text(text) => Start::from_text(&text),
+                StartArgument::Text(text) => Start::from_text(&text, elevation),
                 StartArgument::Directions(directions_deg) => Start::Fixed(directions_deg),
             }),
             method_options: self.method_options,

@@ -58,7 +58,12 @@ pub fn some_source(sources: usize) -> Result<(), Error> {
 /// Checks that there are fewer sources than sensors, which most methods require. The result has the
 /// form that [`Estimator::supports`](crate::Estimator::supports) returns.
 pub fn fewer_sources_than_sensors(array: &Array, sources: usize) -> Result<(), Failure> {
-    let refusal = "this method needs fewer sources than sensors. Add sensors, or use `uncorrelated-ml` if the sources are uncorrelated";
+    let refusal = match array.sphere() {
+        Some(_) => "this method needs fewer sources than sensors. Add sensors",
+        None => {
+            "this method needs fewer sources than sensors. Add sensors, or use `uncorrelated-ml` if the sources are uncorrelated"
+        }
+    };
     if sources < array.sensors() { Ok(()) } else { Err(Failure::Unsupported(refusal)) }
 }
 

@@ -114,7 +114,7 @@ impl SphereSearch<'_> {
             could_widen.push(result.could_widen);
         }
         let fits = self.fit(groups);
-        // The fit of this beam and the earlier best fit must both be as good as the final one.
+        // A trial can stop only if this beam search and the earlier one both reach the final cost.
         let mut worse_costs = Vec::new();
         for (trial, fit) in trials.iter_mut().zip(fits) {
             worse_costs.push(cost(&trial.best).max(cost(&fit)));

@@ -5,7 +5,7 @@ use ecme_core::{Parameters, Problem, Scene};
 use ecme_methods::{Angles, Bound, MissingBound, is_near_horizon};
 
 pub const NOT_IDENTIFIABLE: &str = "the parameters are not identifiable at this estimate";
-const NEAR_HORIZON: &str = "a source is too near the horizon for the CRLB to describe its error";
+const NEAR_HORIZON: &str = "a source is too near the horizon, or too weak, for the CRLB to describe its error; check whether --sources is too large";
 
 #[derive(Default)]
 pub struct StandardErrors {

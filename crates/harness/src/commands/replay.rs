@@ -274,7 +274,7 @@ fn describe_run(
     iterates: &[Estimate],
     outcome: Outcome,
 ) -> String {
-    let names = if angles.part_names().is_empty() { &["direction"] } else { angles.part_names() };
+    let names = if angles.has_elevation() { angles.part_names() } else { &["direction"] };
     let columns = (1..=problem.sources())
         .flat_map(|source| names.iter().map(move |name| format!("{name} {source} (°)")));
     let mut table =

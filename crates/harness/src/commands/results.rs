@@ -1,7 +1,7 @@
 //! The results that a run returns to its caller.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::SystemTime;
 use std::{fmt, fs};
 

@@ -38,8 +38,11 @@ struct Conversion {
 enum Elevation {
     Correct,
     FromZenith,
+    Negated,
     /// The elevation is returned before the azimuth.
     First,
+    /// The elevations follow all the azimuths. Only with two sources does such a matrix have a valid shape.
+    Transposed,
 }
 
 const fn conversion(sign: f64, shift_deg: f64, words: &'static str) -> Conversion {
@@ -48,6 +51,8 @@ const fn conversion(sign: f64, shift_deg: f64, words: &'static str) -> Conversio
 
 const IDENTITY: Conversion = conversion(1.0, 0.0, "");
 const MIRRORED: &str = "mirrored, as if the phase of the steering vector had the opposite sign";
+const OPPOSITE: &str =
+    "mirrored through the origin, as if the phase of the steering vector had the opposite sign";
 const FROM_THE_AXIS: &[Conversion] = &[
     IDENTITY,
     conversion(-1.0, 180.0, MIRRORED),
@@ -62,11 +67,7 @@ const FROM_BROADSIDE: &[Conversion] = &[
 ];
 const AZIMUTHS: &[Conversion] = &[
     IDENTITY,
-    conversion(
-        1.0,
-        180.0,
-        "mirrored through the origin, as if the phase of the steering vector had the opposite sign",
-    ),
+    conversion(1.0, 180.0, OPPOSITE),
     conversion(-1.0, 0.0, "mirrored, so that they increase clockwise"),
     conversion(-1.0, 90.0, "measured clockwise from +y, as on a compass"),
     conversion(1.0, 90.0, "measured from +y"),
@@ -83,6 +84,20 @@ const ELEVATIONS: &[Conversion] = &[
     Conversion {
         elevation: Elevation::First,
         words: "in the wrong order, with the elevation before the azimuth",
+        ..IDENTITY
+    },
+    Conversion { elevation: Elevation::Negated, ..conversion(1.0, 180.0, OPPOSITE) },
+    Conversion {
+        elevation: Elevation::FromZenith,
+        ..conversion(
+            1.0,
+            180.0,
+            "measured from the zenith, and mirrored as if the phase of the steering vector had the opposite sign",
+        )
+    },
+    Conversion {
+        elevation: Elevation::Transposed,
+        words: "transposed, with a column for each source instead of a row",
         ..IDENTITY
     },
 ];
@@ -103,7 +118,7 @@ impl ConventionError {
             Angles::Broadside => FROM_BROADSIDE,
             Angles::Azimuth | Angles::AzimuthElevation => AZIMUTHS,
         };
-        let of_elevation = if angles.per_source() == 2 { ELEVATIONS } else { &[] };
+        let of_elevation = if angles.has_elevation() { ELEVATIONS } else { &[] };
         let in_unit = move |is_in_radians| {
             conversions
                 .iter()
@@ -113,20 +128,27 @@ impl ConventionError {
         in_unit(false).chain(in_unit(true)).skip(1)
     }
 
-    /// Converts the one or two angles of a returned direction to the spec's convention.
-    fn correct(self, direction_deg: &mut [f64]) {
+    /// Converts returned directions to the spec's convention, which is `angles`.
+    fn correct(self, directions_deg: &mut [f64], angles: Angles) {
+        let Conversion { sign, shift_deg, elevation, .. } = self.conversion;
         if self.is_in_radians {
-            for angle in direction_deg.iter_mut() {
+            for angle in directions_deg.iter_mut() {
                 // Undo the wrapping first: an azimuth of −1 radian was read as −1° and stored as 359°.
                 *angle = wrap_difference(*angle, 360.0).to_degrees();
             }
         }
-        match self.conversion.elevation {
-            Elevation::Correct => {}
-            Elevation::FromZenith => direction_deg[1] = 90.0 - direction_deg[1],
-            Elevation::First => direction_deg.reverse(),
+        if matches!(elevation, Elevation::Transposed) && directions_deg.len() == 4 {
+            directions_deg.swap(1, 2);
         }
-        direction_deg[0] = self.conversion.sign * direction_deg[0] + self.conversion.shift_deg;
+        for direction in directions_deg.chunks_mut(angles.per_source()) {
+            match elevation {
+                Elevation::Correct | Elevation::Transposed => {}
+                Elevation::FromZenith => direction[1] = 90.0 - direction[1],
+                Elevation::Negated => direction[1] = -direction[1],
+                Elevation::First => direction.reverse(),
+            }
+            direction[0] = sign * direction[0] + shift_deg;
+        }
     }
 
     /// Describes the returned angles, for the warning.
@@ -169,7 +191,7 @@ pub fn add_evidence(
 
     let distance = |convert: &dyn Fn(&mut [f64])| {
         let mut converted_deg = returned_deg.clone();
-        converted_deg.chunks_mut(angles.per_source()).for_each(convert);
+        convert(&mut converted_deg);
         let outcome: Outcome = Ok(Estimate::new(angles.all_to_radians(&converted_deg)));
         pairing.errors_deg(&outcome).iter().map(|error| error * error).sum::<f64>().sqrt()
     };
@@ -182,7 +204,7 @@ pub fn add_evidence(
     });
     let mut threshold = accurate.min(as_returned / EVIDENCE_RATIO);
     for (index, error) in ConventionError::all(angles).enumerate() {
-        let corrected = distance(&|direction| error.correct(direction));
+        let corrected = distance(&|directions| error.correct(directions, angles));
         let [_, against] = &mut conventions.votes[index];
         *against += u64::from(corrected > EVIDENCE_RATIO * as_returned);
         if corrected < threshold {

@@ -79,7 +79,7 @@ pub static METRICS: &[Metric] = &[
         tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
         columns: &[
             Column {
-                heading: "azimuth (°)",
+                heading: "azimuth RMSE (°)",
                 cell: |row| number(row.appended.cell(AZIMUTH.rmse)?, 4),
             },
             Column {
@@ -101,7 +101,7 @@ pub static METRICS: &[Metric] = &[
         tolerance: Tolerance::RelativeIfAlone(TOLERANCE),
         columns: &[
             Column {
-                heading: "elevation (°)",
+                heading: "elevation RMSE (°)",
                 cell: |row| number(row.appended.cell(ELEVATION.rmse)?, 4),
             },
             Column {

@@ -60,7 +60,10 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
         ));
     }
     if let Some(points) = points_with(BoundProblem::Missing(MissingBound::NearHorizon)) {
-        warnings.push(format!("the CRLB is left empty{points}, because a source is too near the horizon: the bound on its elevation exceeds a quarter of that elevation. The estimates cannot fall below the horizon, so their errors can be far smaller than the bound. Raise the source or the SNR to get a bound"));
+        warnings.push(format!("the CRLB is left empty{points}, because the bound on the elevation of a source exceeds a quarter of that elevation. That source is too near the horizon, or too weak. The estimates cannot fall below the horizon, so the CRLB does not describe their errors. Increase the elevation or the SNR to get a bound"));
+    }
+    if let Some(points) = points_with(BoundProblem::NearPole) {
+        warnings.push(format!("the bound on the azimuth is left empty{points}, because a source is too near an elevation of ±90°. For a fixed direction, the bound on the elevation is left empty too. Use the great-circle error and its bound there"));
     }
     if let Some(points) = points_with(BoundProblem::Missing(MissingBound::Inaccurate)) {
         warnings.push(format!("the Ziv-Zakai bound is left empty{points}, because its numerical integration does not converge to within 1%. This happens at a high SNR if two directions in the range have nearly the same steering vector, as with grating lobes or the two endfire directions. Narrow the range of directions"));
@@ -72,7 +75,7 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
             }
             _ => "keep the range of directions away from endfire",
         };
-        warnings.push(format!("the mean CRLB over the random directions is left empty{points}. Either rare draws dominate the mean, so that it cannot be computed with an error below 3%, or the CRLB does not exist for some draw. Increase `min_gap`, or {remedy}. A large array has fewer draws, so it needs wider margins"));
+        warnings.push(format!("the mean CRLB over the random directions is left empty{points}. Either rare draws dominate the mean, so that it cannot be computed with an error below 3%, or the CRLB does not exist for some draw. Increase `min_gap`, or {remedy}. For a large array the mean uses fewer draws, so stay further from these limits"));
     }
     if let Some(points) = points_with(BoundProblem::TooWide) {
         warnings.push(format!("the CRLB is wider than the range of angles{points}. The array cannot resolve these sources, or the sources are too weak. The CRLB and any efficiency that uses it are meaningless there, so the figures leave them out"));
@@ -122,7 +125,7 @@ fn scene_warnings(spec: &Spec, scene: &SceneSpec, registry: &Registry) -> Vec<St
 
 /// Warns about the first source with elevation that has an alias.
 fn aliased_sources(simulation: &Simulation) -> Option<String> {
-    if simulation.angles != Angles::AzimuthElevation {
+    if !simulation.angles.has_elevation() {
         return None;
     }
     let sets_geometry = |dimension: &Dimension| match dimension {
@@ -167,8 +170,13 @@ fn too_few_snapshots(simulation: &Simulation, registry: &Registry) -> Vec<String
                 let sensors = point.scene.array().sensors();
                 let solver = builder.solver(&choice, point.target()).ok()?;
                 let needed = solver.snapshots_needed(sensors, point.sources(), point.snapshots)?;
+                let example = if simulation.angles.has_elevation() {
+                    "`bartlett`"
+                } else {
+                    "`dml` with `noise = \"uniform\"`"
+                };
                 Some(format!(
-                    "`{}` needs {needed}, but has {}{}. Its trials will fail or be unreliable. Use more snapshots, or a method that works with one snapshot, such as `dml` with `noise = \"uniform\"`",
+                    "`{}` needs {needed}, but has {}{}. Its trials will fail or be unreliable. Use more snapshots, or a method that works with one snapshot, such as {example}",
                     ecme_text::excerpt(&estimator.label),
                     point.snapshots,
                     point.coordinates.suffix()
@@ -231,6 +239,8 @@ enum BoundProblem {
     /// The mean of the bound over the random directions diverges.
     Divergent,
     TooWide,
+    /// The bound exists for the great-circle error, but not for a single angle.
+    NearPole,
 }
 
 impl BoundProblem {
@@ -239,7 +249,10 @@ impl BoundProblem {
         if let Some(variances) = variances {
             let is_too_wide =
                 variances.of_sources.iter().any(|variance| is_wider_than_range(variance.sqrt()));
-            return is_too_wide.then_some(Self::TooWide);
+            let lacks_an_angle = variances.of_angles.iter().any(|variance| variance.is_nan());
+            return is_too_wide
+                .then_some(Self::TooWide)
+                .or(lacks_an_angle.then_some(Self::NearPole));
         }
         let point = Point::new(&spec.simulation, spec.simulation.sweep.coordinates(index)).ok()?;
         Some(match bound.why_missing(&point.scene) {

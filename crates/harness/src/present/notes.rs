@@ -1,6 +1,6 @@
 //! The sentences that tables, figures and the report share.
 
-use ecme_methods::{Angles, PairingRule};
+use ecme_methods::PairingRule;
 
 use crate::metrics::{Caveat, Metric, MetricValue, Needs};
 use crate::spec::{Aspect, BoundChoice, Dimension, ErrorsSpec, SceneSpec, Simulation, Spec, Value};
@@ -61,8 +61,11 @@ pub fn on_oracles(simulation: &Simulation) -> Option<String> {
 
 /// Says how the errors are measured, unless that is the usual way.
 pub fn on_pairing(spec: &Spec) -> Option<String> {
-    if spec.simulation.angles == Angles::AzimuthElevation {
-        return Some("A source's error is a great-circle angle, unless an angle is named.".into());
+    if spec.simulation.angles.has_elevation() {
+        return Some(
+            "Errors are great-circle angles, except where the azimuth or the elevation is stated."
+                .into(),
+        );
     }
     let exception =
         if spec.analysis.metrics.is_empty() { "" } else { ", except in your own metrics" };

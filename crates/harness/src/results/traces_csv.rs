@@ -21,7 +21,7 @@ const ELEVATION: &str = "elevation_deg";
 /// Returns the text of traces.csv. Each trace ends with a row whose `x` and `y` are empty, so that
 /// a truncated trace can be detected.
 pub fn to_csv(traces: &Traces, simulation: &Simulation) -> String {
-    let has_elevation = simulation.angles.per_source() == 2;
+    let has_elevation = simulation.angles.has_elevation();
     let (last_comma, last_column) = if has_elevation { (",", ELEVATION) } else { ("", "") };
     let mut text = point_header(&simulation.sweep.dimensions());
     let _ = writeln!(text, "estimator,kind,source,trial,x,y{last_comma}{last_column}");
@@ -58,7 +58,7 @@ pub fn parse(text: &str, simulation: &Simulation) -> Result<Traces> {
             let estimator = from_cell(record.cell("estimator")).into();
             traces.add(TraceKey { at, estimator, kind: kind(record)? }, points.drain(..));
         } else {
-            let is_of_map = simulation.angles.per_source() == 2
+            let is_of_map = simulation.angles.has_elevation()
                 && matches!(kind(record)?, TraceKind::Spectrum(_));
             let elevation_deg = is_of_map.then(|| record.number(ELEVATION)).transpose()?;
             points.push(TracePoint {

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use ecme_core::internal::Sphere;
 use ecme_core::{Parameters, Scene};
-use ecme_methods::{Bound, Formula, is_near_horizon, is_pole};
+use ecme_methods::{Bound, Formula, is_near_horizon, is_near_pole, is_pole};
 use nalgebra::DMatrix;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
@@ -76,11 +76,11 @@ impl Point {
     pub fn variances(&self, bound: &Bound, known: &MeanBounds) -> Variances {
         let covariance = self.bound(bound, Frame::Tangent, known)?;
         let mut variances = BoundVariances::from(self.angles.source_variances(&covariance));
-        if !self.angles.part_names().is_empty() {
+        if self.angles.has_elevation() {
             // Only the azimuth differs between the frames, and only its mean can still diverge.
-            let of_angles = self.bound(bound, Frame::Angles, known);
+            let of_angles = self.angle_covariance(bound, known);
             let variance = |i: usize| match &of_angles {
-                _ if i % 2 == 1 => covariance[(i, i)],
+                _ if i % 2 == 1 && self.random.is_some() => covariance[(i, i)],
                 Some(of_angles) => of_angles[(i, i)],
                 None => f64::NAN,
             };
@@ -89,14 +89,23 @@ impl Point {
         Some(variances)
     }
 
-    /// Like [`variances`](Self::variances), for the whole covariance matrix of the angles.
+    /// Like [`variances`](Self::variances), for the whole covariance matrix of the angles. The variances
+    /// of a fixed source near a pole are NaN.
     pub fn angle_covariance(&self, bound: &Bound, known: &MeanBounds) -> Option<BoundCovariance> {
-        let covariance = self.bound(bound, Frame::Tangent, known)?;
-        if self.angles.part_names().is_empty() {
-            Some(covariance)
-        } else {
-            self.bound(bound, Frame::Angles, known)
+        let tangent = self.bound(bound, Frame::Tangent, known)?;
+        if !self.angles.has_elevation() {
+            return Some(tangent);
         }
+        let mut covariance = self.bound(bound, Frame::Angles, known)?;
+        for (source, elevation) in self.angles.elevations(&self.truth_deg).enumerate() {
+            let diagonal = [2 * source, 2 * source + 1].map(|i| (i, i));
+            if self.random.is_none() && is_near_pole(elevation, diagonal.map(|at| tangent[at])) {
+                for at in diagonal {
+                    covariance[at] = f64::NAN;
+                }
+            }
+        }
+        Some(covariance)
     }
 
     fn bound(&self, bound: &Bound, frame: Frame, known: &MeanBounds) -> Option<BoundCovariance> {

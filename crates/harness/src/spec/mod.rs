@@ -68,7 +68,7 @@ impl Spec {
             Needs::Count => {
                 self.simulation.estimators.iter().any(|estimator| estimator.count.is_some())
             }
-            Needs::Elevation => self.simulation.angles.per_source() == 2,
+            Needs::Elevation => self.simulation.angles.has_elevation(),
             Needs::OutlierLimit => self.analysis.outlier_deg.is_some(),
         }
     }

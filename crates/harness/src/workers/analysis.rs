@@ -88,15 +88,14 @@ impl BoundCode<'_> {
         let mut all = Vec::with_capacity(sets_deg.len());
         let call = Call::new(Role::Bound, point, &swept);
         self.code.call(call, &Vec::from_iter(inputs), &mut |_, reply| {
-            let variances =
-                reply.into_answer().and_then(|text| parse_bound(&text, point.sources()));
+            let variances = reply.into_answer().and_then(|text| parse_bound(&text, point));
             all.push(variances.map_err(|cause| {
                 Error::Estimator(format!(
-                    "{}: the bound `{}` failed{} for the directions {:?}: {cause}",
+                    "{}: the bound `{}` failed{} for the directions {}: {cause}",
                     self.spec.function.name,
                     excerpt(&self.spec.name),
                     point.coordinates.suffix(),
-                    sets_deg[all.len()],
+                    point.angles.list(&sets_deg[all.len()], |angle| angle.to_string()),
                 ))
             })?);
             Ok(())
@@ -106,11 +105,17 @@ impl BoundCode<'_> {
 }
 
 /// Parses standard deviations in degrees, and returns the variance of each source.
-fn parse_bound(text: &str, sources: usize) -> Result<Variances, String> {
+fn parse_bound(text: &str, point: &Point) -> Result<Variances, String> {
     let deviations = numbers(text)?;
+    let sources = point.sources();
     if ![1, sources].contains(&deviations.len()) {
+        let remedy = if point.angles.has_elevation() {
+            "Each number is a bound on the great-circle error, and not on one angle"
+        } else {
+            "For a covariance matrix, return the square roots of its diagonal"
+        };
         return Err(format!(
-            "the function returned {} numbers, but it must return one standard deviation for each of the {sources} sources, or one for all. For a covariance matrix, return the square roots of its diagonal",
+            "the function returned {} numbers, but it must return one standard deviation for each of the {sources} sources, or one for all. {remedy}",
             deviations.len()
         ));
     }

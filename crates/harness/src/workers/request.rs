@@ -224,8 +224,13 @@ pub fn parse_estimate(call: Call, text: &str) -> Result<(Estimate, Vec<Extra>), 
     let (count, most) = (directions.len() / angles.per_source(), limits::EXTRA_NUMBERS);
     match call.sources {
         Some(sources) if count != sources => {
+            let shape = if angles.has_elevation() {
+                "Each direction is a row (azimuth, elevation). "
+            } else {
+                ""
+            };
             return Err(format!(
-                "the estimator returned {count} directions for {sources} sources. If it estimates the number of sources, add `count = \"own\"` to it"
+                "the estimator returned {count} directions for {sources} sources. {shape}If it estimates the number of sources, add `count = \"own\"` to it"
             ));
         }
         None if count > most => {

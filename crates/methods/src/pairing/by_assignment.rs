@@ -2,7 +2,7 @@
 //! so the pairing is the assignment with the least sum of squared great-circle angles.
 
 use ecme_core::internal::polar::wrap_difference;
-use ecme_core::internal::sphere::{Vector, arc, dot, tangent_axes, unit_vector};
+use ecme_core::internal::sphere::{Vector, angles, arc, dot, tangent_axes, unit_vector};
 use pathfinding::kuhn_munkres::kuhn_munkres_min;
 use pathfinding::matrix::Matrix;
 
@@ -50,6 +50,12 @@ impl ByAssignment {
             let size = arc(estimate, source).to_degrees();
             errors.of_sources.push(size);
 
+            // An elevation beyond a pole is the same direction as one on the opposite azimuth.
+            let [azimuth, elevation] = if elevation.abs() > 90.0 {
+                angles(estimate).map(f64::to_degrees)
+            } else {
+                [azimuth, elevation]
+            };
             let [true_azimuth, true_elevation] = truth;
             let of_azimuth = wrap_difference(azimuth - true_azimuth, 360.0);
             let of_azimuth = if is_pole(true_elevation) { f64::NAN } else { of_azimuth };
@@ -98,5 +104,7 @@ mod tests {
         assert_eq!(rounded(&errors.vectors), [3.0, 0.0, 0.0, 5.0, 1.0, 0.0]);
         assert_eq!(errors.of_angles[..4], [3.0, 0.0, 180.0, -1.0]);
         assert!(errors.of_angles[4].is_nan());
+        let beyond_the_pole = ByAssignment::new(vec![10.0, 80.0]).errors(vec![193.0, 102.0]);
+        assert_eq!(rounded(&beyond_the_pole.of_angles), [3.0, -2.0]);
     }
 }

@@ -68,7 +68,7 @@ fn to_request(mut arguments: EstimateArgs) -> Result<EstimateRequest<'static>> {
         sources: arguments.sources,
         count: arguments.count,
         method: arguments.method,
-        start: arguments.start.as_deref().map(Start::from_text),
+        start: arguments.start.as_deref().map(|text| Start::from_text(text, elevation)),
         method_options: arguments.options,
         geometry: GeometryOptions {
             spacing,

@@ -90,7 +90,8 @@ fn what_cannot_work_with_elevation_is_refused_with_what_does() {
         (("55]", "120]"), "convert an angle from the zenith"),
         (("55]", "-5]"), "below the x-y plane"),
         (("[140, 55]", "140"), "a pair [azimuth, elevation]"),
-        (("", "[sweep]\nelevation = [70]"), "95° is not an elevation"),
+        (("", "[sweep]\nelevation = [70]"), "(140°, 95°) has an elevation outside"),
+        (("", "[sweep]\nazimuth = [70]"), "write `direction`"),
         ((PAIRS, "{ count = 2, elevation = [80, 90], min_gap = 30 }"), "reduce `min_gap`"),
     ] {
         sandbox.run_spec(on_a_grid(&[edit])).expect(2, &[words]);
@@ -104,19 +105,32 @@ fn what_cannot_work_with_elevation_is_refused_with_what_does() {
 fn columns_without_a_meaning_are_empty_at_the_horizon_and_the_zenith() {
     let sandbox = Sandbox::new();
     let source = [(PAIRS, "[[70, 0]]"), ("[[5, 4], [4, 5]]", "[[20]]")];
-    let spec = on_a_grid(&source) + "[sweep]\nelevation = [0, 2, 45, 90]";
-    sandbox.run_spec(spec).expect(0, &["too near the horizon"]);
-    let columns = ["rmse_deg", "crlb_deg", "azimuth_rmse_deg", "azimuth_crlb_deg"];
+    let spec = on_a_grid(&source) + "[sweep]\nelevation = [0, 2, 45, 89.9, 90]";
+    sandbox.run_spec(spec).expect(0, &["too near the horizon", "too near an elevation of ±90°"]);
+    let columns =
+        ["rmse_deg", "crlb_deg", "azimuth_rmse_deg", "azimuth_crlb_deg", "elevation_crlb_deg"];
     let exists = |row: &Row| columns.map(|column| !row[column].is_empty());
     assert_eq!(
         Vec::from_iter(sandbox.pooled_rows().iter().map(exists)),
         [
-            [true, false, true, false],
-            [true, false, true, false],
-            [true; 4],
-            [true, true, false, false]
+            [true, false, true, false, false],
+            [true, false, true, false, false],
+            [true; 5],
+            [true, true, true, false, false],
+            [true, true, false, false, false]
         ]
     );
+}
+
+#[test]
+fn a_raised_horizontal_array_searches_only_above_itself_and_an_offset_stops_at_the_zenith() {
+    let raised = "positions = [[0, 0, 1], [0, 0.4, 1], [0.4, 0, 1], [0.4, 0.4, 1], [0.8, 0, 1], [0.8, 0.4, 1]]";
+    let second =
+        "[[estimators]]\nmethod = 'sml'\nlabel = 'offset'\nstart = { offset = [[0, 0], [0, 50]] }";
+    let spec = on_a_grid(&[("grid = [3, 2]\nspacing = 0.4", raised), ("", second)]);
+    let sandbox = Sandbox::new();
+    assert!(!sandbox.run_spec(spec).expect(0, &[]).stderr.contains("aliasing"));
+    assert!(number(&sandbox.pooled_rows()[0], "efficiency") > 0.5);
 }
 
 #[test]
@@ -255,6 +269,9 @@ fn python_code_gets_and_returns_a_row_for_each_source() {
     for (answer, words) in [
         ("problem.truth.directions * [1, -1] + [0, 90]", "measured from the zenith"),
         ("problem.truth.directions[:, ::-1]", "the elevation before the azimuth"),
+        ("problem.truth.directions * [1, -1] + [180, 0]", "the opposite sign"),
+        ("problem.truth.directions * [1, -1] + [180, 90]", "from the zenith, and mirrored"),
+        ("problem.truth.directions.T", "transposed"),
         ("[0, 30, 140, 55]", "expected a row (azimuth, elevation)"),
     ] {
         sandbox.write("mine.py", format!("def estimate(problem):\n    return {answer}\n"));
@@ -326,6 +343,10 @@ fn estimate_finds_both_angles_and_gives_the_bound_of_a_spec_as_their_standard_er
         }
     }
     assert!(svg_text(&sandbox.read("map.svg")).contains("Elevation (°)"));
+    for wrong in ["--elevation --start 45,-15,245,60", "--elevation --start 45:-15:245:60"] {
+        sandbox.run(&format!("estimate {flags} --sources 2 {wrong}")).expect(2, &["45:20,95:60"]);
+    }
+    sandbox.run("estimate r.npy --sources 2 --start 45:60").expect(2, &["45:20,95:60"]);
     sandbox.run(&format!("estimate {flags} --elevation")).expect(2, &["--sources"]);
     sandbox.run(&format!("estimate {flags} --sources 2")).expect(2, &["add --elevation"]);
     sandbox.run("estimate r.npy --sources 2 --elevation").expect(2, &["not on one line"]);

@@ -32,7 +32,7 @@ struct PointEstimates {
 /// Builds a scatter plot from the first trials in trials.csv.
 pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
     let spec = &view.spec;
-    let has_elevation = spec.simulation.angles == Angles::AzimuthElevation;
+    let has_elevation = spec.simulation.angles.has_elevation();
     let count = spec.simulation.trials.min(SCATTER_TRIALS);
     let first = format!("The first {count} trials are shown.");
     let mut notes = vec![if count < spec.simulation.trials {
@@ -68,7 +68,9 @@ pub fn figure(view: &View, data: FigureData) -> Result<Figure> {
             truth_deg: truth_deg.clone(),
             estimates,
         };
-        has_bound |= at_point.bound.is_some();
+        // A source near a pole has no ellipse.
+        has_bound |=
+            at_point.bound.iter().any(|bound| bound.diagonal().iter().any(|v| v.is_finite()));
         let ranking = order::lowest_first(truth_deg);
         match ranking.len() {
             angles if has_elevation => panels.extend(

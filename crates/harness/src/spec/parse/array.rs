@@ -108,6 +108,10 @@ pub fn read_hemisphere(
     directions: Node,
 ) -> Result<bool> {
     let is_flat = !matches!(layout, Layout::Spatial { .. });
+    let is_level = match layout {
+        Layout::Spatial { positions } => positions.iter().all(|point| point[2] == positions[0][2]),
+        _ => true,
+    };
     let pairs =
         "give each source an azimuth and an elevation, as in `directions = [[20, 25], [140, 50]]`";
     match table.get("hemisphere") {
@@ -120,11 +124,11 @@ pub fn read_hemisphere(
         Some(node) if !has_elevation => {
             Err(node.error(format!("this key has no effect without elevations; remove it, or {pairs}")))
         }
-        Some(node) if is_flat && !node.flag()? => Err(node.error(
-            "an array in the x-y plane cannot distinguish above from below, so its sources must be above it; remove this key, or give the sensors different z coordinates",
+        Some(node) if is_level && !node.flag()? => Err(node.error(
+            "a horizontal array cannot distinguish above from below, so its sources must be above it; remove this key, or give the sensors different z coordinates",
         )),
         Some(node) => node.flag(),
-        None => Ok(has_elevation && is_flat),
+        None => Ok(has_elevation && is_level),
     }
 }
 

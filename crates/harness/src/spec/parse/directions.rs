@@ -61,13 +61,13 @@ fn pair(node: Node, is_hemisphere: bool) -> Result<[f64; 2]> {
 
 fn read_elevation(node: Node, is_hemisphere: bool) -> Result<f64> {
     let elevation = node.number()?;
-    check_elevation(elevation, is_hemisphere).map_err(|why| {
+    check_elevation(elevation, is_hemisphere).map_err(|what| {
         let remedy = if elevation.abs() > 90.0 {
             "write the azimuth first, and convert an angle from the zenith to 90° minus that angle"
         } else {
             "a source below that plane needs sensors with different z coordinates, and no `hemisphere = true`"
         };
-        node.error(format!("{why}; {remedy}"))
+        node.error(format!("{elevation}° is {what}; {remedy}"))
     })?;
     Ok(elevation)
 }

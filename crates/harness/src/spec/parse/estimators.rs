@@ -41,7 +41,7 @@ pub fn read(
         let unless_an_option = |key: &str| if is_an_option(key) { None } else { table.get(key) };
         estimator.appearance = appearance::read(&unless_an_option)?;
         estimator.asymptotic = unless_an_option("asymptotic").map_or(Ok(false), Node::flag)?;
-        if angles == Angles::AzimuthElevation {
+        if angles.has_elevation() {
             refuse_keys_for_one_angle(table, &estimator)?;
         }
         let uses_swept_option = |key: &&str| match method {
@@ -174,7 +174,7 @@ fn start(node: Node, sources: Option<usize>, angles: Angles, registry: &Registry
             registry.start_names().chain([TRUE_START]).map(|name| (name, name)).collect();
         return Ok(Start::Named(node.choice(&names)?.into()));
     }
-    let (has_elevation, size) = (angles == Angles::AzimuthElevation, angles.per_source());
+    let (has_elevation, size) = (angles.has_elevation(), angles.per_source());
     let each_source = |list: Node| -> Result<Vec<f64>> {
         let items = list.items();
         let directions: Vec<Vec<f64>> = if has_elevation {

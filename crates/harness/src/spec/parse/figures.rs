@@ -200,7 +200,7 @@ fn plot(
     Ok(match kind {
         "scatter" => Plot::Scatter,
         "cdf" => Plot::Cdf { source: source.unwrap_or(SourcePanels::All) },
-        "spectrum" => Plot::Spectrum { trial, is_map: simulation.angles.per_source() == 2 },
+        "spectrum" => Plot::Spectrum { trial, is_map: simulation.angles.has_elevation() },
         "convergence" => Plot::Convergence { trial },
         "heatmap" => {
             let missing = || {

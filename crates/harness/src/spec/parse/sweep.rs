@@ -18,6 +18,9 @@ pub fn read(table: Node, cases: usize) -> Result<Vec<(SweptParameter, Node)>> {
         table.entries().iter().map(|entry| entry.key).filter(|key| key.starts_with("options.")),
     );
     let advice = |key: &str| {
+        if key == "azimuth" {
+            return ". To sweep the azimuth, write `direction`".into();
+        }
         format!(
             ". To sweep an option of an estimator, write `options.{key}`. Your own estimator must also list `{key}` in its `options` table. To vary another part of the scene, use [[cases]]"
         )
