@@ -224,7 +224,7 @@ fn results_and_shards_of_format_version_1_still_open() {
     let trials = sandbox.read("study/trials.csv");
     sandbox.run("merge study.toml --out .").expect(0, &[]);
     assert_eq!(sandbox.read("study/trials.csv"), trials);
-    for (old, new) in stored.iter().zip(sandbox.rows("study/summary.csv")) {
+    for (old, new) in paired(stored, sandbox.rows("study/summary.csv")) {
         assert_eq!((&old["rmse_deg"], &old["failures"]), (&new["rmse_deg"], &new["failures"]));
     }
 }
@@ -258,7 +258,7 @@ fn results_and_shards_of_format_version_2_still_open() {
         sandbox.run(&format!("check {name}.toml --against . --seed 77")).expect(0, &[]);
         sandbox.run(&format!("plot {name}.toml --out .")).expect(0, &[]);
         sandbox.run(&format!("merge {name}.toml --out .")).expect(0, &[]);
-        for (old, new) in stored.iter().zip(sandbox.rows(&summary)) {
+        for (old, new) in paired(stored, sandbox.rows(&summary)) {
             for column in ["rmse_deg", "resolved_rmse_deg", "right_count"] {
                 assert_eq!(old[column], new[column]);
             }
@@ -277,6 +277,7 @@ fn results_and_shards_of_format_version_3_still_open() {
 #[test]
 fn results_and_shards_of_format_version_4_still_open() {
     check_plot_and_merge("format-4");
+    check_plot_and_merge("format-4-elevation");
 }
 
 /// This fixture has a user's metric, bound, count and extras, and an asymptotic RMSE.
@@ -286,6 +287,11 @@ fn results_and_shards_of_format_version_4_with_user_code_still_open() {
     check_plot_and_merge("format-4-user-code");
 }
 
+fn paired<T>(stored: Vec<T>, merged: Vec<T>) -> impl Iterator<Item = (T, T)> {
+    assert!(!stored.is_empty() && stored.len() == merged.len());
+    stored.into_iter().zip(merged)
+}
+
 fn check_plot_and_merge(folder: &str) {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture(folder), ".");
@@ -293,7 +299,7 @@ fn check_plot_and_merge(folder: &str) {
     sandbox.run("check study.toml --against .").expect(0, &["same seed"]);
     sandbox.run("plot study.toml --out .").expect(0, &[]);
     sandbox.run("merge study.toml --out .").expect(0, &[]);
-    for (old, new) in stored.iter().zip(sandbox.rows("study/summary.csv")) {
+    for (old, new) in paired(stored, sandbox.rows("study/summary.csv")) {
         assert!(old.iter().all(|(column, cell)| new[column] == *cell), "{old:?} and {new:?}");
     }
 }
