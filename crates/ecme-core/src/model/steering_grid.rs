@@ -51,7 +51,7 @@ pub fn is_minimum_at(profile: &[f64], point: usize, (before, after): (&[u32], &[
         && after.iter().all(|other| profile[point] <= at(other))
 }
 
-/// Like [`is_minimum_at`], with a profile in each lane.
+/// Like `is_minimum_at`, with a profile in each lane.
 #[inline(always)]
 pub fn is_local_minimum<S: Simd>(
     profile: &[Real<S>],
