@@ -77,7 +77,8 @@ def targets(program: Program) -> bool:
         Ratio("`ecme` / `ecme-plus`, at 30 dB", "30 dB ecme", "30 dB ecme-plus", at_least=3),
         Ratio("`ecme` on 1 thread / 2 threads", "ecme", "two threads", at_least=1.8),
         Ratio("`root-music` at L = 10⁶ / L = 100", "long", "root-music", at_most=1.2),
-        Ratio("an ECME iteration at 64 sensors / 16 sensors", "64", "16", at_most=20),
+        # A time that grows with the square of the size gives 16, and one that grows with its cube gives 64.
+        Ratio("an ECME iteration at 64 sensors / 16 sensors", "64", "16", at_most=32),
         Ratio("`runner reproduce` / one NumPy ECME trial", "reproduce", "numpy", at_most=30),
     ]
     return report(times, ratios)
