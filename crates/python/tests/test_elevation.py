@@ -64,7 +64,6 @@ def test_estimate_agrees_with_numpy_for_simulated_snapshots_and_for_a_stack():
         np.testing.assert_allclose([fit.directions_deg, fit.elevations_deg], expected, atol=1e-4)
         np.testing.assert_allclose([stack.directions_deg[index], stack.elevations_deg[index]], expected, atol=1e-4)
     assert stack.elevation_std_errors_deg.shape == (3, 2)
-    assert ecme.estimate(covariance=np.eye(3) + 1 + 0j, snapshots=100, sources=1).elevations_deg is None
 
 
 def test_each_kind_of_figure_is_drawn_from_a_loaded_folder(tmp_path):

@@ -28,6 +28,7 @@ def test_the_fields_match_the_json_output_from_an_array_and_from_a_file(X):
     expected = json.loads(runner("estimate", "--json", "--sources=2", *flags, "--", "-x.npy").stdout)
     parts = expected["source_covariance"]
     expected["source_covariance"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
+    expected |= {"elevations_deg": None, "elevation_std_errors_deg": None}
     keywords = {"method": "ecme", "start": np.array([-40, 10]), "angles": "broadside", "remove_mean": True}
     for given in [X, "-x.npy", Path("-x.npy")]:
         fit = ecme.estimate(given, sources=2, options={"max_iterations": 500}, **keywords)
