@@ -100,6 +100,7 @@ impl EstimateRequest<'_> {
             &options.method,
             options.start.clone(),
             &options.method_options,
+            options.geometry.elevation,
         )?;
         ensure!(
             options.sources.is_some()

@@ -208,7 +208,8 @@ mod tests {
         let array = &Array::even(4, 0.5).unwrap();
         for step in ["1", "2", "1", "2", "2"] {
             let options = [("step".into(), step.into())];
-            let choice = MethodChoice::from_flags(&registry, "mine", None, &options).unwrap();
+            let choice =
+                MethodChoice::from_flags(&registry, "mine", None, &options, false).unwrap();
             let target = SolverTarget { array, sources: 1, angles: Angles::Axis, truth_deg: &[] };
             builder.solver(&choice, target).unwrap();
             assert!(!builder.takes_samples(&choice));

@@ -32,13 +32,14 @@ impl MethodChoice {
         name: &str,
         start: Option<Start>,
         options: &[(String, String)],
+        has_elevation: bool,
     ) -> Result<Self> {
         let method = registry.find(name).context("--method")?;
         let mut choice = Self::new(method);
         let (starts, options): (Vec<_>, Vec<_>) =
             options.iter().partition(|(key, _)| key == "start");
         if let Some(mut start) =
-            start.or(starts.first().map(|(_, text)| Start::from_text(text, false)))
+            start.or(starts.first().map(|(_, text)| Start::from_text(text, has_elevation)))
         {
             ensure!(
                 method.takes_start,

@@ -110,7 +110,8 @@ pub fn spectrum(
             "sources: write a whole number from 1 to {}",
             limits::SOURCES
         );
-        let choice = MethodChoice::from_flags(&registry, &method, None, &options)?;
+        let choice =
+            MethodChoice::from_flags(&registry, &method, None, &options, angles.has_elevation())?;
         let target = SolverTarget { array: &array, sources, angles, truth_deg: &[] };
         let solver = Builder::new(&registry).solver(&choice, target)?;
         let covariance = SampleCovariance::new(&to_matrix(&covariance)).context("R")?;

@@ -131,6 +131,14 @@ impl Diagnosis {
         if merged.is_empty() && errors_deg.into_iter().flatten().copied().any(is_wider_than_range) {
             self.warnings.push("a standard error is wider than the range of angles, so the direction of that source is meaningless. Check the array geometry, or try a smaller value of --sources".into());
         }
+        if self
+            .std_errors
+            .iter()
+            .flat_map(|errors| &errors.of_angles_deg)
+            .any(|error| error.is_nan())
+        {
+            self.warnings.push("a source is too near an elevation of ±90°, or too weak, so its azimuth is unreliable and its standard errors are left out".into());
+        }
         let has_enough_snapshots =
             problem.snapshots().is_some_and(|count| count >= problem.array().sensors() as u64);
         if has_enough_snapshots

@@ -2,7 +2,7 @@
 
 use ecme_core::internal::eigen;
 use ecme_core::{Parameters, Problem, Scene};
-use ecme_methods::{Angles, Bound, MissingBound, is_near_horizon};
+use ecme_methods::{Angles, Bound, MissingBound, is_near_horizon, is_near_pole};
 
 pub const NOT_IDENTIFIABLE: &str = "the parameters are not identifiable at this estimate";
 const NEAR_HORIZON: &str = "a source is too near the horizon, or too weak, for the CRLB to describe its error; check whether --sources is too large";
@@ -11,7 +11,7 @@ const NEAR_HORIZON: &str = "a source is too near the horizon, or too weak, for t
 pub struct StandardErrors {
     /// The standard error of each source, which is a great-circle angle if the source has an elevation.
     pub of_sources_deg: Vec<f64>,
-    /// The standard error of each angle of each source in turn.
+    /// The standard error of each angle of each source in turn. It is NaN for a source near a pole.
     pub of_angles_deg: Vec<f64>,
 }
 
@@ -46,18 +46,16 @@ impl StandardErrors {
             return Err(NEAR_HORIZON);
         }
         let deviation_deg = |variance: &f64| variance.sqrt().to_degrees();
-        Ok(Self {
-            of_sources_deg: angles
-                .source_variances(&covariance)
-                .iter()
-                .map(deviation_deg)
-                .collect(),
-            of_angles_deg: angles
-                .angle_covariance(covariance, &directions_deg)
-                .diagonal()
-                .iter()
-                .map(deviation_deg)
-                .collect(),
-        })
+        let of_sources_deg =
+            angles.source_variances(&covariance).iter().map(deviation_deg).collect();
+        let of_angles = angles.angle_covariance(covariance, &directions_deg).diagonal();
+        let mut of_angles_deg = Vec::from_iter(of_angles.iter().map(deviation_deg));
+        for (source, elevation) in angles.elevations(&directions_deg).enumerate() {
+            let indices = [2 * source, 2 * source + 1];
+            if is_near_pole(elevation, indices.map(|i| covariance_deg[(i, i)])) {
+                of_angles_deg[2 * source..][..2].fill(f64::NAN);
+            }
+        }
+        Ok(Self { of_sources_deg, of_angles_deg })
     }
 }

@@ -63,7 +63,7 @@ pub fn warnings(spec: &Spec, registry: &Registry, bounds: &[Vec<Variances>]) -> 
         warnings.push(format!("the CRLB is left empty{points}, because the bound on the elevation of a source exceeds a quarter of that elevation. That source is too near the horizon, or too weak. The estimates cannot fall below the horizon, so the CRLB does not describe their errors. Increase the elevation or the SNR to get a bound"));
     }
     if let Some(points) = points_with(BoundProblem::NearPole) {
-        warnings.push(format!("the bound on the azimuth is left empty{points}, because a source is too near an elevation of ±90°. For a fixed direction, the bound on the elevation is left empty too. Use the great-circle error and its bound there"));
+        warnings.push(format!("the bound on the azimuth is left empty{points}, because a source is too near an elevation of ±90°, or too weak. For a fixed direction, the bound on the elevation is left empty too. Use the great-circle error and its bound there"));
     }
     if let Some(points) = points_with(BoundProblem::Missing(MissingBound::Inaccurate)) {
         warnings.push(format!("the Ziv-Zakai bound is left empty{points}, because its numerical integration does not converge to within 1%. This happens at a high SNR if two directions in the range have nearly the same steering vector, as with grating lobes or the two endfire directions. Narrow the range of directions"));

@@ -123,14 +123,33 @@ fn columns_without_a_meaning_are_empty_at_the_horizon_and_the_zenith() {
 }
 
 #[test]
-fn a_raised_horizontal_array_searches_only_above_itself_and_an_offset_stops_at_the_zenith() {
-    let raised = "positions = [[0, 0, 1], [0, 0.4, 1], [0.4, 0, 1], [0.4, 0.4, 1], [0.8, 0, 1], [0.8, 0.4, 1]]";
-    let second =
-        "[[estimators]]\nmethod = 'sml'\nlabel = 'offset'\nstart = { offset = [[0, 0], [0, 50]] }";
-    let spec = on_a_grid(&[("grid = [3, 2]\nspacing = 0.4", raised), ("", second)]);
-    let sandbox = Sandbox::new();
-    assert!(!sandbox.run_spec(spec).expect(0, &[]).stderr.contains("aliasing"));
-    assert!(number(&sandbox.pooled_rows()[0], "efficiency") > 0.5);
+fn a_raised_or_nearly_flat_array_finds_low_sources_as_a_flat_one_does() {
+    let rmse = |height: f64, bump: f64| {
+        let point = |w: u8| {
+            [0.45 * f64::from(w / 3), 0.45 * f64::from(w % 3), height + bump * f64::from(w / 8)]
+        };
+        let array =
+            format!("positions = {:?}\nhemisphere = true", Vec::from_iter((0..9).map(point)));
+        let sandbox = Sandbox::with_results(&on_a_grid(&[
+            ("= 40", "= 200"),
+            ("grid = [3, 2]\nspacing = 0.4", &array),
+            (PAIRS, "[[20, 8], [140, 18]]"),
+            ("[[5, 4], [4, 5]]", "[[3, 0], [0, 3]]"),
+            ("[1, 2, 3, 4, 2, 10]", "1"),
+            ("", "[[estimators]]\nmethod = 'music'"),
+        ]));
+        Vec::from_iter(sandbox.pooled_rows().iter().map(|row| number(row, "rmse_deg")))
+    };
+    let flat = rmse(0.0, 0.0);
+    assert_eq!(rmse(1.0, 0.0), flat);
+    assert_close(&rmse(0.0, 0.001), &flat, 0.1 * flat[0]);
+}
+
+#[test]
+fn an_initial_elevation_stops_at_the_zenith() {
+    let sandbox =
+        Sandbox::with_results(&on_a_grid(&[("", "start = { offset = [[0, 0], [0, 50]] }")]));
+    sandbox.run("replay s.toml --trial 0").expect(0, &["90.0"]);
 }
 
 #[test]
@@ -332,7 +351,12 @@ fn estimate_finds_both_angles_and_gives_the_bound_of_a_spec_as_their_standard_er
     let flags = format!(
         "r.npy --snapshots 100 --positions {places} --calibration beacon.npy --calibration-at 10:45"
     );
-    for method in ["", "--start 45:-15,245:60", "--method music --plot map.svg"] {
+    for method in [
+        "",
+        "--start 45:-15,245:60",
+        "--option start=45:-15,245:60",
+        "--method music --plot map.svg",
+    ] {
         let fit = sandbox.estimate(&format!("{flags} --elevation --sources 2 {method}"));
         assert_close(&numbers(&fit["directions_deg"]), &[40.0, 250.0], 1e-3);
         assert_close(&numbers(&fit["elevations_deg"]), &[-20.0, 65.0], 1e-3);
@@ -346,6 +370,11 @@ fn estimate_finds_both_angles_and_gives_the_bound_of_a_spec_as_their_standard_er
     for wrong in ["--elevation --start 45,-15,245,60", "--elevation --start 45:-15:245:60"] {
         sandbox.run(&format!("estimate {flags} --sources 2 {wrong}")).expect(2, &["45:20,95:60"]);
     }
+    sandbox.write("high.npy", npy(&covariance(&points, &[[40.0, 89.9]], 0.0)));
+    let high = sandbox.estimate(&format!(
+        "high.npy --snapshots 100 --positions {places} --elevation --sources 1"
+    ));
+    assert!(high["std_errors_deg"][0].is_null() && high["warnings"].to_string().contains("±90°"));
     sandbox.run("estimate r.npy --sources 2 --start 45:60").expect(2, &["45:20,95:60"]);
     sandbox.run(&format!("estimate {flags} --elevation")).expect(2, &["--sources"]);
     sandbox.run(&format!("estimate {flags} --sources 2")).expect(2, &["add --elevation"]);

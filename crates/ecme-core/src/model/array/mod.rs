@@ -101,7 +101,7 @@ impl Array {
     /// sensors in wavelengths. The sensors must be distinct and must not be collinear.
     ///
     /// The elevation is measured up from the x-y plane. It is in \[0, π/2\] if `is_hemisphere` is true
-    /// or all z are equal, and otherwise in \[−π/2, π/2\].
+    /// or every z is zero, and otherwise in \[−π/2, π/2\].
     pub fn with_elevation(points: Vec<[f64; 3]>, is_hemisphere: bool) -> Result<Self, Error> {
         check_distinct(&points)?;
         Self::with_elevation_and_repeats(points, is_hemisphere)

@@ -45,15 +45,19 @@ impl Region {
 }
 
 impl Rings {
-    /// Creates rings whose points are about `step` apart. The last ring of a disc or of a hemisphere
-    /// is exactly the horizon.
+    /// Creates rings whose points are about `step` apart. The last ring of a disc is the horizon.
+    ///
+    /// The last ring of a hemisphere is half a step above the horizon. On a nearly flat array, any cost
+    /// is almost stationary in elevation at the horizon, so a refinement that starts there would stay.
     pub fn new(region: Region, step: f64) -> Self {
         let quarter = if let Region::Disc = region { 1.0 } else { FRAC_PI_2 };
         let horizon = (quarter / step).ceil() as usize;
         let last = if let Region::Sphere = region { 2 * horizon } else { horizon };
+        let steps_to_horizon =
+            horizon as f64 + if let Region::Hemisphere = region { 0.5 } else { 0.0 };
         let mut first = 0;
         let ring = |index: usize| {
-            let fraction = index as f64 / horizon as f64;
+            let fraction = index as f64 / steps_to_horizon;
             let [radius, height] = match region {
                 Region::Disc => [fraction, (1.0 - fraction * fraction).sqrt()],
                 _ => {

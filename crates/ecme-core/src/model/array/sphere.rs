@@ -65,8 +65,7 @@ pub struct Sphere {
     /// Whether every z coordinate is zero. The response then depends only on the direction cosines,
     /// which are the x and y components of the unit vector.
     pub is_flat: bool,
-    /// Whether the sources are known to be on or above the x-y plane. This is always so if all sensors
-    /// have the same z coordinate.
+    /// Whether the sources are known to be on or above the x-y plane. A flat array needs this.
     pub is_hemisphere: bool,
     grids: Grids,
 }
@@ -79,7 +78,7 @@ impl Sphere {
         let farthest = |&one| points.iter().map(|&other| distance(one, other)).fold(0.0, f64::max);
         let aperture = points.iter().map(farthest).fold(0.0, f64::max);
         let is_flat = points.iter().all(|&[_, _, z]| z == 0.0);
-        let is_hemisphere = is_hemisphere || points.iter().all(|point| point[2] == points[0][2]);
+        let is_hemisphere = is_hemisphere || is_flat;
         Ok(Self {
             coordinates: points.iter().map(|&[x, y, _]| [x, y]).collect(),
             abscissas: points.iter().map(|&[x, _, _]| x).collect(),

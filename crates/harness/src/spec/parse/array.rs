@@ -108,10 +108,6 @@ pub fn read_hemisphere(
     directions: Node,
 ) -> Result<bool> {
     let is_flat = !matches!(layout, Layout::Spatial { .. });
-    let is_level = match layout {
-        Layout::Spatial { positions } => positions.iter().all(|point| point[2] == positions[0][2]),
-        _ => true,
-    };
     let pairs =
         "give each source an azimuth and an elevation, as in `directions = [[20, 25], [140, 50]]`";
     match table.get("hemisphere") {
@@ -124,11 +120,11 @@ pub fn read_hemisphere(
         Some(node) if !has_elevation => {
             Err(node.error(format!("this key has no effect without elevations; remove it, or {pairs}")))
         }
-        Some(node) if is_level && !node.flag()? => Err(node.error(
+        Some(node) if is_flat && !node.flag()? => Err(node.error(
             "a horizontal array cannot distinguish above from below, so its sources must be above it; remove this key, or give the sensors different z coordinates",
         )),
         Some(node) => node.flag(),
-        None => Ok(has_elevation && is_level),
+        None => Ok(has_elevation && is_flat),
     }
 }
 
@@ -180,7 +176,8 @@ fn positions(list: Node) -> Result<Layout> {
         _ => Err(item.expected("a pair [x, y] for each sensor, or [x, y, z] for each sensor")),
     };
     let positions: Vec<[f64; 3]> = items.into_iter().map(point).collect::<Result<_>>()?;
-    Ok(if positions.iter().all(|&[_, _, z]| z == 0.0) {
+    // A height that all sensors share changes only the phase of each source.
+    Ok(if positions.iter().all(|&[_, _, z]| z == positions[0][2]) {
         Layout::Plane { positions: positions.into_iter().map(|[x, y, _]| [x, y]).collect() }
     } else {
         Layout::Spatial { positions }
