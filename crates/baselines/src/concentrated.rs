@@ -105,7 +105,7 @@ impl<S: Simd> Objective<S> for ConcentratedCost<'_, S> {
         inverses * self.projection.beam_covariance.trace(simd)
     }
 
-    #[inline(always)]
+    #[simd]
     fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         self.fit(simd);
         self.projection.expand(simd, &self.fitted, &self.filter);

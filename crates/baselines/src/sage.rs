@@ -143,7 +143,7 @@ impl<S: Simd> Objective<S> for BeamPower<'_, S> {
         self.per_gain.copy_lane(from, to);
     }
 
-    #[inline(always)]
+    #[simd]
     fn gradient(&mut self, simd: S, direction: &[Real<S>], gradient: &mut [Real<S>]) {
         self.projection.expand(simd, &self.zero, &self.per_gain);
         self.projection.gradient(simd, direction, gradient);

@@ -143,7 +143,7 @@ impl<S: Simd> Objective<S> for Posterior<'_, S> {
         self.posterior_covariance.log_determinant - explained
     }
 
-    #[inline(always)]
+    #[simd]
     fn gradient(&mut self, simd: S, directions: &[Real<S>], gradient: &mut [Real<S>]) {
         self.expect(simd);
         self.projection.gradient(simd, directions, gradient);
